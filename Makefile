@@ -11,7 +11,7 @@ help:
 	@echo "make clean      remove .workspace/"
 
 demo: workspace
-	@$(ACTIVATE) && python -m lomp_planner.ros.demo $${MISSION:+"$$MISSION"}
+	@$(ACTIVATE) && python -m lomp_planner.ros.bringup.demo $${MISSION:+"$$MISSION"}
 
 test: lint
 	$(ACTIVATE) && python -m pytest -ra

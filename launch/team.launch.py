@@ -8,8 +8,8 @@ from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
 from launch_ros.actions import Node
 
-from lomp_planner.ros.launch_arguments import ARGUMENTS
-from lomp_planner.ros.team import arrange, require_installed
+from lomp_planner.ros.bringup.arrangement import arrange, require_installed
+from lomp_planner.ros.bringup.launch_arguments import ARGUMENTS
 
 
 def generate_launch_description():

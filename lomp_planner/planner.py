@@ -13,7 +13,7 @@ from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget, Progress
 from lomp_planner.errors import InputError, LimitReachedError
 from lomp_planner.explain.infeasible import explain_infeasible
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
-from lomp_planner.mission.model import Mission, distinct_maps
+from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome, Plan, Status
 from lomp_planner.plans.verifier import verify
 
@@ -115,7 +115,7 @@ def _advice(mission: Mission, budget: Budget) -> str:
     if budget.progress.activity == TRANSLATING_LARGE_FORMULA:
         return "One formula is too large to translate: write it as several smaller ones."
     remedies = []
-    maps = distinct_maps(mission).values()
+    maps = [roadmap.edges for roadmap in mission.maps]
     longest = max((edge.ticks for edges in maps for edge in edges), default=1)
     if longest > 10:
         remedies.append(f"use a longer `tick` (the longest edge takes {longest} ticks)")

@@ -14,7 +14,7 @@ from lomp_planner.views.text import counted, table
 
 if TYPE_CHECKING:
     from lomp_planner.execution.itinerary import Itinerary
-    from lomp_planner.execution.simulation import Simulation
+    from lomp_planner.simulation.delays import Simulation
 
 HELP = "plan a mission and run it in simulated time, with robots that are late"
 
@@ -56,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Plan, simulate, and print the arrivals or a summary of them."""
     from lomp_planner.execution.itinerary import Itinerary
-    from lomp_planner.execution.layout import require_positions
-    from lomp_planner.execution.simulation import simulate
+    from lomp_planner.geometry.layout import require_positions
     from lomp_planner.mission.loader import load_mission
+    from lomp_planner.simulation.delays import simulate
 
     if args.delay > _MOST_DELAY:
         raise InputError(f"--delay may be at most {_MOST_DELAY}. A delay of 0.5 is up to 50% late")

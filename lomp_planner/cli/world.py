@@ -10,8 +10,8 @@ from lomp_planner.cli.console import note, warn
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.views.bridge import bridge_config
-from lomp_planner.views.sdf import world_sdf, world_warnings
+from lomp_planner.simulation.gazebo.bridge import bridge_config
+from lomp_planner.simulation.gazebo.sdf import world_sdf, world_warnings
 from lomp_planner.views.text import counted
 
 HELP = "write a Gazebo world with the mission's lanes, sites and robots"

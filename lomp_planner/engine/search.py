@@ -9,16 +9,16 @@ from functools import partial
 import numpy as np
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine.counting import prove_by_counting
-from lomp_planner.engine.demands import Demand
-from lomp_planner.engine.exact import search_exactly
-from lomp_planner.engine.laps import search_laps
-from lomp_planner.engine.monitors import guard_of
-from lomp_planner.engine.race import Entry, Race, Runner
-from lomp_planner.engine.rules import Reductions, Rules, sort_rules
-from lomp_planner.engine.shortcuts import WORTHWHILE, shorten
-from lomp_planner.engine.team import Team, build_team
-from lomp_planner.engine.window import raise_bound, search_windows
+from lomp_planner.engine.bounds.counting import prove_by_counting
+from lomp_planner.engine.bounds.demands import Demand
+from lomp_planner.engine.model.rules import Reductions, Rules, sort_rules
+from lomp_planner.engine.model.shortcuts import WORTHWHILE, shorten
+from lomp_planner.engine.model.team import Team, build_team
+from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
+from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.laps import search_laps
+from lomp_planner.engine.searches.window import raise_bound, search_windows
+from lomp_planner.engine.statespace.monitors import guard_of
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome
@@ -39,7 +39,7 @@ def solve(mission: Mission, budget: Budget, any_plan: bool = False) -> Outcome:
     rules = sort_rules(mission, Translator(budget), Reductions())
     budget.note("searching")
     opening = partial(_open, mission, rules, Translator(budget.share(math.inf)))
-    return Race(budget, rules.scale, any_plan).run(opening)
+    return Portfolio(budget, rules.scale, any_plan).run(opening)
 
 
 def short_team(
@@ -80,12 +80,12 @@ def _open(mission: Mission, rules: Rules, translator: Translator, runner: Runner
     laps = partial(search_laps, team=team, demands=demands)
     exactly = Entry(partial(_search_to_the_end, team=team), 2 if digits < _DIGITS_FOR_EXACT else 5)
     if digits < _DIGITS_FOR_WINDOWS:
-        entries = [Entry(laps, pace=2), Entry(windows, 1, _MEMORY_FOR_WINDOWS), exactly]
+        entries = [Entry(laps, slowdown=2), Entry(windows, 1, _MEMORY_FOR_WINDOWS), exactly]
     else:
         entries = [Entry(laps), Entry(windows, 3, _MEMORY_FOR_WINDOWS), exactly]
         entries.append(Entry(partial(laps, seed=1)))
     for entry in entries:
-        runner.race.enter(entry, runner.clock)
+        runner.portfolio.enter(entry, runner.clock)
 
 
 def _search_to_the_end(runner: Runner, team: Team) -> None:
@@ -93,7 +93,7 @@ def _search_to_the_end(runner: Runner, team: Team) -> None:
     try:
         search_exactly(runner, team)
     finally:
-        runner.close_race_in(runner.clock / 4 + _OVERTIME)
+        runner.close_in(runner.clock / 4 + _OVERTIME)
 
 
 def _search_windows(

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass, fields
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.motion import STILL, Pose, Velocity, bearing, wrapped
+from lomp_planner.geometry.motion import STILL, Pose, Velocity, bearing, wrapped
 from lomp_planner.mission.model import Position
 
 _LOOK_AHEAD_METRES = 0.3

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from lomp_planner.execution.motion import bearing
-from lomp_planner.execution.segments import Segment
+from lomp_planner.geometry.motion import bearing
+from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Mission, Position
 from lomp_planner.plans.plan import Plan, Route, Stop
 from lomp_planner.plans.word import team_word

@@ -24,7 +24,7 @@ _KEPT_SECONDS = 30 * 24 * 3600
 
 
 @dataclass(frozen=True)
-class Job:
+class Assignment:
     """A plan to run once. ``run`` differs for each request, and may be part of a file's name."""
 
     run: str
@@ -36,7 +36,7 @@ class Job:
 class Record:
     """How far a job had got when the clock read ``saved_at``."""
 
-    job: Job
+    job: Assignment
     checkpoint: Checkpoint
     saved_at: float
     is_stopped: bool = False
@@ -109,12 +109,12 @@ class Journal:
         write_atomically(self._path(run, kind), json.dumps(document, default=sorted))
 
 
-def _job(document: dict[str, Any]) -> Job:
+def _job(document: dict[str, Any]) -> Assignment:
     plan = document["itinerary"]
     plan["courses"] = {robot: _course(course) for robot, course in plan["courses"].items()}
     for key in ("pi_prefix", "pi_suffix"):
         plan[key] = frozenset(plan[key])
-    return Job(document["run"], document["plan_id"], Itinerary(**plan))
+    return Assignment(document["run"], document["plan_id"], Itinerary(**plan))
 
 
 def _course(document: dict[str, Any]) -> Course:

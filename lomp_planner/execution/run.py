@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.journal import Job, Journal, Record
+from lomp_planner.execution.journal import Assignment, Journal, Record
 from lomp_planner.execution.orders import Update
-from lomp_planner.execution.roster import Roster
-from lomp_planner.execution.status import Settings, State, Status
+from lomp_planner.execution.poses import PoseTracker
+from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.mission.model import Position
 
 # After a restart, a robot this many metres from its lane is not where the record says.
@@ -18,7 +18,12 @@ class Run:
     """An `Executor` that holds the team while a robot is silent, and saves before it speaks."""
 
     def __init__(
-        self, start: Job | Record, now: float, settings: Settings, roster: Roster, journal: Journal
+        self,
+        start: Assignment | Record,
+        now: float,
+        settings: ExecutorSettings,
+        roster: PoseTracker,
+        journal: Journal,
     ) -> None:
         record = start if isinstance(start, Record) else None
         self.job = start.job if isinstance(start, Record) else start
@@ -77,13 +82,13 @@ class Run:
             self._save(now)
         return update
 
-    def status(self, now: float) -> Status:
+    def status(self, now: float) -> TeamStatus:
         executor, itinerary = self.executor, self.job.itinerary
         is_overdue = now > executor.next_due and not executor.is_paused
         waiting_for = executor.laggards if is_overdue else []
         state, message = self._state(now, waiting_for)
         checkpoint = executor.checkpoint
-        return Status(
+        return TeamStatus(
             state,
             message + self._history,
             pace="feedback" if executor.feedback else "clock",

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Course, Itinerary
-from lomp_planner.execution.roster import Roster
+from lomp_planner.execution.poses import PoseTracker
 from lomp_planner.execution.run import Run
-from lomp_planner.execution.status import Settings
+from lomp_planner.execution.status import ExecutorSettings
 
 _REASONS_SHOWN = 4
 
@@ -25,7 +25,7 @@ class Absence:
 class StartLine:
     """Judges by odometry, or by a robot's own word. ``run`` is the plan that ran last, if any."""
 
-    def __init__(self, settings: Settings, roster: Roster) -> None:
+    def __init__(self, settings: ExecutorSettings, roster: PoseTracker) -> None:
         self._settings = settings
         self._roster = roster
         self._declared: dict[str, str] = {}

@@ -13,7 +13,7 @@ PACES = ("clock", "feedback")
 
 
 @dataclass(frozen=True)
-class Settings:
+class ExecutorSettings:
     """The executor node's parameters, which docs/execution.md describes."""
 
     pace: str = "clock"
@@ -63,7 +63,7 @@ class State(StrEnum):
 
 
 @dataclass(frozen=True)
-class Status:
+class TeamStatus:
     """The fields of msg/ExecutorStatus.msg, which describes them."""
 
     state: State

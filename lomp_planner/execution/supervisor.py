@@ -8,12 +8,12 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.journal import Job, Journal
+from lomp_planner.execution.journal import Assignment, Journal
 from lomp_planner.execution.orders import Update
-from lomp_planner.execution.roster import Roster
+from lomp_planner.execution.poses import PoseTracker
 from lomp_planner.execution.run import Run
 from lomp_planner.execution.start_line import StartLine
-from lomp_planner.execution.status import Settings, State, Status
+from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.mission.model import Position
 
 # How long a plan that would replace another waits to hear from robots that only it has.
@@ -31,19 +31,19 @@ class Supervisor:
 
     def __init__(
         self,
-        settings: Settings,
+        settings: ExecutorSettings,
         journal: Journal,
         clock: Callable[[], float],
-        publish: Callable[[Job, Update], None],
+        publish: Callable[[Assignment, Update], None],
     ) -> None:
-        self._roster = Roster(settings.silence_timeout)
+        self._roster = PoseTracker(settings.silence_timeout)
         self._settings = settings
         self._journal = journal
         self._clock = clock
         self._publish = publish
         self._time = 0.0
         self._run: Run | None = None
-        self._offer: Job | None = None
+        self._offer: Assignment | None = None
         self._offered_at: float | None = None
         self._known_runs: set[str] = set()
         self._refusal = ""
@@ -60,7 +60,7 @@ class Supervisor:
         """Where the robot is, if its odometry is fresh."""
         return self._roster.position(robot, self._time)
 
-    def offer(self, job: Job) -> None:
+    def offer(self, job: Assignment) -> None:
         """Take a plan for `step` to start, continue or refuse. A repeat changes nothing."""
         if job.run not in self._known_runs:
             self._known_runs.add(job.run)
@@ -120,16 +120,16 @@ class Supervisor:
         if self._run and (update := self._run.step(now)):
             self._publish(self._run.job, update)
 
-    def status(self) -> Status:
+    def status(self) -> TeamStatus:
         now, pace = self._now(), self._settings.pace
         if self._offer and not self._under_way():
             return self._starting_status(self._offer, now)
-        status = self._run.status(now) if self._run else Status(State.IDLE, "no plan", pace)
+        status = self._run.status(now) if self._run else TeamStatus(State.IDLE, "no plan", pace)
         return replace(status, refusal=self._refusal)
 
-    def _starting_status(self, job: Job, now: float) -> Status:
+    def _starting_status(self, job: Assignment, now: float) -> TeamStatus:
         message = "waiting for the clock: use_sim_time is set, and /clock has not left zero"
-        status = Status(State.STARTING, message, self._settings.pace, plan_id=job.plan_id)
+        status = TeamStatus(State.STARTING, message, self._settings.pace, plan_id=job.plan_id)
         if not now:
             return status
         absent = self._start_line.absent(job.itinerary, self._run, now)
@@ -156,7 +156,7 @@ class Supervisor:
     def _under_way(self) -> Run | None:
         return self._run if self._run and not self._run.is_stopped else None
 
-    def _consider(self, job: Job, now: float) -> None:
+    def _consider(self, job: Assignment, now: float) -> None:
         if self._offered_at is None:
             self._offered_at = now
             if self._recall(job.run, now):
@@ -185,7 +185,7 @@ class Supervisor:
                 self._refusal = self._refusal or "the plan was refused before the restart"
         return record is not None
 
-    def _start(self, job: Job, now: float) -> None:
+    def _start(self, job: Assignment, now: float) -> None:
         old, self._run = self._run, Run(job, now, self._settings, self._roster, self._journal)
         self._offer = None
         self._start_line.clear()

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
-from lomp_planner.execution.segments import Segment
+from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position
 
 # Points keep this many ticks of travel from a vertex or a robot ahead. A plan leaves a whole tick

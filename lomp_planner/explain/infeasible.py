@@ -148,4 +148,4 @@ def _remedies(mission: Mission, trials: _Trials) -> str:
 def _with_waiting(robot: Robot, tick: float) -> Robot:
     waits = {edge.source for edge in robot.edges if edge.source == edge.target and edge.ticks == 1}
     loops = (Edge(vertex, vertex, 1, tick) for vertex in robot.labels if vertex not in waits)
-    return replace(robot, edges=(*robot.edges, *loops))
+    return replace(robot, map=replace(robot.map, edges=(*robot.edges, *loops)))

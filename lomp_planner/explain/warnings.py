@@ -21,10 +21,9 @@ _MOST_TRIED_ALONE = 4
 def mission_warnings(mission: Mission) -> list[str]:
     """What is doubtful before any planning: edges that rounding to ticks lengthens by much."""
     threshold = _TOLERATED_STRETCH / mission.tick * (1 + 1e-9)
-    one_for_each_map = {id(robot.edges): robot for robot in reversed(mission.robots)}.values()
     stretched = [
         (edge, robot)
-        for robot in reversed(one_for_each_map)
+        for robot, *_ in mission.maps.values()
         for edge in robot.edges
         if edge.ticks > edge.seconds * threshold > 0
     ]

@@ -14,9 +14,9 @@ from lomp_planner.mission.limits import MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.mission.rules import read_optimize, read_rules
+from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
+from lomp_planner.mission.rule_reader import read_optimize, read_rules
 from lomp_planner.mission.sources import Sources
-from lomp_planner.mission.team import ROBOT_HINTS, ROBOT_KEYS, build_team
 from lomp_planner.mission.yaml_reader import read_document
 from lomp_planner.spelling import quoted
 
@@ -141,7 +141,7 @@ def _mission(
             fields[key] = Node(tidy(text), None, f"the {key} given for {source}")
     tick = fields["tick"].positive() if "tick" in fields else 1.0
     maps = _team_maps(root, folder, sources)
-    robots = build_team(fields["robots"].entries(), maps, tick)
+    robots = read_robots(fields["robots"].entries(), maps, tick)
     labels, vocabulary = _names(robots)
     rules = read_rules(fields, vocabulary)
     if "optimize" not in fields:
@@ -150,7 +150,7 @@ def _mission(
     return Mission(
         robots=robots,
         rules=rules,
-        optimize=read_optimize(fields["optimize"], vocabulary),
+        objectives=(read_optimize(fields["optimize"], vocabulary),),
         label_names=labels,
         tick=tick,
         avoid_collisions="avoid_collisions" in fields and fields["avoid_collisions"].flag(),
@@ -176,7 +176,8 @@ def _fields(root: Node) -> dict[str, Node]:
 
 def _names(robots: tuple[Robot, ...]) -> tuple[frozenset[str], Vocabulary]:
     """The mission's labels, and all the names that its formulas may use."""
-    tables = {id(robot.labels): robot.labels for robot in robots}.values()
+    tables = [roadmap.labels for roadmap in dict.fromkeys(robot.map for robot in robots)]
+    tables += [robot.own_labels for robot in robots]
     labels = frozenset[str]().union(*(found for table in tables for found in set(table.values())))
     names = dict.fromkeys(sorted(labels))
     for table in tables:

@@ -1,13 +1,16 @@
-"""A mission once it is read: robots as weighted transition systems, rules, and π."""
+"""A mission once it is read: robots as weighted transition systems, rules, and what to optimise."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from lomp_planner.errors import Place
 from lomp_planner.logic.formula import Formula, atom
+from lomp_planner.mission.past import Past
 
 Position = tuple[float, float]
 
@@ -23,20 +26,64 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Robot:
-    """A weighted transition system.
+class Roadmap:
+    """A map as robots of one speed drive it. They share one, so work on it can be done once.
 
-    ``labels`` has an entry for every vertex, with the map's labels and the robot's own.
-    ``edges`` includes the self-loops of ``wait``, and no two agree in source, target and ticks.
-    ``positions`` are in metres, for those vertices that have one.
+    ``edges`` includes the self-loops of ``wait`` and leaves out what is closed. No two agree in
+    source, target and ticks. ``labels`` has an entry for every vertex. ``positions`` are in metres,
+    for the vertices that have one. ``levels`` names each vertex's storey, where there are storeys.
+    """
+
+    edges: tuple[Edge, ...]
+    labels: Mapping[str, frozenset[str]]
+    positions: Mapping[str, Position] = field(default_factory=dict)
+    levels: Mapping[str, str] = field(default_factory=dict)
+
+    def __hash__(self) -> int:
+        return hash((len(self.labels), len(self.edges), self.edges[:1]))
+
+
+@dataclass(frozen=True, slots=True)
+class Action:
+    """Work on one vertex: a self-loop whose end emits ``name`` and ``name@vertex``."""
+
+    name: str
+    vertex: str
+    ticks: int
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Robot:
+    """A weighted transition system, with a disc of ``radius`` metres for a body.
+
+    ``own_labels`` are those that this robot has besides its map's, by vertex.
     """
 
     name: str
     start: str
-    edges: tuple[Edge, ...]
-    labels: Mapping[str, frozenset[str]]
-    positions: Mapping[str, Position] = field(default_factory=dict)
+    map: Roadmap
+    own_labels: Mapping[str, frozenset[str]] = field(default_factory=dict)
     speed: float = 1.0
+    radius: float = 0.0
+    actions: tuple[Action, ...] = ()
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        """Its map's edges."""
+        return self.map.edges
+
+    @property
+    def positions(self) -> Mapping[str, Position]:
+        """Its map's positions."""
+        return self.map.positions
+
+    @cached_property
+    def labels(self) -> Mapping[str, frozenset[str]]:
+        """The map's labels with its own, for every vertex."""
+        shared = self.map.labels
+        own = {vertex: shared[vertex] | names for vertex, names in self.own_labels.items()}
+        return {**shared, **own} if own else shared
 
 
 @dataclass(frozen=True)
@@ -51,6 +98,62 @@ class Rule:
     def for_robot(self, robot: str) -> Formula:
         """The formula with every name read as that robot's."""
         return self.formula.substitute(lambda name: atom(f"{robot}.{name}"))
+
+
+@dataclass(frozen=True)
+class Visit:
+    """That a robot with ``label`` there arrives on ``vertex``. Without a label, that any does."""
+
+    vertex: str
+    label: str | None = None
+
+    @property
+    def proposition(self) -> str:
+        """Its name in `Mission.signals`. No user can type it, so it clashes with none of theirs."""
+        return f"\0{self.label or ''}\0{self.vertex}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Condition:
+    """A Boolean formula that must hold again and again, with its ``text`` for people.
+
+    One that comes from ``each`` has its vertex as ``site``. If that is for a label or for every
+    vertex, the formula is the proposition of ``visit``. If for an action, it is ``action@site``.
+    """
+
+    text: str
+    formula: Formula
+    site: str | None = None
+    visit: Visit | None = None
+    place: Place = field(default_factory=Place)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Objective(Condition):
+    """A condition of ``optimize``. The cost is the largest ``weight`` times longest gap."""
+
+    weight: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deadline(Condition):
+    """A condition that is due at tick ``first``, and after each time t at max(t + every, first).
+
+    One from ``each_robot`` names its ``robot``, and its formula has that robot's names.
+    """
+
+    every: int
+    first: int
+    robot: str | None = None
+
+
+@dataclass(frozen=True)
+class Zone:
+    """At most ``capacity`` robots may be on steps that begin or end on one of ``vertices``."""
+
+    name: str
+    vertices: frozenset[str]
+    capacity: int = 1
 
 
 @dataclass(frozen=True)
@@ -69,25 +172,62 @@ class Mission:
 
     ``label_names`` holds every label of the mission as it was written. It is stored, not derived,
     so that a variant with fewer robots keeps the meaning of each name. ``notes`` says what
-    the reader had to assume.
+    the reader had to assume. With a ``past``, the team is under way and does not begin at tick 0.
     """
 
     robots: tuple[Robot, ...]
     rules: tuple[Rule, ...]
-    optimize: Rule
+    objectives: tuple[Objective, ...]
     label_names: frozenset[str]
     tick: float = 1.0
     avoid_collisions: bool = False
     source: str = ""
     backdrop: Backdrop | None = None
     notes: tuple[str, ...] = ()
+    deadlines: tuple[Deadline, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    past: Past | None = None
 
-    def emits(self, robot: Robot, vertex: str) -> frozenset[str]:
-        """The propositions that hold at the instant when ``robot`` arrives at ``vertex``."""
+    @property
+    def optimize(self) -> Objective:
+        """π, in a mission of the paper's kind: its one objective."""
+        return self.objectives[0]
+
+    @property
+    def maps(self) -> dict[Roadmap, list[Robot]]:
+        """Each distinct map, with the robots that drive on it."""
+        crews: dict[Roadmap, list[Robot]] = {}
+        for robot in self.robots:
+            crews.setdefault(robot.map, []).append(robot)
+        return crews
+
+    def emits(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
+        """The propositions that hold when ``robot`` arrives at ``vertex``, or ends ``action``."""
         names = robot.labels[vertex]
         if vertex not in self.label_names:
             names = names | {vertex}
+        if action is not None:
+            names = names | {action, f"{action}@{vertex}"}
         return names | {f"{robot.name}.{name}" for name in names}
+
+    def signals(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
+        """`emits`, with the propositions of the visits that conditions ask for. Not for people."""
+        visits = [
+            owner + visit.proposition
+            for visit in self.visits.get(vertex, ())
+            if visit.label is None or visit.label in robot.labels[vertex]
+            for owner in ("", f"{robot.name}.")
+        ]
+        return self.emits(robot, vertex, action).union(visits)
+
+    @cached_property
+    def visits(self) -> Mapping[str, set[Visit]]:
+        """The visits that objectives and deadlines ask for, by vertex."""
+        found = defaultdict(set)
+        for condition in (*self.objectives, *self.deadlines):
+            if condition.visit:
+                found[condition.visit.vertex].add(condition.visit)
+        return dict(found)
 
     def instances(self, rule: Rule) -> tuple[Formula, ...]:
         """What ``rule`` demands of the team word: one formula, or one for each robot."""
@@ -96,10 +236,5 @@ class Mission:
         return (rule.formula,)
 
     def formulas(self) -> tuple[Formula, ...]:
-        """All that the team word must satisfy, apart from ``G F π``."""
+        """All that the team word must satisfy, apart from its objectives and deadlines."""
         return tuple(formula for rule in self.rules for formula in self.instances(rule))
-
-
-def distinct_maps(mission: Mission) -> dict[int, tuple[Edge, ...]]:
-    """Each tuple of edges once, by its ``id``. Robots that move alike share one."""
-    return {id(robot.edges): robot.edges for robot in mission.robots}

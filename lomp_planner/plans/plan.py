@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from lomp_planner.mission.past import Past
+
 FORMAT = 1
 
 
@@ -22,10 +24,15 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Stop:
-    """An arrival at ``vertex`` at tick ``t``."""
+    """An arrival at ``vertex`` at tick ``t``, which is the end of ``action`` if there is one."""
 
     vertex: str
     t: int
+    action: str | None = None
+
+    def __repr__(self) -> str:
+        work = "" if self.action is None else f", action={self.action!r}"
+        return f"Stop(vertex={self.vertex!r}, t={self.t}{work})"
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class Route:
         """Every arrival, for ever."""
         yield from self.prefix
         for lap in itertools.count():
-            yield from (Stop(stop.vertex, stop.t + lap * period) for stop in self.suffix)
+            yield from (Stop(s.vertex, s.t + lap * period, s.action) for s in self.suffix)
 
 
 @dataclass(frozen=True)
@@ -52,17 +59,29 @@ class Schedule:
 
 
 @dataclass(frozen=True)
+class Bottleneck:
+    """What sets a lower bound, or rules out every plan: a sentence, and where on the map."""
+
+    text: str
+    vertices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class Outcome:
     """What an engine found, before the verifier has seen it.
 
     ``limit`` says why the search ended early. Where it is empty the search is complete: the
-    schedule is optimal, or there is none because the mission is infeasible.
+    schedule is optimal, or there is none because the mission is infeasible. ``stats`` has
+    the searches' counters, and ``asides`` says which searches had to stand aside, and why.
     """
 
     schedule: Schedule | None
     lower_bound: int = 1
     limit: str = ""
     states: int = 0
+    bottleneck: Bottleneck | None = None
+    stats: Mapping[str, float] = field(default_factory=dict)
+    asides: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +98,8 @@ class Plan:
     conflict: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     stats: Mapping[str, float] = field(default_factory=dict)
+    bottleneck: Bottleneck | None = None
+    past: Past | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``lomp plan --json`` prints."""
@@ -106,4 +127,7 @@ class Plan:
 
 
 def _listed(stops: tuple[Stop, ...]) -> list[dict[str, Any]]:
-    return [{"vertex": stop.vertex, "t": stop.t} for stop in stops]
+    return [
+        {"vertex": stop.vertex, "t": stop.t} | ({"action": stop.action} if stop.action else {})
+        for stop in stops
+    ]

@@ -51,15 +51,12 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
 
 def _check_routes(mission: Mission, routes: Mapping[str, Route], period: int) -> None:
     visited = {stop.vertex for route in routes.values() for stop in route.prefix + route.suffix}
-    legs_by_map: dict[int, set[Leg]] = {}
+    allowed = {
+        roadmap: {(e.source, e.target, e.ticks) for e in roadmap.edges if e.source in visited}
+        for roadmap in mission.maps
+    }
     for robot in mission.robots:
-        if id(robot.edges) not in legs_by_map:
-            legs_by_map[id(robot.edges)] = {
-                (edge.source, edge.target, edge.ticks)
-                for edge in robot.edges
-                if edge.source in visited
-            }
-        _check_route(robot, routes[robot.name], period, legs_by_map[id(robot.edges)])
+        _check_route(robot, routes[robot.name], period, allowed[robot.map])
 
 
 def _check_route(robot: Robot, route: Route, period: int, allowed: set[Leg]) -> None:

@@ -12,7 +12,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
-from lomp_planner.execution.motion import Pose, Velocity
+from lomp_planner.geometry.motion import Pose, Velocity
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For reading a stream of which only the last message matters. It matches any publisher."""

@@ -13,12 +13,12 @@ from std_msgs.msg import Header
 
 from lomp_planner import msg
 from lomp_planner.errors import InputError
-from lomp_planner.execution import motion
 from lomp_planner.execution.admission import check_runnable
 from lomp_planner.execution.itinerary import Course, Itinerary
-from lomp_planner.execution.journal import Job
+from lomp_planner.execution.journal import Assignment
 from lomp_planner.execution.orders import Counted, Lap, Order
-from lomp_planner.execution.status import State, Status
+from lomp_planner.execution.status import State, TeamStatus
+from lomp_planner.geometry import motion
 from lomp_planner.mission.model import Position
 from lomp_planner.plans.plan import Route
 from lomp_planner.ros.drive_messages import fill_pose
@@ -34,7 +34,7 @@ def run_of(message: msg.TeamPlan) -> str:
     return hashlib.sha256(repr(content).encode()).hexdigest()[:_RUN_LENGTH]
 
 
-def job_from_message(message: msg.TeamPlan, run: str) -> Job:
+def job_from_message(message: msg.TeamPlan, run: str) -> Assignment:
     """Raises InputError for a plan that cannot be run."""
     plan = plan_from_message(message)
     if not plan.robots:
@@ -50,7 +50,7 @@ def job_from_message(message: msg.TeamPlan, run: str) -> Job:
         frame=message.header.frame_id or "map",
     )
     check_runnable(itinerary)
-    return Job(run, message.id, itinerary)
+    return Assignment(run, message.id, itinerary)
 
 
 def _course(robot: msg.RobotPlan, route: Route, period: int) -> Course:
@@ -100,7 +100,7 @@ def path_message(lap: Lap, header: Header) -> Path:
     return Path(header=header, poses=poses)
 
 
-def event_message(event: Counted, job: Job) -> msg.TeamEvent:
+def event_message(event: Counted, job: Assignment) -> msg.TeamEvent:
     return msg.TeamEvent(
         header=Header(stamp=stamp(event.time), frame_id=job.itinerary.frame),
         run=job.run,
@@ -115,12 +115,12 @@ def event_message(event: Counted, job: Job) -> msg.TeamEvent:
     )
 
 
-def status_message(status: Status, now: Time) -> msg.ExecutorStatus:
+def status_message(status: TeamStatus, now: Time) -> msg.ExecutorStatus:
     fields = asdict(status) | {"state": status.state.value}
     return msg.ExecutorStatus(header=Header(stamp=now), **fields)
 
 
-def diagnostics_message(status: Status, name: str, now: Time) -> DiagnosticArray:
+def diagnostics_message(status: TeamStatus, name: str, now: Time) -> DiagnosticArray:
     """An error while the team is held. A warning while it is late, or there is more to read."""
     level = DiagnosticStatus.OK
     if status.state is State.HOLDING:

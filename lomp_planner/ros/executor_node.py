@@ -16,9 +16,9 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.journal import Job, Journal
+from lomp_planner.execution.journal import Assignment, Journal
 from lomp_planner.execution.orders import Update
-from lomp_planner.execution.status import Settings, State, Status
+from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.execution.supervisor import Supervisor
 from lomp_planner.msg import ExecutorStatus, TeamEvent, TeamPlan
 from lomp_planner.ros import executor_messages as messages
@@ -40,7 +40,7 @@ class ExecutorNode(Node):
         self._settings = self._read_settings()
         self._supervisor = Supervisor(self._settings, self._open_journal(), self._now, self._send)
         self._links: dict[str, RobotLink] = {}
-        self._status: Status | None = None
+        self._status: TeamStatus | None = None
         self._reported_at = 0.0
         self._events = self.create_publisher(TeamEvent, "team_event", _RECENT_EVENTS)
         self._statuses = self.create_publisher(ExecutorStatus, "executor_status", LATCHED)
@@ -52,14 +52,14 @@ class ExecutorNode(Node):
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_STEP_SECONDS, self._step, clock=steady)
 
-    def _read_settings(self) -> Settings:
-        return Settings(
-            pace=parameters.setting(self, "pace", Settings.pace),
+    def _read_settings(self) -> ExecutorSettings:
+        return ExecutorSettings(
+            pace=parameters.setting(self, "pace", ExecutorSettings.pace),
             odom_topic=parameters.odom_topic(self),
             odom_frame=parameters.setting(self, "odom_frame", ""),
             self_reporting=frozenset(parameters.names(self, "self_reporting")),
             **{
-                name: parameters.number(self, name, getattr(Settings, name))
+                name: parameters.number(self, name, getattr(ExecutorSettings, name))
                 for name in ("clearance", "min_clearance", "arrival_tolerance", "silence_timeout")
             },
         )
@@ -98,14 +98,14 @@ class ExecutorNode(Node):
         self._timer.timer_period_ns = round(max(wait, _SHORTEST_STEP_SECONDS) * 1e9)
         self._timer.reset()
 
-    def _link_robots(self, job: Job) -> None:
+    def _link_robots(self, job: Assignment) -> None:
         """Links stay when their plan ends, so that a late subscriber still gets its halt."""
         for robot in job.itinerary.courses:
             if robot not in self._links:
                 self._links[robot] = RobotLink(self, robot, self._supervisor, self._settings)
             self._links[robot].frame = job.itinerary.frame
 
-    def _send(self, job: Job, update: Update) -> None:
+    def _send(self, job: Assignment, update: Update) -> None:
         self._link_robots(job)
         header = Header(stamp=messages.stamp(self._now()), frame_id=job.itinerary.frame)
         for event in update.events:
@@ -115,7 +115,7 @@ class ExecutorNode(Node):
         for lap in update.laps:
             self._links[lap.robot].send_path(lap, header)
 
-    def _report(self, status: Status) -> None:
+    def _report(self, status: TeamStatus) -> None:
         last, self._status = self._status, status
         news = _news(status, last)
         for text in news:
@@ -132,14 +132,14 @@ class ExecutorNode(Node):
                 self._links[robot].remind(now)
 
 
-def _news(status: Status, last: Status | None) -> list[str]:
+def _news(status: TeamStatus, last: TeamStatus | None) -> list[str]:
     """What is worth a line in the log. Distances and who is late change too often for that."""
 
-    def gist(of: Status) -> object:
+    def gist(of: TeamStatus) -> object:
         return (of.state, of.run, of.silent, of.state is State.STARTING and of.waiting_for)
 
     news = [status.message] if last is None or gist(status) != gist(last) else []
-    last = last or Status(status.state, status.message, status.pace)
+    last = last or TeamStatus(status.state, status.message, status.pace)
     if status.refusal != last.refusal and not (last.refusal and status.state is State.STARTING):
         news.append(status.refusal)
     if status.warning != last.warning:

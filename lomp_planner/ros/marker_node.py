@@ -11,8 +11,8 @@ from visualization_msgs.msg import MarkerArray
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.following import require_positive
-from lomp_planner.execution.motion import Pose
 from lomp_planner.execution.names import check_robot_names
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.msg import TeamPlan
 from lomp_planner.ros import markers, parameters
 from lomp_planner.ros.drive_messages import NEWEST, pose_from_message

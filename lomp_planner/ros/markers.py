@@ -15,8 +15,8 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from lomp_planner import msg
-from lomp_planner.execution.body import BODY
-from lomp_planner.execution.motion import Pose, bearing
+from lomp_planner.geometry.body import BODY
+from lomp_planner.geometry.motion import Pose, bearing
 from lomp_planner.mission.model import Position
 from lomp_planner.ros.drive_messages import fill_pose
 from lomp_planner.views.colours import Colour, robot_colour, site_colour

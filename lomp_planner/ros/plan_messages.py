@@ -11,7 +11,7 @@ from geometry_msgs.msg import Point
 
 import lomp_planner.msg as msg
 from lomp_planner.errors import InputError
-from lomp_planner.execution import layout
+from lomp_planner.geometry import layout
 from lomp_planner.mission.model import Mission, Position, Robot
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 from lomp_planner.plans.word import team_word

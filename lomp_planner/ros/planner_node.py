@@ -21,8 +21,15 @@ from lomp_planner.cli.progress import describe_progress
 from lomp_planner.errors import InputError
 from lomp_planner.ros import parameters
 from lomp_planner.ros.bundled import config_folder
-from lomp_planner.ros.pool import Job, Pool
-from lomp_planner.ros.requests import INVALID, Answer, Report, Request, Settings, Task
+from lomp_planner.ros.planning.pool import Pool, Ticket
+from lomp_planner.ros.planning.requests import (
+    INVALID,
+    Answer,
+    PlannerSettings,
+    Report,
+    Request,
+    Task,
+)
 from lomp_planner.ros.running import LATCHED, run_node
 
 _POLL_SECONDS = 0.01
@@ -106,7 +113,7 @@ class PlannerNode(Node):
             on_answer(Answer(INVALID, str(error)))
             return future
         task = Task(request, self._settings, time_limit, self._memory_limit)
-        self._pool.submit(Job(task, on_answer, on_report, is_cancelled))
+        self._pool.submit(Ticket(task, on_answer, on_report, is_cancelled))
         if self._timer.is_canceled():
             self._timer.reset()
         return future
@@ -141,7 +148,7 @@ class PlannerNode(Node):
             self.get_logger().info(line, throttle_duration_sec=_LOG_SECONDS)
 
 
-def _settings(node: Node) -> Settings:
+def _settings(node: Node) -> PlannerSettings:
     name = parameters.setting(node, "mission", "")
     mission = _absolute(name) if name else None
     folders = [_absolute(folder) for folder in parameters.names(node, "mission_dirs")]
@@ -150,7 +157,9 @@ def _settings(node: Node) -> Settings:
             raise InputError(f"mission_dirs names {folder}, which is not a folder")
     nearby = [mission.parent] if mission else []
     frame_id = parameters.setting(node, "frame_id", "map")
-    return Settings(mission, tuple(folders or dict.fromkeys([*nearby, config_folder()])), frame_id)
+    return PlannerSettings(
+        mission, tuple(folders or dict.fromkeys([*nearby, config_folder()])), frame_id
+    )
 
 
 def _absolute(path: str) -> Path:

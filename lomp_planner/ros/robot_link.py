@@ -9,7 +9,7 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from lomp_planner.execution.orders import Lap, Order
-from lomp_planner.execution.status import Settings
+from lomp_planner.execution.status import ExecutorSettings
 from lomp_planner.execution.supervisor import Supervisor
 from lomp_planner.msg import Arrival, Waypoint
 from lomp_planner.ros import executor_messages as messages
@@ -22,7 +22,9 @@ _REMINDER_SECONDS = 5.0
 class RobotLink:
     """``frame`` is that of the plan's positions."""
 
-    def __init__(self, node: Node, robot: str, supervisor: Supervisor, settings: Settings) -> None:
+    def __init__(
+        self, node: Node, robot: str, supervisor: Supervisor, settings: ExecutorSettings
+    ) -> None:
         self.frame = ""
         self._robot = robot
         self._supervisor = supervisor

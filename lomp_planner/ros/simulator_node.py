@@ -12,15 +12,15 @@ from rclpy.parameter import Parameter
 from std_srvs.srv import SetBool
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import layout
 from lomp_planner.execution.following import require_positive
-from lomp_planner.execution.light_simulator import SimulatedRobot, require_delay
 from lomp_planner.execution.names import check_robot_names
+from lomp_planner.geometry import layout
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
 from lomp_planner.ros import drive_messages, parameters
 from lomp_planner.ros.drive_messages import clock_seconds, stamp_seconds
 from lomp_planner.ros.running import run_node
+from lomp_planner.simulation.light_simulator import SimulatedRobot, require_delay
 
 
 class SimulatorNode(Node):

@@ -48,7 +48,7 @@ class _Site:
         self._robots = mission.robots
         self._highlights = Highlights(mission)
         # Robots that share a map share these objects, and a large fleet's need one visit only.
-        self._mappers = list({(id(r.edges), id(r.positions)): r for r in self._robots}.values())
+        self._mappers = list({robot.map: robot for robot in self._robots}.values())
         known: dict[str, Position] = {}
         for robot in reversed(self._mappers):
             known |= robot.positions

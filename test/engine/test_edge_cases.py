@@ -15,8 +15,10 @@ from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
 from lomp_planner.budget import Budget
-from lomp_planner.engine import explorer, prefix, search
-from lomp_planner.engine.routes import Router
+from lomp_planner.engine import search
+from lomp_planner.engine.routing import prefix
+from lomp_planner.engine.routing.routes import Router
+from lomp_planner.engine.statespace import explorer
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.logic.translation import Translator
 

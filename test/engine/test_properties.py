@@ -11,9 +11,9 @@ from support.searches import NO_REDUCTIONS, optimum, run
 from lomp_planner import mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine import search
-from lomp_planner.engine.counting import prove_by_counting
+from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.kernels.jit import KERNELS
-from lomp_planner.engine.race import INFEASIBLE
+from lomp_planner.engine.runtime.portfolio import INFEASIBLE
 from lomp_planner.paper import pipeline
 
 

@@ -6,7 +6,7 @@ from support.searches import run
 from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
-from lomp_planner.engine.counting import prove_by_counting
+from lomp_planner.engine.bounds.counting import prove_by_counting
 
 
 def planned(document, **options):

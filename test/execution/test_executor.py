@@ -6,7 +6,7 @@ import pytest
 from support.itineraries import itinerary, meetings
 
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.simulation import Rehearsal, simulate
+from lomp_planner.simulation.delays import Rehearsal, simulate
 
 CROSS = {"w": (-2, 0), "e": (2, 0), "n": (0, 2), "s": (0, -2), "o": (0, 0)}
 SQUARE = {"a": (0, 0), "b": (1, 0), "c": (1, 1), "d": (0, 1)}

@@ -7,7 +7,7 @@ import pytest
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.following import Follower, Goal, Limits
-from lomp_planner.execution.motion import STILL, Pose
+from lomp_planner.geometry.motion import STILL, Pose
 
 STEP = 0.05
 EAST = Goal(target=(3.0, 0.0), origin=(0.0, 0.0))

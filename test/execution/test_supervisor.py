@@ -8,15 +8,15 @@ import pytest
 from support.itineraries import itinerary
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.journal import Job, Journal
-from lomp_planner.execution.status import Settings
+from lomp_planner.execution.journal import Assignment, Journal
+from lomp_planner.execution.status import ExecutorSettings
 from lomp_planner.execution.supervisor import Supervisor
 
 PLACES = {"a": (0, 0), "b": (4, 0), "c": (8, 0), "x": (0, 4), "y": (4, 4)}
-FIRST = Job("first", "id", itinerary(4, PLACES, pi=[2], p="a@0 | b@2 c@4", q="x@0 y@2"))
-OTHER = Job("other", "id", itinerary(4, PLACES, p="b@0 c@2"))
-UNPLACED = Job("unplaced", "id", itinerary(4, p="a@0 b@2"))
-CROSSING = Job("crossing", "id", itinerary(1, PLACES, p="a@0 b@2 | c@4", q="y@0 | b@4"))
+FIRST = Assignment("first", "id", itinerary(4, PLACES, pi=[2], p="a@0 | b@2 c@4", q="x@0 y@2"))
+OTHER = Assignment("other", "id", itinerary(4, PLACES, p="b@0 c@2"))
+UNPLACED = Assignment("unplaced", "id", itinerary(4, p="a@0 b@2"))
+CROSSING = Assignment("crossing", "id", itinerary(1, PLACES, p="a@0 b@2 | c@4", q="y@0 | b@4"))
 
 
 class Desk:
@@ -25,7 +25,9 @@ class Desk:
     def __init__(self, folder, now=100.0, **settings):
         self.now, self.orders, self.events = now, [], []
         journal = Journal(folder)
-        self.supervisor = Supervisor(Settings(**settings), journal, lambda: self.now, self._hear)
+        self.supervisor = Supervisor(
+            ExecutorSettings(**settings), journal, lambda: self.now, self._hear
+        )
 
     def _hear(self, _job, update):
         self.orders += update.orders
@@ -163,7 +165,7 @@ def test_a_new_plan_is_refused_for_good_and_the_running_one_goes_on(tmp_path, pa
 
 
 def test_a_new_plan_whose_robots_are_never_heard_is_refused(feedback):
-    stranger = Job("stranger", "", itinerary(4, PLACES, z="a@0 b@2"))
+    stranger = Assignment("stranger", "", itinerary(4, PLACES, z="a@0 b@2"))
     assert feedback.at(101, stranger, p="a", q="x").refusal == ""
     assert "no odometry on z/odom" in feedback.at(112, p="a", q="x").refusal
 
@@ -313,4 +315,4 @@ def test_only_old_records_are_deleted(clock, tmp_path):
 )
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(InputError, match=f"^{next(iter(setting))} must be"):
-        Settings(**setting)
+        ExecutorSettings(**setting)

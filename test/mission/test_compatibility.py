@@ -12,8 +12,8 @@ from support.mistakes import GOOD, changed, refusal
 from lomp_planner.logic.formula import Op, apply, atom
 from lomp_planner.mission.loader import MISSION_KEYS, load_mission, parse_mission
 from lomp_planner.mission.maps.block import EDGE_KEYS, MAP_KEYS, VERTEX_KEYS
+from lomp_planner.mission.robot_reader import ROBOT_KEYS
 from lomp_planner.mission.starter import SCHEMA, example_mission
-from lomp_planner.mission.team import ROBOT_KEYS
 
 SAMPLE = Path(__file__).parent / "data" / "format-1.yaml"
 RULES = json.loads(SCHEMA.read_text())

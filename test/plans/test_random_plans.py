@@ -110,7 +110,9 @@ def test_skipping_equal_laps_changes_no_verdict(monkeypatch):
         stops = (first, *(replace(stop, t=stop.t + delay) for stop in rest))
         split = len(plan.robots[slow.name].prefix)
         edge = replace(slow.edges[0], source=first.vertex, target=rest[0].vertex, ticks=stops[1].t)
-        mission = replace(mission, robots=(replace(slow, edges=(*slow.edges, edge)), other))
+        mission = replace(
+            mission, robots=(replace(slow, map=replace(slow.map, edges=(*slow.edges, edge))), other)
+        )
         plan = replace(plan, robots={**plan.robots, slow.name: Route(stops[:split], stops[split:])})
         short, full = (replay(plan.robots, plan.period, margin) for margin in (2, None))
         assert first_collision(short) == first_collision(full)

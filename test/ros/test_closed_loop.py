@@ -15,7 +15,7 @@ from support.data import PROJECT
 from support.rings import FOLLOWER, Convoy
 from support.witness import Witness
 
-from lomp_planner.execution.body import BODY
+from lomp_planner.geometry.body import BODY
 from lomp_planner.ros.plan_messages import plan_to_message
 
 EXECUTOR = {"pace": "feedback", "arrival_tolerance": 0.15}

@@ -9,7 +9,7 @@ EXAMPLE = PROJECT / "config" / "paper_example.yaml"
 
 
 def demo(ros, *arguments):
-    return ros.run(sys.executable, "-m", "lomp_planner.ros.demo", *arguments)
+    return ros.run(sys.executable, "-m", "lomp_planner.ros.bringup.demo", *arguments)
 
 
 def test_the_demo_shows_the_plan_and_waypoints_and_ends_with_its_nodes(ros):

@@ -21,7 +21,7 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 from support.witness import EVERYTHING
 
-from lomp_planner.execution.status import State, Status
+from lomp_planner.execution.status import State, TeamStatus
 from lomp_planner.ros.drive_messages import stamp_seconds
 from lomp_planner.ros.executor_messages import stamp
 from lomp_planner.ros.executor_node import _news
@@ -282,6 +282,8 @@ def test_the_node_imports_neither_spot_nor_numba(tmp_path):
 
 
 def test_the_first_status_is_logged_with_its_refusal_and_its_warning():
-    status = Status(State.RUNNING, "running", "clock", refusal="refused", warning="no positions")
+    status = TeamStatus(
+        State.RUNNING, "running", "clock", refusal="refused", warning="no positions"
+    )
     assert _news(status, None) == ["running", "refused", "no positions"]
     assert _news(status, status) == []

@@ -13,10 +13,10 @@ from support.ros import DEADLINE
 # isort: split
 from lomp_planner.srv import PlanTeam
 
-from lomp_planner.ros import pool as pools
-from lomp_planner.ros.requests import Settings, Task
+from lomp_planner.ros.planning import pool as pools
+from lomp_planner.ros.planning.requests import PlannerSettings, Task
 
-SETTINGS = Settings(mission=PROJECT / "config" / "paper_example.yaml")
+SETTINGS = PlannerSettings(mission=PROJECT / "config" / "paper_example.yaml")
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def submit(pool, text="", **limits):
     """Lists that gain the job's answer and reports."""
     answers, reports = [], []
     task = Task(PlanTeam.Request(mission_yaml=text), SETTINGS, **limits)
-    pool.submit(pools.Job(task, answers.append, reports.append))
+    pool.submit(pools.Ticket(task, answers.append, reports.append))
     return answers, reports
 
 

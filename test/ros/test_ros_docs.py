@@ -7,7 +7,7 @@ from support.data import PROJECT
 from support.ros import WARM_UP
 
 # isort: split
-from lomp_planner.ros.launch_arguments import ARGUMENTS
+from lomp_planner.ros.bringup.launch_arguments import ARGUMENTS
 
 PAGE = (PROJECT / "docs" / "ros.md").read_text(encoding="utf-8")
 

@@ -8,7 +8,7 @@ import yaml
 
 # isort: split
 from lomp_planner.errors import InputError
-from lomp_planner.ros.team import arrange, require_installed
+from lomp_planner.ros.bringup.arrangement import arrange, require_installed
 
 PLACED = "vertices: {a: {position: [0, 0]}, b: {position: [2, 0]}}, "
 CORE = ["planner_node", "executor_node"]

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import mujoco
 
-from lomp_planner.execution.body import BODY, top_speed
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.following import Follower, Goal, Limits
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.layout import start_pose
-from lomp_planner.execution.motion import STILL, Pose
+from lomp_planner.geometry.body import BODY, top_speed
+from lomp_planner.geometry.layout import start_pose
+from lomp_planner.geometry.motion import STILL, Pose
 
 CONTROL_STEP = 0.05
 PHYSICS_STEP = 0.005

@@ -4,14 +4,14 @@ import math
 
 from lomp_planner import Plan, Status, verify
 from lomp_planner.budget import Budget
-from lomp_planner.engine.counting import prove_by_counting
-from lomp_planner.engine.exact import search_exactly
-from lomp_planner.engine.laps import search_laps
-from lomp_planner.engine.race import Race
-from lomp_planner.engine.rules import Reductions, sort_rules
+from lomp_planner.engine.bounds.counting import prove_by_counting
+from lomp_planner.engine.model.rules import Reductions, sort_rules
+from lomp_planner.engine.model.team import build_team
+from lomp_planner.engine.runtime.portfolio import Portfolio
 from lomp_planner.engine.search import short_team
-from lomp_planner.engine.team import build_team
-from lomp_planner.engine.window import raise_bound, search_windows
+from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.laps import search_laps
+from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.logic.translation import Translator
 
 ALL_REDUCTIONS = Reductions()
@@ -26,7 +26,7 @@ def run(mission, search, reductions=ALL_REDUCTIONS):
     def job(runner):
         search(runner, build_team(runner, mission, rules, reductions))
 
-    outcome = Race(budget, rules.scale).run(job)
+    outcome = Portfolio(budget, rules.scale).run(job)
     if found := outcome.schedule:
         verify(
             mission, Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
@@ -45,7 +45,7 @@ def windows(runner, team):
 
 
 def laps(runner, team, work=5e7):
-    runner.close_race_in(work)
+    runner.close_in(work)
     search_laps(runner, team, prove_by_counting(runner, team))
 
 

@@ -11,10 +11,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from lomp_planner.engine.kernels.deadlines import Deadlines, keeps_deadlines
-from lomp_planner.engine.kernels.jit import Flags, Indices, Words, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import Flags, Indices, Ints, halted, helper, kernel
 from lomp_planner.engine.kernels.monitor import Monitor, holds, step
 from lomp_planner.engine.kernels.table import Table, intern
+from lomp_planner.engine.kernels.windows import GapWindows, fits_windows
 
 DONE, PAUSED, STORE_FULL, ROWS_FULL = range(4)
 
@@ -29,12 +29,12 @@ class Motion(NamedTuple):
     ``fields`` has rows (word, shift, mask) that place robots and monitor words in a state.
     """
 
-    first: Words
-    moves: Words
-    legs: Words
-    letters: Words
-    kinds: Words
-    fields: Words
+    first: Ints
+    moves: Ints
+    legs: Ints
+    letters: Ints
+    kinds: Ints
+    fields: Ints
     clock_bits: int
     avoid_collisions: bool
 
@@ -45,10 +45,10 @@ class Store(NamedTuple):
     states: Table
     labels: Table
     pi: Flags
-    first: Words
+    first: Ints
     target: Indices
     label: Indices
-    cursor: Words
+    cursor: Ints
 
 
 class Scratch(NamedTuple):
@@ -60,28 +60,28 @@ class Scratch(NamedTuple):
     ``key`` and ``tag`` are the successor and the arc's label.
     """
 
-    now: Words
-    choice: Words
-    chosen_leg: Words
-    chosen_left: Words
-    marks: Words
-    leg: Words
-    left: Words
-    codes: Words
-    order: Words
-    letter: Words
-    asked: Words
-    known: Words
-    rows: Words
-    key: Words
-    tag: Words
+    now: Ints
+    choice: Ints
+    chosen_leg: Ints
+    chosen_left: Ints
+    marks: Ints
+    leg: Ints
+    left: Ints
+    codes: Ints
+    order: Ints
+    letter: Ints
+    asked: Ints
+    known: Ints
+    rows: Ints
+    key: Ints
+    tag: Ints
 
 
 BY_ROBOT = "choice", "chosen_leg", "chosen_left", "marks", "leg", "left", "codes", "order"
 
 
 @helper
-def _collide(legs: Words, a: int, a_left: int, b: int, b_left: int) -> bool:
+def _collide(legs: Ints, a: int, a_left: int, b: int, b_left: int) -> bool:
     """Whether two robots on these legs break one of the three rules before either is done."""
     if legs[a, SOURCE] == legs[b, TARGET] and legs[a, TARGET] == legs[b, SOURCE]:
         return True
@@ -220,11 +220,11 @@ def _advance(motion: Motion, scratch: Scratch) -> int:
 def expand(
     motion: Motion,
     monitor: Monitor,
-    deadlines: Deadlines,
+    windows: GapWindows,
     store: Store,
     scratch: Scratch,
     quota: int,
-    halt: Words,
+    halt: Ints,
 ) -> tuple[int, int]:
     """Give arcs to the stored states in order, until about ``quota`` successors have been tried.
 
@@ -252,7 +252,7 @@ def expand(
             else:
                 tried += 1
                 ticks = _advance(motion, scratch)
-                if keeps_deadlines(deadlines, scratch.leg, scratch.left, scratch.order):
+                if fits_windows(windows, scratch.leg, scratch.left, scratch.order):
                     status = _record(motion, monitor, store, scratch, ticks)
                     if status != DONE:
                         return status, tried
@@ -261,7 +261,7 @@ def expand(
 
 
 @helper
-def _fits(motion: Motion, scratch: Scratch, plan: Words, places: Words, depth: int) -> bool:
+def _fits(motion: Motion, scratch: Scratch, plan: Ints, places: Ints, depth: int) -> bool:
     """Whether the place just chosen is in phase with the earlier ones and clear of them."""
     slot = plan[depth, 0]
     for earlier in range(depth):
@@ -284,15 +284,15 @@ def _fits(motion: Motion, scratch: Scratch, plan: Words, places: Words, depth: i
 def seed(
     motion: Motion,
     monitor: Monitor,
-    deadlines: Deadlines,
+    windows: GapWindows,
     store: Store,
     scratch: Scratch,
-    plan: Words,
-    places: Words,
+    plan: Ints,
+    places: Ints,
     depth: int,
     quota: int,
 ) -> tuple[int, int, int]:
-    """Store every state that satisfies π and keeps the deadlines, whether reachable or not.
+    """Store every state that satisfies π and keeps the windows, whether reachable or not.
 
     Robots are placed one by one. A row of ``plan`` is: the slot, its range in ``places``, whether
     it starts from the choice before it, the leg that stands for "anywhere", and the modulus of
@@ -310,8 +310,8 @@ def seed(
         else:
             tried += 1
             scratch.leg[slot], scratch.left[slot] = places[place, 0], places[place, 1]
-            if _fits(motion, scratch, plan, places, depth) and keeps_deadlines(
-                deadlines, scratch.leg, scratch.left, scratch.order
+            if _fits(motion, scratch, plan, places, depth) and fits_windows(
+                windows, scratch.leg, scratch.left, scratch.order
             ):
                 if depth + 1 < len(plan):
                     depth += 1

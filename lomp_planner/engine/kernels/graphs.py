@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from lomp_planner.engine.kernels.heap import Heap, pop, push
-from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Words, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints, halted, helper, kernel
 from lomp_planner.engine.kernels.monitor import THREAD_BITS
 
 THREAD_MASK = (1 << THREAD_BITS) - 1
@@ -14,14 +14,14 @@ THREAD_MASK = (1 << THREAD_BITS) - 1
 class Arcs(NamedTuple):
     """Node u has arcs ``first[u]:first[u + 1]``. ``labels[label[arc], 0]`` is an arc's ticks."""
 
-    first: Words
+    first: Ints
     target: Indices
     label: Indices
-    labels: Words
+    labels: Ints
 
 
 @kernel
-def reverse(arcs: Arcs, out: Arcs, halt: Words) -> None:
+def reverse(arcs: Arcs, out: Arcs, halt: Ints) -> None:
     """Write the arcs, turned round, to ``out``, whose ``first`` is all zero."""
     nodes = len(arcs.first) - 1
     for arc in range(len(arcs.target)):
@@ -42,12 +42,12 @@ def reverse(arcs: Arcs, out: Arcs, halt: Words) -> None:
 def spread(
     arcs: Arcs,
     gate: Flags,
-    leave: Words,
-    arrive: Words,
+    leave: Ints,
+    arrive: Ints,
     renew: int,
     heap: Heap,
     queue: Indices,
-    halt: Words,
+    halt: Ints,
 ) -> None:
     """Dijkstra from the times in ``leave``, along paths that end at the first ``gate`` node.
 
@@ -85,13 +85,13 @@ def spread(
 @kernel
 def restrict(
     arcs: Arcs,
-    since: Words,
-    until: Words,
+    since: Ints,
+    until: Ints,
     bound: int,
     part: Indices,
     number: Indices,
     out: Arcs,
-    halt: Words,
+    halt: Ints,
 ) -> int:
     """Count the arcs within one ``part`` for which ``since + ticks + until`` keeps the bound.
 
@@ -121,9 +121,9 @@ def find_components(
     part: Indices,
     low: Indices,
     path: Indices,
-    cursor: Words,
+    cursor: Ints,
     open_nodes: Indices,
-    halt: Words,
+    halt: Ints,
 ) -> None:
     """Tarjan's algorithm without recursion: name each component after one of its nodes.
 
@@ -158,7 +158,7 @@ def find_components(
 
 
 @helper
-def _leader(leaders: Words, thread: int) -> int:
+def _leader(leaders: Ints, thread: int) -> int:
     while leaders[thread] != thread:
         thread = leaders[thread]
     return thread
@@ -169,12 +169,12 @@ def judge_components(
     arcs: Arcs,
     part: Indices,
     pi: Flags,
-    wanted: Words,
+    wanted: Ints,
     good: Flags,
     who: Indices,
     queue: Indices,
-    tally: Words,
-    halt: Words,
+    tally: Ints,
+    halt: Ints,
 ) -> None:
     """Set ``good`` on the nodes of components with a cycle through π and every thread's marks.
 
@@ -221,7 +221,7 @@ def judge_components(
 
 @kernel
 def count_lap_visits(
-    arcs: Arcs, counted: Flags, anchor: int, ring: Indices, visits: Indices, halt: Words
+    arcs: Arcs, counted: Flags, anchor: int, ring: Indices, visits: Indices, halt: Ints
 ) -> None:
     """``visits[t]``: the most counted nodes on a closed walk of t ticks from the anchor, or -1.
 

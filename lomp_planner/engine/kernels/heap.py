@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from lomp_planner.engine.kernels.jit import Indices, Words, helper
+from lomp_planner.engine.kernels.jit import Indices, Ints, helper
 
 
 class Heap(NamedTuple):
     """Entries count from 1. ``place[item]`` is the item's entry, or 0 where it has none."""
 
-    keys: Words
+    keys: Ints
     items: Indices
     place: Indices
 

@@ -1,9 +1,15 @@
-"""How kernels are compiled, cached on disk and told to stop."""
+"""How kernels are compiled, cached on disk and told to stop.
+
+A kernel is a function over plain arrays that Numba compiles. It allocates nothing and releases the
+GIL. Under ``NUMBA_DISABLE_JIT=1`` it runs as plain Python, where an index out of range raises.
+"""
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import os
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -13,7 +19,7 @@ import numpy as np
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Words = NDArray[np.int64]
+Ints = NDArray[np.int64]
 Indices = NDArray[np.int32]
 Flags = NDArray[np.bool_]
 
@@ -24,21 +30,30 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Without Numba's runtime there is no reference counting, which would dominate the small helpers.
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_HERE = Path(__file__).parent
+_SIBLING = re.compile(r"^from lomp_planner\.engine\.kernels\.(\w+) import", re.MULTILINE)
 
 KERNELS: list[Any] = []
 
 
-def _cache_folder() -> Path | None:
-    """A writable folder named after all the kernels' source.
+@functools.cache
+def _digest(module: str) -> bytes:
+    """A hash of a kernel module's source, and of the siblings that it imports from."""
+    source = (_HERE / f"{module}.py").read_text(encoding="utf-8")
+    parts = [source.encode(), *map(_digest, _SIBLING.findall(source))]
+    return hashlib.sha256(b"".join(parts)).digest()
+
+
+@functools.cache
+def _cache_folder(module: str) -> Path | None:
+    """A writable folder named after all the source that goes into a module's kernels.
 
     Numba checks only the file of the function that it loads, so after an upgrade it could run a
     stale copy of a helper from another file.
     """
-    here = Path(__file__).parent
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(here.glob("*.py"))))
-    name = f"kernels-{digest.hexdigest()[:16]}"
+    name = f"kernels-{module}-{_digest(module).hex()[:16]}"
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
-    homes = [numba.config.CACHE_DIR, here / "__pycache__", Path(user_cache) / "lomp_planner"]
+    homes = [numba.config.CACHE_DIR, _HERE / "__pycache__", Path(user_cache) / "lomp_planner"]
     for home in filter(None, homes):
         folder = Path(home) / name
         try:
@@ -50,18 +65,26 @@ def _cache_folder() -> Path | None:
     return None
 
 
-CACHE = _cache_folder()
+def _folder_of(function: Callable[..., Any]) -> Path | None:
+    return _cache_folder(function.__module__.rpartition(".")[2])
+
+
+def is_on_disk(function: Callable[..., Any]) -> bool:
+    """Whether a kernel can be loaded without compiling it."""
+    folder = _folder_of(function)
+    return folder is not None and any(folder.glob(f"*/*.{function.__name__}-*.nbi"))
 
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls."""
-    chosen = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE or chosen)
+    chosen, folder = numba.config.CACHE_DIR, _folder_of(function)
+    numba.config.CACHE_DIR = str(folder or chosen)
     try:
-        compiled: _Function = numba.njit(cache=CACHE is not None, **_OPTIONS)(function)
+        compiled: _Function = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = chosen
-    KERNELS.append(compiled)
+    if not numba.config.DISABLE_JIT:
+        KERNELS.append(compiled)
     return compiled
 
 
@@ -81,5 +104,7 @@ def _load_flag(_typing: Any, flag: Any) -> Any:
     return numba.int64(flag), emit
 
 
-halted: Callable[[Words], int] = intrinsic(_load_flag)
+halted: Callable[[Ints], int] = (
+    (lambda flag: int(flag[0])) if numba.config.DISABLE_JIT else intrinsic(_load_flag)
+)
 """``flag[0]`` as another thread last set it. A plain read could be lifted out of the loop."""

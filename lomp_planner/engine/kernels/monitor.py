@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from lomp_planner.engine.kernels.jit import Words, helper
+from lomp_planner.engine.kernels.jit import Ints, helper
 
 THREAD_BITS = 12
 """A word of marks keeps its lowest bits for the thread that it continues as."""
@@ -21,16 +21,16 @@ class Monitor(NamedTuple):
     rows (guard, target, marks) in order of target. ``pi`` is the guard of π.
     """
 
-    decisions: Words
-    automata: Words
-    first: Words
-    moves: Words
+    decisions: Ints
+    automata: Ints
+    first: Ints
+    moves: Ints
     pi: int
     state_words: int
 
 
 @helper
-def holds(monitor: Monitor, guard: int, letter: Words) -> bool:
+def holds(monitor: Monitor, guard: int, letter: Ints) -> bool:
     """Whether the letter satisfies the guard."""
     while guard > 1:
         is_set = (letter[monitor.decisions[guard, 0]] >> monitor.decisions[guard, 1]) & 1
@@ -39,7 +39,7 @@ def holds(monitor: Monitor, guard: int, letter: Words) -> bool:
 
 
 @helper
-def step(monitor: Monitor, letter: Words, rows: Words) -> int:
+def step(monitor: Monitor, letter: Ints, rows: Ints) -> int:
     """Turn ``rows[0]``, state words and then mark words, into all its successors.
 
     Returns their number, or -1 if ``rows`` has too little room.
@@ -74,7 +74,7 @@ def step(monitor: Monitor, letter: Words, rows: Words) -> int:
 
 
 @helper
-def step_sets(monitor: Monitor, states: int, letter: Words) -> tuple[int, int, int]:
+def step_sets(monitor: Monitor, states: int, letter: Ints) -> tuple[int, int, int]:
     """Step each automaton's set of possible states, one bit each, all in one word.
 
     An automaton that the letter would kill keeps its set. Returns the new sets, the marks that

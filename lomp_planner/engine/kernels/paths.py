@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.heap import Heap, pop, push
-from lomp_planner.engine.kernels.jit import Flags, Words, halted, kernel
+from lomp_planner.engine.kernels.jit import Flags, Ints, halted, kernel
 
 NO_PATH, POOL_FULL = -1, -2
 
@@ -14,7 +14,7 @@ NO_PATH, POOL_FULL = -1, -2
 NODE, TRACK, TIMER, TIME, PARENT, ARC = range(6)
 
 
-class Quest(NamedTuple):
+class PathQuery(NamedTuple):
     """What a path must do.
 
     A *track* is a state of a small automaton over arc labels: ``follow[label, track]`` is the
@@ -22,17 +22,17 @@ class Quest(NamedTuple):
     time still needed) is 0, within ``limit`` ticks. ``until`` is each node's least time to π.
     """
 
-    follow: Words
+    follow: Ints
     goal: Flags
-    estimate: Words
-    until: Words
+    estimate: Ints
+    until: Ints
     bound: int
     limit: int
 
 
 @kernel
 def find_path(
-    arcs: Arcs, pi: Flags, quest: Quest, pool: Words, best_timer: Words, heap: Heap, halt: Words
+    arcs: Arcs, pi: Flags, query: PathQuery, pool: Ints, best_timer: Ints, heap: Heap, halt: Ints
 ) -> tuple[int, int]:
     """A* from ``pool[0]``, which is no goal itself. Returns the last row and the arcs tried.
 
@@ -44,7 +44,7 @@ def find_path(
         row = pop(heap, size)
         size -= 1
         node, track, timer = pool[row, NODE], pool[row, TRACK], pool[row, TIMER]
-        if row and quest.goal[track] and quest.estimate[node] == 0:
+        if row and query.goal[track] and query.estimate[node] == 0:
             return row, tried
         if timer >= best_timer[node, track]:
             continue
@@ -54,12 +54,12 @@ def find_path(
             tried += 1
             target, ticks = arcs.target[arc], arcs.labels[arcs.label[arc], 0]
             time = pool[row, TIME] + ticks
-            if timer + ticks + quest.until[target] > quest.bound:
+            if timer + ticks + query.until[target] > query.bound:
                 continue
-            next_track = quest.follow[arcs.label[arc], track]
+            next_track = query.follow[arcs.label[arc], track]
             next_timer = 0 if pi[target] else timer + ticks
-            estimate = time + quest.estimate[target]
-            if estimate > quest.limit or next_timer >= best_timer[target, next_track]:
+            estimate = time + query.estimate[target]
+            if estimate > query.limit or next_timer >= best_timer[target, next_track]:
                 continue
             if used == len(pool):
                 return POOL_FULL, tried

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from lomp_planner.engine.kernels.graphs import Arcs
-from lomp_planner.engine.kernels.jit import FAR, Indices, Words, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, halted, helper, kernel
 from lomp_planner.engine.kernels.monitor import Monitor, count_apart, holds, step_sets
 from lomp_planner.engine.kernels.traffic import Traffic, count_bits, count_conflicts
 
@@ -33,8 +33,8 @@ class Word(NamedTuple):
     of 0 means that gaps are free.
     """
 
-    letters: Words
-    clauses: Words
+    letters: Ints
+    clauses: Ints
     bound: int
 
 
@@ -57,8 +57,8 @@ class Errand(NamedTuple):
     bit: int
     fault_price: int
     lack_price: int
-    distance: Words
-    effort: Words
+    distance: Ints
+    effort: Ints
     guide: Indices
 
 
@@ -68,15 +68,15 @@ class Workspace(NamedTuple):
     ``times`` and ``memo`` start at -1. ``places`` is never cleared: its entries are checked.
     """
 
-    cells: Words
+    cells: Ints
     places: Indices
     times: Indices
-    memo: Words
-    letter: Words
+    memo: Ints
+    letter: Ints
 
 
 @helper
-def _lack(monitor: Monitor, word: Word, letter: Words) -> int:
+def _lack(monitor: Monitor, word: Word, letter: Ints) -> int:
     if holds(monitor, monitor.pi, letter):
         return 0
     lack = 0
@@ -107,7 +107,7 @@ def _pass_tick(word: Word, timer: int, spare: int, lack: int) -> tuple[int, int,
 
 @kernel
 def read_word(
-    monitor: Monitor, word: Word, sets: int, laps: int, letter: Words, history: Words, lacks: Words
+    monitor: Monitor, word: Word, sets: int, laps: int, letter: Ints, history: Ints, lacks: Ints
 ) -> tuple[int, int]:
     """Run the monitor over the word ``laps`` times. Returns the last lap's faults and marks.
 
@@ -129,7 +129,7 @@ def read_word(
 
 
 @kernel
-def count_shortfall(word: Word, lacks: Words, begin: int) -> int:
+def count_shortfall(word: Word, lacks: Ints, begin: int) -> int:
     """What must be made up in one lap from an instant at ``begin`` to keep the bound."""
     timer = spare = 0
     shortfall: int = lacks[begin]
@@ -246,14 +246,14 @@ def _trace_back(monitor: Monitor, errand: Errand, space: Workspace, route: Indic
 def find_route(
     arcs: Arcs,
     vertex: Indices,
-    letters: Words,
+    letters: Ints,
     monitor: Monitor,
     word: Word,
     traffic: Traffic,
     errand: Errand,
     space: Workspace,
     route: Indices,
-    halt: Words,
+    halt: Ints,
 ) -> tuple[int, int]:
     """Dynamic programming over time. Returns the route's own marks, or why none, and the work."""
     cells, used, work = space.cells, 1, 0

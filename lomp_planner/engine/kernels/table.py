@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import Indices, Words, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import Indices, Ints, halted, helper, kernel
 
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -17,13 +17,13 @@ class Table(NamedTuple):
     ``slots`` is a power of two long, at least twice ``rows``. Each holds 0 or a row's number + 1.
     """
 
-    rows: Words
+    rows: Ints
     slots: Indices
-    size: Words
+    size: Ints
 
 
 @helper
-def _home(table: Table, row: Words) -> int:
+def _home(table: Table, row: Ints) -> int:
     mixed = np.uint64(0)
     for word in range(len(row)):
         mixed = (mixed ^ np.uint64(row[word])) * _MULTIPLIER
@@ -32,7 +32,7 @@ def _home(table: Table, row: Words) -> int:
 
 
 @helper
-def intern(table: Table, row: Words) -> int:
+def intern(table: Table, row: Ints) -> int:
     """The row's number, new if need be. The caller has made sure of room."""
     slot = _home(table, row)
     while table.slots[slot]:
@@ -51,7 +51,7 @@ def intern(table: Table, row: Words) -> int:
 
 
 @kernel
-def index_rows(table: Table, halt: Words) -> None:
+def index_rows(table: Table, halt: Ints) -> None:
     """Fill empty ``slots`` from the rows."""
     for number in range(table.size[0]):
         if halted(halt):

@@ -9,15 +9,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from lomp_planner.engine.kernels.jit import Indices, Words, helper, kernel
+from lomp_planner.engine.kernels.jit import Indices, Ints, helper, kernel
 
 
 class Traffic(NamedTuple):
     """Bit sets of robots by vertex and tick. They have no rows where collisions do not matter."""
 
-    standing: Words
-    leaving: Words
-    heading: Words
+    standing: Ints
+    leaving: Ints
+    heading: Ints
 
 
 @helper

@@ -1,0 +1,1 @@
+"""Proofs that no plan costs less than some figure."""

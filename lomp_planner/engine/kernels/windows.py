@@ -1,0 +1,61 @@
+"""The test that a team state can lie on a cycle whose gaps all keep a bound."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from lomp_planner.engine.kernels.jit import FAR, Ints, helper
+
+
+class GapWindows(NamedTuple):
+    """Each instant of π needs ``needs[d]`` robots to contribute to demand d.
+
+    For a robot at the end of a leg, ``ahead[d, leg, k]`` is the least time to its contribution
+    number k from now and ``behind[d, leg, k]`` the least time since number k going back. The last
+    column stands for all later ones too. With no demands, every state passes.
+    """
+
+    needs: Ints
+    ahead: Ints
+    behind: Ints
+    bound: int
+
+
+@helper
+def _excess(
+    times: Ints, need: int, bound: int, legs: Ints, shifts: Ints, sign: int, taken: Ints
+) -> int:
+    """The most by which the team's supply for instant j, at its quickest, comes after j bounds."""
+    robots, last = len(legs), times.shape[1] - 1
+    for robot in range(robots):
+        taken[robot] = 0
+    excess = -FAR
+    for instant in range(robots // need + 2):
+        soonest = 0
+        for _ in range(need):
+            soonest, first = 4 * FAR, 0
+            for robot in range(robots):
+                time = times[legs[robot], taken[robot]] + sign * shifts[robot]
+                if time < soonest:
+                    soonest, first = time, robot
+            taken[first] = min(taken[first] + 1, last)
+        excess = max(excess, soonest - instant * bound)
+    return excess
+
+
+@helper
+def fits_windows(windows: GapWindows, legs: Ints, left: Ints, scratch: Ints) -> bool:
+    """False only if no run through this state has had, and will have, π in every bound.
+
+    The two excesses are the least time since the last π and the least time to the next.
+    """
+    bound = windows.bound
+    for demand in range(len(windows.needs)):
+        need = windows.needs[demand]
+        until = _excess(windows.ahead[demand], need, bound, legs, left, 1, scratch)
+        if until > bound:
+            return False
+        since = _excess(windows.behind[demand], need, bound, legs, left, -1, scratch)
+        if since + until > bound:
+            return False
+    return True

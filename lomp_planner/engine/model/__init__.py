@@ -1,0 +1,1 @@
+"""A mission in the arrays that every bound and search reads."""

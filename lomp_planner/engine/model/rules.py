@@ -1,0 +1,110 @@
+"""Sorting a mission's rules into each robot's own and the team's."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from lomp_planner.engine.statespace.monitors import MARKS_PER_WORD
+from lomp_planner.logic.automata import Automaton
+from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
+from lomp_planner.logic.translation import Translator
+from lomp_planner.mission.model import Mission
+
+Signals = Mapping[str, frozenset[str]]
+_MOST_PROPOSITIONS_IN_PI = 16
+
+
+@dataclass(frozen=True)
+class Reductions:
+    """Which of the engine's reductions are used. Tests turn them off to compare."""
+
+    own_rules: bool = True
+    closed_vertices: bool = True
+    symmetry: bool = True
+    merged_legs: bool = True
+    common_divisor: bool = True
+
+
+@dataclass(frozen=True)
+class Rules:
+    """A mission's automata. All that is by robot is in the mission's order.
+
+    ``signals`` has what each robot emits of the mentioned propositions, for the vertices where
+    that is anything. ``pi`` is the automaton of ``G π``. ``scale`` divides every edge's ticks.
+    """
+
+    own: tuple[tuple[Automaton, ...], ...]
+    team: Mapping[Formula, Automaton]
+    pi: Automaton
+    signals: tuple[Signals, ...]
+    emitters: Mapping[str, frozenset[int]]
+    scale: int
+
+
+def sort_rules(mission: Mission, translator: Translator, reductions: Reductions) -> Rules:
+    """Translate each conjunct alone, and give it to a robot where that keeps its meaning.
+
+    On the propositions that one robot alone emits, the team word is that robot's own word with
+    empty letters put in. A rule that ignores those can be judged on the robot's word.
+    """
+    parts = list(dict.fromkeys(p for formula in mission.formulas() for p in conjuncts(formula)))
+    condition = _with_invariants(mission.optimize.formula, parts)
+    mentioned = frozenset(name for part in (*parts, condition) for name in part.propositions)
+    signals = tuple(_signals(mission, mentioned))
+    emitters: defaultdict[str, frozenset[int]] = defaultdict(frozenset)
+    for index, emitted in enumerate(signals):
+        for name in frozenset().union(*emitted.values()):
+            emitters[name] |= {index}
+    own: list[list[Automaton]] = [[] for _ in mission.robots]
+    team = {}
+    for part in parts:
+        automaton = translator.automaton(part)
+        owners = {index for name in part.propositions for index in emitters.get(name, ())}
+        if reductions.own_rules and len(owners) == 1 < len(own):
+            held = own[owners.pop()]
+            marks = sum(other.mark_count for other in (*held, automaton))
+            if marks <= MARKS_PER_WORD and translator.ignores_empty_letters(part):
+                held.append(automaton)
+                continue
+        team[part] = automaton
+    divisor = math.gcd(*{edge.ticks for roadmap in mission.maps for edge in roadmap.edges})
+    return Rules(
+        tuple(map(tuple, own)),
+        team,
+        translator.automaton(apply(Op.ALWAYS, condition)),
+        signals,
+        dict(emitters),
+        divisor if divisor and reductions.common_divisor else 1,
+    )
+
+
+def _with_invariants(condition: Formula, parts: list[Formula]) -> Formula:
+    """π with the invariants that bear on it. They hold at every letter, and sharpen the bounds."""
+    names = set(condition.propositions)
+    for part in parts:
+        if part.op is Op.ALWAYS and part.operands[0].is_boolean and names & set(part.propositions):
+            sharper = apply(Op.AND, condition, part.operands[0])
+            if len(sharper.propositions) <= _MOST_PROPOSITIONS_IN_PI:
+                condition = sharper
+    return condition
+
+
+def _signals(mission: Mission, mentioned: frozenset[str]) -> Iterator[Signals]:
+    """Each robot's signals. A large map is gone through once, however many robots share it."""
+    named = {n.removeprefix(f"{robot.name}.") for robot in mission.robots for n in mentioned}
+    named |= mentioned
+    candidates = {
+        roadmap: [
+            vertex
+            for vertex, labels in roadmap.labels.items()
+            if vertex in named or (labels and not named.isdisjoint(labels))
+        ]
+        for roadmap in mission.maps
+    }
+    for robot in mission.robots:
+        vertices = (*candidates[robot.map], *robot.own_labels)
+        emitted = ((v, mission.emits(robot, v) & mentioned) for v in vertices)
+        yield {vertex: names for vertex, names in emitted if names}

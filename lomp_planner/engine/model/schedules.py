@@ -1,0 +1,59 @@
+"""From the engine's nodes and ticks to routes in the mission's names and ticks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.plans.plan import Route, Schedule, Stop
+
+_BYTES_PER_STOP = 200
+
+
+def to_schedule(
+    runner: Runner, team: Team, times: Ints, nodes: Ints, period: int, cost: int
+) -> Schedule:
+    """The schedule in which slot s arrives on ``nodes[i, s]`` at ``times[i]``, unless that is -1.
+
+    The last ``period`` ticks up to the last time repeat, and are cut to the shortest that do.
+    """
+    runner.memory.claim(_BYTES_PER_STOP * int((nodes >= 0).sum()), nodes)
+    scale, runs = team.rules.scale, {}
+    times, period = (times - 1) * scale, period * scale
+    for member, column in zip(team.members, nodes.T, strict=True):
+        runner.spend(0)
+        arrived = (column >= 0) & (times >= 0)
+        visits = zip(team.vertex[column[arrived]].tolist(), times[arrived].tolist(), strict=True)
+        runs[member.robot] = tuple(Stop(team.names[vertex], t) for vertex, t in visits)
+    settled = int(times[-1]) - period
+    laps = {robot: [stop for stop in run if stop.t > settled] for robot, run in runs.items()}
+    repeats = max(
+        count
+        for count in range(1, min(map(len, laps.values())) + 1)
+        if period % count == 0 and all(_repeats(lap, count, period) for lap in laps.values())
+    )
+    routes = {}
+    for index, robot in enumerate(team.mission.robots):
+        begin = len(runs[index]) - len(laps[index])
+        stops = runs[index][: begin + len(laps[index]) // repeats]
+        routes[robot.name] = earliest_suffix(stops, begin, period // repeats)
+    return Schedule(routes, period // repeats, cost * scale)
+
+
+def earliest_suffix(stops: tuple[Stop, ...], begin: int, period: int) -> Route:
+    """The route whose ``stops[begin:]`` repeat, with as short a prefix as says the same."""
+    length = len(stops) - begin
+    while begin and _follows(stops[begin - 1], stops[begin - 1 + length], period):
+        begin -= 1
+    return Route(stops[:begin], stops[begin : begin + length])
+
+
+def _repeats(lap: Sequence[Stop], count: int, period: int) -> bool:
+    pairs = zip(lap, lap[len(lap) // count :], strict=False)
+    return len(lap) % count == 0 and all(_follows(*pair, period // count) for pair in pairs)
+
+
+def _follows(earlier: Stop, later: Stop, period: int) -> bool:
+    return later.t == earlier.t + period and later.vertex == earlier.vertex

@@ -1,0 +1,215 @@
+"""The whole team in arrays: every design's graph side by side, and the team's rules."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lomp_planner.engine.kernels.expand import Motion
+from lomp_planner.engine.kernels.graphs import THREAD_MASK, Arcs
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.model.robots import Design, Reduced, design_robots, reduce_robots
+from lomp_planner.engine.model.rules import Reductions, Rules
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.plan import Schedule
+
+# What NumPy makes by itself: for as long as the team lives, and while its motion is laid out.
+_LASTING_BYTES_PER_ARC = 64
+_MOTION_BYTES_PER_ARC = 160
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Robots of one design that can take each other's place on a cycle.
+
+    They reach the same recurrent ``nodes``, and only at times that equal ``phase[node]`` modulo
+    ``modulus``: on a grid without waiting, for example, at odd or at even ones.
+    """
+
+    slots: tuple[int, ...]
+    nodes: Ints
+    phase: Ints
+    modulus: int
+
+
+@dataclass(frozen=True)
+class Member:
+    """The robot in one slot. ``distance`` is from its node before the start to each node."""
+
+    robot: int
+    start: int
+    design: int
+    own_marks: int
+    distance: Ints
+
+
+@dataclass(frozen=True)
+class Team:
+    """Robots in slots, ordered by design and kind. Time counts from one tick before the start.
+
+    ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
+    ``vertex`` and ``letters`` are by node, and ``names`` by vertex. ``restore`` turns a schedule
+    for ``mission`` into one for the user's, where the two differ.
+    """
+
+    mission: Mission
+    rules: Rules
+    reductions: Reductions
+    members: tuple[Member, ...]
+    kinds: tuple[Kind, ...]
+    graph: Graph
+    cycles: Graph
+    vertex: Indices
+    letters: Ints
+    alphabet: Alphabet
+    names: tuple[str, ...]
+    restore: Callable[[Schedule], Schedule] = lambda schedule: schedule
+
+    @cached_property
+    def rulebook(self) -> Rulebook:
+        """The team's rules, from the start of a run."""
+        return compile_rules(self.rules.team.values(), self.alphabet, self.rules.pi)
+
+    @cached_property
+    def cycle_rulebook(self) -> Rulebook:
+        """The team's rules, from anywhere on a run's cycle."""
+        return compile_rules(self.rules.team.values(), self.alphabet, self.rules.pi, recurrent=True)
+
+    @property
+    def own_marks(self) -> list[int]:
+        """The marks that each slot's own rules want."""
+        return [member.own_marks for member in self.members]
+
+    def emitting(self, propositions: Iterable[str]) -> Flags:
+        """Which nodes emit any of the propositions."""
+        return np.asarray((self.letters & self.alphabet.letters([propositions])).any(axis=1))
+
+    def motion(self, graph: Graph, kinds: Sequence[int]) -> Motion:
+        """Tables for moving along the graph's arcs, with slots of equal ``kinds`` kept sorted.
+
+        Without collisions, where a robot came from no longer matters: all arcs into a node share
+        one leg.
+        """
+        nodes, ticks, avoid = len(graph), graph.ticks, self.mission.avoid_collisions
+        graph.runner.memory.claim(_MOTION_BYTES_PER_ARC * len(ticks), ticks)
+        target, source = graph.arcs.target, self.vertex[graph.sources].astype(np.int64)
+        clock_bits = int(ticks.max(initial=1)).bit_length()
+        identity = target
+        if avoid or not self.reductions.merged_legs:
+            _, way = np.unique(source << clock_bits | ticks, return_inverse=True)
+            identity = way * nodes + target
+        _, sample, leg = np.unique(identity, return_index=True, return_inverse=True)
+        longest = np.zeros(len(sample), np.int64)
+        np.maximum.at(longest, leg, ticks)
+        vertex = self.vertex.astype(np.int64)
+        on_nodes: list[Ints] = [vertex, vertex, np.zeros_like(vertex), np.arange(nodes)]
+        ends = target[sample].astype(np.int64)
+        between: list[Ints] = [source[sample], vertex[ends], longest, ends]
+        marks = graph.arcs.labels[graph.arcs.label, 2] & ~THREAD_MASK
+        motion = Motion(
+            first=graph.arcs.first,
+            moves=np.column_stack([nodes + leg, ticks, marks]),
+            legs=np.vstack([np.column_stack(on_nodes), np.column_stack(between)]),
+            letters=self.letters,
+            kinds=np.array(kinds if self.reductions.symmetry else range(len(kinds)), np.int64),
+            fields=np.zeros((0, 3), np.int64),
+            clock_bits=clock_bits,
+            avoid_collisions=avoid,
+        )
+        graph.runner.memory.claim(motion.moves.nbytes + motion.legs.nbytes, motion.moves)
+        return motion
+
+
+def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
+    """Reduce the robots of each design, and lay them side by side."""
+    names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
+    numbers = {name: number for number, name in enumerate(names)}
+    crews: dict[Design, list[int]] = {}
+    for index, design in enumerate(design_robots(mission, rules, numbers, reductions)):
+        crews.setdefault(design, []).append(index)
+    parts: list[Reduced] = []
+    vertices = len(names)
+    for design, crew in crews.items():
+        starts = [numbers[mission.robots[index].start] for index in crew]
+        parts.append(reduce_robots(runner, design, starts, vertices))
+        vertices += len(crew)
+    graph = _side_by_side(runner, [part.graph for part in parts])
+    runner.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
+    recurrent = np.concatenate([part.recurrent for part in parts])
+    alphabet, letters = _letters(list(crews), parts, vertices)
+    members, kinds = _seat(graph, recurrent, list(crews.values()), parts)
+    vertex = np.concatenate([part.vertex for part in parts]).astype(np.int32)
+    cycles = _cycles(graph, recurrent)
+    return Team(
+        mission, rules, reductions, members, kinds, graph, cycles, vertex, letters, alphabet, names
+    )
+
+
+def _side_by_side(runner: Runner, graphs: Sequence[Graph]) -> Graph:
+    first, target, label = [np.zeros(1, np.int64)], [], []
+    nodes = labels = 0
+    for graph in graphs:
+        first.append(graph.arcs.first[1:] + first[-1][-1])
+        target.append(graph.arcs.target + nodes)
+        label.append(graph.arcs.label + labels)
+        nodes, labels = nodes + len(graph), labels + len(graph.arcs.labels)
+    rows = np.vstack([graph.arcs.labels for graph in graphs])
+    arcs = Arcs(np.concatenate(first), np.concatenate(target), np.concatenate(label), rows)
+    return Graph(runner, arcs, np.ones(nodes, np.bool_), np.zeros(2, np.int64))
+
+
+def _cycles(graph: Graph, recurrent: Flags) -> Graph:
+    every, barred = np.ones(len(graph), np.bool_), graph.times(recurrent)
+    lasting = graph.subgraph(every, barred, barred)
+    return lasting.subgraph(every, part=lasting.components)
+
+
+def _letters(
+    designs: Sequence[Design], parts: Sequence[Reduced], vertices: int
+) -> tuple[Alphabet, Ints]:
+    """The propositions that the team's rules can ever hear, and each node's letter."""
+    signals = []
+    for design, part in zip(designs, parts, strict=True):
+        reached = set(part.vertex.tolist())
+        signals.append(
+            {vertex: names for vertex, names in design.team_signals if vertex in reached}
+        )
+    alphabet = Alphabet(name for emitted in signals for names in emitted.values() for name in names)
+    letters = []
+    for emitted, part in zip(signals, parts, strict=True):
+        by_vertex = np.zeros((vertices, alphabet.words), np.int64)
+        by_vertex[list(emitted)] = alphabet.letters(list(emitted.values()))
+        letters.append(by_vertex[part.vertex])
+    return alphabet, np.vstack(letters)
+
+
+def _seat(
+    graph: Graph, recurrent: Flags, crews: Sequence[Sequence[int]], parts: Sequence[Reduced]
+) -> tuple[tuple[Member, ...], tuple[Kind, ...]]:
+    """Put the robots in slots, those of a kind together."""
+    members: list[Member] = []
+    kinds, base = [], 0
+    sources, targets, ticks = graph.sources, graph.arcs.target, graph.ticks
+    for design, (crew, part) in enumerate(zip(crews, parts, strict=True)):
+        groups: dict[tuple[int, bytes, bytes], list[Member]] = {}
+        for start, robot in enumerate(crew, base):
+            distance = graph.distances(start)
+            detours = (distance[sources] + ticks - distance[targets])[distance[sources] < FAR]
+            modulus = int(np.gcd.reduce(detours))
+            nodes = np.flatnonzero(recurrent & (distance < FAR))
+            key = modulus, nodes.tobytes(), (distance[nodes] % modulus).tobytes()
+            member = Member(robot, start, design, int(part.graph.wanted[1]), distance)
+            groups.setdefault(key, []).append(member)
+        for (modulus, reached, _), group in groups.items():
+            slots = tuple(range(len(members), len(members) + len(group)))
+            phase = group[0].distance % modulus
+            kinds.append(Kind(slots, np.frombuffer(reached, np.int64).copy(), phase, modulus))
+            members += group
+        base += len(part.graph)
+    return tuple(members), tuple(kinds)

@@ -1,0 +1,128 @@
+"""Every duration that a walk between two key vertices can have, and a walk for each."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.monitors import WORD_BITS
+
+Visit = tuple[int, int]
+"""A time and a vertex."""
+
+_MOST_ENTRIES = 2**25
+_MOST_TICKS = 5000
+
+
+@dataclass(frozen=True)
+class Walks:
+    """The walks from some sources that touch no key vertex on the way.
+
+    Bit s of ``reach[t, v]`` says that one from source s arrives on v after t ticks. The last
+    ``period`` rows repeat for ever. ``edges`` are in order of target, and in them source s is the
+    vertex ``vertices + s``.
+    """
+
+    edges: Ints
+    vertices: int
+    reach: Ints
+    period: int
+
+    def durations(self, keys: Sequence[int]) -> tuple[Ints, Ints]:
+        """Bit sets by tick and key: the odd durations, and those that begin an endless series."""
+        arrivals, period = self.reach[:, keys], self.period
+        padding = np.zeros((-len(arrivals) % period + period, len(keys)), np.int64)
+        padded = np.vstack([padding, arrivals])
+        by_lap = padded.reshape(len(padded) // period, period, len(keys))
+        endless: Ints = np.bitwise_and.accumulate(by_lap[::-1])[::-1].reshape(padded.shape)
+        first = endless[period:] & ~endless[:-period]
+        return arrivals & ~endless[len(padding) :], first[len(padding) - period :]
+
+    @cached_property
+    def roaming(self) -> int:
+        """The sources from which a robot can stay off the keys for ever, as bits."""
+        return int(np.bitwise_or.reduce(self.reach[-self.period :], axis=None))
+
+    def walk(self, source: int, target: int, ticks: int) -> list[Visit]:
+        """The arrivals of a walk that lasts exactly ``ticks``."""
+        return list(self._backwards(source, target, ticks))[::-1]
+
+    def roam(self, source: int) -> tuple[list[Visit], list[Visit]]:
+        """A way onto a loop that touches no key, and the arrivals of its first round."""
+        row, vertex = map(int, np.argwhere(self.reach[-self.period :] >> source & 1)[0])
+        long_enough = self.period * self.vertices * int(self.edges[:, 2].max())
+        trail: dict[int, int] = {}
+        for time, here in self._backwards(source, vertex, len(self.reach) + long_enough + row):
+            if here in trail:
+                entry = int(self._soonest(source, np.array([here]))[0])
+                loop = sorted((entry + t - time, v) for v, t in trail.items() if t <= trail[here])
+                return self.walk(source, here, entry), loop
+            trail[here] = time
+        raise AssertionError("a walk with more steps than there are vertices repeats one")
+
+    def _backwards(self, source: int, vertex: int, time: int) -> Iterator[Visit]:
+        """Spare time is spent near the source, and by waiting where that is allowed."""
+        while time:
+            yield time, vertex
+            before, _, ticks = self.edges[self._first[vertex] : self._first[vertex + 1]].T
+            rows = time - ticks
+            rows -= np.maximum(0, -((len(self.reach) - 1 - rows) // self.period)) * self.period
+            possible = (ticks <= time) & (
+                self.reach[np.maximum(rows, 0), before] >> source & 1 == 1
+            )
+            best = np.where(possible, 2 * self._soonest(source, before) - (before == vertex), FAR)
+            time, vertex = time - int(ticks[best.argmin()]), int(before[best.argmin()])
+
+    def _soonest(self, source: int, vertices: Ints) -> Ints:
+        soonest: Ints = (self.reach[:, vertices] >> source & 1).argmax(axis=0)
+        return soonest
+
+    @cached_property
+    def _first(self) -> Ints:
+        return np.searchsorted(self.edges[:, 1], np.arange(self.vertices + 1))
+
+
+def find_walks(
+    runner: Runner, edges: Ints, vertices: int, keys: Sequence[int], sources: Sequence[int]
+) -> Walks | None:
+    """Follow all walks until their pattern repeats, or return None if that takes long.
+
+    ``edges`` has rows (source, target, ticks).
+    """
+    if len(sources) > WORD_BITS or not len(edges):
+        return None
+    copies = [edges[edges[:, 0] == v] + (vertices + s - v, 0, 0) for s, v in enumerate(sources)]
+    edges = np.vstack([edges[~np.isin(edges[:, 0], keys)], *copies])
+    edges = edges[np.argsort(edges[:, 1], kind="stable")]
+    if not len(edges):
+        return None
+    width, memory = vertices + len(sources), int(edges[:, 2].max())
+    rows = min(_MOST_ENTRIES // width, _MOST_TICKS)
+    if 4 * memory > rows:
+        return None
+    reach = runner.memory.array((memory + rows, width), np.int64, 0)
+    reach[memory, vertices:] = 1 << np.arange(len(sources))
+    targets, starts = np.unique(edges[:, 1], return_index=True)
+    offsets = (memory - edges[:, 2]) * width + edges[:, 0]
+    seen, last_news = np.zeros(width, np.int64), 0
+    digests: list[int] = []
+    patterns: dict[int, int] = {}
+    for time in range(1, rows):
+        row, past = reach[memory + time], reach[time:].reshape(-1)
+        row[targets] = np.bitwise_or.reduceat(past[offsets], starts)
+        runner.spend(20_000 + 4 * len(edges))
+        digests.append(hash(row.tobytes()))
+        earlier = patterns.setdefault(hash(tuple(digests[-memory:])), time)
+        recent, before = (reach[t + 1 : t + 1 + memory] for t in (time, earlier))
+        if earlier < time and np.array_equal(recent, before):
+            return Walks(edges, vertices, reach[memory : memory + time + 1], time - earlier)
+        if (row & ~seen).any():
+            seen, last_news = seen | row, time
+        elif time > 2 * last_news + 4 * memory + 16:
+            break
+    return None

@@ -1,0 +1,1 @@
+"""Routes in time for teams that are too large to enumerate."""

@@ -1,0 +1,1 @@
+"""The portfolio in which searches run side by side, and their memory."""

@@ -1,0 +1,231 @@
+"""Searches that run side by side on several cores, and still give the same answer every time.
+
+Each runner has a clock that counts its work, not real time, and stamps what it finds with it. A
+runner learns only what the others found before its own clock's reading, and waits for them to get
+that far. So what each one does depends on the mission alone. The calling thread watches the limits.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+
+from lomp_planner.budget import MEGABYTE, Budget
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.runtime.memory import Memory
+from lomp_planner.errors import LimitReachedError
+from lomp_planner.plans.plan import Outcome, Schedule
+
+INFEASIBLE = FAR
+"""The lower bound that says that there is no plan at all."""
+
+_POLL_SECONDS = 0.01
+_GRACE_SECONDS = 0.4
+_GROWTH_IN_A_POLL = 10 * MEGABYTE
+_PACED_WORK = 10e9
+
+_Stamp = tuple[float, int]
+Search = Callable[["Runner"], object]
+
+
+class _HaltedError(Exception):
+    """The portfolio is over, and the runner unwinds."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A search to run. One of a higher ``slowdown`` gets less of the cores at first."""
+
+    job: Search
+    slowdown: int = 1
+    memory_share: float = 1
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What is known, in the engine's ticks."""
+
+    lower: int
+    cost: int | None
+
+
+@dataclass(frozen=True)
+class _Finding:
+    stamp: _Stamp
+    lower: int = 1
+    schedule: Schedule | None = None
+    closing_time: float = math.inf
+
+
+class Runner:
+    """One search's link to the portfolio: its clock, its memory and its findings."""
+
+    def __init__(
+        self, portfolio: Portfolio, index: int, clock: float, entry: Entry, memory: Memory
+    ) -> None:
+        self.portfolio, self.memory, self.halt = portfolio, memory, portfolio.halt
+        self.clock, self.states = clock, 0
+        self._index, self._slowdown = index, entry.slowdown
+
+    @property
+    def stamp(self) -> _Stamp:
+        """Its place in the order of events."""
+        return self.clock, self._index
+
+    def spend(self, work: float) -> None:
+        """Count work, in rough nanoseconds. Call it after any kernel, before using its result."""
+        if self.halt[0]:
+            raise _HaltedError
+        with self.portfolio.changed:
+            self.clock += work * (self._slowdown if self.clock < _PACED_WORK else 1)
+            self.portfolio.changed.notify_all()
+
+    def synchronise(self) -> Standing:
+        """What all had found by this runner's clock. Ends the runner if that is an answer."""
+        return self.portfolio.synchronise(self)
+
+    def prove(self, lower: int) -> None:
+        """Report that no plan costs less than ``lower``. Ends the runner if that is an answer."""
+        self.portfolio.post(_Finding(self.stamp, lower))
+        self.synchronise()
+
+    def prove_infeasible(self) -> NoReturn:
+        """Report that there is no plan, and end the runner."""
+        self.prove(INFEASIBLE)
+        raise _HaltedError
+
+    def close_in(self, work: float) -> None:
+        """End every runner once its clock is this far past this one's."""
+        self.portfolio.post(_Finding(self.stamp, closing_time=self.clock + work))
+
+    def offer(self, schedule: Schedule) -> None:
+        """Report a correct plan. Ends the runner if that is an answer."""
+        self.portfolio.post(_Finding(self.stamp, schedule=schedule))
+        self.synchronise()
+
+
+class Portfolio:
+    """Runs jobs until the bounds meet, or with ``any_plan`` until there is a plan.
+
+    One of the engine's ticks is ``scale`` of the mission's.
+    """
+
+    def __init__(self, budget: Budget, scale: int, any_plan: bool = False) -> None:
+        self.halt: Ints = np.zeros(1, np.int64)
+        self.changed = threading.Condition()
+        self._budget, self._scale, self._any_plan = budget, scale, any_plan
+        self._memory = Memory(budget)
+        self._runners: list[Runner] = []
+        self._threads: list[threading.Thread] = []
+        self._findings: list[_Finding] = []
+        self._over = threading.Event()
+        self._limit = ""
+        self._failure: BaseException | None = None
+
+    def run(self, job: Search) -> Outcome:
+        """Run ``job`` and all that it enters, and say what came of it."""
+        try:
+            self.enter(Entry(job))
+            while not self._over.wait(_POLL_SECONDS):
+                self._report()
+                self._budget.check()
+                self._budget.reserve(_GROWTH_IN_A_POLL)
+        except LimitReachedError as limit:
+            self._limit = str(limit)
+        finally:
+            self._stop()
+        if self._failure is not None:
+            raise self._failure
+        self._report()
+        lower, best = self._sum_up(self._findings)
+        return Outcome(
+            best.schedule if best else None,
+            lower * self._scale,
+            "" if self._is_answer(lower, best) else self._limit or "every search had ended",
+            self._budget.progress.states,
+        )
+
+    def enter(self, entry: Entry, clock: float = 0) -> None:
+        """Start a runner."""
+        with self.changed:
+            memory = self._memory.part(entry.memory_share)
+            runner = Runner(self, len(self._runners), clock, entry, memory)
+            thread = threading.Thread(target=self._work, args=(entry.job, runner), daemon=True)
+            self._runners.append(runner)
+            thread.start()
+            self._threads.append(thread)
+
+    def post(self, finding: _Finding) -> None:
+        """Record a finding."""
+        with self.changed:
+            self._findings.append(finding)
+
+    def synchronise(self, runner: Runner) -> Standing:
+        """Wait until no runner is behind this one, and sum up what was found until then."""
+        with self.changed:
+            self.changed.wait_for(
+                lambda: self.halt[0] or all(other.stamp >= runner.stamp for other in self._runners)
+            )
+            known = [finding for finding in self._findings if finding.stamp <= runner.stamp]
+            lower, best = self._sum_up(known)
+            if self.halt[0] or self._is_answer(lower, best):
+                self._over.set()
+                raise _HaltedError
+            if any(finding.closing_time < runner.clock for finding in known):
+                raise _HaltedError
+            return Standing(lower, self._cost(best))
+
+    def _work(self, job: Search, runner: Runner) -> None:
+        try:
+            job(runner)
+        except _HaltedError:
+            pass
+        except LimitReachedError as limit:
+            self._limit = self._limit or str(limit)
+        except MemoryError:
+            self._limit = self._limit or "the machine's memory ran out"
+        except BaseException as failure:
+            self._failure = failure
+            self._over.set()
+        with self.changed:
+            runner.clock = math.inf
+            self.changed.notify_all()
+            if all(other.clock == math.inf for other in self._runners):
+                self._over.set()
+
+    def _stop(self) -> None:
+        with self.changed:
+            self.halt[0] = 1
+            self.changed.notify_all()
+        deadline = time.monotonic() + _GRACE_SECONDS
+        for thread in self._threads:
+            thread.join(max(0.0, deadline - time.monotonic()))
+
+    def _report(self) -> None:
+        with self.changed:
+            lower, best = self._sum_up(self._findings)
+            states = sum(runner.states for runner in self._runners)
+        self._budget.note(states=states)
+        bounds = best.schedule.cost if best and best.schedule else None, lower * self._scale
+        told = self._budget.progress.best_cost, self._budget.progress.lower_bound
+        if lower < INFEASIBLE and not self._any_plan and bounds != told:
+            self._budget.note_bounds(*bounds)
+
+    def _sum_up(self, findings: list[_Finding]) -> tuple[int, _Finding | None]:
+        """The highest bound, and the first of the cheapest plans."""
+        plans = (finding for finding in findings if finding.schedule)
+        best = min(plans, key=lambda plan: (self._cost(plan), plan.stamp), default=None)
+        return max((finding.lower for finding in findings), default=1), best
+
+    def _cost(self, finding: _Finding | None) -> int | None:
+        return finding.schedule.cost // self._scale if finding and finding.schedule else None
+
+    def _is_answer(self, lower: int, best: _Finding | None) -> bool:
+        cost = self._cost(best)
+        return lower == INFEASIBLE if cost is None else self._any_plan or lower >= cost

@@ -1,0 +1,1 @@
+"""Explicit graphs of states, and the cycles in them."""

@@ -1,0 +1,195 @@
+"""Growing a team's graph in packed arrays, a slice of work at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lomp_planner.engine.kernels import expand as kernels
+from lomp_planner.engine.kernels.expand import Motion, Scratch, Store
+from lomp_planner.engine.kernels.graphs import Arcs
+from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.monitor import Monitor
+from lomp_planner.engine.kernels.table import Table, index_rows
+from lomp_planner.engine.kernels.windows import GapWindows
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.monitors import Packer, Rulebook
+from lomp_planner.errors import LimitReachedError
+
+NO_WINDOWS = GapWindows(
+    np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0), np.int64), 0
+)
+_SLICE = 100_000
+_MOST_WORK_IN_A_SLICE = 200_000_000
+_FIRST_CAPACITY = 2048
+_MOST_ROWS = 2**30
+_COPY_ROWS = 2**22
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+class Explorer:
+    """The states that follow from some roots, and the arcs between them.
+
+    ``own_marks`` has, for each slot, the marks that the robot's own rules want.
+    """
+
+    def __init__(
+        self,
+        runner: Runner,
+        motion: Motion,
+        rules: Rulebook,
+        own_marks: Sequence[int],
+        windows: GapWindows = NO_WINDOWS,
+    ) -> None:
+        self._runner, self._rules, self._windows = runner, rules, windows
+        self._robots = robots = len(motion.kinds)
+        self._wanted = np.array([*own_marks, *rules.wanted], np.int64)
+        packer = Packer()
+        widths = [len(motion.legs).bit_length() + motion.clock_bits] * robots + list(rules.widths)
+        fields = [(*packer.place(width), (1 << width) - 1) for width in widths]
+        self._motion = motion._replace(fields=np.array(fields, np.int64))
+        array = runner.memory.array
+        self._store = Store(
+            self._table(_FIRST_CAPACITY, len(packer.widths)),
+            self._table(_FIRST_CAPACITY // 8, 1 + len(self._wanted)),
+            array(_FIRST_CAPACITY, np.bool_, 0),
+            array(_FIRST_CAPACITY + 2, np.int64, 0),
+            array(4 * _FIRST_CAPACITY, np.int32),
+            array(4 * _FIRST_CAPACITY, np.int32),
+            array(1, np.int64, 0),
+        )
+        self._scratch = Scratch(
+            now=np.array([0] * robots + list(rules.start), np.int64),
+            **{name: np.zeros(robots, np.int64) for name in kernels.BY_ROBOT},
+            letter=np.zeros(motion.letters.shape[1], np.int64),
+            asked=np.zeros(len(rules.start), np.int64),
+            known=np.full(2, -1, np.int64),
+            rows=np.zeros((8, len(rules.start) + len(rules.wanted)), np.int64),
+            key=np.zeros(len(packer.widths), np.int64),
+            tag=np.zeros(1 + len(self._wanted), np.int64),
+        )
+        self._quota = _SLICE
+        self._work_per_try = 60 + robots * (10 + 2 * robots * len(windows.needs))
+
+    def add_roots(self, teams: Sequence[Sequence[int]]) -> None:
+        """Begin with these distinct states: a node for each robot, and the monitor's start."""
+        states, clock_bits = self._store.states, self._motion.clock_bits
+        states.rows[: len(teams)] = 0
+        for row, nodes in zip(states.rows, teams, strict=False):
+            values = [node << clock_bits for node in nodes] + list(self._rules.start)
+            for (word, shift, _), value in zip(self._motion.fields, values, strict=True):
+                row[word] |= value << shift
+        states.size[0] = len(teams)
+        index_rows(states, self._runner.halt)
+
+    def add_pi_states(self, plan: Ints, places: Ints) -> None:
+        """Begin with every state that satisfies π and keeps the windows, as `seed` finds them."""
+        scratch, depth, status = self._scratch, 0, kernels.PAUSED
+        scratch.leg[plan[:, 0]], scratch.left[:], scratch.choice[0] = plan[:, 4], 0, plan[0, 1]
+        quota = min(_SLICE, 1 + _MOST_WORK_IN_A_SLICE // self._work_per_try)
+        while status != kernels.DONE:
+            status, tried, depth = kernels.seed(*self._tables(), plan, places, depth, quota)
+            self._after_slice(status, tried)
+
+    def expand(self, most_tries: float = np.inf) -> bool:
+        """Follow all arcs, or stop after about ``most_tries`` successors. True once complete."""
+        while most_tries > 0:
+            before, quota = self._store.cursor[0], int(min(self._quota, most_tries))
+            status, tried = kernels.expand(*self._tables(), quota, self._runner.halt)
+            self._after_slice(status, tried)
+            if status == kernels.DONE:
+                return True
+            if status == kernels.PAUSED and self._store.cursor[0] == before:
+                self._quota *= 2
+            most_tries -= tried
+        return False
+
+    def graph(self) -> Graph:
+        """The complete graph. No more states can be added after this."""
+        store = self._store
+        self._store = store._replace(
+            states=store.states._replace(slots=store.states.slots[:0].copy())
+        )
+        size = store.states.size[0]
+        arcs, labels = store.first[size], store.labels.rows[: store.labels.size[0]]
+        whole = Arcs(store.first[: size + 1], store.target[:arcs], store.label[:arcs], labels)
+        return Graph(self._runner, whole, store.pi[:size], self._wanted)
+
+    def arrivals(self, states: Sequence[int] | Ints) -> Ints:
+        """For each of these states and each slot, the node being arrived on, or -1."""
+        legs, left = self._unpack(states)
+        return np.where(left == 0, legs, -1)
+
+    def whereabouts(self, states: Sequence[int] | Ints) -> Ints:
+        """For each of these states, each slot's next vertex and ticks to it. Rules are left out."""
+        legs, left = self._unpack(states)
+        return np.hstack([self._motion.legs[legs, kernels.TARGET], left])
+
+    def _unpack(self, states: Sequence[int] | Ints) -> tuple[Ints, Ints]:
+        word, shift, mask = self._motion.fields[: self._robots].T
+        codes = self._store.states.rows[states][:, word] >> shift & mask
+        return codes >> self._motion.clock_bits, codes & (1 << self._motion.clock_bits) - 1
+
+    def _tables(self) -> tuple[Motion, Monitor, GapWindows, Store, Scratch]:
+        return self._motion, self._rules.monitor, self._windows, self._store, self._scratch
+
+    def _after_slice(self, status: int, tried: int) -> None:
+        size = int(self._store.states.size[0])
+        self._runner.states = max(self._runner.states, size)
+        self._runner.spend(50_000 + tried * self._work_per_try)
+        if status == kernels.STORE_FULL:
+            self._grow()
+        elif status == kernels.ROWS_FULL:
+            rows = self._scratch.rows
+            self._scratch = self._scratch._replace(rows=self._longer(rows, 0, 4 * len(rows)))
+        if status != kernels.DONE:
+            self._runner.synchronise()
+
+    def _grow(self) -> None:
+        """Double whichever arrays cannot take the monitor's next answer, one at a time."""
+        count, store = self._scratch.known[0], self._store
+        size, arcs = store.states.size[0], store.first[store.cursor[0] + 1]
+        if store.labels.size[0] + count > len(store.labels.rows):
+            store = self._store = store._replace(labels=self._doubled(store.labels))
+        if size + count > len(store.pi):
+            store = self._store = store._replace(states=self._doubled(store.states))
+            capacity = len(store.states.rows)
+            store = self._store = store._replace(
+                pi=self._longer(store.pi, size, capacity),
+                first=self._longer(store.first, store.cursor[0] + 2, capacity + 2),
+            )
+        if arcs + count > len(store.target):
+            capacity = len(store.target) * 3 // 2
+            store = self._store = store._replace(target=self._longer(store.target, arcs, capacity))
+            self._store = store._replace(label=self._longer(store.label, arcs, capacity))
+
+    def _table(self, capacity: int, width: int) -> Table:
+        array = self._runner.memory.array
+        return Table(
+            array((capacity, width), np.int64),
+            array(2 * capacity, np.int32, 0),
+            array(1, np.int64, 0),
+        )
+
+    def _doubled(self, old: Table) -> Table:
+        capacity = 2 * len(old.rows)
+        if capacity > _MOST_ROWS:
+            raise LimitReachedError(f"the limit of {_MOST_ROWS} states was reached")
+        rows = self._longer(old.rows, old.size[0], capacity)
+        table = Table(rows, self._runner.memory.array(2 * capacity, np.int32, 0), old.size)
+        index_rows(table, self._runner.halt)
+        self._runner.spend(40 * old.size[0])
+        return table
+
+    def _longer(self, old: NDArray[_Scalar], used: int, length: int) -> NDArray[_Scalar]:
+        new = self._runner.memory.array((length, *old.shape[1:]), old.dtype.type)
+        for begin in range(0, used, _COPY_ROWS):
+            end = min(used, begin + _COPY_ROWS)
+            new[begin:end] = old[begin:end]
+            self._runner.spend(end - begin)
+        return new

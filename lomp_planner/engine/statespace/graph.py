@@ -1,0 +1,169 @@
+"""Explicit graphs, of one robot or of the team, and what is computed on them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lomp_planner.engine.kernels import graphs
+from lomp_planner.engine.kernels.graphs import Arcs
+from lomp_planner.engine.kernels.heap import Heap
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.runtime.portfolio import Runner
+
+_CALL_WORK = 40_000
+_TEMPORARY_BYTES_PER_NODE = 20
+
+
+def new_heap(runner: Runner, items: int) -> Heap:
+    """An empty heap for items numbered below ``items``."""
+    array = runner.memory.array
+    return Heap(array(items + 1, np.int64), array(items + 1, np.int32), array(items, np.int32, 0))
+
+
+class Graph:
+    """Arcs with ticks and marks between nodes, some of which satisfy π.
+
+    ``wanted`` has the marks that an accepting cycle needs, by thread. ``origin`` gives each node's
+    number in the graph that this one was first cut from.
+    """
+
+    def __init__(
+        self, runner: Runner, arcs: Arcs, pi: Flags, wanted: Ints, origin: Indices | None = None
+    ) -> None:
+        self.runner, self.arcs, self.pi, self.wanted = runner, arcs, pi, wanted
+        runner.memory.claim(_TEMPORARY_BYTES_PER_NODE * len(pi), self)
+        self.origin = np.arange(len(pi), dtype=np.int32) if origin is None else origin
+
+    def __len__(self) -> int:
+        return len(self.pi)
+
+    def run_by(self, runner: Runner) -> Graph:
+        """The same graph, with the work on it counted to another runner."""
+        return Graph(runner, self.arcs, self.pi, self.wanted, self.origin)
+
+    @property
+    def sources(self) -> Ints:
+        """Each arc's source."""
+        return np.repeat(np.arange(len(self)), np.diff(self.arcs.first))
+
+    @property
+    def ticks(self) -> Ints:
+        """Each arc's duration."""
+        return self.arcs.labels[:, 0].take(self.arcs.label)
+
+    @cached_property
+    def backward(self) -> Arcs:
+        """The arcs turned round."""
+        out = self._blank(len(self), len(self.arcs.target))
+        self._run(graphs.reverse, 15, self.arcs, out)
+        return out
+
+    @cached_property
+    def since_pi(self) -> Ints:
+        """Each node's least time since π."""
+        return self.spread(self.times(self.pi), self.pi)[0]
+
+    @cached_property
+    def until_pi(self) -> Ints:
+        """Each node's least time until π."""
+        return self.spread(self.times(self.pi), self.pi, backward=True)[0]
+
+    @cached_property
+    def components(self) -> Indices:
+        """Each node's strongly connected component."""
+        array, size = self.runner.memory.array, len(self)
+        part, low = array(size, np.int32, -1), array(size, np.int32, -1)
+        stacks = array(size, np.int32), array(size, np.int64), array(size, np.int32)
+        self._run(graphs.find_components, 25, self.arcs, part, low, *stacks)
+        return part
+
+    def accepting_nodes(self) -> Flags:
+        """Which nodes lie on a cycle through π that takes every wanted mark."""
+        array, size, threads = self.runner.memory.array, len(self), len(self.wanted)
+        part, good = self.components, array(size, np.bool_)
+        space = (
+            array((size, threads), np.int32, -1),
+            array(size, np.int32),
+            array((2, threads), np.int64),
+        )
+        self._run(
+            graphs.judge_components,
+            6 * threads,
+            self.arcs,
+            part,
+            self.pi,
+            self.wanted,
+            good,
+            *space,
+        )
+        return good
+
+    def accepting_part(self) -> Graph:
+        """The accepting components, with no arcs from one to another."""
+        return self.subgraph(self.accepting_nodes(), part=self.components)
+
+    def within(self, bound: int) -> Graph:
+        """The nodes and arcs on some path of at most ``bound`` ticks from π to π."""
+        since, until = self.since_pi, self.until_pi
+        return self.subgraph(since + until <= bound, since, until, bound)
+
+    def times(self, sources: Flags | Ints | int) -> Ints:
+        """Time 0 on the sources and FAR elsewhere, to `spread` from."""
+        times = self.runner.memory.array(len(self), np.int64, FAR)
+        times[sources] = 0
+        return times
+
+    def distances(self, sources: Flags | Ints | int, backward: bool = False) -> Ints:
+        """The least time from any of the sources to each node, or ``backward`` to them."""
+        return self.spread(self.times(sources), np.zeros(len(self), np.bool_), backward)[0]
+
+    def spread(
+        self, leave: Ints, gate: Flags, backward: bool = False, renew: int = 0
+    ) -> tuple[Ints, Ints]:
+        """``leave``, changed in place, and ``arrive``, as the kernel of this name defines them."""
+        array, size = self.runner.memory.array, len(self)
+        arcs, arrive = self.backward if backward else self.arcs, array(size, np.int64, FAR)
+        space = new_heap(self.runner, size), array(size, np.int32)
+        self._run(graphs.spread, 35, arcs, gate, leave, arrive, renew, *space)
+        return leave, arrive
+
+    def subgraph(
+        self,
+        keep: Flags,
+        since: Ints | None = None,
+        until: Ints | None = None,
+        bound: int = FAR - 1,
+        part: Indices | None = None,
+    ) -> Graph:
+        """The ``keep`` nodes, and arcs within a part with ``since + ticks + until <= bound``."""
+        array = self.runner.memory.array
+        if since is None or until is None:
+            since = until = array(len(self), np.int64, 0)
+        part = array(len(self), np.int32, 0) if part is None else part
+        nodes, number = np.flatnonzero(keep), array(len(self), np.int32, -1)
+        number[nodes] = np.arange(len(nodes), dtype=np.int32)
+        test, halt = (self.arcs, since, until, bound, part, number), self.runner.halt
+        count = graphs.restrict(*test, self._blank(len(nodes), 0), halt)
+        self.runner.spend(_CALL_WORK + 5 * len(self) + 30 * count)
+        out = self._blank(len(nodes), count)
+        graphs.restrict(*test, out, halt)
+        self.runner.spend(0)
+        return Graph(self.runner, out, self.pi[nodes], self.wanted, self.origin[nodes])
+
+    def _blank(self, nodes: int, arcs: int) -> Arcs:
+        array = self.runner.memory.array
+        return Arcs(
+            array(nodes + 1, np.int64, 0),
+            array(arcs, np.int32),
+            array(arcs, np.int32),
+            self.arcs.labels,
+        )
+
+    def _run(self, kernel: Callable[..., None], work_per_arc: int, *arguments: object) -> None:
+        """Pay first, so that other runners may go ahead while the kernel works."""
+        self.runner.spend(_CALL_WORK + work_per_arc * (len(self.arcs.target) + 2 * len(self)))
+        kernel(*arguments, self.runner.halt)
+        self.runner.spend(0)

@@ -1,0 +1,185 @@
+"""From a core to a short accepting cycle."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lomp_planner.engine.kernels import paths
+from lomp_planner.engine.kernels.graphs import THREAD_MASK
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.statespace.graph import Graph, new_heap
+
+Step = tuple[int, int]
+"""An arc's label, and the state that it leads to in the whole graph's numbers."""
+
+_MOST_ANCHORS = 48
+_MOST_CORES = 6
+_MOST_TRACKED_MARKS = 7
+_MOST_TRACKED_STATES = 200_000
+_EFFORT = 150_000
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A closed walk, gone round ``rounds`` times before each robot is back in its place."""
+
+    steps: tuple[Step, ...]
+    rounds: int
+    period: int
+
+
+def short_cycle(cores: Iterable[Graph], bound: int, distance: Ints | None = None) -> Cycle:
+    """An accepting cycle within the bound: the shortest that a fixed effort finds.
+
+    Ties go to the cycle that comes nearest to the start, by ``distance``.
+    """
+    best: tuple[int, int, Cycle] | None = None
+    effort = 0
+    for core in itertools.islice(cores, _MOST_CORES):
+        anchors = np.flatnonzero(core.pi)
+        if distance is not None:
+            anchors = anchors[np.argsort(distance[core.origin[anchors]], kind="stable")]
+        near, far = np.split(anchors, [_MOST_ANCHORS // 2])
+        for anchor in (*near, *far[:: len(far) // (_MOST_ANCHORS // 2) + 1]):
+            walk = _Walk(core, bound, int(anchor), best[0] if best else FAR - 1)
+            cycle = walk.close()
+            if cycle:
+                states = [state for _, state in cycle.steps]
+                nearest = 0 if distance is None else int(distance[states].min())
+                if best is None or (cycle.period, nearest) < best[:2]:
+                    best = cycle.period, nearest, cycle
+            effort += walk.effort
+            if best and effort > _EFFORT + 2 * len(core.arcs.target):
+                return best[2]
+    assert best is not None, "every core has a cycle"
+    return best[2]
+
+
+def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[Ints, Ints]:
+    """Undo the sorting of slots: each step's time, and its row of ``arrivals`` by robot."""
+    robots = arrivals.shape[1]
+    taken = labels[[label for label, _ in steps]]
+    slot, rows = np.arange(robots), np.empty_like(arrivals)
+    for at, moves in enumerate(taken[:, 1 : 1 + robots] & THREAD_MASK):
+        slot = moves[slot]
+        rows[at] = arrivals[at, slot]
+    return np.cumsum(taken[:, 0]), rows
+
+
+class _Walk:
+    """A path from an anchor that is extended until it closes with every mark."""
+
+    def __init__(self, core: Graph, bound: int, anchor: int, limit: int) -> None:
+        self._core, self._bound, self._anchor, self._limit = core, bound, anchor, limit
+        self._labels = core.arcs.labels
+        self._threads = range(len(core.wanted))
+        self._moving = ((self._labels[:, 1:] & THREAD_MASK) != self._threads).any(axis=0)
+        self._slot = list(self._threads)
+        self._missing: list[int] = core.wanted.tolist()
+        self._steps: list[Step] = []
+        self._node, self._timer, self._time = anchor, 0, 0
+        self.effort = 500 + len(core.arcs.target)
+
+    def close(self) -> Cycle | None:
+        """Finish the walk, or return None if it would be longer than the limit."""
+        home = self._core.distances(self._anchor, backward=True)
+        anywhere = np.zeros_like(home)
+        affordable = min(_MOST_TRACKED_MARKS, (_MOST_TRACKED_STATES // len(home)).bit_length())
+        while True:
+            fixed = [
+                (thread, 1 << bit)
+                for thread, marks in enumerate(self._missing)
+                for bit in range(0 if self._moving[thread] else marks.bit_length())
+                if marks >> bit & 1
+            ]
+            if len(fixed) > affordable:
+                found = self._extend(*self._gather_any(fixed), anywhere)
+            elif fixed or not self._steps or self._node != self._anchor:
+                found = self._extend(*self._gather_all(fixed), home)
+            else:
+                orbits = list(self._orbits())
+                lacking = [(o[0], self._shared_lack(o)) for o in orbits if self._shared_lack(o)]
+                if not lacking:
+                    rounds = math.lcm(*map(len, orbits))
+                    return Cycle(tuple(self._steps), rounds, rounds * self._time)
+                found = self._extend(*self._gather_for(*lacking[0]), anywhere)
+            if not found:
+                return None
+
+    def _orbits(self) -> Iterator[list[int]]:
+        """The groups of threads that take each other's places as the walk is repeated."""
+        unseen = set(self._threads)
+        while unseen:
+            orbit = [min(unseen)]
+            while self._slot[orbit[-1]] != orbit[0]:
+                orbit.append(self._slot[orbit[-1]])
+            unseen.difference_update(orbit)
+            yield orbit
+
+    def _shared_lack(self, orbit: list[int]) -> int:
+        return functools.reduce(operator.and_, (self._missing[thread] for thread in orbit))
+
+    def _gather_all(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
+        """Tracks that are the subsets of ``marks``. Returns the table, its start and its goal."""
+        gains = np.zeros(len(self._labels), np.int64)
+        for bit, (thread, mark) in enumerate(marks):
+            gains[self._labels[:, 1 + thread] & mark != 0] |= 1 << bit
+        return gains[:, None] | np.arange(1 << len(marks)), 0, (1 << len(marks)) - 1
+
+    def _gather_any(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
+        gains = np.zeros(len(self._labels), np.int64)
+        for thread, mark in marks:
+            gains[self._labels[:, 1 + thread] & mark != 0] = 1
+        return gains[:, None] | np.arange(2), 0, 1
+
+    def _gather_for(self, thread: int, marks: int) -> tuple[Ints, int, int]:
+        """Tracks that follow one robot from slot to slot until it takes one of ``marks``."""
+        words, done = self._labels[:, 1:], len(self._threads)
+        follow = np.where(words & marks, done, words & THREAD_MASK)
+        return np.column_stack([follow, np.full(len(words), done)]), self._slot[thread], done
+
+    def _extend(self, follow: Ints, start: int, goal: int, estimate: Ints) -> bool:
+        core, tracks = self._core, follow.shape[1]
+        runner, goals = core.runner, np.arange(tracks) == goal
+        limit = self._limit - self._time
+        query = paths.PathQuery(
+            np.ascontiguousarray(follow), goals, estimate, core.until_pi, self._bound, limit
+        )
+        row, capacity = paths.POOL_FULL, 1024
+        while row == paths.POOL_FULL:
+            capacity *= 4
+            pool = runner.memory.array((capacity, 6), np.int64)
+            pool[0] = self._node, start, self._timer, 0, -1, -1
+            timers, heap = (
+                runner.memory.array((len(core), tracks), np.int64, FAR),
+                new_heap(runner, capacity),
+            )
+            row, tried = paths.find_path(core.arcs, core.pi, query, pool, timers, heap, runner.halt)
+            runner.spend(100_000 + 70 * tried + timers.size)
+            self.effort += tried + timers.size // 16
+        if row == paths.NO_PATH:
+            return False
+        self._node, _, self._timer, ticks = pool[row, :4].tolist()
+        self._time += ticks
+        arcs = []
+        while row:
+            row, arc = pool[row, paths.PARENT :].tolist()
+            arcs.append(arc)
+        for arc in reversed(arcs):
+            self._take(arc)
+        return True
+
+    def _take(self, arc: int) -> None:
+        label = int(self._core.arcs.label[arc])
+        self._steps.append((label, int(self._core.origin[self._core.arcs.target[arc]])))
+        words = self._labels[label, 1:].tolist()
+        for thread, slot in enumerate(self._slot):
+            self._missing[thread] &= ~words[slot]
+            self._slot[thread] = words[slot] & THREAD_MASK

@@ -1,0 +1,1 @@
+"""Points, segments and bodies on the floor. The planner and the executor share them."""

@@ -1,0 +1,92 @@
+"""A mission laid out on the floor: its sites, its lanes and where the robots stand at first."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from lomp_planner.errors import InputError, Place
+from lomp_planner.geometry.motion import Pose, bearing
+from lomp_planner.mission.model import Mission, Position, Robot
+from lomp_planner.spelling import listing
+
+
+@dataclass(frozen=True)
+class Site:
+    """A vertex, with the labels that it has for any robot."""
+
+    name: str
+    position: Position
+    labels: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Lane:
+    """A straight stretch that some robot may drive."""
+
+    source: Site
+    target: Site
+    both_ways: bool
+
+
+def require_positions(mission: Mission, purpose: str) -> None:
+    """Raise an InputError that says which positions ``purpose`` lacks, if any."""
+    names = _unplaced(mission)
+    if not names:
+        return
+    raise InputError(
+        f"{purpose} needs a position for every vertex that a robot can reach, and there is none "
+        f"for {listing(names)}. Give each one `position: [x, y]`, in metres, under the map's "
+        "`vertices`",
+        Place(mission.source, key="map.vertices"),
+    )
+
+
+def sites(mission: Mission) -> list[Site]:
+    """The vertices that have a position. Robots' own maps may put one name in several places."""
+    labels: dict[tuple[str, Position], set[str]] = defaultdict(set)
+    for robot in mission.robots:
+        for vertex, position in robot.positions.items():
+            labels[vertex, position].update(robot.labels.get(vertex, ()))
+    return [Site(*place, tuple(sorted(names))) for place, names in sorted(labels.items())]
+
+
+def lanes(mission: Mission) -> list[Lane]:
+    """Each stretch between two sites once, whichever robots drive it in whichever direction."""
+    site = {(site.name, site.position): site for site in sites(mission)}
+    moves = {
+        ((edge.source, robot.positions[edge.source]), (edge.target, robot.positions[edge.target]))
+        for robot in mission.robots
+        for edge in robot.edges
+        if edge.source != edge.target and {edge.source, edge.target} <= robot.positions.keys()
+    }
+    return [
+        Lane(site[source], site[target], both_ways=(target, source) in moves)
+        for source, target in sorted(moves)
+        if source < target or (target, source) not in moves
+    ]
+
+
+def start_pose(robot: Robot) -> Pose:
+    """On its start, facing along the first lane that leaves it. Needs `require_positions`."""
+    start = robot.positions[robot.start]
+    ahead = (robot.positions[edge.target] for edge in robot.edges if edge.source == robot.start)
+    return Pose(*start, next((bearing(start, end) for end in ahead if end != start), 0.0))
+
+
+def _unplaced(mission: Mission) -> list[str]:
+    return sorted(
+        {vertex for robot in mission.robots for vertex in _reachable(robot) - set(robot.positions)}
+    )
+
+
+def _reachable(robot: Robot) -> set[str]:
+    targets = defaultdict(list)
+    for edge in robot.edges:
+        targets[edge.source].append(edge.target)
+    seen, frontier = {robot.start}, [robot.start]
+    while frontier:
+        fresh = set(targets[frontier.pop()]) - seen
+        seen |= fresh
+        frontier.extend(fresh)
+    return seen

@@ -1,0 +1,41 @@
+"""What a team that is under way owes to its past. All times are ticks on the first plan's clock."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from lomp_planner.logic.formula import Formula
+
+Letter = frozenset[str]
+
+
+@dataclass(frozen=True)
+class Approach:
+    """The step that a robot finishes first: it left ``source`` at ``departed``.
+
+    It arrives on ``vertex`` at ``t``, where it ends ``action`` if there is one. A robot that
+    arrives just as the new plan begins has ``source == vertex`` and ``departed == t``.
+    """
+
+    source: str
+    departed: int
+    vertex: str
+    t: int
+    action: str | None = None
+
+
+@dataclass(frozen=True)
+class Past:
+    """The state from which a plan goes on at tick ``at``.
+
+    ``approaches`` has every robot. ``witnesses`` stands for the rules' states: for each formula of
+    `Mission.formulas` that was in force before, a short word after which the formula asks exactly
+    what it asks after the real past. ``dues`` has, for each of the mission's deadlines in order,
+    the tick at which it is next due. From there it is due at max(t + every, that tick).
+    """
+
+    at: int
+    approaches: Mapping[str, Approach]
+    witnesses: Mapping[Formula, tuple[Letter, ...]] = field(default_factory=dict)
+    dues: tuple[int, ...] = ()

@@ -1,0 +1,110 @@
+"""The ``robots`` block: each robot's map, speed and waits made into a transition system."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lomp_planner.mission.document import Node
+from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
+from lomp_planner.mission.maps.block import read_labels
+from lomp_planner.mission.maps.graph import Lane, MapGraph
+from lomp_planner.mission.model import Edge, Roadmap, Robot
+from lomp_planner.spelling import quoted
+
+ROBOT_KEYS = ("start", "speed", "wait", "labels", "map")
+ROBOT_HINTS = dict.fromkeys(
+    ("formula", "each_robot", "optimize", "avoid_collisions", "tick"),
+    "it belongs at the top level of the mission, where `r1.name` speaks of one robot",
+) | dict.fromkeys(("init", "initial", "position"), "name the first vertex with `start`")
+
+_FLOAT_NOISE = 1e-9
+
+
+@dataclass(frozen=True)
+class _Motion:
+    """All that decides a robot's edges. ``waits`` is vertices, or True or False for all or none."""
+
+    graph: MapGraph
+    speed: float
+    waits: frozenset[str] | bool
+
+
+def read_robots(
+    team: Mapping[str, Node], maps: Mapping[str, MapGraph], tick: float
+) -> tuple[Robot, ...]:
+    """The robots. Those with the same map, speed and waits get the same `Roadmap`."""
+    starts = {name: _start(about, maps[name]) for name, about in team.items()}
+    motions = {name: _motion(about, maps[name]) for name, about in team.items()}
+    distinct = {motion: name for name, motion in motions.items()}
+    size = 0
+    for motion, name in distinct.items():
+        size += motion.graph.size
+        check_team_map_size(size, team[name].place)
+    roadmaps = {motion: _roadmap(motion, tick) for motion in distinct}
+    return tuple(
+        Robot(
+            name,
+            starts[name],
+            roadmaps[motion],
+            _own_labels(team[name], motion.graph),
+            motion.speed,
+        )
+        for name, motion in motions.items()
+    )
+
+
+def _motion(about: Node, graph: MapGraph) -> _Motion:
+    fields = about.entries()
+    speed = fields["speed"].positive() if "speed" in fields else 1.0
+    return _Motion(graph, speed, _waits(fields["wait"], graph) if "wait" in fields else False)
+
+
+def _roadmap(motion: _Motion, tick: float) -> Roadmap:
+    graph, waits = motion.graph, motion.waits
+    edges = [_edge(lane, graph.seconds(lane, motion.speed), tick) for lane in graph.lanes]
+    if waits:
+        edges += [Edge(v, v, 1, tick) for v in graph.labels if waits is True or v in waits]
+    distinct: dict[tuple[str, str, int], Edge] = {}
+    for edge in edges:
+        distinct.setdefault((edge.source, edge.target, edge.ticks), edge)
+    return Roadmap(tuple(distinct.values()), graph.labels, graph.positions, graph.levels)
+
+
+def _edge(lane: Lane, seconds: float, tick: float) -> Edge:
+    ticks = seconds / tick - _FLOAT_NOISE
+    if ticks > MAX_TICKS:
+        raise lane.origin.error(
+            f"the edge from {quoted(lane.source)} to {quoted(lane.target)} takes {seconds:g} s, "
+            f"more than the limit of {MAX_TICKS} ticks of {tick:g} s; "
+            "check its time and the robot's speed, or raise `tick`"
+        )
+    return Edge(lane.source, lane.target, max(1, math.ceil(ticks)), seconds)
+
+
+def _start(about: Node, graph: MapGraph) -> str:
+    if node := about.entries().get("start"):
+        return graph.vertex(node.text("the name of a vertex"), node)
+    if graph.start is None:
+        raise about.key_error("the key `start` is missing, and the map names no single start")
+    return graph.start
+
+
+def _waits(node: Node, graph: MapGraph) -> frozenset[str] | bool:
+    if node.is_flag:
+        if node.text() in graph.labels and node.text() not in ("true", "false"):
+            raise node.error(f"write true or false, or [{node.text()}] for the vertex of that name")
+        return node.flag()
+    items = node.one_or_more("true, false or a list of vertices")
+    return frozenset(graph.vertex(item.name(), item) for item in items) or False
+
+
+def _own_labels(about: Node, graph: MapGraph) -> dict[str, frozenset[str]]:
+    node = about.get("labels")
+    if node is None:
+        return {}
+    labels = {}
+    for name, own in node.entries("labels by vertex, as in {bay: [scan]}").items():
+        labels[graph.vertex(name, own.key_node or own)] = read_labels(own)
+    return labels

@@ -1,0 +1,1 @@
+"""What the launch file and the demo start."""

@@ -1,0 +1,1 @@
+"""The planner node's requests, and the worker processes that answer them."""

@@ -1,0 +1,1 @@
+"""Teams without hardware: in simulated time, in the light simulator and in Gazebo."""

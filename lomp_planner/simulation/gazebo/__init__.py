@@ -1,0 +1,1 @@
+"""A mission as a Gazebo world, and the bridge that joins it to ROS."""
