@@ -11,13 +11,16 @@ from lomp_planner.mission.limits import MAX_VERTICES
 from lomp_planner.mission.model import Backdrop, Position
 from lomp_planner.spelling import listing, quoted, suggestion
 
+Step = tuple[str, str]
+
 
 @dataclass(frozen=True, slots=True)
 class Lane:
     """A one-way connection, written at ``origin``.
 
-    It takes ``seconds`` if that is given. Otherwise a robot drives the straight line at
-    ``speed_share`` of its speed, and at ``speed_limit`` m/s at most.
+    It takes ``seconds`` if that is given. Otherwise a robot drives ``metres``, or else the straight
+    line, at ``speed_share`` of its speed and at ``speed_limit`` m/s at most, and loses ``delay``
+    seconds besides.
     """
 
     source: str
@@ -26,6 +29,8 @@ class Lane:
     seconds: float | None = None
     speed_limit: float = math.inf
     speed_share: float = 1.0
+    metres: float | None = None
+    delay: float = 0.0
 
 
 @dataclass(eq=False)
@@ -44,6 +49,18 @@ class MapGraph:
     cell: float | None = None
     #: What the user should know of how the map was read.
     notes: list[str] = field(default_factory=list)
+    #: Warnings for a plan that takes one of their steps, each a (source, target).
+    cautions: dict[str, set[Step]] = field(default_factory=dict)
+    #: Vertices that ``wait: true`` leaves out.
+    no_wait: set[str] = field(default_factory=set)
+    #: The vertices and the steps that one robot at a time may use, by the name of their zone.
+    exclusive: dict[str, tuple[set[str], set[Step]]] = field(default_factory=dict)
+    #: Level and position as an Open-RMF file gives them, by which fleets' graphs are matched.
+    waypoints: dict[str, tuple[str, Position]] = field(default_factory=dict)
+    #: For each vertex that was renamed to match another fleet's: its name in the file, and now.
+    aliases: dict[str, str] = field(default_factory=dict)
+    #: Lanes of the file, each with an edge that the mission adds between the same vertices.
+    doubled: list[tuple[Lane, Lane]] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -65,7 +82,8 @@ class MapGraph:
         self.lanes.append(lane)
 
     def vertex(self, name: str, where: Node) -> str:
-        """``name``, if the map has such a vertex."""
+        """The vertex that ``name`` stands for, if the map has one."""
+        name = self.aliases.get(name, name)
         if name not in self.labels:
             sites = [vertex for vertex, labels in self.labels.items() if name in labels]
             label = f"{quoted(name)} is a label, of {listing(sites)}"
@@ -73,19 +91,38 @@ class MapGraph:
             raise where.error(f"the map has no vertex {quoted(name)}; {advice}")
         return name
 
+    def add_caution(self, text: str, source: str, target: str) -> None:
+        """Have ``text`` said of a plan that goes from ``source`` to ``target``."""
+        self.cautions.setdefault(text, set()).add((source, target))
+
+    def cautions_at(self, speed: float) -> dict[str, frozenset[Step]]:
+        """The cautions for a robot with the top speed ``speed``."""
+        found = {text: frozenset(steps) for text, steps in self.cautions.items()}
+        for old, new in self.doubled:
+            if self.seconds(old, speed) < self.seconds(new, speed):
+                text = (
+                    "the map file's own lane is still there, and is quicker than the edge at "
+                    f"{new.origin.place}; give that edge `replace: true` to take the lane's place"
+                )
+                found[text] = found.get(text, frozenset()) | {(new.source, new.target)}
+        return found
+
     def seconds(self, lane: Lane, speed: float) -> float:
         """How long a robot with the top speed ``speed`` takes on ``lane``."""
         if lane.seconds is not None:
             return lane.seconds
+        distance = self._straight_line(lane) if lane.metres is None else lane.metres
+        allowed = min(speed * lane.speed_share, lane.speed_limit)
+        return distance / allowed + lane.delay if allowed else math.inf
+
+    def _straight_line(self, lane: Lane) -> float:
         for end in (lane.source, lane.target):
             if end not in self.positions:
                 cause = (
                     f"the edge has no `time`, and {quoted(end)} has no `position` to measure from"
                 )
                 raise lane.origin.error(cause)
-        distance = math.dist(self.positions[lane.source], self.positions[lane.target])
-        allowed = min(speed * lane.speed_share, lane.speed_limit)
-        return distance / allowed if allowed else math.inf
+        return math.dist(self.positions[lane.source], self.positions[lane.target])
 
 
 def read_position(node: Node) -> Position:

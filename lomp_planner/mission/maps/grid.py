@@ -10,11 +10,13 @@ from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph, check_size
 from lomp_planner.mission.model import Position
 
-_PASSABLE = ".GS"
-_UNKNOWN_TERRAIN = re.compile(r"[^.GS@OTW]")
-_START = re.compile(r"\s*type[ \t]+\w+\s+(?:height|width)\b", re.IGNORECASE)
+# The League of Robot Runners marks its stations with E and S.
+_PASSABLE = ".GSE"
+_UNKNOWN_TERRAIN = re.compile(r"[^.GSE@OTW]")
+_TYPE_LINE = r"\s*(?:type[ \t]+[\w-]+\s+)?"
+_START = re.compile(_TYPE_LINE + r"(?:height|width)[ \t]+[^\s:]", re.IGNORECASE)
 _HEADER = re.compile(
-    r"\s*type[ \t]+\w+\s+(height|width)\s+([0-9]{1,9})\s+"
+    _TYPE_LINE + r"(height|width)\s+([0-9]{1,9})\s+"
     r"(?!\1)(height|width)\s+([0-9]{1,9})\s+map\s+",
     re.IGNORECASE,
 )
@@ -56,7 +58,7 @@ def read_movingai(text: str, source: str) -> MapGraph:
             cause = f"the row has {len(row)} cells, but the width is given as {size['width']}"
             raise InputError(cause, Place(source, first_line + y))
         if odd := _UNKNOWN_TERRAIN.search(row):
-            cause = f"unknown terrain {odd[0]!r}: . G and S are passable, and @ O T and W are not"
+            cause = f"unknown terrain {odd[0]!r}: . G S and E are passable; @ O T and W are not"
             raise InputError(cause, Place(source, first_line + y, odd.start() + 1))
         for cell in re.finditer(f"[{_PASSABLE}]", row):
             cells[cell.start(), y] = float(cell.start()), float(y)

@@ -12,6 +12,7 @@ from lomp_planner.mission.maps.block import MAP_KEYS, extend, map_fields
 from lomp_planner.mission.maps.graph import MapGraph, check_size
 from lomp_planner.mission.maps.grid import is_movingai, read_movingai
 from lomp_planner.mission.maps.lomap import is_lomap_text, read_lomap_text, read_lomap_yaml
+from lomp_planner.mission.maps.patrol import is_patrol_graph, read_patrol_graph
 from lomp_planner.mission.maps.rmf import check_levels_joined, read_nav_graph
 from lomp_planner.mission.maps.route_graph import read_route_graph
 from lomp_planner.mission.sources import Sources
@@ -25,6 +26,11 @@ _OPTIONS = {
     "level": ("levels", "an Open-RMF nav graph"),
     "lift_time": ("levels", "an Open-RMF nav graph"),
 }
+_TEXT_FORMATS = (
+    (is_movingai, read_movingai),
+    (is_lomap_text, read_lomap_text),
+    (is_patrol_graph, read_patrol_graph),
+)
 _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
 
 
@@ -84,7 +90,7 @@ class MapReader:
             cause = "an image alone has no scale; give the YAML file that was saved with it"
             raise InputError(cause, Place(source))
         text = tidy(self._sources.read_text(path))
-        for recognises, read in ((is_movingai, read_movingai), (is_lomap_text, read_lomap_text)):
+        for recognises, read in _TEXT_FORMATS:
             if recognises(text):
                 _check_options(options, {})
                 return read(text, source)
