@@ -16,12 +16,12 @@ from lomp_planner.engine.model.shortcuts import WORTHWHILE, shorten
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.laps import search_laps
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.engine.statespace.monitors import guard_of
+from lomp_planner.engine.strategies.strategy import strategies
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Outcome
+from lomp_planner.plans.plan import Outcome, Plan
 
 _SMALL_MISSION_TRIES = 150_000
 _LONE_ROBOT_TRIES = 5_000_000
@@ -33,13 +33,23 @@ _OVERTIME = 1e9
 _Measured = tuple[Team, list[Demand]]
 
 
-def solve(mission: Mission, budget: Budget, any_plan: bool = False) -> Outcome:
-    """The optimum, or at a limit the best that is known. ``any_plan`` stops at the first plan."""
+def solve(
+    mission: Mission,
+    budget: Budget,
+    any_plan: bool = False,
+    gap: float = 0.0,
+    hint: Plan | None = None,
+) -> Outcome:
+    """The optimum, or at a limit the best that is known.
+
+    ``any_plan`` stops at the first plan, and ``gap`` at one within that share of the bound.
+    ``hint`` is the plan that the team has followed so far.
+    """
     budget.note("translating the rules")
     rules = sort_rules(mission, Translator(budget), Reductions())
     budget.note("searching")
-    opening = partial(_open, mission, rules, Translator(budget.share(math.inf)))
-    return Portfolio(budget, rules.scale, any_plan).run(opening)
+    opening = partial(_open, mission, hint, rules, Translator(budget.share(math.inf)))
+    return Portfolio(budget, rules.scale, any_plan, gap).run(opening)
 
 
 def short_team(
@@ -63,7 +73,9 @@ def short_team(
     return replace(short, restore=shortened.restore), exact
 
 
-def _open(mission: Mission, rules: Rules, translator: Translator, runner: Runner) -> None:
+def _open(
+    mission: Mission, hint: Plan | None, rules: Rules, translator: Translator, runner: Runner
+) -> None:
     """Settle a small mission at once. For any other, enter the searches."""
     team, relaxed = build_team(runner, mission, rules, Reductions()), None
     demands = prove_by_counting(runner, team)
@@ -75,16 +87,13 @@ def _open(mission: Mission, rules: Rules, translator: Translator, runner: Runner
         if exact:
             (team, demands), relaxed = relaxed, None
             search_exactly(runner, team, most_tries=tries, symmetric=False)
+    team = replace(team, hint=hint)
+    others = [entry for strategy in strategies() for entry in strategy.open(runner, team)]
     digits = _digits_of_size(team)
     windows = partial(_search_windows, team=team, demands=demands, relaxed=relaxed)
-    laps = partial(search_laps, team=team, demands=demands)
     exactly = Entry(partial(_search_to_the_end, team=team), 2 if digits < _DIGITS_FOR_EXACT else 5)
-    if digits < _DIGITS_FOR_WINDOWS:
-        entries = [Entry(laps, slowdown=2), Entry(windows, 1, _MEMORY_FOR_WINDOWS), exactly]
-    else:
-        entries = [Entry(laps), Entry(windows, 3, _MEMORY_FOR_WINDOWS), exactly]
-        entries.append(Entry(partial(laps, seed=1)))
-    for entry in entries:
+    bounding = Entry(windows, 1 if digits < _DIGITS_FOR_WINDOWS else 3, _MEMORY_FOR_WINDOWS)
+    for entry in (*others, bounding, exactly):
         runner.portfolio.enter(entry, runner.clock)
 
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from lomp_planner.engine.kernels.expand import Motion
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
-from lomp_planner.engine.model.rules import Reductions, Rules
+from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, compile_rules
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.mission.model import Edge, Mission
+from lomp_planner.mission.model import Action, Edge, Mission, Roadmap
 
 _WORKING_COPIES_OF_EDGES = 5
 
@@ -27,7 +27,9 @@ class Design:
     """All that matters about a robot but its name and start. Equal designs are interchangeable.
 
     ``edges`` holds rows (source, target, ticks). Own rules are renamed by their position. A robot
-    may never enter a ``closed`` vertex, and a ``passing`` one only finitely often.
+    may never enter a ``closed`` vertex, and a ``passing`` one only finitely often. Each of its own
+    ``deadlines`` is the vertices that keep it, and its ``every``. Here the end of an action counts
+    as a vertex of its own, with the same ways out as the vertex where it is done.
     """
 
     edges: bytes
@@ -36,6 +38,8 @@ class Design:
     team_signals: _ByVertex
     closed: frozenset[int]
     passing: frozenset[int]
+    deadlines: tuple[tuple[frozenset[int], int], ...]
+    body: tuple[Roadmap, float] | None
 
 
 @dataclass(frozen=True)
@@ -52,16 +56,22 @@ class Reduced:
 
 
 def design_robots(
-    mission: Mission, rules: Rules, numbers: Mapping[str, int], reductions: Reductions
+    mission: Mission, rules: Rules, numbers: Mapping[Arrival, int], reductions: Reductions
 ) -> list[Design]:
     """Each robot's design, with vertices as ``numbers`` has them."""
-    packed = {m: pack_edges(m.edges, numbers, rules.scale).tobytes() for m in mission.maps}
-    heard = frozenset(
-        name for rule in (*rules.team.values(), rules.pi) for name in rule.propositions
-    )
+    vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
+    roads = {m: pack_edges(m.edges, vertices, rules.scale) for m in mission.maps}
+    packed = {
+        (roadmap, actions): _with_actions(roads[roadmap], actions, numbers, rules.scale).tobytes()
+        for roadmap, actions in {(robot.map, robot.actions) for robot in mission.robots}
+    }
+    shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
+    listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
+    heard = frozenset(name for rule in listeners for name in rule.propositions)
+    solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
     designs = []
     for index, robot in enumerate(mission.robots):
-        signals = {numbers[vertex]: names for vertex, names in rules.signals[index].items()}
+        signals = {numbers[at]: names for at, names in rules.signals[index].items()}
         renamed = [
             replace(rule, propositions=tuple(f"{at}.{i}" for i in range(len(rule.propositions))))
             for at, rule in enumerate(rules.own[index])
@@ -78,13 +88,27 @@ def design_robots(
             for for_ever in (True, False)
         )
         own_signals = frozenset(item for item in own.items() if item[1])
+        closed, passing = barred
+        deadlines = tuple(
+            (
+                frozenset(v for v, names in signals.items() if rule.step(rule.initial, names)),
+                deadline.every // rules.scale,
+            )
+            for deadline, rule, by in zip(
+                mission.deadlines, rules.deadlines, rules.owners, strict=True
+            )
+            if by == index
+        )
         designs.append(
             Design(
-                packed[robot.map],
+                packed[robot.map, robot.actions],
                 tuple(renamed),
                 own_signals,
                 frozenset(team.items()),
-                *barred,
+                closed,
+                passing,
+                deadlines,
+                (robot.map, robot.radius) if solid else None,
             )
         )
     return designs
@@ -133,6 +157,20 @@ def pack_edges(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) ->
     """Sorted rows (source, target, ticks)."""
     values = (x for e in edges for x in (numbers[e.source], numbers[e.target], e.ticks // scale))
     rows = np.fromiter(values, np.int64, 3 * len(edges)).reshape(-1, 3)
+    ordered: Ints = rows[np.lexsort(rows.T[::-1])]
+    return ordered
+
+
+def _with_actions(
+    roads: Ints, actions: Sequence[Action], numbers: Mapping[Arrival, int], scale: int
+) -> Ints:
+    """The sorted rows of ``roads``, with a vertex for the end of each action."""
+    if not actions:
+        return roads
+    ends = [(numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // scale) for a in actions]
+    rows = np.vstack([roads, ends])
+    copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end, _ in ends]
+    rows = np.vstack([rows, *copies])
     ordered: Ints = rows[np.lexsort(rows.T[::-1])]
     return ordered
 

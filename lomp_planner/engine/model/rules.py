@@ -13,7 +13,10 @@ from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 
-Signals = Mapping[str, frozenset[str]]
+Arrival = tuple[str, str | None]
+"""A vertex, and the action that ends there if there is one."""
+
+Signals = Mapping[Arrival, frozenset[str]]
 _MOST_PROPOSITIONS_IN_PI = 16
 
 
@@ -32,8 +35,10 @@ class Reductions:
 class Rules:
     """A mission's automata. All that is by robot is in the mission's order.
 
-    ``signals`` has what each robot emits of the mentioned propositions, for the vertices where
-    that is anything. ``pi`` is the automaton of ``G π``. ``scale`` divides every edge's ticks.
+    ``signals`` has what each robot emits of the mentioned propositions, for the arrivals where
+    that is anything. ``pi`` is the automaton of ``G π``, and ``objectives`` and ``deadlines`` are
+    the like for the mission's. ``owners`` has, for each deadline, the robot that alone can keep
+    it, or None. ``scale`` divides every step's ticks.
     """
 
     own: tuple[tuple[Automaton, ...], ...]
@@ -42,6 +47,9 @@ class Rules:
     signals: tuple[Signals, ...]
     emitters: Mapping[str, frozenset[int]]
     scale: int
+    objectives: tuple[Automaton, ...]
+    deadlines: tuple[Automaton, ...]
+    owners: tuple[int | None, ...]
 
 
 def sort_rules(mission: Mission, translator: Translator, reductions: Reductions) -> Rules:
@@ -52,7 +60,8 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     """
     parts = list(dict.fromkeys(p for formula in mission.formulas() for p in conjuncts(formula)))
     condition = _with_invariants(mission.optimize.formula, parts)
-    mentioned = frozenset(name for part in (*parts, condition) for name in part.propositions)
+    wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
+    mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
     signals = tuple(_signals(mission, mentioned))
     emitters: defaultdict[str, frozenset[int]] = defaultdict(frozenset)
     for index, emitted in enumerate(signals):
@@ -70,7 +79,12 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
                 held.append(automaton)
                 continue
         team[part] = automaton
-    divisor = math.gcd(*{edge.ticks for roadmap in mission.maps for edge in roadmap.edges})
+    divisor = math.gcd(
+        *{edge.ticks for roadmap in mission.maps for edge in roadmap.edges},
+        *{action.ticks for robot in mission.robots for action in robot.actions},
+    )
+    guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
+    deadlines = tuple(guards[len(mission.objectives) :])
     return Rules(
         tuple(map(tuple, own)),
         team,
@@ -78,7 +92,16 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         signals,
         dict(emitters),
         divisor if divisor and reductions.common_divisor else 1,
+        tuple(guards[: len(mission.objectives)]),
+        deadlines,
+        tuple(_owner(deadline, emitters) for deadline in deadlines),
     )
+
+
+def _owner(condition: Automaton, emitters: Mapping[str, frozenset[int]]) -> int | None:
+    """The robot whose arrivals alone decide whether the condition holds, if there is one."""
+    owners = {index for name in condition.propositions for index in emitters.get(name, ())}
+    return owners.pop() if len(owners) == 1 and not condition.step(condition.initial, ()) else None
 
 
 def _with_invariants(condition: Formula, parts: list[Formula]) -> Formula:
@@ -105,6 +128,8 @@ def _signals(mission: Mission, mentioned: frozenset[str]) -> Iterator[Signals]:
         for roadmap in mission.maps
     }
     for robot in mission.robots:
-        vertices = (*candidates[robot.map], *robot.own_labels)
-        emitted = ((v, mission.emits(robot, v) & mentioned) for v in vertices)
-        yield {vertex: names for vertex, names in emitted if names}
+        vertices = (*candidates[robot.map], *robot.own_labels, *mission.visits)
+        arrivals: list[Arrival] = [(v, None) for v in vertices if v in robot.map.labels]
+        arrivals += [(action.vertex, action.name) for action in robot.actions]
+        emitted = ((at, mission.signals(robot, *at) & mentioned) for at in arrivals)
+        yield {at: names for at, names in emitted if names}

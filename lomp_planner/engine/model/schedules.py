@@ -7,9 +7,13 @@ from collections.abc import Sequence
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.plans.plan import Route, Schedule, Stop
+from lomp_planner.errors import WrongPlanError
+from lomp_planner.plans.plan import Plan, Route, Schedule, Status, Stop
+from lomp_planner.plans.verifier import verify
 
+# A `Stop` with its place in a tuple, and the verifier's time for one in nanoseconds.
 _BYTES_PER_STOP = 200
+_WORK_PER_STOP = 2000
 
 
 def to_schedule(
@@ -21,13 +25,15 @@ def to_schedule(
     """
     runner.memory.claim(_BYTES_PER_STOP * int((nodes >= 0).sum()), nodes)
     scale, runs = team.rules.scale, {}
+    begin = team.mission.past.at if team.mission.past else 0
     times, period = (times - 1) * scale, period * scale
     for member, column in zip(team.members, nodes.T, strict=True):
         runner.spend(0)
         arrived = (column >= 0) & (times >= 0)
-        visits = zip(team.vertex[column[arrived]].tolist(), times[arrived].tolist(), strict=True)
-        runs[member.robot] = tuple(Stop(team.names[vertex], t) for vertex, t in visits)
-    settled = int(times[-1]) - period
+        vertices = map(team.names.__getitem__, team.vertex[column[arrived]].tolist())
+        actions = map(team.action_names.__getitem__, team.action[column[arrived]].tolist())
+        runs[member.robot] = tuple(map(Stop, vertices, (times[arrived] + begin).tolist(), actions))
+    settled = begin + int(times[-1]) - period
     laps = {robot: [stop for stop in run if stop.t > settled] for robot, run in runs.items()}
     repeats = max(
         count
@@ -36,10 +42,28 @@ def to_schedule(
     )
     routes = {}
     for index, robot in enumerate(team.mission.robots):
-        begin = len(runs[index]) - len(laps[index])
-        stops = runs[index][: begin + len(laps[index]) // repeats]
-        routes[robot.name] = earliest_suffix(stops, begin, period // repeats)
+        first = len(runs[index]) - len(laps[index])
+        stops = runs[index][: first + len(laps[index]) // repeats]
+        routes[robot.name] = earliest_suffix(stops, first, period // repeats)
     return Schedule(routes, period // repeats, cost * scale)
+
+
+def submit(runner: Runner, team: Team, schedule: Schedule) -> bool:
+    """Offer a schedule that its search believes correct, if the verifier agrees.
+
+    One that it rejects is a bug in that search. It is counted as ``rejected_plans`` in the stats.
+    """
+    routes = schedule.routes
+    stops = sum(len(route.prefix) + len(route.suffix) for route in routes.values())
+    runner.spend(500_000 + _WORK_PER_STOP * stops)
+    try:
+        claim = Plan(Status.FEASIBLE, team.mission.tick, schedule.cost, 0, schedule.period, routes)
+        verify(team.mission, claim)
+    except WrongPlanError as fault:
+        runner.reject(str(fault))
+        return False
+    runner.offer(team.restore(schedule))
+    return True
 
 
 def earliest_suffix(stops: tuple[Stop, ...], begin: int, period: int) -> Route:
@@ -56,4 +80,8 @@ def _repeats(lap: Sequence[Stop], count: int, period: int) -> bool:
 
 
 def _follows(earlier: Stop, later: Stop, period: int) -> bool:
-    return later.t == earlier.t + period and later.vertex == earlier.vertex
+    return (later.t - period, later.vertex, later.action) == (
+        earlier.t,
+        earlier.vertex,
+        earlier.action,
+    )

@@ -111,7 +111,7 @@ def shorten(
     """Reduce each map that would shrink the team's graph to the share ``worthwhile`` or less."""
     crews: dict[tuple[Roadmap, frozenset[str]], list[Robot]] = {}
     for robot, signals in zip(mission.robots, rules.signals, strict=True):
-        crews.setdefault((robot.map, frozenset(signals)), []).append(robot)
+        crews.setdefault((robot.map, frozenset(v for v, _ in signals)), []).append(robot)
     robots, maps = {robot.name: robot for robot in mission.robots}, {}
     for (_, mentioned), crew in crews.items():
         numbers = {name: number for number, name in enumerate(crew[0].labels)}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,13 +11,16 @@ import numpy as np
 from lomp_planner.engine.kernels.expand import Motion
 from lomp_planner.engine.kernels.graphs import THREAD_MASK, Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.steps import Steps
+from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
 from lomp_planner.engine.model.robots import Design, Reduced, design_robots, reduce_robots
-from lomp_planner.engine.model.rules import Reductions, Rules
+from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
+from lomp_planner.engine.model.steps import build_steps
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Schedule
+from lomp_planner.plans.plan import Plan, Schedule
 
 # What NumPy makes by itself: for as long as the team lives, and while its motion is laid out.
 _LASTING_BYTES_PER_ARC = 64
@@ -47,6 +50,7 @@ class Member:
     design: int
     own_marks: int
     distance: Ints
+    deadlines: tuple[OwnDeadline, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ class Team:
     """Robots in slots, ordered by design and kind. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
-    ``vertex`` and ``letters`` are by node, and ``names`` by vertex. ``restore`` turns a schedule
+    ``vertex``, ``action`` and ``letters`` are by node, and ``names`` by vertex. An ``action`` is a
+    place in ``action_names``, where 0 is for none. ``restore`` turns a schedule
     for ``mission`` into one for the user's, where the two differ.
     """
 
@@ -69,7 +74,10 @@ class Team:
     letters: Ints
     alphabet: Alphabet
     names: tuple[str, ...]
+    action: Indices
+    action_names: tuple[str | None, ...]
     restore: Callable[[Schedule], Schedule] = lambda schedule: schedule
+    hint: Plan | None = None
 
     @cached_property
     def rulebook(self) -> Rulebook:
@@ -80,6 +88,25 @@ class Team:
     def cycle_rulebook(self) -> Rulebook:
         """The team's rules, from anywhere on a run's cycle."""
         return compile_rules(self.rules.team.values(), self.alphabet, self.rules.pi, recurrent=True)
+
+    @cached_property
+    def goals(self) -> tuple[Goal, ...]:
+        """The objectives, and then the deadlines that are no one robot's own."""
+        return find_goals(self.mission, self.rules, self.alphabet, self.letters)
+
+    def steps(self, graph: Graph) -> tuple[Steps, Indices]:
+        """Which steps exclude which, and the step of each arc of a graph on the team's nodes."""
+        return build_steps(
+            graph, self.mission, self.rules.scale, self.names, self.vertex, self.robot_of
+        )
+
+    @cached_property
+    def robot_of(self) -> Indices:
+        """For each node, a robot of its design. A node before the start has its own robot."""
+        robots = np.zeros(len(self.graph), np.int32)
+        for member in sorted(self.members, key=lambda member: member.start):
+            robots[member.start :] = member.robot
+        return robots
 
     @property
     def own_marks(self) -> list[int]:
@@ -129,14 +156,17 @@ class Team:
 def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
     """Reduce the robots of each design, and lay them side by side."""
     names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
-    numbers = {name: number for number, name in enumerate(names)}
+    actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
+    arrivals: list[Arrival] = [(name, None) for name in names]
+    arrivals += dict.fromkeys((action.vertex, action.name) for action in actions)
+    numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     crews: dict[Design, list[int]] = {}
     for index, design in enumerate(design_robots(mission, rules, numbers, reductions)):
         crews.setdefault(design, []).append(index)
     parts: list[Reduced] = []
-    vertices = len(names)
+    vertices = len(arrivals)
     for design, crew in crews.items():
-        starts = [numbers[mission.robots[index].start] for index in crew]
+        starts = [numbers[mission.robots[index].start, None] for index in crew]
         parts.append(reduce_robots(runner, design, starts, vertices))
         vertices += len(crew)
     graph = _side_by_side(runner, [part.graph for part in parts])
@@ -144,10 +174,31 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     recurrent = np.concatenate([part.recurrent for part in parts])
     alphabet, letters = _letters(list(crews), parts, vertices)
     members, kinds = _seat(graph, recurrent, list(crews.values()), parts)
-    vertex = np.concatenate([part.vertex for part in parts]).astype(np.int32)
+    arrival = np.concatenate([part.vertex for part in parts])
+    designs = list(crews)
+    members = tuple(
+        replace(m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], arrival))
+        for m in members
+    )
+    action_names = (None, *dict.fromkeys(action.name for action in actions))
+    vertex, action = np.arange(vertices, dtype=np.int32), np.zeros(vertices, np.int32)
+    for number, (name, work) in enumerate(arrivals[len(names) :], len(names)):
+        vertex[number], action[number] = numbers[name, None], action_names.index(work)
     cycles = _cycles(graph, recurrent)
     return Team(
-        mission, rules, reductions, members, kinds, graph, cycles, vertex, letters, alphabet, names
+        mission,
+        rules,
+        reductions,
+        members,
+        kinds,
+        graph,
+        cycles,
+        vertex[arrival],
+        letters,
+        alphabet,
+        names,
+        action[arrival],
+        action_names,
     )
 
 

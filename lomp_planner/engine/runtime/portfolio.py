@@ -7,9 +7,11 @@ that far. So what each one does depends on the mission alone. The calling thread
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NoReturn
@@ -20,7 +22,7 @@ from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.errors import LimitReachedError
-from lomp_planner.plans.plan import Outcome, Schedule
+from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
 
 INFEASIBLE = FAR
 """The lower bound that says that there is no plan at all."""
@@ -29,6 +31,8 @@ _POLL_SECONDS = 0.01
 _GRACE_SECONDS = 0.4
 _GROWTH_IN_A_POLL = 10 * MEGABYTE
 _PACED_WORK = 10e9
+
+_LOG = logging.getLogger(__name__)
 
 _Stamp = tuple[float, int]
 Search = Callable[["Runner"], object]
@@ -49,10 +53,11 @@ class Entry:
 
 @dataclass(frozen=True)
 class Standing:
-    """What is known, in the engine's ticks."""
+    """What is known. ``lower`` and ``cost`` are in the engine's ticks, and weighted."""
 
     lower: int
     cost: int | None
+    schedule: Schedule | None = None
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class _Finding:
     lower: int = 1
     schedule: Schedule | None = None
     closing_time: float = math.inf
+    why: Bottleneck | None = None
 
 
 class Runner:
@@ -90,15 +96,25 @@ class Runner:
         """What all had found by this runner's clock. Ends the runner if that is an answer."""
         return self.portfolio.synchronise(self)
 
-    def prove(self, lower: int) -> None:
+    def prove(self, lower: int, why: Bottleneck | None = None) -> None:
         """Report that no plan costs less than ``lower``. Ends the runner if that is an answer."""
-        self.portfolio.post(_Finding(self.stamp, lower))
+        self.portfolio.post(_Finding(self.stamp, lower, why=why))
         self.synchronise()
 
-    def prove_infeasible(self) -> NoReturn:
+    def prove_infeasible(self, why: Bottleneck | None = None) -> NoReturn:
         """Report that there is no plan, and end the runner."""
-        self.prove(INFEASIBLE)
+        self.prove(INFEASIBLE, why)
         raise _HaltedError
+
+    def reject(self, fault: str) -> None:
+        """Report that the verifier found this fault in a plan that was believed correct."""
+        _LOG.debug("a candidate plan was rejected: %s", fault)
+        self.portfolio.count("rejected_plans")
+
+    def stand_aside(self, reason: str) -> None:
+        """Tell the user that a search cannot take this mission: "the exact search needs …"."""
+        with self.portfolio.changed:
+            self.portfolio.asides.append(reason)
 
     def close_in(self, work: float) -> None:
         """End every runner once its clock is this far past this one's."""
@@ -113,10 +129,15 @@ class Runner:
 class Portfolio:
     """Runs jobs until the bounds meet, or with ``any_plan`` until there is a plan.
 
-    One of the engine's ticks is ``scale`` of the mission's.
+    One of the engine's ticks is ``scale`` of the mission's. With a ``gap``, a plan is good enough
+    once its cost is within that share of the bound.
     """
 
-    def __init__(self, budget: Budget, scale: int, any_plan: bool = False) -> None:
+    def __init__(self, budget: Budget, scale: int, any_plan: bool = False, gap: float = 0) -> None:
+        self.asides: list[str] = []
+        self._gap = gap
+        self._counts = Counter(rejected_plans=0)
+        self._first_plan: dict[str, float] = {}
         self.halt: Ints = np.zeros(1, np.int64)
         self.changed = threading.Condition()
         self._budget, self._scale, self._any_plan = budget, scale, any_plan
@@ -136,20 +157,34 @@ class Portfolio:
                 self._report()
                 self._budget.check()
                 self._budget.reserve(_GROWTH_IN_A_POLL)
-        except LimitReachedError as limit:
-            self._limit = str(limit)
+        except LimitReachedError as reached:
+            self._limit = str(reached)
         finally:
             self._stop()
         if self._failure is not None:
             raise self._failure
         self._report()
         lower, best = self._sum_up(self._findings)
+        limit = self._limit or "every search had ended"
+        if self._is_answer(lower, best):
+            near_enough = not self._any_plan and lower < (self._cost(best) or 0)
+            limit = f"it is within the gap of {self._gap:.3g} that was asked for" * near_enough
+        reasons = (f for f in self._findings if f.why and f.lower == lower)
+        first_reason = min(reasons, key=lambda finding: finding.stamp, default=None)
         return Outcome(
             best.schedule if best else None,
             lower * self._scale,
-            "" if self._is_answer(lower, best) else self._limit or "every search had ended",
+            limit,
             self._budget.progress.states,
+            first_reason.why if first_reason else None,
+            {**self._counts, **self._first_plan, "searches_stood_aside": len(self.asides)},
+            tuple(sorted(self.asides)),
         )
+
+    def count(self, name: str) -> None:
+        """Add one to a counter of the plan's stats."""
+        with self.changed:
+            self._counts[name] += 1
 
     def enter(self, entry: Entry, clock: float = 0) -> None:
         """Start a runner."""
@@ -165,6 +200,8 @@ class Portfolio:
         """Record a finding."""
         with self.changed:
             self._findings.append(finding)
+            if finding.schedule:
+                self._first_plan.setdefault("first_plan_seconds", self._budget.elapsed)
 
     def synchronise(self, runner: Runner) -> Standing:
         """Wait until no runner is behind this one, and sum up what was found until then."""
@@ -179,7 +216,7 @@ class Portfolio:
                 raise _HaltedError
             if any(finding.closing_time < runner.clock for finding in known):
                 raise _HaltedError
-            return Standing(lower, self._cost(best))
+            return Standing(lower, self._cost(best), best.schedule if best else None)
 
     def _work(self, job: Search, runner: Runner) -> None:
         try:
@@ -228,4 +265,6 @@ class Portfolio:
 
     def _is_answer(self, lower: int, best: _Finding | None) -> bool:
         cost = self._cost(best)
-        return lower == INFEASIBLE if cost is None else self._any_plan or lower >= cost
+        if cost is None:
+            return lower == INFEASIBLE
+        return self._any_plan or cost <= lower * (1 + self._gap)

@@ -1,0 +1,90 @@
+"""The conditions that must recur, objectives and deadlines alike, in the engine's terms."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.model.robots import Design
+from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.statespace.monitors import Alphabet
+from lomp_planner.logic.automata import Automaton
+from lomp_planner.logic.formula import Op
+from lomp_planner.mission.model import Condition, Mission
+
+
+@dataclass(frozen=True)
+class Goal:
+    """An objective of some ``weight``, or a deadline of the team's, whose weight is 0.
+
+    ``rule`` is the automaton of ``G condition``. It holds when a robot arrives on one of ``nodes``
+    and no other robot arrives. If it is ``plain``, the others make no difference: it holds just
+    when some robot arrives on one of them. ``first`` is an engine's time, which is 1 at the start.
+    """
+
+    condition: Condition
+    rule: Automaton
+    nodes: Flags
+    plain: bool
+    weight: int = 0
+    every: int = FAR
+    first: int = FAR
+
+    def longest_gap(self, cost: int) -> int:
+        """The longest gap that it may have on the cycle of a plan of this cost."""
+        return cost // self.weight if self.weight else self.every
+
+
+@dataclass(frozen=True)
+class OwnDeadline:
+    """A deadline that one robot keeps by arriving on ``nodes``. Times are as in `Goal`."""
+
+    condition: Condition
+    nodes: Flags
+    every: int
+    first: int
+
+
+def find_goals(
+    mission: Mission, rules: Rules, alphabet: Alphabet, letters: Ints
+) -> tuple[Goal, ...]:
+    """The objectives and then the team's deadlines, for nodes with these letters."""
+    distinct, letter_of = np.unique(letters, axis=0, return_inverse=True)
+    spelt = [alphabet.names(letter) for letter in distinct]
+
+    def goal(condition: Condition, rule: Automaton, *figures: int) -> Goal:
+        holds = np.array([bool(rule.step(rule.initial, names)) for names in spelt])
+        plain = all(node.op in (Op.ATOM, Op.OR, Op.TRUE) for node in condition.formula.walk())
+        return Goal(condition, rule, holds[letter_of.ravel()], plain, *figures)
+
+    objectives = zip(mission.objectives, rules.objectives, strict=True)
+    return (
+        *(goal(objective, rule, objective.weight) for objective, rule in objectives),
+        *(
+            goal(deadline, rules.deadlines[at], 0, *_clock(mission, rules, at))
+            for at, deadline in enumerate(mission.deadlines)
+            if rules.owners[at] is None
+        ),
+    )
+
+
+def own_deadlines(
+    mission: Mission, rules: Rules, robot: int, design: Design, arrival: Ints
+) -> tuple[OwnDeadline, ...]:
+    """One robot's deadlines. ``arrival`` has each node's vertex as its design numbers them."""
+    own = (at for at, owner in enumerate(rules.owners) if owner == robot)
+    return tuple(
+        OwnDeadline(
+            mission.deadlines[at], np.isin(arrival, list(kept)), *_clock(mission, rules, at)
+        )
+        for at, (kept, _) in zip(own, design.deadlines, strict=True)
+    )
+
+
+def _clock(mission: Mission, rules: Rules, at: int) -> tuple[int, int]:
+    """A deadline's ``every`` and ``first``. They round down, as no event falls between ticks."""
+    deadline, past = mission.deadlines[at], mission.past
+    first = past.dues[at] - past.at if past else deadline.first
+    return deadline.every // rules.scale, first // rules.scale + 1

@@ -1,0 +1,1 @@
+"""The ways of attacking a mission that the portfolio combines. Each module has a `STRATEGY`."""
