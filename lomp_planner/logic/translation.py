@@ -1,33 +1,23 @@
-"""From formulas to automata, within a budget.
-
-A call into Spot cannot be interrupted, and its cost can be exponential in the formula. So a large
-formula goes to a child process, which a limit or Ctrl-C can end.
-"""
+"""From formulas to automata, within a budget. docs/engine/translation.md has the steps."""
 
 from __future__ import annotations
 
-import contextlib
-import os
-import pickle
-import subprocess
-import sys
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeVar
 
-import psutil
+from lomp_planner.budget import Budget
+from lomp_planner.logic.automata import ALWAYS, Automaton, Transition
+from lomp_planner.logic.effort import Effort, TooMuchEffortError
+from lomp_planner.logic.formula import Formula, atom
+from lomp_planner.logic.guards import Guards, decision_order
+from lomp_planner.logic.reduction import Graph, Row, accepting_components, reduced
+from lomp_planner.logic.splitting import split
+from lomp_planner.logic.tableau import tableau
+from lomp_planner.logic.terms import Terms
 
-from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget
-from lomp_planner.errors import LimitReachedError
-from lomp_planner.logic import spot_calls
-from lomp_planner.logic.automata import Automaton
-from lomp_planner.logic.formula import TEMPORAL, Formula, Op, atom
-
-_MOST_TEMPORAL_OPERATORS_TO_TEST = 9
-_MOST_WEIGHT_IN_PROCESS = 5
-_MOST_PROPOSITIONS_IN_PROCESS = 20
-_POLL_SECONDS = 0.02
+# About a second. The answer only makes the search quicker, so it is not worth a longer wait.
+_MOST_STEPS_TO_TEST = 1_500_000
 
 _Answer = TypeVar("_Answer")
 
@@ -37,90 +27,92 @@ class Translator:
 
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
-        self._answers: dict[tuple[Callable[[Formula], Any], Formula], Any] = {}
+        self._answers: dict[tuple[Callable[[Formula, Budget], Any], Formula], Any] = {}
 
     def automaton(self, formula: Formula) -> Automaton:
         """An automaton that accepts exactly the words that satisfy ``formula``."""
-        return replace(self._ask(spot_calls.translate, formula), propositions=formula.propositions)
+        return replace(self._ask(_translate, formula), propositions=formula.propositions)
 
     def ignores_empty_letters(self, formula: Formula) -> bool:
         """Whether empty letters, put anywhere after the first, never change the formula's value.
 
         A formula too large to test counts as sensitive to them, which is always safe.
         """
-        return _is_small(formula) and self._ask(spot_calls.ignores_empty_letters, formula)
+        parts = split(formula)
+        if len(parts) > 1 and all(self._ask(_ignores_empty_letters, part) for part in parts):
+            return True
+        return self._ask(_ignores_empty_letters, formula)
 
-    def _ask(self, question: Callable[[Formula], _Answer], formula: Formula) -> _Answer:
+    def _ask(self, question: Callable[[Formula, Budget], _Answer], formula: Formula) -> _Answer:
         self._budget.check()
         numbers = {name: str(index) for index, name in enumerate(formula.propositions)}
-        shape = formula.substitute(lambda name: atom(numbers[name]))
-        if (question, shape) not in self._answers:
-            quick = _is_small(shape) and _weight(shape) <= _MOST_WEIGHT_IN_PROCESS
-            self._answers[question, shape] = (
-                question(shape) if quick else self._ask_child(question, shape)
-            )
-        answer: _Answer = self._answers[question, shape]
+        key = question, formula.substitute(lambda name: atom(numbers[name]))
+        if key not in self._answers:
+            activity = self._budget.progress.activity
+            self._answers[key] = question(key[1], self._budget)
+            self._budget.note(activity)
+        answer: _Answer = self._answers[key]
         return answer
 
-    def _ask_child(self, question: Callable[[Formula], Any], shape: Formula) -> Any:
-        self._budget.note(TRANSLATING_LARGE_FORMULA)
-        folders = [str(Path(__file__).parents[2]), *sys.path]
-        with subprocess.Popen(
-            [
-                sys.executable,
-                "-c",
-                f"from {spot_calls.__name__} import serve; serve({os.getpid()})",
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(folders), "PYTHONSAFEPATH": "1"},
-        ) as child:
-            try:
-                output, complaint = self._await(child, pickle.dumps((question, shape)))
-            finally:
-                child.kill()
-        if child.returncode:
-            lines = complaint.decode(errors="replace").strip().splitlines() or ["it crashed"]
-            cause = next((line for line in lines if "Error" in line), lines[-1])
-            raise LimitReachedError(f"Spot gave up on a formula too large for it ({cause})")
-        return pickle.loads(output)
 
-    def _await(self, child: subprocess.Popen[bytes], request: bytes | None) -> tuple[bytes, bytes]:
-        while True:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                return child.communicate(request, _POLL_SECONDS)
-            request = None
-            self._budget.check()
-            with contextlib.suppress(psutil.Error):
-                self._budget.reserve(psutil.Process(child.pid).memory_info().rss)
+def _translate(formula: Formula, budget: Budget) -> Automaton:
+    guards = Guards(decision_order(formula), Effort(budget))
+    terms = Terms(guards)
+    graph = reduced(guards, tableau(terms, terms.of(formula)))
+    components = accepting_components(graph, guards.effort)
+    home = {state: index for index, component in enumerate(components) for state in component}
+    used = (guard for row in graph.rows for guard in row.values())
+    decisions, numbers = guards.export(used, formula.propositions)
+    transitions = []
+    for state, row in enumerate(graph.rows):
+        guards.effort.spend(len(row))
+        moves = (
+            Transition(numbers[guard], target, marks, home.get(state, -1) == home.get(target))
+            for (target, marks), guard in row.items()
+        )
+        transitions.append(tuple(moves))
+    return Automaton(formula.propositions, decisions, tuple(transitions), 0, graph.mark_count)
 
 
-def _is_small(formula: Formula) -> bool:
-    """Whether it has few temporal operators and few names. A plain list of names counts as one."""
-    nodes = list(formula.walk())
-    listed = sum(
-        len(node.operands) - 1
-        for node in nodes
-        if node.op in (Op.AND, Op.OR) and len(node.operands) > _MOST_PROPOSITIONS_IN_PROCESS / 2
-        if all(operand.op is Op.ATOM for operand in node.operands)
-    )
-    temporal, names = sum(node.op in TEMPORAL for node in nodes), len(formula.propositions)
-    return (
-        temporal <= _MOST_TEMPORAL_OPERATORS_TO_TEST
-        and names - min(listed, 200) <= _MOST_PROPOSITIONS_IN_PROCESS
-    )
+def _ignores_empty_letters(formula: Formula, budget: Budget) -> bool:
+    guards = Guards(decision_order(formula), Effort(budget, _MOST_STEPS_TO_TEST))
+    try:
+        terms = Terms(guards)
+        term = terms.of(formula)
+        holds, fails = (reduced(guards, tableau(terms, t)) for t in (term, terms.negation(term)))
+        return not accepting_components(_padded_product(guards, holds, fails), guards.effort)
+    except TooMuchEffortError:
+        return False
 
 
-def _weight(formula: Formula) -> int:
-    """The temporal operators, each of which can multiply Spot's time by five or more.
+def _padded_product(guards: Guards, first: Graph, second: Graph) -> Graph:
+    """An automaton for the pairs of words, one of each, that differ only in later empty letters.
 
-    ``G F`` and ``F G`` count as one. Those under ``<->`` occur both plain and negated.
+    After the first letter, either may read an empty letter alone. Each gets one more mark, for
+    moving at all, so that neither stands still for ever. The guards are not kept.
     """
-    inner = sum(map(_weight, formula.operands))
-    if formula.op is Op.IFF:
-        return 2 * inner
-    if formula.op in TEMPORAL:
-        paired = {formula.op, formula.operands[0].op} == {Op.ALWAYS, Op.EVENTUALLY}
-        return inner + (not paired)
-    return inner
+    shift = first.mark_count + 1
+    moved, other_moved = 1 << first.mark_count, 1 << second.mark_count
+    pairs = [(0, 0)]
+    numbers: dict[tuple[int, int], int] = {}
+    rows: list[Row] = []
+    for state, other in pairs:
+        ours = [(to, marks | moved, guard) for (to, marks), guard in first.rows[state].items()]
+        theirs = [
+            (to, (marks | other_moved) << shift, guard)
+            for (to, marks), guard in second.rows[other].items()
+        ]
+        moves = [
+            ((to, other_to), marks | other_marks)
+            for to, marks, guard in ours
+            for other_to, other_marks, other_guard in theirs
+            if guards.both(guard, other_guard)
+        ]
+        if rows:
+            moves += [((to, other), m) for to, m, guard in ours if guards.has_empty_letter(guard)]
+            moves += [((state, to), m) for to, m, guard in theirs if guards.has_empty_letter(guard)]
+        for pair, _ in moves:
+            if numbers.setdefault(pair, len(pairs)) == len(pairs):
+                pairs.append(pair)
+        rows.append({(numbers[pair], marks): ALWAYS for pair, marks in moves})
+    return Graph(rows, shift + second.mark_count + 1)

@@ -1,0 +1,86 @@
+"""Splitting a formula into parts that must all hold, each of which has a small automaton.
+
+One automaton for n independent demands has about 2 ** n states or moves, and n automata that step
+together have n. So conjunctions are brought to the top wherever an equivalence allows it.
+"""
+
+from __future__ import annotations
+
+from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
+
+
+def split(formula: Formula) -> list[Formula]:
+    """Formulas whose conjunction is ``formula``: its `conjuncts`, split further.
+
+    >>> from lomp_planner.logic.formula import atom
+    >>> chain = apply(Op.AND, atom("a"), apply(Op.EVENTUALLY, atom("b")))
+    >>> parts = split(apply(Op.ALWAYS, apply(Op.EVENTUALLY, chain)))
+    >>> parts == [apply(Op.ALWAYS, apply(Op.EVENTUALLY, atom(name))) for name in "ab"]
+    True
+    """
+    return list(dict.fromkeys(piece for part in conjuncts(formula) for piece in _pieces(part)))
+
+
+def _pieces(formula: Formula) -> list[Formula]:
+    """The formula itself, where it does not split. Conditions on one letter stay whole."""
+    if formula.is_boolean:
+        return [formula]
+    last = formula.operands[-1]
+    match formula.op:
+        case Op.AND:
+            return [piece for part in formula.operands for piece in _pieces(part)]
+        case Op.ALWAYS if _is_eventual(last):
+            return _recurring(last)
+        case Op.ALWAYS:
+            return [whole for piece in _pieces(last) for whole in _always(piece)]
+        case Op.NEXT:
+            return [apply(Op.NEXT, piece) for piece in _pieces(last)]
+        # A temporal alternative would be guessed once for each piece, which multiplies the runs.
+        case Op.IMPLIES | Op.RELEASE if formula.operands[0].is_boolean:
+            return [apply(formula.op, formula.operands[0], piece) for piece in _pieces(last)]
+        case Op.OR:
+            plain = [part for part in formula.operands if part.is_boolean]
+            temporal = [part for part in formula.operands if not part.is_boolean]
+            if len(temporal) == 1 and len(pieces := _pieces(temporal[0])) > 1:
+                return [apply(Op.OR, *plain, piece) for piece in pieces]
+        case Op.NOT if last.op is Op.OR:
+            return _pieces(apply(Op.AND, *(apply(Op.NOT, part) for part in last.operands)))
+    return [formula]
+
+
+def _always(formula: Formula) -> list[Formula]:
+    return _recurring(formula) if _is_eventual(formula) else [apply(Op.ALWAYS, formula)]
+
+
+def _recurring(goal: Formula) -> list[Formula]:
+    """The pieces of ``G F goal``.
+
+    An eventual formula that holds again and again holds at every letter, so it need not be met
+    together with anything: ``G F (a & F b)`` is ``G F a & G F b``.
+    """
+    if goal.op in (Op.EVENTUALLY, Op.NEXT, Op.UNTIL):
+        return _recurring(goal.operands[-1])
+    if goal.op is Op.AND:
+        factors = _factors(goal)
+        apart = [part for part in factors if _is_eventual(part)]
+        if apart:
+            rest = [part for part in factors if not _is_eventual(part)]
+            together = [apply(Op.AND, *rest)] if len(rest) > 1 else rest
+            return [piece for part in (*together, *apart) for piece in _recurring(part)]
+    return [apply(Op.ALWAYS, apply(Op.EVENTUALLY, goal))]
+
+
+def _factors(formula: Formula) -> list[Formula]:
+    """The operands of nested ``&``, with ``X (a & F b)`` read as ``X a & X F b``."""
+    if formula.op is Op.AND:
+        return [factor for part in formula.operands for factor in _factors(part)]
+    if formula.op is Op.NEXT and not formula.operands[0].is_boolean:
+        return [apply(Op.NEXT, factor) for factor in _factors(formula.operands[0])]
+    return [formula]
+
+
+def _is_eventual(formula: Formula) -> bool:
+    """Whether its form shows that, if it holds at a letter, it holds at all earlier ones."""
+    if formula.op in (Op.NEXT, Op.AND, Op.OR):
+        return all(map(_is_eventual, formula.operands))
+    return formula.op is Op.EVENTUALLY
