@@ -30,7 +30,7 @@ def decision_order(formula: Formula) -> list[str]:
         if len(node.operands) > 1:
             groups.append(names)
     runs = {name: [name] for name in finished[0]}
-    for group in sorted(reversed(groups), key=len):
+    for group in sorted(groups[::-1], key=len):
         apart = {runs[name][0]: runs[name] for name in group}
         if len(apart) > 1:
             joined = [name for run in apart.values() for name in run]

@@ -125,7 +125,7 @@ def _needed_marks(sets: set[int], count: int, effort: Effort) -> list[int]:
 
 
 def _trimmed(guards: Guards, graph: Graph) -> Graph:
-    """Without dead states, and with marks only within accepting components, numbered anew in each."""
+    """Without dead states. Only accepting components keep marks, numbered anew in each."""
     home: dict[int, int] = {}
     needed: dict[int, list[int]] = {}
     count = 0

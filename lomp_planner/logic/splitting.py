@@ -8,6 +8,10 @@ from __future__ import annotations
 
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 
+# One automaton for "whenever a, visit these n goals in order" has 2 ** n states. Its pieces have a
+# few for each goal, but one of them must guess, so short sequences are better left whole.
+_MOST_GOALS_IN_ONE_RESPONSE = 4
+
 
 def split(formula: Formula) -> list[Formula]:
     """Formulas whose conjunction is ``formula``: its `conjuncts`, split further.
@@ -29,8 +33,6 @@ def _pieces(formula: Formula) -> list[Formula]:
     match formula.op:
         case Op.AND:
             return [piece for part in formula.operands for piece in _pieces(part)]
-        case Op.ALWAYS if _is_eventual(last):
-            return _recurring(last)
         case Op.ALWAYS:
             return [whole for piece in _pieces(last) for whole in _always(piece)]
         case Op.NEXT:
@@ -49,25 +51,57 @@ def _pieces(formula: Formula) -> list[Formula]:
 
 
 def _always(formula: Formula) -> list[Formula]:
-    return _recurring(formula) if _is_eventual(formula) else [apply(Op.ALWAYS, formula)]
+    """The pieces of ``G formula``, for a formula that does not split itself."""
+    if _is_eventual(formula):
+        return [_again_and_again(goal) for goal in _goals(formula)]
+    plain = [part for part in formula.operands if part.is_boolean]
+    temporal = [part for part in formula.operands if not part.is_boolean]
+    is_response = formula.op is Op.OR or (
+        formula.op is Op.IMPLIES and plain == [formula.operands[0]]
+    )
+    if is_response and plain and len(temporal) == 1 and _is_eventual(temporal[0]):
+        goals = _goals(temporal[0])
+        if len(goals) > _MOST_GOALS_IN_ONE_RESPONSE:
+            request = apply(Op.NOT, apply(Op.OR, *plain)) if formula.op is Op.OR else plain[0]
+            return _response(request, temporal[0], goals)
+    return [apply(Op.ALWAYS, formula)]
 
 
-def _recurring(goal: Formula) -> list[Formula]:
-    """The pieces of ``G F goal``.
+def _response(request: Formula, answer: Formula, goals: list[Formula]) -> list[Formula]:
+    """The pieces of ``G (request -> answer)``, for an eventual answer.
+
+    If requests never end, it is enough that each goal follows each of them. If they do, the answer
+    to the last one serves all.
+    """
+    never = apply(Op.ALWAYS, apply(Op.NOT, request))
+    last = apply(Op.EVENTUALLY, apply(Op.AND, request, answer, apply(Op.NEXT, never)))
+    each = (apply(Op.IMPLIES, request, apply(Op.EVENTUALLY, goal)) for goal in goals)
+    return [
+        *(apply(Op.ALWAYS, rule) for rule in each),
+        apply(Op.OR, never, last, _again_and_again(request)),
+    ]
+
+
+def _again_and_again(goal: Formula) -> Formula:
+    return apply(Op.ALWAYS, apply(Op.EVENTUALLY, goal))
+
+
+def _goals(formula: Formula) -> list[Formula]:
+    """What must each hold again and again for ``formula`` to. Each follows wherever it holds.
 
     An eventual formula that holds again and again holds at every letter, so it need not be met
     together with anything: ``G F (a & F b)`` is ``G F a & G F b``.
     """
-    if goal.op in (Op.EVENTUALLY, Op.NEXT, Op.UNTIL):
-        return _recurring(goal.operands[-1])
-    if goal.op is Op.AND:
-        factors = _factors(goal)
+    if formula.op in (Op.EVENTUALLY, Op.NEXT, Op.UNTIL):
+        return _goals(formula.operands[-1])
+    if formula.op is Op.AND:
+        factors = _factors(formula)
         apart = [part for part in factors if _is_eventual(part)]
         if apart:
             rest = [part for part in factors if not _is_eventual(part)]
             together = [apply(Op.AND, *rest)] if len(rest) > 1 else rest
-            return [piece for part in (*together, *apart) for piece in _recurring(part)]
-    return [apply(Op.ALWAYS, apply(Op.EVENTUALLY, goal))]
+            return [goal for part in (*together, *apart) for goal in _goals(part)]
+    return [formula]
 
 
 def _factors(formula: Formula) -> list[Formula]:

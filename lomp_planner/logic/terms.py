@@ -128,7 +128,9 @@ class Terms:
 
     def _junction(self, kind: Kind, operands: Iterable[Term]) -> Term:
         """``&``: flat, with one guard, and with ``F G a & F G b`` as ``F (G a & G b)``."""
-        flat = {p: None for term in operands for p in (term.operands if term.kind is kind else [term])}
+        flat = {
+            p: None for term in operands for p in (term.operands if term.kind is kind else [term])
+        }
         self.guards.effort.spend(len(flat))
         conjunctive = kind is Kind.AND
         combine = self.guards.all_of if conjunctive else self.guards.any_of
@@ -137,9 +139,15 @@ class Terms:
         parts = [part for part in flat if part.kind is not Kind.GUARD]
         if not parts or (_is_constant(guard) and guard is not neutral):
             return guard
+        later = [part for part in parts if part.kind is Kind.NEXT]
+        if (
+            len(later) > 1 and not conjunctive
+        ):  # X a | X b: the choice can wait for the next letter.
+            merged = self._next(self._junction(kind, (part.operands[0] for part in later)))
+            parts = [merged, *(part for part in parts if part not in later)]
         always = _DISTRIBUTED[kind]
         eventually = _DUAL[always]
-        # G a & G b is G (a & b), unless a or b is eventual: `_rewrite_over` keeps those apart.
+        # F G a & F G b, and G a & G b for guards.
         for outer, wanted in ((eventually, True), (always, False)):
             bodies = {
                 part: body
@@ -169,7 +177,9 @@ class Terms:
         if kind in term.unchanged_by:
             return term
         if rewrite and (kind, term) not in self._unary:
-            self._unary[kind, term] = self._rewrite_over(kind, term) or self._over(kind, term, False)
+            self._unary[kind, term] = self._rewrite_over(kind, term) or self._over(
+                kind, term, False
+            )
         if rewrite:
             return self._unary[kind, term]
         return self._make(kind, (self._idle[kind], term), {kind, *term.unchanged_by})
@@ -199,7 +209,11 @@ class Terms:
         return None
 
     def _make(
-        self, kind: Kind, operands: tuple[Term, ...], unchanged_by: Iterable[Kind], guard: int = NEVER
+        self,
+        kind: Kind,
+        operands: tuple[Term, ...],
+        unchanged_by: Iterable[Kind],
+        guard: int = NEVER,
     ) -> Term:
         self.guards.effort.spend()
         key = (kind, operands, guard)

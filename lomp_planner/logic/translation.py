@@ -16,8 +16,8 @@ from lomp_planner.logic.splitting import split
 from lomp_planner.logic.tableau import tableau
 from lomp_planner.logic.terms import Terms
 
-# About a second. The answer only makes the search quicker, so it is not worth a longer wait.
-_MOST_STEPS_TO_TEST = 1_500_000
+# A second or so. The answer only makes the search quicker, so it is not worth a longer wait.
+_MOST_STEPS_TO_TEST = 1_000_000
 
 _Answer = TypeVar("_Answer")
 

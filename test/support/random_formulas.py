@@ -1,5 +1,9 @@
 """Seeded formulas over a few names, rich in the shapes that are rewritten or split."""
 
+import re
+
+from lomp_planner import mission_from_dict
+from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import FALSE, TRUE, Op, apply, atom
 
 UNARY = [[Op.NOT], [Op.NEXT], [Op.EVENTUALLY], [Op.EVENTUALLY], [Op.ALWAYS]]
@@ -20,3 +24,18 @@ def random_formula(rng, size, names="abc"):
     left = rng.randint(1, size - 2)
     operands = (random_formula(rng, part, names) for part in (left, size - 1 - left))
     return apply(rng.choice(BINARY), *operands)
+
+
+def random_word(rng, names="abc"):
+    """A lasso, with its letters and the index at which its loop starts."""
+    letters = [{name for name in names if rng.random() < 0.4} for _ in range(rng.randint(1, 6))]
+    loop = rng.randrange(len(letters))
+    return Lasso.from_letters(letters, loop), letters, loop
+
+
+def formula(text):
+    """A formula whose names are a small letter and any digits."""
+    names = dict.fromkeys(["a", *re.findall(r"\b[a-z]\d*\b", text)])
+    edges = [{"from": "a", "to": name, "time": 1} for name in names]
+    document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
+    return mission_from_dict(document | {"formula": text}).rules[0].formula
