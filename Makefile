@@ -1,11 +1,13 @@
 SHELL := bash
 ACTIVATE := source .workspace/activate
+NOT_QUICK := ros views/test_report.py simulation/test_physics.py
 
-.PHONY: help demo test lint workspace test-workspace clean
+.PHONY: help demo test quick lint workspace test-workspace clean
 
 help:
 	@echo "make demo       plan a mission and drive simulated robots (MISSION=FILE for your own)"
 	@echo "make test       ruff, mypy and all tests"
+	@echo "make quick      the quick tests, without ROS, a browser or physics"
 	@echo "make lint       ruff and mypy"
 	@echo "make workspace  only set up .workspace/; then: $(ACTIVATE)"
 	@echo "make clean      remove .workspace/"
@@ -15,6 +17,9 @@ demo: workspace
 
 test: lint
 	$(ACTIVATE) && python -m pytest -ra
+
+quick: test-workspace
+	$(ACTIVATE) && python -m pytest -q -m "not slow" $(addprefix --ignore=test/,$(NOT_QUICK))
 
 lint: test-workspace
 	$(ACTIVATE) && ruff check . && ruff format --check . && mypy

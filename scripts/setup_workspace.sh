@@ -84,8 +84,6 @@ install_base() {
     sed -i 's|\(INTERFACE_INCLUDE_DIRECTORIES\) "/opt/python/[^"]*"|\1 ""|' \
       "$venv"/share/*/cmake/*generator_pyExport.cmake
   fi
-  "$venv/bin/python" -c 'import spot' 2>/dev/null ||
-    say "warning: the planner needs Spot, which has no wheel for this machine: see docs/install.md"
 }
 
 install_test_tools() {
