@@ -6,9 +6,12 @@ import functools
 import threading
 from collections.abc import Callable
 
+import numpy as np
+
 from lomp_planner.budget import Progress
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.kernels.jit import KERNELS, is_on_disk
+from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.searches.laps import search_laps
@@ -37,6 +40,7 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
 def _rehearse_all() -> None:
     rehearse(_SHUTTLE, _windows)
     rehearse(_SHUTTLE, lambda runner, team: search_laps(runner, team, find_demands(team)))
+    find_touches(np.zeros((0, 4)), np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 4), np.int64))
     for strategy in strategies():
         strategy.warm_up()
 

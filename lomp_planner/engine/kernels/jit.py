@@ -96,6 +96,12 @@ def helper(function: _Function) -> _Function:
     return compiled
 
 
+def subroutine(function: _Function) -> _Function:
+    """As `helper`, for a large function: one copy is called, which compiles far quicker."""
+    compiled: _Function = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return compiled
+
+
 def _load_flag(_typing: Any, flag: Any) -> Any:
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         array = context.make_array(flag)(context, builder, arguments[0])

@@ -149,7 +149,12 @@ def _zone_rows(mission: Mission, names: Sequence[str], rows: Ints) -> Ints:
     found = [np.zeros((0, 2), np.int64)]
     for index, zone in enumerate(mission.zones):
         inside = np.isin(rows[:, :2], [numbers[v] for v in zone.vertices if v in numbers])
-        steps = np.flatnonzero(inside.any(axis=1) & (rows[:, 0] < len(names)))
+        covered = inside.any(axis=1)
+        for source, target in getattr(zone, "lanes", ()):
+            covered |= (rows[:, :2] == (numbers.get(source, -1), numbers.get(target, -1))).all(
+                axis=1
+            )
+        steps = np.flatnonzero(covered & (rows[:, 0] < len(names)))
         found.append(np.column_stack([steps, np.full(len(steps), index)]))
     within = np.vstack(found)
     ordered: Ints = within[np.argsort(within[:, 0], kind="stable")]

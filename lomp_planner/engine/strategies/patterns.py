@@ -8,7 +8,7 @@ from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.laps import search_laps
-from lomp_planner.engine.strategies.strategy import Strategy, rehearse
+from lomp_planner.engine.strategies.strategy import Strategy
 
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
@@ -17,15 +17,4 @@ def _open(runner: Runner, team: Team) -> list[Entry]:
     return [Entry(partial(search_laps, team=team, demands=find_demands(team)))]
 
 
-def _warm_up() -> None:
-    places = {"a": {"position": [0, 0]}, "b": {"position": [1, 0]}}
-    document = {
-        "map": {"vertices": places, "edges": [{"between": ["a", "b"]}]},
-        "robots": {"r": {"start": "a", "radius": 0.1}},
-        "optimize": "a",
-        "avoid_collisions": True,
-    }
-    rehearse(document, lambda _, team: team.steps(team.graph))
-
-
-STRATEGY = Strategy(50, _open, _warm_up)
+STRATEGY = Strategy(50, _open)
