@@ -13,8 +13,8 @@ from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 _MOST_GOALS_IN_ONE_RESPONSE = 4
 
 
-def split(formula: Formula) -> list[Formula]:
-    """Formulas whose conjunction is ``formula``: its `conjuncts`, split further.
+def split(*formulas: Formula) -> list[Formula]:
+    """Formulas that together say the same as ``formulas``: their `conjuncts`, split further.
 
     >>> from lomp_planner.logic.formula import atom
     >>> chain = apply(Op.AND, atom("a"), apply(Op.EVENTUALLY, atom("b")))
@@ -22,7 +22,18 @@ def split(formula: Formula) -> list[Formula]:
     >>> parts == [apply(Op.ALWAYS, apply(Op.EVENTUALLY, atom(name))) for name in "ab"]
     True
     """
-    return list(dict.fromkeys(piece for part in conjuncts(formula) for piece in _pieces(part)))
+    parts = [piece for whole in formulas for part in conjuncts(whole) for piece in _pieces(part)]
+    bodies = (part.operands[0] for part in parts if part.op is Op.ALWAYS)
+    goals = (body.operands[0] for body in bodies if body.op is Op.EVENTUALLY)
+    recurring = {goal for goal in goals if goal.is_boolean}
+    return list(dict.fromkeys(_weakened(part, recurring) if recurring else part for part in parts))
+
+
+def _weakened(formula: Formula, recurring: set[Formula]) -> Formula:
+    """With ``x W a`` for ``x U a`` where ``a`` is sure to come, which saves an acceptance mark."""
+    sure = formula.op is Op.UNTIL and formula.operands[1] in recurring
+    operands = tuple(_weakened(part, recurring) for part in formula.operands)
+    return Formula(Op.WEAK_UNTIL if sure else formula.op, operands, formula.name)
 
 
 def _pieces(formula: Formula) -> list[Formula]:

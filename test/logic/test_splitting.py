@@ -17,6 +17,7 @@ from lomp_planner.logic.splitting import split
         ("G F(a & b & F c)", ["G F(a & b)", "G F c"]),
         ("G(a -> F b & F c)", ["G(a -> F b)", "G(a -> F c)"]),
         ("a | X(G b & F c)", ["a | X G b", "a | X F c"]),
+        ("G F a & G(b -> X(!b U a)) & (a U c)", ["G F a", "G(b -> X(!b W a))", "a U c"]),
         ("!(F a | F b)", ["!F a", "!F b"]),
     ],
 )
