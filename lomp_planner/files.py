@@ -26,6 +26,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+#: How files begin that stand where the wanted one should be.
+_STAND_INS = (
+    (
+        rb"version https://git-lfs",
+        "this is a Git LFS pointer, not the file itself; fetch that with `git lfs pull`",
+    ),
+    (
+        rb"[./]*(?:git/)?annex/objects/",
+        "this is a git-annex pointer, not the file itself; fetch that with `git annex get`",
+    ),
+    (
+        rb"\s*<(?:!doctype )?html",
+        "this is a web page; if it showed the file, download the raw file instead",
+    ),
+    (rb"\x1f\x8b|PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ", "the file is compressed; unpack it first"),
+)
 _COMMENT = re.compile(r"(?<!\S)#.*")
 _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 # Western words have an accent here and there. Other code pages, misread, give runs of them,
@@ -43,6 +59,9 @@ def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
         raise InputError(f"cannot read the file: {_reason(error)}", place) from None
     if len(data) > limit:
         raise InputError(f"the file is larger than the limit of {limit // 2**20} MB", place)
+    for start, cause in _STAND_INS:
+        if re.match(start, data[:200].removeprefix(codecs.BOM_UTF8), re.IGNORECASE):
+            raise InputError(cause, place)
     return data
 
 

@@ -40,6 +40,14 @@ def nearest(name: str, known: Collection[str]) -> str | None:
     return best if best is not None and likeness(best) >= 0.6 else None
 
 
+def blocked_cell(name: str, known: Collection[str]) -> str | None:
+    """What to say of ``name`` if it is a grid's cell, and so a wall and not a slip."""
+    cell = _nearest_cell(name, known)
+    if cell is None:
+        return None
+    return f"that cell is blocked or off the map, and the nearest free one is {quoted(cell)}"
+
+
 def _nearest_cell(name: str, known: Collection[str]) -> str | None:
     """For a grid's cell, the known one that is nearest on the floor, however it is spelt."""
     wanted = _CELL.fullmatch(name)
@@ -61,8 +69,8 @@ def listing(names: Collection[str]) -> str:
 
 def suggestion(name: str, known: Collection[str]) -> str:
     """The end of a message about an unknown name: the nearest known one, or else the choice."""
-    if cell := _nearest_cell(name, known):
-        return f"that cell is blocked or off the map, and the nearest free one is {quoted(cell)}"
+    if wall := blocked_cell(name, known):
+        return wall
     best = nearest(name, known)
     if best is not None:
         return f"did you mean {quoted(best)}?"

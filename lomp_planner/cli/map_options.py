@@ -31,9 +31,10 @@ def map_options(args: argparse.Namespace) -> dict[str, Node]:
 
 
 def read_map(path: Path, args: argparse.Namespace) -> MapGraph:
-    """The map in ``path``, with a warning for whatever had to be assumed."""
+    """The map in ``path``, with a warning for whatever had to be assumed or is not modelled."""
     sources = Sources()
     graph = MapReader(sources, choose_cell=True).read_file(path, map_options(args))
-    for remark in sources.notes:
+    cautions = [f"for a plan on this map: {text}" for text in graph.cautions]
+    for remark in (*sources.notes, *cautions):
         warn(remark)
     return graph

@@ -89,6 +89,8 @@ class Node:
         """The error for a value of the wrong kind."""
         if isinstance(self.value, str):
             found = quoted(self.value) if self.value else "nothing"
+            if re.search(r"\s(//|;|%)|\w#", self.value):
+                found += "; a comment starts with a space and #"
         else:
             found = "a list" if isinstance(self.value, list) else "keys with values"
         return self.error(f"expected {expected}, found {found}")
@@ -102,6 +104,12 @@ class Node:
     def name(self) -> str:
         """The name of a robot, vertex or label."""
         return self.checked_name(self.text("a name"))
+
+    def joined_name(self) -> str:
+        """A name, which other programs may give as a tuple: ``[3, 4]`` is ``3_4``."""
+        if isinstance(self.value, list):
+            return self.checked_name("_".join(item.joined_name() for item in self.value))
+        return self.name()
 
     def checked_name(self, name: str) -> str:
         """``name``, which stands at this node or is its key, if it is fit to be a name."""
@@ -140,6 +148,14 @@ class Node:
     def is_flag(self) -> bool:
         """Whether ``flag`` can read it."""
         return isinstance(self.value, str) and self.value.lower() in _FLAGS
+
+    @property
+    def is_set(self) -> bool:
+        """Whether it says anything: it is not empty, false or zero."""
+        if isinstance(self.value, str):
+            blank = self.is_empty or re.fullmatch(r"[0.]*", self.value)
+            return not blank and _FLAGS.get(self.value.lower(), True)
+        return bool(self.value)
 
     def flag(self) -> bool:
         """True or false, in any of YAML's spellings."""

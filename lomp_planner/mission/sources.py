@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 import unicodedata
 from collections.abc import Iterable
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import PathLike, read_text
@@ -30,22 +31,49 @@ class Sources:
                 raise InputError("this is not a regular file", Place(os.fspath(path)))
         return read_text(path, self.notes.append)
 
-    def locate(self, reference: Node, folder: Path) -> Path:
-        """The file that ``reference`` names, relative to ``folder``."""
+    def locate(self, reference: Node, folder: Path, *, or_beside: bool = False) -> Path:
+        """The file that ``reference`` names, relative to ``folder``.
+
+        With ``or_beside``, a path that leads nowhere may be left from another machine, and a file
+        of that name in ``folder`` is taken instead, with a note.
+        """
         name = reference.text("the name of a file")
-        if not name or not name.isprintable():
+        if name and not name.isprintable():
+            raise reference.error(
+                f"{quoted(name)} is not the name of a file; a backslash is special in double "
+                "quotes, so use single quotes, or / in a path"
+            )
+        if not name:
             raise reference.mismatch("the name of a file")
         # The name may have been typed on Windows, and the file saved on macOS.
-        forward = name.replace("\\", "/")
+        forward = name.replace("\\", "/").removeprefix("file://")
         spellings = dict.fromkeys([name, forward, unicodedata.normalize("NFD", forward)])
         paths = [folder / os.path.expanduser(text) for text in spellings]  # noqa: PTH111
-        for path in paths:
-            self._confine(path, reference.place)
+        for path in filter(self._is_allowed, paths):
             if _exists(path):
                 if not path.is_file():
                     raise reference.error(f"{path} is not a regular file")
                 return path
-        raise reference.error(f"there is no file {paths[0]}{self._similar(paths[0])}")
+        beside = self._namesake(PurePosixPath(forward).name, folder)
+        if beside and or_beside:
+            self.notes.append(f"{reference.place}: {name} is not to be found, so {beside} is read")
+            return beside
+        for path in paths:
+            self._confine(path, reference.place)
+        advice = f"; did you mean {quoted(beside.name)}?" if beside else self._similar(paths[0])
+        if not beside and re.match(r"package://|\$[({A-Z]", name):
+            advice = "; packages and variables are not looked up, so give the path itself"
+        raise reference.error(f"there is no file {paths[0]}{advice}")
+
+    def _namesake(self, name: str, folder: Path) -> Path | None:
+        """The file in ``folder`` that has ``name``, or the only one that has it but for case."""
+        try:
+            found = [path for path in folder.iterdir() if _folded(path.name) == _folded(name)]
+        except OSError:
+            return None
+        found = [path for path in found if path.name == name] or found
+        is_fit = len(found) == 1 and self._is_allowed(found[0]) and found[0].is_file()
+        return found[0] if is_fit else None
 
     def _is_allowed(self, path: Path) -> bool:
         if self._allowed is None:
@@ -67,6 +95,10 @@ class Sources:
             return ""
         best = nearest(path.name, names)
         return f"; did you mean {quoted(best)}?" if best else ""
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _real(path: PathLike) -> Path:

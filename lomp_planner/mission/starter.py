@@ -15,6 +15,8 @@ from lomp_planner.mission.maps.graph import MapGraph
 SCHEMA = Path(__file__).with_name("mission.schema.json")
 
 _TICKS = (1.0, 0.5, 0.25, 0.1)
+# Seconds. A follower's control loop runs at about 20 Hz, so no robot keeps to a finer tick.
+_FINEST_TICK = 0.05
 _TOLERABLE_ROUNDING = 1.2
 
 _EXAMPLE_SITE = """\
@@ -122,7 +124,10 @@ def _suitable_tick(graph: MapGraph) -> float:
     def is_fine(tick: float) -> bool:
         return all(math.ceil(round(t / tick, 6)) * tick <= t * _TOLERABLE_ROUNDING for t in times)
 
-    return next(filter(is_fine, _TICKS), _TICKS[-1])
+    shortest = float(f"{min(times, default=1.0):.6g}")
+    if _FINEST_TICK <= shortest < _TICKS[0] and math.isclose(max(times), shortest, rel_tol=1e-9):
+        return shortest  # A grid: one tick for each step.
+    return next(filter(is_fine, (*_TICKS, _FINEST_TICK)), _TICKS[-1])
 
 
 def _unused(name: str, taken: set[str]) -> str:

@@ -17,6 +17,10 @@ _FORMULA_LINE = re.compile(r"\s*(?:(?:formula|each_robot|optimize)\s*:|-)\s+(?P<
 # A formula that YAML takes for a tag, a list, or a quoted scalar with more behind it.
 _NEEDS_QUOTES = re.compile(r"""!|\[\]|"[^"]*"\s*[^\s#:]|\[.*(?:\[\]|[\[,]\s*!|,\s*".*"\s*[^],])""")
 _QUOTE_IT = "put the whole formula in single quotes, as in '!a U b' or '[]<> \"a b\"'"
+_LEADING_SIGN = "a formula cannot begin with it. The formulas of a list are all required"
+_HIDDEN_BRACKET = re.compile(r"[\w\"] (#\w[^\]}]{0,60}[\]}])")
+
+NO_SUCH_COMMENT = "this is no comment here: comments start with # in YAML, and JSON has none"
 
 
 def explain_tag(tag: str) -> str:
@@ -44,12 +48,23 @@ def explain_syntax(error: Exception, text: str, source: str) -> InputError:
     cause = f"not valid YAML: {error.problem}"
     if in_json := _json_error(text):
         row, column, cause = in_json.lineno - 1, in_json.colno - 1, f"not valid JSON: {in_json.msg}"
+    if (comment := _foreign_comment(text)) is not None:
+        row = text.count("\n", 0, comment)
+        return InputError(NO_SUCH_COMMENT, Place(source, row + 1))
     if row >= len(lines):
         row, column = len(lines) - 1, len(lines[-1])
-    if advice := _advice(error, lines[row], column):
+    if advice := _advice(error, lines, row, column):
         cause += f"; {advice}"
     shown = syntax_error(cause, lines[row], min(column, len(lines[row])))
     return InputError(shown.cause, Place(source, row + 1, column + 1))
+
+
+def _foreign_comment(text: str) -> int | None:
+    """Where a comment of another language is: first in the file, or where JSON stumbles."""
+    error = _json_error(text)
+    offset = error.pos if error else len(text) - len(text.lstrip())
+    marks = ("//", "/*") if error else ("//", "/*", ";", "% ")
+    return offset if text.startswith(marks, offset) else None
 
 
 def _json_error(text: str) -> json.JSONDecodeError | None:
@@ -64,7 +79,8 @@ def _json_error(text: str) -> json.JSONDecodeError | None:
     return None
 
 
-def _advice(error: yaml.MarkedYAMLError, line: str, column: int) -> str:
+def _advice(error: yaml.MarkedYAMLError, lines: list[str], row: int, column: int) -> str:
+    line = lines[row]
     problem, context = error.problem or "", error.context or ""
     begun = error.context_mark.line + 1 if error.context_mark else 0
     formula = _FORMULA_LINE.match(line[:1000])
@@ -75,11 +91,23 @@ def _advice(error: yaml.MarkedYAMLError, line: str, column: int) -> str:
     if line.lstrip().startswith("```"):
         return "remove the ``` lines that came with the pasted text"
     if line.lstrip().startswith(("//", "/*")):
-        return "comments start with # in YAML, and JSON has none"
+        return NO_SUCH_COMMENT
     if formula and _NEEDS_QUOTES.match(formula["formula"]):
         return _QUOTE_IT
     if formula and formula["formula"].startswith(("& ", "&& ", "| ", "|| ")):
         return "a formula cannot begin with & or |. The formulas of a list are all required"
+    if formula and formula["formula"].startswith(("&", "|", ">")):
+        return f"text that starts with {formula['formula'][0]} is special to YAML; {_LEADING_SIGN}"
+    if line[column : column + 1] in ("@", "`", "%", "*", "&"):
+        return f"text that starts with {line[column]} must be put in single quotes"
+    if (
+        "flow" in context
+        and 0 < begun <= len(lines)
+        and (hidden := _HIDDEN_BRACKET.search(lines[begun - 1]))
+    ):
+        return f"on line {begun}, {quoted(hidden[1])} is a comment; put a name with # in quotes"
+    if formula and ": " in formula["formula"] and "mapping values" in problem:
+        return f"a colon and a space make a key in YAML; {_QUOTE_IT}"
     if "escape" in problem or "hexdecimal" in problem:
         return "a backslash is special in double quotes: use single quotes, or / in a path"
     if "quoted scalar" in context:

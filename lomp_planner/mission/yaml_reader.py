@@ -25,26 +25,31 @@ from lomp_planner.mission.limits import (
     too_many_values,
 )
 from lomp_planner.mission.yaml_errors import explain_syntax, explain_tag
+from lomp_planner.mission.yaml_traps import Traps
 from lomp_planner.spelling import quoted
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _STANDARD = "str int float bool null seq map set python/tuple python/str python/unicode"
+_STANDARD += " python/int python/long python/float python/bool python/none python/list python/dict"
+_TUPLE = "tag:yaml.org,2002:python/tuple"
 _DATA_TAGS = frozenset(f"tag:yaml.org,2002:{name}" for name in _STANDARD.split())
 _CURLY_OPENING = re.compile(r"(?<![^\s\[{,:])[“”„‘’]")
 _STRAIGHTENED = str.maketrans("“”„‘’", '"""\'\'')
 
 
-def read_document(text: str, source: str) -> Node:
-    """The one document in ``text``. ``source`` names it in messages."""
+def read_document(text: str, source: str, notes: list[str] | None = None) -> Node:
+    """The one document in ``text``. ``source`` names it in messages. Warnings go to ``notes``."""
     if _estimated_values(text) > MAX_VALUES:
         raise too_many_values(Place(source))
     text = tidy(text).rstrip("\x1a")
+    if text.startswith("%YAML:1."):  # OpenCV's header, which is not YAML.
+        text = f"#{text}"
     # Curly quotes either stand for YAML's own, or are within them and must stay.
     if not text.isascii() and _CURLY_OPENING.search(text):
         with contextlib.suppress(yaml.YAMLError, UnicodeError):
-            return _Builder(source).build(text.translate(_STRAIGHTENED))
+            return _Builder(source, text.translate(_STRAIGHTENED)).build(notes)
     try:
-        return _Builder(source).build(text)
+        return _Builder(source, text).build(notes)
     except (yaml.YAMLError, UnicodeError) as error:
         with contextlib.suppress(ValueError, RecursionError):
             return _read_json(text, source)
@@ -84,19 +89,23 @@ class _Open:
 
 
 class _Builder:
-    def __init__(self, source: str) -> None:
+    def __init__(self, source: str, text: str) -> None:
         self._source = source
+        self._text = text
+        self._traps = Traps(text)
+        self._tuples: set[int] = set()  # the identities of lists that are tagged as tuples
         self._root: Node | None = None
         self._open: list[_Open] = []
         self._anchors: dict[str, tuple[Node, int, int]] = {}  # with its size and height
         self._count = 0
 
-    def build(self, text: str) -> Node:
+    def build(self, notes: list[str] | None) -> Node:
         event: Any
-        for event in yaml.parse(text, _Loader):
+        for event in yaml.parse(self._text, _Loader):
             kind = type(event)
             if kind is yaml.ScalarEvent:
                 node = self._add(tidy(event.value), event, bare=not event.style)
+                self._traps.scalar(node, event)
                 if event.anchor:
                     self._anchors[event.anchor] = node, 1, 0
             elif kind is yaml.MappingStartEvent or kind is yaml.SequenceStartEvent:
@@ -109,6 +118,9 @@ class _Builder:
                 self._alias(event)
         if self._root is None or self._root.is_empty:
             raise InputError("the file is empty", Place(self._source))
+        self._traps.finish()
+        if notes is not None:
+            notes += self._traps.notes
         return self._root
 
     def _add(
@@ -116,13 +128,15 @@ class _Builder:
     ) -> Node:
         mark = event.start_mark
         node = Node(value, None, self._source, mark.line + 1, mark.column + 1, bare)
+        tag = getattr(event, "tag", None)
+        if tag == _TUPLE:
+            self._tuples.add(id(value))
         if self._open:
             self._attach(node, self._open[-1])
         elif self._root is None or self._root.is_empty:
             self._root = node
         elif not node.is_empty:
             raise node.error("a second YAML document begins here; remove the `---` line before it")
-        tag = getattr(event, "tag", None)
         if tag and tag not in _DATA_TAGS and not (tag == "!Ts" and node is self._root):
             raise node.error(explain_tag(tag))
         self._count += 1
@@ -130,8 +144,7 @@ class _Builder:
             raise too_many_values(Place(self._source))
         return node
 
-    @staticmethod
-    def _attach(node: Node, frame: _Open) -> None:
+    def _attach(self, node: Node, frame: _Open) -> None:
         node.parent = frame.node
         siblings = frame.node.value
         if isinstance(siblings, list):
@@ -140,22 +153,31 @@ class _Builder:
             return
         assert isinstance(siblings, dict)
         if frame.key is None:
-            if not isinstance(node.value, str):
-                node.key = "?"
+            frame.key = node
+            if isinstance(node.value, str):
+                self._name_key(node, node.value, frame)
+                return
+            node.key = "?"
+            if id(node.value) not in self._tuples:
                 raise node.error("a key must be a name; put it in quotes if it has brackets")
-            node.key, frame.key = node.value, node
-            if len(siblings) == MAX_ROBOTS and frame.node.place.key == "robots":
-                raise too_many_robots(frame.node.place)
-            if first := siblings.get(node.value):
-                line = (first.key_node or first).line
-                raise node.error(f"the key {quoted(node.value)} is repeated: see line {line}")
             return
         key, frame.key = frame.key, None
+        if not isinstance(key.value, str):  # A tuple, which is whole only now.
+            self._name_key(key, key.joined_name(), frame)
         node.key, node.key_node = key.key, key
         if key.bare and key.value == "<<":
             frame.merges.append(node)
         else:
-            siblings[key.text()] = node
+            siblings[str(key.key)] = node
+
+    @staticmethod
+    def _name_key(key: Node, name: str, frame: _Open) -> None:
+        key.key, siblings = name, frame.node.entries()
+        if len(siblings) == MAX_ROBOTS and frame.node.place.key == "robots":
+            raise too_many_robots(frame.node.place)
+        if first := siblings.get(name):
+            line = (first.key_node or first).line
+            raise key.error(f"the key {quoted(name)} is repeated: see line {line}")
 
     def _close(self) -> None:
         frame = self._open.pop()
@@ -170,7 +192,9 @@ class _Builder:
     def _alias(self, event: Any) -> None:
         if event.anchor not in self._anchors:
             cause = f"the alias *{event.anchor} refers to no finished anchor &{event.anchor}"
+            cause += "; if it is text that starts with *, put it in single quotes"
             raise self._add("", event).error(cause)
+        self._traps.alias(event.anchor)
         target, size, height = self._anchors[event.anchor]
         node = self._add(target.value, event, target.bare)
         self._count += size - 1

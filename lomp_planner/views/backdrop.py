@@ -8,17 +8,16 @@ import io
 import numpy as np
 from PIL import Image
 
-from lomp_planner.mission.maps.occupancy import read_image
+from lomp_planner.mission.maps.occupancy import UNKNOWN_SHADE, read_image
 from lomp_planner.mission.model import Backdrop
 
 _MOST_PIXELS_ACROSS = 4096
-_UNKNOWN_SHADE = 205
 
 
 def backdrop_picture(backdrop: Backdrop) -> tuple[str, float, float]:
     """The image as a ``data:`` URI, and its width and height in metres."""
     grey, opaque = read_image(backdrop.image)
-    image = Image.fromarray(np.where(opaque, grey, np.uint8(_UNKNOWN_SHADE)))
+    image = Image.fromarray(np.where(opaque, grey, np.uint8(UNKNOWN_SHADE)))
     width, height = (pixels * backdrop.resolution for pixels in image.size)
     image.thumbnail((_MOST_PIXELS_ACROSS, _MOST_PIXELS_ACROSS))
     png = io.BytesIO()

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from lomp_planner.mission.document import Node
-from lomp_planner.mission.maps.graph import Lane, MapGraph, read_position
+from lomp_planner.mission.maps.graph import Lane, MapGraph, Step, read_position
 from lomp_planner.mission.maps.slips import check_attached, misspelt_ends
 from lomp_planner.mission.model import Position
+from lomp_planner.spelling import quoted
 
-MAP_KEYS = ("file", "cell", "level", "lift_time", "vertices", "edges")
+RMF_KEYS = ("level", "lift_time", "door_time", "dock_time", "level_order")
+MAP_KEYS = ("file", "cell", *RMF_KEYS, "vertices", "edges")
 VERTEX_KEYS = ("position", "labels")
-EDGE_KEYS = ("from", "to", "between", "time")
+EDGE_KEYS = ("from", "to", "between", "time", "replace")
 
 _MAP_HINTS = {
     "nodes": "they are called `vertices`",
@@ -42,15 +46,48 @@ def extend(graph: MapGraph, fields: dict[str, Node]) -> None:
             _position(position) if position else None,
             read_labels(labels) if labels else frozenset(),
         )
-    edges = []
-    for edge in _edges(fields):
-        lanes = _lanes(edge)
-        edges.append(lanes[0])
+    written = [(edge, _lanes(edge)) for edge in _edges(fields)]
+    _meet_file(graph, written)
+    edges = [lanes[0] for _, lanes in written]
+    for _, lanes in written:
         for lane in lanes:
             graph.add_lane(lane)
     if from_file:
         check_attached(vertices, edges, from_file)
     graph.notes += misspelt_ends(edges, {*from_file, *vertices})
+
+
+def _meet_file(graph: MapGraph, written: list[tuple[Node, list[Lane]]]) -> None:
+    """Take out the file's lanes that edges replace, and note those that they only double."""
+    existing: dict[Step, list[Lane]] = defaultdict(list)
+    for lane in graph.lanes if written else ():
+        existing[lane.source, lane.target].append(lane)
+    replaced: set[Step] = set()
+    for edge, lanes in written:
+        if (flag := edge.get("replace")) and flag.flag():
+            # A lane that the file has one way only stays so.
+            kept = [lane for lane in lanes if (lane.source, lane.target) in existing]
+            if not kept:
+                source, target = (graph.vertex(v, edge) for v in (lanes[0].source, lanes[0].target))
+                cause = f"the map file has no lane from {quoted(source)} to {quoted(target)}"
+                raise flag.key_error(f"{cause} to replace")
+            lanes[:] = kept
+            replaced.update((lane.source, lane.target) for lane in lanes)
+    if replaced:
+        graph.lanes = [lane for lane in graph.lanes if (lane.source, lane.target) not in replaced]
+        graph.doubled = [(a, b) for a, b in graph.doubled if (a.source, a.target) not in replaced]
+        for text in graph.about_time:
+            graph.cautions[text] -= replaced
+    for edge, lanes in written:
+        for lane in lanes:
+            if (step := (lane.source, lane.target)) not in replaced:
+                graph.doubled += [(old, lane) for old in existing.get(step, ())]
+        levels = [graph.levels.get(end) for end in (lanes[0].source, lanes[0].target)]
+        if lanes[0].seconds is None and None not in levels and levels[0] != levels[1]:
+            graph.notes.append(
+                f"{edge.place}: the edge leads from the level {levels[0]} to {levels[1]}, but is "
+                "measured in the plane, as positions have no height; give it a `time`"
+            )
 
 
 def read_labels(node: Node) -> frozenset[str]:

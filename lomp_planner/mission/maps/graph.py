@@ -9,7 +9,7 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_VERTICES
 from lomp_planner.mission.model import Backdrop, Position
-from lomp_planner.spelling import listing, quoted, suggestion
+from lomp_planner.spelling import listing, nearest, quoted, suggestion
 
 Step = tuple[str, str]
 
@@ -49,14 +49,18 @@ class MapGraph:
     cell: float | None = None
     #: What the user should know of how the map was read.
     notes: list[str] = field(default_factory=list)
-    #: Warnings for a plan that takes one of their steps, each a (source, target).
+    #: Warnings for a plan that takes one of their steps. ``lomp map`` shows them all.
     cautions: dict[str, set[Step]] = field(default_factory=dict)
+    #: Those of the cautions that a mission answers by giving the lane a time.
+    about_time: set[str] = field(default_factory=set)
     #: Vertices that ``wait: true`` leaves out.
     no_wait: set[str] = field(default_factory=set)
     #: The vertices and the steps that one robot at a time may use, by the name of their zone.
     exclusive: dict[str, tuple[set[str], set[Step]]] = field(default_factory=dict)
     #: Level and position as an Open-RMF file gives them, by which fleets' graphs are matched.
     waypoints: dict[str, tuple[str, Position]] = field(default_factory=dict)
+    #: What tells an Open-RMF graph from the other fleets': the stem of its file's name.
+    fleet: str = ""
     #: For each vertex that was renamed to match another fleet's: its name in the file, and now.
     aliases: dict[str, str] = field(default_factory=dict)
     #: Lanes of the file, each with an edge that the mission adds between the same vertices.
@@ -91,6 +95,10 @@ class MapGraph:
             raise where.error(f"the map has no vertex {quoted(name)}; {advice}")
         return name
 
+    def zone(self, name: str) -> tuple[set[str], set[Step]]:
+        """The vertices and the steps of a zone for one robot, to add to."""
+        return self.exclusive.setdefault(name, (set(), set()))
+
     def add_caution(self, text: str, source: str, target: str) -> None:
         """Have ``text`` said of a plan that goes from ``source`` to ``target``."""
         self.cautions.setdefault(text, set()).add((source, target))
@@ -107,6 +115,11 @@ class MapGraph:
                 found[text] = found.get(text, frozenset()) | {(new.source, new.target)}
         return found
 
+    def can_time(self, lane: Lane) -> bool:
+        """Whether ``lane`` has a time, a length, or positions to measure from."""
+        has_ends = lane.source in self.positions and lane.target in self.positions
+        return lane.seconds is not None or lane.metres is not None or has_ends
+
     def seconds(self, lane: Lane, speed: float) -> float:
         """How long a robot with the top speed ``speed`` takes on ``lane``."""
         if lane.seconds is not None:
@@ -121,8 +134,14 @@ class MapGraph:
                 cause = (
                     f"the edge has no `time`, and {quoted(end)} has no `position` to measure from"
                 )
+                if nearest(end, self.positions) and self._degree(end) <= 2:
+                    cause = f"{quoted(end)} is a new vertex here, with no `position`, on an edge "
+                    cause += f"with no `time`; {suggestion(end, self.positions)}"
                 raise lane.origin.error(cause)
         return math.dist(self.positions[lane.source], self.positions[lane.target])
+
+    def _degree(self, vertex: str) -> int:
+        return sum(vertex in (lane.source, lane.target) for lane in self.lanes)
 
 
 def read_position(node: Node) -> Position:

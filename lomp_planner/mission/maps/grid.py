@@ -10,9 +10,11 @@ from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph, check_size
 from lomp_planner.mission.model import Position
 
-# The League of Robot Runners marks its stations with E and S.
-_PASSABLE = ".GSE"
-_UNKNOWN_TERRAIN = re.compile(r"[^.GSE@OTW]")
+# The League of Robot Runners marks its stations with E and S, and Kiva floors with e and r.
+_PASSABLE = ".GSEer"
+_UNKNOWN_TERRAIN = re.compile(f"[^{_PASSABLE}@OTW]")
+# The older header of MAPF solvers: `rows,columns`, and for a Kiva floor three counts.
+_SHORT_HEADER = re.compile(r"\s*([0-9]{1,9}) *, *([0-9]{1,9})\s+(?:[0-9]+\s+){0,3}(?=[.@A-Za-z])")
 _TYPE_LINE = r"\s*(?:type[ \t]+[\w-]+\s+)?"
 _START = re.compile(_TYPE_LINE + r"(?:height|width)[ \t]+[^\s:]", re.IGNORECASE)
 _HEADER = re.compile(
@@ -36,16 +38,18 @@ def grid_graph(kind: str, cells: Mapping[tuple[int, int], Position], origin: Nod
 
 def is_movingai(text: str) -> bool:
     """Whether ``text`` begins as a MovingAI grid does."""
-    return _START.match(text) is not None
+    return bool(_START.match(text) or _SHORT_HEADER.match(text))
 
 
 def read_movingai(text: str, source: str) -> MapGraph:
     """Cells are a metre apart. Ground and swamp are passable; trees, water and walls are not."""
-    header = _HEADER.match(text)
-    if header is None:
+    if header := _HEADER.match(text):
+        size = {header[1].lower(): int(header[2]), header[3].lower(): int(header[4])}
+    elif header := _SHORT_HEADER.match(text):
+        size = {"height": int(header[1]), "width": int(header[2])}
+    else:
         cause = "a MovingAI grid begins with the lines `type octile`, `height N`, `width N`, `map`"
         raise InputError(cause, Place(source, 1))
-    size = {header[1].lower(): int(header[2]), header[3].lower(): int(header[4])}
     body, first_line = text[header.end() :], header[0].count("\n") + 1
     check_size(sum(map(body.count, _PASSABLE)), Place(source))
     rows = body.split()
@@ -58,7 +62,7 @@ def read_movingai(text: str, source: str) -> MapGraph:
             cause = f"the row has {len(row)} cells, but the width is given as {size['width']}"
             raise InputError(cause, Place(source, first_line + y))
         if odd := _UNKNOWN_TERRAIN.search(row):
-            cause = f"unknown terrain {odd[0]!r}: . G S and E are passable; @ O T and W are not"
+            cause = f"unknown terrain {odd[0]!r}: . G S E e r are passable, and @ O T W are not"
             raise InputError(cause, Place(source, first_line + y, odd.start() + 1))
         for cell in re.finditer(f"[{_PASSABLE}]", row):
             cells[cell.start(), y] = float(cell.start()), float(y)

@@ -5,12 +5,15 @@ from __future__ import annotations
 import ast
 import re
 import warnings
+from dataclasses import replace
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node, from_data
-from lomp_planner.mission.maps.graph import Lane, MapGraph, check_size, read_position
+from lomp_planner.mission.maps.attributes import add_node, members, read_lane
+from lomp_planner.mission.maps.graph import Lane, MapGraph, check_size
 
 _TEXT_START = re.compile(r"\s*name[ \t]+[^\s:].*\n\s*init[ \t]")
+_TIMES = ("weight", "duration", "time")
 _LONGEST_LITERAL = 10_000
 _SET_CALL = re.compile(r"\bset\((\[[^\[\]]*\]|)\)")
 
@@ -20,18 +23,24 @@ def read_lomap_yaml(root: Node) -> MapGraph:
     graph = MapGraph("LOMAP transition system")
     directed = flag.flag() if (flag := root.get("directed")) else True
     body = root.require("graph")
-    if nodes := body.get("nodes"):
+    if (nodes := body.get("nodes")) and isinstance(nodes.value, list):
+        for node in nodes.value:  # As networkx lists them: names, or names with their attributes.
+            pair = node.value if isinstance(node.value, list) else []
+            if len(pair) == 2 and isinstance(pair[1].value, dict):
+                add_node(graph, pair[0].joined_name(), pair[1])
+            else:
+                graph.add_vertex(node.joined_name())
+    elif nodes:
         for name, about in nodes.entries().items():
-            _add_vertex(graph, about.checked_name(name), about)
+            add_node(graph, about.checked_name(name), about)
     for edge in body.require("edges").items():
         parts = edge.items("[source, target, {weight: seconds}]")
-        if len(parts) != 3:
+        if len(parts) not in (2, 3, 4):  # A multigraph's edge may have its key third.
             raise edge.error("an edge is written [source, target, {weight: seconds}]")
-        source, target = parts[0].name(), parts[1].name()
-        seconds = parts[2].require("weight").non_negative()
-        graph.add_lane(Lane(source, target, edge, seconds))
+        about = parts[-1] if len(parts) > 2 else Node({}, edge.parent, edge.key, edge.line)
+        lane = _add_lane(graph, parts[0].joined_name(), parts[1].joined_name(), about)
         if not directed:
-            graph.add_lane(Lane(target, source, edge, seconds))
+            graph.add_lane(replace(lane, source=lane.target, target=lane.source))
     if init := root.get("init"):
         _set_start(graph, init)
     return graph
@@ -57,14 +66,10 @@ def read_lomap_text(text: str, source: str) -> MapGraph:
                 init = _literal(line.removeprefix("init"), source, number)
         elif section == 1:
             (name,), about = _entry(line, 1, source, number)
-            _add_vertex(graph, name, about)
+            add_node(graph, name, about)
         else:
             (start, end), about = _entry(line, 2, source, number)
-            if (chance := about.get("prob")) and chance.number() != 1:
-                raise chance.error(
-                    "an edge with a probability belongs to a Markov model, not a map"
-                )
-            graph.add_lane(Lane(start, end, about, about.require("weight").non_negative()))
+            _add_lane(graph, start, end, about)
         check_size(len(graph.labels), Place(source, number))
     if section < 2:
         cause = "a line with only `;` must come before the vertices, and another before the edges"
@@ -74,22 +79,22 @@ def read_lomap_text(text: str, source: str) -> MapGraph:
     return graph
 
 
-def _add_vertex(graph: MapGraph, name: str, about: Node) -> None:
-    location, labels = about.get("location"), about.get("prop")
-    position = read_position(location) if location else None
-    graph.add_vertex(name, position, frozenset(_members(labels) if labels else ()))
+def _add_lane(graph: MapGraph, source: str, target: str, about: Node) -> Lane:
+    if (chance := about.get("prob")) and chance.number() != 1:
+        raise chance.error("an edge with a probability belongs to a Markov model, not a map")
+    lane = read_lane(source, target, about, _TIMES)
+    if not graph.can_time(lane):
+        raise about.error("the key `weight` is missing, and there is no `duration` either")
+    graph.add_lane(lane)
+    return lane
 
 
 def _set_start(graph: MapGraph, init: Node) -> None:
-    starts = [graph.vertex(name, init) for name in _members(init)]
+    names = members(init)
+    if "_".join(names) in graph.labels and not graph.labels.keys() >= set(names):
+        names = ["_".join(names)]  # One tuple, with no list around it.
+    starts = [graph.vertex(name, init) for name in names]
     graph.start = starts[0] if len(starts) == 1 else None
-
-
-def _members(node: Node) -> list[str]:
-    """The names in a set, which LOMAP writes as a mapping's keys, as a list or alone."""
-    if isinstance(node.value, dict):
-        return [node.checked_name(name) for name in node.value]
-    return [item.name() for item in node.one_or_more("names")]
 
 
 def _entry(line: str, count: int, source: str, number: int) -> tuple[list[str], Node]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-import math
+import re
 import warnings
 from pathlib import Path
 
@@ -15,71 +15,110 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.files import read_bytes
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_IMAGE_BYTES, MAX_PIXELS
+from lomp_planner.mission.maps.cells import (
+    FLOAT_NOISE,
+    SMALLEST_CELL,
+    Mask,
+    clear_cells,
+    suitable_cell,
+)
 from lomp_planner.mission.maps.graph import MapGraph, check_size, read_position
 from lomp_planner.mission.maps.grid import grid_graph
-from lomp_planner.mission.model import Backdrop, Position
-
-_Mask = NDArray[np.bool_]
+from lomp_planner.mission.model import Backdrop
 
 # Pillow hands some other formats to outside programs.
 _IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "GIF", "TIFF")
 _MODES = ("trinary", "scale", "raw")
-_FLOAT_NOISE = 1e-6
-_USUAL_CELL = 0.5
-_HANDY_CELL_COUNT = 3000
-_ENOUGH_COVER = 0.6
+_NOT_FINITE = re.compile(r"[-+]?\.?(?:nan|inf)(?:\(ind\))?", re.IGNORECASE)
+#: The shade in which map savers write what the robot never saw.
+UNKNOWN_SHADE = 205
 
 
 def read_occupancy_map(root: Node, image: Path, cell: Node | None) -> MapGraph:
     """A vertex at the centre of each cell that is free throughout.
 
-    Without ``cell``, a size is chosen that gives a map which is quick to plan on.
+    Without ``cell``, a size is chosen that suits a robot and is quick to plan on.
     """
-    backdrop = _backdrop(root, image)
-    blocked = ~_free_pixels(root, image)[::-1]
-    size = cell.positive() if cell else _suitable_cell(blocked, backdrop.resolution)
-    where = cell or root
-    if size < backdrop.resolution * (1 - _FLOAT_NOISE):
-        raise where.error(f"a cell cannot be smaller than a pixel, {backdrop.resolution:g} m")
-    free = _free_cells(blocked, size / backdrop.resolution)
-    check_size(int(free.sum()), where.place, "; choose a larger `cell`")
-    if blocked.all():
+    notes: list[str] = []
+    backdrop = _backdrop(root, image, notes)
+    free_pixels, unmapped = (mask[::-1] for mask in _free_pixels(root, image, notes))
+    if not free_pixels.any():
         raise root.error("no pixel of the image is free; check `negate`, `mode` and `free_thresh`")
+    size = cell.positive() if cell else suitable_cell(~free_pixels, backdrop.resolution)
+    where = cell or root
+    if size < backdrop.resolution * (1 - 10 * FLOAT_NOISE):
+        raise where.error(f"a cell cannot be smaller than a pixel, {backdrop.resolution:g} m")
+    pixels_per_cell = max(1.0, size / backdrop.resolution)
+    free = clear_cells(~free_pixels, pixels_per_cell)
+    check_size(int(free.sum()), where.place, "; choose a larger `cell`")
     if not free.any():
         raise where.error(f"no square of {size:g} m is free throughout; choose a smaller `cell`")
-    cells = {(x, y): _centre(x, y, size, backdrop) for y, x in np.argwhere(free).tolist()}
+    left, bottom = backdrop.origin
+    cells = {
+        (x, y): (left + (x + 0.5) * size, bottom + (y + 0.5) * size)
+        for y, x in np.argwhere(free).tolist()
+    }
     graph = grid_graph("Nav2 occupancy map", cells, where)
-    graph.backdrop, graph.cell = backdrop, size
+    graph.backdrop, graph.cell, graph.notes = backdrop, size, notes
+    if cell is None and size < SMALLEST_CELL:
+        notes.append(
+            f"{root.place.file}: the free space is so narrow that the cells are only {size:g} m "
+            "wide, and a wider robot does not fit the routes; check `resolution`"
+        )
+    if unmapped.any():
+        _caution_unmapped(graph, free & ~clear_cells(unmapped, pixels_per_cell), root)
     return graph
 
 
-def _backdrop(root: Node, image: Path) -> Backdrop:
+def _caution_unmapped(graph: MapGraph, cells: Mask, root: Node) -> None:
+    names = {f"x{x}y{y}" for y, x in np.argwhere(cells).tolist()}
+    steps = {(e.source, e.target) for e in graph.lanes if e.source in names or e.target in names}
+    if names:
+        graph.cautions[
+            f"the grey that a map saver writes for unmapped space counts as free in "
+            f"{root.place.file}, as it does for Nav2; set `free_thresh: 0.196` there to keep off it"
+        ] = steps | {(name, name) for name in names}
+
+
+def _backdrop(root: Node, image: Path, notes: list[str]) -> Backdrop:
     origin = root.require("origin")
     pose = origin.items("[x, y, yaw]")
     if len(pose) != 3:
         raise origin.error("expected three numbers, [x, y, yaw]")
+    if _NOT_FINITE.fullmatch(yaw := pose[2].text("a number")) or abs(pose[2].number()) > 1e-4:
+        notes.append(
+            f"{pose[2].place}: the origin's yaw, {yaw}, is taken as 0, as Nav2's costmap and AMCL "
+            "take it"
+        )
     resolution = root.require("resolution").positive()
-    return Backdrop(image.resolve(), resolution, read_position(origin), pose[2].number())
+    return Backdrop(image.resolve(), resolution, read_position(origin))
 
 
-def _free_pixels(root: Node, image: Path) -> _Mask:
-    """Which pixels Nav2's map server would publish as free, top row first."""
+def _free_pixels(root: Node, image: Path, notes: list[str]) -> tuple[Mask, Mask]:
+    """Which pixels Nav2's map server would publish as free, and which of those are unmapped."""
     mode = node.text().lower() if (node := root.get("mode")) else _MODES[0]
     if mode not in _MODES:
         raise root.require("mode").mismatch("trinary, scale or raw")
     grey, opaque = read_image(image)
     if mode == "raw":
-        return np.asarray(grey == 0)
+        return np.asarray(grey == 0), np.zeros_like(grey, dtype=np.bool_)
     threshold = root.require("free_thresh")
-    if not threshold.non_negative() <= root.require("occupied_thresh").number() <= 1:
+    limits = threshold.non_negative(), root.require("occupied_thresh").non_negative()
+    if limits[0] > 1:
         raise threshold.error("the thresholds must keep 0 <= free_thresh <= occupied_thresh <= 1")
+    if limits[0] > limits[1]:
+        notes.append(
+            f"{threshold.place}: `free_thresh` is above `occupied_thresh`; a pixel between the two "
+            "is taken as occupied"
+        )
     negate = root.get("negate")
     negated = negate is not None and (negate.flag() if negate.is_flag else negate.number() != 0)
     darkness = grey if negated else 255 - grey
-    return np.asarray((darkness <= int(threshold.number() * 255 + _FLOAT_NOISE)) & opaque)
+    free = np.asarray((darkness <= int(min(limits) * 255 + FLOAT_NOISE)) & opaque)
+    return free, free & (darkness == 255 - UNKNOWN_SHADE)
 
 
-def read_image(path: Path) -> tuple[NDArray[np.uint8], _Mask]:
+def read_image(path: Path) -> tuple[NDArray[np.uint8], Mask]:
     """Each pixel's shade from 0 to 255, and whether it is opaque."""
     data = io.BytesIO(read_bytes(path, MAX_IMAGE_BYTES))
     too_large = InputError(
@@ -101,44 +140,3 @@ def read_image(path: Path) -> tuple[NDArray[np.uint8], _Mask]:
     except (OSError, ValueError, SyntaxError, TypeError):
         cause = "the image is damaged, or is not PGM, PNG, BMP, JPEG, GIF or TIFF"
         raise InputError(cause, Place(str(path))) from None
-
-
-def _free_cells(blocked: _Mask, pixels_per_cell: float) -> _Mask:
-    """By row and column, the cells within the image that overlap no blocked pixel."""
-    if pixels_per_cell > min(blocked.shape) + _FLOAT_NOISE:
-        return np.zeros((0, 0), dtype=np.bool_)
-    return ~_merge_rows(_merge_rows(blocked, pixels_per_cell).T, pixels_per_cell).T
-
-
-def _merge_rows(blocked: _Mask, pixels_per_cell: float) -> _Mask:
-    """One row for each band of pixels. A pixel on the border of two bands is in both."""
-    count = int((len(blocked) + _FLOAT_NOISE) / pixels_per_cell)
-    borders = np.arange(count + 1) * pixels_per_cell
-    firsts = np.floor(borders[:-1] + _FLOAT_NOISE).astype(np.intp)
-    lasts = np.minimum(np.ceil(borders[1:] - _FLOAT_NOISE).astype(np.intp), len(blocked)) - 1
-    return np.asarray(np.logical_or.reduceat(blocked[: lasts[-1] + 1], firsts) | blocked[lasts])
-
-
-def _suitable_cell(blocked: _Mask, resolution: float) -> float:
-    """The usual size, doubled while the cells are very many, or halved while they miss much."""
-
-    def count(size: float) -> int:
-        return int(_free_cells(blocked, size / resolution).sum())
-
-    size = max(_USUAL_CELL, resolution)
-    while count(size) > _HANDY_CELL_COUNT:
-        size *= 2
-    free_area = (blocked.size - int(blocked.sum())) * resolution**2
-    while size > resolution and count(size) * size**2 < _ENOUGH_COVER * free_area:
-        half = max(size / 2, resolution)
-        if count(size) and count(half) > _HANDY_CELL_COUNT:
-            break
-        size = half
-    return size
-
-
-def _centre(column: int, row: int, size: float, backdrop: Backdrop) -> Position:
-    along, across = (column + 0.5) * size, (row + 0.5) * size
-    cos, sin = math.cos(backdrop.yaw), math.sin(backdrop.yaw)
-    x, y = backdrop.origin
-    return x + along * cos - across * sin, y + along * sin + across * cos

@@ -8,12 +8,16 @@ from pathlib import Path
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node, tidy
 from lomp_planner.mission.limits import MAX_FILE_CHAIN, check_team_map_size
-from lomp_planner.mission.maps.block import MAP_KEYS, extend, map_fields
+from lomp_planner.mission.maps.block import MAP_KEYS, RMF_KEYS, extend, map_fields
+from lomp_planner.mission.maps.degrees import in_degrees
 from lomp_planner.mission.maps.graph import MapGraph, check_size
+from lomp_planner.mission.maps.graphml import is_xml, read_graphml
 from lomp_planner.mission.maps.grid import is_movingai, read_movingai
+from lomp_planner.mission.maps.levels import settle_levels
 from lomp_planner.mission.maps.lomap import is_lomap_text, read_lomap_text, read_lomap_yaml
+from lomp_planner.mission.maps.node_link import is_networkx_json, read_networkx_json
 from lomp_planner.mission.maps.patrol import is_patrol_graph, read_patrol_graph
-from lomp_planner.mission.maps.rmf import check_levels_joined, read_nav_graph
+from lomp_planner.mission.maps.rmf import read_nav_graph
 from lomp_planner.mission.maps.route_graph import read_route_graph
 from lomp_planner.mission.sources import Sources
 from lomp_planner.mission.yaml_reader import read_document
@@ -21,17 +25,16 @@ from lomp_planner.mission.yaml_reader import read_document
 OWN_FORMAT = "map block"
 
 #: The keys beside ``file``, each with the key that marks the format which takes it.
-_OPTIONS = {
-    "cell": ("image", "an occupancy map"),
-    "level": ("levels", "an Open-RMF nav graph"),
-    "lift_time": ("levels", "an Open-RMF nav graph"),
-}
+_OPTIONS = {"cell": ("image", "an occupancy map")} | dict.fromkeys(
+    RMF_KEYS, ("levels", "an Open-RMF nav graph")
+)
 _TEXT_FORMATS = (
     (is_movingai, read_movingai),
     (is_lomap_text, read_lomap_text),
     (is_patrol_graph, read_patrol_graph),
+    (is_xml, read_graphml),
 )
-_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg")
+_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp", ".jpg", ".jpeg", ".ppm", ".pbm", ".gif", ".tif", ".tiff")
 
 
 class NotAMapError(InputError):
@@ -65,7 +68,9 @@ class MapReader:
         if not graph.labels:
             raise InputError("the map has no vertices", place)
         check_size(len(graph.labels), place)
-        check_levels_joined(graph, place)
+        settle_levels(graph, place)
+        if any(lane.seconds is None for lane in graph.lanes) and in_degrees(graph):
+            graph.notes.append(f"{place}: positions are in metres, and these look like degrees")
         self._sources.notes += graph.notes
         return graph
 
@@ -94,15 +99,17 @@ class MapReader:
             if recognises(text):
                 _check_options(options, {})
                 return read(text, source)
-        root = read_document(text, source)
+        root = read_document(text, source, self._sources.notes)
         keys = root.value if isinstance(root.value, dict) else {}
         if "robots" in keys:
             raise NotAMapError("this is a mission, not a map", Place(source))
         _check_options(options, keys)
         if "features" in keys:
             return read_route_graph(root)
+        if is_networkx_json(keys):
+            return read_networkx_json(root)
         if "levels" in keys:
-            return read_nav_graph(root, options.get("level"), options.get("lift_time"))
+            return read_nav_graph(root, options)
         if "graph" in keys:
             return read_lomap_yaml(root)
         if "image" in keys:
@@ -112,8 +119,9 @@ class MapReader:
         if keys.keys() & MAP_KEYS:
             return self._block(root, path.parent, depth + 1)
         raise InputError(
-            "this is not a map in a known format: `vertices` and `edges`, LOMAP, an Open-RMF nav "
-            "graph, a Nav2 route graph or occupancy map, or a MovingAI grid",
+            "this is not a map in a known format: `vertices` and `edges`, LOMAP, networkx's JSON, "
+            "GraphML, an Open-RMF nav graph, a Nav2 route graph or occupancy map, a MovingAI grid "
+            "or a patrolling_sim graph",
             Place(source),
         )
 
@@ -123,7 +131,8 @@ class MapReader:
         if cell is None and not self._choose_cell:
             cause = "an occupancy map needs the size of its cells in metres: add `cell: 0.5`"
             raise InputError(f"{cause} beside `file`", Place(root.place.file))
-        return read_occupancy_map(root, self._sources.locate(root.require("image"), folder), cell)
+        image = self._sources.locate(root.require("image"), folder, or_beside=True)
+        return read_occupancy_map(root, image, cell)
 
 
 def _check_options(options: Mapping[str, Node], keys: Mapping[str, Node]) -> None:

@@ -9,6 +9,7 @@ import pytest
 from PIL import Image
 from support.mistakes import on_map, refusal
 
+from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.model import Backdrop
 from lomp_planner.mission.sources import Sources
@@ -47,7 +48,8 @@ def test_thresholds_negate_and_modes(tmp_path, settings, free):
 
 
 @pytest.mark.parametrize(
-    ("height", "width", "cell"), [(40, 40, 0.5), (7, 400, 0.25), (1, 2, 0.05), (600, 600, 1)]
+    ("height", "width", "cell"),
+    [(40, 40, 0.5), (7, 400, 0.3), (3, 30, 0.15), (1, 2, 0.05), (600, 600, 1)],
 )
 def test_a_cell_is_chosen_to_suit_the_map(tmp_path, height, width, cell):
     load(tmp_path, np.full((height, width), 255), 0.05 * min(height, width), resolution=0.05)
@@ -58,10 +60,63 @@ def test_rows_count_upwards_from_the_origin(tmp_path):
     assert cells(tmp_path, [[0, 255], [0, 0], [255, 0]]) == "x0y0 x1y2"
 
 
-def test_the_origins_yaw_turns_the_cells_and_the_backdrop(tmp_path):
-    mission = load(tmp_path, [[255] * 4] * 2, resolution=0.5, origin=[10, 20, math.pi / 2])
-    assert mission.robots[0].positions["x1y0"] == pytest.approx((9.5, 21.5))
-    assert mission.backdrop == Backdrop(tmp_path / "floor.pgm", 0.5, (10, 20), math.pi / 2)
+@pytest.mark.parametrize("yaw", [math.pi / 2, "-nan", ".NaN", "-nan(ind)", "inf"])
+def test_the_origins_yaw_is_ignored_as_by_nav2_with_a_warning(tmp_path, yaw):
+    mission = load(tmp_path, [[255] * 4] * 2, resolution=0.5, origin=[10, 20, yaw])
+    assert mission.robots[0].positions["x1y0"] == pytest.approx((11.5, 20.5))
+    assert mission.backdrop == Backdrop(tmp_path / "floor.pgm", 0.5, (10, 20))
+    assert "is taken as 0" in mission.notes[0]
+
+
+def chosen(folder, pixels):
+    load(folder, pixels, 0.05, resolution=0.05)
+    return MapReader(Sources(), choose_cell=True).read_file(folder / "site", {})
+
+
+@pytest.mark.parametrize(
+    ("door", "cell", "joined"), [(10, 0.5, True), (8, 0.4, True), (2, 0.5, False)]
+)
+def test_a_chosen_cell_passes_a_door_and_not_a_slit(tmp_path, door, cell, joined):
+    pixels = np.full((40, 81), 254)
+    pixels[: 40 - door, 40] = 0
+    graph = chosen(tmp_path, pixels)
+    xs = [sorted(graph.positions[v][0] for v in (e.source, e.target)) for e in graph.lanes]
+    assert (graph.cell, any(left < 2 < right for left, right in xs)) == (cell, joined)
+
+
+def test_cells_that_no_robot_fits_get_a_warning(tmp_path):
+    assert "a wider robot does not fit" in chosen(tmp_path, np.full((3, 30), 254)).notes[0]
+
+
+def test_a_resolution_in_single_precision_loses_no_cell(tmp_path):
+    pixels = [[0] * 100 + [254] * 20] * 10
+    assert cells(tmp_path, pixels, 0.5, resolution=0.05000000074505806) == "x10y0 x11y0"
+
+
+def test_only_steps_on_unmapped_grey_carry_the_caution(tmp_path):
+    robot = load(tmp_path, [[254, 254, 205, 230]], free_thresh=0.25).robots[0]
+    ((text, steps),) = robot.map.cautions.items()
+    assert "free_thresh: 0.196" in text
+    assert ("x1y0", "x2y0") in steps
+    assert ("x0y0", "x1y0") not in steps
+    assert not load(tmp_path, [[254, 254, 205, 230]]).robots[0].map.cautions
+
+
+@pytest.mark.parametrize(
+    "stale",
+    [
+        "/home/robot/floor.pgm",
+        "maps/floor.pgm",
+        "C:\\maps\\floor.pgm",
+        "package://site/maps/floor.pgm",
+        "Floor.PGM",
+    ],
+)
+def test_an_image_is_found_beside_its_file_when_the_path_is_stale(tmp_path, stale):
+    load(tmp_path, [[255]])
+    text = json.dumps({"image": stale, **SETTINGS})
+    assert "floor.pgm is read" in on_map(tmp_path, text, "x0y0", keys="cell: 1").notes[0]
+    assert load_mission(tmp_path / "mission.yaml", allowed_dirs=[tmp_path]).notes
 
 
 @pytest.mark.parametrize(
@@ -109,6 +164,11 @@ def test_a_cell_is_free_when_every_pixel_that_it_overlaps_is(tmp_path, cell):
         ([[255]], {"free_thresh": 25}, "free_thresh <= occupied_thresh <= 1"),
         ([[255]], {"origin": [0, 0]}, "[x, y, yaw]"),
         (b"P5 9 9 255\n\0\0", {}, "floor.pgm: the image is damaged"),
+        (b"version https://git-lfs.github.com/spec/v1\noid", {}, "git lfs pull"),
+        (b"/annex/objects/SHA256E-s9--0.pgm", {}, "git annex get"),
+        (b"\n<!DOCTYPE html>", {}, "a web page"),
+        (b"\x1f\x8b\x08", {}, "compressed"),
+        ([[255]], {"origin": ["nan", 0, 0]}, "a finite number"),
         (b"P5 9000 9000 255\n", {}, "more pixels than the limit"),
         (b"P5 90000 90000 255\n", {}, "more pixels than the limit"),
     ],
