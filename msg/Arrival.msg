@@ -6,3 +6,8 @@ string run
 uint64 sequence
 string vertex
 float64 progress 1.0
+
+# For a waypoint with an `action`, `progress` 1 says that the work is done. Less says that it is
+# under way, and makes the executor wait for the end however long it takes.
+
+string failure  # not empty: the robot has given up on this waypoint, and why. `progress` is ignored

@@ -3,7 +3,7 @@
 string IDLE=idle          # no plan
 string STARTING=starting  # a plan waits for the clock to run, or for its robots to be at its start
 string RUNNING=running
-string HOLDING=holding    # a robot is silent
+string HOLDING=holding    # the team cannot go on, and `message` says why
 string PAUSED=paused
 string STOPPED=stopped
 
@@ -14,7 +14,7 @@ string refusal   # why the latest plan is not running; empty if it is
 string warning   # what else someone should know about this run
 string plan_id
 string run
-string pace      # clock or feedback
+string pace      # clock, feedback or loose
 
 uint64 events         # how many have counted
 float64 lateness      # seconds behind the plan
@@ -25,3 +25,16 @@ string[] silent       # robots whose odometry has stopped
 # Seconds between two events that satisfy `optimize`, in the repeating part of the plan.
 float64 planned_gap   # the longest in the plan: its cost
 float64 measured_gap  # the longest so far; 0 before the first
+
+# With several objectives the two above are the largest weight times gap. These are unweighted.
+string[] objectives
+float64[] planned_gaps
+float64[] measured_gaps
+
+string[] deadlines_at_risk  # not yet due, but the team is too late to keep them
+string[] deadlines_missed   # overdue now, or met too late the last time
+uint64 misses               # how often a deadline has been missed in this run
+
+string[] stuck   # robots that may move and do not, or that have given up
+string[] out     # robots that have been taken out, and are still on the floor
+string handover  # the `id` of the Handover that is under way, if any

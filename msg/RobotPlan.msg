@@ -5,3 +5,9 @@ string name
 float64 speed  # m/s
 Stop[] prefix
 Stop[] suffix
+
+float64 radius  # metres
+
+# Only where the plan `begins` in mid-mission: the stop that the robot left for its first arrival,
+# which then is at or after `begins`. A robot that is on that vertex already has the two equal.
+Stop origin

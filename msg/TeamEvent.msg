@@ -7,3 +7,7 @@ int64 t                 # ticks from the start of the plan, as planned
 float64 lateness        # seconds behind the plan
 bool satisfies_optimize
 Visit[] visits
+
+string[] objectives  # the `text` of each that it meets; `satisfies_optimize` says there is one
+string[] deadlines   # likewise
+string plan_id       # `run` and `index` go on when a plan takes over from another; this changes

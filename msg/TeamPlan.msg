@@ -25,3 +25,23 @@ int64[] pi_suffix
 # The map, for drawing. Only vertices with a position take part.
 Vertex[] sites  # the vertices that have a label
 Lane[] lanes
+
+# With several objectives, `cost` is the largest weight times longest gap, and the instants of
+# `pi_prefix` and `pi_suffix` are those of the first.
+Condition[] objectives
+Condition[] deadlines
+Zone[] zones
+
+string bottleneck             # what sets the lower bound or rules out every plan, where known
+string[] bottleneck_vertices
+
+# For pace:=loose. An order is a set of arrivals whose sequence, and whose being simultaneous,
+# matters: one for each objective, then each deadline, then each rule that spans robots. These
+# are their names. Without any, the executor keeps the order of all arrivals.
+string[] orders
+string keeps_every_order  # why there are none
+
+# For a plan that goes on from another. Its times are on the clock of the first plan.
+int64 begins     # the tick at which it takes over; 0 for a plan from the start
+string handover  # the `id` of the Handover that it answers
+string context   # what its planner needs in order to go on from it; the executor only keeps it

@@ -4,3 +4,4 @@ string robot
 string vertex
 string[] labels
 uint64 sequence  # that of the Waypoint
+string action    # the work that has just ended, if any

@@ -21,3 +21,14 @@ float64 progress 1.0
 geometry_msgs/Point target
 
 bool halt  # stand still at once: the plan is paused or stopped
+
+# Work to do on `vertex`, where the robot stands. Do it once for each `run` and `sequence`.
+string action
+float64 duration  # seconds that the plan allows for this drive, wait or action
+string level      # the vertex's storey, where the map has storeys
+
+# The drives that follow, in order. The robot may go on through `vertex` along each that has a
+# `progress` above 0. It must be able to stop at the `target` of the last of those.
+Leg[] ahead
+
+bool dismissed  # the robot has left the team and the floor; `halt` is set too
