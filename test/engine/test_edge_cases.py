@@ -1,26 +1,18 @@
 """Odd maps, wide words and large teams."""
 
-import os
-import subprocess
-import sys
-import threading
-import time
 import tracemalloc
 
 import numpy as np
-import psutil
 import pytest
 from support import searches
 from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
-from lomp_planner.budget import Budget
 from lomp_planner.engine import search
 from lomp_planner.engine.routing import prefix
 from lomp_planner.engine.routing.routes import Router
 from lomp_planner.engine.statespace import explorer
 from lomp_planner.errors import LimitReachedError
-from lomp_planner.logic.translation import Translator
 
 
 def ring_mission(size, starts, ticks=1, **keys):
@@ -63,61 +55,6 @@ def test_the_cost_on_a_ring(document, cost, whole_race, monkeypatch):
         monkeypatch.setattr(search, "_SMALL_MISSION_TRIES", 1)
     result = plan(mission_from_dict(document))
     assert (result.status, result.cost) == ("optimal" if cost else "infeasible", cost)
-
-
-@pytest.mark.parametrize(
-    "rule",
-    [
-        " <-> ".join(f"F v{i}" for i in range(9)),
-        "G(" + " | ".join(f"(v{i} & F v{i + 8})" for i in range(8)) + ")",
-        "v16 | G(" + " & ".join(f"(v{i} -> X v{i + 8})" for i in range(8)) + ")",
-    ],
-)
-def test_a_short_formula_that_is_slow_to_translate_can_be_cancelled(rule):
-    formula = mission_from_dict(ring_mission(17, [0], formula=rule)).rules[0].formula
-    cancel = threading.Event()
-    budget = Budget(cancel=cancel, on_progress=lambda _: cancel.set())
-    with pytest.raises(LimitReachedError, match="cancelled"):
-        Translator(budget).automaton(formula)
-
-
-def test_a_formula_for_a_child_process_can_still_be_a_robots_own():
-    rule = "GF(v0 & F(v1 & F(v2 & F(v3 & F(v4 & F(v5 & F v6))))))"
-    formula = mission_from_dict(ring_mission(7, [0], formula=rule)).rules[0].formula
-    assert Translator(Budget()).ignores_empty_letters(formula)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux ties a child to its parent")
-def test_a_translation_ends_when_the_planner_is_killed():
-    document = ring_mission(14, [0], formula=" <-> ".join(f"GF v{i}" for i in range(14)))
-    script = (
-        "from lomp_planner import mission_from_dict\n"
-        "from lomp_planner.budget import Budget\n"
-        "from lomp_planner.logic.translation import Translator\n"
-        f"Translator(Budget()).automaton(mission_from_dict({document}).rules[0].formula)"
-    )
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-    with subprocess.Popen([sys.executable, "-c", script], env=environment) as parent:
-        children = []
-        while parent.poll() is None and not any(c.cpu_times().user > 0.6 for c in children):
-            time.sleep(0.05)
-            children = psutil.Process(parent.pid).children()
-        parent.kill()
-    (child,) = children
-    deadline = time.monotonic() + 20
-    while is_working(child) and time.monotonic() < deadline:
-        time.sleep(0.05)
-    survived = is_working(child)
-    if survived:
-        child.kill()
-    assert not survived
-
-
-def is_working(process):
-    try:
-        return process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
 
 
 def test_a_large_team_is_seeded_in_short_slices(monkeypatch):

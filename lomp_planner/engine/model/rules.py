@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from lomp_planner.engine.statespace.monitors import MARKS_PER_WORD
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
+from lomp_planner.logic.formula import Formula, Op, apply
+from lomp_planner.logic.splitting import split
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 
@@ -58,7 +59,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     On the propositions that one robot alone emits, the team word is that robot's own word with
     empty letters put in. A rule that ignores those can be judged on the robot's word.
     """
-    parts = list(dict.fromkeys(p for formula in mission.formulas() for p in conjuncts(formula)))
+    parts = split(*mission.formulas())
     condition = _with_invariants(mission.optimize.formula, parts)
     wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
     mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
