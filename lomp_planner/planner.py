@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import math
 import threading
 from collections.abc import Callable
@@ -67,12 +66,10 @@ def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
 def _load(engine: str, on_progress: Callable[[Progress], None] | None) -> tuple[_Solver, _Solver]:
     """An engine's search for the best plan, and its search for any.
 
-    Engines are imported only here, so that a robot that never plans needs neither Spot nor Numba.
+    Engines are imported only here, so that a robot that never plans does not need Numba.
     """
     if engine not in ENGINES:
         raise InputError(f"unknown engine {engine!r}: choose {' or '.join(ENGINES)}")
-    if importlib.util.find_spec("spot") is None:
-        raise InputError("planning needs Spot, which is not installed: see docs/install.md")
     if engine == "reference":
         from lomp_planner.paper import pipeline
 

@@ -56,7 +56,7 @@ def explain_infeasible(
 
 
 def _argument(mission: Mission, budget: Budget) -> Argument:
-    from lomp_planner.explain.argument import Argument  # needs Spot and networkx
+    from lomp_planner.explain.argument import Argument  # needs networkx
 
     return Argument(mission, budget.share(_SECONDS_OF_REASONING))
 

@@ -13,7 +13,8 @@ import networkx as nx
 from lomp_planner.budget import Budget
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton
-from lomp_planner.logic.formula import Formula, conjuncts
+from lomp_planner.logic.formula import Formula
+from lomp_planner.logic.splitting import split
 from lomp_planner.logic.translation import Translator
 
 _MOST_STEPS = 100_000
@@ -41,7 +42,7 @@ class Refuter:
 
     def refutes(self, formulas: Sequence[Formula]) -> bool:
         """True if no word satisfies all of ``formulas``. False if one does, or in doubt."""
-        parts = list(dict.fromkeys(part for formula in formulas for part in conjuncts(formula)))
+        parts = list(dict.fromkeys(part for formula in formulas for part in split(formula)))
         return any(map(self._refutes_group, sorted(_independent_groups(parts), key=len)))
 
     def _refutes_group(self, group: list[Formula]) -> bool:

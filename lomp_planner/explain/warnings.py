@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
 from lomp_planner.errors import WrongPlanError
+from lomp_planner.explain.cautions import map_cautions
 from lomp_planner.explain.wording import as_code, in_words
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
@@ -34,7 +35,7 @@ def mission_warnings(mission: Mission) -> list[str]:
     extent = "an edge" if count == 1 else f"{count} edges"
     return [
         f"rounding up to ticks of {mission.tick:g} s lengthens {extent} by more than a quarter: "
-        f"{robot.name} needs {worst.seconds:.3g} s from {worst.source} to {worst.target} and is "
+        f"{robot.name} needs {worst.seconds:.4g} s from {worst.source} to {worst.target} and is "
         f"given {worst.ticks * mission.tick:g} s. A shorter `tick` gives a tighter plan"
     ]
 
@@ -49,7 +50,7 @@ def plan_warnings(mission: Mission, plan: Plan) -> list[str]:
             f"{in_words(idle)} {verb} nothing: without {pronoun}, the same routes keep every rule "
             "at the same cost"
         )
-    return warnings
+    return warnings + map_cautions({r.name: r.map.cautions for r in mission.robots}, plan)
 
 
 def _idle_robots(mission: Mission, plan: Plan) -> list[str]:

@@ -9,14 +9,19 @@ from pathlib import Path
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import MAX_TEXT_BYTES, PathLike
 from lomp_planner.logic.vocabulary import Vocabulary
+from lomp_planner.mission.action_reader import action_names, read_actions
+from lomp_planner.mission.condition_reader import ConditionReader
 from lomp_planner.mission.document import Node, from_data, tidy
+from lomp_planner.mission.floor_reader import check_bodies, read_closures, read_zones
 from lomp_planner.mission.limits import MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.reader import MapReader
+from lomp_planner.mission.maps.site import one_floor
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
-from lomp_planner.mission.rule_reader import read_optimize, read_rules
+from lomp_planner.mission.rule_reader import read_rules
 from lomp_planner.mission.sources import Sources
+from lomp_planner.mission.variants import with_closures
 from lomp_planner.mission.yaml_reader import read_document
 from lomp_planner.spelling import quoted
 
@@ -32,11 +37,17 @@ MISSION_KEYS = (
     "each_robot",
     "optimize",
     "avoid_collisions",
+    "actions",
+    "deadlines",
+    "zones",
+    "closed",
     "$schema",
 )
 _HINTS = (
     dict.fromkeys(("file", "cell", "vertices", "edges"), "it belongs under `map`; indent it")
-    | dict.fromkeys(("start", "speed", "wait"), "it belongs under a robot's name in `robots`")
+    | dict.fromkeys(
+        ("start", "speed", "wait", "radius"), "it belongs under a robot's name in `robots`"
+    )
     | dict.fromkeys(("ltl", "mission", "rules", "spec", "task"), "rules go under `formula`")
 )
 
@@ -54,7 +65,7 @@ def load_mission(
     resolved. ``formula`` and ``optimize`` replace the file's keys of those names.
     """
     sources = Sources(allowed_dirs)
-    root = read_document(sources.read_text(path), os.fspath(path))
+    root = read_document(sources.read_text(path), os.fspath(path), sources.notes)
     return _mission(root, Path(path).parent, sources, formula, optimize)
 
 
@@ -74,8 +85,9 @@ def parse_mission(
     if len(text) > MAX_TEXT_BYTES:
         cause = f"the text is larger than the limit of {MAX_TEXT_BYTES // 2**20} MB"
         raise InputError(cause, Place(source))
-    root = read_document(text, source)
-    return _mission(root, Path(folder or ""), Sources(allowed_dirs), formula, optimize)
+    sources = Sources(allowed_dirs)
+    root = read_document(text, source, sources.notes)
+    return _mission(root, Path(folder or ""), sources, formula, optimize)
 
 
 def mission_from_dict(
@@ -102,7 +114,7 @@ def mission_from_dict(
 def load_maps(path: PathLike) -> dict[str, MapGraph]:
     """Each robot's map in a mission file, whose starts and formulas may still be wrong."""
     sources = Sources()
-    root = read_document(sources.read_text(path), os.fspath(path))
+    root = read_document(sources.read_text(path), os.fspath(path), sources.notes)
     return _team_maps(root, Path(path).parent, sources)
 
 
@@ -128,7 +140,7 @@ def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph
         if graph is None:
             raise about.key_error("the robot has no `map`, and the mission has none for all robots")
         maps[name] = graph
-    return maps
+    return one_floor(maps, sources.notes)
 
 
 def _mission(
@@ -142,22 +154,32 @@ def _mission(
     tick = fields["tick"].positive() if "tick" in fields else 1.0
     maps = _team_maps(root, folder, sources)
     robots = read_robots(fields["robots"].entries(), maps, tick)
-    labels, vocabulary = _names(robots)
+    labels, vertices = _names(robots)
+    robots, actions = read_actions(fields.get("actions"), robots, labels, vertices, tick)
+    names = dict.fromkeys([*sorted(labels), *vertices, *action_names(actions)])
+    vocabulary = Vocabulary(names, [robot.name for robot in robots], actions)
     rules = read_rules(fields, vocabulary)
     if "optimize" not in fields:
         cause = "the key `optimize` is missing: name what should happen as often as possible"
         raise InputError(cause, Place(source))
-    return Mission(
+    avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
+    notes = check_bodies(fields["robots"].entries(), robots, avoid_collisions)
+    conditions = ConditionReader(vocabulary, labels, tick)
+    all_open = Mission(
         robots=robots,
         rules=rules,
-        objectives=(read_optimize(fields["optimize"], vocabulary),),
+        objectives=(),
         label_names=labels,
         tick=tick,
-        avoid_collisions="avoid_collisions" in fields and fields["avoid_collisions"].flag(),
+        avoid_collisions=avoid_collisions,
         source=source,
         backdrop=next((graph.backdrop for graph in maps.values() if graph.backdrop), None),
-        notes=tuple(dict.fromkeys(sources.notes)),
+        notes=tuple(dict.fromkeys([*sources.notes, *notes])),
+        zones=read_zones(fields.get("zones"), maps),
+        objective_entries=conditions.objectives(fields["optimize"]),
+        deadline_entries=conditions.deadlines(fields.get("deadlines")),
     )
+    return with_closures(all_open, read_closures(fields.get("closed"), maps.values()))
 
 
 def _fields(root: Node) -> dict[str, Node]:
@@ -174,12 +196,9 @@ def _fields(root: Node) -> dict[str, Node]:
     return dict(root.fields(MISSION_KEYS, _HINTS))
 
 
-def _names(robots: tuple[Robot, ...]) -> tuple[frozenset[str], Vocabulary]:
-    """The mission's labels, and all the names that its formulas may use."""
+def _names(robots: tuple[Robot, ...]) -> tuple[frozenset[str], dict[str, None]]:
+    """The mission's labels, and its vertices in the order of the maps."""
     tables = [roadmap.labels for roadmap in dict.fromkeys(robot.map for robot in robots)]
     tables += [robot.own_labels for robot in robots]
     labels = frozenset[str]().union(*(found for table in tables for found in set(table.values())))
-    names = dict.fromkeys(sorted(labels))
-    for table in tables:
-        names.update(dict.fromkeys(table))
-    return labels, Vocabulary(names, [robot.name for robot in robots])
+    return labels, dict.fromkeys(vertex for table in tables for vertex in table)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lomp_planner.errors import Place
 from lomp_planner.logic.formula import Formula, atom
+from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.past import Past
 
 Position = tuple[float, float]
@@ -29,7 +30,7 @@ class Edge:
 class Roadmap:
     """A map as robots of one speed drive it. They share one, so work on it can be done once.
 
-    ``edges`` includes the self-loops of ``wait`` and leaves out what is closed. No two agree in
+    ``edges`` includes the self-loops of ``wait`` and leaves out ``closed_edges``. No two agree in
     source, target and ticks. ``labels`` has an entry for every vertex. ``positions`` are in metres,
     for the vertices that have one. ``levels`` names each vertex's storey, where there are storeys.
     """
@@ -38,6 +39,11 @@ class Roadmap:
     labels: Mapping[str, frozenset[str]]
     positions: Mapping[str, Position] = field(default_factory=dict)
     levels: Mapping[str, str] = field(default_factory=dict)
+    closed_edges: tuple[Edge, ...] = ()
+    #: Warnings, each with the steps that earn it.
+    cautions: Mapping[str, frozenset[tuple[str, str]]] = field(default_factory=dict)
+    #: For a waypoint's name in its fleet's file, the vertex that it is on the joint floor.
+    aliases: Mapping[str, str] = field(default_factory=dict)
 
     def __hash__(self) -> int:
         return hash((len(self.labels), len(self.edges), self.edges[:1]))
@@ -57,7 +63,8 @@ class Action:
 class Robot:
     """A weighted transition system, with a disc of ``radius`` metres for a body.
 
-    ``own_labels`` are those that this robot has besides its map's, by vertex.
+    ``own_labels`` are those that this robot has besides its map's, by vertex. ``actions`` leaves
+    out ``closed_actions``, which are on closed vertices.
     """
 
     name: str
@@ -67,6 +74,8 @@ class Robot:
     speed: float = 1.0
     radius: float = 0.0
     actions: tuple[Action, ...] = ()
+    closed_actions: tuple[Action, ...] = ()
+    agility: Agility = field(default_factory=Agility)
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -147,13 +156,53 @@ class Deadline(Condition):
     robot: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class ConditionEntry:
+    """An entry of ``optimize`` or ``deadlines`` as written, from which conditions are spelt out.
+
+    It has a ``formula``, or else it stands for each place of the label or action ``each``, or
+    without that for each vertex. ``every`` and ``first`` are ticks.
+    """
+
+    text: str
+    formula: Formula | None = None
+    each: str | None = None
+    each_robot: bool = False
+    weight: int = 1
+    every: int = 0
+    first: int = 0
+    place: Place = field(default_factory=Place)
+
+
+@dataclass(frozen=True)
+class Closure:
+    """No step may end on ``target``. With a ``source``, only the lane from there is closed."""
+
+    target: str
+    source: str | None = None
+    place: Place = field(default_factory=Place, compare=False)
+
+    def __str__(self) -> str:
+        if self.source is None:
+            return f"the vertex {self.target}"
+        return f"the lane from {self.source} to {self.target}"
+
+
 @dataclass(frozen=True)
 class Zone:
-    """At most ``capacity`` robots may be on steps that begin or end on one of ``vertices``."""
+    """At most ``capacity`` robots may be on steps that begin or end on one of ``vertices``.
+
+    A map file may put one-way ``lanes`` in the zone too, as pairs of source and target.
+    """
 
     name: str
     vertices: frozenset[str]
     capacity: int = 1
+    lanes: frozenset[tuple[str, str]] = frozenset()
+
+    def covers(self, source: str, target: str) -> bool:
+        """Whether a robot is in the zone during a step."""
+        return source in self.vertices or target in self.vertices or (source, target) in self.lanes
 
 
 @dataclass(frozen=True)
@@ -168,7 +217,7 @@ class Backdrop:
 
 @dataclass(frozen=True)
 class Mission:
-    """Everything that a planner needs. ``dataclasses.replace`` gives variants of it.
+    """Everything that a planner needs. `variants` has it with other robots or closures.
 
     ``label_names`` holds every label of the mission as it was written. It is stored, not derived,
     so that a variant with fewer robots keeps the meaning of each name. ``notes`` says what
@@ -187,6 +236,9 @@ class Mission:
     deadlines: tuple[Deadline, ...] = ()
     zones: tuple[Zone, ...] = ()
     past: Past | None = None
+    closures: tuple[Closure, ...] = ()
+    objective_entries: tuple[ConditionEntry, ...] = ()
+    deadline_entries: tuple[ConditionEntry, ...] = ()
 
     @property
     def optimize(self) -> Objective:

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.document import Node
+from lomp_planner.mission.lane_times import AGILITY_KEYS, lane_times, read_agility
 from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
 from lomp_planner.mission.maps.block import read_labels
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.mission.model import Edge, Roadmap, Robot
+from lomp_planner.mission.ticks import ticks_up
 from lomp_planner.spelling import quoted
 
-ROBOT_KEYS = ("start", "speed", "wait", "labels", "map")
+ROBOT_KEYS = ("start", "speed", "wait", "labels", "map", "radius", *AGILITY_KEYS)
 ROBOT_HINTS = dict.fromkeys(
-    ("formula", "each_robot", "optimize", "avoid_collisions", "tick"),
+    ("formula", "each_robot", "optimize", "avoid_collisions", "tick", "deadlines"),
     "it belongs at the top level of the mission, where `r1.name` speaks of one robot",
-) | dict.fromkeys(("init", "initial", "position"), "name the first vertex with `start`")
-
-_FLOAT_NOISE = 1e-9
+) | {
+    **dict.fromkeys(("init", "initial", "position"), "name the first vertex with `start`"),
+    **dict.fromkeys(("width", "size", "diameter", "footprint"), "give a `radius`, in metres"),
+    "actions": "they belong at the top level of the mission, each with its list of `robots`",
+}
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,7 @@ class _Motion:
     graph: MapGraph
     speed: float
     waits: frozenset[str] | bool
+    agility: Agility
 
 
 def read_robots(
@@ -50,6 +55,8 @@ def read_robots(
             roadmaps[motion],
             _own_labels(team[name], motion.graph),
             motion.speed,
+            radius.non_negative() if (radius := team[name].entries().get("radius")) else 0.0,
+            agility=motion.agility,
         )
         for name, motion in motions.items()
     )
@@ -58,29 +65,38 @@ def read_robots(
 def _motion(about: Node, graph: MapGraph) -> _Motion:
     fields = about.entries()
     speed = fields["speed"].positive() if "speed" in fields else 1.0
-    return _Motion(graph, speed, _waits(fields["wait"], graph) if "wait" in fields else False)
+    waits = _waits(fields["wait"], graph) if "wait" in fields else False
+    return _Motion(graph, speed, waits, read_agility(fields))
 
 
 def _roadmap(motion: _Motion, tick: float) -> Roadmap:
     graph, waits = motion.graph, motion.waits
-    edges = [_edge(lane, graph.seconds(lane, motion.speed), tick) for lane in graph.lanes]
+    times = lane_times(graph, motion.speed, motion.agility)
+    edges = [_edge(lane, seconds, tick) for lane, seconds in zip(graph.lanes, times, strict=True)]
     if waits:
-        edges += [Edge(v, v, 1, tick) for v in graph.labels if waits is True or v in waits]
+        allowed = graph.labels.keys() - graph.no_wait if waits is True else waits
+        edges += [Edge(v, v, 1, tick) for v in graph.labels if v in allowed]
     distinct: dict[tuple[str, str, int], Edge] = {}
     for edge in edges:
         distinct.setdefault((edge.source, edge.target, edge.ticks), edge)
-    return Roadmap(tuple(distinct.values()), graph.labels, graph.positions, graph.levels)
+    return Roadmap(
+        tuple(distinct.values()),
+        graph.labels,
+        graph.positions,
+        graph.levels,
+        cautions=graph.cautions_at(motion.speed),
+        aliases=graph.aliases,
+    )
 
 
 def _edge(lane: Lane, seconds: float, tick: float) -> Edge:
-    ticks = seconds / tick - _FLOAT_NOISE
-    if ticks > MAX_TICKS:
+    if (ticks := ticks_up(seconds, tick)) > MAX_TICKS:
         raise lane.origin.error(
             f"the edge from {quoted(lane.source)} to {quoted(lane.target)} takes {seconds:g} s, "
             f"more than the limit of {MAX_TICKS} ticks of {tick:g} s; "
             "check its time and the robot's speed, or raise `tick`"
         )
-    return Edge(lane.source, lane.target, max(1, math.ceil(ticks)), seconds)
+    return Edge(lane.source, lane.target, ticks, seconds)
 
 
 def _start(about: Node, graph: MapGraph) -> str:

@@ -1,4 +1,4 @@
-"""The ``formula``, ``each_robot`` and ``optimize`` keys."""
+"""The ``formula`` and ``each_robot`` keys."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from lomp_planner.logic.parser import parse_formula
 from lomp_planner.logic.vocabulary import Vocabulary
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_FORMULA_TEXT, MAX_RULES
-from lomp_planner.mission.model import Objective, Rule
+from lomp_planner.mission.model import Rule
 from lomp_planner.spelling import quoted
 
 
@@ -28,27 +28,15 @@ def read_rules(fields: dict[str, Node], vocabulary: Vocabulary) -> tuple[Rule, .
             raise node.error(
                 f"the formulas together are longer than the limit of {MAX_FORMULA_TEXT} characters"
             )
-    return tuple(_rule(node, vocabulary, each_robot) for node, each_robot in nodes)
-
-
-def read_optimize(node: Node, vocabulary: Vocabulary) -> Objective:
-    """π, which must be a Boolean formula."""
-    if isinstance(node.value, list):
-        raise node.mismatch("one condition, such as `a | b` or `a & b`")
-    rule = _rule(node, vocabulary, each_robot=False)
-    if not rule.formula.is_boolean:
-        raise node.error(
-            f"{quoted(rule.text)} has a temporal operator, but `optimize` is a condition on one "
-            "instant, such as `gather`; the planner makes it recur. Rules go under `formula`"
-        )
-    return Objective(text=rule.text, formula=rule.formula, place=rule.place)
+    return tuple(read_rule(node, vocabulary, each_robot) for node, each_robot in nodes)
 
 
 def _text(node: Node) -> str:
     return node.text("a formula (in quotes, if it has brackets or a colon)").strip()
 
 
-def _rule(node: Node, vocabulary: Vocabulary, each_robot: bool) -> Rule:
+def read_rule(node: Node, vocabulary: Vocabulary, each_robot: bool) -> Rule:
+    """One formula. With ``each_robot`` it may name no robot."""
     text = _text(node)
     try:
         formula = parse_formula(text, vocabulary)
@@ -58,6 +46,7 @@ def _rule(node: Node, vocabulary: Vocabulary, each_robot: bool) -> Rule:
         if name not in vocabulary.names:
             raise node.error(
                 f"{quoted(name)} names a robot, but in `each_robot` every name is already read as "
-                "each robot's own; drop the robot, or move the rule to `formula`"
+                "each robot's own; drop the robot, or "
+                + ("drop `each_robot`" if node.key == "when" else "move the rule to `formula`")
             )
     return Rule(text, formula, each_robot, node.place)

@@ -11,7 +11,8 @@ import networkx as nx
 
 from lomp_planner.budget import Budget
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.logic.formula import Formula, conjuncts
+from lomp_planner.logic.formula import Formula
+from lomp_planner.logic.splitting import split
 from lomp_planner.logic.translation import Translator
 from lomp_planner.paper.region import Region
 
@@ -51,7 +52,7 @@ def buchi_product(
     """
     budget = budget or Budget()
     translator = Translator(budget)
-    parts = dict.fromkeys(part for formula in formulas for part in conjuncts(formula))
+    parts = dict.fromkeys(part for formula in formulas for part in split(formula))
     automata = [translator.automaton(part) for part in parts]
     mark_count = sum(automaton.mark_count for automaton in automata)
     mentioned = {name for automaton in automata for name in automaton.propositions}

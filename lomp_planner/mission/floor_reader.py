@@ -1,0 +1,102 @@
+"""What limits the use of the floor: the ``zones`` and ``closed`` keys, and the robots' radii."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable, Mapping
+
+from lomp_planner.mission.condition_reader import counting_number, one_or_list
+from lomp_planner.mission.document import Node
+from lomp_planner.mission.limits import MAX_VALUES
+from lomp_planner.mission.maps.graph import MapGraph
+from lomp_planner.mission.maps.site import site_zones
+from lomp_planner.mission.model import Closure, Robot, Zone
+from lomp_planner.spelling import listing, quoted
+
+ZONE_KEYS = ("vertices", "capacity")
+LANE_KEYS = ("from", "to", "between")
+
+_ZONE_HINTS = {
+    **dict.fromkeys(("at", "nodes", "cells", "labels"), "list its `vertices`"),
+    **dict.fromkeys(("max", "limit", "robots"), "the most robots in it is its `capacity`"),
+}
+
+
+def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, ...]:
+    """The zones that the mission names, and then those of its map files."""
+    graphs = list(dict.fromkeys(maps.values()))
+    example = "`lift: {vertices: [a, b]}`"
+    entries = block.entries(f"a name for each zone, as in {example}") if block else {}
+    zones = []
+    for name, about in entries.items():
+        if not isinstance(about.value, dict):
+            raise about.mismatch(f"the zone's vertices, as in {example}")
+        fields = about.fields(ZONE_KEYS, _ZONE_HINTS)
+        items = about.require("vertices").one_or_more("a list of vertices")
+        if not items:
+            raise fields["vertices"].error("a zone needs at least one vertex")
+        vertices = frozenset(vertex for item in items for vertex in _vertices(item, graphs))
+        capacity = counting_number(fields["capacity"], MAX_VALUES) if "capacity" in fields else 1
+        zones.append(Zone(about.checked_name(name), vertices, capacity))
+    return (*zones, *(Zone(name, within, 1, lanes) for name, within, lanes in site_zones(maps)))
+
+
+def read_closures(node: Node | None, maps: Iterable[MapGraph]) -> list[Closure]:
+    """The closed vertices and lanes. ``between`` closes each direction that there is."""
+    graphs = list(dict.fromkeys(maps))
+    items = one_or_list(node)
+    lanes = {(lane.source, lane.target) for graph in graphs if items for lane in graph.lanes}
+    closures = []
+    for item in items:
+        if not isinstance(item.value, dict):
+            closures += [Closure(vertex, place=item.place) for vertex in _vertices(item, graphs)]
+            continue
+        sources, targets = (_vertices(end, graphs) for end in _ends(item))
+        source, target, both = sources[0], targets[0], "between" in item.value
+        ways = list(itertools.product(sources, targets))
+        ways += [(b, a) for a, b in ways if both]
+        found = [Closure(b, a, item.place) for a, b in ways if a == b or (a, b) in lanes]
+        if not found:
+            onward = sorted(b for a, b in lanes if a == source)
+            raise item.error(
+                f"no lane leads from {quoted(source)} to {quoted(target)}{' or back' * both}"
+                + (f"; from there lanes lead to {listing(onward)}" if onward else "")
+            )
+        closures += found
+    return closures
+
+
+def check_bodies(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: bool) -> list[str]:
+    """Refuse radii where a vertex has no position. Return a note if they have no effect."""
+    sized = next((robot for robot in robots if robot.radius), None)
+    if sized is None or len(robots) == 1:
+        return []
+    radius = team[sized.name].require("radius")
+    if not avoid:
+        return [f"{radius.place}: a radius keeps robots apart only with `avoid_collisions: true`"]
+    for roadmap, robot in {robot.map: robot for robot in robots}.items():
+        if missing := [vertex for vertex in roadmap.labels if vertex not in roadmap.positions]:
+            raise radius.error(
+                "to keep bodies apart every vertex needs a `position`, and "
+                f"{robot.name}'s map has none for {listing(missing)}"
+            )
+    return []
+
+
+def _ends(lane: Node) -> list[Node]:
+    fields = lane.fields(LANE_KEYS)
+    if "between" not in fields:
+        return [lane.require("from"), lane.require("to")]
+    if len(fields) > 1:
+        raise lane.error("a lane has either `between`, or `from` and `to`")
+    ends = fields["between"].items("two vertices, as in [a, b]")
+    if len(ends) != 2:
+        raise fields["between"].error(f"expected two vertices, as in [a, b], found {len(ends)}")
+    return ends
+
+
+def _vertices(node: Node, graphs: list[MapGraph]) -> list[str]:
+    """What the name at ``node`` stands for: one vertex, unless fleets' graphs disagree on it."""
+    name = node.text("the name of a vertex")
+    knowing = [graph for graph in graphs if graph.aliases.get(name, name) in graph.labels]
+    return list(dict.fromkeys(graph.vertex(name, node) for graph in knowing or graphs))

@@ -1,0 +1,202 @@
+"""The same mission with other robots or other closures.
+
+The conditions of ``each`` and ``each_robot`` depend on both, so they are spelt out again. A variant
+has no past. Each function raises `InputError` for a change that makes no sense.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+from lomp_planner.errors import InputError, Place
+from lomp_planner.logic.formula import Op, atom
+from lomp_planner.mission.limits import MAX_CONDITIONS, MAX_ROBOTS, too_many_robots
+from lomp_planner.mission.model import (
+    Closure,
+    Condition,
+    ConditionEntry,
+    Deadline,
+    Mission,
+    Objective,
+    Roadmap,
+    Robot,
+    Rule,
+    Visit,
+)
+from lomp_planner.spelling import quoted, suggestion
+
+
+def with_robots(mission: Mission, robots: Sequence[Robot]) -> Mission:
+    """The mission for this team, whose robots come from it or from a variant of it.
+
+    A rule that names a robot that is gone stays, and the robot's propositions never hold.
+    """
+    if not robots:
+        raise InputError("a mission needs at least one robot")
+    if len(robots) > MAX_ROBOTS:
+        raise too_many_robots(Place())
+    [(name, count)] = Counter(robot.name for robot in robots).most_common(1)
+    if count > 1:
+        raise InputError(f"the team already has a robot {quoted(name)}")
+    return with_closures(replace(mission, robots=tuple(robots)), mission.closures)
+
+
+def without_robot(mission: Mission, name: str) -> Mission:
+    """The mission with one robot taken out."""
+    team = [robot.name for robot in mission.robots]
+    if name not in team:
+        raise InputError(f"the team has no robot {quoted(name)}; {suggestion(name, team)}")
+    return with_robots(mission, [robot for robot in mission.robots if robot.name != name])
+
+
+def with_robot(mission: Mission, like: Robot, start: str, name: str | None = None) -> Mission:
+    """The mission with a robot put in on ``start``: ``like`` itself, or its twin ``name``."""
+    if start not in like.labels:
+        advice = suggestion(start, like.labels)
+        raise InputError(f"the map has no vertex {quoted(start)}; {advice}")
+    robot = replace(like, name=name or like.name, start=start)
+    return with_robots(mission, [*mission.robots, robot])
+
+
+def closing(mission: Mission, *closures: Closure) -> Mission:
+    """The mission with these vertices and one-way lanes closed as well."""
+    for closure in closures:
+        _check_exists(mission, closure)
+    return with_closures(mission, [*mission.closures, *closures])
+
+
+def opening(mission: Mission, *closures: Closure) -> Mission:
+    """The mission with these closures undone. What is open already stays so."""
+    for closure in set(closures).difference(mission.closures):
+        _check_exists(mission, closure)
+    return with_closures(mission, [kept for kept in mission.closures if kept not in closures])
+
+
+def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
+    """The mission with just these closures."""
+    closures = tuple(dict.fromkeys(closures))
+    closed = {(closure.source, closure.target) for closure in closures}
+    shared = {id(robot.map): robot.map for robot in mission.robots}
+    maps = {key: _closed_map(roadmap, closed) for key, roadmap in shared.items()}
+    robots = tuple(_closed_robot(r, maps[id(r.map)], closed) for r in mission.robots)
+    changed = replace(mission, robots=robots, closures=closures, past=None)
+    places = _Places(changed)
+    objectives = tuple(
+        Objective(**vars(condition), weight=entry.weight)
+        for entry, _, condition in _spelt_out(mission.objective_entries, robots, places)
+    )
+    if not objectives:
+        entry = mission.objective_entries[0]
+        cause = f"nothing is left to optimise: `{entry.text}` has no open place for any robot"
+        raise InputError(cause, entry.place)
+    deadlines = tuple(
+        Deadline(**vars(condition), every=entry.every, first=entry.first, robot=robot)
+        for entry, robot, condition in _spelt_out(mission.deadline_entries, robots, places)
+    )
+    return replace(changed, objectives=objectives, deadlines=deadlines)
+
+
+_Closed = set[tuple[str | None, str]]
+
+
+def _closed_map(roadmap: Roadmap, closed: _Closed) -> Roadmap:
+    if not closed and not roadmap.closed_edges:
+        return roadmap
+    kept, gone = [], []
+    for edge in roadmap.edges + roadmap.closed_edges:
+        if (None, edge.target) in closed or (edge.source, edge.target) in closed:
+            gone.append(edge)
+        else:
+            kept.append(edge)
+    if tuple(gone) == roadmap.closed_edges:
+        return roadmap
+    return replace(roadmap, edges=tuple(kept), closed_edges=tuple(gone))
+
+
+def _closed_robot(robot: Robot, roadmap: Roadmap, closed: _Closed) -> Robot:
+    if not closed and not robot.closed_actions:
+        return robot if robot.map is roadmap else replace(robot, map=roadmap)
+    actions = robot.actions + robot.closed_actions
+    return replace(
+        robot,
+        map=roadmap,
+        actions=tuple(action for action in actions if (None, action.vertex) not in closed),
+        closed_actions=tuple(action for action in actions if (None, action.vertex) in closed),
+    )
+
+
+def _check_exists(mission: Mission, closure: Closure) -> None:
+    vertices = {vertex for roadmap in mission.maps for vertex in roadmap.labels}
+    for name in (closure.source, closure.target):
+        if name is not None and name not in vertices:
+            raise InputError(f"the map has no vertex {quoted(name)}; {suggestion(name, vertices)}")
+    if closure.source is not None and not any(
+        (edge.source, edge.target) == (closure.source, closure.target)
+        for roadmap in mission.maps
+        for edge in roadmap.edges + roadmap.closed_edges
+    ):
+        raise InputError(f"no lane leads from {quoted(closure.source)} to {quoted(closure.target)}")
+
+
+class _Places:
+    """The open vertices of each label and action. Those of None are all."""
+
+    def __init__(self, mission: Mission) -> None:
+        self._mission = mission
+        self._found: defaultdict[str | None, dict[str, None]] = defaultdict(dict)
+
+    def conditions(self, entry: ConditionEntry) -> Iterator[Condition]:
+        """What ``entry`` asks of the team as a whole."""
+        if entry.formula is not None:
+            yield Condition(text=entry.text, formula=entry.formula, place=entry.place)
+            return
+        name = entry.each
+        for site in self._of(name):
+            if name is None or name in self._mission.label_names:
+                visit = Visit(site, name)
+                text, proposition = f"{name} at {site}" if name else site, visit.proposition
+            else:
+                visit, text, proposition = None, f"{name}@{site}", f"{name}@{site}"
+            formula = atom(proposition)
+            yield Condition(text=text, formula=formula, site=site, visit=visit, place=entry.place)
+
+    def _of(self, name: str | None) -> list[str]:
+        mission = self._mission
+        if not self._found:
+            tables = [roadmap.labels for roadmap in mission.maps]
+            for table in tables + [robot.own_labels for robot in mission.robots]:
+                for vertex, labels in table.items():
+                    for label in (None, *labels):
+                        self._found[label][vertex] = None
+            for robot in mission.robots:
+                for action in robot.actions:
+                    self._found[action.name][action.vertex] = None
+        closed = {closure.target for closure in mission.closures if closure.source is None}
+        return [vertex for vertex in self._found[name] if vertex not in closed]
+
+
+def _spelt_out(
+    entries: Iterable[ConditionEntry], robots: Sequence[Robot], places: _Places
+) -> Iterator[tuple[ConditionEntry, str | None, Condition]]:
+    """Each condition, with its entry and the robot that it is for."""
+    count = 0
+    for entry in entries:
+        conditions = list(places.conditions(entry))
+        owners = [robot.name for robot in robots] if entry.each_robot else [None]
+        if (count := count + len(conditions) * len(owners)) > MAX_CONDITIONS:
+            cause = f"this makes more conditions than the limit of {MAX_CONDITIONS}"
+            raise InputError(cause, entry.place)
+        for owner in owners:
+            for condition in conditions:
+                yield entry, owner, condition if owner is None else _owned(condition, owner)
+
+
+def _owned(condition: Condition, robot: str) -> Condition:
+    one_name = condition.formula.op is Op.ATOM
+    return replace(
+        condition,
+        text=f"{robot}.{condition.text}" if one_name else f"{condition.text}, for {robot}",
+        formula=Rule(condition.text, condition.formula).for_robot(robot),
+    )
