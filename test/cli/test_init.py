@@ -77,3 +77,13 @@ def test_the_schema_on_standard_output(tmp_path, capsys):
     assert main(["init", "--schema", "-o", "-"]) == 0
     assert "robots" in json.loads(capsys.readouterr().out)["properties"]
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("times", "tick"), [([0.125], 0.125), ([0.3], 0.3), ([0.13, 0.5], 0.05), ([2, 3], 1)]
+)
+def test_the_tick_rounds_no_edge_by_much(tmp_path, times, tick):
+    edges = [{"between": [i, i + 1], "time": time} for i, time in enumerate(times)]
+    (tmp_path / "site.json").write_text(json.dumps({"edges": edges}))
+    assert main(["init", "site.json"]) == 0
+    assert lomp_planner.load_mission("mission.yaml").tick == tick

@@ -60,11 +60,13 @@ def read_graphml(text: str, source: str) -> MapGraph:
 
 def _data(element: _Element, keys: list[_Element]) -> Node:
     """An element's <data> by the names that the keys give it, over the keys' defaults."""
-    names, holders = {}, {}
+    names: dict[str, str] = {}
+    holders: dict[str, _Element] = {}
     for key in keys:
         if key.get("for", "all") in (element.tag, "all"):
             names[key.get("id")] = name = key.get("attr.name", key.get("id"))
-            holders |= dict.fromkeys([name], key.all("default")[0]) if key.all("default") else {}
+            for default in key.all("default"):
+                holders[name] = default
     holders |= {names.get(data.get("key"), data.get("key")): data for data in element.all("data")}
     entries: dict[str, Node] = {}
     about = Node(entries, None, element.attributes.key, element.attributes.line)

@@ -1,6 +1,8 @@
 import pytest
 from support.mistakes import changed, on_map, refusal, seconds
 
+from lomp_planner.mission.loader import load_mission
+
 GRID = "type octile\nheight 2\nwidth 4\nmap\n.G@.\nTSWO\n"
 
 
@@ -30,3 +32,16 @@ def test_ground_and_swamp_join_their_four_neighbours(tmp_path):
 )
 def test_a_fault_is_named(tmp_path, old, new, says):
     assert says in refusal(on_map, tmp_path, changed(old, new, GRID), "x0y0")
+
+
+@pytest.mark.parametrize(
+    "text", ["height 1\nwidth 3\nmap\nE.T\n", "width 3\nheight 1\nmap\n.S@", "1,3\n1\n1\n50\ner@\n"]
+)
+def test_the_dialects_of_other_solvers(tmp_path, text):
+    assert list(on_map(tmp_path, text, "x0y0").robots[0].labels) == ["x0y0", "x1y0"]
+
+
+@pytest.mark.parametrize("wall", ["x2y0", "r1.x2y0"])
+def test_a_wall_in_a_formula_is_no_slip(tmp_path, wall):
+    on_map(tmp_path, GRID, "x0y0")
+    assert "is blocked" in refusal(load_mission, tmp_path / "mission.yaml", formula=f"G !{wall}")

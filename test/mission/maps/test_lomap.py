@@ -1,4 +1,5 @@
 import pytest
+import yaml
 from support.data import data_folder
 from support.mistakes import changed, on_map, refusal, seconds
 
@@ -75,3 +76,24 @@ def test_several_initial_states_leave_the_start_to_the_mission(tmp_path):
 )
 def test_a_fault_is_named(tmp_path, text, says):
     assert says in refusal(on_map, tmp_path, text, "b")
+
+
+@pytest.mark.parametrize(
+    "edge", ["[1, b, {duration: 2}]", "[1, b, 0, {weight: 2}]", "!!python/tuple [1, b, {time: 2}]"]
+)
+def test_other_ways_to_write_an_edge_and_a_position(tmp_path, edge):
+    text = changed("[1, b, {weight: 2, control: f}]", edge, changed("location", "position", YAML))
+    mission = on_map(tmp_path, text, "b")
+    assert (seconds(mission)["b", "1"], mission.robots[0].positions) == (2, {"1": (0.5, 2)})
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_nodes_that_are_tuples_as_pyyaml_dumps_them(tmp_path, listed):
+    one, other = (0, 1), (2, "n")
+    nodes = {one: {"prop": {"home"}}, other: {}}
+    body = {"nodes": list(nodes.items()) if listed else nodes}
+    body["edges"] = [(one, other, {"weight": 3})]
+    (tmp_path / "site").write_text("!Ts\n" + yaml.dump({"init": {one: 1}, "graph": body}))
+    robot = robot_on(tmp_path / "site")
+    assert (robot.start, robot.labels) == ("0_1", {"0_1": {"home"}, "2_n": set()})
+    assert [(edge.target, edge.ticks) for edge in robot.edges] == [("2_n", 3)]

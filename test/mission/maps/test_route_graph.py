@@ -62,3 +62,32 @@ def test_a_zone_drawn_beside_the_graph_is_passed_over(tmp_path):
 )
 def test_a_fault_is_named(tmp_path, text, says):
     assert says in refusal(on_map, tmp_path, text, 1)
+
+
+def test_points_in_two_frames_get_a_warning(tmp_path):
+    more = [
+        point(n, n) | {"properties": {"id": n, "frame": f}} for n, f in ((3, "map"), (4, "odom"))
+    ]
+    assert "frames 'map', 'odom'" in on_map(tmp_path, route_graph(*more), 1).notes[0]
+    assert not on_map(tmp_path, route_graph(more[0]), 1).notes
+
+
+def test_what_the_route_server_would_heed_is_a_caution(tmp_path):
+    cautions = on_map(tmp_path, route_graph(penalty=2), 1).robots[0].map.cautions
+    assert [text.split("`")[1] for text in cautions] == ["cost", "penalty"]
+
+
+def test_degrees_are_made_into_metres(tmp_path):
+    """On the equator, a degree of longitude is 111,319 m."""
+    mission = on_map(tmp_path, route_graph().replace("[8, 0]", "[0.001, 0]"), 1)
+    assert seconds(mission)["1", "2"] == pytest.approx(111.319, abs=0.001)
+    assert "degrees" in mission.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("properties", "says"),
+    [({"rmf_type": "rmf_vertex"}, "Open-RMF's GeoJSON"), ({"amenity": "cafe"}, "not a Nav2 route")],
+)
+def test_other_geojson_is_told_from_a_route_graph(tmp_path, properties, says):
+    text = json.dumps({"features": [point(1, 0) | {"properties": properties}]})
+    assert says in refusal(on_map, tmp_path, text, 1)
