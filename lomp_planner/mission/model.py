@@ -11,7 +11,7 @@ from pathlib import Path
 from lomp_planner.errors import Place
 from lomp_planner.logic.formula import Formula, atom
 from lomp_planner.mission.agility import Agility
-from lomp_planner.mission.past import Past
+from lomp_planner.mission.past import Clock, Past
 
 Position = tuple[float, float]
 
@@ -44,6 +44,11 @@ class Roadmap:
     cautions: Mapping[str, frozenset[tuple[str, str]]] = field(default_factory=dict)
     #: For a waypoint's name in its fleet's file, the vertex that it is on the joint floor.
     aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def legs(self) -> frozenset[tuple[str, str, int]]:
+        """Each edge's source, target and ticks."""
+        return frozenset((edge.source, edge.target, edge.ticks) for edge in self.edges)
 
     def __hash__(self) -> int:
         return hash((len(self.labels), len(self.edges), self.edges[:1]))
@@ -155,6 +160,11 @@ class Deadline(Condition):
     first: int
     robot: str | None = None
 
+    @property
+    def clock(self) -> Clock:
+        """What makes it the same deadline in another mission."""
+        return self.formula, self.every, self.first
+
 
 @dataclass(frozen=True, kw_only=True)
 class ConditionEntry:
@@ -244,6 +254,17 @@ class Mission:
     def optimize(self) -> Objective:
         """π, in a mission of the paper's kind: its one objective."""
         return self.objectives[0]
+
+    @property
+    def dues(self) -> tuple[int, ...]:
+        """The tick at which each deadline is first due in a plan."""
+        return self.past.dues if self.past else tuple(d.first for d in self.deadlines)
+
+    @property
+    def has_bodies(self) -> bool:
+        """Whether radii keep robots apart."""
+        sized = any(robot.radius for robot in self.robots)
+        return sized and self.avoid_collisions and len(self.robots) > 1
 
     @property
     def maps(self) -> dict[Roadmap, list[Robot]]:

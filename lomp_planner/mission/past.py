@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 from lomp_planner.logic.formula import Formula
 
 Letter = frozenset[str]
+Clock = tuple[Formula, int, int]
+"""A deadline's condition, and its ``every`` and ``first``."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,11 @@ class Past:
     `Mission.formulas` that was in force before, a short word after which the formula asks exactly
     what it asks after the real past. ``dues`` has, for each of the mission's deadlines in order,
     the tick at which it is next due. From there it is due at max(t + every, that tick).
+    ``clocks`` says which deadlines those are, so that a saved past does not depend on their order.
     """
 
     at: int
     approaches: Mapping[str, Approach]
     witnesses: Mapping[Formula, tuple[Letter, ...]] = field(default_factory=dict)
     dues: tuple[int, ...] = ()
+    clocks: tuple[Clock, ...] = ()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
+from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.past import Past
 
 FORMAT = 1
@@ -100,6 +101,11 @@ class Plan:
     stats: Mapping[str, float] = field(default_factory=dict)
     bottleneck: Bottleneck | None = None
     past: Past | None = None
+    asides: tuple[str, ...] = ()
+    #: By robot, the name in its own map file of each vertex that has another on the joint floor.
+    own_names: Mapping[str, Mapping[str, str]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``lomp plan --json`` prints."""
@@ -113,7 +119,10 @@ class Plan:
         }
         if self.robots:
             document["robots"] = {
-                name: {"prefix": _listed(route.prefix), "suffix": _listed(route.suffix)}
+                name: {
+                    "prefix": _listed(route.prefix, self.own_names.get(name, {})),
+                    "suffix": _listed(route.suffix, self.own_names.get(name, {})),
+                }
                 for name, route in self.robots.items()
             }
         if self.reason:
@@ -122,12 +131,45 @@ class Plan:
             document["conflict"] = list(self.conflict)
         if self.warnings:
             document["warnings"] = list(self.warnings)
+        if self.bottleneck:
+            text, vertices = self.bottleneck.text, list(self.bottleneck.vertices)
+            document["bottleneck"] = {"text": text, "vertices": vertices}
+        if self.asides:
+            document["asides"] = list(self.asides)
+        if self.past:
+            document["past"] = _past(self.past)
         document["stats"] = dict(self.stats)
         return document
 
 
-def _listed(stops: tuple[Stop, ...]) -> list[dict[str, Any]]:
+def _listed(stops: tuple[Stop, ...], names: Mapping[str, str]) -> list[dict[str, Any]]:
     return [
-        {"vertex": stop.vertex, "t": stop.t} | ({"action": stop.action} if stop.action else {})
+        {"vertex": names.get(stop.vertex, stop.vertex), "t": stop.t}
+        | ({"action": stop.action} if stop.action else {})
         for stop in stops
     ]
+
+
+def _past(past: Past) -> dict[str, Any]:
+    return {
+        "at": past.at,
+        "approaches": {
+            name: {key: value for key, value in vars(step).items() if value is not None}
+            for name, step in past.approaches.items()
+        },
+        "rules": [
+            {"formula": _tree(formula), "witness": [sorted(letter) for letter in witness]}
+            for formula, witness in past.witnesses.items()
+        ],
+        "deadlines": [
+            {"when": _tree(when), "every": every, "first": first, "due": due}
+            for (when, every, first), due in zip(past.clocks, past.dues, strict=False)
+        ],
+    }
+
+
+def _tree(formula: Formula) -> str | list[Any]:
+    """A name, or a list of an operator and its operands. It is read without a vocabulary."""
+    if formula.op is Op.ATOM:
+        return formula.name
+    return [formula.op.value, *map(_tree, formula.operands)]

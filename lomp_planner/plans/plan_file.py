@@ -16,7 +16,10 @@ from typing import Any, NoReturn
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import read_text
-from lomp_planner.plans.plan import FORMAT, Plan, Route, Status, Stop
+from lomp_planner.logic.formula import Formula, Op, atom
+from lomp_planner.logic.parser import MAX_DEPTH
+from lomp_planner.mission.past import Approach, Past
+from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Stop
 
 _MAX_PLAN_BYTES = 256 * 2**20
 _LARGEST_WHOLE_NUMBER = 2**63 - 1
@@ -77,6 +80,9 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
             for name, value in root.get("stats", {}).members().items()
             if value.is_number()
         },
+        bottleneck=_bottleneck(root.get("bottleneck", None)),
+        past=_past(root.get("past", None)),
+        asides=tuple(aside.text() for aside in root.get("asides", []).items()),
     )
     if plan.status in (Status.INFEASIBLE, Status.UNKNOWN):
         return plan
@@ -94,7 +100,56 @@ def _route(route: _Value) -> Route:
 
 
 def _stops(stops: _Value) -> tuple[Stop, ...]:
-    return tuple(Stop(stop["vertex"].text(), stop["t"].whole()) for stop in stops.items())
+    return tuple(Stop(s["vertex"].text(), s["t"].whole(), _action(s)) for s in stops.items())
+
+
+def _action(stop: _Value) -> str | None:
+    return None if stop.data.get("action") is None else stop["action"].text()
+
+
+def _bottleneck(about: _Value) -> Bottleneck | None:
+    if about.data is None:
+        return None
+    vertices = tuple(vertex.text() for vertex in about.get("vertices", []).items())
+    return Bottleneck(about["text"].text(), vertices)
+
+
+def _past(past: _Value) -> Past | None:
+    if past.data is None:
+        return None
+    at, deadlines = past["at"].whole(), past["deadlines"].items()
+    witnesses = {
+        _formula(rule["formula"]): tuple(
+            frozenset(name.text() for name in letter.items()) for letter in rule["witness"].items()
+        )
+        for rule in past["rules"].items()
+    }
+    return Past(
+        at,
+        {name: _approach(step, at) for name, step in past["approaches"].members().items()},
+        witnesses,
+        tuple(deadline["due"].whole() for deadline in deadlines),
+        tuple((_formula(d["when"]), d["every"].whole(), d["first"].whole()) for d in deadlines),
+    )
+
+
+def _approach(step: _Value, at: int) -> Approach:
+    departed, t = step["departed"].whole(), step["t"].whole()
+    if t < max(at, departed):
+        step["t"].expect(f"a tick that is not before {max(at, departed)}")
+    return Approach(step["source"].text(), departed, step["vertex"].text(), t, _action(step))
+
+
+def _formula(tree: _Value, depth: int = 0) -> Formula:
+    """A name, or a list of an operator and its operands. They are only compared, not evaluated."""
+    if isinstance(tree.data, str):
+        return atom(tree.text())
+    parts = tree.items()
+    if not parts or parts[0].text() not in [op.value for op in Op]:
+        tree.expect("a name, or a list that begins with an operator")
+    if depth > MAX_DEPTH:
+        tree.refuse(f"operators are nested deeper than the limit of {MAX_DEPTH}")
+    return Formula(Op(parts[0].text()), tuple(_formula(part, depth + 1) for part in parts[1:]))
 
 
 def _composed(name: str) -> str:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Route
 
 MAX_ARRIVALS = 50_000_000
+
+_Event = TypeVar("_Event")
 
 Leg = tuple[str, str, int]
 """An edge as a route takes it: source, target and duration."""
@@ -20,11 +23,15 @@ class Replay:
     """For each robot, the ticks at which it sets out on each of its legs.
 
     From tick ``settled`` on every robot is in its suffix, so all repeats with ``period``.
+    ``actions`` has the ticks at which each robot ends an action, by vertex and action.
+    ``cuts`` are the half-open spans of equal laps that were left out.
     """
 
     departures: Mapping[str, Mapping[Leg, list[int]]]
     settled: int
     period: int
+    actions: Mapping[str, Mapping[tuple[str, str], list[int]]] = field(default_factory=dict)
+    cuts: tuple[tuple[int, int], ...] = ()
 
 
 def legs(route: Route, period: int) -> Iterator[tuple[int, Leg]]:
@@ -49,7 +56,9 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
     spans = _kept_spans(routes, period, settled + period, margin)
     _check_size(routes, period, spans)
     departures = {name: _departures(route, period, spans) for name, route in routes.items()}
-    return Replay(departures, settled, period)
+    actions = {name: _action_ends(route, period, spans) for name, route in routes.items()}
+    cuts = tuple((end, begin) for (_, end), (begin, _) in itertools.pairwise(spans))
+    return Replay(departures, settled, period, actions, cuts)
 
 
 def _kept_spans(
@@ -82,11 +91,24 @@ def _check_size(routes: Mapping[str, Route], period: int, spans: list[tuple[int,
 
 
 def _departures(route: Route, period: int, spans: list[tuple[int, int]]) -> dict[Leg, list[int]]:
-    found: dict[Leg, list[int]] = {}
-    first_lap = route.suffix[0].t
+    return _unrolled(legs(route, period), route.suffix[0].t, period, spans)
+
+
+def _action_ends(
+    route: Route, period: int, spans: list[tuple[int, int]]
+) -> dict[tuple[str, str], list[int]]:
+    ends = ((s.t, (s.vertex, s.action)) for s in route.prefix + route.suffix if s.action)
+    return _unrolled(ends, route.suffix[0].t, period, spans)
+
+
+def _unrolled(
+    events: Iterable[tuple[int, _Event]], first_lap: int, period: int, spans: list[tuple[int, int]]
+) -> dict[_Event, list[int]]:
+    """The ticks of each event within ``spans``. Those from tick ``first_lap`` on repeat."""
+    found: dict[_Event, list[int]] = {}
     spans = [(begin, end) for begin, end in spans if end > first_lap]
-    for t, leg in legs(route, period):
-        times = found.setdefault(leg, [])
+    for t, event in events:
+        times = found.setdefault(event, [])
         if t < first_lap:
             times.append(t)
             continue

@@ -2,35 +2,52 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
 import math
 from collections.abc import Mapping
 
 from lomp_planner.errors import WrongPlanError
-from lomp_planner.logic.evaluate import temporal_depth
+from lomp_planner.logic.evaluate import Lasso, temporal_depth
 from lomp_planner.logic.formula import Formula, Op, apply
-from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.plans.collisions import first_collision
-from lomp_planner.plans.plan import Plan, Route, Status
-from lomp_planner.plans.replay import Leg, legs, replay
-from lomp_planner.plans.word import TeamWord, mentioned, spell
+from lomp_planner.mission.model import Deadline, Mission, Robot
+from lomp_planner.plans.binding import on_floor, under_way
+from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.plan import Plan, Route, Status, Stop
+from lomp_planner.plans.replay import Replay, replay
+from lomp_planner.plans.word import Gap, TeamWord, mentioned, spell
 
 
 def verify(mission: Mission, plan: Plan) -> int:
     """The plan's cost in ticks. Raises `WrongPlanError` at the first thing that is wrong.
 
     A correct plan follows the robots' edges from their starts, keeps every rule, and states its
-    own cost. That its ``lower_bound`` is a true bound is the one claim that is not checked.
+    own cost. Its ``lower_bound`` must not exceed the cost, and must equal it just where the status
+    is ``optimal``; that no plan is cheaper is not checked. Its past, if it has one, is believed.
     """
     period = _check_outline(mission, plan)
-    _check_routes(mission, plan.robots, period)
+    word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
+    return _check_claims(plan, word.worst)
+
+
+def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
+    """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
+    return checked_word(mission, routes, period).worst.cost
+
+
+def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
+    """The word of routes that keep every rule, in the propositions that the mission mentions."""
+    for robot in mission.robots:
+        _check_route(mission, robot, routes[robot.name], period)
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
     depth = max((temporal_depth(rule.formula) for rule in mission.rules), default=0)
-    run = replay(plan.robots, period, margin=depth + 2)
-    if mission.avoid_collisions and (collision := first_collision(run)):
-        raise WrongPlanError(collision)
+    run = replay(routes, period, margin=depth + 2)
+    _check_floor(mission, routes, run)
     word = spell(mission, run, only=mentioned(mission))
     _check_rules(mission, word)
-    return _check_claims(mission, plan, word)
+    for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
+        _check_deadline(deadline, due, word, run)
+    return word
 
 
 def _check_outline(mission: Mission, plan: Plan) -> int:
@@ -49,77 +66,123 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
     return plan.period
 
 
-def _check_routes(mission: Mission, routes: Mapping[str, Route], period: int) -> None:
-    visited = {stop.vertex for route in routes.values() for stop in route.prefix + route.suffix}
-    allowed = {
-        roadmap: {(e.source, e.target, e.ticks) for e in roadmap.edges if e.source in visited}
-        for roadmap in mission.maps
-    }
-    for robot in mission.robots:
-        _check_route(robot, routes[robot.name], period, allowed[robot.map])
-
-
-def _check_route(robot: Robot, route: Route, period: int, allowed: set[Leg]) -> None:
+def _check_route(mission: Mission, robot: Robot, route: Route, period: int) -> None:
     if not route.suffix:
         raise WrongPlanError(f"{robot.name} has an empty suffix, but a robot never stops")
-    first = (route.prefix or route.suffix)[0]
-    if (first.vertex, first.t) != (robot.start, 0):
-        raise WrongPlanError(
-            f"{robot.name} must start on {robot.start} at tick 0, "
-            f"not on {first.vertex} at tick {first.t}"
-        )
-    for t, leg in legs(route, period):
-        if leg not in allowed:
-            source, target, ticks = leg
-            closing = (source, t) == (route.suffix[-1].vertex, route.suffix[-1].t)
-            raise WrongPlanError(
-                f"{robot.name} goes from {source} at tick {t} to {target} at tick {t + ticks}"
-                + (f" to begin its suffix again with period {period}" if closing else "")
-                + f", but {_what_the_map_offers(robot, leg)}"
-            )
+    start = Stop(robot.start, 0)
+    if mission.past:
+        approach = mission.past.approaches[robot.name]
+        start = Stop(approach.vertex, approach.t, approach.action)
+    again = route.suffix[0]
+    stops = (*route.prefix, *route.suffix, Stop(again.vertex, again.t + period, again.action))
+    if stops[0] != start:
+        raise WrongPlanError(f"{robot.name} must start {_where(start)}, not {_where(stops[0])}")
+    edges = robot.map.legs
+    work = {(action.vertex, action.name): action.ticks for action in robot.actions}
+    for stop, after in itertools.pairwise(stops):
+        if after.action is None:
+            if (stop.vertex, after.vertex, after.t - stop.t) in edges:
+                continue
+            step = f"goes from {stop.vertex} at tick {stop.t} to {after.vertex} at tick {after.t}"
+            fault = _what_the_map_offers(robot, stop.vertex, after.vertex)
+        else:
+            ticks = work.get((after.vertex, after.action))
+            if stop.vertex == after.vertex and ticks == after.t - stop.t:
+                continue
+            step = f"does {after.action} on {after.vertex} from tick {stop.t} to tick {after.t}"
+            fault = "it cannot do that there" if ticks is None else _takes([ticks])
+            if stop.vertex != after.vertex:
+                fault = f"it is on {stop.vertex} when that begins"
+        again_too = f" to begin its suffix again with period {period}" * (after is stops[-1])
+        raise WrongPlanError(f"{robot.name} {step}{again_too}, but {fault}")
 
 
-def _what_the_map_offers(robot: Robot, leg: Leg) -> str:
-    source, target, _ = leg
+def _where(stop: Stop) -> str:
+    return f"on {stop.vertex} at tick {stop.t}" + f" by ending {stop.action}" * bool(stop.action)
+
+
+def _takes(durations: list[int]) -> str:
+    unit = "tick" if durations == [1] else "ticks"
+    return f"that takes it {' or '.join(map(str, durations))} {unit}"
+
+
+def _what_the_map_offers(robot: Robot, source: str, target: str) -> str:
     if target not in robot.labels:
         return f"its map has no vertex {target!r}"
-    durations = sorted(e.ticks for e in robot.edges if (e.source, e.target) == (source, target))
-    if durations:
-        unit = "tick" if durations == [1] else "ticks"
-        return f"that takes it {' or '.join(map(str, durations))} {unit}"
+    if durations := [e.ticks for e in robot.edges if (e.source, e.target) == (source, target)]:
+        return _takes(sorted(durations))
+    if any((e.source, e.target) == (source, target) for e in robot.map.closed_edges):
+        return "that way is closed"
     return "it may not wait there" if source == target else "its map has no such edge"
 
 
+def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:
+    if mission.avoid_collisions and (collision := first_collision(run, mission.past)):
+        raise WrongPlanError(collision)
+    if mission.zones and (excess := first_overfull(run, mission.zones, mission.past)):
+        raise WrongPlanError(excess)
+    if mission.has_bodies:
+        from lomp_planner.plans.bodies import first_touch  # NumPy is slow to import.
+
+        radii = {robot.name: robot.radius for robot in mission.robots}
+        if touch := first_touch(mission, routes, run.period, list(radii.values())):
+            needed = sum(radii[name] for name in touch.robots)
+            raise WrongPlanError(f"{touch}, and their radii need {needed:g} m")
+
+
 def _check_rules(mission: Mission, word: TeamWord) -> None:
+    witnesses = mission.past.witnesses if mission.past else {}
     for rule in mission.rules:
         for robot, formula in zip(mission.robots, mission.instances(rule), strict=False):
-            if not word.lasso.satisfies(formula):
+            witness = witnesses.get(formula, ()) if witnesses else ()
+            if not (lasso := word.after(witness)).satisfies(formula):
                 culprit = robot.name if rule.each_robot else "the team"
-                tick = _first_failure(formula, word)
-                when = "" if tick is None else f" at tick {tick}"
+                index, when = _first_failure(formula, lasso), ""
+                if index is not None and index >= len(witness):
+                    when = f" at tick {word.times[index - len(witness)]}"
+                elif witness and mission.past:
+                    when = f", given what happened before tick {mission.past.at}"
                 raise WrongPlanError(f"{culprit} breaks the rule `{rule.text}`{when}")
 
 
-def _first_failure(formula: Formula, word: TeamWord) -> int | None:
-    """When a formula that must always hold first fails. Other formulas fail at no one time."""
+def _first_failure(formula: Formula, lasso: Lasso) -> int | None:
+    """Where a formula that must always hold first fails. Other formulas fail at no one letter."""
     while formula.op is Op.AND:
-        formula = next(part for part in formula.operands if not word.lasso.satisfies(part))
+        formula = next(part for part in formula.operands if not lasso.satisfies(part))
     if formula.op is not Op.ALWAYS:
         return None
-    return word.times[word.lasso.where(apply(Op.NOT, formula.operands[0]))[0]]
+    return lasso.where(apply(Op.NOT, formula.operands[0]))[0]
 
 
-def _check_claims(mission: Mission, plan: Plan, word: TeamWord) -> int:
+def _check_deadline(deadline: Deadline, first: int, word: TeamWord, run: Replay) -> None:
+    instants = word.instants(deadline.formula)
+    begin, end = word.longest_wait(instants, deadline.text)
+    # What holds in the lap before a cut holds in the cut's last lap too.
+    skipped = {}
+    for cut, resumed in run.cuts:
+        if (count := bisect.bisect_left(instants, cut)) and instants[count - 1] >= cut - run.period:
+            skipped[instants[count - 1]] = resumed - cut
+    due = first
+    for t in instants:
+        if t > due:
+            raise WrongPlanError(f"`{deadline.text}` is due at tick {due}, and comes at tick {t}")
+        due = max(t + skipped.get(t, 0) + deadline.every, first)
+    if end - begin > deadline.every:
+        raise WrongPlanError(
+            f"`{deadline.text}` is due every {deadline.every} ticks, but each period has a wait "
+            f"of {end - begin}, as from tick {begin} to tick {end}"
+        )
+
+
+def _check_claims(plan: Plan, worst: Gap) -> int:
     """Check the cost, the bound and the status against one another, and return the cost."""
-    condition = mission.optimize.text
-    if not word.pi_instants or word.pi_instants[-1] < word.times[word.loop]:
-        raise WrongPlanError(f"`{condition}` must hold again and again, but no suffix makes it so")
-    begin, end = word.longest_gap
-    cost = end - begin
+    cost, weight = worst.cost, worst.objective.weight
     if plan.cost != cost:
         raise WrongPlanError(
-            f"the plan claims cost {plan.cost}, but its cost is {cost}: "
-            f"the longest wait for `{condition}` is from tick {begin} to tick {end}"
+            f"the plan claims cost {plan.cost}, but its cost is {cost}: the longest wait for "
+            f"`{worst.objective.text}` is from tick {worst.begin} to tick {worst.end}"
+            + f", and counts {weight} times"
+            * (weight > 1)
         )
     if plan.lower_bound is None or plan.lower_bound > cost:
         raise WrongPlanError(f"{plan.lower_bound} is no lower bound for a plan of cost {cost}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import dataclass
@@ -9,10 +10,35 @@ from functools import cached_property
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso
-from lomp_planner.logic.formula import Formula
-from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.logic.formula import Formula, Op
+from lomp_planner.mission.model import Mission, Objective, Robot
+from lomp_planner.mission.past import Letter
+from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.replay import Replay, replay
+
+
+@dataclass(frozen=True)
+class Gap:
+    """An objective's longest wait once the routes repeat: from tick ``begin`` to tick ``end``.
+
+    ``instants`` are the ticks at which it holds, in the prefix and in the first period.
+    """
+
+    objective: Objective
+    instants: tuple[int, ...]
+    begin: int
+    end: int
+
+    @property
+    def ticks(self) -> int:
+        """The length of the wait."""
+        return self.end - self.begin
+
+    @property
+    def cost(self) -> int:
+        """The length times the objective's weight."""
+        return self.ticks * self.objective.weight
 
 
 @dataclass(frozen=True)
@@ -27,43 +53,81 @@ class TeamWord:
     loop: int
     period: int
     occurrences: Mapping[str, list[list[int]]]
-    optimize: Formula
+    objectives: tuple[Objective, ...]
 
     @cached_property
-    def letters(self) -> tuple[frozenset[str], ...]:
-        """The propositions that hold at each of ``times``."""
+    def signals(self) -> tuple[Letter, ...]:
+        """The propositions that hold at each of ``times``, as `Mission.signals` gives them."""
         letters: list[set[str]] = [set() for _ in self.times]
         for name in self.occurrences:
-            for index in self._indices(name):
+            for index in self.indices(name):
                 letters[index].add(name)
         return tuple(map(frozenset, letters))
 
     @cached_property
+    def letters(self) -> tuple[Letter, ...]:
+        """The propositions that hold at each of ``times``, as a user could write them."""
+        hidden = {name for name in self.occurrences if "\0" in name}
+        return tuple(letter - hidden for letter in self.signals) if hidden else self.signals
+
+    @cached_property
     def lasso(self) -> Lasso:
         """The word without its times, on which formulas have a value."""
-        return Lasso(len(self.times), self.loop, self._indices)
+        return Lasso(len(self.times), self.loop, self.indices)
+
+    def after(self, witness: tuple[Letter, ...]) -> Lasso:
+        """`lasso`, with the letters of ``witness`` before it."""
+        shift = len(witness)
+
+        def indices(name: str) -> Iterator[int]:
+            yield from (index for index, letter in enumerate(witness) if name in letter)
+            yield from (index + shift for index in self.indices(name))
+
+        return Lasso(len(self.times) + shift, self.loop + shift, indices) if shift else self.lasso
+
+    def indices(self, name: str) -> Iterator[int]:
+        """The letters in which a proposition holds, in no order and perhaps more than once."""
+        ticks = itertools.chain.from_iterable(self.occurrences.get(name, ()))
+        return map(self._index_of_time.__getitem__, ticks)
+
+    def instants(self, condition: Formula) -> tuple[int, ...]:
+        """The ticks at which a Boolean formula holds, in the prefix and in the first period."""
+        if condition.op is Op.ATOM:
+            return tuple(sorted(set[int]().union(*self.occurrences.get(condition.name, ()))))
+        return tuple(self.times[index] for index in self.lasso.where(condition))
+
+    def longest_wait(self, instants: tuple[int, ...], text: str) -> tuple[int, int]:
+        """The first two of the repeating ``instants`` of a condition that are farthest apart."""
+        lap = instants[bisect.bisect_left(instants, self.times[self.loop]) :]
+        if not lap:
+            raise WrongPlanError(f"`{text}` must hold again and again, but no suffix makes it so")
+        gaps = itertools.pairwise([*lap, lap[0] + self.period])
+        return max(gaps, key=lambda gap: gap[1] - gap[0])
+
+    @cached_property
+    def gaps(self) -> tuple[Gap, ...]:
+        """The longest gap of each of the mission's objectives, in their order."""
+        found = ((objective, self.instants(objective.formula)) for objective in self.objectives)
+        return tuple(Gap(o, ticks, *self.longest_wait(ticks, o.text)) for o, ticks in found)
+
+    @cached_property
+    def worst(self) -> Gap:
+        """The first of `gaps` that sets the plan's cost."""
+        return max(self.gaps, key=lambda gap: gap.cost)
+
+    @property
+    def longest_gap(self) -> tuple[int, int]:
+        """Where `worst` begins and ends."""
+        return self.worst.begin, self.worst.end
 
     @cached_property
     def pi_instants(self) -> tuple[int, ...]:
-        """The ticks at which π holds, in the prefix and in the first period."""
-        return tuple(self.times[index] for index in self.lasso.where(self.optimize))
-
-    @cached_property
-    def longest_gap(self) -> tuple[int, int]:
-        """The first two π instants of the repeating part that are the plan's cost apart."""
-        instants = [t for t in self.pi_instants if t >= self.times[self.loop]]
-        if not instants:
-            raise WrongPlanError("what the mission optimises never holds once the routes repeat")
-        gaps = itertools.pairwise([*instants, instants[0] + self.period])
-        return max(gaps, key=lambda gap: gap[1] - gap[0])
+        """The ticks at which some objective holds, in the prefix and in the first period."""
+        return tuple(sorted({t for o in self.objectives for t in self.instants(o.formula)}))
 
     @cached_property
     def _index_of_time(self) -> dict[int, int]:
         return {t: index for index, t in enumerate(self.times)}
-
-    def _indices(self, name: str) -> Iterator[int]:
-        ticks = itertools.chain.from_iterable(self.occurrences.get(name, ()))
-        return map(self._index_of_time.__getitem__, ticks)
 
 
 def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> TeamWord:
@@ -73,28 +137,38 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
     """
     if not plan.robots or plan.period is None:
         raise WrongPlanError(f"the plan has no routes: its status is {plan.status}")
-    return spell(mission, replay(plan.robots, plan.period), only)
+    return spell(mission, replay(on_floor(mission, plan).robots, plan.period), only)
 
 
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
     """The word of a replay. A robot spends no time on a vertex, so it arrives as it departs."""
     instants: set[int] = set()
     occurrences: dict[str, list[list[int]]] = {}
+    unowned, visits = only or (), mission.visits
     for robot in mission.robots:
-        wanted = bare_names(robot, only or ())
+        prefix, labels = f"{robot.name}.", robot.labels
+        wanted = {name[len(prefix) :] for name in unowned if name.startswith(prefix)}.union(unowned)
+        arrivals: dict[str, list[int]] = {}
         for (vertex, _, _), ticks in run.departures[robot.name].items():
             instants.update(ticks)
-            if only is None or vertex in wanted or not wanted.isdisjoint(robot.labels[vertex]):
-                for name in mission.emits(robot, vertex):
-                    occurrences.setdefault(name, []).append(ticks)
+            named = only is None or vertex in wanted or vertex in visits
+            if named or not wanted.isdisjoint(labels[vertex]):
+                arrivals.setdefault(vertex, []).extend(ticks)
+        for vertex, ticks in arrivals.items():
+            for name in (mission.signals if vertex in visits else mission.emits)(robot, vertex):
+                occurrences.setdefault(name, []).append(ticks)
+        for (vertex, action), ticks in run.actions.get(robot.name, {}).items():
+            for name in mission.emits(robot, vertex, action) - mission.emits(robot, vertex):
+                occurrences.setdefault(name, []).append(ticks)
     times = tuple(sorted(instants))
-    loop = times.index(run.settled)
-    return TeamWord(times, loop, run.period, occurrences, mission.optimize.formula)
+    loop = bisect.bisect_left(times, run.settled)
+    return TeamWord(times, loop, run.period, occurrences, mission.objectives)
 
 
 def mentioned(mission: Mission) -> set[str]:
-    """The propositions that occur in the mission's rules or in π."""
-    names = set(mission.optimize.formula.propositions)
+    """The propositions that occur in the mission's rules, objectives or deadlines."""
+    conditions = (*mission.objectives, *mission.deadlines)
+    names = {name for condition in conditions for name in condition.formula.propositions}
     for rule in mission.rules:
         owners = [f"{robot.name}." for robot in mission.robots] if rule.each_robot else [""]
         names.update(map("".join, itertools.product(owners, rule.formula.propositions)))

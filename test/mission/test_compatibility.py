@@ -81,7 +81,7 @@ def test_the_schema_accepts_every_case():
     [
         ("formula:", "formulas:"),
         ("optimize: gather", ""),
-        ("optimize: gather", "optimize: [gather]"),
+        ("optimize: gather", "optimize: []"),
         ("time: 3", "time: -3"),
         ("time: 3", "to: bay"),
         ("between: [dock, bay]", "from: dock"),

@@ -98,7 +98,7 @@ def test_a_message_names_the_file_line_column_and_key():
     [
         ("optimize", "optimise", "did you mean 'optimize'"),
         ("optimize: gather", "optimize:", "the formula is empty"),
-        ("optimize: gather", "optimize: [gather, upload]", "one condition"),
+        ("optimize: gather", "optimize: []", "the list is empty"),
         ("optimize: gather", "optimize: GF gather", "temporal operator"),
         (FORMULA, "each_robot: GF r1.gather", "'r1.gather' names a robot"),
         (FORMULA, "formula: {r1: GF gather}", "a formula or a list"),

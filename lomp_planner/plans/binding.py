@@ -1,0 +1,57 @@
+"""What a plan and its mission need of each other: the plan's past, and the floor's names."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from lomp_planner.errors import WrongPlanError
+from lomp_planner.mission.model import Mission
+from lomp_planner.mission.past import Past
+from lomp_planner.plans.plan import Plan, Route, Stop
+
+
+def under_way(mission: Mission, plan: Plan) -> Mission:
+    """``mission`` with the past that ``plan`` goes on from, unless it has one or the plan none."""
+    return mission if mission.past or not plan.past else with_past(mission, plan.past)
+
+
+def with_past(mission: Mission, past: Past) -> Mission:
+    """``mission`` from ``past`` on. A rule or deadline that the past does not know is new.
+
+    Each robot's ``start`` becomes the vertex of its first arrival.
+    """
+    for robot in mission.robots:
+        if robot.name not in past.approaches:
+            raise WrongPlanError(f"the plan's past does not say where {robot.name} is")
+        if (vertex := past.approaches[robot.name].vertex) not in robot.labels:
+            raise WrongPlanError(
+                f"at tick {past.at} {robot.name} is bound for {vertex!r}, which is not on its map"
+            )
+    clocks = tuple(deadline.clock for deadline in mission.deadlines)
+    if past.clocks or len(past.dues) != len(clocks):
+        known = dict(zip(past.clocks, past.dues, strict=False))
+        dues = tuple(known.get(d.clock, past.at + d.first) for d in mission.deadlines)
+        past = replace(past, dues=dues)
+    robots = tuple(replace(r, start=past.approaches[r.name].vertex) for r in mission.robots)
+    return replace(mission, robots=robots, past=replace(past, clocks=clocks))
+
+
+def on_floor(mission: Mission, plan: Plan) -> Plan:
+    """``plan`` in the names of the joint floor, where fleets' graphs name a place differently.
+
+    Its JSON still names each robot's waypoints as the robot's own file does.
+    """
+    aliases = {r.name: r.map.aliases for r in mission.robots if r.map.aliases}
+    if not aliases:
+        return plan
+
+    def renamed(robot: str, stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
+        names = aliases.get(robot, {})
+        return tuple(replace(stop, vertex=names.get(stop.vertex, stop.vertex)) for stop in stops)
+
+    routes = {
+        robot: Route(renamed(robot, route.prefix), renamed(robot, route.suffix))
+        for robot, route in plan.robots.items()
+    }
+    own = {robot: {new: old for old, new in names.items()} for robot, names in aliases.items()}
+    return replace(plan, robots=routes, own_names=own)
