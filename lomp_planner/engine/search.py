@@ -17,7 +17,6 @@ from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.window import raise_bound, search_windows
-from lomp_planner.engine.statespace.monitors import guard_of
 from lomp_planner.engine.strategies.strategy import strategies
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
@@ -57,10 +56,12 @@ def short_team(
 ) -> tuple[Team, bool] | None:
     """The team on reduced maps, if they help, and whether its plans are the mission's.
 
-    They are not if collisions or rules that mind empty letters had to go. Its bounds always hold.
+    They are not if collisions, zones or rules that mind empty letters had to go. Its bounds
+    always hold.
     """
     rules = team.rules
-    if len(team.members) == 1 or rules.pi.may_allow(guard_of(rules.pi), (), ()):
+    conditions = rules.pi, *rules.objectives[1:], *rules.deadlines
+    if len(team.members) == 1 or any(rule.step(rule.initial, ()) for rule in conditions):
         return None
     shortened = shorten(runner, team.mission, rules, worthwhile)
     if shortened is None:
@@ -69,7 +70,9 @@ def short_team(
         part: rule for part, rule in rules.team.items() if translator.ignores_empty_letters(part)
     }
     short = build_team(runner, shortened.mission, replace(rules, team=kept), team.reductions)
-    exact = len(kept) == len(rules.team) and not team.mission.avoid_collisions
+    exact = len(kept) == len(rules.team) and not (
+        team.mission.avoid_collisions or team.mission.zones
+    )
     return replace(short, restore=shortened.restore), exact
 
 

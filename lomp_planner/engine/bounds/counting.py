@@ -17,20 +17,39 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 
+# Each goal costs some shortest-path searches before any plan is sought.
+_MOST_GOALS = 6
+
 
 def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
-    """Report a lower bound or that there is no plan, and return the demands that it rests on."""
-    demands = find_demands(team)
-    lasting = np.concatenate([kind.nodes for kind in team.kinds])
-    if demands[0].gap >= FAR or not _keeps_team_rules(team, lasting):
+    """Report a lower bound or that there is no plan, and return the demands that it rests on.
+
+    Each goal is counted alone. The demands of the goal with the highest bound come first.
+    """
+    goals, lasting = team.goals, np.concatenate([kind.nodes for kind in team.kinds])
+    if not _keeps_team_rules(team, lasting):
         runner.prove_infeasible()
+    others = sorted(range(1, len(goals)), key=lambda at: (-goals[at].weight, goals[at].every))
+    counted = []
+    for index in (0, *others[: _MOST_GOALS - 1]):
+        demands = find_demands(team, index)
+        gap = FAR if demands[0].gap >= FAR else _least_gap(team, demands)
+        if gap >= FAR or gap > goals[index].every:
+            runner.prove_infeasible()
+        counted.append((gap * goals[index].weight, demands))
+    counted.sort(key=lambda pair: -pair[0])
+    runner.prove(counted[0][0])
+    return [demand for _, demands in counted for demand in demands]
+
+
+def _least_gap(team: Team, demands: list[Demand]) -> int:
+    """A lower bound on the longest gap of the goal that makes these demands."""
     bound = math.ceil(demands[0].gap)
     for demand in demands:
         bound = _least_supplied(demand, bound)
         if _spare_share(demand, bound) == 0 and not _manages_without_spare(team, demand, bound):
             bound += 1
-    runner.prove(max(_next_possible_gap(team, demand, bound) for demand in demands))
-    return demands
+    return max(_next_possible_gap(team, demand, bound) for demand in demands)
 
 
 def _instants(hops: Ints, bound: int) -> Ints:

@@ -36,11 +36,12 @@ class Supply:
 
 @dataclass(frozen=True)
 class Demand:
-    """Every instant of π needs ``need`` robots arriving on nodes that ``counts`` has."""
+    """Every instant of the team's ``goal`` needs ``need`` robots arriving where it ``counts``."""
 
     need: int
     counts: Flags
     supplies: tuple[Supply, ...]
+    goal: int = 0
 
     @property
     def gap(self) -> Fraction:
@@ -50,9 +51,10 @@ class Demand:
         return Fraction(self.need) / sum(supply.robots / supply.gap for supply in self.supplies)
 
 
-def find_clauses(team: Team) -> list[frozenset[str]]:
-    """Some minimal sets of propositions of which π needs at least one each."""
-    pi, guard = team.rules.pi, guard_of(team.rules.pi)
+def find_clauses(team: Team, goal: int = 0) -> list[frozenset[str]]:
+    """Some minimal sets of propositions of which the goal needs at least one each."""
+    pi = team.goals[goal].rule if goal else team.rules.pi
+    guard = guard_of(pi)
     names = [name for name in pi.propositions if name in team.alphabet.bits]
     clauses: list[frozenset[str]] = []
     if pi.may_allow(guard, (), ()):
@@ -69,9 +71,9 @@ def find_clauses(team: Team) -> list[frozenset[str]]:
     return list(dict.fromkeys(clauses)) or [frozenset()]
 
 
-def find_demands(team: Team) -> list[Demand]:
-    """One demand for each of π's clauses and one for all together, the hardest first."""
-    meets = [team.emitting(clause) for clause in find_clauses(team)]
+def find_demands(team: Team, goal: int = 0) -> list[Demand]:
+    """One demand for each of a goal's clauses and one for all together, the hardest first."""
+    meets = [team.emitting(clause) for clause in find_clauses(team, goal)]
     asked = [(1, counts) for counts in meets] or [(1, np.ones(len(team.graph), np.bool_))]
     if len(meets) > 1:
         covers = sum(counts.astype(np.int64) << bit for bit, counts in enumerate(meets))
@@ -79,7 +81,8 @@ def find_demands(team: Team) -> list[Demand]:
         asked.insert(0, (need, np.logical_or.reduce(meets)))
     distinct = {(need, counts.tobytes()): (need, counts) for need, counts in asked}
     demands = [
-        Demand(need, counts, tuple(_supplies(team, counts))) for need, counts in distinct.values()
+        Demand(need, counts, tuple(_supplies(team, counts)), goal)
+        for need, counts in distinct.values()
     ]
     return sorted(demands, key=lambda demand: -demand.gap)
 

@@ -3,30 +3,35 @@
 A robot is on a *leg* with some ticks *left*. Legs numbered below the number of nodes mean
 "arriving on that node now" and have none left. A state is each robot's leg and ticks and the
 monitor's words, packed into a row. Interchangeable robots are kept sorted, so each arc's label
-says which slot each robot continues in: it is the row (ticks, one word for each thread), where
-the threads are the robots' slots and then the monitor's words of marks.
+says which slot each robot continues in: it is the row (ticks, one word for each slot). The robots
+hold the first slots, and the monitor's words of marks the rest.
 """
 
 from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints, halted, helper, kernel
 from lomp_planner.engine.kernels.monitor import Monitor, holds, step
+from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.kernels.table import Table, intern
 from lomp_planner.engine.kernels.windows import GapWindows, fits_windows
 
 DONE, PAUSED, STORE_FULL, ROWS_FULL = range(4)
 
-# The columns of Motion.legs. A leg on a node has both ends there and no length.
-SOURCE, TARGET, LENGTH, NODE = range(4)
+# The columns of Motion.legs: its step, the vertex that it keeps to itself throughout, its ticks,
+# and the node at its end. The first two are -1 where the floor's rules ask nothing.
+STEP, HELD, LENGTH, NODE = range(4)
 
 
 class Motion(NamedTuple):
     """How the robots move. Node n has ``moves[first[n]:first[n + 1]]``: rows (leg, ticks, marks).
 
     ``letters`` is by node. ``kinds`` is by slot, and equal for interchangeable robots.
-    ``fields`` has rows (word, shift, mask) that place robots and monitor words in a state.
+    ``fields`` has rows (word, shift, mask) that place robots and monitor words in a state. Each
+    step's clashes are in order of the other step.
     """
 
     first: Ints
@@ -36,7 +41,13 @@ class Motion(NamedTuple):
     kinds: Ints
     fields: Ints
     clock_bits: int
-    avoid_collisions: bool
+    steps: Steps
+
+
+def open_floor() -> Steps:
+    """The table for a floor without rules."""
+    none, few = np.zeros(0, np.int64), np.zeros(0, np.int32)
+    return Steps(none.reshape(0, 3), none, few.reshape(0, 3), none, few, none)
 
 
 class Store(NamedTuple):
@@ -81,18 +92,48 @@ BY_ROBOT = "choice", "chosen_leg", "chosen_left", "marks", "leg", "left", "codes
 
 
 @helper
-def _collide(legs: Ints, a: int, a_left: int, b: int, b_left: int) -> bool:
-    """Whether two robots on these legs break one of the three rules before either is done."""
-    if legs[a, SOURCE] == legs[b, TARGET] and legs[a, TARGET] == legs[b, SOURCE]:
-        return True
-    if legs[a, TARGET] != legs[b, TARGET]:
+def _clash(motion: Motion, a: int, a_left: int, b: int, b_left: int) -> bool:
+    """Whether two robots on these legs exclude each other before either is done."""
+    steps, one, other = motion.steps, motion.legs[a, STEP], motion.legs[b, STEP]
+    if one < 0 or other < 0:
+        return bool(motion.legs[a, HELD] == motion.legs[b, HELD] >= 0)
+    row, end = steps.first[one], steps.first[one + 1]
+    if row == end or other < steps.clashes[row, 0] or other > steps.clashes[end - 1, 0]:
         return False
-    if legs[a, SOURCE] == legs[b, SOURCE]:
-        a_lead: int = legs[a, LENGTH] - a_left - (legs[b, LENGTH] - b_left)
-        return a_lead == 0 or (a_left >= b_left if a_lead > 0 else a_left <= b_left)
-    if a_left > b_left:
-        return bool(legs[a, SOURCE] == legs[a, TARGET])
-    return a_left == b_left or bool(legs[b, SOURCE] == legs[b, TARGET])
+    above = end - 1
+    while row < above:
+        middle = (row + above) >> 1
+        if steps.clashes[middle, 0] < other:
+            row = middle + 1
+        else:
+            above = middle
+    offset = motion.legs[a, LENGTH] - a_left - (motion.legs[b, LENGTH] - b_left)
+    while row < end and steps.clashes[row, 0] == other:
+        if steps.clashes[row, 1] <= offset <= steps.clashes[row, 2]:
+            return True
+        row += 1
+    return False
+
+
+@helper
+def _is_free(motion: Motion, scratch: Scratch, robot: int, leg: int, left: int) -> bool:
+    """Whether the floor has room for the robot beside the chosen legs of those before it."""
+    steps, step = motion.steps, motion.legs[leg, STEP]
+    if step < 0:
+        return True
+    for other in range(robot):
+        if _clash(motion, leg, left, scratch.chosen_leg[other], scratch.chosen_left[other]):
+            return False
+    for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
+        room = steps.capacity[steps.zones[row]]
+        for other in range(robot):
+            theirs = motion.legs[scratch.chosen_leg[other], STEP]
+            if theirs >= 0:
+                for their_row in range(steps.zone_first[theirs], steps.zone_first[theirs + 1]):
+                    room -= steps.zones[their_row] == steps.zones[row]
+        if room < 1:
+            return False
+    return True
 
 
 @helper
@@ -170,9 +211,9 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
         state = intern(store.states, scratch.key)
         store.pi[state] = scratch.known[1]
         if ticks:
-            for thread in range(robots, len(scratch.tag) - 1):
-                marks = scratch.rows[row, monitor.state_words + thread - robots]
-                scratch.tag[1 + thread] = marks | thread
+            for slot in range(robots, len(scratch.tag) - 1):
+                marks = scratch.rows[row, monitor.state_words + slot - robots]
+                scratch.tag[1 + slot] = marks | slot
             store.target[store.first[end]] = state
             store.label[store.first[end]] = intern(store.labels, scratch.tag)
             store.first[end] += 1
@@ -191,12 +232,7 @@ def _choose(motion: Motion, scratch: Scratch, robot: int) -> bool:
         scratch.choice[robot] += 1
         new_leg = leg if left else motion.moves[move, 0]
         new_left = left if left else motion.moves[move, 1]
-        other = 0 if motion.avoid_collisions else robot
-        while other < robot and not _collide(
-            motion.legs, new_leg, new_left, scratch.chosen_leg[other], scratch.chosen_left[other]
-        ):
-            other += 1
-        if other == robot:
+        if _is_free(motion, scratch, robot, new_leg, new_left):
             scratch.chosen_leg[robot], scratch.chosen_left[robot] = new_leg, new_left
             scratch.marks[robot] = 0 if left else motion.moves[move, 2]
             return True
@@ -269,8 +305,8 @@ def _fits(motion: Motion, scratch: Scratch, plan: Ints, places: Ints, depth: int
         apart = places[scratch.choice[depth], 2] - places[scratch.choice[earlier], 2]
         if plan[depth, 5 + earlier] > 1 and apart % plan[depth, 5 + earlier]:
             return False
-        if motion.avoid_collisions and _collide(
-            motion.legs,
+        if _clash(
+            motion,
             scratch.leg[slot],
             scratch.left[slot],
             scratch.leg[other],

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from lomp_planner.engine.kernels.heap import Heap, pop, push
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints, halted, helper, kernel
-from lomp_planner.engine.kernels.monitor import THREAD_BITS
+from lomp_planner.engine.kernels.monitor import SLOT_BITS
 
-THREAD_MASK = (1 << THREAD_BITS) - 1
+SLOT_MASK = (1 << SLOT_BITS) - 1
 
 
 class Arcs(NamedTuple):
@@ -158,10 +158,10 @@ def find_components(
 
 
 @helper
-def _leader(leaders: Ints, thread: int) -> int:
-    while leaders[thread] != thread:
-        thread = leaders[thread]
-    return thread
+def _leader(leaders: Ints, holder: int) -> int:
+    while leaders[holder] != holder:
+        holder = leaders[holder]
+    return holder
 
 
 @kernel
@@ -176,18 +176,18 @@ def judge_components(
     tally: Ints,
     halt: Ints,
 ) -> None:
-    """Set ``good`` on the nodes of components with a cycle through π and every thread's marks.
+    """Set ``good`` on the nodes of components with a cycle through π and every holder's marks.
 
-    ``who[node, slot]`` (-1 before) names the thread in each slot along a spanning tree. An arc
-    that disagrees with the tree lets two threads trade places, and then they share their marks.
+    ``who[node, slot]`` (-1 before) names the holder in each slot along a spanning tree. An arc
+    that disagrees with the tree lets two holders trade places, and then they share their marks.
     """
-    threads, leaders, marks = len(wanted), tally[0], tally[1]
+    holders, leaders, marks = len(wanted), tally[0], tally[1]
     for root in range(len(part)):
         if part[root] != root:
             continue
-        for thread in range(threads):
-            who[root, thread] = leaders[thread] = thread
-            marks[thread] = 0
+        for holder in range(holders):
+            who[root, holder] = leaders[holder] = holder
+            marks[holder] = 0
         queue[0], done, size, accepts = root, 0, 1, False
         while done < size:
             if halted(halt):
@@ -203,18 +203,18 @@ def judge_components(
                 if fresh:
                     queue[size] = target
                     size += 1
-                for slot in range(threads):
-                    word, thread = arcs.labels[arcs.label[arc], 1 + slot], who[node, slot]
-                    marks[thread] |= word
+                for slot in range(holders):
+                    word, holder = arcs.labels[arcs.label[arc], 1 + slot], who[node, slot]
+                    marks[holder] |= word
                     if fresh:
-                        who[target, word & THREAD_MASK] = thread
-                    elif who[target, word & THREAD_MASK] != thread:
-                        other = _leader(leaders, who[target, word & THREAD_MASK])
-                        leaders[other] = _leader(leaders, thread)
-        for thread in range(threads):
-            marks[_leader(leaders, thread)] |= marks[thread]
-        for thread in range(threads):
-            accepts &= wanted[thread] & ~marks[_leader(leaders, thread)] == 0
+                        who[target, word & SLOT_MASK] = holder
+                    elif who[target, word & SLOT_MASK] != holder:
+                        other = _leader(leaders, who[target, word & SLOT_MASK])
+                        leaders[other] = _leader(leaders, holder)
+        for holder in range(holders):
+            marks[_leader(leaders, holder)] |= marks[holder]
+        for holder in range(holders):
+            accepts &= wanted[holder] & ~marks[_leader(leaders, holder)] == 0
         for index in range(size):
             good[queue[index]] = accepts
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from lomp_planner.engine.kernels.jit import Ints, helper
 
-THREAD_BITS = 12
-"""A word of marks keeps its lowest bits for the thread that it continues as."""
+SLOT_BITS = 12
+"""A word of marks keeps its lowest bits for the slot in which its holder continues."""
 
 # The columns of Monitor.automata.
 STATE_WORD, STATE_SHIFT, STATE_MASK, MARK_WORD, FIRST_STATE, STATE_COUNT, SET_SHIFT = range(7)

@@ -8,7 +8,7 @@ from lomp_planner.engine.kernels.jit import FAR, Ints, helper
 
 
 class GapWindows(NamedTuple):
-    """Each instant of π needs ``needs[d]`` robots to contribute to demand d.
+    """Demand d needs ``needs[d]`` robots to contribute at once, within every ``bounds[d]`` ticks.
 
     For a robot at the end of a leg, ``ahead[d, leg, k]`` is the least time to its contribution
     number k from now and ``behind[d, leg, k]`` the least time since number k going back. The last
@@ -18,7 +18,7 @@ class GapWindows(NamedTuple):
     needs: Ints
     ahead: Ints
     behind: Ints
-    bound: int
+    bounds: Ints
 
 
 @helper
@@ -49,9 +49,8 @@ def fits_windows(windows: GapWindows, legs: Ints, left: Ints, scratch: Ints) -> 
 
     The two excesses are the least time since the last π and the least time to the next.
     """
-    bound = windows.bound
     for demand in range(len(windows.needs)):
-        need = windows.needs[demand]
+        need, bound = windows.needs[demand], windows.bounds[demand]
         until = _excess(windows.ahead[demand], need, bound, legs, left, 1, scratch)
         if until > bound:
             return False

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.monitor import SLOT_BITS
 from lomp_planner.engine.model.robots import Design
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.statespace.monitors import Alphabet
@@ -39,10 +40,14 @@ class Goal:
 
 @dataclass(frozen=True)
 class OwnDeadline:
-    """A deadline that one robot keeps by arriving on ``nodes``. Times are as in `Goal`."""
+    """A deadline that one robot keeps by arriving on ``nodes``. Times are as in `Goal`.
+
+    The arcs onto those nodes have ``mark``, which is one of the robot's own marks.
+    """
 
     condition: Condition
     nodes: Flags
+    mark: int
     every: int
     first: int
 
@@ -75,11 +80,15 @@ def own_deadlines(
 ) -> tuple[OwnDeadline, ...]:
     """One robot's deadlines. ``arrival`` has each node's vertex as its design numbers them."""
     own = (at for at, owner in enumerate(rules.owners) if owner == robot)
+    shift = SLOT_BITS + sum(rule.mark_count for rule in rules.own[robot])
     return tuple(
         OwnDeadline(
-            mission.deadlines[at], np.isin(arrival, list(kept)), *_clock(mission, rules, at)
+            mission.deadlines[at],
+            np.isin(arrival, list(kept)),
+            1 << bit,
+            *_clock(mission, rules, at),
         )
-        for at, (kept, _) in zip(own, design.deadlines, strict=True)
+        for bit, (at, (kept, _)) in enumerate(zip(own, design.deadlines, strict=True), shift)
     )
 
 

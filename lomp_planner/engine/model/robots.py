@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lomp_planner.engine.kernels.expand import Motion
+from lomp_planner.engine.kernels.expand import Motion, open_floor
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.monitor import STATE_SHIFT, STATE_WORD
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
+from lomp_planner.engine.model.starts import approaches, starting_from
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer
 from lomp_planner.engine.statespace.graph import Graph
-from lomp_planner.engine.statespace.monitors import Alphabet, compile_rules
-from lomp_planner.logic.automata import Automaton
+from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
+from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 from lomp_planner.mission.model import Action, Edge, Mission, Roadmap
 
+# NumPy's stacking, filtering and sorting each copy the edges once.
 _WORKING_COPIES_OF_EDGES = 5
+
+_RECURRENCE = Automaton(
+    ("p",), ((0, NEVER, ALWAYS),), ((Transition(2, 0, 1), Transition(ALWAYS, 0, 0)),), 0, 1
+)
+"""``G F p``. A robot's own deadline is in its graph as this, without a clock."""
 
 _ByVertex = frozenset[tuple[int, frozenset[str]]]
 
@@ -43,10 +51,19 @@ class Design:
 
 
 @dataclass(frozen=True)
+class Start:
+    """A robot's first arrival: where, at what time, and the states that each own rule may be in."""
+
+    vertex: int
+    time: int
+    states: tuple[frozenset[int], ...]
+
+
+@dataclass(frozen=True)
 class Reduced:
     """The graph of the robots of one design, whose nodes are a vertex and states of their rules.
 
-    Robot i starts on node i, one tick before time 0, on a vertex of its own that is on no map.
+    Robot i starts on node i at time 0, on a vertex of its own that is on no map.
     ``recurrent`` nodes are those on a cycle that keeps the own rules.
     """
 
@@ -61,8 +78,11 @@ def design_robots(
     """Each robot's design, with vertices as ``numbers`` has them."""
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
     roads = {m: pack_edges(m.edges, vertices, rules.scale) for m in mission.maps}
+    unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
     packed = {
-        (roadmap, actions): _with_actions(roads[roadmap], actions, numbers, rules.scale).tobytes()
+        (roadmap, actions): _with_actions(
+            roads[roadmap], actions, unfinished, numbers, rules.scale
+        ).tobytes()
         for roadmap, actions in {(robot.map, robot.actions) for robot in mission.robots}
     }
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
@@ -114,7 +134,9 @@ def design_robots(
     return designs
 
 
-def reduce_robots(runner: Runner, design: Design, starts: Sequence[int], vertices: int) -> Reduced:
+def reduce_robots(
+    runner: Runner, design: Design, starts: Sequence[Start], vertices: int
+) -> Reduced:
     """The robots' graph. If one of them cannot keep its own rules for ever, there is no plan.
 
     Their vertices before the start are numbered from ``vertices``.
@@ -122,24 +144,28 @@ def reduce_robots(runner: Runner, design: Design, starts: Sequence[int], vertice
     size = vertices + len(starts)
     roads = np.frombuffer(design.edges, np.int64).reshape(-1, 3)
     runner.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
-    edges = np.vstack([roads, [(vertices + i, start, 1) for i, start in enumerate(starts)]])
+    edges = np.vstack([roads, [(vertices + i, s.vertex, s.time) for i, s in enumerate(starts)]])
     edges = edges[~np.isin(edges[:, 1], list(design.closed))]
-    alphabet = Alphabet(name for _, names in design.own_signals for name in names)
+    signals, automata = dict(design.own_signals), list(design.rules)
+    for index, (kept, _) in enumerate(design.deadlines):
+        automata.append(replace(_RECURRENCE, propositions=(f"deadline {index}",)))
+        signals |= {v: signals.get(v, frozenset()) | {f"deadline {index}"} for v in kept}
+    alphabet = Alphabet(name for names in signals.values() for name in names)
     letters = np.zeros((size, alphabet.words), np.int64)
-    signals = dict(design.own_signals)
     letters[list(signals)] = alphabet.letters(list(signals.values()))
     motion = Motion(
         first=np.searchsorted(edges[:, 0], np.arange(size + 1)),
         moves=np.column_stack([edges[:, 1:], np.zeros(len(edges), np.int64)]),
-        legs=np.repeat(np.arange(size), 4).reshape(size, 4),
+        legs=np.column_stack([np.full((size, 3), (-1, -1, 0)), np.arange(size)]),
         letters=letters,
         kinds=np.zeros(1, np.int64),
         fields=np.zeros((0, 3), np.int64),
         clock_bits=0,  # A lone robot is never between vertices at an instant of its own word.
-        avoid_collisions=False,
+        steps=open_floor(),
     )
-    explorer = Explorer(runner, motion, compile_rules(design.rules, alphabet, None), [0])
-    explorer.add_roots([[vertices + i] for i in range(len(starts))])
+    rulebook, words = _with_starts(automata, alphabet, starts)
+    explorer = Explorer(runner, motion, rulebook, [0])
+    explorer.add_roots([[vertices + i] for i in range(len(starts))], words)
     explorer.expand()
     graph = explorer.graph()
     graph.pi[:] = True
@@ -161,15 +187,41 @@ def pack_edges(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) ->
     return ordered
 
 
+def _with_starts(
+    automata: list[Automaton], alphabet: Alphabet, starts: Sequence[Start]
+) -> tuple[Rulebook, list[list[int]]]:
+    """The automata with a state for each set that a robot starts from, and each robot's words."""
+    initials = np.zeros((len(starts), len(automata)), np.int64)
+    for at, sets in enumerate(zip(*(start.states for start in starts), strict=True)):
+        for states in dict.fromkeys(sets):
+            automata[at] = starting_from(automata[at], states)
+            initials[[own == states for own in sets], at] = automata[at].initial
+    rulebook = compile_rules(automata, alphabet, None)
+    words = np.zeros((len(starts), len(rulebook.start)), np.int64)
+    for about, states_now in zip(rulebook.monitor.automata, initials.T, strict=True):
+        words[:, about[STATE_WORD]] |= states_now << about[STATE_SHIFT]
+    return rulebook, words.tolist()
+
+
 def _with_actions(
-    roads: Ints, actions: Sequence[Action], numbers: Mapping[Arrival, int], scale: int
+    roads: Ints,
+    actions: Sequence[Action],
+    unfinished: Set[Arrival],
+    numbers: Mapping[Arrival, int],
+    scale: int,
 ) -> Ints:
-    """The sorted rows of ``roads``, with a vertex for the end of each action."""
-    if not actions:
+    """The sorted rows of ``roads``, with a vertex for the end of each action.
+
+    An ``unfinished`` one has its end too, even if nobody may begin it any more.
+    """
+    if not actions and not unfinished:
         return roads
-    ends = [(numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // scale) for a in actions]
-    rows = np.vstack([roads, ends])
-    copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end, _ in ends]
+    loops = [
+        (numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // scale) for a in actions
+    ]
+    rows = np.vstack([roads, *loops])
+    ends = {(numbers[at[0], None], numbers[at]) for at in unfinished} | {loop[:2] for loop in loops}
+    copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end in ends]
     rows = np.vstack([rows, *copies])
     ordered: Ints = rows[np.lexsort(rows.T[::-1])]
     return ordered

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from lomp_planner.engine.model.starts import (
+    approaches,
+    parts_with_witnesses,
+    starting_from,
+    states_after,
+)
 from lomp_planner.engine.statespace.monitors import MARKS_PER_WORD
 from lomp_planner.logic.automata import Automaton
 from lomp_planner.logic.formula import Formula, Op, apply
-from lomp_planner.logic.splitting import split
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 
@@ -18,7 +23,12 @@ Arrival = tuple[str, str | None]
 """A vertex, and the action that ends there if there is one."""
 
 Signals = Mapping[Arrival, frozenset[str]]
+
+# The diagram of π with its invariants can double with each proposition.
 _MOST_PROPOSITIONS_IN_PI = 16
+
+# A robot's deadlines share its word of marks with its rules. Further ones are the team's.
+_MOST_OWN_DEADLINES = MARKS_PER_WORD // 2
 
 
 @dataclass(frozen=True)
@@ -40,6 +50,9 @@ class Rules:
     that is anything. ``pi`` is the automaton of ``G π``, and ``objectives`` and ``deadlines`` are
     the like for the mission's. ``owners`` has, for each deadline, the robot that alone can keep
     it, or None. ``scale`` divides every step's ticks.
+
+    With a past, a team automaton's ``initial`` state already stands for it. Own automata stay
+    alike for all robots, and ``own_starts`` has the states that each of them may be in.
     """
 
     own: tuple[tuple[Automaton, ...], ...]
@@ -51,6 +64,7 @@ class Rules:
     objectives: tuple[Automaton, ...]
     deadlines: tuple[Automaton, ...]
     owners: tuple[int | None, ...]
+    own_starts: tuple[tuple[frozenset[int], ...], ...]
 
 
 def sort_rules(mission: Mission, translator: Translator, reductions: Reductions) -> Rules:
@@ -59,7 +73,8 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     On the propositions that one robot alone emits, the team word is that robot's own word with
     empty letters put in. A rule that ignores those can be judged on the robot's word.
     """
-    parts = split(*mission.formulas())
+    witnessed, firsts = dict.fromkeys(parts_with_witnesses(mission)), approaches(mission)
+    parts = list(dict.fromkeys(part for part, _ in witnessed))
     condition = _with_invariants(mission.optimize.formula, parts)
     wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
     mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
@@ -68,26 +83,35 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     for index, emitted in enumerate(signals):
         for name in frozenset().union(*emitted.values()):
             emitters[name] |= {index}
-    own: list[list[Automaton]] = [[] for _ in mission.robots]
-    team = {}
-    for part in parts:
+    guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
+    deadlines = tuple(guards[len(mission.objectives) :])
+    owners = _owners(deadlines, emitters)
+    own: list[dict[tuple[Automaton, frozenset[int]], None]] = [{} for _ in mission.robots]
+    team: dict[Formula, Automaton] = {}
+    soonest = min(first.t for first in firsts)
+    for part, witness in witnessed:
         automaton = translator.automaton(part)
-        owners = {index for name in part.propositions for index in emitters.get(name, ())}
-        if reductions.own_rules and len(owners) == 1 < len(own):
-            held = own[owners.pop()]
-            marks = sum(other.mark_count for other in (*held, automaton))
-            if marks <= MARKS_PER_WORD and translator.ignores_empty_letters(part):
-                held.append(automaton)
+        able = {index for name in part.propositions for index in emitters.get(name, ())}
+        if reductions.own_rules and len(able) == 1 < len(own):
+            robot = able.pop()
+            marks = automaton.mark_count + sum(other.mark_count for other, _ in own[robot])
+            if marks + owners.count(robot) <= MARKS_PER_WORD and translator.ignores_empty_letters(
+                part
+            ):
+                # Only the team's first letter counts if it is empty, as it is for a latecomer.
+                missed = [frozenset[str]()] * (firsts[robot].t > soonest)
+                own[robot][automaton, states_after(automaton, witness or missed)] = None
                 continue
-        team[part] = automaton
+        automaton = starting_from(automaton, states_after(automaton, witness))
+        while team.setdefault(part, automaton) != automaton:
+            part = apply(Op.AND, part, part)
     divisor = math.gcd(
         *{edge.ticks for roadmap in mission.maps for edge in roadmap.edges},
         *{action.ticks for robot in mission.robots for action in robot.actions},
+        *{time for first in firsts for time in (first.t, first.departed)},
     )
-    guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
-    deadlines = tuple(guards[len(mission.objectives) :])
     return Rules(
-        tuple(map(tuple, own)),
+        tuple(tuple(automaton for automaton, _ in held) for held in own),
         team,
         translator.automaton(apply(Op.ALWAYS, condition)),
         signals,
@@ -95,14 +119,23 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         divisor if divisor and reductions.common_divisor else 1,
         tuple(guards[: len(mission.objectives)]),
         deadlines,
-        tuple(_owner(deadline, emitters) for deadline in deadlines),
+        tuple(owners),
+        tuple(tuple(states for _, states in held) for held in own),
     )
 
 
-def _owner(condition: Automaton, emitters: Mapping[str, frozenset[int]]) -> int | None:
-    """The robot whose arrivals alone decide whether the condition holds, if there is one."""
-    owners = {index for name in condition.propositions for index in emitters.get(name, ())}
-    return owners.pop() if len(owners) == 1 and not condition.step(condition.initial, ()) else None
+def _owners(
+    conditions: Sequence[Automaton], emitters: Mapping[str, frozenset[int]]
+) -> list[int | None]:
+    """For each condition, the robot whose arrivals alone decide whether it holds, if any."""
+    owners: list[int | None] = []
+    for condition in conditions:
+        able = {index for name in condition.propositions for index in emitters.get(name, ())}
+        alone = len(able) == 1 and not condition.step(condition.initial, ())
+        owners.append(
+            min(able) if alone and owners.count(min(able)) < _MOST_OWN_DEADLINES else None
+        )
+    return owners
 
 
 def _with_invariants(condition: Formula, parts: list[Formula]) -> Formula:
@@ -128,9 +161,10 @@ def _signals(mission: Mission, mentioned: frozenset[str]) -> Iterator[Signals]:
         ]
         for roadmap in mission.maps
     }
-    for robot in mission.robots:
+    for robot, first in zip(mission.robots, approaches(mission), strict=True):
         vertices = (*candidates[robot.map], *robot.own_labels, *mission.visits)
         arrivals: list[Arrival] = [(v, None) for v in vertices if v in robot.map.labels]
         arrivals += [(action.vertex, action.name) for action in robot.actions]
+        arrivals.append((first.vertex, first.action))
         emitted = ((at, mission.signals(robot, *at) & mentioned) for at in arrivals)
         yield {at: names for at, names in emitted if names}

@@ -20,14 +20,14 @@ from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.robots import pack_edges
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.schedules import earliest_suffix
+from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.walks import Visit, Walks, find_walks
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.mission.model import Edge, Mission, Roadmap, Robot
 from lomp_planner.plans.plan import Route, Schedule, Stop
 
+# A reduced map loses short periods and quick prefixes, so it must at least halve the graph.
 WORTHWHILE = 0.5
-_MADE_UP = "\0"
-_NOWHERE = f"{_MADE_UP}nowhere"
 
 
 @dataclass(frozen=True)
@@ -43,17 +43,18 @@ class _ShortMap:
     def edges(self) -> list[tuple[str, str, int]]:
         """The reduced map, in the engine's ticks."""
         walks, keys, edges = self.walks, list(self.keys), set()
+        nowhere = "~" * (1 + max(map(len, self.names)))  # Longer than any real name.
         odd, series = walks.durations(list(self.keys.values()))
         for name, source in self.sources.items():
             edges |= {(name, keys[key], ticks) for ticks, key in _with_bit(odd, source)}
             for ticks, key in (starts := _with_bit(series, source)):
-                anteroom = _MADE_UP + keys[key]
+                anteroom = nowhere + "~" + keys[key]
                 edges |= {(anteroom, anteroom, walks.period), (anteroom, keys[key], 1)}
                 if ticks == 1:
                     edges.add((name, keys[key], 1))
                 edges.add((name, anteroom, ticks - 1 or walks.period))
             if walks.roaming >> source & 1 and not starts:
-                edges |= {(name, _NOWHERE, 1), (_NOWHERE, _NOWHERE, 1)}
+                edges |= {(name, nowhere, 1), (nowhere, nowhere, 1)}
         return sorted(edges)
 
     def restore(self, route: Route, period: int) -> tuple[Route, int]:
@@ -61,10 +62,10 @@ class _ShortMap:
         before, lap = (
             [s for s in part if s.vertex in self.sources] for part in (route.prefix, route.suffix)
         )
-        before += [Stop(lap[0].vertex, lap[0].t)] if lap else []
+        before += lap[:1]
         prefix = self._fill(before)
         if lap:
-            suffix = self._fill([*lap, Stop(lap[0].vertex, lap[0].t + period)])
+            suffix = self._fill([*lap, replace(lap[0], t=lap[0].t + period)])
             return Route(prefix[:-1], suffix[:-1]), period
         way, loop = self.walks.roam(self.sources[before[-1].vertex])
         route = Route(prefix + self._stops(before[-1], way), self._stops(before[-1], loop))
@@ -73,6 +74,9 @@ class _ShortMap:
     def _fill(self, stops: Sequence[Stop]) -> tuple[Stop, ...]:
         filled = [stops[0]]
         for begin, end in itertools.pairwise(stops):
+            if end.action:
+                filled.append(end)
+                continue
             ticks = (end.t - begin.t) // self.scale
             walk = self.walks.walk(self.sources[begin.vertex], self.keys[end.vertex], ticks)
             filled += self._stops(begin, walk)
@@ -84,7 +88,7 @@ class _ShortMap:
 
 @dataclass(frozen=True)
 class Shortened:
-    """A mission on reduced maps, without collisions."""
+    """A mission on reduced maps, without collisions and zones."""
 
     mission: Mission
     maps: Mapping[str, _ShortMap]
@@ -111,12 +115,14 @@ def shorten(
     """Reduce each map that would shrink the team's graph to the share ``worthwhile`` or less."""
     crews: dict[tuple[Roadmap, frozenset[str]], list[Robot]] = {}
     for robot, signals in zip(mission.robots, rules.signals, strict=True):
-        crews.setdefault((robot.map, frozenset(v for v, _ in signals)), []).append(robot)
+        mentioned = frozenset(v for v, _ in signals) | {action.vertex for action in robot.actions}
+        crews.setdefault((robot.map, mentioned), []).append(robot)
+    starts = dict(zip((r.name for r in mission.robots), approaches(mission), strict=True))
     robots, maps = {robot.name: robot for robot in mission.robots}, {}
     for (_, mentioned), crew in crews.items():
         numbers = {name: number for number, name in enumerate(crew[0].labels)}
         keys = {name: number for name, number in numbers.items() if name in mentioned}
-        sources = list(dict.fromkeys([*keys, *(robot.start for robot in crew)]))
+        sources = list(dict.fromkeys([*keys, *(starts[robot.name].vertex for robot in crew)]))
         old = pack_edges(crew[0].edges, numbers, rules.scale)
         walks = find_walks(
             runner, old, len(numbers), list(keys.values()), [numbers[s] for s in sources]
@@ -133,10 +139,10 @@ def shorten(
             for robot in crew:
                 labels = {name: robot.labels.get(name, frozenset()) for name in names}
                 robots[robot.name], maps[robot.name] = (
-                    replace(robot, map=Roadmap(edges, labels), own_labels={}),
+                    replace(robot, map=Roadmap(edges, labels), own_labels={}, radius=0.0),
                     short,
                 )
-    shortened = replace(mission, robots=tuple(robots.values()), avoid_collisions=False)
+    shortened = replace(mission, robots=tuple(robots.values()), avoid_collisions=False, zones=())
     return Shortened(shortened, maps) if maps else None
 
 

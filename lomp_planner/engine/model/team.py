@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from lomp_planner.engine.kernels.expand import Motion
-from lomp_planner.engine.kernels.graphs import THREAD_MASK, Arcs
+from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.robots import Design, Reduced, design_robots, reduce_robots
+from lomp_planner.engine.model.robots import Design, Reduced, Start, design_robots, reduce_robots
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
+from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.steps import build_steps
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.graph import Graph
@@ -22,9 +22,8 @@ from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Schedule
 
-# What NumPy makes by itself: for as long as the team lives, and while its motion is laid out.
+# What NumPy makes by itself, for as long as the team lives.
 _LASTING_BYTES_PER_ARC = 64
-_MOTION_BYTES_PER_ARC = 160
 
 
 @dataclass(frozen=True)
@@ -117,48 +116,17 @@ class Team:
         """Which nodes emit any of the propositions."""
         return np.asarray((self.letters & self.alphabet.letters([propositions])).any(axis=1))
 
-    def motion(self, graph: Graph, kinds: Sequence[int]) -> Motion:
-        """Tables for moving along the graph's arcs, with slots of equal ``kinds`` kept sorted.
-
-        Without collisions, where a robot came from no longer matters: all arcs into a node share
-        one leg.
-        """
-        nodes, ticks, avoid = len(graph), graph.ticks, self.mission.avoid_collisions
-        graph.runner.memory.claim(_MOTION_BYTES_PER_ARC * len(ticks), ticks)
-        target, source = graph.arcs.target, self.vertex[graph.sources].astype(np.int64)
-        clock_bits = int(ticks.max(initial=1)).bit_length()
-        identity = target
-        if avoid or not self.reductions.merged_legs:
-            _, way = np.unique(source << clock_bits | ticks, return_inverse=True)
-            identity = way * nodes + target
-        _, sample, leg = np.unique(identity, return_index=True, return_inverse=True)
-        longest = np.zeros(len(sample), np.int64)
-        np.maximum.at(longest, leg, ticks)
-        vertex = self.vertex.astype(np.int64)
-        on_nodes: list[Ints] = [vertex, vertex, np.zeros_like(vertex), np.arange(nodes)]
-        ends = target[sample].astype(np.int64)
-        between: list[Ints] = [source[sample], vertex[ends], longest, ends]
-        marks = graph.arcs.labels[graph.arcs.label, 2] & ~THREAD_MASK
-        motion = Motion(
-            first=graph.arcs.first,
-            moves=np.column_stack([nodes + leg, ticks, marks]),
-            legs=np.vstack([np.column_stack(on_nodes), np.column_stack(between)]),
-            letters=self.letters,
-            kinds=np.array(kinds if self.reductions.symmetry else range(len(kinds)), np.int64),
-            fields=np.zeros((0, 3), np.int64),
-            clock_bits=clock_bits,
-            avoid_collisions=avoid,
-        )
-        graph.runner.memory.claim(motion.moves.nbytes + motion.legs.nbytes, motion.moves)
-        return motion
-
 
 def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
     """Reduce the robots of each design, and lay them side by side."""
     names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
     actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
     arrivals: list[Arrival] = [(name, None) for name in names]
-    arrivals += dict.fromkeys((action.vertex, action.name) for action in actions)
+    firsts = approaches(mission)
+    ends = [(a.vertex, a.name) for a in actions] + [
+        (a.vertex, a.action) for a in firsts if a.action
+    ]
+    arrivals += dict.fromkeys(ends)
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     crews: dict[Design, list[int]] = {}
     for index, design in enumerate(design_robots(mission, rules, numbers, reductions)):
@@ -166,7 +134,14 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     parts: list[Reduced] = []
     vertices = len(arrivals)
     for design, crew in crews.items():
-        starts = [numbers[mission.robots[index].start, None] for index in crew]
+        starts = [
+            Start(
+                numbers[firsts[index].vertex, firsts[index].action],
+                1 + firsts[index].t // rules.scale,
+                rules.own_starts[index],
+            )
+            for index in crew
+        ]
         parts.append(reduce_robots(runner, design, starts, vertices))
         vertices += len(crew)
     graph = _side_by_side(runner, [part.graph for part in parts])
@@ -180,7 +155,7 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
         replace(m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], arrival))
         for m in members
     )
-    action_names = (None, *dict.fromkeys(action.name for action in actions))
+    action_names = (None, *dict.fromkeys(name for _, name in ends))
     vertex, action = np.arange(vertices, dtype=np.int32), np.zeros(vertices, np.int32)
     for number, (name, work) in enumerate(arrivals[len(names) :], len(names)):
         vertex[number], action[number] = numbers[name, None], action_names.index(work)

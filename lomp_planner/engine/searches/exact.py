@@ -1,66 +1,105 @@
-"""The exact search: every state that the team can reach, then the least bound among them."""
+"""The exact search: every state that the team can reach, then the least cost among them.
+
+It is the method of Ulusoy, Smith, Ding, Belta and Rus (2011) on a smaller graph, which is built
+on the fly. Deadlines stay out of the graph until the best run without them misses one.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from lomp_planner.engine.kernels.graphs import THREAD_MASK
-from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.graphs import SLOT_MASK
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
+from lomp_planner.engine.model.motion import build_motion
+from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer
-from lomp_planner.engine.statespace.gaps import least_bound
+from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph
-from lomp_planner.engine.statespace.lasso import Cycle, Step, follow_robots, short_cycle
+from lomp_planner.engine.statespace.lasso import Cycle, Step, follow_robots
+from lomp_planner.engine.statespace.timers import Timer, TooLargeError, with_timer
 
+# Shadows are followed in Python, and this many take about 10 ms.
 _MOST_SHADOWS = 500
 
 
 def search_exactly(
     runner: Runner, team: Team, *, most_tries: float = math.inf, symmetric: bool = True
 ) -> None:
-    """Report the optimum or that there is no plan, unless the graph needs more than ``most_tries``.
+    """Report the optimum or that there is no plan, unless a graph needs more than ``most_tries``.
 
     Without ``symmetric`` the graph is larger, and the search for a short period sees more.
     """
     kinds = [member.design if symmetric else member.robot for member in team.members]
-    explorer = Explorer(runner, team.motion(team.graph, kinds), team.rulebook, team.own_marks)
+    motion, rulebook = build_motion(team, team.graph.run_by(runner), kinds), goal_rulebook(team)
+    explorer = Explorer(runner, motion, rulebook, team.own_marks)
     explorer.add_roots([[member.start for member in team.members]])
-    if not explorer.expand(most_tries):
-        return
+    if explorer.expand(most_tries):
+        with contextlib.suppress(TooLargeError):
+            _solve(runner, team, explorer, goal_timers(team, rulebook, motion.kinds), most_tries)
+
+
+def _solve(
+    runner: Runner, team: Team, explorer: Explorer, timers: list[Timer], most_arcs: float
+) -> None:
+    """Offer the best run, after giving a timer to each deadline that an earlier one missed."""
     graph = explorer.graph()
-    accepting = graph.accepting_part()
-    if not len(accepting):
-        runner.prove_infeasible()
-    lower = runner.synchronise().lower
-    found = least_bound(accepting, lower, lower, FAR - 1)
-    assert found is not None, "an accepting cycle keeps some bound"
-    bound, cores = found
-    distance = graph.distances(0)
-    cycle = short_cycle(cores, bound, distance)
-    steps = _run_into(explorer, graph, distance, cycle)
-    arrivals = explorer.arrivals([state for _, state in steps])
-    times, nodes = follow_robots(graph.arcs.labels, steps, arrivals)
-    runner.offer(team.restore(to_schedule(runner, team, times, nodes, cycle.period, bound)))
+    states, labels = graph.origin, graph.arcs.labels
+    while True:
+        accepting, distance = graph.accepting_part(), graph.distances(0)
+        question = Question(team.goals[0].weight, timers, distance, most_arcs)
+        lower = runner.synchronise().lower
+        found = least_cost(accepting, question, lower, lower, FAR - 1) if len(accepting) else None
+        if found is None:
+            runner.prove_infeasible()
+        cost, cycle = found[0], next(found[1])
+        whereabouts = partial(_whereabouts, team, explorer, states)
+        steps = _run_into(graph, whereabouts, distance, cycle)
+        prefix = [label for label, _ in steps[: -len(cycle.lap)]]
+        lap = [label for label, _ in steps[len(prefix) :]]
+        misses = {t: t.first_miss(labels, prefix, lap) for t in timers if not t.weight}
+        missed = [timer for timer, kept in misses.items() if kept is not None]
+        if not missed:
+            break
+        timer = min(missed, key=lambda timer: timer.every if misses[timer] else timer.first)
+        every = timer.every if misses[timer] else FAR
+        root = np.zeros(1, np.int64)
+        timed, under = with_timer(graph, timer, every, root, timer.first, most_arcs)
+        graph, states = Graph(runner, timed.arcs, timed.pi, timed.wanted), states[under]
+    arrivals = explorer.arrivals(states[[node for _, node in steps]])
+    times, nodes = follow_robots(labels, steps, arrivals)
+    runner.offer(team.restore(to_schedule(runner, team, times, nodes, cycle.period, cost)))
 
 
-def _run_into(explorer: Explorer, graph: Graph, distance: Ints, cycle: Cycle) -> list[Step]:
+def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices) -> Ints:
+    """For each node, each slot's next vertex, action and ticks to it. Rules are left out."""
+    ahead, left = explorer.heading(states[nodes])
+    return np.hstack([team.vertex[ahead], team.action[ahead], left])
+
+
+def _run_into(
+    graph: Graph, whereabouts: Callable[[Indices], Ints], distance: Ints, cycle: Cycle
+) -> list[Step]:
     """A run from node 0 that ends in one period of the cycle, and moves like it as soon as can be.
 
     The robots may move as on the cycle well before their rules' states are the cycle's. Such
     *shadows* of the cycle's states are found by going backwards.
     """
     back, size = graph.backward, len(cycle.steps)
-    places = explorer.whereabouts([state for _, state in cycle.steps])
+    places = whereabouts(np.array([state for _, state in cycle.steps], np.int32))
     shadows = [(state, at) for at, (_, state) in enumerate(cycle.steps)]
     onward: dict[tuple[int, int], Step | None] = dict.fromkeys(shadows)
     for state, at in shadows:
         into = slice(back.first[state], back.first[state + 1])
-        labels, sources = back.label[into], back.target[into].astype(np.int64)
-        alike = (explorer.whereabouts(sources) == places[at - 1]).all(axis=1)
+        labels, sources = back.label[into], back.target[into]
+        alike = (whereabouts(sources) == places[at - 1]).all(axis=1)
         for label, source in zip(labels[alike].tolist(), sources[alike].tolist(), strict=True):
             shadow = source, (at - 1) % size
             moves = _moves(back.labels[label]) == _moves(back.labels[cycle.steps[at][0]])
@@ -77,7 +116,7 @@ def _run_into(explorer: Explorer, graph: Graph, distance: Ints, cycle: Cycle) ->
 
 def _moves(label: Ints) -> list[int]:
     """An arc's label without its marks."""
-    return [label[0], *(label[1:] & THREAD_MASK)]
+    return [label[0], *(label[1:] & SLOT_MASK)]
 
 
 def _quickest_path(graph: Graph, distance: Ints, state: int) -> list[Step]:

@@ -15,72 +15,92 @@ from lomp_planner.engine.bounds.demands import Demand, contributions
 from lomp_planner.engine.kernels.expand import LENGTH, NODE, Motion
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
 from lomp_planner.engine.kernels.windows import GapWindows
+from lomp_planner.engine.model.motion import build_motion
+from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.team import Kind, Team
 from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.routing.routes import LONGEST_BOARD
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer
-from lomp_planner.engine.statespace.gaps import least_bound
+from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph
-from lomp_planner.engine.statespace.lasso import Cycle, follow_robots, short_cycle
+from lomp_planner.engine.statespace.lasso import Cycle, follow_robots
 
+# Each demand is tested on every successor, and those after the hardest few exclude little more.
 _MOST_DEMANDS = 3
+
+# A robot's later contributions count as its fifth, which is sound and keeps the tables small.
 _CONTRIBUTIONS = 5
+
+# Cycles of equal cost mostly fail to get a prefix for one and the same reason.
 _CYCLES_TO_TRY = 4
+
+# Laps are tables by tick, so a longer period would take hundreds of megabytes.
+_LONGEST_PERIOD = 200_000
+
+# The growth from one graph to the next that is aimed for, and a size at which a graph is free.
 _GROWTH = 3
 _TINY = 1000
 
 
 def raise_bound(
     runner: Runner, team: Team, demands: Sequence[Demand]
-) -> tuple[int, Iterator[Graph], Explorer]:
-    """Prove the least bound that any cycle keeps. Returns it with its cores and their states."""
+) -> tuple[int, Iterator[Indices]]:
+    """Prove the least cost that any cycle has. Returns it with the laps of some such cycles."""
     window, stride, size = Window(runner, team, demands), 0, 0
     while True:
         standing = runner.synchronise()
-        bound = standing.lower + stride
-        if standing.cost is not None and standing.cost - 1 <= bound + stride // 2:
-            bound = standing.cost - 1
-        explorer = window.explore(bound)
+        cost = ceiling = standing.lower + stride
+        if standing.cost is not None and standing.cost - 1 <= cost + stride // 2:
+            cost = ceiling = standing.cost - 1
+        elif cost >= window.widest:
+            ceiling = FAR - 1
+        explorer = window.explore(cost)
         graph = explorer.graph()
-        if found := least_bound(graph, standing.lower, bound, bound):
-            return (*found, explorer)
+        if found := least_cost(graph, window.question, standing.lower, cost, ceiling):
+            return found[0], window.laps(explorer, graph, found[1])
         # Aim for graphs that grow severalfold, so that the last one is most of the work.
         slow_growth = 0 < len(graph) < _GROWTH * size or len(graph) < _TINY
         stride += slow_growth * (1 + stride // 2)
-        stride, size = min(max(stride, bound // 24), bound // 10), len(graph)
+        stride, size = min(max(stride, cost // 24), cost // 10), len(graph)
         del explorer, graph
 
 
 def search_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> None:
     """Raise the lower bound as far as cycles allow, and try to reach a cycle that meets it."""
-    bound, cores, explorer = raise_bound(runner, team, demands)
-    for core in itertools.islice(cores, _CYCLES_TO_TRY):
+    cost, candidates = raise_bound(runner, team, demands)
+    for laps in candidates:
         runner.synchronise()
-        cycle = short_cycle([core], bound)
-        if cycle.period <= LONGEST_BOARD and offer_laps(
-            runner, team, _laps(explorer, core, cycle), bound
-        ):
+        if offer_laps(runner, team, laps, cost):
             return
 
 
 class Window:
-    """Builds the graph of the states that keep a bound's windows."""
+    """Builds the graph of the states that keep a cost's windows.
+
+    From the cost ``widest`` on, no window excludes a state that a wider one would let in.
+    """
 
     def __init__(self, runner: Runner, team: Team, demands: Sequence[Demand]) -> None:
         self._runner, self._team = runner, team
         graph = team.cycles.run_by(runner)
         kinds = [index for index, kind in enumerate(team.kinds) for _ in kind.slots]
-        self._motion = team.motion(graph, kinds)
+        self._motion = build_motion(team, graph, kinds)
+        self._rulebook = goal_rulebook(team, recurrent=True)
+        timers = goal_timers(team, self._rulebook, self._motion.kinds)
+        self.question = Question(team.goals[0].weight, timers)
         used = demands[:_MOST_DEMANDS]
         shape = len(used), len(self._motion.legs) + len(team.kinds), _CONTRIBUTIONS
         ahead, behind = (runner.memory.array(shape, np.int64, FAR) for _ in range(2))
         for index, demand in enumerate(used):
             self._tabulate(graph, demand, ahead[index], behind[index])
         needs = np.array([demand.need for demand in used], np.int64)
-        self._windows = GapWindows(needs, ahead, behind, 0)
+        self._windows = GapWindows(needs, ahead, behind, np.zeros_like(needs))
+        self._goals = [team.goals[demand.goal] for demand in used]
+        longest = sum(int(times.max(initial=0, where=times < FAR)) for times in (ahead, behind))
+        longest += int(graph.ticks.max())
+        self.widest = longest * max(goal.weight for goal in self._goals)
         places = [_places(runner, self._motion, kind) for kind in team.kinds]
-        counts = min((demand.counts for demand in demands), key=np.count_nonzero)
+        counts = min((d.counts for d in demands if d.goal == 0), key=np.count_nonzero)
         standing = [
             p[: len(k.nodes)][counts[k.nodes]] for p, k in zip(places, team.kinds, strict=True)
         ]
@@ -88,17 +108,29 @@ class Window:
         self._places = runner.memory.array((int(self._ends[-1]), 3), np.int64)
         np.concatenate(places + standing, out=self._places)
 
-    def explore(self, bound: int) -> Explorer:
-        """A complete graph that holds every cycle of a plan that costs at most ``bound``."""
-        team, windows = self._team, self._windows._replace(bound=bound)
-        explorer = Explorer(
-            self._runner, self._motion, team.cycle_rulebook, team.own_marks, windows
-        )
+    def explore(self, cost: int) -> Explorer:
+        """A complete graph that holds every cycle of a plan that costs at most ``cost``."""
+        bounds = np.array([goal.longest_gap(cost) for goal in self._goals], np.int64)
+        team, windows = self._team, self._windows._replace(bounds=bounds)
+        explorer = Explorer(self._runner, self._motion, self._rulebook, team.own_marks, windows)
         for index, kind in enumerate(team.kinds):
             for slot in kind.slots[: 1 if team.reductions.symmetry else None]:
                 explorer.add_pi_states(self._seating_plan(index, slot), self._places)
         explorer.expand()
         return explorer
+
+    def laps(self, explorer: Explorer, graph: Graph, cycles: Iterator[Cycle]) -> Iterator[Indices]:
+        """Each slot's route over one period, for the first few cycles that keep all deadlines."""
+        labels, deadlines = graph.arcs.labels, [t for t in self.question.others if not t.weight]
+        for cycle in itertools.islice(cycles, _CYCLES_TO_TRY):
+            kept = all(timer.gap_on(labels, cycle.lap) <= timer.every for timer in deadlines)
+            if kept and cycle.period <= _LONGEST_PERIOD:
+                steps = cycle.steps * cycle.rounds
+                arrivals = explorer.arrivals([state for _, state in steps])
+                times, nodes = follow_robots(labels, steps, arrivals)
+                laps = self._runner.memory.array((nodes.shape[1], cycle.period), np.int32, -1)
+                laps[:, times % cycle.period] = nodes.T
+                yield laps
 
     def _seating_plan(self, leading_kind: int, leader: int) -> Ints:
         """Place a robot that contributes to π, then the others anywhere, each kind in order."""
@@ -148,13 +180,3 @@ def _places(runner: Runner, motion: Motion, kind: Kind) -> Ints:
     )
     places[:, 2] = kind.phase[motion.legs[places[:, 0], NODE]] - places[:, 1]
     return places
-
-
-def _laps(explorer: Explorer, core: Graph, cycle: Cycle) -> Indices:
-    """Each slot's route over one period."""
-    steps = cycle.steps * cycle.rounds
-    arrivals = explorer.arrivals([state for _, state in steps])
-    times, nodes = follow_robots(core.arcs.labels, steps, arrivals)
-    laps = core.runner.memory.array((nodes.shape[1], cycle.period), np.int32, -1)
-    laps[:, times % cycle.period] = nodes.T
-    return laps

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lomp_planner.engine.kernels import expand as kernels
 from lomp_planner.engine.kernels.expand import Motion, Scratch, Store
 from lomp_planner.engine.kernels.graphs import Arcs
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.monitor import Monitor
 from lomp_planner.engine.kernels.table import Table, index_rows
 from lomp_planner.engine.kernels.windows import GapWindows
@@ -21,7 +21,10 @@ from lomp_planner.engine.statespace.monitors import Packer, Rulebook
 from lomp_planner.errors import LimitReachedError
 
 NO_WINDOWS = GapWindows(
-    np.zeros(0, np.int64), np.zeros((0, 0, 0), np.int64), np.zeros((0, 0, 0), np.int64), 0
+    np.zeros(0, np.int64),
+    np.zeros((0, 0, 0), np.int64),
+    np.zeros((0, 0, 0), np.int64),
+    np.zeros(0, np.int64),
 )
 _SLICE = 100_000
 _MOST_WORK_IN_A_SLICE = 200_000_000
@@ -29,6 +32,7 @@ _FIRST_CAPACITY = 2048
 _MOST_ROWS = 2**30
 _COPY_ROWS = 2**22
 
+States = Sequence[int] | Ints | Indices
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
@@ -76,12 +80,15 @@ class Explorer:
         self._quota = _SLICE
         self._work_per_try = 60 + robots * (10 + 2 * robots * len(windows.needs))
 
-    def add_roots(self, teams: Sequence[Sequence[int]]) -> None:
-        """Begin with these distinct states: a node for each robot, and the monitor's start."""
+    def add_roots(
+        self, teams: Sequence[Sequence[int]], words: Sequence[Sequence[int]] = ()
+    ) -> None:
+        """Begin with these distinct states: a node for each robot, and the monitor's ``words``."""
         states, clock_bits = self._store.states, self._motion.clock_bits
         states.rows[: len(teams)] = 0
-        for row, nodes in zip(states.rows, teams, strict=False):
-            values = [node << clock_bits for node in nodes] + list(self._rules.start)
+        starts = words or [self._rules.start] * len(teams)
+        for row, nodes, start in zip(states.rows, teams, starts, strict=False):
+            values = [node << clock_bits for node in nodes] + list(start)
             for (word, shift, _), value in zip(self._motion.fields, values, strict=True):
                 row[word] |= value << shift
         states.size[0] = len(teams)
@@ -120,17 +127,17 @@ class Explorer:
         whole = Arcs(store.first[: size + 1], store.target[:arcs], store.label[:arcs], labels)
         return Graph(self._runner, whole, store.pi[:size], self._wanted)
 
-    def arrivals(self, states: Sequence[int] | Ints) -> Ints:
+    def arrivals(self, states: States) -> Ints:
         """For each of these states and each slot, the node being arrived on, or -1."""
         legs, left = self._unpack(states)
         return np.where(left == 0, legs, -1)
 
-    def whereabouts(self, states: Sequence[int] | Ints) -> Ints:
-        """For each of these states, each slot's next vertex and ticks to it. Rules are left out."""
+    def heading(self, states: States) -> tuple[Ints, Ints]:
+        """For each of these states and each slot, the next node and the ticks to it."""
         legs, left = self._unpack(states)
-        return np.hstack([self._motion.legs[legs, kernels.TARGET], left])
+        return self._motion.legs[legs, kernels.NODE], left
 
-    def _unpack(self, states: Sequence[int] | Ints) -> tuple[Ints, Ints]:
+    def _unpack(self, states: States) -> tuple[Ints, Ints]:
         word, shift, mask = self._motion.fields[: self._robots].T
         codes = self._store.states.rows[states][:, word] >> shift & mask
         return codes >> self._motion.clock_bits, codes & (1 << self._motion.clock_bits) - 1

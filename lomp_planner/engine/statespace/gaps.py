@@ -1,24 +1,54 @@
-"""The least bound on the gaps that an accepting cycle of a graph can keep.
+"""The least cost that an accepting cycle of a graph can have.
 
-Nothing here unrolls a timer, so a decision costs the same whatever the number of ticks.
+One condition, π, is decided without a timer, so its work is the same whatever the number of ticks:
+a forward-backward search for components (Fleischer, Hendrickson and Pınar 2000), over the paths
+from π to π that keep the bound. Any other condition first only trims the graph, and gets a timer
+once a cycle has broken its limit.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.lasso import Cycle, short_cycle
+from lomp_planner.engine.statespace.timers import Timer, with_timer
 
+# A round of trimming that leaves more than this share of the arcs is the last: the next gains less.
 _WORTH_ANOTHER_ROUND = 0.8
 
+# So many failures in doubling strides suggest that deadlines leave no cycle at any cost.
+_FAILURES_BEFORE_THE_CEILING = 6
 
-def narrow(graph: Graph, bound: int) -> Graph:
-    """Drop arcs that no accepting cycle within the bound can use. Some that remain may be such."""
+
+@dataclass(frozen=True)
+class Question:
+    """What a cycle is judged by: π with its ``weight``, and the ``others`` that must recur.
+
+    ``distance`` is from the start, by origin, and breaks ties. A search for a cycle that would
+    need a graph of more than ``most_arcs`` raises `TooLargeError`.
+    """
+
+    weight: int = 1
+    others: Sequence[Timer] = ()
+    distance: Ints | None = None
+    most_arcs: float = math.inf
+
+
+def narrow(graph: Graph, question: Question, cost: int) -> Graph:
+    """Drop arcs that no accepting cycle within the cost can use. Some that remain may be such."""
     while len(graph):
-        arcs, graph = len(graph.arcs.target), graph.within(bound).accepting_part()
+        arcs = len(graph.arcs.target)
+        for timer in question.others:
+            if len(graph) and timer.longest_gap(cost) < FAR // 2:
+                graph = graph.within(timer.longest_gap(cost), timer.nodes(graph))
+        graph = graph.within(cost // question.weight).accepting_part()
         if len(graph.arcs.target) > _WORTH_ANOTHER_ROUND * arcs:
             break
     return graph
@@ -47,28 +77,57 @@ def cores(narrowed: Graph, bound: int) -> Iterator[Graph]:
             yield core
         for side in (after & ~before, before & ~after, ~after & ~before):
             if (side & graph.pi).any():
-                pending.append(narrow(graph.subgraph(~graph.pi | side), bound))
+                pending.append(narrow(graph.subgraph(~graph.pi | side), Question(), bound))
 
 
-def least_bound(
-    graph: Graph, low: int, probe: int, ceiling: int
-) -> tuple[int, Iterator[Graph]] | None:
-    """The least bound from ``low`` to ``ceiling`` that has cores, with those cores.
+def least_cost(
+    graph: Graph, question: Question, low: int, probe: int, ceiling: int
+) -> tuple[int, Iterator[Cycle]] | None:
+    """The least cost from ``low`` to ``ceiling`` that a cycle keeps, with some such cycles.
 
     Tries ``probe`` first, climbs in growing strides, then bisects. The graph must hold every cycle
     within ``ceiling`` that a plan could end in, for each failure is reported as a lower bound.
     """
-    stride, best = max(1, low // 8), None
+    weights = {question.weight, *(timer.weight for timer in question.others if timer.weight)}
+    stride, best, failures = max(1, low // 8), None, 0
     while best is None or low < best[0]:
-        narrowed = narrow(graph, probe)
-        found = cores(narrowed, probe)
-        if (first := next(found, None)) is not None:
-            graph, best = narrowed, (probe, itertools.chain([first], found))
+        narrowed = narrow(graph, question, probe)
+        if found := _decide(narrowed, question, probe):
+            graph, best = narrowed, found
         else:
-            low = probe + 1
-            graph.runner.prove(low)
+            low, failures = min((probe // weight + 1) * weight for weight in weights), failures + 1
+            graph.runner.prove(min(low, FAR))
             if low > ceiling:
                 return None
-        probe = min(ceiling, probe + stride) if best is None else (low + best[0]) // 2
-        stride *= 2
+        if best:
+            probe = (low + best[0]) // 2
+        elif question.others and failures == _FAILURES_BEFORE_THE_CEILING:
+            probe = ceiling
+        else:
+            probe, stride = min(ceiling, max(low, probe + stride)), 2 * stride
     return best
+
+
+def _decide(narrowed: Graph, question: Question, cost: int) -> tuple[int, Iterator[Cycle]] | None:
+    """Cycles that keep every limit at this cost, if there are any, and what they cost at most."""
+    bound, labels = cost // question.weight, narrowed.arcs.labels
+    while (first := next(found := cores(narrowed, bound), None)) is not None:
+        cycles = _cycles(itertools.chain([first], found), bound, question.distance)
+        if not question.others:
+            return bound * question.weight, cycles
+        cycle = next(cycles)
+        gaps = {timer: timer.gap_on(labels, cycle.lap) for timer in question.others}
+        late = [t for t, gap in gaps.items() if gap > t.longest_gap(cost) and not t.peers]
+        if not late:
+            costs = (timer.weight * gap for timer, gap in gaps.items())
+            return max(cycle.gap * question.weight, *costs), iter([cycle])
+        timer = min(late, key=lambda timer: timer.longest_gap(cost))
+        limit, roots = timer.longest_gap(cost), np.flatnonzero(timer.nodes(narrowed))
+        timed, _ = with_timer(narrowed, timer, limit, roots, limit, question.most_arcs)
+        narrowed = narrow(timed, question, cost)
+    return None
+
+
+def _cycles(found: Iterator[Graph], bound: int, distance: Ints | None) -> Iterator[Cycle]:
+    for core in found:
+        yield short_cycle(itertools.chain([core], found), bound, distance)

@@ -26,7 +26,7 @@ def new_heap(runner: Runner, items: int) -> Heap:
 class Graph:
     """Arcs with ticks and marks between nodes, some of which satisfy π.
 
-    ``wanted`` has the marks that an accepting cycle needs, by thread. ``origin`` gives each node's
+    ``wanted`` has the marks that an accepting cycle needs, by slot. ``origin`` gives each node's
     number in the graph that this one was first cut from.
     """
 
@@ -82,16 +82,16 @@ class Graph:
 
     def accepting_nodes(self) -> Flags:
         """Which nodes lie on a cycle through π that takes every wanted mark."""
-        array, size, threads = self.runner.memory.array, len(self), len(self.wanted)
+        array, size, slots = self.runner.memory.array, len(self), len(self.wanted)
         part, good = self.components, array(size, np.bool_)
         space = (
-            array((size, threads), np.int32, -1),
+            array((size, slots), np.int32, -1),
             array(size, np.int32),
-            array((2, threads), np.int64),
+            array((2, slots), np.int64),
         )
         self._run(
             graphs.judge_components,
-            6 * threads,
+            6 * slots,
             self.arcs,
             part,
             self.pi,
@@ -105,9 +105,15 @@ class Graph:
         """The accepting components, with no arcs from one to another."""
         return self.subgraph(self.accepting_nodes(), part=self.components)
 
-    def within(self, bound: int) -> Graph:
-        """The nodes and arcs on some path of at most ``bound`` ticks from π to π."""
-        since, until = self.since_pi, self.until_pi
+    def within(self, bound: int, marked: Flags | None = None) -> Graph:
+        """The nodes and arcs on some path of at most ``bound`` ticks from π to π.
+
+        ``marked`` nodes take the place of π's.
+        """
+        if marked is None:
+            since, until = self.since_pi, self.until_pi
+        else:
+            since, until = self.distances(marked), self.distances(marked, backward=True)
         return self.subgraph(since + until <= bound, since, until, bound)
 
     def times(self, sources: Flags | Ints | int) -> Ints:

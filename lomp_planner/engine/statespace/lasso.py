@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lomp_planner.engine.kernels import paths
-from lomp_planner.engine.kernels.graphs import THREAD_MASK
+from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.statespace.graph import Graph, new_heap
 
@@ -28,11 +28,20 @@ _EFFORT = 150_000
 
 @dataclass(frozen=True)
 class Cycle:
-    """A closed walk, gone round ``rounds`` times before each robot is back in its place."""
+    """A closed walk, gone round ``rounds`` times before each robot is back in its place.
+
+    ``gap`` is its longest time from π to π.
+    """
 
     steps: tuple[Step, ...]
     rounds: int
     period: int
+    gap: int
+
+    @property
+    def lap(self) -> list[int]:
+        """The labels of one period's arcs."""
+        return [label for label, _ in self.steps] * self.rounds
 
 
 def short_cycle(cores: Iterable[Graph], bound: int, distance: Ints | None = None) -> Cycle:
@@ -67,7 +76,7 @@ def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[
     robots = arrivals.shape[1]
     taken = labels[[label for label, _ in steps]]
     slot, rows = np.arange(robots), np.empty_like(arrivals)
-    for at, moves in enumerate(taken[:, 1 : 1 + robots] & THREAD_MASK):
+    for at, moves in enumerate(taken[:, 1 : 1 + robots] & SLOT_MASK):
         slot = moves[slot]
         rows[at] = arrivals[at, slot]
     return np.cumsum(taken[:, 0]), rows
@@ -79,12 +88,13 @@ class _Walk:
     def __init__(self, core: Graph, bound: int, anchor: int, limit: int) -> None:
         self._core, self._bound, self._anchor, self._limit = core, bound, anchor, limit
         self._labels = core.arcs.labels
-        self._threads = range(len(core.wanted))
-        self._moving = ((self._labels[:, 1:] & THREAD_MASK) != self._threads).any(axis=0)
-        self._slot = list(self._threads)
+        self._holders = range(len(core.wanted))
+        self._moving = ((self._labels[:, 1:] & SLOT_MASK) != self._holders).any(axis=0)
+        self._slot = list(self._holders)
         self._missing: list[int] = core.wanted.tolist()
         self._steps: list[Step] = []
         self._node, self._timer, self._time = anchor, 0, 0
+        self._gap = 0
         self.effort = 500 + len(core.arcs.target)
 
     def close(self) -> Cycle | None:
@@ -94,9 +104,9 @@ class _Walk:
         affordable = min(_MOST_TRACKED_MARKS, (_MOST_TRACKED_STATES // len(home)).bit_length())
         while True:
             fixed = [
-                (thread, 1 << bit)
-                for thread, marks in enumerate(self._missing)
-                for bit in range(0 if self._moving[thread] else marks.bit_length())
+                (holder, 1 << bit)
+                for holder, marks in enumerate(self._missing)
+                for bit in range(0 if self._moving[holder] else marks.bit_length())
                 if marks >> bit & 1
             ]
             if len(fixed) > affordable:
@@ -108,14 +118,14 @@ class _Walk:
                 lacking = [(o[0], self._shared_lack(o)) for o in orbits if self._shared_lack(o)]
                 if not lacking:
                     rounds = math.lcm(*map(len, orbits))
-                    return Cycle(tuple(self._steps), rounds, rounds * self._time)
+                    return Cycle(tuple(self._steps), rounds, rounds * self._time, self._gap)
                 found = self._extend(*self._gather_for(*lacking[0]), anywhere)
             if not found:
                 return None
 
     def _orbits(self) -> Iterator[list[int]]:
-        """The groups of threads that take each other's places as the walk is repeated."""
-        unseen = set(self._threads)
+        """The groups of holders that take each other's places as the walk is repeated."""
+        unseen = set(self._holders)
         while unseen:
             orbit = [min(unseen)]
             while self._slot[orbit[-1]] != orbit[0]:
@@ -124,26 +134,26 @@ class _Walk:
             yield orbit
 
     def _shared_lack(self, orbit: list[int]) -> int:
-        return functools.reduce(operator.and_, (self._missing[thread] for thread in orbit))
+        return functools.reduce(operator.and_, (self._missing[holder] for holder in orbit))
 
     def _gather_all(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
         """Tracks that are the subsets of ``marks``. Returns the table, its start and its goal."""
         gains = np.zeros(len(self._labels), np.int64)
-        for bit, (thread, mark) in enumerate(marks):
-            gains[self._labels[:, 1 + thread] & mark != 0] |= 1 << bit
+        for bit, (holder, mark) in enumerate(marks):
+            gains[self._labels[:, 1 + holder] & mark != 0] |= 1 << bit
         return gains[:, None] | np.arange(1 << len(marks)), 0, (1 << len(marks)) - 1
 
     def _gather_any(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
         gains = np.zeros(len(self._labels), np.int64)
-        for thread, mark in marks:
-            gains[self._labels[:, 1 + thread] & mark != 0] = 1
+        for holder, mark in marks:
+            gains[self._labels[:, 1 + holder] & mark != 0] = 1
         return gains[:, None] | np.arange(2), 0, 1
 
-    def _gather_for(self, thread: int, marks: int) -> tuple[Ints, int, int]:
+    def _gather_for(self, holder: int, marks: int) -> tuple[Ints, int, int]:
         """Tracks that follow one robot from slot to slot until it takes one of ``marks``."""
-        words, done = self._labels[:, 1:], len(self._threads)
-        follow = np.where(words & marks, done, words & THREAD_MASK)
-        return np.column_stack([follow, np.full(len(words), done)]), self._slot[thread], done
+        words, done = self._labels[:, 1:], len(self._holders)
+        follow = np.where(words & marks, done, words & SLOT_MASK)
+        return np.column_stack([follow, np.full(len(words), done)]), self._slot[holder], done
 
     def _extend(self, follow: Ints, start: int, goal: int, estimate: Ints) -> bool:
         core, tracks = self._core, follow.shape[1]
@@ -166,8 +176,6 @@ class _Walk:
             self.effort += tried + timers.size // 16
         if row == paths.NO_PATH:
             return False
-        self._node, _, self._timer, ticks = pool[row, :4].tolist()
-        self._time += ticks
         arcs = []
         while row:
             row, arc = pool[row, paths.PARENT :].tolist()
@@ -178,8 +186,11 @@ class _Walk:
 
     def _take(self, arc: int) -> None:
         label = int(self._core.arcs.label[arc])
-        self._steps.append((label, int(self._core.origin[self._core.arcs.target[arc]])))
+        self._node, ticks = int(self._core.arcs.target[arc]), int(self._labels[label, 0])
+        self._steps.append((label, int(self._core.origin[self._node])))
+        self._time, self._gap = self._time + ticks, max(self._gap, self._timer + ticks)
+        self._timer = 0 if self._core.pi[self._node] else self._timer + ticks
         words = self._labels[label, 1:].tolist()
-        for thread, slot in enumerate(self._slot):
-            self._missing[thread] &= ~words[slot]
-            self._slot[thread] = words[slot] & THREAD_MASK
+        for holder, slot in enumerate(self._slot):
+            self._missing[holder] &= ~words[slot]
+            self._slot[holder] = words[slot] & SLOT_MASK

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Ints
-from lomp_planner.engine.kernels.monitor import SET_SHIFT, STATE_COUNT, THREAD_BITS, Monitor
+from lomp_planner.engine.kernels.monitor import SET_SHIFT, SLOT_BITS, STATE_COUNT, Monitor
 from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 
 WORD_BITS = 62
-MARKS_PER_WORD = WORD_BITS - THREAD_BITS
+MARKS_PER_WORD = WORD_BITS - SLOT_BITS
 
 
 class Packer:
@@ -59,7 +59,8 @@ class Rulebook:
 
     ``start`` is its state words before the first letter, ``widths`` their sizes in bits and
     ``wanted`` its words of marks. ``start_sets`` is the start as a word of sets, or None where
-    sets, marks or letters need more than one word.
+    sets, marks or letters need more than one word. ``first_marks`` has, for each automaton, the
+    word of its marks and the lowest one's bit.
     """
 
     monitor: Monitor
@@ -67,6 +68,7 @@ class Rulebook:
     widths: tuple[int, ...]
     wanted: tuple[int, ...]
     start_sets: int | None
+    first_marks: tuple[tuple[int, int], ...]
 
     def count_apart(self, sets: int, others: int) -> int:
         """How many automata have no state in both words of sets."""
@@ -86,11 +88,11 @@ def compile_rules(
     an extra start state that has all its moves.
     """
     decisions = [(0, 0, NEVER, NEVER), (0, 0, ALWAYS, ALWAYS)]
-    states, marks = Packer(), Packer(THREAD_BITS)
-    about, first, moves = [], [0], []
+    states, marks = Packer(), Packer(SLOT_BITS)
+    about, first, moves, first_marks = [], [0], [], []
     start, set_bits, start_sets = [0] * (len(automata) + 1), 0, 0
     for automaton in automata:
-        guards, count = _add_decisions(automaton, alphabet, decisions), len(automaton.transitions)
+        guards, count = add_decisions(automaton, alphabet, decisions), len(automaton.transitions)
         table, initial, possible = automaton.transitions, automaton.initial, {automaton.initial}
         if recurrent:
             table, initial = _recurrent_table(automaton), count if count > 1 else 0
@@ -101,6 +103,7 @@ def compile_rules(
             marks.place(automaton.mark_count),
         )
         about.append((word, shift, (1 << width) - 1, mark_word, len(first) - 1, count, set_bits))
+        first_marks.append((mark_word, 1 << mark_shift))
         for row in table:
             ordered = sorted(row, key=lambda move: (move.target, -move.marks.bit_count()))
             moves += [(guards[m.guard], m.target, m.marks << mark_shift) for m in ordered]
@@ -108,15 +111,16 @@ def compile_rules(
         start[word] |= initial << shift
         start_sets |= sum(1 << state for state in possible) << set_bits
         set_bits += count
-    pi_guard = _add_decisions(pi, alphabet, decisions)[guard_of(pi)] if pi else NEVER
+    pi_guard = add_decisions(pi, alphabet, decisions)[guard_of(pi)] if pi else NEVER
     tables = _rows(decisions, 4), _rows(about, 7), np.array(first, np.int64), _rows(moves, 3)
     one_word = set_bits <= WORD_BITS and len(marks.widths) == alphabet.words == 1
     return Rulebook(
         Monitor(*tables, pi_guard, len(states.widths)),
         tuple(start[: len(states.widths)]),
         tuple(states.widths),
-        tuple((1 << width) - (1 << THREAD_BITS) for width in marks.widths),
+        tuple((1 << width) - (1 << SLOT_BITS) for width in marks.widths),
         start_sets if one_word else None,
+        tuple(first_marks),
     )
 
 
@@ -128,13 +132,19 @@ def guard_of(invariant: Automaton) -> int:
     return moves[0].guard if moves else NEVER
 
 
+def recurrence_of(invariant: Automaton) -> Automaton:
+    """The automaton of ``G F condition`` with one mark, given that of ``G condition``."""
+    moves = Transition(guard_of(invariant), 0, 1), Transition(ALWAYS, 0, 0)
+    return replace(invariant, transitions=(moves,), initial=0, mark_count=1)
+
+
 def _recurrent_table(automaton: Automaton) -> tuple[tuple[Transition, ...], ...]:
     rows = [tuple(move for move in row if move.recurrent) for row in automaton.transitions]
     anywhere = (Transition(move.guard, move.target, 0) for row in rows for move in row)
     return (*rows, tuple(dict.fromkeys(anywhere)))
 
 
-def _add_decisions(
+def add_decisions(
     automaton: Automaton, alphabet: Alphabet, decisions: list[tuple[int, int, int, int]]
 ) -> list[int]:
     """Copy the automaton's diagram, and return each of its nodes' new number."""
