@@ -9,6 +9,7 @@ from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
 from lomp_planner.engine import search
+from lomp_planner.engine.model.motion import build_motion
 from lomp_planner.engine.routing import prefix
 from lomp_planner.engine.routing.routes import Router
 from lomp_planner.engine.statespace import explorer
@@ -92,7 +93,7 @@ def test_the_tables_of_a_large_map_count_against_the_memory_limit():
 
     def lay_out(runner, team):
         before_and_after.append(runner.memory._used)
-        motion = team.motion(team.graph, [0, 0])
+        motion = build_motion(team, team.graph, [0, 0])
         before_and_after.append(runner.memory._used - motion.moves.nbytes - motion.legs.nbytes)
 
     searches.run(mission, lay_out)
