@@ -16,7 +16,7 @@ from lomp_planner.logic.formula import Formula, Op
 _BOTH, _EITHER, _WITHOUT = range(3)
 
 
-def decision_order(formula: Formula) -> list[str]:
+def _decision_order(formula: Formula, effort: Effort) -> list[str]:
     """The propositions, with those that meet in small subformulas next to each other.
 
     The diagram of ``(a1 & b1) | (a2 & b2) | ...`` is linear in that order, and exponential if all
@@ -27,23 +27,26 @@ def decision_order(formula: Formula) -> list[str]:
     for node in reversed(list(formula.walk())):
         names = dict.fromkeys(name for _ in node.operands for name in finished.pop())
         finished.append({node.name: None} if node.op is Op.ATOM else names)
+        effort.spend(len(names) // 8)
         if len(node.operands) > 1:
             groups.append(names)
     runs = {name: [name] for name in finished[0]}
-    for group in sorted(groups[::-1], key=len):
+    groups.reverse()  # Of two of one size, the one on the left goes first.
+    for group in sorted(groups, key=len):
         apart = {runs[name][0]: runs[name] for name in group}
         if len(apart) > 1:
             joined = [name for run in apart.values() for name in run]
+            effort.spend(len(joined) // 8)
             runs.update(dict.fromkeys(joined, joined))
     return next(iter(runs.values()), [])
 
 
 class Guards:
-    """The diagrams over ``order``, the propositions from the first decided to the last."""
+    """The diagrams over the propositions of ``formula``, in an order that suits it."""
 
-    def __init__(self, order: Sequence[str], effort: Effort) -> None:
+    def __init__(self, formula: Formula, effort: Effort) -> None:
         self.effort = effort
-        self._order = order
+        self._order = order = _decision_order(formula, effort)
         self._levels = {name: level for level, name in enumerate(order)}
         self._nodes = [(len(order), NEVER, NEVER), (len(order), ALWAYS, ALWAYS)]
         self._numbers: dict[tuple[int, int, int], int] = {}

@@ -6,11 +6,14 @@ together have n. So conjunctions are brought to the top wherever an equivalence 
 
 from __future__ import annotations
 
-from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
+from lomp_planner.logic.formula import TEMPORAL, Formula, Op, apply, conjuncts
 
 # One automaton for "whenever a, visit these n goals in order" has 2 ** n states. Its pieces have a
 # few for each goal, but one of them must guess, so short sequences are better left whole.
 _MOST_GOALS_IN_ONE_RESPONSE = 4
+# Each piece may repeat a condition of the whole, and no limit stops the splitting. This many
+# operators and names in all the pieces of one conjunct are gone through in about a second.
+_MOST_NODES_IN_PIECES = 500_000
 
 
 def split(*formulas: Formula) -> list[Formula]:
@@ -22,11 +25,18 @@ def split(*formulas: Formula) -> list[Formula]:
     >>> parts == [apply(Op.ALWAYS, apply(Op.EVENTUALLY, atom(name))) for name in "ab"]
     True
     """
-    parts = [piece for whole in formulas for part in conjuncts(whole) for piece in _pieces(part)]
+    wholes = (part for formula in formulas for part in conjuncts(formula))
+    parts = [p for whole in wholes for p in (_pieces(whole) if _may_split(whole) else [whole])]
     bodies = (part.operands[0] for part in parts if part.op is Op.ALWAYS)
     goals = (body.operands[0] for body in bodies if body.op is Op.EVENTUALLY)
     recurring = {goal for goal in goals if goal.is_boolean}
     return list(dict.fromkeys(_weakened(part, recurring) if recurring else part for part in parts))
+
+
+def _may_split(formula: Formula) -> bool:
+    """Whether its pieces are sure to be few enough: about one for each temporal operator."""
+    operators = [node.op for node in formula.walk()]
+    return len(operators) * sum(op in TEMPORAL for op in operators) <= _MOST_NODES_IN_PIECES
 
 
 def _weakened(formula: Formula, recurring: set[Formula]) -> Formula:

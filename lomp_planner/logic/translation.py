@@ -10,7 +10,7 @@ from lomp_planner.budget import Budget
 from lomp_planner.logic.automata import ALWAYS, Automaton, Transition
 from lomp_planner.logic.effort import Effort, TooMuchEffortError
 from lomp_planner.logic.formula import Formula, atom
-from lomp_planner.logic.guards import Guards, decision_order
+from lomp_planner.logic.guards import Guards
 from lomp_planner.logic.reduction import Graph, Row, accepting_components, reduced
 from lomp_planner.logic.splitting import split
 from lomp_planner.logic.tableau import tableau
@@ -56,7 +56,7 @@ class Translator:
 
 
 def _translate(formula: Formula, budget: Budget) -> Automaton:
-    guards = Guards(decision_order(formula), Effort(budget))
+    guards = Guards(formula, Effort(budget))
     terms = Terms(guards)
     graph = reduced(guards, tableau(terms, terms.of(formula)))
     components = accepting_components(graph, guards.effort)
@@ -75,7 +75,7 @@ def _translate(formula: Formula, budget: Budget) -> Automaton:
 
 
 def _ignores_empty_letters(formula: Formula, budget: Budget) -> bool:
-    guards = Guards(decision_order(formula), Effort(budget, _MOST_STEPS_TO_TEST))
+    guards = Guards(formula, Effort(budget, _MOST_STEPS_TO_TEST))
     try:
         terms = Terms(guards)
         term = terms.of(formula)

@@ -44,3 +44,9 @@ def test_the_parts_have_the_value_of_the_whole(monkeypatch):
             word = random_word(rng)[0]
             assert word.satisfies(whole) == word.satisfies(apply(Op.AND, *parts)), whole
     assert changed > 100
+
+
+def test_a_conjunct_whose_pieces_would_be_huge_stays_whole():
+    request = " | ".join(f"p{i}" for i in range(600))
+    rule = formula(f"G({request} -> " + " & ".join(f"F q{i}" for i in range(600)) + ")")
+    assert split(rule) == [rule]
