@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from lomp_planner.errors import InputError, LompError, WrongPlanError
     from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
     from lomp_planner.mission.model import Mission
-    from lomp_planner.planner import plan
+    from lomp_planner.planner import plan, replan
     from lomp_planner.plans.plan import Plan, Route, Status, Stop
     from lomp_planner.plans.plan_file import load_plan
     from lomp_planner.plans.verifier import verify
@@ -45,6 +45,7 @@ _HOMES = {
     "mission_from_dict": ".mission.loader",
     "parse_mission": ".mission.loader",
     "plan": ".planner",
+    "replan": ".planner",
     "verify": ".plans.verifier",
 }
 
@@ -63,6 +64,7 @@ __all__ = [
     "mission_from_dict",
     "parse_mission",
     "plan",
+    "replan",
     "verify",
 ]
 

@@ -60,6 +60,11 @@ class Budget:
         """Seconds spent so far."""
         return time.monotonic() - self._began
 
+    @property
+    def cancelled(self) -> bool:
+        """Whether the caller has asked for the work to end."""
+        return self._cancel is not None and self._cancel.is_set()
+
     def free_bytes(self) -> float:
         """How much the process may still grow."""
         return self.memory_bytes - self._process.memory_info().rss
@@ -77,7 +82,7 @@ class Budget:
     def check(self) -> None:
         """Raise `LimitReachedError` if the work must stop. Cheap enough for an inner loop."""
         now = time.monotonic()
-        if self._cancel is not None and self._cancel.is_set():
+        if self.cancelled:
             raise LimitReachedError("planning was cancelled")
         if now - self._began > self.time_limit:
             raise LimitReachedError(f"the time limit of {self.time_limit:g} s was reached")

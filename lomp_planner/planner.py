@@ -8,13 +8,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget, Progress
-from lomp_planner.errors import InputError, LimitReachedError
+from lomp_planner.budget import Budget, Progress
+from lomp_planner.errors import InputError, LimitReachedError, WrongPlanError
 from lomp_planner.explain.infeasible import explain_infeasible
+from lomp_planner.explain.unproven import why_unknown, why_unproven
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Outcome, Plan, Status
-from lomp_planner.plans.verifier import verify
+from lomp_planner.plans.binding import on_floor
+from lomp_planner.plans.history import continued, routes_from
+from lomp_planner.plans.plan import Outcome, Plan, Schedule, Status
+from lomp_planner.plans.verifier import measure, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
@@ -27,35 +30,56 @@ def plan(
     engine: str = "fast",
     time_limit: float | None = None,
     memory_limit: float | None = None,
+    gap: float = 0.0,
     cancel: threading.Event | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
-    """Find routes that keep ``mission`` and minimise the longest wait for its π.
+    """Find routes that keep ``mission`` and minimise the longest wait for what it optimises.
 
     ``time_limit`` is in seconds. ``memory_limit`` is in megabytes, for the whole process, and by
     default is short of the machine's memory. At a limit, or once ``cancel`` is set, the answer is
-    the best plan so far (``feasible``), or ``unknown`` if there is none.
+    the best plan so far (``feasible``), or ``unknown`` if there is none. With a ``gap`` of 0.05 the
+    search also ends at a plan that costs at most 5% more than the proven bound.
     """
-    for name, limit in (("time_limit", time_limit), ("memory_limit", memory_limit)):
-        if limit is not None and (math.isnan(limit) or limit <= 0):
-            raise InputError(f"{name} must be above 0, not {limit}")
-    solve, solve_roughly = _load(engine, on_progress)
+    _check_limits(time_limit, memory_limit, gap)
+    solvers = _load(engine, on_progress, gap)
+    return _answer(mission, *solvers, Budget(time_limit, memory_limit, cancel, on_progress), gap)
+
+
+def replan(
+    mission: Mission,
+    plan: Plan,
+    at: int,
+    to: Mission,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float | None = None,
+    gap: float = 0.0,
+    cancel: threading.Event | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> Plan:
+    """Plan the mission ``to`` for a team that has followed ``plan`` until tick ``at``.
+
+    ``plan`` must be correct for ``mission``. Robots finish the steps that they are on, and the
+    rules and deadlines that are in both missions keep what the past has made them owe. The result
+    is on the old plan's clock, and carries that past. The other arguments are those of `plan`.
+    If ``to`` has a past at that tick already, it is taken as given.
+    """
+    _check_limits(time_limit, memory_limit, gap)
+    if not isinstance(at, int) or isinstance(at, bool):
+        raise InputError(f"at must be a whole number of ticks, not {at!r}")
+    plan = on_floor(mission, plan)
+    solvers = _load("fast", on_progress, gap, plan)
     budget = Budget(time_limit, memory_limit, cancel, on_progress)
-    try:
-        outcome = solve(mission, budget)
-    except LimitReachedError as limit_reached:
-        outcome = Outcome(None, limit=str(limit_reached), states=budget.progress.states)
-    result = _judge(mission, outcome, budget)
-    warnings = [*mission.notes, *mission_warnings(mission)]
-    if result.robots:
-        verify(mission, result)
-        warnings += plan_warnings(mission, result)
-    elif result.status is Status.INFEASIBLE:
-        budget.note("looking for the reason why there is no plan")
-        reason, conflict = explain_infeasible(mission, partial(_is_feasible, solve_roughly), budget)
-        result = replace(result, reason=reason, conflict=conflict)
-    stats = {"planning_seconds": budget.elapsed, "states": outcome.states}
-    return replace(result, warnings=tuple(warnings), stats=stats)
+    if to.past is None or to.past.at != at:
+        try:
+            verify(mission, plan)
+        except WrongPlanError as fault:
+            raise InputError(f"the plan is wrong for the old mission: {fault}") from None
+        to = continued(mission, plan, at, to)
+    if unchanged := _unchanged(to, plan, at):
+        budget.note_bounds(unchanged.cost, 1)
+    return _answer(to, *solvers, budget, gap, unchanged)
 
 
 def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
@@ -63,7 +87,20 @@ def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
     _load("fast", on_progress)
 
 
-def _load(engine: str, on_progress: Callable[[Progress], None] | None) -> tuple[_Solver, _Solver]:
+def _check_limits(time_limit: float | None, memory_limit: float | None, gap: float) -> None:
+    for name, limit in (("time_limit", time_limit), ("memory_limit", memory_limit)):
+        if limit is not None and (math.isnan(limit) or limit <= 0):
+            raise InputError(f"{name} must be above 0, not {limit}")
+    if not 0 <= gap < math.inf:
+        raise InputError(f"gap must be 0 or more, such as 0.05 for 5%, not {gap}")
+
+
+def _load(
+    engine: str,
+    on_progress: Callable[[Progress], None] | None,
+    gap: float = 0.0,
+    hint: Plan | None = None,
+) -> tuple[_Solver, _Solver]:
     """An engine's search for the best plan, and its search for any.
 
     Engines are imported only here, so that a robot that never plans does not need Numba.
@@ -77,7 +114,49 @@ def _load(engine: str, on_progress: Callable[[Progress], None] | None) -> tuple[
     from lomp_planner.engine import search, warm_up
 
     warm_up.load_kernels(on_progress)
-    return search.solve, partial(search.solve, any_plan=True)
+    return partial(search.solve, gap=gap, hint=hint), partial(search.solve, any_plan=True)
+
+
+def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:
+    """The old routes from tick ``at`` on, if they keep the new mission."""
+    if not old.period or any(robot.name not in old.robots for robot in mission.robots):
+        return None
+    onward = routes_from(old, at)
+    routes = {robot.name: onward[robot.name] for robot in mission.robots}
+    try:
+        return Schedule(routes, old.period, measure(mission, routes, old.period))
+    except WrongPlanError:
+        return None
+
+
+def _answer(
+    mission: Mission,
+    solve: _Solver,
+    solve_roughly: _Solver,
+    budget: Budget,
+    gap: float,
+    unchanged: Schedule | None = None,
+) -> Plan:
+    """Search, then verify or explain. ``unchanged`` is the answer unless a cheaper is found."""
+    try:
+        outcome = solve(mission, budget)
+    except LimitReachedError as limit_reached:
+        outcome = Outcome(None, limit=str(limit_reached), states=budget.progress.states)
+    if unchanged and (outcome.schedule is None or unchanged.cost <= outcome.schedule.cost):
+        outcome = replace(outcome, schedule=unchanged)
+    result = on_floor(mission, _judge(mission, outcome, budget, gap))
+    warnings = [*mission.notes, *mission_warnings(mission)]
+    if result.robots:
+        warnings += plan_warnings(mission, result, verified_word(mission, result))
+    elif result.status is Status.INFEASIBLE:
+        budget.note("looking for the reason why there is no plan")
+        is_feasible = partial(_is_feasible, solve_roughly)
+        reason, conflict = explain_infeasible(mission, is_feasible, budget)
+        if outcome.bottleneck:
+            reason += f" {outcome.bottleneck.sentence}"
+        result = replace(result, reason=reason, conflict=conflict)
+    stats = {"planning_seconds": budget.elapsed, "states": outcome.states, **outcome.stats}
+    return replace(result, warnings=tuple(warnings), stats=stats)
 
 
 def _is_feasible(solve: _Solver, mission: Mission, budget: Budget) -> bool:
@@ -87,38 +166,28 @@ def _is_feasible(solve: _Solver, mission: Mission, budget: Budget) -> bool:
     return outcome.schedule is not None
 
 
-def _judge(mission: Mission, outcome: Outcome, budget: Budget) -> Plan:
+def _judge(mission: Mission, outcome: Outcome, budget: Budget, gap: float) -> Plan:
     """Give the outcome its status. Only a bound that meets the cost makes a plan optimal."""
-    schedule = outcome.schedule
-    if schedule is None and not outcome.limit:
-        return Plan(Status.INFEASIBLE, mission.tick)
-    if schedule is None:
-        reason = f"No plan was found: {outcome.limit}. {_advice(mission, budget)}"
-        return Plan(Status.UNKNOWN, mission.tick, lower_bound=outcome.lower_bound, reason=reason)
-    bound = outcome.lower_bound
+    schedule, bound = outcome.schedule, outcome.lower_bound
     found = Plan(
-        Status.OPTIMAL, mission.tick, schedule.cost, bound, schedule.period, schedule.routes
+        Status.INFEASIBLE,
+        mission.tick,
+        bottleneck=outcome.bottleneck,
+        past=mission.past,
+        asides=outcome.asides,
     )
-    if bound == schedule.cost:
+    if schedule is None and not outcome.limit:
         return found
-    reason = (
-        f"The plan is correct but not proven optimal: {outcome.limit}. {_advice(mission, budget)}"
+    if schedule is None:
+        reason = why_unknown(mission, outcome, budget)
+        return replace(found, status=Status.UNKNOWN, lower_bound=bound, reason=reason)
+    proven = bound == schedule.cost
+    return replace(
+        found,
+        status=Status.OPTIMAL if proven else Status.FEASIBLE,
+        cost=schedule.cost,
+        lower_bound=bound,
+        period=schedule.period,
+        robots=schedule.routes,
+        reason="" if proven else why_unproven(mission, outcome, budget, gap),
     )
-    return replace(found, status=Status.FEASIBLE, reason=reason)
-
-
-def _advice(mission: Mission, budget: Budget) -> str:
-    """What would make this mission smaller, the likeliest remedy first."""
-    if budget.progress.activity == TRANSLATING_LARGE_FORMULA:
-        return "One formula is too large to translate: write it as several smaller ones."
-    remedies = []
-    maps = [roadmap.edges for roadmap in mission.maps]
-    longest = max((edge.ticks for edges in maps for edge in edges), default=1)
-    if longest > 10:
-        remedies.append(f"use a longer `tick` (the longest edge takes {longest} ticks)")
-    if len(mission.robots) > 2:
-        remedies.append("plan for fewer robots")
-    if any(edge.source == edge.target for edges in maps for edge in edges):
-        remedies.append("allow `wait` on fewer vertices")
-    remedies += ["use a smaller map or fewer rules", "or raise the time or memory limit"]
-    return f"To go further, {', '.join(remedies)}."

@@ -75,3 +75,9 @@ def suggestion(name: str, known: Collection[str]) -> str:
     if best is not None:
         return f"did you mean {quoted(best)}?"
     return f"the choices are {listing(known)}" if known else "there are none"
+
+
+def as_sentence(clause: str) -> str:
+    """``clause`` with a full stop, and a capital unless it may begin with a user's name."""
+    plain = clause.partition(" ")[0] in ("the", "a", "an", "no", "each", "every", "one", "all")
+    return (clause[0].upper() + clause[1:] if plain else clause).rstrip(".") + "."

@@ -8,7 +8,6 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.plans.plan_file import load_plan
 from lomp_planner.plans.verifier import verify
 from lomp_planner.views.text import counted, seconds
 
@@ -27,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Print the verdict, and return 0 for a correct plan or 3 for a wrong one."""
     mission = load_mission(args.mission)
-    plan = load_plan("/dev/stdin" if args.plan == "-" else args.plan)
+    plan = common.read_plan(args.plan)
     try:
         cost = verify(mission, plan)
     except WrongPlanError as fault:
@@ -43,5 +42,6 @@ def run(args: argparse.Namespace) -> int:
             f"correct: the routes keep every rule{safety} and the cost is "
             f"{counted(cost, 'tick')} ({seconds(cost, mission.tick)} s)\n"
             "Whether a cheaper plan exists is not checked."
+            + (f" Nor is what it says of the time before tick {plan.past.at}." if plan.past else "")
         )
     return common.EXIT_OK

@@ -5,17 +5,21 @@ from __future__ import annotations
 import argparse
 import math
 import os
+import threading
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lomp_planner.cli.console import note, warn
+from lomp_planner.cli.interrupts import gentle_interrupt
 from lomp_planner.cli.progress import search_progress
 from lomp_planner.errors import InputError, Place
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.views.verdict import describe_no_plan
 
 if TYPE_CHECKING:
+    from lomp_planner.budget import Progress
     from lomp_planner.mission.model import Mission
 
 EXIT_OK = 0
@@ -110,7 +114,26 @@ def add_planning_options(parser: argparse.ArgumentParser) -> None:
         default="fast",
         help="reference is the paper's method step by step, for small missions (default: fast)",
     )
+    add_search_options(parser)
+
+
+def add_search_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `run_search` reads."""
     add_limit_options(parser)
+    parser.add_argument(
+        "--gap",
+        type=non_negative_number,
+        default=0.0,
+        metavar="SHARE",
+        help="end a search at a plan within SHARE of the bound, such as 0.05 for 5%% (default: 0)",
+    )
+
+
+def read_plan(argument: str) -> Plan:
+    """The plan in a file, or for ``-`` on standard input."""
+    from lomp_planner.plans.plan_file import load_plan
+
+    return load_plan("/dev/stdin" if argument == "-" else argument)
 
 
 def check_output(path: str | Path, *, inputs: Iterable[str | Path] = ()) -> None:
@@ -138,14 +161,39 @@ def _obstacle(path: Path, inputs: Iterable[str | Path]) -> str:
 
 def plan_mission(mission: Mission, args: argparse.Namespace) -> Plan:
     """Plan as the options say, with progress and warnings on standard error."""
+    return run_search(planning(mission, args), mission.tick, args)
+
+
+def planning(mission: Mission, args: argparse.Namespace) -> Callable[..., Plan]:
+    """The search for a plan, with the engine that the options name."""
     from lomp_planner import planner
 
-    with search_progress(mission.tick) as on_progress:
-        plan = planner.plan(
-            mission,
-            engine=args.engine,
+    return partial(planner.plan, mission, engine=args.engine)
+
+
+def run_search(
+    search: Callable[..., Plan],
+    tick: float,
+    args: argparse.Namespace,
+    cancel: threading.Event | None = None,
+) -> Plan:
+    """Call `planner.plan` or its like. With ``cancel``, Ctrl-C sets it once there is a plan."""
+    advice = ""
+    if args.time_limit is None:
+        keeps = "stops with the best plan so far" if cancel else "stops it"
+        advice = f"This search has no limit. Ctrl-C {keeps}; --time-limit S or --gap 0.05 set one."
+    with search_progress(tick, advice) as show, gentle_interrupt(cancel) as worth_keeping:
+
+        def on_progress(progress: Progress) -> None:
+            show(progress)
+            if progress.best_cost is not None:
+                worth_keeping()
+
+        plan = search(
             time_limit=args.time_limit,
             memory_limit=args.memory_limit,
+            gap=args.gap,
+            cancel=cancel,
             on_progress=on_progress,
         )
     for warning in plan.warnings:

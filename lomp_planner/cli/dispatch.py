@@ -17,7 +17,18 @@ from lomp_planner.cli.interrupts import watch_for_interrupt
 from lomp_planner.errors import InputError, LimitReachedError, LompError, WrongPlanError
 
 # Each is a module of this package with HELP, add_arguments(parser) and run(args).
-COMMANDS = ("init", "map", "plan", "report", "check", "simulate", "sweep", "world", "stages")
+COMMANDS = (
+    "init",
+    "map",
+    "plan",
+    "replan",
+    "report",
+    "check",
+    "simulate",
+    "sweep",
+    "world",
+    "stages",
+)
 
 _DESCRIPTION = "Optimal routes for robot teams under missions in linear temporal logic."
 _EPILOG = """\

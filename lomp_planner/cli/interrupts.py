@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import select
 import signal
 import sys
 import threading
 import time
+from collections.abc import Callable, Iterator
 
 _GRACE_SECONDS = 0.7
+# To stop the searches, and to verify and print a plan for a hundred robots on a busy machine.
+_FINISHING_SECONDS = 30.0
+
+_worth_keeping = threading.Event()
 
 
 def watch_for_interrupt(status: int) -> threading.Event:
@@ -26,6 +33,8 @@ def watch_for_interrupt(status: int) -> threading.Event:
         while signal.SIGINT not in os.read(reader, 64):
             pass
         interrupted.set()
+        if _worth_keeping.is_set():
+            select.select([reader], [], [], _FINISHING_SECONDS)
         time.sleep(_GRACE_SECONDS)
         os._exit(status)
 
@@ -36,3 +45,27 @@ def watch_for_interrupt(status: int) -> threading.Event:
     sys.unraisablehook = hide_swallowed_interrupt
     threading.Thread(target=watch, name="interrupts", daemon=True).start()
     return interrupted
+
+
+@contextlib.contextmanager
+def gentle_interrupt(cancel: threading.Event | None) -> Iterator[Callable[[], None]]:
+    """Yield a function to call once there is a result. From then on, Ctrl-C only sets ``cancel``.
+
+    The process then has time to print the result. A second Ctrl-C ends it as the first would have.
+    """
+    ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if cancel is None or not ours or threading.current_thread() is not threading.main_thread():
+        yield lambda: None
+        return
+
+    def handle(*_: object) -> None:
+        if cancel.is_set() or not _worth_keeping.is_set():
+            raise KeyboardInterrupt
+        cancel.set()
+
+    _worth_keeping.clear()
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield _worth_keeping.set
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 import argparse
 import shutil
+import threading
+from collections.abc import Callable
 
 from lomp_planner.cli import common
 from lomp_planner.cli.console import say, say_json
 from lomp_planner.mission.loader import load_mission
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.binding import under_way
+from lomp_planner.plans.plan import Plan
 from lomp_planner.views.timetable import timetable
 from lomp_planner.views.verdict import describe_no_plan
 
@@ -24,10 +29,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Plan, print, and return the plan's exit status."""
     mission = load_mission(args.mission)
-    plan = common.plan_mission(mission, args)
+    return plan_and_print(mission, common.planning(mission, args), args)
+
+
+def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse.Namespace) -> int:
+    """Print what ``search`` finds for ``mission``. After Ctrl-C, that is the best plan so far."""
+    interrupted = threading.Event()
+    plan = common.run_search(search, mission.tick, args, interrupted)
     if args.json:
         say_json(plan.to_dict())
-        return common.exit_status(plan) if plan.robots else common.report_no_plan(plan)
-    columns = shutil.get_terminal_size(fallback=(100, 24)).columns
-    say(timetable(mission, plan, columns) if plan.robots else describe_no_plan(plan))
+        if not plan.robots:
+            common.report_no_plan(plan)
+    elif plan.robots:
+        columns = shutil.get_terminal_size(fallback=(100, 24)).columns
+        say(timetable(under_way(mission, plan), plan, columns))
+    else:
+        say(describe_no_plan(plan))
+    if interrupted.is_set():
+        raise KeyboardInterrupt
     return common.exit_status(plan)

@@ -2,21 +2,30 @@
 
 from __future__ import annotations
 
+import math
+import statistics
 from collections.abc import Iterator, Sequence, Set
 from dataclasses import replace
 
-from lomp_planner.errors import WrongPlanError
+from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.explain.cautions import map_cautions
 from lomp_planner.explain.wording import as_code, in_words
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 from lomp_planner.mission.model import Mission, Robot, Rule
 from lomp_planner.plans.plan import Plan
-from lomp_planner.plans.word import mentioned, team_word
+from lomp_planner.plans.word import TeamWord, mentioned, team_word
 
 _TOLERATED_STRETCH = 1.25
 _MOST_RULES_WARNED_OF = 3
 _MOST_TRIED_ALONE = 4
+# Each try spells the word again, and warnings come after the time limit: about 0.05 s in all.
+_MOST_STOPS_RETRIED = 20_000
+# Metres, as of a TurtleBot. On a map with short lanes the robots must be smaller, and are taken to
+# be so small that one can follow another round a grid's corner.
+_SMALL_ROBOT_RADIUS = 0.2
+_SHARE_OF_A_LANE = 0.3
+_LANES_SAMPLED = 1_000
 
 
 def mission_warnings(mission: Mission) -> list[str]:
@@ -40,10 +49,14 @@ def mission_warnings(mission: Mission) -> list[str]:
     ]
 
 
-def plan_warnings(mission: Mission, plan: Plan) -> list[str]:
-    """What is doubtful in a verified plan: idle robots, and rules that are never triggered."""
+def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) -> list[str]:
+    """What is doubtful in a verified plan, whose ``word`` the caller may have at hand.
+
+    That is robots that may touch, robots that are idle, and rules that are never triggered.
+    """
+    word = word or team_word(mission, plan, mentioned(mission))
     idle = _idle_robots(mission, plan)
-    warnings = _untriggered_rules(mission, plan, set(idle))
+    warnings = _near_misses(mission, plan) + _untriggered_rules(mission, word, set(idle))
     if idle:
         verb, pronoun = ("contributes", "it") if len(idle) == 1 else ("contribute", "them")
         warnings.append(
@@ -53,20 +66,50 @@ def plan_warnings(mission: Mission, plan: Plan) -> list[str]:
     return warnings + map_cautions({r.name: r.map.cautions for r in mission.robots}, plan)
 
 
+def _near_misses(mission: Mission, plan: Plan) -> list[str]:
+    """Where robots that were planned as points would touch if they had bodies."""
+    points = not all(robot.radius for robot in mission.robots)
+    if not (mission.avoid_collisions and points and len(mission.robots) > 1 and plan.period):
+        return []
+    lengths = [
+        math.dist(roadmap.positions[edge.source], roadmap.positions[edge.target])
+        for roadmap in mission.maps
+        for edge in roadmap.edges[:: len(roadmap.edges) // _LANES_SAMPLED + 1]
+        if edge.source in roadmap.positions and edge.target in roadmap.positions
+    ]
+    if not any(lengths):
+        return []
+    from lomp_planner.plans.bodies import first_touch  # NumPy is slow to import.
+
+    assumed = min(_SMALL_ROBOT_RADIUS, statistics.median(filter(None, lengths)) * _SHARE_OF_A_LANE)
+    radii = [robot.radius or assumed for robot in mission.robots]
+    try:
+        touch = first_touch(mission, plan.robots, plan.period, radii)
+    except LimitReachedError:
+        return []
+    cure = "a robot without a `radius` is planned as a point. Give each one, as in `radius: 0.25`"
+    return [f"{touch}, near enough to touch: {cure}"] if touch else []
+
+
 def _idle_robots(mission: Mission, plan: Plan) -> list[str]:
-    """Robots whose laps pass nothing that π mentions, and that no rule needs either."""
-    goals = frozenset(mission.optimize.formula.propositions)
+    """Robots whose laps pass nothing that a condition mentions, and that no rule needs either."""
+    conditions = (*mission.objectives, *mission.deadlines)
+    goals = {name for condition in conditions for name in condition.formula.propositions}
 
     def serves(robot: Robot) -> bool:
-        vertices = {stop.vertex for stop in plan.robots[robot.name].suffix}
-        return any(not goals.isdisjoint(mission.emits(robot, vertex)) for vertex in vertices)
+        route = plan.robots[robot.name]
+        stops = route.suffix + route.prefix * bool(mission.deadlines)
+        arrivals = {(stop.vertex, stop.action) for stop in stops}
+        return any(not goals.isdisjoint(mission.signals(robot, *arrival)) for arrival in arrivals)
 
     suspects = [robot.name for robot in mission.robots if not serves(robot)]
     if not suspects or _holds_without(mission, plan, suspects):
         return suspects
     idle: list[str] = []
     if len(suspects) > 1:
-        for name in _least_involved(mission, plan, suspects)[:_MOST_TRIED_ALONE]:
+        stops = sum(len(route.prefix) + len(route.suffix) for route in plan.robots.values())
+        tries = min(_MOST_TRIED_ALONE, _MOST_STOPS_RETRIED // stops)
+        for name in _least_involved(mission, plan, suspects)[:tries] if tries else ():
             if _holds_without(mission, plan, [*idle, name]):
                 idle.append(name)
     return [name for name in suspects if name in idle]
@@ -78,8 +121,8 @@ def _least_involved(mission: Mission, plan: Plan, names: Sequence[str]) -> list[
     involvement = {}
     for robot in mission.robots:
         route = plan.robots[robot.name]
-        vertices = {stop.vertex for stop in route.prefix + route.suffix}
-        emitted = frozenset[str]().union(*(mission.emits(robot, vertex) for vertex in vertices))
+        arrivals = {(stop.vertex, stop.action) for stop in route.prefix + route.suffix}
+        emitted = frozenset[str]().union(*(mission.emits(robot, *arrival) for arrival in arrivals))
         involvement[robot.name] = len(emitted & relevant)
     return sorted(names, key=involvement.__getitem__)
 
@@ -92,22 +135,24 @@ def _holds_without(mission: Mission, plan: Plan, names: Sequence[str]) -> bool:
     routes = {robot.name: plan.robots[robot.name] for robot in others}
     smaller = replace(mission, robots=others)
     word = team_word(smaller, replace(plan, robots=routes), mentioned(mission))
+    witnesses = mission.past.witnesses if mission.past else {}
     try:
-        begin, end = word.longest_gap
+        cost = word.worst.cost
     except WrongPlanError:
         return False
-    return end - begin == plan.cost and all(map(word.lasso.satisfies, mission.formulas()))
+    return cost == plan.cost and all(
+        word.after(witnesses.get(formula, ())).satisfies(formula) for formula in mission.formulas()
+    )
 
 
-def _untriggered_rules(mission: Mission, plan: Plan, idle: Set[str]) -> list[str]:
-    conditional = [rule for rule in mission.rules if any(_triggers(rule.formula))]
-    if not conditional:
+def _untriggered_rules(mission: Mission, word: TeamWord, idle: Set[str]) -> list[str]:
+    if mission.past:  # The trigger may lie in the past, or the change may have meant to end it.
         return []
-    word = team_word(mission, plan, mentioned(mission)).lasso
+    conditional = [rule for rule in mission.rules if any(_triggers(rule.formula))]
     found = {
         rule.text: warning
         for rule in conditional
-        if (warning := _untriggered(mission, rule, word, idle))
+        if (warning := _untriggered(mission, rule, word.lasso, idle))
     }
     warnings = list(found.values())
     if len(warnings) > _MOST_RULES_WARNED_OF + 1:

@@ -16,6 +16,7 @@ from lomp_planner.paper.dual import Travel, dual_transition_system, transition_s
 from lomp_planner.paper.optimal_run import optimal_run
 from lomp_planner.paper.projection import project
 from lomp_planner.paper.region import Region, region_automaton
+from lomp_planner.paper.scope import require_papers_model
 from lomp_planner.paper.timed import product_timed_automaton, timed_automaton
 from lomp_planner.plans.plan import Outcome
 
@@ -77,6 +78,7 @@ def team_regions(mission: Mission, budget: Budget | None = None) -> nx.DiGraph[R
     >>> len(team_regions(MISSION))
     9
     """
+    require_papers_model(mission)
     budget = budget or Budget()
     budget.note("building the product timed automaton")
     automata = [robot_stages(mission, robot, budget)[2] for robot in mission.robots]

@@ -14,6 +14,7 @@ from lomp_planner.mission.model import Mission
 from lomp_planner.paper.buchi import buchi_product
 from lomp_planner.paper.pipeline import robot_stages
 from lomp_planner.paper.region import region_automaton
+from lomp_planner.paper.scope import require_papers_model
 from lomp_planner.paper.timed import product_timed_automaton
 
 __all__ = ["ROBOT_STAGES", "TEAM_STAGES", "Stage", "stages"]
@@ -38,6 +39,7 @@ def stages(mission: Mission, budget: Budget | None = None) -> Iterator[Stage]:
     >>> [len(stage.graph) for stage in stages(MISSION) if stage.robot is None]
     [15, 9, 9]
     """
+    require_papers_model(mission)
     budget = budget or Budget()
     automata = []
     for robot in mission.robots:

@@ -10,6 +10,7 @@ from typing import Any
 
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.past import Past
+from lomp_planner.spelling import as_sentence
 
 FORMAT = 1
 
@@ -65,6 +66,11 @@ class Bottleneck:
 
     text: str
     vertices: tuple[str, ...] = ()
+
+    @property
+    def sentence(self) -> str:
+        """The text with a capital and a full stop."""
+        return as_sentence(self.text)
 
 
 @dataclass(frozen=True)

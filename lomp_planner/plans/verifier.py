@@ -25,17 +25,23 @@ def verify(mission: Mission, plan: Plan) -> int:
     own cost. Its ``lower_bound`` must not exceed the cost, and must equal it just where the status
     is ``optimal``; that no plan is cheaper is not checked. Its past, if it has one, is believed.
     """
+    return verified_word(mission, plan).worst.cost
+
+
+def verified_word(mission: Mission, plan: Plan) -> TeamWord:
+    """`verify`, for a caller that goes on to read the word, in the mission's propositions."""
     period = _check_outline(mission, plan)
-    word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
-    return _check_claims(plan, word.worst)
+    word = _checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
+    _check_claims(plan, word.worst)
+    return word
 
 
 def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
     """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
-    return checked_word(mission, routes, period).worst.cost
+    return _checked_word(mission, routes, period).worst.cost
 
 
-def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
+def _checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
     """The word of routes that keep every rule, in the propositions that the mission mentions."""
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
@@ -174,8 +180,8 @@ def _check_deadline(deadline: Deadline, first: int, word: TeamWord, run: Replay)
         )
 
 
-def _check_claims(plan: Plan, worst: Gap) -> int:
-    """Check the cost, the bound and the status against one another, and return the cost."""
+def _check_claims(plan: Plan, worst: Gap) -> None:
+    """Check the cost, the bound and the status against one another."""
     cost, weight = worst.cost, worst.objective.weight
     if plan.cost != cost:
         raise WrongPlanError(
@@ -192,4 +198,3 @@ def _check_claims(plan: Plan, worst: Gap) -> int:
             f"a plan with cost {cost} and lower bound {plan.lower_bound} is {due}, "
             f"not {plan.status}"
         )
-    return cost

@@ -1,0 +1,27 @@
+"""The paper's model: point robots that start together, do their work in no time, and have one π."""
+
+from __future__ import annotations
+
+from lomp_planner.errors import InputError, Place
+from lomp_planner.mission.model import Mission
+
+
+def require_papers_model(mission: Mission) -> None:
+    """Raise `InputError`, naming each key of ``mission`` that goes beyond the paper."""
+    used = {
+        "`actions`": any(robot.actions or robot.closed_actions for robot in mission.robots),
+        "a list for `optimize`": len(mission.objective_entries) > 1,
+        "`each`": any(objective.site is not None for objective in mission.objectives),
+        "`weight`": any(objective.weight > 1 for objective in mission.objectives),
+        "`deadlines`": mission.deadlines,
+        "`zones` (a map file's lifts and mutex groups are zones too)": mission.zones,
+        "`closed`": mission.closures,
+        "`radius`": any(robot.radius for robot in mission.robots),
+        "a team that is under way": mission.past,
+    }
+    if keys := [key for key, is_used in used.items() if is_used]:
+        raise InputError(
+            f"the reference engine is the paper's method, which does not have {', '.join(keys)}; "
+            "plan this mission with the fast engine",
+            Place(mission.source),
+        )
