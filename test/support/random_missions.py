@@ -1,5 +1,6 @@
 """Small seeded missions for property tests, as documents in the mission file's form."""
 
+import copy
 import random
 
 LABELS = ["p", "q", "s"]
@@ -67,3 +68,85 @@ def random_mission(seed, *, robots=(1, 3), vertices=(3, 6), longest=4, avoid_col
         "optimize": fill(CONDITIONS, names),
         "avoid_collisions": rng.random() < 0.4 if avoid_collisions is None else avoid_collisions,
     }
+
+
+def timed_mission(seed, *, robots=(1, 2), vertices=(3, 5), longest=3):
+    """As `random_mission`, with some of actions, objectives, deadlines, zones, closures, radii."""
+    document = random_mission(seed, robots=robots, vertices=vertices, longest=longest)
+    rng = random.Random(f"timed {seed}")
+    team, floor = document["robots"], document["map"]
+    places = list(floor["vertices"])
+    spots = rng.sample([[x, y] for x in range(len(places)) for y in range(3)], len(places))
+    for about, position in zip(floor["vertices"].values(), spots, strict=True):
+        about["position"] = position
+    sized = rng.random() < 0.35
+    document["avoid_collisions"] |= sized
+    for robot in team.values():
+        robot.pop("map", None)
+        if rng.random() < 0.3:
+            robot["wait"] = True
+        if sized:
+            robot["radius"] = rng.choice([0, 0.17, 0.31, 0.43])
+    if rng.random() < 0.6:
+        document["formula"] = ["true"]
+    kinds, names = list(LABELS), LABELS + places[:2]
+    if rng.random() < 0.5:
+        document["actions"] = {
+            "pick": {"at": "p", "time": rng.randint(1, 3)},
+            "drop": {"at": [rng.choice(places), "q"], "time": rng.randint(1, 2)},
+        }
+        if rng.random() < 0.3:
+            document["actions"]["pick"]["robots"] = ["r0"]
+        if rng.random() < 0.6:
+            document["each_robot"] = ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"]
+        kinds += ["pick"]
+        names += ["pick", "drop", "drop"]
+
+    def condition():
+        if rng.random() < 0.25:
+            return {"each": rng.choice([*kinds, True])}
+        return {"when": rng.choice(CONDITIONS).format(*rng.sample(names, 2))}
+
+    goals = [condition() | {"weight": rng.choice([1, 1, 2, 3])} for _ in range(rng.randint(1, 2))]
+    document["optimize"] = goals
+    if rng.random() < 0.4:
+        deadline = condition() | {"every": rng.randint(3, 12), "each_robot": rng.random() < 0.3}
+        first = {"first": rng.randint(0, 16)} if rng.random() < 0.4 else {}
+        document["deadlines"] = [deadline | first]
+    if rng.random() < 0.25:
+        within = rng.sample(places, rng.randint(1, 2))
+        document["zones"] = {"door": {"vertices": within, "capacity": rng.choice([1, 1, 2])}}
+    if rng.random() < 0.2:
+        document["closed"] = [random_closure(rng, document)]
+    return document
+
+
+def random_closure(rng, document):
+    """A lane, or a vertex without labels, so that `each` always has a place."""
+    floor = document["map"]
+    plain = [vertex for vertex, about in floor["vertices"].items() if not about["labels"]]
+    if plain and rng.random() < 0.4:
+        return rng.choice(plain)
+    return {key: ends for key, ends in rng.choice(floor["edges"]).items() if key != "time"}
+
+
+def random_change(seed, document):
+    """A tick, and what a `timed_mission` becomes then."""
+    rng = random.Random(f"change {seed}")
+    new = copy.deepcopy(document)
+    team, places = new["robots"], list(new["map"]["vertices"])
+    last = list(team)[-1]
+    if rng.random() < 0.3:
+        new["closed"] = [random_closure(rng, new)]
+    if rng.random() < 0.3 and len(team) > 1 and f"{last}." not in str(new["formula"]):
+        del team[last]
+    elif rng.random() < 0.3 and len(team) == 1:
+        team["new"] = team[last] | {"start": rng.choice(places)}
+    if rng.random() < 0.25:
+        new["formula"] = [*new["formula"], rng.choice(PATTERNS).format(*rng.sample(LABELS, 2))]
+    if rng.random() < 0.25:
+        new["optimize"] = rng.choice(LABELS)
+    if rng.random() < 0.2:
+        deadline = {"when": rng.choice(LABELS), "every": rng.randint(4, 10)}
+        new["deadlines"] = [deadline, *new.get("deadlines", [])]
+    return rng.randint(0, 40), new
