@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
+from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Mission
 
-# A plan allows no time for turning and speeding up, so a robot has to be able to outrun it.
-_HEADROOM = 2.0
+# A simulated robot is this much quicker than its mission says, so that it can make up for the
+# corners that a plan has no time for, and for lag.
+HEADROOM = 2.0
 
 
 @dataclass(frozen=True)
@@ -67,13 +69,24 @@ class Body:
 BODY = Body()
 
 
+def body_of(radius: float) -> Body:
+    """`BODY` at the scale that gives it ``radius``. A robot that has none gets `BODY` itself.
+
+    Masses go with the area, as a robot is mostly a shell.
+    """
+    scale = radius / BODY.radius or 1.0
+    powers = {part.name: 2 if part.name.endswith("mass") else 1 for part in fields(Body)}
+    return Body(**{name: getattr(BODY, name) * scale**power for name, power in powers.items()})
+
+
 def top_speed(mission: Mission) -> float:
     """A speed limit, in m/s, under which simulated robots can keep up with the mission's plans."""
     speeds = [
-        math.dist(robot.positions[edge.source], robot.positions[edge.target])
+        math.dist(floor.positions[edge.source], floor.positions[edge.target])
         / (edge.ticks * mission.tick)
-        for robot in mission.robots
-        for edge in robot.edges
-        if edge.source in robot.positions and edge.target in robot.positions
+        for floor in mission.maps
+        for edge in floor.edges
+        if edge.source in floor.positions and edge.target in floor.positions
     ]
-    return _HEADROOM * (max(speeds, default=0.0) or 1.0)
+    speeds += [robot.speed for robot in mission.robots if robot.agility != Agility()]
+    return HEADROOM * (max(speeds, default=0.0) or 1.0)

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from ament_index_python.packages import get_package_prefix, get_package_share_directory
 
+from lomp_planner.errors import InputError
+
 PACKAGE = "lomp_planner"
 
 
@@ -20,6 +22,12 @@ def config_folder() -> Path:
     return default_mission().parent
 
 
-def executable(name: str) -> Path:
-    """The file that ``ros2 run lomp_planner NAME`` runs."""
-    return Path(get_package_prefix(PACKAGE), "lib", PACKAGE, name)
+def executable(name: str, package: str = PACKAGE) -> Path:
+    """The file that ``ros2 run PACKAGE NAME`` runs."""
+    return Path(get_package_prefix(package), "lib", package, name)
+
+
+def missing_package(package: str, who_needs: str) -> InputError:
+    """The error for a ROS package that rosdep does not install with this one."""
+    debian = f"ros-$ROS_DISTRO-{package.replace('_', '-')}"
+    return InputError(f"{who_needs} {package}: apt install {debian}")

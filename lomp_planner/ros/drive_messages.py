@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import importlib
 import math
+from typing import Any
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose as PoseMessage
@@ -13,9 +15,12 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
 from lomp_planner.geometry.motion import Pose, Velocity
+from lomp_planner.ros.bundled import missing_package
 
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 """For reading a stream of which only the last message matters. It matches any publisher."""
+# A clock that is only being corrected steps back by less.
+_SET_BACK_SECONDS = 1.0
 
 
 def stamp_seconds(stamp: Time) -> float:
@@ -24,6 +29,19 @@ def stamp_seconds(stamp: Time) -> float:
 
 def clock_seconds(node: Node) -> float:
     return stamp_seconds(node.get_clock().now().to_msg())
+
+
+def is_outdated(released_at: float, before: float, now: float) -> bool:
+    """Whether the clock has just been set back to before a waypoint, as by a world's reset."""
+    return now < before - _SET_BACK_SECONDS and now < released_at
+
+
+def optional_type(module: str, name: str) -> Any:
+    """An interface of a package that only some nodes need, or an InputError that names it."""
+    try:
+        return getattr(importlib.import_module(module), name)
+    except ImportError:
+        raise missing_package(module.partition(".")[0], "this node needs") from None
 
 
 def base_frame(robot: str) -> str:

@@ -40,15 +40,23 @@ def names(node: Node, name: str) -> list[str]:
     return list(dict.fromkeys(filter(None, listed)))
 
 
-def odom_topic(node: Node) -> str:
+def odom_topic(node: Node, default: str = "odom") -> str:
     """The topic, within each robot's namespace, on which its pose in the map's frame comes."""
-    topic = setting(node, "odom_topic", "odom")
+    topic = setting(node, "odom_topic", default)
     if not _RELATIVE_TOPIC.fullmatch(topic):
         raise InputError(
             "odom_topic must be a name within the robot's namespace, such as odometry/filtered, "
             f"not {topic!r}"
         )
     return topic
+
+
+def topic(node: Node, name: str, default: str) -> str:
+    """A ROS name, which may be absolute."""
+    value = setting(node, name, default)
+    if not _RELATIVE_TOPIC.fullmatch(value.removeprefix("/")):
+        raise InputError(f"{name} must be a ROS name such as {default}, not {value!r}")
+    return value
 
 
 def _untyped(node: Node, name: str, default: object, read_only: bool) -> object:

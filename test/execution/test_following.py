@@ -6,8 +6,11 @@ from collections import deque
 import pytest
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.following import Follower, Goal, Limits
+from lomp_planner.execution.following import Follower
+from lomp_planner.execution.goals import Goal
+from lomp_planner.execution.kinematics import Limits
 from lomp_planner.geometry.motion import STILL, Pose
+from lomp_planner.geometry.segments import Segment
 
 STEP = 0.05
 EAST = Goal(target=(3.0, 0.0), origin=(0.0, 0.0))
@@ -169,3 +172,79 @@ def test_halting_stops_it_at_once():
 def test_a_limit_that_is_not_positive_is_named(value):
     with pytest.raises(InputError, match="max_turn_rate must be a number above 0"):
         Limits(max_turn_rate=value)
+
+
+def round_corner(degrees, due=-9.0):
+    """Three metres east, and three more after a turn."""
+    angle = math.radians(degrees)
+    end = (3 + 3 * math.cos(angle), 3 * math.sin(angle))
+    return Goal((3.0, 0.0), due, (0.0, 0.0)).then(end, 2 * due), end
+
+
+@pytest.mark.parametrize("limits", [Limits(), Limits(2, 3, 3, 9), Limits(0.5, 1, 0.5, 2)])
+@pytest.mark.parametrize("degrees", [0, 15, -45, 90, 120, 180])
+def test_a_corner_is_taken_near_its_vertex_and_as_fast_as_that_allows(limits, degrees):
+    follower, (goal, end) = Follower(limits), round_corner(degrees)
+    follower.aim(goal)
+    trace = drive(follower, Pose(0, 0), 20, lag=1)
+    places = [pose.position for _, pose, _ in trace]
+    lanes = Segment((0, 0), (3, 0)), Segment((3, 0), end)
+    assert min(Segment(*step).distance((3, 0)) for step in itertools.pairwise(places)) < 0.06
+    assert max(min(lane.distance(place) for lane in lanes) for place in places) < 0.06
+    assert math.dist(places[-1], end) < 0.06
+    slowest = min(c.linear for _, pose, c in trace if math.dist(pose.position, (3, 0)) < 0.3)
+    assert slowest >= 0.8 * limits.corner_speed(abs(math.radians(degrees)))
+
+
+def test_a_robot_on_time_keeps_a_steady_speed_through_a_vertex():
+    trace = drive(aimed(round_corner(0, due=6)[0]), Pose(0, 0), 13)
+    assert arrival_time(trace, (3, 0)) == pytest.approx(6, abs=0.15)
+    assert all(c.linear == pytest.approx(0.5, abs=0.05) for now, _, c in trace if 1 < now < 11)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_it_can_always_stop_on_the_floor_that_is_released(seed):
+    rng = random.Random(seed)
+    goal, x = Goal((2.0, 0.0), origin=(0.0, 0.0)), 2.0
+    for _ in range(rng.randrange(4)):
+        goal = goal.then((x := x + rng.uniform(0.1, 1), 0.0), 0)
+    share = rng.choice([0, rng.random()])
+    goal = goal.then((x + 1, 0.0), 0, share, (x + share, 0.0)).then((x + 2, 0.0), 0, 0)
+    trace = drive(aimed(goal, max_speed=3), Pose(0, 0), 8, lag=rng.randrange(3))
+    assert x + share - 0.1 < max(pose.x for _, pose, _ in trace) <= x + share + 0.05
+
+
+def test_a_waypoint_that_lags_behind_the_robot_does_not_turn_it_back():
+    goal, end = round_corner(90)
+    follower = aimed(goal)
+    now, pose, _ = drive(follower, Pose(0, 0), 6)[-1]
+    assert pose.y > 0.5
+    follower.halt()
+    follower.aim(goal)
+    trace = drive(follower, pose, 6, start=now)
+    assert min(later.y for _, later, _ in trace) == pose.y
+    assert math.dist(trace[-1][1].position, end) < 0.06
+
+
+def test_an_arrival_that_counts_early_does_not_cut_the_corner():
+    follower = aimed(EAST)
+    now, pose, _ = drive(follower, Pose(0, 0), 3)[-1]
+    assert 0.2 < 3 - pose.x < 0.5
+    follower.aim(Goal((3.0, 3.0), origin=(3.0, 0.0), sequence=1))
+    trace = drive(follower, pose, 8, start=now)
+    assert min(math.dist(later.position, (3, 0)) for _, later, _ in trace) < 0.06
+
+
+def test_a_waiting_robot_turns_to_its_next_lane_without_entering_it():
+    trace = drive(aimed(EAST.then((3.0, 3.0), 0, 0)), Pose(0, 0), 8)
+    _, pose, command = trace[-1]
+    assert (pose.yaw, command) == (pytest.approx(math.pi / 2, abs=0.11), STILL)
+    assert math.dist(pose.position, (3, 0)) < 0.06
+
+
+@pytest.mark.parametrize(("due", "backs"), [(4, True), (30, False)])
+def test_a_robot_that_may_reverse_does_so_only_in_a_hurry(due, backs):
+    follower = aimed(Goal((3.0, 0.0), due, (0.0, 0.0)), reverses=True)
+    trace = drive(follower, Pose(0, 0, math.pi), due + 2, lag=1)
+    assert (min(command.linear for _, _, command in trace) < 0) is backs
+    assert arrival_time(trace, (3, 0)) <= due

@@ -4,8 +4,9 @@ import math
 from dataclasses import replace
 
 import pytest
+from support.closed_loop import CLEARANCE, CONTROL_STEP, TOLERANCE, HoldUp, run_team
 from support.data import PROJECT
-from support.physics import CLEARANCE, CONTROL_STEP, TOLERANCE, Floor, HoldUp, run_team
+from support.physics import Floor
 
 from lomp_planner.geometry.motion import Velocity, wrapped
 from lomp_planner.logic.evaluate import Lasso
@@ -50,7 +51,8 @@ class Trial:
     def run(self, hold_up=None, *, hold_points=True, feedback=True):
         mission = replace(self.mission, avoid_collisions=hold_points)
         hold_ups = [hold_up] if hold_up else []
-        return run_team(mission, self.plan, self.last_tick, hold_ups, feedback=feedback)
+        floor = Floor(mission.robots)
+        return run_team(floor, mission, self.plan, self.last_tick, hold_ups, feedback=feedback)
 
     def letters(self, record):
         robots = {robot.name: robot for robot in self.mission.robots}

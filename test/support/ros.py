@@ -21,6 +21,7 @@ pytest.importorskip("lomp_planner.msg", reason="needs ROS 2: source .workspace/a
 
 import rclpy
 from ament_index_python.packages import get_package_prefix
+from lomp_planner.msg import Waypoint
 from rclpy.executors import SingleThreadedExecutor
 
 from lomp_planner.ros.running import LATCHED
@@ -29,6 +30,17 @@ DEADLINE = 60.0
 WARM_UP = 600.0  # on a new installation, the planner node first compiles the engine
 # From 102 on, DDS ports fall among those that Linux hands out to any program.
 DOMAINS = range(30, 100)
+
+
+def waypoint(origin=(0.0, 0.0), vertex=(100.0, 0.0), progress=1.0, **fields):
+    message = Waypoint(has_position=True, progress=progress, **{"run": "first", **fields})
+    message.header.frame_id = "map"
+    message.origin.x, message.origin.y = origin
+    message.pose.position.x, message.pose.position.y = vertex
+    message.target.x, message.target.y = (
+        start + progress * (end - start) for start, end in zip(origin, vertex, strict=True)
+    )
+    return message
 
 
 @contextlib.contextmanager

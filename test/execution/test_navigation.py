@@ -1,0 +1,142 @@
+"""The navigator against a server that only takes notes."""
+
+import itertools
+import math
+
+import pytest
+
+from lomp_planner.execution.goals import Goal
+from lomp_planner.execution.navigation import Navigator, NavigatorSettings, path_along
+
+EAST = Goal((3.0, 0.0), origin=(0.0, 0.0))
+HOME = (0.0, 0.0)
+
+
+class Bench:
+    def __init__(self, goal=EAST):
+        self.paths, self.cancels, self.failures, self.now = [], 0, [], 0.0
+        self.navigator = Navigator(self, NavigatorSettings())
+        self.navigator.aim(goal)
+        self.wait(0.1)
+
+    def follow(self, ticket, path):
+        self.ticket = ticket
+        self.paths.append(path)
+
+    def cancel(self):
+        self.cancels += 1
+
+    def give_up(self, reason):
+        self.failures.append(reason)
+
+    def wait(self, seconds, position=HOME):
+        for _ in range(round(seconds / 0.1)):
+            self.now += 0.1
+            self.navigator.step(position, self.now)
+
+    def end(self, failure=""):
+        self.navigator.ended(self.ticket, failure, self.now)
+
+    @property
+    def ends(self):
+        return [path[-1].position for path in self.paths]
+
+
+def test_a_path_runs_along_the_lanes_from_abeam_of_the_robot():
+    goal = EAST.then((3.0, 2.0), 0)
+    path = path_along([goal, *goal.ahead], (1.0, 0.4))
+    assert (path[0].position, path[-1].position, path[-1].yaw) == ((1, 0), (3, 2), math.pi / 2)
+    assert all(pose.y == 0 or pose.x == 3 for pose in path)
+    steps = [math.dist(a.position, b.position) for a, b in itertools.pairwise(path)]
+    assert 0.04 < min(steps) <= max(steps) < 0.051
+
+
+@pytest.mark.parametrize("goal", [EAST, Goal((3.0, 0.0), origin=(3.0, 0.0))])
+def test_a_robot_that_has_strayed_past_its_stop_is_led_back(goal):
+    path = path_along([goal], (4.0, 0.0))
+    assert (path[0].position, path[-1].position) == ((4, 0), (3, 0))
+
+
+def test_the_path_is_sent_once_and_grows_with_the_released_floor():
+    bench = Bench(Goal((3.0, 0.0), origin=HOME, hold=(1.0, 0.0)))
+    bench.wait(2)
+    bench.navigator.aim(EAST.then((3.0, 2.0), 0, 0.5, (3.0, 1.0)).then((5.0, 2.0), 0, 0))
+    bench.wait(2)
+    assert (bench.ends, bench.cancels) == ([(1, 0), (3, 1)], 0)
+
+
+def test_the_abort_of_a_path_that_was_replaced_is_no_setback():
+    bench = Bench()
+    bench.navigator.aim(EAST.then((3.0, 2.0), 0))
+    bench.wait(1)
+    bench.navigator.ended(bench.ticket - 1, "aborted", bench.now)
+    bench.wait(5)
+    assert (len(bench.paths), bench.cancels) == (2, 0)
+
+
+def test_a_path_never_ends_beside_its_own_beginning():
+    ring = Goal((1.0, 0.0), origin=HOME).then((1.0, 1.0), 0).then((0.0, 1.0), 0).then(HOME, 0)
+    assert Bench(ring).ends == [(0, 1)]
+
+
+def test_a_halt_cancels_and_the_next_goal_sends_again():
+    bench = Bench()
+    bench.navigator.aim(None)
+    bench.end("cancelled")
+    bench.wait(5)
+    assert (len(bench.paths), bench.cancels) == (1, 1)
+    bench.navigator.aim(EAST)
+    bench.wait(0.1)
+    assert (bench.ends, bench.failures) == ([(3, 0), (3, 0)], [])
+
+
+def test_a_new_goal_where_the_robot_stands_cancels_the_old_path():
+    bench = Bench()
+    bench.navigator.aim(Goal(HOME, origin=HOME, run="second"))
+    bench.wait(1)
+    assert (len(bench.paths), bench.cancels) == (1, 1)
+
+
+def test_a_success_that_the_pose_bears_out_is_the_end():
+    bench = Bench()
+    bench.end()
+    bench.wait(0.2, (2.5, 0))
+    bench.wait(30, (2.8, 0))
+    assert (len(bench.paths), bench.failures) == (1, [])
+
+
+@pytest.mark.parametrize(("failure", "reason"), [("", "success 0.50 m from"), ("no way", "no way")])
+def test_the_third_setback_in_a_row_is_reported_and_the_robot_is_still_sent(failure, reason):
+    bench = Bench()
+    bench.wait(0.1, (2.5, 0))
+    for attempt in range(3):
+        assert (len(bench.paths), bench.failures) == (attempt + 1, [])
+        bench.end(failure)
+        bench.wait(3, (2.5, 0))
+    assert reason in bench.failures[0]
+    assert len(bench.paths) == 4
+
+
+def test_setbacks_between_which_the_robot_gets_on_do_not_add_up():
+    bench = Bench()
+    for step in range(1, 6):
+        bench.end("blocked")
+        bench.wait(3, (0.4 * step, 0))
+    assert (len(bench.paths), bench.failures) == (6, [])
+
+
+def test_a_server_that_falls_silent_is_asked_again_and_then_given_up():
+    bench = Bench()
+    bench.wait(55)
+    assert len(bench.paths) == 4
+    assert "neither moved it nor answered" in bench.failures[0]
+
+
+def test_a_clock_that_is_set_back_delays_no_retry():
+    bench = Bench()
+    bench.now = 1000
+    bench.wait(0.1, (1, 0))
+    bench.end("blocked")
+    bench.now = 0
+    bench.wait(0.1, (1, 0))
+    assert len(bench.paths) == 2
