@@ -127,6 +127,23 @@ build_package() {
   }
 }
 
+# Nav2 and TF have no wheels, so the tests bring the few interfaces that they need. Only the tests
+# put this prefix on their paths.
+build_stand_ins() {
+  say "building the tests' interfaces"
+  rm -rf "$workspace"/stand_ins{,_build}
+  (
+    set +u
+    eval "$(underlay)"
+    python -m colcon --log-base "$workspace/log" build --paths test/interfaces/*/ --merge-install \
+      --build-base "$workspace/stand_ins_build" --install-base "$workspace/stand_ins" \
+      --cmake-args --no-warn-unused-cli -Wno-dev "-DPython3_EXECUTABLE=$venv/bin/python"
+  ) >"$workspace/stand_ins.log" 2>&1 || {
+    tail -n 40 "$workspace/stand_ins.log" >&2
+    fail "the build failed; see $workspace/stand_ins.log"
+  }
+}
+
 # prepend VARIABLE FOLDER: print the command that puts FOLDER first on a search path.
 prepend() { printf 'export %s=%q"${%s:+:$%s}"\n' "$1" "$2" "$1" "$1"; }
 
@@ -156,6 +173,7 @@ when_changed create_environment "$project ${ros:-wheels}"
 when_changed install_base "$(cat requirements/{base,ros-wheels}.txt)"
 if [[ ${1:-} == --test ]]; then
   when_changed install_test_tools "$(cat requirements/test.txt)"
+  when_changed build_stand_ins "$(find requirements/ros-wheels.txt test/interfaces -type f | sort | xargs cat)"
 fi
 when_changed forget_build "$(
   cat requirements/ros-wheels.txt

@@ -1,0 +1,2 @@
+# The one message of TF that pose_node reads.
+geometry_msgs/TransformStamped[] transforms
