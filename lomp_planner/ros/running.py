@@ -15,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.signals import SignalHandlerOptions
 
 from lomp_planner.errors import InputError
+from lomp_planner.ros.clock_gate import ClockGate
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Reliable, and late subscribers get the last message."""
@@ -22,6 +23,13 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _EXIT_BAD_INPUT = 2
 _SIGNAL_POLL_SECONDS = 0.1
+
+
+class Ended(Exception):
+    """Raised in a callback, it ends the node in good order with an exit ``status``."""
+
+    def __init__(self, status: int) -> None:
+        self.status = status
 
 
 def run_node(create: Callable[[], Node]) -> int:
@@ -40,6 +48,8 @@ def run_node(create: Callable[[], Node]) -> int:
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
                 signal.signal(number, lambda *_: stop.set())
         _spin(node, stop)
+    except Ended as end:
+        return end.status
     except (InputError, InvalidParameterTypeException) as error:
         get_logger("lomp_planner").fatal(str(error))
         return _EXIT_BAD_INPUT
@@ -54,8 +64,9 @@ def run_node(create: Callable[[], Node]) -> int:
 def _spin(node: Node, stop: threading.Event) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    gate = ClockGate(node)
     try:
         while not stop.is_set():
-            executor.spin_once(timeout_sec=_SIGNAL_POLL_SECONDS)
+            executor.spin_once(timeout_sec=min(_SIGNAL_POLL_SECONDS, gate.seconds_shut))
     finally:
         node.destroy_node()

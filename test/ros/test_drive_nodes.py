@@ -1,21 +1,25 @@
 """The follower and the simulator, each by itself and together, without an executor."""
 
+import itertools
 import math
 import signal
 import subprocess
 import sys
 
 import pytest
-import support.ros  # noqa: F401  (skips this module without ROS)
+from support.rings import Convoy
+from support.ros import waypoint
 
 # isort: split
 from geometry_msgs.msg import Twist, TwistStamped
-from lomp_planner.msg import Waypoint
+from lomp_planner.msg import Arrival
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
+
+from lomp_planner.ros.plan_messages import plan_to_message
 
 MISSION = """
 map:
@@ -32,17 +36,6 @@ def mission(tmp_path):
     path = tmp_path / "mission.yaml"
     path.write_text(MISSION)
     return path
-
-
-def waypoint(origin=(0.0, 0.0), vertex=(100.0, 0.0), progress=1.0, **fields):
-    message = Waypoint(has_position=True, progress=progress, **{"run": "first", **fields})
-    message.header.frame_id = "map"
-    message.origin.x, message.origin.y = origin
-    message.pose.position.x, message.pose.position.y = vertex
-    message.target.x, message.target.y = (
-        start + progress * (end - start) for start, end in zip(origin, vertex, strict=True)
-    )
-    return message
 
 
 def place(odometry):
@@ -132,11 +125,11 @@ def test_a_halt_outlasts_a_late_waypoint_but_not_a_new_run(ros):
     bench.until_driving()
 
 
-def test_the_follower_runs_on_simulated_time(ros):
+def test_the_follower_runs_on_simulated_time_and_drops_its_goal_when_that_is_reset(ros):
     clock = ros.node.create_publisher(Clock, "/clock", 1)
     odometry = ros.node.create_publisher(Odometry, "r1/odom", 1)
     commands = ros.listen(TwistStamped, "r1/cmd_vel")
-    ticks = iter(range(1, 10**6))
+    ticks = itertools.count(5000)
 
     def tick():
         message = Odometry()
@@ -146,11 +139,16 @@ def test_the_follower_runs_on_simulated_time(ros):
         odometry.publish(message)
 
     ros.node.create_timer(0.02, tick)
-    ros.latch("r1/waypoint", waypoint())
+    order = waypoint()
+    order.header.stamp.sec = 100
+    ros.latch("r1/waypoint", order)
     ros.start("follower_node", robots=["r1"], stamped=True, use_sim_time=True)
     ros.wait_until(lambda: commands and commands[-1].twist.linear.x > 0, "driving")
     assert commands[-1].header.stamp.sec < 1000
     assert commands[-1].header.frame_id == "r1/base_link"
+    ticks = itertools.count(1)
+    ros.wait_until(lambda: 2 < commands[-1].header.stamp.sec < 100, "time to go on after a reset")
+    assert commands[-1].twist == ZERO
 
 
 @pytest.mark.parametrize("stamped", [False, True])
@@ -205,6 +203,60 @@ def test_a_simulated_robot_can_be_held_and_delayed_while_it_runs(ros, mission):
     ros.wait_until(lambda: 1 / 3 <= odometry[-1].twist.twist.linear.x < 1, "a lower speed")
 
 
+def test_the_follower_says_when_its_base_listens_for_the_other_type_or_its_plan_is_too_quick(ros):
+    ros.listen(TwistStamped, "r1/cmd_vel")
+    ring = Convoy(ros.folder, robots=2, vertices=5)
+    ros.latch("team_plan", plan_to_message(ring.mission, ring.plan))
+    follower = ros.start("follower_node", namespace="r1")
+    for text in ("listens for TwistStamped", "stamped:=true", "the plan asks more of 'r1' than"):
+        ros.wait_until(lambda text=text: text in follower.output, text)
+
+
+def test_the_simulator_plays_an_action_but_not_while_the_robot_is_held(ros, mission):
+    replies, others = ros.listen(Arrival, "r1/arrival"), ros.listen(Arrival, "r2/arrival")
+    ros.start("simulator_node", mission=mission, action_reporting=["r2"])
+    ros.call(SetBool, "r1/hold", data=True)
+    for robot in ("r1", "r2"):
+        ros.latch(f"{robot}/waypoint", waypoint(action="pick", duration=0.3, sequence=4))
+    ros.wait_until(lambda: len(replies) > 1, "word that it is at work")
+    assert {(reply.run, reply.sequence, reply.progress) for reply in replies} == {("first", 4, 0)}
+    ros.call(SetBool, "r1/hold", data=False)
+    ros.wait_until(lambda: replies[-1].progress == 1, "the end of the action")
+    assert others == []
+
+
+def test_the_simulator_and_the_follower_take_a_robot_that_comes_and_goes(ros, mission):
+    odometry = ros.listen(Odometry, "r0/odom")
+    ring = Convoy(ros.folder, robots=1, vertices=5)
+    start, end = ring.position("v0"), ring.position("v1")
+    ros.start("simulator_node", mission=mission)
+    ros.start("follower_node", whole_team=True)
+    plans = ros.latch("team_plan", plan := plan_to_message(ring.mission, ring.plan))
+    ros.wait_until(lambda: is_near(odometry, start), "the newcomer")
+    waypoints = ros.latch("r0/waypoint", waypoint(start, end))
+    ros.wait_until(lambda: is_near(odometry, end), "its first drive")
+    waypoints.publish(waypoint(halt=True, dismissed=True))
+
+    def is_gone():
+        odometry.clear()
+        ros.spin_for(0.5)
+        return not odometry
+
+    ros.wait_until(is_gone, "it to leave")
+    plans.publish(plan)
+    ros.wait_until(lambda: is_near(odometry, start), "its return")
+
+
+def test_the_simulator_says_when_two_bodies_touch(ros, mission):
+    bodies = MISSION.replace("{start:", "{radius: 0.5, start:")
+    mission.write_text(bodies + "avoid_collisions: true")
+    simulator = ros.start("simulator_node", mission=mission)
+    ros.start("follower_node", robots=["r1", "r2"], max_speed=2)
+    ros.latch("r1/waypoint", waypoint((1.0, 2.0), (3.0, 2.0)))
+    ros.latch("r2/waypoint", waypoint((3.0, 4.0), (3.0, 2.0)))
+    ros.wait_until(lambda: "r1 and r2 touch" in simulator.output, "the warning")
+
+
 @pytest.mark.parametrize(
     ("node", "parameters", "message"),
     [
@@ -224,7 +276,7 @@ def test_a_bad_parameter_ends_the_node_with_its_reason(ros, node, parameters, me
     assert "Traceback" not in process.output
 
 
-def test_the_follower_imports_neither_spot_nor_numba(tmp_path):
+def test_the_follower_does_not_import_the_planner(tmp_path):
     code = "import sys, lomp_planner.ros.follower_node; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True).split()
     assert "rclpy" in modules

@@ -1,7 +1,13 @@
 import signal
+import sys
+import time
 
 import pytest
 import support.ros  # noqa: F401
+
+# isort: split
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 
 
 def running_node(ros, **options):
@@ -24,3 +30,32 @@ def test_under_nohup_a_node_outlives_a_hang_up(ros):
     node.popen.send_signal(signal.SIGHUP)
     ros.spin_for(1)
     assert node.running
+
+
+COUNTER = """
+from rclpy.node import Node
+from lomp_planner.ros.running import run_node
+
+class Counter(Node):
+    def __init__(self):
+        super().__init__("counter")
+        (clock,) = self.subscriptions
+        receive = clock.callback
+        clock.callback = lambda message: [print("tick"), receive(message)]
+
+run_node(Counter)
+"""
+
+
+def test_a_node_is_not_woken_by_every_tick_of_a_simulated_clock(ros):
+    node = ros.run(sys.executable, "-c", COUNTER, "--ros-args", "-p", "use_sim_time:=true")
+    clock, began = ros.node.create_publisher(Clock, "/clock", 1), time.monotonic()
+
+    def tick():
+        clock.publish(Clock(clock=Time(seconds=(time.monotonic() - began) / 2).to_msg()))
+
+    ros.node.create_timer(0.002, tick)
+    ros.wait_until(lambda: "tick" in node.output, "the first reading")
+    before, since = node.output.count("tick"), time.monotonic()
+    ros.wait_until(lambda: node.output.count("tick") >= before + 40, "more readings")
+    assert time.monotonic() - since > 0.75  # at most 40 a second

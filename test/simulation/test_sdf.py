@@ -156,3 +156,17 @@ def test_a_team_too_large_to_pass_through_itself_is_solid_and_warned_of():
 def test_a_robot_name_that_cannot_be_in_a_topic_is_refused(generate):
     with pytest.raises(InputError, match="'robot-1'"):
         generate(row(["a", "b"], {"robot-1": 0}))
+
+
+def test_each_robot_has_its_own_radius_and_needs_only_that_much_room(tmp_path):
+    def pair(second):
+        robots = {"r1": {"start": "a", "radius": 0.1}, "r2": {"start": "b", "radius": second}}
+        return row(["a", "b"], {}, spacing=0.35, robots=robots, avoid_collisions=True)
+
+    found = models(pair(0.25))
+    sizes = [
+        numbers(found[name], "link/collision/geometry/cylinder/radius") for name in ("r1", "r2")
+    ]
+    assert sizes == [[0.1], [0.25]]
+    assert numbers(found["r1"], "plugin/wheel_radius") == [0.03]
+    assert sdf_check(world_sdf(pair(0.25)), tmp_path) == "Valid."

@@ -12,14 +12,15 @@ from xml.etree.ElementTree import Element
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.geometry import layout
-from lomp_planner.geometry.body import BODY
-from lomp_planner.geometry.motion import bearing
+from lomp_planner.geometry.body import body_of
+from lomp_planner.geometry.motion import Pose, bearing
 from lomp_planner.mission.model import Mission
 from lomp_planner.simulation.gazebo import sdf_parts as sdf
 from lomp_planner.simulation.gazebo.sdf_robot import robot_model
 from lomp_planner.views.colours import robot_colour, site_colour
 from lomp_planner.views.text import printable
 
+WORLD = "lomp"
 _MASK_BITS = 16
 _EVERYTHING = (1 << _MASK_BITS) - 1
 _MARGIN = 5.0
@@ -47,9 +48,18 @@ def world_sdf(mission: Mission, *, frame_id: str = "map") -> str:
         _floor(sites, layout.lanes(mission)),
         *_site_models([site for site in sites if site.labels]),
         *_robot_models(mission, frame_id),
-        name="lomp",
+        name=WORLD,
     )
-    document = sdf.group("sdf", world, version="1.9")
+    return _document(world)
+
+
+def newcomer_sdf(mission: Mission, name: str, index: int, pose: Pose, radius: float) -> str:
+    """The text of a file with one robot, which joins the mission's world as number ``index``."""
+    return _document(_robot(mission, name, index, pose, radius, "map"))
+
+
+def _document(content: Element) -> str:
+    document = sdf.group("sdf", content, version="1.9")
     ElementTree.indent(document)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(document, "unicode")}\n'
 
@@ -76,11 +86,12 @@ def _are_solid(mission: Mission) -> bool:
 def _require_room_at_start(mission: Mission) -> None:
     for first, second in itertools.combinations(mission.robots, 2):
         gap = math.dist(first.positions[first.start], second.positions[second.start])
-        if gap <= 2 * BODY.radius:
+        room = body_of(first.radius).radius + body_of(second.radius).radius
+        if gap < room:
             raise InputError(
                 f"robots {first.name!r} (on {first.start!r}) and {second.name!r} (on "
-                f"{second.start!r}) start {gap:.2f} m apart, and in Gazebo each is "
-                f"{2 * BODY.radius:.2f} m wide. Give them starts that are further apart",
+                f"{second.start!r}) start {gap:.2f} m apart, and in Gazebo their bodies need "
+                f"{room:.2f} m. Give them starts that are further apart, or a smaller `radius`",
                 Place(mission.source, key=f"robots.{second.name}.start"),
             )
 
@@ -149,10 +160,12 @@ def _scenery(name: str, *parts: Element) -> Element:
 
 def _robot_models(mission: Mission, frame_id: str) -> Iterator[Element]:
     for index, robot in enumerate(mission.robots):
-        yield robot_model(
-            robot.name,
-            layout.start_pose(robot),
-            robot_colour(index),
-            mask=_EVERYTHING if _are_solid(mission) else 1 << index,
-            frame_id=frame_id,
-        )
+        yield _robot(mission, robot.name, index, layout.start_pose(robot), robot.radius, frame_id)
+
+
+def _robot(
+    mission: Mission, name: str, index: int, pose: Pose, radius: float, frame_id: str
+) -> Element:
+    mask = _EVERYTHING if _are_solid(mission) else 1 << index % _MASK_BITS
+    colour = robot_colour(index)
+    return robot_model(name, body_of(radius), pose, colour, mask=mask, frame_id=frame_id)

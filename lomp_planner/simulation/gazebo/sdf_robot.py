@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from xml.etree.ElementTree import Element
 
-from lomp_planner.geometry.body import BODY
+from lomp_planner.geometry.body import Body
 from lomp_planner.geometry.motion import Pose
 from lomp_planner.simulation.gazebo import sdf_parts as sdf
 from lomp_planner.views.colours import Colour
@@ -26,47 +26,58 @@ def odometry_topic(robot: str) -> str:
     return f"/model/{robot}/odometry"
 
 
-def robot_model(name: str, start: Pose, colour: Colour, *, mask: int, frame_id: str) -> Element:
+def enable_topic(robot: str) -> str:
+    """The Gazebo topic that switches the robot's drive off and on. `DiffDrive` sets its name."""
+    return f"/model/{model_name(robot)}/enable"
+
+
+def model_name(robot: str) -> str:
+    """The robot's name, unless SDF reserves that."""
+    return f"robot-{robot}" if robot == "world" or robot.startswith("__") else robot
+
+
+def robot_model(
+    name: str, body: Body, start: Pose, colour: Colour, *, mask: int, frame_id: str
+) -> Element:
     """The robot, standing at ``start``. It touches the solids that share a bit of ``mask``."""
-    is_reserved = name == "world" or name.startswith("__")
     return sdf.group(
         "model",
         sdf.pose(start.x, start.y, 0.0, yaw=start.yaw),
-        _chassis(colour, mask),
-        *(_wheel(side, mask) for side in BODY.wheels),
-        *(_axle(side) for side in BODY.wheels),
-        *_plugins(name, frame_id),
-        name=f"robot-{name}" if is_reserved else name,
+        _chassis(body, colour, mask),
+        *(_wheel(body, side, mask) for side in body.wheels),
+        *(_axle(side) for side in body.wheels),
+        *_plugins(name, body, frame_id),
+        name=model_name(name),
     )
 
 
-def _chassis(colour: Colour, mask: int) -> Element:
-    centre = sdf.pose(0.0, 0.0, BODY.centre_height)
-    disc = sdf.geometry("cylinder", radius=BODY.radius, length=BODY.height)
-    nose = sdf.pose(BODY.radius / 2, 0.0, BODY.ground_clearance + BODY.height)
-    skid = sdf.geometry("sphere", radius=BODY.skid_radius)
+def _chassis(body: Body, colour: Colour, mask: int) -> Element:
+    centre = sdf.pose(0.0, 0.0, body.centre_height)
+    disc = sdf.geometry("cylinder", radius=body.radius, length=body.height)
+    nose = sdf.pose(body.radius / 2, 0.0, body.ground_clearance + body.height)
+    skid = sdf.geometry("sphere", radius=body.skid_radius)
     return sdf.group(
         "link",
-        _inertial(sdf.pose(BODY.mass_offset, 0.0, BODY.centre_height), BODY.mass, BODY.inertia),
+        _inertial(sdf.pose(body.mass_offset, 0.0, body.centre_height), body.mass, body.inertia),
         sdf.collision("chassis", centre, disc, friction=0.5, mask=mask),
         *(
             sdf.collision(f"{end}_skid", sdf.pose(*place), skid, friction=0.0, mask=mask)
-            for end, place in BODY.skids.items()
+            for end, place in body.skids.items()
         ),
         sdf.visual("body", centre, disc, colour),
-        sdf.visual("nose", nose, sdf.geometry("box", size=(BODY.radius, 0.04, 0.01)), _WHITE),
+        sdf.visual("nose", nose, sdf.geometry("box", size=(body.radius, 0.04, 0.01)), _WHITE),
         name=_BASE,
     )
 
 
-def _wheel(side: str, mask: int) -> Element:
+def _wheel(body: Body, side: str, mask: int) -> Element:
     hub = sdf.pose(0.0, 0.0, 0.0)
-    ball = sdf.geometry("sphere", radius=BODY.wheel_radius)
-    tyre = sdf.geometry("cylinder", radius=BODY.wheel_radius, length=BODY.wheel_width)
+    ball = sdf.geometry("sphere", radius=body.wheel_radius)
+    tyre = sdf.geometry("cylinder", radius=body.wheel_radius, length=body.wheel_width)
     return sdf.group(
         "link",
-        sdf.pose(*BODY.wheels[side]),
-        _inertial(hub, BODY.wheel_mass, (BODY.wheel_inertia,) * 3),
+        sdf.pose(*body.wheels[side]),
+        _inertial(hub, body.wheel_mass, (body.wheel_inertia,) * 3),
         sdf.collision("tread", hub, ball, friction=1.0, mask=mask),
         sdf.visual("tyre", sdf.pose(0.0, 0.0, 0.0, roll=math.pi / 2), tyre, _DARK),
         name=f"{side}_wheel",
@@ -89,7 +100,7 @@ def _inertial(centre: Element, mass: float, moments: tuple[float, float, float])
     return sdf.group("inertial", centre, *sdf.values(mass=mass), sdf.group("inertia", *inertia))
 
 
-def _plugins(name: str, frame_id: str) -> list[Element]:
+def _plugins(name: str, body: Body, frame_id: str) -> list[Element]:
     """DiffDrive's own odometry counts from the spawn pose, so it is moved out of the way."""
     return [
         sdf.system(
@@ -97,8 +108,8 @@ def _plugins(name: str, frame_id: str) -> list[Element]:
             "DiffDrive",
             left_joint="left_wheel_joint",
             right_joint="right_wheel_joint",
-            wheel_separation=BODY.wheel_separation,
-            wheel_radius=BODY.wheel_radius,
+            wheel_separation=body.wheel_separation,
+            wheel_radius=body.wheel_radius,
             topic=command_topic(name),
             odom_topic=f"/model/{name}/wheel_odometry",
         ),
