@@ -15,7 +15,10 @@ file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
 
 # The message generator has called ament_python_install_package for this name, which can be done
-# only once. So the sources join the generated modules, and their __init__.py replaces its empty one.
+# only once. So the sources join the generated modules. Which __init__.py is installed last depends
+# on the release of ament_cmake, so the generator's empty one is made a copy of ours.
+configure_file(${PROJECT_NAME}/__init__.py
+  "${PROJECT_BINARY_DIR}/rosidl_generator_py/${PROJECT_NAME}/__init__.py" COPYONLY)
 ament_get_python_install_dir(python_install_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION "${python_install_dir}/${PROJECT_NAME}"
   PATTERN "__pycache__" EXCLUDE
@@ -34,7 +37,8 @@ function(install_entry_point name module destination)
   install(PROGRAMS "${script}" DESTINATION "${destination}")
 endfunction()
 
-foreach(node planner_node executor_node follower_node simulator_node marker_node)
+foreach(node planner_node executor_node follower_node simulator_node marker_node
+    nav2_node pose_node gazebo_node)
   install_entry_point(${node} ${PROJECT_NAME}.ros.${node} lib/${PROJECT_NAME})
 endforeach()
 install_entry_point(lomp ${PROJECT_NAME}.cli.main lib/${PROJECT_NAME})

@@ -3,9 +3,8 @@
 from pathlib import Path
 
 import launch.logging
-from ament_index_python.packages import get_package_share_directory
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from lomp_planner.ros.bringup.arrangement import arrange, require_installed
@@ -25,18 +24,14 @@ def start_team(context):
     require_installed(team)
     for notice in team.notices:
         launch.logging.get_logger("lomp_planner").warning(notice)
-    actions = [
+    return [
         Node(
             package=program.package,
             executable=program.executable,
             arguments=program.arguments,
             ros_arguments=team.ros_arguments(program),
             output="screen",
+            on_exit=Shutdown() if program.is_vital else None,
         )
         for program in team.programs
     ]
-    if team.gazebo_arguments:
-        gazebo = Path(get_package_share_directory("ros_gz_sim"), "launch", "gz_sim.launch.py")
-        settings = {"gz_args": team.gazebo_arguments, "on_exit_shutdown": "true"}
-        actions.append(IncludeLaunchDescription(str(gazebo), launch_arguments=settings.items()))
-    return actions

@@ -1,7 +1,5 @@
 """What the launch arguments start. Nothing here needs `launch`."""
 
-import shlex
-
 import pytest
 import support.ros  # noqa: F401
 import yaml
@@ -42,7 +40,7 @@ def test_by_default_the_bundled_team_runs_in_closed_loop(team):
     assert started["planner_node"]["autostart"] is True
     assert started["executor_node"]["pace"] == "feedback"
     assert started["follower_node"]["robots"] == ["r1", "r2", "r3"]
-    assert (default.notices, default.use_sim_time, default.gazebo_arguments) == ((), False, "")
+    assert (default.notices, default.use_sim_time) == ((), False)
 
 
 def test_hardware_goes_by_the_clock_and_is_warned_where_robots_must_not_meet(team):
@@ -96,16 +94,20 @@ def test_a_name_that_ros_cannot_take_is_refused(team, mission, robot):
         team(mission=mission(PLACED, robot))
 
 
-def test_gazebo_gets_a_quoted_world_a_bridge_and_simulated_time(tmp_path):
+def test_gazebo_gets_a_world_and_simulated_time(tmp_path):
     folder = tmp_path / "it's $(here)"
     folder.mkdir()
     team = arrange({"sim": "gazebo", "headless": "true", "stamped": "true"}, folder)
-    assert shlex.split(team.gazebo_arguments) == ["-r", "-s", str(folder / "world.sdf")]
     assert "<sdf" in (folder / "world.sdf").read_text()
-    assert nodes(team)["parameter_bridge"] == {"config_file": str(folder / "bridge.yaml")}
-    assert "TwistStamped" in (folder / "bridge.yaml").read_text()
+    gazebo = nodes(team)["gazebo_node"]
+    assert gazebo["world"] == str(folder / "world.sdf")
+    assert gazebo["headless"] is gazebo["stamped"] is True
+    assert [program.executable for program in team.programs if program.is_vital] == ["gazebo_node"]
     assert "simulator_node" not in nodes(team)
-    assert all("use_sim_time:=true" in team.ros_arguments(program) for program in team.programs)
+    by_wall = [
+        p.executable for p in team.programs if "use_sim_time:=false" in team.ros_arguments(p)
+    ]
+    assert by_wall == ["planner_node"]
 
 
 def test_gazebos_robots_are_never_squeezed_into_each_other_unless_the_user_says_so(team):
@@ -116,7 +118,12 @@ def test_gazebos_robots_are_never_squeezed_into_each_other_unless_the_user_says_
 
 
 @pytest.mark.parametrize(
-    ("arguments", "package"), [({"rviz": "true"}, "rviz2"), ({"sim": "gazebo"}, "ros-gz")]
+    ("arguments", "package"),
+    [
+        ({"rviz": "true"}, "rviz2"),
+        ({"sim": "gazebo"}, "ros-gz"),
+        ({"nav2": "true", "use_sim_time": "false"}, "nav2-msgs"),
+    ],
 )
 def test_a_missing_package_is_named(team, arguments, package, monkeypatch, tmp_path):
     wanted = team(**arguments)
@@ -126,11 +133,50 @@ def test_a_missing_package_is_named(team, arguments, package, monkeypatch, tmp_p
         require_installed(wanted)
 
 
+def test_one_argument_selects_nav2_with_poses_from_tf(team):
+    started = nodes(team(nav2="true", use_sim_time="false", arrival_tolerance="0.4"))
+    assert list(started) == [*CORE, "nav2_node", "pose_node", "marker_node"]
+    assert {parameters.get("odom_topic") for parameters in list(started.values())[1:]} == {
+        "map_odom"
+    }
+    executor = started["executor_node"]
+    assert (executor["pace"], executor["goal_pose"]) == ("loose", False)
+    assert executor["arrival_tolerance"] == started["nav2_node"]["arrival_tolerance"] == 0.4
+
+
+def test_poses_from_tf_also_serve_goal_pose(team):
+    started = nodes(team(sim="none", poses="tf"))
+    assert list(started) == [*CORE, "pose_node", "marker_node"]
+    assert started["executor_node"] == {"pace": "feedback", "odom_topic": "map_odom"}
+
+
+def test_the_pace_the_policy_and_reporting_robots_reach_their_nodes(team):
+    started = nodes(team(pace="loose", take_out_after="20", action_reporting="r2"))
+    executor = started["executor_node"]
+    assert executor["pace"] == started["follower_node"]["pace"] == "loose"
+    assert executor["take_out_after"] == 20
+    assert executor["action_reporting"] == started["simulator_node"]["action_reporting"] == ["r2"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"nav2": "true", "sim": "gazebo"}, "does not go with sim:=gazebo"),
+        ({"nav2": "true", "follower": "true"}, "does not go with follower:=true"),
+        ({"poses": "tf"}, "sim:=light publishes no TF"),
+        ({"sim": "none", "take_out_after": "5"}, "needs pace:=feedback"),
+    ],
+)
+def test_arguments_that_do_not_go_together_are_refused(team, arguments, message):
+    with pytest.raises(InputError, match=message):
+        team(**arguments)
+
+
 def test_a_robot_named_no_stays_text_in_its_parameter(team, mission):
     named = team(mission=mission(PLACED, "no"), namespace="site/a")
     arguments = named.ros_arguments(named.programs[2])
     assert arguments[:2] == ["-r", "__ns:=/site/a"]
-    assert yaml.safe_load(arguments[3].removeprefix("robots:=")) == ["no"]
+    assert yaml.safe_load(arguments[5].removeprefix("robots:=")) == ["no"]
 
 
 @pytest.mark.parametrize(
@@ -144,6 +190,8 @@ def test_a_robot_named_no_stays_text_in_its_parameter(team, mission):
         ("time_limit", "nan"),
         ("seed", "1.5"),
         ("self_reporting", "r9"),
+        ("action_reporting", "r9"),
+        ("take_out_after", "soon"),
         ("namespace", "my team"),
         ("params_file", "missing.yaml"),
         ("mission", "missing.yaml"),

@@ -4,40 +4,46 @@ from __future__ import annotations
 
 import json
 import math
-import re
-import shlex
+import shutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.names import check_robot_names
+from lomp_planner.execution.overreach import simulated_limits
 from lomp_planner.files import write_atomically
-from lomp_planner.geometry.body import BODY, top_speed
+from lomp_planner.geometry.body import body_of
 from lomp_planner.geometry.layout import require_positions
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
+from lomp_planner.ros.bringup.choices import Setup, choose_setup
 from lomp_planner.ros.bringup.launch_arguments import Values
-from lomp_planner.ros.bundled import PACKAGE, config_folder, default_mission
-from lomp_planner.simulation.gazebo.bridge import bridge_config
+from lomp_planner.ros.bundled import PACKAGE, config_folder, default_mission, missing_package
 from lomp_planner.simulation.gazebo.sdf import world_sdf, world_warnings
 
 # The executor's default suits Nav2, which stops further from its goal than follower_node does.
 _FOLLOWER_TOLERANCE = 0.1
 # Gazebo's robots have bodies: a team that stands and says why is better than one that collides.
-_GAZEBO_MIN_CLEARANCE = 2 * BODY.radius + 0.05
+_GAZEBO_MARGIN = 0.05
+_TF_TOPIC = "map_odom"
 
 
 @dataclass(frozen=True)
 class Program:
-    """A node to start."""
+    """A node to start. It ``needs`` packages that rosdep does not install with this one.
+
+    When one that ``is_vital`` ends, so does the launch.
+    """
 
     executable: str
     parameters: Mapping[str, object] = field(default_factory=dict)
     package: str = PACKAGE
     arguments: tuple[str, ...] = ()
+    needs: tuple[str, ...] = ()
+    is_vital: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,13 +55,13 @@ class Arrangement:
     namespace: str
     use_sim_time: bool
     params_file: Path | None
-    gazebo_arguments: str  # for a shell; empty without Gazebo
     notices: tuple[str, ...]
 
     def ros_arguments(self, program: Program) -> list[str]:
         """What follows ``--ros-args``. JSON is YAML in which a robot named `no` stays text."""
         arguments = ["-r", f"__ns:={self.namespace}"] if self.namespace else []
-        for name, value in {**program.parameters, "use_sim_time": self.use_sim_time}.items():
+        parameters = {"use_sim_time": self.use_sim_time, **program.parameters}
+        for name, value in parameters.items():
             arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
         if self.params_file:
             arguments += ["--params-file", str(self.params_file)]
@@ -71,76 +77,60 @@ def arrange(given: Mapping[str, str], folder: Path) -> Arrangement:
     if params_file and not params_file.is_file():
         raise InputError(f"there is no file {params_file}", Place(key="params_file"))
 
-    notices: list[str] = []
-    sim = _simulator(values, mission, notices)
-    follower = values.switch("follower", auto=sim != "none")
-    if follower:
-        require_positions(mission, "follower:=true")
-    pace = values.choice("pace", auto="feedback" if follower or sim != "none" else "clock")
-    use_sim_time = values.switch("use_sim_time", auto=sim == "gazebo")
-    notices += _cautions(values, mission, sim, pace, use_sim_time)
-
-    programs = [_planner(values, mission), _executor(values, mission, pace, follower, sim)]
-    if follower:
-        programs.append(_follower(values, mission, simulated=sim != "none"))
-    if sim == "light":
+    setup = choose_setup(values, mission)
+    notices = list(setup.notices)
+    programs = [_planner(values, mission), _executor(values, mission, setup)]
+    if setup.follower:
+        programs.append(_follower(values, mission, setup))
+    if setup.nav2:
+        parameters = _team(mission) | _poses(setup) | _given(values, "arrival_tolerance")
+        programs.append(Program("nav2_node", parameters, needs=("nav2_msgs",)))
+    if setup.tf:
+        programs.append(Program("pose_node", _team(mission) | _poses(setup), needs=("tf2_msgs",)))
+    if setup.sim == "light":
         programs.append(_light_simulator(values, mission))
-    gazebo_arguments = ""
-    if sim == "gazebo":
-        gazebo_arguments = _write_world(values, mission, folder)
-        programs.append(_bridge(values, mission, folder))
+    if setup.sim == "gazebo":
+        programs.append(_gazebo(values, mission, folder))
         notices += world_warnings(mission)
     if any(robot.positions for robot in mission.robots):
-        programs.append(Program("marker_node"))
+        programs.append(Program("marker_node", _poses(setup)))
     if values.switch("rviz"):
         require_positions(mission, "rviz:=true")
         arguments = ("-d", str(config_folder() / "team.rviz"))
-        programs.append(Program("rviz2", package="rviz2", arguments=arguments))
+        programs.append(Program("rviz2", package="rviz2", arguments=arguments, needs=("rviz2",)))
     return Arrangement(
-        mission,
-        tuple(programs),
-        values.namespace(),
-        use_sim_time,
-        params_file,
-        gazebo_arguments,
-        tuple(notices),
+        mission, tuple(programs), values.namespace(), setup.sim_time, params_file, tuple(notices)
     )
 
 
 def require_installed(team: Arrangement) -> None:
-    """Raise `InputError` if Gazebo or RViz is wanted and missing: rosdep installs neither."""
-    packages = {program.package for program in team.programs} - {PACKAGE}
-    for package in sorted(packages | ({"ros_gz_sim"} if team.gazebo_arguments else set())):
+    """Raise `InputError` if Gazebo, Nav2 or RViz is wanted and missing."""
+    packages = [package for program in team.programs for package in program.needs]
+    for package in packages:
         try:
             get_package_prefix(package)
         except PackageNotFoundError:
-            debian = f"ros-$ROS_DISTRO-{package.replace('_', '-')}"
-            raise InputError(f"these arguments need {package}: apt install {debian}") from None
+            raise missing_package(package, "these arguments need") from None
+    if "ros_gz_bridge" in packages and not shutil.which("gz"):
+        raise missing_package("ros_gz_sim", "there is no command `gz`, so sim:=gazebo needs")
 
 
-def _simulator(values: Values, mission: Mission, notices: list[str]) -> str:
-    sim = values.choice("sim")
-    try:
-        if sim != "none":
-            require_positions(mission, f"sim:={sim}")
-    except InputError as error:
-        if sim == "gazebo":
-            raise
-        notices.append(f"No robots are simulated, and waypoints go by the clock. {error}")
-        return "none"
-    return sim
+def _team(mission: Mission) -> dict[str, object]:
+    return {"robots": [robot.name for robot in mission.robots], "whole_team": True}
 
 
-def _cautions(values: Values, mission: Mission, sim: str, pace: str, sim_time: bool) -> list[str]:
-    cautions = {
-        "pace:=clock does not wait for a late robot, so robots may meet. Use pace:=feedback.": (
-            pace == "clock" and mission.avoid_collisions
-        ),
-        "Nothing moves until something publishes /clock.": sim_time and sim != "gazebo",
-        "Gazebo keeps its own time, which the nodes now ignore.": sim == "gazebo" and not sim_time,
-        "`delay` acts only on sim:=light.": values.number("delay") > 0 and sim != "light",
-    }
-    return [text for text, applies in cautions.items() if applies]
+def _poses(setup: Setup) -> dict[str, object]:
+    return {"odom_topic": _TF_TOPIC} if setup.tf else {}
+
+
+def _given(values: Values, *names: str) -> dict[str, object]:
+    return {name: values.number(name) for name in names if values.text(name)}
+
+
+def _reporters(values: Values, mission: Mission) -> dict[str, object]:
+    team = [robot.name for robot in mission.robots]
+    lists = {name: values.robots(name, team) for name in ("self_reporting", "action_reporting")}
+    return {name: robots for name, robots in lists.items() if robots}
 
 
 def _planner(values: Values, mission: Mission) -> Program:
@@ -148,55 +138,48 @@ def _planner(values: Values, mission: Mission) -> Program:
         "mission": mission.source,
         "autostart": values.switch("autostart"),
         "time_limit": values.number("time_limit"),
+        "use_sim_time": False,  # It goes by the steady clock, and need not wake for /clock.
     }
     return Program("planner_node", parameters)
 
 
-def _executor(values: Values, mission: Mission, pace: str, follower: bool, sim: str) -> Program:
-    parameters: dict[str, object] = {"pace": pace}
-    if follower:
+def _executor(values: Values, mission: Mission, setup: Setup) -> Program:
+    parameters = {"pace": setup.pace, **_poses(setup), **_reporters(values, mission)}
+    if setup.follower:
         parameters["arrival_tolerance"] = _FOLLOWER_TOLERANCE
-    if sim == "gazebo":
+    if setup.nav2:
+        parameters["goal_pose"] = False
+    if setup.sim == "gazebo" and not all(robot.radius for robot in mission.robots):
+        width = 2 * max(body_of(robot.radius).radius for robot in mission.robots)
         clearance = values.number("clearance") if values.text("clearance") else math.inf
-        parameters["min_clearance"] = min(_GAZEBO_MIN_CLEARANCE, clearance)
-    for name in ("clearance", "min_clearance", "arrival_tolerance"):
-        if values.text(name):
-            parameters[name] = values.number(name)
-    if robots := re.findall(r"[^][,\s'\"]+", values.text("self_reporting")):
-        if strangers := set(robots) - {robot.name for robot in mission.robots}:
-            cause = f"the mission has no robot {min(strangers)}"
-            raise InputError(cause, Place(key="self_reporting"))
-        parameters["self_reporting"] = robots
+        parameters["min_clearance"] = min(width + _GAZEBO_MARGIN, clearance)
+    if seconds := values.number("take_out_after"):
+        parameters["take_out_after"] = seconds
+    parameters |= _given(values, "clearance", "min_clearance", "arrival_tolerance")
     return Program("executor_node", parameters)
 
 
-def _follower(values: Values, mission: Mission, simulated: bool) -> Program:
-    parameters: dict[str, object] = {
-        "robots": [robot.name for robot in mission.robots],
-        "stamped": values.switch("stamped"),
-    }
-    if simulated:  # Hardware keeps the follower's own limit unless its owner raises it.
-        parameters["max_speed"] = top_speed(mission)
+def _follower(values: Values, mission: Mission, setup: Setup) -> Program:
+    parameters = _team(mission) | _poses(setup)
+    parameters |= {"stamped": values.switch("stamped"), "pace": setup.pace}
+    if setup.sim != "none":  # Hardware keeps the follower's own limits unless its owner sets them.
+        parameters |= asdict(simulated_limits(mission))
     return Program("follower_node", parameters)
 
 
+def _simulator_parameters(values: Values, mission: Mission) -> dict[str, object]:
+    stamped = values.switch("stamped")
+    return {"mission": mission.source, "stamped": stamped, **_reporters(values, mission)}
+
+
 def _light_simulator(values: Values, mission: Mission) -> Program:
-    parameters = {
-        "mission": mission.source,
-        "stamped": values.switch("stamped"),
-        "delay": values.number("delay"),
-        "seed": values.whole_number("seed"),
-    }
-    return Program("simulator_node", parameters)
+    delays = {"delay": values.number("delay"), "seed": values.whole_number("seed")}
+    return Program("simulator_node", _simulator_parameters(values, mission) | delays)
 
 
-def _write_world(values: Values, mission: Mission, folder: Path) -> str:
+def _gazebo(values: Values, mission: Mission, folder: Path) -> Program:
     world = folder / "world.sdf"
     write_atomically(world, world_sdf(mission))
-    return shlex.join(["-r", *(["-s"] if values.switch("headless") else []), str(world)])
-
-
-def _bridge(values: Values, mission: Mission, folder: Path) -> Program:
-    config = folder / "bridge.yaml"
-    write_atomically(config, bridge_config(mission, stamped=values.switch("stamped")))
-    return Program("parameter_bridge", {"config_file": str(config)}, package="ros_gz_bridge")
+    parameters = _simulator_parameters(values, mission)
+    parameters |= {"world": str(world), "headless": values.switch("headless")}
+    return Program("gazebo_node", parameters, needs=("ros_gz_bridge",), is_vital=True)

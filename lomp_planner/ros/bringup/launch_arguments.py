@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,21 +30,31 @@ class Argument:
 
 ARGUMENTS = {
     "mission": Argument("", "The mission file; by default the bundled three_robots.yaml"),
-    "sim": Argument("light", "What stands in for the robots", ("light", "gazebo", "none")),
+    "sim": Argument(
+        _AUTO,
+        "What stands in for the robots; auto: light, or none with Nav2",
+        (_AUTO, "light", "gazebo", "none"),
+    ),
+    "nav2": Argument("false", "Drive through a Nav2 in each robot's namespace", _SWITCH),
+    "poses": Argument(_AUTO, "Where poses come from; auto: tf with Nav2", (_AUTO, "odom", "tf")),
     "pace": Argument(
-        _AUTO, "auto: feedback with a simulator or follower", (_AUTO, "clock", "feedback")
+        _AUTO,
+        "auto: loose with Nav2, feedback with a simulator, a follower or TF",
+        (_AUTO, "clock", "feedback", "loose"),
     ),
     "clearance": Argument("", "Metres between robots' centres; by default the executor's"),
     "min_clearance": Argument("", "The least to which a tight map may squeeze that"),
     "arrival_tolerance": Argument("", "Metres from a vertex that count as an arrival"),
     "self_reporting": Argument("", "Robots that publish their own arrivals, as in r1,r2"),
+    "action_reporting": Argument("", "Robots whose own nodes say when an action is done"),
+    "take_out_after": Argument("0", "Seconds until a silent or stuck robot is left out; 0: never"),
     "follower": Argument(_AUTO, "Start follower_node; auto: with a simulator", (_AUTO, *_SWITCH)),
     "stamped": Argument("false", "cmd_vel is TwistStamped, not Twist", _SWITCH),
     "delay": Argument("0", "With sim:=light, a lane takes up to 1 + delay times as long"),
     "seed": Argument("0", "The seed of those delays"),
     "rviz": Argument("false", "Start RViz", _SWITCH),
     "headless": Argument("false", "Run Gazebo without its window", _SWITCH),
-    "use_sim_time": Argument(_AUTO, "Go by /clock; auto: with Gazebo", (_AUTO, *_SWITCH)),
+    "use_sim_time": Argument(_AUTO, "Go by /clock; auto: as Gazebo or Nav2", (_AUTO, *_SWITCH)),
     "autostart": Argument("true", "Plan and execute the mission at once", _SWITCH),
     "time_limit": Argument("60", "Seconds for planning; 0: no limit"),
     "namespace": Argument("", "The namespace of every node and topic"),
@@ -83,6 +93,12 @@ class Values:
         if not re.fullmatch(r"[0-9]{1,18}", self._texts[name]):
             raise self._wrong(name, "a whole number, 0 or more")
         return int(self._texts[name])
+
+    def robots(self, name: str, team: Collection[str]) -> list[str]:
+        robots = re.findall(r"[^][,\s'\"]+", self._texts[name])
+        if strangers := set(robots) - set(team):
+            raise InputError(f"the mission has no robot {min(strangers)}", Place(key=name))
+        return robots
 
     def namespace(self) -> str:
         if not _NAMESPACE.fullmatch(self._texts["namespace"]):
