@@ -1,14 +1,21 @@
-"""Where colcon has put the package's missions and executables."""
+"""Where colcon has put the package's missions and executables, and what else is installed."""
 
 from __future__ import annotations
 
+import shutil
+from collections.abc import Iterable
 from pathlib import Path
 
-from ament_index_python.packages import get_package_prefix, get_package_share_directory
+from ament_index_python.packages import (
+    PackageNotFoundError,
+    get_package_prefix,
+    get_package_share_directory,
+)
 
 from lomp_planner.errors import InputError
 
 PACKAGE = "lomp_planner"
+GAZEBO_PACKAGES = ("ros_gz_bridge", "ros_gz_sim")
 
 
 def default_mission() -> Path:
@@ -25,6 +32,17 @@ def config_folder() -> Path:
 def executable(name: str, package: str = PACKAGE) -> Path:
     """The file that ``ros2 run PACKAGE NAME`` runs."""
     return Path(get_package_prefix(package), "lib", package, name)
+
+
+def require_packages(packages: Iterable[str], who_needs: str) -> None:
+    """Raise an InputError for the first that is missing. All we use of ros_gz_sim is its `gz`."""
+    for package in packages:
+        if package == "ros_gz_sim" and shutil.which("gz"):
+            continue
+        try:
+            get_package_prefix(package)
+        except PackageNotFoundError:
+            raise missing_package(package, who_needs) from None
 
 
 def missing_package(package: str, who_needs: str) -> InputError:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import json
 import os
+import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,7 +23,7 @@ from lomp_planner.execution.kinematics import require_positive
 from lomp_planner.files import write_atomically
 from lomp_planner.msg import RobotPlan
 from lomp_planner.ros import drive_messages, parameters, waypoints
-from lomp_planner.ros.bundled import executable
+from lomp_planner.ros.bundled import GAZEBO_PACKAGES, executable, require_packages
 from lomp_planner.ros.drive_messages import clock_seconds
 from lomp_planner.ros.running import Ended, run_node
 from lomp_planner.ros.simulated_robot import Crewing, joining_pose, placed_mission, reporters
@@ -48,6 +49,7 @@ class GazeboNode(Node):
         self._world = Path(parameters.setting(self, "world", ""))
         if not self._world.is_file():
             raise InputError("set the parameter `world` to a file that `lomp world` has written")
+        require_packages(GAZEBO_PACKAGES, "this node needs")
         self._is_headless = parameters.setting(self, "headless", False)
         self.stamped = parameters.setting(self, "stamped", False)
         self.reporters = reporters(self)
@@ -64,6 +66,8 @@ class GazeboNode(Node):
 
     def destroy_node(self) -> None:
         processes.end(filter(None, [self._gazebo, *self._bridges, *self._errands]))
+        if self._gazebo is not None:
+            self._folder.cleanup()
         super().destroy_node()
 
     def remove(self, robot: str) -> None:
@@ -72,6 +76,7 @@ class GazeboNode(Node):
     def _start(self) -> None:
         """Not in the constructor, where a signal would end this process and leave the others."""
         command = processes.simulator_command(str(self._world), headless=self._is_headless)
+        self._folder = tempfile.TemporaryDirectory(prefix="lomp-gazebo-")
         self._gazebo = Child(command)
         self._start_bridges(list(self._drives), "")
         waypoints.read_team(self, self._on_robot)
@@ -82,7 +87,7 @@ class GazeboNode(Node):
             "switch_bridge": bridge.switches_config(robots),
         }
         for name, config in configs.items():
-            file = self._world.with_name(f"{name}{suffix}.yaml")
+            file = Path(self._folder.name, f"{name}{suffix}.yaml")
             write_atomically(file, config)
             command = [str(executable("parameter_bridge", "ros_gz_bridge")), "--ros-args"]
             command += ["-r", f"__ns:={self.get_namespace()}", "-r", f"__node:=ros_gz_{file.stem}"]
@@ -97,7 +102,7 @@ class GazeboNode(Node):
             self._drives[name] = _Drive(self, name)
             self._start_bridges([name], f"_{name}")
         self._drives[name].is_present = True
-        file, index = self._world.with_name(f"robot_{name}.sdf"), list(self._drives).index(name)
+        file, index = Path(self._folder.name, f"{name}.sdf"), list(self._drives).index(name)
         write_atomically(file, newcomer_sdf(self._mission, name, index, pose, robot.radius))
         self._errands.append(Child(processes.spawning_command(file)))
 

@@ -265,6 +265,7 @@ def test_the_simulator_says_when_two_bodies_touch(ros, mission):
         ("follower_node", {"robots": ["robot-1"]}, "'robot-1'"),
         ("follower_node", {"robots": [1, 2]}, "robots must be a list of names"),
         ("follower_node", {"odom_topic": "/odom"}, "within the robot's namespace"),
+        ("gazebo_node", {}, "needs a mission file"),
         ("simulator_node", {}, "needs a mission file"),
         ("simulator_node", {"mission": "nowhere.yaml"}, "nowhere.yaml"),
     ],

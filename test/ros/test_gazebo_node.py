@@ -2,8 +2,10 @@
 
 import json
 import os
+import re
 import signal
 import sys
+from pathlib import Path
 
 import psutil
 from support.data import PROJECT
@@ -33,12 +35,12 @@ time.sleep(0 if sys.argv[1] == "service" else 300)
 class World:
     def __init__(self, ros, prefix=()):
         self.ros, folder = ros, ros.folder
-        self._calls = folder / "calls"
-        self._calls.touch()
+        self.calls = folder / "calls"
+        self.calls.touch()
         marker = "share/ament_index/resource_index/packages/ros_gz_bridge"
         for name in ("bin/gz", "lib/ros_gz_bridge/parameter_bridge", marker, "world.sdf"):
             (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
-            path.write_text(PROGRAM.format(python=sys.executable, calls=str(self._calls)))
+            path.write_text(PROGRAM.format(python=sys.executable, calls=str(self.calls)))
             path.chmod(0o755)
         for name, first in (("PATH", folder / "bin"), ("AMENT_PREFIX_PATH", folder)):
             ros.environment[name] = os.pathsep.join([str(first), os.environ[name]])
@@ -49,7 +51,7 @@ class World:
         ros.wait_until(lambda: len(self.pids("")) == 4, "Gazebo and two bridges")
 
     def pids(self, text):
-        lines = self._calls.read_text().splitlines()
+        lines = self.calls.read_text().splitlines()
         return [json.loads(line)[0] for line in lines if text in line]
 
     def until_all_have_ended(self):
@@ -112,7 +114,8 @@ def test_robots_that_join_are_put_in_the_world_and_those_that_leave_are_removed(
     ros.latch("team_plan", plan_to_message(ring.mission, ring.plan))
     ros.latch("r3/waypoint", waypoint(halt=True, dismissed=True))
     ros.wait_until(lambda: world.pids("/create") and world.pids("/remove"), "both requests")
-    assert world.pids("/create") == world.pids("robot_r0.sdf")
+    assert world.pids("/create") == world.pids("/r0.sdf")
     assert world.pids("/remove") == world.pids('name: \\"r3\\"')
-    assert '<model name="r0">' in (ros.folder / "robot_r0.sdf").read_text()
+    (file,) = re.findall(r'sdf_filename: \\"(.*?)\\"', world.calls.read_text())
+    assert '<model name="r0">' in Path(file).read_text()
     ros.wait_until(lambda: world.pids("=ros_gz_bridge_r0"), "its bridge")

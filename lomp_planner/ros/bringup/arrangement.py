@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-import shutil
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-
-from ament_index_python.packages import PackageNotFoundError, get_package_prefix
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.names import check_robot_names
@@ -21,7 +18,13 @@ from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
 from lomp_planner.ros.bringup.choices import Setup, choose_setup
 from lomp_planner.ros.bringup.launch_arguments import Values
-from lomp_planner.ros.bundled import PACKAGE, config_folder, default_mission, missing_package
+from lomp_planner.ros.bundled import (
+    GAZEBO_PACKAGES,
+    PACKAGE,
+    config_folder,
+    default_mission,
+    require_packages,
+)
 from lomp_planner.simulation.gazebo.sdf import world_sdf, world_warnings
 
 # The executor's default suits Nav2, which stops further from its goal than follower_node does.
@@ -106,13 +109,7 @@ def arrange(given: Mapping[str, str], folder: Path) -> Arrangement:
 def require_installed(team: Arrangement) -> None:
     """Raise `InputError` if Gazebo, Nav2 or RViz is wanted and missing."""
     packages = [package for program in team.programs for package in program.needs]
-    for package in packages:
-        try:
-            get_package_prefix(package)
-        except PackageNotFoundError:
-            raise missing_package(package, "these arguments need") from None
-    if "ros_gz_bridge" in packages and not shutil.which("gz"):
-        raise missing_package("ros_gz_sim", "there is no command `gz`, so sim:=gazebo needs")
+    require_packages(packages, "these arguments need")
 
 
 def _team(mission: Mission) -> dict[str, object]:
@@ -182,4 +179,4 @@ def _gazebo(values: Values, mission: Mission, folder: Path) -> Program:
     write_atomically(world, world_sdf(mission))
     parameters = _simulator_parameters(values, mission)
     parameters |= {"world": str(world), "headless": values.switch("headless")}
-    return Program("gazebo_node", parameters, needs=("ros_gz_bridge",), is_vital=True)
+    return Program("gazebo_node", parameters, needs=GAZEBO_PACKAGES, is_vital=True)
