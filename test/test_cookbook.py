@@ -64,25 +64,20 @@ def test_the_stated_costs_and_messages(title):
 
 
 def test_the_patrol_passes_every_place_on_each_lap():
-    assert set(sequence("Patrol", "west", "east", "north", prefix=False)) == set("012")
+    places = ["dock", "hall", "west", "east", "north", "lab"]
+    assert set(sequence("Patrol", *places, prefix=False)) == set("012345")
 
 
 @pytest.mark.parametrize("robot", ["r1", "r2"])
 def test_pick_ups_and_deliveries_alternate(robot):
-    trips = sequence("Pick-up and delivery", f"{robot}.shelf", f"{robot}.dock")
-    assert re.fullmatch("1?(01){2,}0?", trips)
+    trips = sequence("Pick-up and delivery", f"{robot}.pick", f"{robot}.drop")
+    assert re.fullmatch("(01){2,}0?", trips)
 
 
 def test_the_battery_never_runs_out():
-    visits = sequence("Recharge", "shelf", "charger")
-    assert "000" not in visits
-    assert "01" in visits
-
-
-def test_the_battery_rule_allows_two_visits_and_no_third():
-    twice, thrice = "shelf & X X shelf", "shelf & X X (shelf & X X shelf)"
-    assert planned("Recharge", f"formula: G F ({twice})")[1].status == "optimal"
-    assert planned("Recharge", f"formula: G F ({thrice})")[1].status == "infeasible"
+    charges = [t for t, letter in letters("Recharge") if "r1.charge" in letter]
+    assert charges[0] <= 15
+    assert max(later - earlier for earlier, later in itertools.pairwise(charges)) <= 30
 
 
 def test_the_lab_is_avoided_by_way_of_east():

@@ -45,7 +45,7 @@ class Argument:
             return f"`optimize` contradicts itself: no routes on any map {goal}."
         noun, verb = ("rule", "contradicts") if len(rules) == 1 else ("rules", "contradict")
         subject = f"The {noun} {rule_list(rules)} {verb}"
-        if self._clash(replace(self._mission, rules=tuple(rules)).formulas(), []):
+        if self._clash(self._formulas(rules), []):
             return f"{subject} {'itself' if len(rules) == 1 else 'each other'}, on any map."
         return f"{subject} `optimize`, on any map: every plan must {goal}."
 
@@ -72,8 +72,14 @@ class Argument:
         return Survey(self._mission, self._budget)
 
     def _demands(self, rules: Sequence[Rule]) -> list[Formula]:
-        often = apply(Op.ALWAYS, apply(Op.EVENTUALLY, self._mission.optimize.formula))
-        return [*replace(self._mission, rules=tuple(rules)).formulas(), often]
+        goals = (apply(Op.EVENTUALLY, goal.formula) for goal in self._mission.objectives)
+        return [*self._formulas(rules), *(apply(Op.ALWAYS, goal) for goal in goals)]
+
+    def _formulas(self, rules: Sequence[Rule]) -> list[Formula]:
+        """Those that speak of the word from now on. The past may have met others in part."""
+        witnesses = self._mission.past.witnesses if self._mission.past else {}
+        formulas = replace(self._mission, rules=tuple(rules)).formulas()
+        return [formula for formula in formulas if not witnesses.get(formula)]
 
     def _facts(self, demands: Sequence[Formula]) -> list[Fact]:
         try:

@@ -6,7 +6,7 @@ Where a few of them contradict a mission's rules, their sentences are the reason
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lomp_planner.budget import Budget
@@ -37,12 +37,22 @@ class Survey:
         self._budget = budget
         self._robots = {robot.name: robot for robot in mission.robots}
         self._terrains: dict[tuple[str, frozenset[str]], Terrain] = {}
-        names = _names([*mission.formulas(), mission.optimize.formula])
+        names = _names([*mission.formulas(), *(goal.formula for goal in mission.objectives)])
         self._sites: dict[str, dict[str, set[str]]] = {name: {} for name in names}
+        self._texts = {
+            goal.formula.name: goal.text for goal in mission.objectives if goal.site is not None
+        }
+        #: The names that only an action makes hold. An arrival on their sites need not.
+        self._work: set[str] = set()
         for robot in mission.robots:
             budget.check()
+            for action in robot.actions:
+                ended = mission.emits(robot, action.vertex, action.name)
+                for name in (ended - mission.emits(robot, action.vertex)) & self._sites.keys():
+                    self._work.add(name)
+                    self._sites[name].setdefault(robot.name, set()).add(action.vertex)
             for name, vertices in sites(mission, robot, set(names)).items():
-                self._sites[name][robot.name] = vertices
+                self._sites[name].setdefault(robot.name, set()).update(vertices)
 
     def meanings(self, formulas: Sequence[Formula]) -> list[Formula]:
         """What the names in ``formulas`` mean on any map: ``p`` holds where some ``r.p`` does.
@@ -71,7 +81,8 @@ class Survey:
             for name, robot in self._robots.items()
         }
         found = [*self._bound_for_dead_ends(plain), *self._rare_names(names, plain)]
-        found += map(self._at_the_start, names)
+        if not self._mission.past:
+            found += map(self._at_the_start, names)
         found += self._lone_robots(names, plain)
         if any(terrain.barriers for terrain in fenced.values()):
             found += [*self._rare_names(names, fenced), *self._fenced_in(fenced)]
@@ -79,7 +90,7 @@ class Survey:
 
     def _comes_with(self, name: str, others: Sequence[str]) -> bool:
         """Whether each arrival that makes ``name`` hold makes one of ``others`` hold too."""
-        return all(
+        return all((other in self._work) == (name in self._work) for other in others) and all(
             vertices <= set().union(*(self._sites[other].get(robot, ()) for other in others))
             for robot, vertices in self._sites[name].items()
         )
@@ -96,6 +107,7 @@ class Survey:
             self._budget.check()
             own = {name: self._sites[name].get(robot.name, set()) for name in demand.propositions}
             others = {name for name in own if self._sites[name].keys() - {robot.name}}
+            others |= own.keys() & self._work
             for vertex in set().union(*own.values()):
                 if settle(demand, self._mission.emits(robot, vertex), others) is False:
                     barred.add(vertex)
@@ -126,20 +138,24 @@ class Survey:
         """Names that hold never, or only for a while."""
         for name in names:
             self._budget.check()
-            if fact := _rarity(name, self._sites[name], terrains):
+            if fact := _rarity(name, self._shown(name), self._sites[name], terrains):
                 yield fact
 
+    def _shown(self, name: str) -> str:
+        return as_code(self._texts.get(name, name))
+
     def _at_the_start(self, name: str) -> Fact:
-        for robot, vertices in self._sites[name].items():
-            if (start := self._robots[robot].start) in vertices:
+        for robot in self._sites[name]:
+            start = self._robots[robot].start
+            if name in self._mission.signals(self._robots[robot], start):
                 return Fact(
                     atom(name),
-                    f"{as_code(name)} holds at time 0, because {robot} starts on {start} "
+                    f"{self._shown(name)} holds at time 0, because {robot} starts on {start} "
                     "and a start counts as an arrival.",
                 )
         return Fact(
             apply(Op.NOT, atom(name)),
-            f"{as_code(name)} does not hold at time 0, when every robot is on its start.",
+            f"{self._shown(name)} does not hold at time 0, when every robot is on its start.",
         )
 
     def _lone_robots(self, names: Sequence[str], terrains: Mapping[str, Terrain]) -> Iterator[Fact]:
@@ -152,15 +168,16 @@ class Survey:
             }
             if len(own) <= _MOST_NAMES_PAIRED:
                 self._budget.check()
-                yield from _pairs({name: at for name, at in own.items() if at}, terrain)
+                yield from _pairs(
+                    {name: at for name, at in own.items() if at}, terrain, self._shown
+                )
 
 
-def _rarity(name: str, where: _Sites, terrains: Mapping[str, Terrain]) -> Fact | None:
-    never, label = _always(apply(Op.NOT, atom(name))), as_code(name)
+def _rarity(name: str, label: str, where: _Sites, terrains: Mapping[str, Terrain]) -> Fact | None:
+    never = _always(apply(Op.NOT, atom(name)))
     if not where:
-        return Fact(
-            never, f"{label} is out of reach: that robot's map has no such vertex or label."
-        )
+        lack = "that robot's map has no such vertex or label, and it has no such action open to it"
+        return Fact(never, f"{label} is out of reach: {lack}.")
     able = [(terrains[robot], vertices) for robot, vertices in where.items()]
     if any(vertices & terrain.recurrent for terrain, vertices in able):
         return None
@@ -185,13 +202,15 @@ def _rarity(name: str, where: _Sites, terrains: Mapping[str, Terrain]) -> Fact |
     )
 
 
-def _pairs(own: Mapping[str, set[str]], terrain: Terrain) -> Iterator[Fact]:
+def _pairs(
+    own: Mapping[str, set[str]], terrain: Terrain, shown: Callable[[str], str]
+) -> Iterator[Fact]:
     robot = terrain.robot.name
     for one, other in itertools.combinations(own, 2):
         if own[one].isdisjoint(own[other]):
             yield Fact(
                 _always(apply(Op.NOT, apply(Op.AND, atom(one), atom(other)))),
-                f"{as_code(one)} and {as_code(other)} never hold at one instant: only {robot} can "
+                f"{shown(one)} and {shown(other)} never hold at one instant: only {robot} can "
                 "make them hold, and it cannot be in two places at once.",
             )
     for one, vertices in own.items():
@@ -201,7 +220,7 @@ def _pairs(own: Mapping[str, set[str]], terrain: Terrain) -> Iterator[Fact]:
                 never_again = apply(Op.NEXT, _always(apply(Op.NOT, atom(other))))
                 yield Fact(
                     _always(apply(Op.IMPLIES, atom(one), never_again)),
-                    f"After {as_code(one)}, {as_code(other)} is out of reach: no way leads {robot} "
+                    f"After {shown(one)}, {shown(other)} is out of reach: no way leads {robot} "
                     "from the one to the other.",
                 )
 

@@ -5,27 +5,25 @@ Each sentence of a reason rests on a proof. What a limit left open is said to be
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lomp_planner.budget import Budget
-from lomp_planner.errors import LimitReachedError
-from lomp_planner.explain.shrink import shrink
-from lomp_planner.explain.wording import rule_list, the_goal
-from lomp_planner.mission.model import Edge, Mission, Robot, Rule
+from lomp_planner.explain.causes import describe_causes, fewest_causes
+from lomp_planner.explain.least_figure import least_figure
+from lomp_planner.explain.outset import doomed_outset
+from lomp_planner.explain.trials import Decider, Trials
+from lomp_planner.explain.wording import as_code, rule_list, the_goal
+from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Rule
 
 if TYPE_CHECKING:
     from lomp_planner.explain.argument import Argument
-
-Decider = Callable[[Mission, Budget], bool]
 
 _SECONDS_OF_REASONING = 10.0
 # Fewer rules can make a mission far harder to decide, so the trials have a time limit of their
 # own: so many seconds, or so many times what the proof took if that is more.
 _SECONDS_OF_TRIALS = 20.0
 _TIMES_THE_PROOF = 8
-_SHARE_FOR_ONE_QUESTION = 0.25
 
 
 def explain_infeasible(
@@ -33,17 +31,18 @@ def explain_infeasible(
 ) -> tuple[str, tuple[str, ...]]:
     """The reason why an infeasible mission is so, and the texts of the rules that conflict.
 
-    ``G F π`` is part of every question, so the conflict is empty where π alone is impossible.
+    The objectives, deadlines and the floor are part of every question about rules, so the conflict
+    is empty where those alone are impossible.
     ``is_feasible`` decides a variant of the mission, or raises `LimitReachedError`.
     """
-    if shared_start := _shared_start(mission):
-        return shared_start, ()
+    if doomed := doomed_outset(mission):
+        return doomed, ()
     # Reasoning is cheap however large the team, so it comes before any question to the engine.
     argument = _argument(mission, budget)
     rules = argument.suspects()
     contradiction, obstacles = argument.contradiction(rules), argument.obstacles(rules)
     seconds = max(_SECONDS_OF_TRIALS, _TIMES_THE_PROOF * budget.elapsed)
-    trials = _Trials(mission, is_feasible, budget.share(seconds))
+    trials = Trials(mission, is_feasible, budget.share(seconds))
     if len(fewer := trials.fewest(rules)) < len(rules):
         rules, argument = fewer, _argument(mission, budget)
         contradiction, obstacles = argument.contradiction(rules), argument.obstacles(rules)
@@ -61,54 +60,8 @@ def _argument(mission: Mission, budget: Budget) -> Argument:
     return Argument(mission, budget.share(_SECONDS_OF_REASONING))
 
 
-class _Trials:
-    """Asks the engine about variants of a mission. None stands for an answer cut off by a limit."""
-
-    def __init__(self, mission: Mission, is_feasible: Decider, budget: Budget) -> None:
-        self._mission = mission
-        self._is_feasible = is_feasible
-        self._budget = budget
-        self._answers: dict[frozenset[int], bool | None] = {}
-
-    def fewest(self, rules: list[Rule]) -> list[Rule]:
-        """As few of the impossible ``rules`` as are proven to be impossible too."""
-        # A question that was too hard may become easy once other rules have gone.
-        while len(fewer := shrink(rules, lambda rest: self.allows(rest) is False)) < len(rules):
-            rules = fewer
-        return rules
-
-    def allows(self, rules: Sequence[Rule]) -> bool | None:
-        """Whether there is a plan with only these of the mission's rules."""
-        key = frozenset(map(id, rules))
-        if any(answer and key <= more for more, answer in self._answers.items()):
-            return True
-        if key not in self._answers:
-            self._answers[key] = self.decide(replace(self._mission, rules=tuple(rules)))
-        return self._answers[key]
-
-    def decide(self, variant: Mission) -> bool | None:
-        """Whether there is a plan for ``variant``."""
-        try:
-            self._budget.check()
-            seconds = self._budget.time_limit * _SHARE_FOR_ONE_QUESTION
-            return self._is_feasible(variant, self._budget.share(seconds))
-        except LimitReachedError:
-            return None
-
-
-def _shared_start(mission: Mission) -> str | None:
-    first_on: dict[str, str] = {}
-    for robot in mission.robots if mission.avoid_collisions else ():
-        if (other := first_on.setdefault(robot.start, robot.name)) != robot.name:
-            return (
-                f"{other} and {robot.name} both start on {robot.start}, which is a collision at "
-                "time 0. With `avoid_collisions`, each robot needs a start of its own."
-            )
-    return None
-
-
 def _on_this_map(
-    mission: Mission, rules: list[Rule], obstacles: list[str], trials: _Trials
+    mission: Mission, rules: list[Rule], obstacles: list[str], trials: Trials
 ) -> list[str]:
     """The obstacles, what they rule out, and what would help."""
     routes = "So no routes" if obstacles else "On this map, no routes"
@@ -116,6 +69,24 @@ def _on_this_map(
         routes += " that avoid collisions"
     keep = f"keep {rule_list(rules)} and " if rules else ""
     sentences = [*obstacles, f"{routes} {keep}{the_goal(mission)}."]
+    if mission.past:
+        sentences[-1] = (
+            f"{sentences[-1][:-1]}, from where the robots are at tick {mission.past.at}."
+        )
+    causes, minimal = fewest_causes(replace(mission, rules=tuple(rules)), trials)
+    if causes:
+        named = describe_causes(mission, causes)
+        sentences.append(
+            f"The cause is {named}{' together' * (len(causes) > 1)}."
+            if minimal
+            else f"A limit left open how much of that is due to {named}."
+        )
+        deadlines = [cause for cause in causes if isinstance(cause, Deadline)]
+        if deadlines and (figure := least_figure(mission, deadlines[0], trials)):
+            several = len({deadline.place for deadline in deadlines}) > 1
+            sentences += [f"Take the deadline for {as_code(deadlines[0].text)}."] * several
+            sentences.append(figure)
+        return sentences
     if remedies := _remedies(mission, trials):
         return [*sentences, f"The mission is possible only {remedies}."]
     if obstacles or len(rules) == len(mission.rules):
@@ -125,11 +96,14 @@ def _on_this_map(
     return sentences
 
 
-def _remedies(mission: Mission, trials: _Trials) -> str:
+def _remedies(mission: Mission, trials: Trials) -> str:
     """Which of waiting and collisions would give ``mission`` a plan, in words."""
     waiting = "with waiting (`wait: true` for every robot)"
     colliding = "with collisions (`avoid_collisions: false`)"
-    patient = replace(mission, robots=tuple(_with_waiting(r, mission.tick) for r in mission.robots))
+    closed = {closure.target for closure in mission.closures if closure.source is None}
+    closed |= {closure.target for closure in mission.closures if closure.source == closure.target}
+    maps = {roadmap: _with_waiting(roadmap, closed, mission.tick) for roadmap in mission.maps}
+    patient = replace(mission, robots=tuple(replace(r, map=maps[r.map]) for r in mission.robots))
     variants = {}
     if mission.avoid_collisions:
         variants[colliding] = replace(mission, avoid_collisions=False)
@@ -145,7 +119,6 @@ def _remedies(mission: Mission, trials: _Trials) -> str:
     return " or ".join(helpful)
 
 
-def _with_waiting(robot: Robot, tick: float) -> Robot:
-    waits = {edge.source for edge in robot.edges if edge.source == edge.target and edge.ticks == 1}
-    loops = (Edge(vertex, vertex, 1, tick) for vertex in robot.labels if vertex not in waits)
-    return replace(robot, map=replace(robot.map, edges=(*robot.edges, *loops)))
+def _with_waiting(roadmap: Roadmap, closed: set[str], tick: float) -> Roadmap:
+    new = [v for v in roadmap.labels if v not in closed and (v, v, 1) not in roadmap.legs]
+    return replace(roadmap, edges=(*roadmap.edges, *(Edge(v, v, 1, tick) for v in new)))

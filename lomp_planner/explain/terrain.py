@@ -28,6 +28,8 @@ class Terrain:
             budget.check()
             if edge.source not in barred:
                 self._graph.add_edge(edge.source, edge.target)
+        working = {action.vertex for action in robot.actions} - barred
+        self._graph.add_edges_from((vertex, vertex) for vertex in working)
         touched = {robot.start} | self.after([robot.start])
         self.barriers = touched & barred
         self.reachable = touched - barred
@@ -50,12 +52,12 @@ def _spread(graph: nx.DiGraph[str], sources: Set[str]) -> set[str]:
 
 
 def sites(mission: Mission, robot: Robot, names: Set[str]) -> dict[str, set[str]]:
-    """For each of ``names`` that ``robot`` can make hold, the vertices where it does."""
+    """For each of ``names``, the vertices where ``robot`` makes it hold just by arriving."""
     bare = bare_names(robot, names)
     found: dict[str, set[str]] = {}
     for vertex, labels in robot.labels.items():
-        if vertex in bare or not bare.isdisjoint(labels):
-            for name in mission.emits(robot, vertex) & names:
+        if vertex in bare or vertex in mission.visits or not bare.isdisjoint(labels):
+            for name in mission.signals(robot, vertex) & names:
                 found.setdefault(name, set()).add(vertex)
     return found
 

@@ -30,5 +30,11 @@ def rule_list(rules: Iterable[Rule]) -> str:
 
 
 def the_goal(mission: Mission) -> str:
-    """``G F π``, as what routes must do."""
-    return f"make {as_code(mission.optimize.text)} hold again and again"
+    """``G F π`` for each objective, as what routes must do."""
+    texts = [entry.text for entry in mission.objective_entries or mission.objectives]
+    return f"make {in_words(map(as_code, texts))} hold again and again"
+
+
+def in_seconds(ticks: int, mission: Mission) -> str:
+    """A time as a mission file would give it, with its unit."""
+    return f"{ticks * mission.tick:.10g} s"

@@ -24,9 +24,13 @@ def read_by_checker(document, folder):
     return checker().read_mission(path)
 
 
-def second_opinion(checker_mission, plan):
+def second_opinion(checker_mission, plan, *past):
     """The plan's cost, or None if the checker finds it wrong."""
+    # The checker reads three periods, so it misses a suffix that lasts longer than those.
+    laps = (route.suffix for route in plan.robots.values() if route.suffix)
+    if any(lap[-1].t - lap[0].t >= plan.period for lap in laps):
+        return None
     try:
-        return checker().check(checker_mission, plan.to_dict())
+        return checker().check(checker_mission, plan.to_dict(), *past)
     except checker().Wrong:
         return None

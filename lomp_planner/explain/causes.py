@@ -1,0 +1,117 @@
+"""Which deadlines, zones, closures, bodies and obligations from the past make a mission infeasible.
+
+All are dropped that can be while the engine still proves that there is no plan.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from lomp_planner.explain.shrink import shrink
+from lomp_planner.explain.trials import Trials
+from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.logic.formula import Formula
+from lomp_planner.mission.model import Closure, Deadline, Mission, Robot, Zone
+from lomp_planner.mission.variants import with_closures
+
+
+@dataclass(frozen=True)
+class Obligation:
+    """What ``formula``, an instance of the rule ``text``, still asks because of the past."""
+
+    formula: Formula
+    text: str
+
+
+Cause = Deadline | Zone | Closure | Robot | Obligation
+"""A robot stands for its radius."""
+
+
+def fewest_causes(mission: Mission, trials: Trials) -> tuple[list[Cause], bool]:
+    """Causes that are proven to leave no plan, and whether none of them can be spared."""
+    every = _causes(mission)
+
+    @functools.cache
+    def allows(kept: tuple[int, ...]) -> bool | None:
+        if trials.exhausted:
+            return None
+        return trials.decide(_with_only(mission, [every[index] for index in kept]))
+
+    kept = tuple(shrink(range(len(every)), lambda rest: allows(tuple(rest)) is False))
+    minimal = all(allows(kept[:i] + kept[i + 1 :]) for i in range(len(kept)))
+    return [every[index] for index in kept], minimal
+
+
+def describe_causes(mission: Mission, causes: Sequence[Cause]) -> str:
+    """The causes as a list in a sentence."""
+    parts = []
+    for cause in causes:
+        if isinstance(cause, Deadline):
+            parts.append(_deadline(mission, cause))
+        elif isinstance(cause, Zone):
+            robots = "one robot" if cause.capacity == 1 else f"{cause.capacity} robots"
+            parts.append(f"the zone {cause.name} (for {robots})")
+        elif isinstance(cause, Closure):
+            parts.append(f"the closure of {cause}")
+        elif isinstance(cause, Obligation):
+            parts.append(_obligation(mission, cause))
+    if bodies := [cause for cause in causes if isinstance(cause, Robot)]:
+        bodies = list(mission.robots) if len(mission.robots) == 2 else bodies
+        sizes = in_words(f"{robot.name} (`radius` {robot.radius:g} m)" for robot in bodies)
+        parts.append(f"the bodies of {sizes}" + " and any other robot" * (len(bodies) == 1))
+    return in_words(parts)
+
+
+def _causes(mission: Mission) -> list[Cause]:
+    witnesses = mission.past.witnesses if mission.past else {}
+    obligations = [
+        Obligation(formula, as_code(rule.text) + f" of {robot.name}" * rule.each_robot)
+        for rule in mission.rules
+        for robot, formula in zip(mission.robots, mission.instances(rule), strict=False)
+        if witnesses.get(formula)
+    ]
+    bodies = [robot for robot in mission.robots if robot.radius and mission.has_bodies]
+    return [*obligations, *mission.closures, *mission.zones, *bodies, *mission.deadlines]
+
+
+def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
+    """A rule without its obligation begins afresh. An opened vertex adds no condition."""
+    closures = tuple(cause for cause in causes if isinstance(cause, Closure))
+    opened = mission if closures == mission.closures else with_closures(mission, closures)
+    sized = {cause.name for cause in causes if isinstance(cause, Robot)}
+    deadlines = tuple(cause for cause in causes if isinstance(cause, Deadline))
+    if past := mission.past:
+        dues = dict(zip(mission.deadlines, past.dues, strict=True))
+        owed = [cause.formula for cause in causes if isinstance(cause, Obligation)]
+        past = replace(
+            past,
+            witnesses={formula: past.witnesses[formula] for formula in owed},
+            dues=tuple(dues[deadline] for deadline in deadlines),
+            clocks=(),
+        )
+    return replace(
+        mission,
+        robots=tuple(r if r.name in sized else replace(r, radius=0.0) for r in opened.robots),
+        closures=opened.closures,
+        zones=tuple(cause for cause in causes if isinstance(cause, Zone)),
+        deadlines=deadlines,
+        past=past,
+    )
+
+
+def _deadline(mission: Mission, deadline: Deadline) -> str:
+    terms = f"every {in_seconds(deadline.every, mission)}"
+    if mission.past:
+        terms += f", next due at tick {mission.dues[mission.deadlines.index(deadline)]}"
+    elif deadline.first != deadline.every:
+        terms += f", first within {in_seconds(deadline.first, mission)}"
+    return f"the deadline for {as_code(deadline.text)} ({terms})"
+
+
+def _obligation(mission: Mission, obligation: Obligation) -> str:
+    assert mission.past
+    events = [letter for letter in mission.past.witnesses[obligation.formula] if letter]
+    since = f"after {as_code(' & '.join(sorted(events[-1])))}" if events else "from the time"
+    return f"what the rule {obligation.text} still asks {since} before tick {mission.past.at}"

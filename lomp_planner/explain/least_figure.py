@@ -1,0 +1,82 @@
+"""The least figure with which a deadline could be kept, by bisection on the engine's answers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from lomp_planner.explain.trials import Trials
+from lomp_planner.explain.wording import as_code, in_seconds
+from lomp_planner.mission.model import Deadline, Mission, Objective
+
+# A longer deadline has more states, so a few multiples are tried and the search gives up.
+_MULTIPLES = (2, 8, 64)
+
+
+def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | None:
+    """A sentence on what the entry of ``deadline`` would have to say for there to be a plan."""
+    entry = [other for other in mission.deadlines if other.place == deadline.place]
+    at = mission.past.at if mission.past else 0
+    rest = [
+        pair for pair in zip(mission.deadlines, mission.dues, strict=True) if pair[0] not in entry
+    ]
+
+    def allows(timed: list[tuple[Deadline, int]], goals: list[Objective]) -> bool | None:
+        deadlines, dues = tuple(d for d, _ in timed), tuple(due for _, due in timed)
+        past = mission.past and replace(mission.past, dues=dues, clocks=())
+        objectives = (*mission.objectives, *goals)
+        return trials.decide(
+            replace(mission, deadlines=deadlines, past=past, objectives=objectives)
+        )
+
+    def rewritten(every: int, first: int) -> bool | None:
+        changed = [(replace(d, every=every, first=first), at + first) for d in entry]
+        return allows(rest + changed, [])
+
+    def postponed(ticks: int) -> bool | None:
+        pairs = zip(mission.deadlines, mission.dues, strict=True)
+        return allows([(d, at + ticks if d == deadline else due) for d, due in pairs], [])
+
+    recurring = [Objective(text=d.text, formula=d.formula, visit=d.visit) for d in entry]
+    possible = allows(rest, recurring)
+    if not possible:
+        return None if possible is None else "No other figure for it would give a plan."
+    every, first = deadline.every, deadline.first
+    if mission.past:
+        left = mission.dues[mission.deadlines.index(deadline)] - at
+        if found := _least(postponed, left, every):
+            ticks, proven = found
+            earliest = "at the earliest " * proven
+            return f"{as_code(deadline.text)} could next be {earliest}at tick {at + ticks}."
+    options: list[tuple[str, int, Callable[[int], bool | None]]] = []
+    if first != every:
+        options.append(("`first`", first, lambda ticks: rewritten(every, ticks)))
+        options.append(("`every`", every, lambda ticks: rewritten(ticks, first)))
+    both = "`every`" if first == every else "figure for both `every` and `first`"
+    options.append((both, min(every, first), lambda ticks: rewritten(ticks, ticks)))
+    for key, too_few, keeps in options:
+        if found := _least(keeps, too_few, every):
+            figure = in_seconds(found[0], mission)
+            if found[1]:
+                return f"The least {key} that can be kept is {figure}."
+            return f"One {key} that can be kept is {figure}; a limit left open whether less would."
+    return None
+
+
+def _least(keeps: Callable[[int], bool | None], low: int, scale: int) -> tuple[int, bool] | None:
+    """The least ticks above ``low`` that are seen to do, and whether no fewer would."""
+    floor = low
+    for high in [multiple * max(low, scale) for multiple in _MULTIPLES]:
+        if (answer := keeps(high)) is None:
+            return None
+        if answer:
+            break
+        low = high
+    else:
+        return None
+    while high - low > 1:
+        middle = (low + high) // 2
+        if (answer := keeps(middle)) is None:
+            return high, False
+        low, high = (low, middle) if answer else (middle, high)
+    return high, low > floor or low < 1 or keeps(low) is False
