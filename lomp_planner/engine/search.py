@@ -1,12 +1,13 @@
-"""The fast engine's entry: bounds from below and plans from above, until they meet."""
+"""The fast engine's entry: bounds from below and plans from above, until they meet.
+
+It builds the team's model, settles a small mission by itself, and enters the portfolio's searches.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import replace
 from functools import partial
-
-import numpy as np
 
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.counting import prove_by_counting
@@ -16,18 +17,23 @@ from lomp_planner.engine.model.shortcuts import WORTHWHILE, shorten
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.pacing import DIGITS_WITHIN_REACH, digits_of_size, trial
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.engine.strategies.strategy import strategies
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome, Plan
 
+# The opening enumerates for about 30 ms, in which most small missions end. A lone robot's graph
+# is no larger than its map times its rules, and nothing else would be quicker.
 _SMALL_MISSION_TRIES = 150_000
 _LONE_ROBOT_TRIES = 5_000_000
-_DIGITS_FOR_EXACT = 9
-_DIGITS_FOR_WINDOWS = 11
+
+# Above this size not even the windows' sliver of the states fits in memory, as a rule.
+_DIGITS_FOR_WINDOWS = 13
+
+# The windows leave the larger part of the memory to the exact search, which alone always ends.
 _MEMORY_FOR_WINDOWS = 0.4
-_OVERTIME = 1e9
 
 _Measured = tuple[Team, list[Demand]]
 
@@ -82,44 +88,33 @@ def _open(
     """Settle a small mission at once. For any other, enter the searches."""
     team, relaxed = build_team(runner, mission, rules, Reductions()), None
     demands = prove_by_counting(runner, team)
-    tries = _LONE_ROBOT_TRIES if len(team.members) == 1 else _SMALL_MISSION_TRIES
-    search_exactly(runner, team, most_tries=tries, symmetric=False)
+    _enumerate_if_small(runner, team)
     if reduced := short_team(runner, team, translator):
         short, exact = reduced
         relaxed = short, prove_by_counting(runner, short)
         if exact:
             (team, demands), relaxed = relaxed, None
-            search_exactly(runner, team, most_tries=tries, symmetric=False)
+            _enumerate_if_small(runner, team)
     team = replace(team, hint=hint)
     others = [entry for strategy in strategies() for entry in strategy.open(runner, team)]
-    digits = _digits_of_size(team)
     windows = partial(_search_windows, team=team, demands=demands, relaxed=relaxed)
-    exactly = Entry(partial(_search_to_the_end, team=team), 2 if digits < _DIGITS_FOR_EXACT else 5)
-    bounding = Entry(windows, 1 if digits < _DIGITS_FOR_WINDOWS else 3, _MEMORY_FOR_WINDOWS)
-    for entry in (*others, bounding, exactly):
+    slowdown = 1 if digits_of_size(team) < _DIGITS_FOR_WINDOWS else 2
+    for entry in (*others, Entry(windows, slowdown, _MEMORY_FOR_WINDOWS)):
         runner.portfolio.enter(entry, runner.clock)
 
 
-def _search_to_the_end(runner: Runner, team: Team) -> None:
-    """The exact search. If it runs out of memory, the others get a little longer, and stop."""
-    try:
-        search_exactly(runner, team)
-    finally:
-        runner.close_in(runner.clock / 4 + _OVERTIME)
+def _enumerate_if_small(runner: Runner, team: Team) -> None:
+    if digits_of_size(team) < DIGITS_WITHIN_REACH:
+        tries = (
+            _LONE_ROBOT_TRIES if len(team.members) == len(team.goals) == 1 else _SMALL_MISSION_TRIES
+        )
+        search_exactly(runner, team, most_tries=tries, symmetric=False)
 
 
 def _search_windows(
     runner: Runner, team: Team, demands: list[Demand], relaxed: _Measured | None
 ) -> None:
+    name = "the search for cycles within a bound"
     if relaxed:
-        raise_bound(runner, *relaxed)
-    search_windows(runner, team, demands)
-
-
-def _digits_of_size(team: Team) -> float:
-    """A rough count of the team's states, to give most time to the searches that may end."""
-    places = np.bincount(team.cycles.sources, team.cycles.ticks, len(team.cycles))
-    counts = (
-        math.comb(int(places[k.nodes].sum()) + len(k.slots), len(k.slots)) for k in team.kinds
-    )
-    return sum(map(math.log10, counts))
+        raise_bound(runner, *relaxed, trial(runner, relaxed[0], name, _DIGITS_FOR_WINDOWS))
+    search_windows(runner, team, demands, trial(runner, team, name, _DIGITS_FOR_WINDOWS))

@@ -1,4 +1,8 @@
-"""Shortest paths, components and subgraphs, on graphs in compressed rows."""
+"""Shortest paths, components and subgraphs, on graphs in compressed rows.
+
+An arc's label is a row: its ticks, then a word for each *slot*. A slot's *holder* is a robot, or a
+word of the team's marks. The word has the marks that the holder takes, and its next slot.
+"""
 
 from __future__ import annotations
 
@@ -10,6 +14,9 @@ from lomp_planner.engine.kernels.monitor import SLOT_BITS
 
 SLOT_MASK = (1 << SLOT_BITS) - 1
 
+# Dijkstra's frontier spans one arc's ticks, and few maps have longer arcs than this.
+BUCKETS = 256
+
 
 class Arcs(NamedTuple):
     """Node u has arcs ``first[u]:first[u + 1]``. ``labels[label[arc], 0]`` is an arc's ticks."""
@@ -18,6 +25,19 @@ class Arcs(NamedTuple):
     target: Indices
     label: Indices
     labels: Ints
+
+
+class Frontier(NamedTuple):
+    """Dijkstra's queue. Nodes of one time share a bucket (Dial 1969), so its heap stays tiny.
+
+    Bucket b has the row (time, last entry or -1) and is the heap's item ``nodes + b``. An entry is
+    a row (node, the entry before). A node goes into the heap itself where its bucket is taken by
+    another time, or the entries have run out.
+    """
+
+    heap: Heap
+    buckets: Ints
+    entries: Indices
 
 
 @kernel
@@ -38,6 +58,20 @@ def reverse(arcs: Arcs, out: Arcs, halt: Ints) -> None:
             out.target[at], out.label[at] = node, arcs.label[arc]
 
 
+@helper
+def _enqueue(frontier: Frontier, size: int, used: int, time: int, node: int) -> tuple[int, int]:
+    """Add a node, and return the heap's size and the number of entries used."""
+    bucket = time & (BUCKETS - 1)
+    last = frontier.buckets[bucket, 1]
+    if used == len(frontier.entries) or (last >= 0 and frontier.buckets[bucket, 0] != time):
+        return push(frontier.heap, size, time, node), used
+    frontier.entries[used, 0], frontier.entries[used, 1] = node, last
+    frontier.buckets[bucket, 0], frontier.buckets[bucket, 1] = time, used
+    if last < 0:
+        size = push(frontier.heap, size, time, len(frontier.heap.place) - BUCKETS + bucket)
+    return size, used + 1
+
+
 @kernel
 def spread(
     arcs: Arcs,
@@ -45,7 +79,7 @@ def spread(
     leave: Ints,
     arrive: Ints,
     renew: int,
-    heap: Heap,
+    frontier: Frontier,
     queue: Indices,
     halt: Ints,
 ) -> None:
@@ -55,27 +89,37 @@ def spread(
     takes it over for nodes that are no gates. With ``renew`` above 0, no time may exceed it,
     and each gate that is reached is left again at time 0.
     """
-    size = waiting = 0
-    for node in range(len(leave)):
+    nodes, heap = len(leave), frontier.heap
+    size = used = waiting = 0
+    for node in range(nodes):
         if leave[node] < FAR:
-            size = push(heap, size, leave[node], node)
+            size, used = _enqueue(frontier, size, used, leave[node], node)
     while (size or waiting) and not halted(halt):
         if size == 0:
-            for index in range(waiting):
-                size = push(heap, size, 0, queue[index])
-            waiting = 0
-        node = pop(heap, size)
-        size -= 1
+            used = 0
+            while waiting:
+                waiting -= 1
+                size, used = _enqueue(frontier, size, used, 0, queue[waiting])
+        now, node, last = heap.keys[1], heap.items[1], -1
+        if node >= nodes:
+            entry = frontier.buckets[node - nodes, 1]
+            last = frontier.buckets[node - nodes, 1] = frontier.entries[entry, 1]
+            node = frontier.entries[entry, 0]
+        if last < 0:
+            pop(heap, size)
+            size -= 1
+        if leave[node] != now:
+            continue
         for arc in range(arcs.first[node], arcs.first[node + 1]):
             target = arcs.target[arc]
-            time = leave[node] + arcs.labels[arcs.label[arc], 0]
+            time = now + arcs.labels[arcs.label[arc], 0]
             if time >= arrive[target] or 0 < renew < time:
                 continue
             arrive[target] = time
             if not gate[target]:
                 if time < leave[target]:
                     leave[target] = time
-                    size = push(heap, size, time, target)
+                    size, used = _enqueue(frontier, size, used, time, target)
             elif renew and leave[target]:
                 leave[target] = 0
                 queue[waiting] = target

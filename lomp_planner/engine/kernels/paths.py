@@ -1,4 +1,7 @@
-"""The quickest path that keeps a bound on its gaps and gathers some marks."""
+"""The quickest path that keeps a bound on its gaps and gathers some marks.
+
+It is A* (Hart, Nilsson and Raphael 1968) with the time since π as a resource.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,10 @@ from lomp_planner.engine.kernels.jit import Flags, Ints, halted, kernel
 NO_PATH, POOL_FULL = -1, -2
 
 # The columns of the pool, which holds a tree of paths.
-NODE, TRACK, TIMER, TIME, PARENT, ARC = range(6)
+NODE, TRACK, TIMER, TIME, DRIVING, PARENT, ARC = range(7)
+
+# The low bits of a key that break ties by driving. Times keep 42 bits, a million longest edges.
+_TIE_BITS = 20
 
 
 class PathQuery(NamedTuple):
@@ -20,12 +26,14 @@ class PathQuery(NamedTuple):
     A *track* is a state of a small automaton over arc labels: ``follow[label, track]`` is the
     next. The path ends on a ``goal`` track, at a node whose ``estimate`` (a lower bound on the
     time still needed) is 0, within ``limit`` ticks. ``until`` is each node's least time to π.
+    Of equally quick paths, one with the least ``driving``, which is by arc, is taken.
     """
 
     follow: Ints
     goal: Flags
     estimate: Ints
     until: Ints
+    driving: Ints
     bound: int
     limit: int
 
@@ -65,6 +73,9 @@ def find_path(
                 return POOL_FULL, tried
             pool[used, NODE], pool[used, TRACK], pool[used, TIMER] = target, next_track, next_timer
             pool[used, TIME], pool[used, PARENT], pool[used, ARC] = time, row, arc
-            size = push(heap, size, estimate, used)
+            driving = pool[used, DRIVING] = pool[row, DRIVING] + query.driving[arc]
+            size = push(
+                heap, size, estimate << _TIE_BITS | min(driving, (1 << _TIE_BITS) - 1), used
+            )
             used += 1
     return NO_PATH, tried

@@ -12,13 +12,17 @@ import numpy as np
 
 from lomp_planner.engine.kernels.expand import Motion, open_floor
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.steps import TICKS, Steps
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.statespace.explorer import Explorer
 from lomp_planner.engine.statespace.graph import Graph
 
 # What NumPy makes by itself while the tables are laid out.
 _BYTES_PER_ARC = 160
+
+# So few that NumPy's working arrays stay in the cache.
+_ARCS_AT_ONCE = 8192
 
 
 def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
@@ -55,6 +59,17 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
     )
     graph.runner.memory.claim(motion.moves.nbytes + motion.legs.nbytes, motion.moves)
     return motion
+
+
+def driving_on(team: Team, explorer: Explorer, states: Indices, graph: Graph) -> Ints:
+    """For each arc, the ticks of the lanes begun on it. ``states`` is by origin."""
+    arcs, state = graph.arcs, states[graph.origin]
+    driving, sources = graph.runner.memory.array(len(arcs.target), np.int64), graph.sources
+    for begin in range(0, len(driving), _ARCS_AT_ONCE):
+        some = slice(begin, begin + _ARCS_AT_ONCE)
+        ends = state[sources[some]], state[arcs.target[some]]
+        driving[some] = explorer.driving(team.vertex, *ends, arcs.labels[arcs.label[some]])
+    return driving
 
 
 def _steps_that_matter(team: Team, graph: Graph) -> tuple[Steps, Ints]:

@@ -15,12 +15,12 @@ import numpy as np
 
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
-from lomp_planner.engine.model.motion import build_motion
+from lomp_planner.engine.model.motion import build_motion, driving_on
 from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.statespace.explorer import Explorer
+from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.lasso import Cycle, Step, follow_robots
@@ -31,7 +31,12 @@ _MOST_SHADOWS = 500
 
 
 def search_exactly(
-    runner: Runner, team: Team, *, most_tries: float = math.inf, symmetric: bool = True
+    runner: Runner,
+    team: Team,
+    *,
+    most_tries: float = math.inf,
+    symmetric: bool = True,
+    pause: Pause | None = None,
 ) -> None:
     """Report the optimum or that there is no plan, unless a graph needs more than ``most_tries``.
 
@@ -39,11 +44,12 @@ def search_exactly(
     """
     kinds = [member.design if symmetric else member.robot for member in team.members]
     motion, rulebook = build_motion(team, team.graph.run_by(runner), kinds), goal_rulebook(team)
-    explorer = Explorer(runner, motion, rulebook, team.own_marks)
+    explorer = Explorer(runner, motion, rulebook, team.own_marks, pause=pause)
     explorer.add_roots([[member.start for member in team.members]])
     if explorer.expand(most_tries):
+        timers = goal_timers(team, rulebook, motion.kinds)
         with contextlib.suppress(TooLargeError):
-            _solve(runner, team, explorer, goal_timers(team, rulebook, motion.kinds), most_tries)
+            _solve(runner, team, explorer, timers, most_tries / max(1, len(timers)))
 
 
 def _solve(
@@ -53,15 +59,16 @@ def _solve(
     graph = explorer.graph()
     states, labels = graph.origin, graph.arcs.labels
     while True:
-        accepting, distance = graph.accepting_part(), graph.distances(0)
-        question = Question(team.goals[0].weight, timers, distance, most_arcs)
+        distance, driving = graph.distances(0), partial(driving_on, team, explorer, states)
+        question = Question(team.goals[0].weight, timers, distance, most_arcs, driving)
         lower = runner.synchronise().lower
-        found = least_cost(accepting, question, lower, lower, FAR - 1) if len(accepting) else None
+        found = least_cost(graph, question, lower, lower, FAR - 1)
         if found is None:
             runner.prove_infeasible()
         cost, cycle = found[0], next(found[1])
         whereabouts = partial(_whereabouts, team, explorer, states)
-        steps = _run_into(graph, whereabouts, distance, cycle)
+        lanes = partial(_driving_into, team, explorer, states, graph)
+        steps = _run_into(graph, whereabouts, lanes, distance, cycle)
         prefix = [label for label, _ in steps[: -len(cycle.lap)]]
         lap = [label for label, _ in steps[len(prefix) :]]
         misses = {t: t.first_miss(labels, prefix, lap) for t in timers if not t.weight}
@@ -84,8 +91,20 @@ def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices
     return np.hstack([team.vertex[ahead], team.action[ahead], left])
 
 
+def _driving_into(team: Team, explorer: Explorer, states: Indices, graph: Graph, node: int) -> Ints:
+    """The driving on each of the arcs into a node."""
+    back = graph.backward
+    into = slice(back.first[node], back.first[node + 1])
+    sources, labels = states[back.target[into]], back.labels[back.label[into]]
+    return explorer.driving(team.vertex, sources, np.full_like(sources, states[node]), labels)
+
+
 def _run_into(
-    graph: Graph, whereabouts: Callable[[Indices], Ints], distance: Ints, cycle: Cycle
+    graph: Graph,
+    whereabouts: Callable[[Indices], Ints],
+    lanes: Callable[[int], Ints],
+    distance: Ints,
+    cycle: Cycle,
 ) -> list[Step]:
     """A run from node 0 that ends in one period of the cycle, and moves like it as soon as can be.
 
@@ -107,7 +126,7 @@ def _run_into(
                 onward[shadow] = label, state
                 shadows.append(shadow)
     state, at = min(shadows, key=lambda shadow: distance[shadow[0]])
-    steps = _quickest_path(graph, distance, state)
+    steps = _quickest_path(graph, lanes, distance, state)
     while step := onward[state, at]:
         steps.append(step)
         state, at = step[1], (at + 1) % size
@@ -119,12 +138,16 @@ def _moves(label: Ints) -> list[int]:
     return [label[0], *(label[1:] & SLOT_MASK)]
 
 
-def _quickest_path(graph: Graph, distance: Ints, state: int) -> list[Step]:
+def _quickest_path(
+    graph: Graph, lanes: Callable[[int], Ints], distance: Ints, state: int
+) -> list[Step]:
+    """A quickest path from node 0. Where arcs tie, it takes the one with the least driving."""
     back, steps = graph.backward, []
     while state:
         into = slice(back.first[state], back.first[state + 1])
         times = distance[back.target[into]] + back.labels[back.label[into], 0]
-        arc = into.start + int(times.argmin())
+        ties = np.flatnonzero(times == distance[state])
+        arc = into.start + int(ties[lanes(state)[ties].argmin()] if len(ties) > 1 else ties[0])
         steps.append((int(back.label[arc]), state))
         state = int(back.target[arc])
     return steps[::-1]

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +17,12 @@ from lomp_planner.engine.bounds.demands import Demand, contributions
 from lomp_planner.engine.kernels.expand import LENGTH, NODE, Motion
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
 from lomp_planner.engine.kernels.windows import GapWindows
-from lomp_planner.engine.model.motion import build_motion
+from lomp_planner.engine.model.motion import build_motion, driving_on
 from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.team import Kind, Team
 from lomp_planner.engine.routing.prefix import offer_laps
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.statespace.explorer import Explorer
+from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.lasso import Cycle, follow_robots
@@ -43,7 +45,7 @@ _TINY = 1000
 
 
 def raise_bound(
-    runner: Runner, team: Team, demands: Sequence[Demand]
+    runner: Runner, team: Team, demands: Sequence[Demand], pause: Pause | None = None
 ) -> tuple[int, Iterator[Indices]]:
     """Prove the least cost that any cycle has. Returns it with the laps of some such cycles."""
     window, stride, size = Window(runner, team, demands), 0, 0
@@ -54,20 +56,25 @@ def raise_bound(
             cost = ceiling = standing.cost - 1
         elif cost >= window.widest:
             ceiling = FAR - 1
-        explorer = window.explore(cost)
+        explorer = window.explore(cost, pause)
         graph = explorer.graph()
-        if found := least_cost(graph, window.question, standing.lower, cost, ceiling):
+        question = replace(
+            window.question, driving=partial(driving_on, team, explorer, graph.origin)
+        )
+        if found := least_cost(graph, question, standing.lower, cost, ceiling):
             return found[0], window.laps(explorer, graph, found[1])
         # Aim for graphs that grow severalfold, so that the last one is most of the work.
         slow_growth = 0 < len(graph) < _GROWTH * size or len(graph) < _TINY
         stride += slow_growth * (1 + stride // 2)
         stride, size = min(max(stride, cost // 24), cost // 10), len(graph)
-        del explorer, graph
+        del explorer, graph, question
 
 
-def search_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> None:
+def search_windows(
+    runner: Runner, team: Team, demands: Sequence[Demand], pause: Pause | None = None
+) -> None:
     """Raise the lower bound as far as cycles allow, and try to reach a cycle that meets it."""
-    cost, candidates = raise_bound(runner, team, demands)
+    cost, candidates = raise_bound(runner, team, demands, pause)
     for laps in candidates:
         runner.synchronise()
         if offer_laps(runner, team, laps, cost):
@@ -108,11 +115,13 @@ class Window:
         self._places = runner.memory.array((int(self._ends[-1]), 3), np.int64)
         np.concatenate(places + standing, out=self._places)
 
-    def explore(self, cost: int) -> Explorer:
+    def explore(self, cost: int, pause: Pause | None = None) -> Explorer:
         """A complete graph that holds every cycle of a plan that costs at most ``cost``."""
         bounds = np.array([goal.longest_gap(cost) for goal in self._goals], np.int64)
         team, windows = self._team, self._windows._replace(bounds=bounds)
-        explorer = Explorer(self._runner, self._motion, self._rulebook, team.own_marks, windows)
+        explorer = Explorer(
+            self._runner, self._motion, self._rulebook, team.own_marks, windows, pause
+        )
         for index, kind in enumerate(team.kinds):
             for slot in kind.slots[: 1 if team.reductions.symmetry else None]:
                 explorer.add_pi_states(self._seating_plan(index, slot), self._places)

@@ -1,8 +1,11 @@
-"""Growing a team's graph in packed arrays, a slice of work at a time."""
+"""Growing a team's graph in packed arrays, a slice of work at a time.
+
+This is breadth-first, explicit-state exploration with an on-the-fly product (Holzmann 1997).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -10,7 +13,7 @@ from numpy.typing import NDArray
 
 from lomp_planner.engine.kernels import expand as kernels
 from lomp_planner.engine.kernels.expand import Motion, Scratch, Store
-from lomp_planner.engine.kernels.graphs import Arcs
+from lomp_planner.engine.kernels.graphs import SLOT_MASK, Arcs
 from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.monitor import Monitor
 from lomp_planner.engine.kernels.table import Table, index_rows
@@ -26,12 +29,23 @@ NO_WINDOWS = GapWindows(
     np.zeros((0, 0, 0), np.int64),
     np.zeros(0, np.int64),
 )
-_SLICE = 100_000
-_MOST_WORK_IN_A_SLICE = 200_000_000
+
+# A slice of successors takes about 10 ms, after which limits and the other searches are heard.
+_SLICE_WORK = 10_000_000
+
+# A small mission fits in the first arrays, which still cost next to nothing to clear.
 _FIRST_CAPACITY = 2048
+
+# States are numbered in 32 bits, and the hash table has two slots for each.
 _MOST_ROWS = 2**30
+
+# Arrays are copied in pieces of some milliseconds, so that a limit can stop it.
 _COPY_ROWS = 2**22
 
+# Nanoseconds to store a new state: two cache misses, and its share of growing the arrays.
+_WORK_PER_STATE = 350
+
+Pause = Callable[[float], None]
 States = Sequence[int] | Ints | Indices
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -39,7 +53,8 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 class Explorer:
     """The states that follow from some roots, and the arcs between them.
 
-    ``own_marks`` has, for each slot, the marks that the robot's own rules want.
+    ``own_marks`` has, for each slot, the marks that the robot's own rules want. ``pause`` is told
+    the work of each slice that leaves the graph incomplete, and may wait or raise.
     """
 
     def __init__(
@@ -49,6 +64,7 @@ class Explorer:
         rules: Rulebook,
         own_marks: Sequence[int],
         windows: GapWindows = NO_WINDOWS,
+        pause: Pause | None = None,
     ) -> None:
         self._runner, self._rules, self._windows = runner, rules, windows
         self._robots = robots = len(motion.kinds)
@@ -77,8 +93,10 @@ class Explorer:
             key=np.zeros(len(packer.widths), np.int64),
             tag=np.zeros(1 + len(self._wanted), np.int64),
         )
-        self._quota = _SLICE
         self._work_per_try = 60 + robots * (10 + 2 * robots * len(windows.needs))
+        self._work_per_try += 5 * len(rules.monitor.automata)
+        self._quota, self._stored = 1 + _SLICE_WORK // self._work_per_try, 0
+        self._pause = pause
 
     def add_roots(
         self, teams: Sequence[Sequence[int]], words: Sequence[Sequence[int]] = ()
@@ -98,9 +116,8 @@ class Explorer:
         """Begin with every state that satisfies π and keeps the windows, as `seed` finds them."""
         scratch, depth, status = self._scratch, 0, kernels.PAUSED
         scratch.leg[plan[:, 0]], scratch.left[:], scratch.choice[0] = plan[:, 4], 0, plan[0, 1]
-        quota = min(_SLICE, 1 + _MOST_WORK_IN_A_SLICE // self._work_per_try)
         while status != kernels.DONE:
-            status, tried, depth = kernels.seed(*self._tables(), plan, places, depth, quota)
+            status, tried, depth = kernels.seed(*self._tables(), plan, places, depth, self._quota)
             self._after_slice(status, tried)
 
     def expand(self, most_tries: float = np.inf) -> bool:
@@ -137,6 +154,16 @@ class Explorer:
         legs, left = self._unpack(states)
         return self._motion.legs[legs, kernels.NODE], left
 
+    def driving(self, vertex: Indices, sources: Indices, targets: Indices, labels: Ints) -> Ints:
+        """For arcs between these states, the ticks of the lanes that robots set out on."""
+        (here, due), (ahead, left) = self.heading(sources), self.heading(targets)
+        onward = labels[:, 1 : 1 + self._robots] & SLOT_MASK
+        ahead, left = (np.take_along_axis(by_slot, onward, 1) for by_slot in (ahead, left))
+        sets_out = (due == 0) & (vertex[here] != vertex[ahead])
+        self._runner.spend(50_000 + 60 * sets_out.size)
+        total: Ints = (sets_out * (left + labels[:, :1])).sum(axis=1)
+        return total
+
     def _unpack(self, states: States) -> tuple[Ints, Ints]:
         word, shift, mask = self._motion.fields[: self._robots].T
         codes = self._store.states.rows[states][:, word] >> shift & mask
@@ -148,7 +175,11 @@ class Explorer:
     def _after_slice(self, status: int, tried: int) -> None:
         size = int(self._store.states.size[0])
         self._runner.states = max(self._runner.states, size)
-        self._runner.spend(50_000 + tried * self._work_per_try)
+        work = 50_000 + tried * self._work_per_try + (size - self._stored) * _WORK_PER_STATE
+        self._stored = size
+        self._runner.spend(work)
+        if self._pause and status != kernels.DONE:
+            self._pause(work)
         if status == kernels.STORE_FULL:
             self._grow()
         elif status == kernels.ROWS_FULL:

@@ -17,28 +17,34 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.statespace.graph import Graph
-from lomp_planner.engine.statespace.lasso import Cycle, short_cycle
+from lomp_planner.engine.statespace.lasso import Cycle, Driving, short_cycle
 from lomp_planner.engine.statespace.timers import Timer, with_timer
 
 # A round of trimming that leaves more than this share of the arcs is the last: the next gains less.
 _WORTH_ANOTHER_ROUND = 0.8
 
-# So many failures in doubling strides suggest that deadlines leave no cycle at any cost.
+# So many failures in doubling strides on most of the graph suggest that no cost will do.
 _FAILURES_BEFORE_THE_CEILING = 6
+
+# A decision takes time in proportion to the trimmed graph, which grows steeply with the cost. No
+# probe's graph is more than this many times the last one's, unless it is too small to matter.
+_GROWTH = 2
+_FEW_NODES = 5000
 
 
 @dataclass(frozen=True)
 class Question:
     """What a cycle is judged by: π with its ``weight``, and the ``others`` that must recur.
 
-    ``distance`` is from the start, by origin, and breaks ties. A search for a cycle that would
-    need a graph of more than ``most_arcs`` raises `TooLargeError`.
+    ``driving`` and the ``distance`` from the start, by origin, break ties. A search for a cycle
+    that would need more than ``most_arcs`` raises `TooLargeError`.
     """
 
     weight: int = 1
     others: Sequence[Timer] = ()
     distance: Ints | None = None
     most_arcs: float = math.inf
+    driving: Driving | None = None
 
 
 def narrow(graph: Graph, question: Question, cost: int) -> Graph:
@@ -89,22 +95,29 @@ def least_cost(
     within ``ceiling`` that a plan could end in, for each failure is reported as a lower bound.
     """
     weights = {question.weight, *(timer.weight for timer in question.others if timer.weight)}
-    stride, best, failures = max(1, low // 8), None, 0
+    stride, best, doubts = max(1, low // 8), None, 0
+    entering = np.sort(graph.since_pi + graph.until_pi)
     while best is None or low < best[0]:
         narrowed = narrow(graph, question, probe)
         if found := _decide(narrowed, question, probe):
             graph, best = narrowed, found
         else:
-            low, failures = min((probe // weight + 1) * weight for weight in weights), failures + 1
+            low = min((probe // weight + 1) * weight for weight in weights)
             graph.runner.prove(min(low, FAR))
             if low > ceiling:
                 return None
         if best:
             probe = (low + best[0]) // 2
-        elif question.others and failures == _FAILURES_BEFORE_THE_CEILING:
-            probe = ceiling
+            continue
+        size = _FEW_NODES + _GROWTH * int(
+            np.searchsorted(entering, probe // question.weight, "right")
+        )
+        if size < len(entering) and entering[size] < FAR:
+            probe = min(probe + stride, int(entering[size] - 1) * question.weight)
         else:
-            probe, stride = min(ceiling, max(low, probe + stride)), 2 * stride
+            doubts += 1
+            probe = ceiling if doubts == _FAILURES_BEFORE_THE_CEILING else probe + stride
+        probe, stride = min(ceiling, max(low, probe)), min(2 * stride, FAR)
     return best
 
 
@@ -112,7 +125,7 @@ def _decide(narrowed: Graph, question: Question, cost: int) -> tuple[int, Iterat
     """Cycles that keep every limit at this cost, if there are any, and what they cost at most."""
     bound, labels = cost // question.weight, narrowed.arcs.labels
     while (first := next(found := cores(narrowed, bound), None)) is not None:
-        cycles = _cycles(itertools.chain([first], found), bound, question.distance)
+        cycles = _cycles(itertools.chain([first], found), bound, question)
         if not question.others:
             return bound * question.weight, cycles
         cycle = next(cycles)
@@ -128,6 +141,8 @@ def _decide(narrowed: Graph, question: Question, cost: int) -> tuple[int, Iterat
     return None
 
 
-def _cycles(found: Iterator[Graph], bound: int, distance: Ints | None) -> Iterator[Cycle]:
+def _cycles(found: Iterator[Graph], bound: int, question: Question) -> Iterator[Cycle]:
     for core in found:
-        yield short_cycle(itertools.chain([core], found), bound, distance)
+        yield short_cycle(
+            itertools.chain([core], found), bound, question.distance, question.driving
+        )

@@ -1,4 +1,8 @@
-"""Explicit graphs, of one robot or of the team, and what is computed on them."""
+"""Explicit graphs, of one robot or of the team, and what is computed on them.
+
+They are weighted generalised Büchi automata: one accepts where a strongly connected component
+(Tarjan 1972) has every mark.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +17,13 @@ from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.runtime.portfolio import Runner
 
+# Nanoseconds in Python and NumPy round one call of a kernel.
 _CALL_WORK = 40_000
+
+# A graph with more arcs than this is out of the processor's caches, and each costs about double.
+_CACHED_ARCS = 200_000
+
+# What NumPy makes by itself for masks and sums over the nodes.
 _TEMPORARY_BYTES_PER_NODE = 20
 
 
@@ -58,7 +68,7 @@ class Graph:
     def backward(self) -> Arcs:
         """The arcs turned round."""
         out = self._blank(len(self), len(self.arcs.target))
-        self._run(graphs.reverse, 15, self.arcs, out)
+        self._run(graphs.reverse, 6, self.arcs, out)
         return out
 
     @cached_property
@@ -77,7 +87,7 @@ class Graph:
         array, size = self.runner.memory.array, len(self)
         part, low = array(size, np.int32, -1), array(size, np.int32, -1)
         stacks = array(size, np.int32), array(size, np.int64), array(size, np.int32)
-        self._run(graphs.find_components, 25, self.arcs, part, low, *stacks)
+        self._run(graphs.find_components, 18, self.arcs, part, low, *stacks)
         return part
 
     def accepting_nodes(self) -> Flags:
@@ -91,7 +101,7 @@ class Graph:
         )
         self._run(
             graphs.judge_components,
-            6 * slots,
+            2 * slots,
             self.arcs,
             part,
             self.pi,
@@ -132,8 +142,10 @@ class Graph:
         """``leave``, changed in place, and ``arrive``, as the kernel of this name defines them."""
         array, size = self.runner.memory.array, len(self)
         arcs, arrive = self.backward if backward else self.arcs, array(size, np.int64, FAR)
-        space = new_heap(self.runner, size), array(size, np.int32)
-        self._run(graphs.spread, 35, arcs, gate, leave, arrive, renew, *space)
+        heap = new_heap(self.runner, size + graphs.BUCKETS)
+        lists = array((graphs.BUCKETS, 2), np.int64, -1), array((size + size // 2, 2), np.int32)
+        space = graphs.Frontier(heap, *lists), array(size, np.int32)
+        self._run(graphs.spread, 15, arcs, gate, leave, arrive, renew, *space)
         return leave, arrive
 
     def subgraph(
@@ -170,6 +182,7 @@ class Graph:
 
     def _run(self, kernel: Callable[..., None], work_per_arc: int, *arguments: object) -> None:
         """Pay first, so that other runners may go ahead while the kernel works."""
+        work_per_arc *= 1 + (len(self.arcs.target) > _CACHED_ARCS)
         self.runner.spend(_CALL_WORK + work_per_arc * (len(self.arcs.target) + 2 * len(self)))
         kernel(*arguments, self.runner.halt)
         self.runner.spend(0)

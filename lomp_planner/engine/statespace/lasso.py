@@ -1,4 +1,8 @@
-"""From a core to a short accepting cycle."""
+"""From a core to a short accepting cycle, the loop of a lasso.
+
+The shortest cycle through all marks is NP-hard to find (Clarke, Grumberg, McMillan and Zhao 1995).
+So a few marks are gathered in the best order, and any more by going to the nearest.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +10,7 @@ import functools
 import itertools
 import math
 import operator
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,11 +23,17 @@ from lomp_planner.engine.statespace.graph import Graph, new_heap
 Step = tuple[int, int]
 """An arc's label, and the state that it leads to in the whole graph's numbers."""
 
+Driving = Callable[[Graph], Ints]
+"""For each arc of a graph, the ticks of the lanes that robots set out on."""
+
+# The search for a shorter cycle ends after about 10 ms: this many arcs tried, anchors or cores.
+_EFFORT = 150_000
 _MOST_ANCHORS = 48
 _MOST_CORES = 6
-_MOST_TRACKED_MARKS = 7
+
+# Each mark that is gathered in the best order doubles A*'s table, which must stay in the cache.
+_MOST_TRACKED_MARKS = 8
 _MOST_TRACKED_STATES = 200_000
-_EFFORT = 150_000
 
 
 @dataclass(frozen=True)
@@ -44,31 +54,34 @@ class Cycle:
         return [label for label, _ in self.steps] * self.rounds
 
 
-def short_cycle(cores: Iterable[Graph], bound: int, distance: Ints | None = None) -> Cycle:
+def short_cycle(
+    cores: Iterable[Graph], bound: int, distance: Ints | None = None, driving: Driving | None = None
+) -> Cycle:
     """An accepting cycle within the bound: the shortest that a fixed effort finds.
 
-    Ties go to the cycle that comes nearest to the start, by ``distance``.
+    Ties go to less ``driving``, and then to the cycle nearest to the start, by ``distance``.
     """
-    best: tuple[int, int, Cycle] | None = None
+    best: tuple[int, int, int, Cycle] | None = None
     effort = 0
     for core in itertools.islice(cores, _MOST_CORES):
         anchors = np.flatnonzero(core.pi)
+        lanes = driving(core) if driving else np.zeros(len(core.arcs.target), np.int64)
         if distance is not None:
             anchors = anchors[np.argsort(distance[core.origin[anchors]], kind="stable")]
         near, far = np.split(anchors, [_MOST_ANCHORS // 2])
         for anchor in (*near, *far[:: len(far) // (_MOST_ANCHORS // 2) + 1]):
-            walk = _Walk(core, bound, int(anchor), best[0] if best else FAR - 1)
+            walk = _Walk(core, lanes, bound, int(anchor), best[0] if best else FAR - 1)
             cycle = walk.close()
             if cycle:
                 states = [state for _, state in cycle.steps]
                 nearest = 0 if distance is None else int(distance[states].min())
-                if best is None or (cycle.period, nearest) < best[:2]:
-                    best = cycle.period, nearest, cycle
+                if best is None or (cycle.period, walk.driven * cycle.rounds, nearest) < best[:3]:
+                    best = cycle.period, walk.driven * cycle.rounds, nearest, cycle
             effort += walk.effort
             if best and effort > _EFFORT + 2 * len(core.arcs.target):
-                return best[2]
+                return best[3]
     assert best is not None, "every core has a cycle"
-    return best[2]
+    return best[3]
 
 
 def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[Ints, Ints]:
@@ -85,13 +98,17 @@ def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[
 class _Walk:
     """A path from an anchor that is extended until it closes with every mark."""
 
-    def __init__(self, core: Graph, bound: int, anchor: int, limit: int) -> None:
+    def __init__(self, core: Graph, driving: Ints, bound: int, anchor: int, limit: int) -> None:
         self._core, self._bound, self._anchor, self._limit = core, bound, anchor, limit
         self._labels = core.arcs.labels
         self._holders = range(len(core.wanted))
         self._moving = ((self._labels[:, 1:] & SLOT_MASK) != self._holders).any(axis=0)
         self._slot = list(self._holders)
-        self._missing: list[int] = core.wanted.tolist()
+        back = core.backward
+        last_arcs = self._labels[back.label[back.first[anchor] : back.first[anchor + 1]], 1:]
+        on_return = np.where(self._moving, 0, np.bitwise_and.reduce(last_arcs))
+        self._missing: list[int] = (core.wanted & ~on_return).tolist()
+        self._driving, self.driven = driving, 0
         self._steps: list[Step] = []
         self._node, self._timer, self._time = anchor, 0, 0
         self._gap = 0
@@ -160,13 +177,19 @@ class _Walk:
         runner, goals = core.runner, np.arange(tracks) == goal
         limit = self._limit - self._time
         query = paths.PathQuery(
-            np.ascontiguousarray(follow), goals, estimate, core.until_pi, self._bound, limit
+            np.ascontiguousarray(follow),
+            goals,
+            estimate,
+            core.until_pi,
+            self._driving,
+            self._bound,
+            limit,
         )
         row, capacity = paths.POOL_FULL, 1024
         while row == paths.POOL_FULL:
             capacity *= 4
-            pool = runner.memory.array((capacity, 6), np.int64)
-            pool[0] = self._node, start, self._timer, 0, -1, -1
+            pool = runner.memory.array((capacity, 7), np.int64)
+            pool[0] = self._node, start, self._timer, 0, 0, -1, -1
             timers, heap = (
                 runner.memory.array((len(core), tracks), np.int64, FAR),
                 new_heap(runner, capacity),
@@ -190,6 +213,7 @@ class _Walk:
         self._steps.append((label, int(self._core.origin[self._node])))
         self._time, self._gap = self._time + ticks, max(self._gap, self._timer + ticks)
         self._timer = 0 if self._core.pi[self._node] else self._timer + ticks
+        self.driven += int(self._driving[arc])
         words = self._labels[label, 1:].tolist()
         for holder, slot in enumerate(self._slot):
             self._missing[holder] &= ~words[slot]

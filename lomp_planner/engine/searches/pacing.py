@@ -1,0 +1,64 @@
+"""How much of the cores an enumerating search gets, from an estimate of the team's states.
+
+As in any algorithm portfolio (Gomes and Selman 2001), time goes where an answer is likely. A
+search of no promise gets a short trial, for the estimate may be wrong, and then rests.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.explorer import Pause
+
+DIGITS_WITHIN_REACH = 7.5
+"""Up to this size the exact search takes seconds, as the estimate is often ten times too high."""
+
+# With more goals than this, the timers that cycles need multiply any graph beyond reach.
+_MOST_GOALS = 12
+
+# A trial is a hundredth of a usual time limit. The rest is such a limit for each digit too many.
+_TRIAL = 1e8
+_REST_PER_DIGIT = 1e10
+
+
+def digits_of_size(team: Team) -> float:
+    """A rough count of the team's states, to give most time to the searches that may end."""
+    graph, mission = team.cycles, team.mission
+    ticks, target = graph.ticks, graph.arcs.target
+    places = np.zeros(len(graph), np.int64)
+    if mission.avoid_collisions or mission.zones:
+        places += 1 + np.bincount(target, ticks - 1, len(graph)).astype(np.int64)
+    else:
+        np.maximum.at(places, target, ticks)
+    counts = (
+        math.comb(int(places[k.nodes].sum()) + len(k.slots) - 1, len(k.slots)) for k in team.kinds
+    )
+    return sum(map(math.log10, counts)) + max(0, len(team.goals) - _MOST_GOALS)
+
+
+def trial(runner: Runner, team: Team, name: str, most_digits: float) -> Pause | None:
+    """For a team of more than ``most_digits``, a pause that leaves the cores to the others.
+
+    The search goes on after its rest, or as soon as all others have ended.
+    """
+    digits, left = digits_of_size(team), _TRIAL
+
+    def pause(work: float) -> None:
+        nonlocal left
+        left -= work
+        if left < 0:
+            left = math.inf
+            runner.stand_aside(f"{name} waits for the others, as it may meet 1e{digits:.0f} states")
+            rest(runner, _REST_PER_DIGIT * (1 + digits - most_digits))
+
+    return pause if digits > most_digits else None
+
+
+def rest(runner: Runner, work: float) -> None:
+    """Wait until the other searches have done this much more work."""
+    runner.spend(work)
+    runner.synchronise()

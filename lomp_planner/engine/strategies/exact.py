@@ -1,0 +1,64 @@
+"""The exact search's place in the portfolio: ahead where it will soon end, else behind."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.runtime.portfolio import Entry, Runner
+from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.pacing import DIGITS_WITHIN_REACH, digits_of_size, rest, trial
+from lomp_planner.engine.statespace.explorer import Pause
+from lomp_planner.engine.strategies.strategy import Strategy, rehearse
+
+# Above this size the states would not fit in 2 GB, unless the rules or the map leave little choice.
+_MOST_DIGITS = 9
+
+# Where a bound is met at all, that mostly takes less work than this, so the exact search waits.
+_HEAD_START = 1e8
+
+# Within reach, it goes so much faster than each other search that it has a core to itself. That
+# ends after a fifth of a usual time limit, if its graph is still growing. Otherwise it goes slower.
+_SPRINT = 5
+_SPRINT_WORK = 2e9
+_SLOWDOWN = 3
+
+# Once the exact search is out of memory, the others get a quarter more work, and this.
+_OVERTIME = 1e9
+
+_MISSED_DEADLINE = {
+    "map": {"edges": [{"between": ["a", v], "time": 1} for v in "bc"]},
+    "robots": {"r": {"start": "a"}},
+    "optimize": "a",
+    "deadlines": [{"when": "b", "every": 4, "first": 0}],
+}
+
+
+def _open(runner: Runner, team: Team) -> list[Entry]:
+    near = digits_of_size(team) < DIGITS_WITHIN_REACH
+    return [Entry(partial(_search, team=team, near=near), 1 / _SPRINT if near else _SLOWDOWN)]
+
+
+def _search(runner: Runner, team: Team, near: bool) -> None:
+    rest(runner, _HEAD_START * (_SPRINT if near else 1 / _SLOWDOWN))
+    pause = _sprint(runner) if near else trial(runner, team, "the exact search", _MOST_DIGITS)
+    try:
+        search_exactly(runner, team, pause=pause)
+    finally:
+        runner.close_in(runner.clock / 4 + _OVERTIME)
+
+
+def _sprint(runner: Runner) -> Pause:
+    """A pause that charges work in full once the sprint is over."""
+    done = 0.0
+
+    def pause(work: float) -> None:
+        nonlocal done
+        done += work
+        if done > _SPRINT_WORK:
+            runner.spend((_SPRINT - 1) * work)
+
+    return pause
+
+
+STRATEGY = Strategy(95, _open, partial(rehearse, _MISSED_DEADLINE, search_exactly))
