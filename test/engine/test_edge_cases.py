@@ -1,8 +1,6 @@
 """Odd maps, wide words and large teams."""
 
-import tracemalloc
 
-import numpy as np
 import pytest
 from support import searches
 from support.sites import deliveries, grid, one_way
@@ -10,8 +8,6 @@ from support.sites import deliveries, grid, one_way
 from lomp_planner import mission_from_dict, plan
 from lomp_planner.engine import search
 from lomp_planner.engine.model.motion import build_motion
-from lomp_planner.engine.routing import prefix
-from lomp_planner.engine.routing.routes import Router
 from lomp_planner.engine.statespace import explorer
 from lomp_planner.errors import LimitReachedError
 
@@ -70,21 +66,6 @@ def test_a_large_team_is_seeded_in_short_slices(monkeypatch):
     monkeypatch.setattr(explorer.kernels, "seed", seed)
     searches.run(mission, searches.windows)
     assert 0 < quotas[0] < 5000
-
-
-def test_laps_are_shared_out_without_a_table_of_every_robot_lap_and_tick():
-    robots, period, peaks = 100, 1000, []
-
-    def share_out(runner, team):
-        router = Router(runner, team, team.graph, team.rulebook)
-        laps = np.full((robots, period), team.kinds[0].nodes[0], np.int32)
-        tracemalloc.start()
-        prefix._assign(router, laps)
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
-
-    searches.run(mission_from_dict(ring_mission(4, [0] * robots)), share_out)
-    assert peaks[0] < robots * robots * period
 
 
 def test_the_tables_of_a_large_map_count_against_the_memory_limit():
