@@ -1,151 +1,172 @@
-"""From the robots' starts onto given laps, without enumerating the team."""
+"""From the robots' starts onto given laps, without enumerating the team.
+
+Each robot is assigned a lap, and makes a trip to the place where that lap is at some tick. One
+that joins early and follows its lap is in nobody's way but those that have yet to join. Where
+that will not do, it joins later, and in the end all go to one snapshot of the cycle.
+"""
 
 from __future__ import annotations
 
-import bisect
+import math
+import random
+from collections.abc import Iterator
 
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
-from lomp_planner.engine.model.schedules import to_schedule
+from lomp_planner.engine.model.schedules import submit, to_schedule
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.routing.routes import LONGEST_BOARD, Board, Router, Trip, repair
+from lomp_planner.engine.routing.assignment import assignments
+from lomp_planner.engine.routing.board import Board, Leg, fits
+from lomp_planner.engine.routing.draft import Draft
+from lomp_planner.engine.routing.floor import Due, Floor, floor_of
+from lomp_planner.engine.routing.words import Tracker, accepting_states
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.errors import WrongPlanError
-from lomp_planner.plans.plan import Plan, Status
-from lomp_planner.plans.verifier import verify
 
+# Each attempt has its own shift and assignment, twice the time to spare and more patience.
 _ATTEMPTS = 5
-_SHIFTS_TO_COMPARE = 12
+_PATIENCE = 15
 
 
 def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
-    """Offer a plan that ends in these laps, if a way onto them is found and the verifier agrees.
+    """Offer a plan that ends in these faultless laps, if a way onto them is found.
 
-    ``laps`` has a route for each slot. Robots of a kind may swap them, and all may be shifted.
+    ``laps[slot, tick]`` is the node arrived on, or -1. Robots of a kind may swap laps, and all may
+    be shifted. The plan states the laps' true cost. The search ends once a plan beats ``cost``.
     """
-    if team.rulebook.start_sets is None:
-        return False
-    period = laps.shape[1]
-    ring = Board(Router(runner, team, team.cycles, team.cycle_rulebook), period, cost)
-    for slot, lap in enumerate(laps):
-        ring.put(slot, lap)
-    history = ring.read(ring.word()).history
-    router, shifts = (
-        Router(runner, team, team.graph, team.rulebook, seed),
-        _shifts_in_phase(team, laps),
-    )
-    for attempt in range(_ATTEMPTS if shifts else 0):
-        some = (
-            [router.random.choice(shifts)] if attempt % 2 else _handy_shifts(router, laps, shifts)
-        )
-        options = [(*_assign(router, np.roll(laps, shift, axis=1)), shift) for shift in some]
-        assigned, merges, shift = min(options, key=lambda option: int(option[1].max()))
-        slack = (8 + router.longest_arc) << attempt
-        if merges.max() + slack > LONGEST_BOARD:
+    floor = floor_of(runner, team)
+    return offer_routes(floor, floor.routes(laps), cost, random.Random(seed))
+
+
+def offer_routes(
+    floor: Floor, laps: Indices, cost: int, chance: random.Random, attempts: int = _ATTEMPTS
+) -> bool:
+    """As `offer_laps`, for laps that are given as routes."""
+    for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
+        if (floor.runner.synchronise().cost or FAR) < cost:
             return False
-        board = _Approach(router, assigned, np.roll(history, shift), merges, slack).plan()
-        if board is not None:
-            times = np.arange(board.length + period)
-            nodes = np.hstack([board.routes, assigned[:, times[board.length :] % period]]).T
-            schedule = to_schedule(runner, team, times, nodes.astype(np.int64), period, cost)
-            claim = Plan(
-                Status.FEASIBLE,
-                team.mission.tick,
-                schedule.cost,
-                0,
-                schedule.period,
-                schedule.routes,
-            )
-            runner.spend(500_000 + 1000 * int((nodes >= 0).sum()))
-            try:
-                verify(team.mission, claim)
-            except WrongPlanError:
-                continue
-            runner.offer(team.restore(schedule))
+        if Approach(floor, chance, assigned, attempt).offer():
             return True
+    floor.runner.portfolio.count("cycles_not_reached")
     return False
 
 
-def _shifts_in_phase(team: Team, laps: Indices) -> list[int]:
-    """The delays of all laps after which each robot's arrivals fall on its own phase."""
-    shifts = np.arange(laps.shape[1])
-    for kind in team.kinds:
-        for slot in kind.slots:
-            tick = int(np.argmax(laps[slot] >= 0))
-            shifts = shifts[(tick + shifts - kind.phase[laps[slot, tick]]) % kind.modulus == 0]
-    return list(map(int, shifts))
+class Approach(Draft):
+    """Routes from the starts, each of which is on its lap from tick ``horizon`` at the latest.
 
-
-def _handy_shifts(router: Router, laps: Indices, shifts: list[int]) -> list[int]:
-    """Some of the shifts, each of which brings a lap past some robot as soon as it can be there."""
-    team, handy = router.team, set()
-    for _ in range(_SHIFTS_TO_COMPARE):
-        slots = router.random.choice(team.kinds).slots
-        member, lap = team.members[router.random.choice(slots)], laps[router.random.choice(slots)]
-        distances = np.where(lap < 0, FAR, member.distance[lap])
-        wanted = (distances.min() - distances.argmin()) % len(lap)
-        handy.add(shifts[bisect.bisect_left(shifts, wanted) % len(shifts)])
-    return sorted(handy)
-
-
-def _assign(router: Router, laps: Indices) -> tuple[Indices, Ints]:
-    """A lap for each robot, and the soonest tick at which it could be on it.
-
-    The robot that is farthest from all laps of its kind chooses first.
+    A robot that is not routed yet is only on its first step and beyond the horizon, unless it has
+    one of the ``known`` routes, which end on their laps. It keeps that until it must change.
     """
-    team, period = router.team, laps.shape[1]
-    chosen, merges = np.empty_like(laps), np.empty(len(laps), np.int64)
-    for kind in team.kinds:
-        own = laps[list(kind.slots)]
-        soonest, waiting = np.empty((len(own), len(own)), np.int64), np.ones(len(own), np.bool_)
-        for robot, slot in enumerate(kind.slots):
-            distances = team.members[slot].distance[own]
-            times = np.where(own < 0, FAR, distances + (np.arange(period) - distances) % period)
-            soonest[robot] = times.min(axis=1)
-            router.runner.spend(20_000 + 10 * times.size)
-        for _ in kind.slots:
-            robot = int(np.where(waiting, soonest.min(axis=1), -1).argmax())
-            lap = int(soonest[robot].argmin())
-            chosen[kind.slots[robot]], merges[kind.slots[robot]] = own[lap], soonest[robot, lap]
-            waiting[robot], soonest[:, lap] = False, 2 * FAR
-    return chosen, merges
 
+    def __init__(
+        self,
+        floor: Floor,
+        chance: random.Random,
+        laps: Indices,
+        attempt: int = 0,
+        known: dict[int, Indices] | None = None,
+    ) -> None:
+        super().__init__(floor, chance)
+        self._laps, self._attempt, self._known = laps, attempt, known or {}
+        self.stretch = 1 + 2**attempt / 4
+        self._soonest = [self._first_chance(slot, *self.origin(slot)) for slot in range(len(laps))]
+        self._spare = (floor.longest + 8 + len(laps) // 4) << attempt
+        self._horizon = 0
+        self._to_lap: dict[int, Ints] = {}
 
-class _Approach:
-    """Routes from the start, each of which joins its lap within ``slack`` of its soonest tick."""
+    def offer(self) -> bool:
+        """Offer the plan, if routes without a fault are found."""
+        floor, period = self.floor, self._laps.shape[1]
+        if max(self._soonest) >= FAR or not self.settle(_PATIENCE * (1 + self._attempt)):
+            return False
+        nodes = floor.nodes(self._with_a_lap()).T
+        times, cost = np.arange(len(nodes)), floor.cost(self._laps)
+        schedule = to_schedule(floor.runner, floor.team, times, nodes, period, cost)
+        return submit(floor.runner, floor.team, schedule)
 
-    def __init__(self, router: Router, laps: Indices, history: Ints, merges: Ints, slack: int):
-        self._router, self._merges, self._slack = router, merges, slack
-        self._horizon = int(merges.max()) + slack
-        self._board = Board(router, self._horizon + 2 * router.longest_arc + 1)
-        ticks = np.arange(self._board.length) % laps.shape[1]
-        self._guides, self._history = np.ascontiguousarray(laps[:, ticks]), history[ticks]
+    def make_room(self) -> bool:
+        """Put the horizon past the tick at which the last robot can join its lap."""
+        floor, period = self.floor, self._laps.shape[1]
+        for slot, errands in enumerate(self.errands):
+            if errands and slot in self.unrouted:
+                self._soonest[slot] = self._first_chance(slot, errands[-1].node, errands[-1].tick)
+        last = max(*self._soonest, *map(len, self._known.values()), 1)
+        if self._horizon >= last + self._spare // 2:
+            return True
+        horizon = math.ceil(last * self.stretch) + self._spare
+        length = horizon + 2 * floor.longest + 1
+        if not fits(floor, length):
+            return False
+        ticks = np.arange(length + period)
+        self.guides = self._laps.take(ticks[:length] % period, axis=1)
+        self.guides[:, 0] = -1
+        routes = self.guides.copy()
+        if self._horizon:
+            routes[:, : self.board.length] = self.board.routes
+        else:
+            routes[:, :horizon] = -1
+            for slot, member in enumerate(floor.team.members):
+                arc = floor.roads.first[member.start]
+                routes[slot, floor.roads.ticks[arc]] = arc
+            for slot, route in self._known.items():
+                self.guides[slot, : len(route)] = route
+                routes[slot] = self.guides[slot]
+            self.unrouted = set(range(len(routes))).difference(self._known)
+        self.board, self._horizon = Board(floor, routes, wraps=False), horizon
+        lap = floor.word(self._laps[:, ticks[length:] % period])
+        ends = [accepting_states(rule, lap) for rule in floor.rules]
+        floor.runner.spend(len(ends) * (200_000 + 100 * period))
+        self.trackers = list(map(Tracker, floor.rules, ends))
+        return all(ends)
 
-    def plan(self) -> Board | None:
-        """The board, if routes without a fault are found."""
-        order = np.argsort(self._merges, kind="stable").tolist()
-        found = repair(self._board, order, self._reroute, self._judge, 12 + 2 * len(order))
-        return self._board if found else None
+    def order(self, slots: set[int]) -> list[int]:
+        """Those that join soonest first, or in every other attempt those that have far to go."""
+        return sorted(slots, key=self._soonest.__getitem__, reverse=self._attempt % 2 == 1)
 
-    def _reroute(self, robot: int, old: Indices) -> bool:
-        router, guide = self._router, self._guides[robot]
-        leisurely = old[0] >= 0 and router.random.random() < 0.7
-        due = self._horizon if leisurely else int(self._merges[robot]) + self._slack
-        due += int(np.argmax(guide[due:] >= 0))
-        start, sets = router.team.members[robot].start, router.start_sets
-        trip = Trip(start, 0, int(guide[due]), due, sets, int(self._history[due]))
-        found = self._board.route(robot, trip, guide)
-        if found:
-            self._board.put(robot, np.concatenate([found[0][:due], guide[due:]]))
-        return found is not None
+    def legs(self, slot: int, watched: bool) -> Iterator[Leg]:
+        """To the lap soon after it is clear of the others, or else at the horizon.
 
-    def _judge(self) -> tuple[int, list[int]]:
-        board = self._board
-        reading, conflicts = (
-            board.read(board.word()),
-            [board.conflicts(r) for r in range(len(board.routes))],
-        )
-        astray = self._router.rules.count_apart(int(reading.history[-1]), int(self._history[-1]))
-        blamed = [robot for robot, count in enumerate(conflicts) if count]
-        return sum(conflicts) + 2 * (reading.faults + astray), blamed
+        The word is right only once all have joined, so with rules to watch they do so together.
+        """
+        guide, start, stuck = self.guides[slot], self.origin(slot)[0], int(self.stuck[slot])
+        hit = np.flatnonzero(self.board.probe(guide[None])[0])
+        soonest = max(self._soonest[slot], len(self._known.get(slot, ())))
+        tick = soonest + 2 + self.chance.randrange(1 + self.floor.longest * (2 + 4 * stuck))
+        if len(later := hit[hit > tick]) and not (stuck and self.chance.random() < 0.2):
+            tick = int(later[-1]) + self.chance.randint(1, self.floor.longest * (4 + stuck))
+        together = watched and not (self._attempt == 2 and self.floor.deadlines)
+        for end in dict.fromkeys(
+            [self._horizon if together else min(tick, self._horizon), self._horizon]
+        ):
+            arrival = end + int(np.argmax(guide[end:] >= 0))
+            yield Leg(start, 0, int(self.floor.roads.target[guide[arrival]]), arrival)
+
+    def lapses(self) -> Iterator[tuple[Due, int, int, int]]:
+        """The first miss of each deadline, up to a lap past the board."""
+        if self.floor.deadlines:
+            routes = self._with_a_lap()
+            word = self.floor.word(routes)
+            for due in self.floor.deadlines:
+                kept = np.append(0, self.floor.kept(due, routes, word))
+                dues = np.maximum(np.where(kept > 0, kept + due.every, 0), due.first)
+                for at in np.flatnonzero(kept[1:] > dues[:-1])[:1]:
+                    yield due, int(kept[at]), int(dues[at]), int(kept[at + 1])
+
+    def enlist(self, slot: int, node: int) -> bool:
+        """Whether the robot's lap can be reached from the node."""
+        if slot not in self._to_lap:
+            goal = int(self.floor.roads.target[self._laps[slot].max()])
+            self._to_lap[slot] = self.floor.graph.distances(goal, backward=True)
+        return bool(self._to_lap[slot][node] < FAR)
+
+    def _with_a_lap(self) -> Indices:
+        ticks = self.board.length + np.arange(self._laps.shape[1])
+        return np.hstack([self.board.routes, self._laps[:, ticks % len(ticks)]])
+
+    def _first_chance(self, slot: int, node: int, tick: int) -> int:
+        """The soonest tick at which a robot could be on its lap, alone on the floor."""
+        floor, lap = self.floor, self._laps[slot]
+        member, ticks = floor.team.members[slot], np.flatnonzero(lap >= 0)
+        distances = member.distance if node == member.start else floor.graph.distances(node)
+        there = tick + distances[floor.roads.target[lap[ticks]]]
+        return int((there + (ticks - there) % len(lap)).min())

@@ -1,0 +1,108 @@
+"""Which robot takes which lap, and at what tick of the cycle the run begins."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
+from lomp_planner.engine.routing.floor import Floor
+
+# How many ticks are looked at to find when a robot can join a lap, and how many such looks all
+# the shifts that are compared may take: about 20 ms.
+_SAMPLES = 48
+_LOOKS = 2_000_000
+_MOST_SHIFTS = 12
+
+
+def assignments(floor: Floor, laps: Indices, chance: random.Random) -> Iterator[Indices]:
+    """The laps again and again, shifted and dealt to the robots. The best way found comes first."""
+    team, nodes, period = floor.team, floor.nodes(laps), laps.shape[1]
+    shifts = np.arange(period)
+    for kind in team.kinds:
+        for slot in kind.slots:
+            tick = int(np.argmax(nodes[slot] >= 0))
+            shifts = shifts[(tick + shifts - kind.phase[nodes[slot, tick]]) % kind.modulus == 0]
+    looks = _SAMPLES * sum(len(kind.slots) ** 2 for kind in team.kinds) + 20_000 * len(team.kinds)
+    count = min(max(_LOOKS // looks, 1), _MOST_SHIFTS)
+    tried: set[int] = set()
+    while len(shifts):
+        some = {int(shifts[0]), *(_handy(floor, nodes, shifts, chance) for _ in range(count))}
+        fresh = sorted(some - tried) or [int(chance.choice(shifts))]
+        options = [(*_deal(floor, np.roll(nodes, shift, 1)), shift) for shift in fresh]
+        _, order, shift = min(options, key=lambda option: option[0])
+        tried.add(shift)
+        yield np.roll(laps[order], shift, axis=1)
+
+
+def _handy(floor: Floor, nodes: Ints, shifts: Ints, chance: random.Random) -> int:
+    """A shift that brings some lap past some robot as soon as it can be there."""
+    slots = chance.choice(floor.team.kinds).slots
+    member, lap = floor.team.members[chance.choice(slots)], nodes[chance.choice(slots)]
+    distances = np.where(lap < 0, FAR, member.distance[lap])
+    wanted = (distances.min() - distances.argmin()) % len(lap)
+    return int(shifts[np.searchsorted(shifts, wanted) % len(shifts)])
+
+
+def _deal(floor: Floor, nodes: Ints) -> tuple[float, Ints]:
+    """The sum of the squares of the ticks at which the robots can join, and each one's lap."""
+    total, order = 0.0, np.arange(len(nodes))
+    for kind in floor.team.kinds:
+        slots = list(kind.slots)
+        costs = _joining(floor, slots, nodes[slots]).astype(np.float64) ** 2
+        chosen = _match(costs)
+        order[slots] = np.array(slots)[chosen]
+        total += float(costs[np.arange(len(slots)), chosen].sum())
+        floor.runner.spend(200_000 + 30_000 * len(slots) + (8 * _SAMPLES + len(slots)) * costs.size)
+    return total, order
+
+
+def _joining(floor: Floor, slots: list[int], nodes: Ints) -> Ints:
+    """About when each robot can join each lap. It counts double if a deadline must come first."""
+    members, period = [floor.team.members[slot] for slot in slots], nodes.shape[1]
+    used, place = np.unique(nodes.clip(nodes[nodes >= 0].min()), return_inverse=True)
+    distances = np.array([member.distance[used] for member in members])
+    farthest = int(distances[distances < FAR].max(initial=1))
+    ticks = np.unique(np.linspace(1, farthest, _SAMPLES).astype(np.int64))
+    arrivals = ticks + _until(nodes >= 0)[:, ticks % period]
+    there = np.take_along_axis(place.reshape(nodes.shape), arrivals % period, axis=1)
+    needed = distances[:, there]
+    first = (needed <= arrivals).argmax(axis=2)
+    laps = np.arange(len(nodes))
+    joins = arrivals[laps, first]
+    # A robot that is there early drives less, and one that is never there cannot take the lap.
+    costs = joins + np.take_along_axis(needed, first[:, :, None], axis=2)[:, :, 0].clip(0, 10**7)
+    for at, deadline in enumerate(members[0].deadlines):
+        kept = joins + _until((nodes >= 0) & deadline.nodes[nodes])[laps, joins % period]
+        late = kept > np.array([member.deadlines[at].first for member in members])[:, None]
+        costs = costs + late * 2 * farthest
+    result: Ints = costs
+    return result
+
+
+def _until(flags: Ints) -> Ints:
+    """For each row and tick, the ticks until the row is next true, round the cycle."""
+    period = flags.shape[1]
+    ticks = np.arange(2 * period)
+    following = np.minimum.accumulate(np.where(np.tile(flags, 2), ticks, FAR)[:, ::-1], axis=1)
+    return following[:, ::-1][:, :period] - ticks[:period]
+
+
+def _match(costs: Ints) -> Ints:
+    """A column for each row: greedily, and then by swapping pairs while that gains.
+
+    SciPy would find the best matching, but takes longer to import than a first plan may.
+    """
+    rows, chosen, left = np.arange(len(costs)), np.zeros(len(costs), np.int64), costs.copy()
+    for row in np.argsort(costs.min(axis=1), kind="stable"):
+        chosen[row] = left[row].argmin()
+        left[:, chosen[row]] = np.inf
+    for _ in range(3 * len(costs)):
+        extra = costs[:, chosen] - costs[rows, chosen][:, None]
+        one, other = np.unravel_index((extra + extra.T).argmin(), extra.shape)
+        if extra[one, other] + extra[other, one] >= 0:
+            break
+        chosen[[one, other]] = chosen[[other, one]]
+    return chosen

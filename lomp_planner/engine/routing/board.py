@@ -1,0 +1,150 @@
+"""Every robot's route on one reservation table, and the search for one more."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.trips import Tracks, Trip, book, estimate, find_trip
+from lomp_planner.engine.model.steps import new_reservations
+from lomp_planner.engine.routing.floor import POOL_ROWS, Floor
+from lomp_planner.engine.routing.tracks import deaf
+from lomp_planner.engine.statespace.graph import new_heap
+
+# A table of 200 MB takes a good part of a second only to fill.
+_MOST_CELLS = 10**8
+# The states that a trip's search expands at first, spread over its ticks, and the least for one.
+_EXPANSIONS = 20_000
+_LEAST_WIDTH = 12
+
+
+@dataclass(frozen=True)
+class Errand:
+    """To arrive on one of ``nodes`` of a robot's own, by an arc with ``marks``, in a window.
+
+    It is expected to be done on ``node`` at ``tick``.
+    """
+
+    nodes: Flags
+    node: int
+    tick: int
+    marks: int = 0
+    earliest: int = 0
+    latest: int = FAR
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Where and when a trip begins and ends."""
+
+    start: int
+    begin: int
+    goal: int
+    end: int
+
+
+def fits(floor: Floor, length: int) -> bool:
+    """Whether a board of this length is small enough."""
+    return length * max(len(floor.steps.about), 50 * len(floor.spans)) <= _MOST_CELLS
+
+
+def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tuple[Trip, Ints]:
+    """A trip as the kernels take it, and the ticks that it needs by stage and node."""
+    span = floor.spans[slot]
+    nodes = span.stop - span.start
+    wanted = np.array([errand.nodes for errand in errands], np.bool_).reshape(-1, nodes)
+    terms = np.array([(e.marks, e.earliest, e.latest) for e in errands], np.int64)
+    ends = map(int, (leg.start, leg.begin, leg.goal, leg.end))
+    trip = Trip(span.start, *ends, wanted, terms.reshape(-1, 3))
+    return trip, _estimate(floor, trip, deaf(nodes))
+
+
+def _estimate(floor: Floor, trip: Trip, tracks: Tracks) -> Ints:
+    runner = floor.runner
+    shape = len(trip.terms) + 1, len(tracks.final), len(tracks.sound)
+    left = runner.memory.array(shape, np.int64, FAR)
+    estimate(floor.roads, trip, tracks, left, new_heap(runner, left.size), runner.halt)
+    runner.spend(80_000 + 100 * left.size)
+    return left
+
+
+class Board:
+    """``routes[slot, tick]`` is the arc that ends then, or -1. Time wraps on a cycle.
+
+    A route that is *lifted* is still there to be read, but is not reserved.
+    """
+
+    def __init__(self, floor: Floor, routes: Indices, wraps: bool) -> None:
+        self.floor, self.length, self.wraps = floor, routes.shape[1], wraps
+        self.routes = np.ascontiguousarray(routes, np.int32)
+        self._table = new_reservations(floor.runner, floor.steps, self.length, wraps)
+        self._work_per_arc = 10 + 4 * len(floor.steps.clashes) // len(floor.steps.about)
+        floor.runner.spend(self._table.blocked.size // 2)
+        self._book(self.routes, 0, 1)
+
+    def lift(self, slots: Sequence[int]) -> None:
+        """Take back the reservations of some routes."""
+        self._book(self.routes[list(slots)], -1, 0)
+
+    def lay(self, slots: Sequence[int]) -> None:
+        """Reserve routes that are lifted."""
+        self._book(self.routes[list(slots)], 0, 1)
+
+    def clashes(self) -> Indices:
+        """How much each arc of each route hits. No route may be lifted."""
+        return self._book(self.routes, -1, 1)
+
+    def probe(self, routes: Indices) -> Indices:
+        """How much each arc of some routes would hit of what is reserved."""
+        return self._book(np.ascontiguousarray(routes, np.int32), 0, 0)
+
+    def search(
+        self,
+        slot: int,
+        trip: tuple[Trip, Ints],
+        errands: list[Errand],
+        tracks: Tracks | None,
+        guide: Indices,
+        price: int,
+        effort: int,
+        seed: int,
+    ) -> bool:
+        """Give a lifted robot a route that is the guide but for the trip, and time its errands."""
+        floor, (asked, needed) = self.floor, trip
+        ticks = asked.end - asked.begin
+        left = _estimate(floor, asked, tracks) if tracks else needed
+        width = min(max(_EXPANSIONS // ticks, _LEAST_WIDTH) * effort, POOL_ROWS // (3 * ticks) + 2)
+        route, done = guide.copy(), np.zeros(len(errands) + 1, np.int64)
+        route[np.arange(asked.begin + 1, asked.end + 1) % self.length] = -1
+        found, states = find_trip(
+            floor.roads,
+            floor.steps,
+            self._table,
+            asked,
+            tracks or deaf(needed.shape[2]),
+            (needed, left),
+            guide,
+            price,
+            np.full(ticks, width),
+            seed,
+            floor.space,
+            route,
+            done,
+            floor.runner.halt,
+        )
+        floor.runner.spend(120_000 + 220 * states)
+        if found:
+            self.routes[slot] = route
+            nodes = floor.roads.target[route[done[1:] % self.length]].tolist()
+            timed = zip(errands, nodes, done[1:].tolist(), strict=True)
+            errands[:] = [replace(errand, node=node, tick=tick) for errand, node, tick in timed]
+        return found
+
+    def _book(self, routes: Indices, before: int, after: int) -> Indices:
+        floor, hits = self.floor, np.zeros(routes.shape, np.int32)
+        book(floor.roads, floor.steps, self._table, routes, (before, after), hits)
+        floor.runner.spend(30_000 + routes.size * self._work_per_arc * (after - before + 1) // 3)
+        return hits

@@ -1,0 +1,140 @@
+"""The team's graph, steps and rules as the router reads them, made once for each runner."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lomp_planner.engine.kernels.graphs import SLOT_MASK
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.trips import Roads, Space
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.routing.words import Rule, Word, distinct_letters
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.graph import new_heap
+
+# The states that one trip's search may make: about 30 MB, and a twentieth of a second.
+POOL_ROWS = 1 << 19
+_BYTES_PER_ARC = 80
+
+
+@dataclass(frozen=True)
+class Due:
+    """A deadline: the team's, with its ``rule``, or that of the robot in ``slot``."""
+
+    nodes: Flags
+    every: int
+    first: int
+    rule: Rule | None = None
+    slot: int | None = None
+
+
+class Floor:
+    """``spans`` has each slot's nodes, and ``letters[sound[node]]`` is a node's letter."""
+
+    def __init__(self, runner: Runner, team: Team) -> None:
+        self.runner, self.team = runner, team
+        self.graph, self.cycles = team.graph.run_by(runner), team.cycles.run_by(runner)
+        arcs = self.graph.arcs
+        runner.memory.claim(_BYTES_PER_ARC * len(arcs.target), self)
+        self.steps, step = team.steps(self.graph)
+        into = np.argsort(arcs.target, kind="stable")
+        self.roads = Roads(
+            arcs.first,
+            self.graph.sources,
+            arcs.target.astype(np.int64),
+            self.graph.ticks,
+            arcs.labels[arcs.label, 2] & ~SLOT_MASK,
+            step.astype(np.int64),
+            np.searchsorted(arcs.target[into], np.arange(len(self.graph) + 1)),
+            into,
+        )
+        self.longest = int(self.steps.about[:, 2].max())
+        lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
+        bounds = [*sorted(lows.values()), len(self.graph)]
+        highs = dict(zip(bounds, bounds[1:], strict=False))
+        self.spans = [slice(lows[m.design], highs[lows[m.design]]) for m in team.members]
+        self.letters, self.sound = distinct_letters(team.letters)
+        self.rules = [Rule(rule, team.alphabet, self.letters) for rule in team.rules.team.values()]
+        self.goals = [Rule(goal.rule, team.alphabet, self.letters) for goal in team.goals]
+        runner.spend(300_000 + 100 * len(step) + 20_000 * (len(self.rules) + len(self.goals)))
+
+    @cached_property
+    def deadlines(self) -> list[Due]:
+        """The team's deadlines, and then the robots'."""
+        shared = zip(self.team.goals, self.goals, strict=True)
+        return [Due(g.nodes, g.every, g.first, rule) for g, rule in shared if not g.weight] + [
+            Due(own.nodes, own.every, own.first, slot=slot)
+            for slot, member in enumerate(self.team.members)
+            for own in member.deadlines
+        ]
+
+    @cached_property
+    def space(self) -> Space:
+        """Room for the searches, one at a time."""
+        array = self.runner.memory.array
+        slots = array(2 * POOL_ROWS, np.int32, 0)
+        return Space(array((POOL_ROWS, 5), np.int64), slots, new_heap(self.runner, POOL_ROWS))
+
+    def nodes(self, routes: Indices) -> Ints:
+        """The node that each arc of the routes ends on, or -1."""
+        return np.where(routes >= 0, self.roads.target[routes], -1)
+
+    def arcs(self, sources: Ints, targets: Ints, ticks: Ints) -> Ints:
+        """An arc for each source, target and duration, or -1 where there is none."""
+        roads, found = self.roads, np.full(len(sources), -1)
+        arc, pending = roads.first[sources], np.arange(len(sources))
+        while len(pending := pending[arc[pending] < roads.first[sources[pending] + 1]]):
+            at = arc[pending]
+            fits = (roads.target[at] == targets[pending]) & (roads.ticks[at] == ticks[pending])
+            found[pending[fits]] = at[fits]
+            pending = pending[~fits]
+            arc[pending] += 1
+        return found
+
+    def routes(self, laps: Indices) -> Indices:
+        """The routes of laps that are given as nodes."""
+        robot, tick = np.nonzero(laps >= 0)
+        before = np.arange(len(tick)) - 1
+        firsts = np.flatnonzero(np.diff(robot, prepend=-1))
+        before[firsts] = np.append(firsts[1:], len(tick)) - 1
+        nodes, routes = laps[robot, tick].astype(np.int64), np.full(laps.shape, -1, np.int32)
+        ticks = (tick - tick[before] - 1) % laps.shape[1] + 1
+        routes[robot, tick] = self.arcs(nodes[before], nodes, ticks)
+        self.runner.spend(100_000 + 150 * len(tick))
+        return routes
+
+    def word(self, routes: Indices) -> Word:
+        """What the robots on these routes emit."""
+        letters, arrived = self.team.letters[self.roads.target[routes]], routes >= 0
+        self.runner.spend(30_000 + 15 * letters.size)
+        return Word(np.bitwise_or.reduce(letters * arrived[:, :, None]), arrived.any(axis=0))
+
+    def kept(self, due: Due, routes: Indices, word: Word) -> Ints:
+        """The ticks at which a deadline's condition holds."""
+        self.runner.spend(40_000)
+        if due.rule:
+            return due.rule.ticks(word)
+        route = routes[due.slot]
+        return np.flatnonzero((route >= 0) & due.nodes[self.roads.target[route]])
+
+    def cost(self, laps: Indices) -> int:
+        """The cost of routes that repeat. It is FAR if some objective never holds."""
+        word, cost = self.word(laps), 0
+        for goal, rule in zip(self.team.goals, self.goals, strict=True):
+            if goal.weight:
+                ticks = rule.ticks(word)
+                gaps = np.diff(ticks, append=ticks[:1] + laps.shape[1])
+                cost = max(cost, goal.weight * int(gaps.max()) if len(gaps) else FAR)
+        self.runner.spend(60_000 * len(self.goals))
+        return cost
+
+
+def floor_of(runner: Runner, team: Team) -> Floor:
+    """The runner's floor for a team. It lives as long as the runner does."""
+    floor: Floor | None = vars(runner).get("floor")
+    if floor is None or floor.team is not team:
+        floor = vars(runner)["floor"] = Floor(runner, team)
+    return floor

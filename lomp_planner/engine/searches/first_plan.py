@@ -1,0 +1,29 @@
+"""A first plan, however poor: a round that keeps the rules, and a way onto it."""
+
+from __future__ import annotations
+
+import random
+
+from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.routing.floor import floor_of
+from lomp_planner.engine.routing.prefix import offer_routes
+from lomp_planner.engine.routing.rounds import Round
+from lomp_planner.engine.runtime.portfolio import Runner
+
+_ATTEMPTS = 60
+_PATIENCE = 20
+
+
+def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> None:
+    """Offer one plan, unless another search has one first."""
+    floor, chance = floor_of(runner, team), random.Random(0)
+    for attempt in range(attempts):
+        if runner.synchronise().cost is not None:
+            return
+        draft = Round(floor, chance, attempt)
+        if draft.settle(_PATIENCE * (1 + min(attempt, 8))) and offer_routes(
+            floor, draft.board.routes, FAR, chance, 2 + min(attempt, 3)
+        ):
+            return
+    runner.stand_aside(f"the search for a first plan found none in {attempts} attempts")
