@@ -31,7 +31,7 @@ def assignments(floor: Floor, laps: Indices, chance: random.Random) -> Iterator[
     while len(shifts):
         some = {int(shifts[0]), *(_handy(floor, nodes, shifts, chance) for _ in range(count))}
         fresh = sorted(some - tried) or [int(chance.choice(shifts))]
-        options = [(*deal(floor, np.roll(nodes, shift, 1)), shift) for shift in fresh]
+        options = [(*_deal(floor, np.roll(nodes, shift, 1)), shift) for shift in fresh]
         _, order, shift = min(options, key=lambda option: option[0])
         tried.add(shift)
         yield np.roll(laps[order], shift, axis=1)
@@ -46,7 +46,7 @@ def _handy(floor: Floor, nodes: Ints, shifts: Ints, chance: random.Random) -> in
     return int(shifts[np.searchsorted(shifts, wanted) % len(shifts)])
 
 
-def deal(floor: Floor, nodes: Ints) -> tuple[float, Ints]:
+def _deal(floor: Floor, nodes: Ints) -> tuple[float, Ints]:
     """The sum of the squares of the ticks at which the robots can join, and each one's lap."""
     total, order = 0.0, np.arange(len(nodes))
     for kind in floor.team.kinds:

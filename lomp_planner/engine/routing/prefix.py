@@ -16,11 +16,10 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
 from lomp_planner.engine.model.schedules import submit, to_schedule
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.routing.assignment import assignments, deal
+from lomp_planner.engine.routing.assignment import assignments
 from lomp_planner.engine.routing.board import Board, Leg, fits
 from lomp_planner.engine.routing.draft import Draft
 from lomp_planner.engine.routing.floor import Due, Floor, floor_of
-from lomp_planner.engine.routing.routes import Router
 from lomp_planner.engine.routing.words import Tracker, accepting_states
 from lomp_planner.engine.runtime.portfolio import Runner
 
@@ -50,11 +49,6 @@ def offer_routes(
             return True
     floor.runner.portfolio.count("cycles_not_reached")
     return False
-
-
-def _assign(router: Router, laps: Indices) -> Ints:
-    """Each robot's lap."""
-    return deal(floor_of(router.runner, router.team), laps.astype(np.int64))[1]
 
 
 class Approach(Draft):
