@@ -14,17 +14,10 @@ from lomp_planner.engine.kernels.jit import KERNELS, is_on_disk
 from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.searches.laps import search_laps
 from lomp_planner.engine.searches.window import search_windows
-from lomp_planner.engine.strategies.strategy import rehearse, strategies
+from lomp_planner.engine.strategies.strategy import SHUTTLE, rehearse, strategies
 
 _lock = threading.Lock()
-_SHUTTLE = {
-    "map": {"edges": [{"from": "a", "to": "b", "time": 1}, {"from": "b", "to": "a", "time": 2}]},
-    "robots": {"r": {"start": "a"}},
-    "optimize": "a",
-    "avoid_collisions": True,
-}
 
 
 def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
@@ -38,8 +31,7 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
 
 @functools.cache
 def _rehearse_all() -> None:
-    rehearse(_SHUTTLE, _windows)
-    rehearse(_SHUTTLE, lambda runner, team: search_laps(runner, team, find_demands(team)))
+    rehearse(SHUTTLE, _windows)
     find_touches(np.zeros((0, 4)), np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 4), np.int64))
     for strategy in strategies():
         strategy.warm_up()

@@ -10,7 +10,7 @@ from lomp_planner.engine.model.team import build_team
 from lomp_planner.engine.runtime.portfolio import Portfolio
 from lomp_planner.engine.search import short_team
 from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.laps import search_laps
+from lomp_planner.engine.searches.patterns.search import search_patterns
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.logic.translation import Translator
 
@@ -46,7 +46,8 @@ def windows(runner, team):
 
 def laps(runner, team, work=5e7):
     runner.close_in(work)
-    search_laps(runner, team, prove_by_counting(runner, team))
+    prove_by_counting(runner, team)
+    search_patterns(runner, team)
 
 
 def on_short_maps(runner, team):

@@ -12,10 +12,11 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.types import unliteral
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -90,16 +91,20 @@ def kernel(function: _Function) -> _Function:
 
 def helper(function: _Function) -> _Function:
     """Compile a function into the kernels that call it."""
-    compiled: _Function = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(
-        function
-    )
-    return compiled
+    return _callee(function, inline=True)
 
 
 def subroutine(function: _Function) -> _Function:
     """As `helper`, for a large function: one copy is called, which compiles far quicker."""
-    compiled: _Function = numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-    return compiled
+    return _callee(function, inline=False)
+
+
+def _callee(function: _Function, inline: bool) -> _Function:
+    """Left alone, Numba would compile it again for each constant that a caller passes."""
+    compiled = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
+    if resolve := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+    return cast(_Function, compiled)
 
 
 def _load_flag(_typing: Any, flag: Any) -> Any:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.errors import WrongPlanError
-from lomp_planner.plans.plan import Plan, Route, Schedule, Status, Stop
-from lomp_planner.plans.verifier import verify
+from lomp_planner.plans.plan import Route, Schedule, Stop
+from lomp_planner.plans.verifier import measure
 
 # A `Stop` with its place in a tuple, and the verifier's time for one in nanoseconds.
 _BYTES_PER_STOP = 200
@@ -57,12 +58,13 @@ def submit(runner: Runner, team: Team, schedule: Schedule) -> bool:
     stops = sum(len(route.prefix) + len(route.suffix) for route in routes.values())
     runner.spend(500_000 + _WORK_PER_STOP * stops)
     try:
-        claim = Plan(Status.FEASIBLE, team.mission.tick, schedule.cost, 0, schedule.period, routes)
-        verify(team.mission, claim)
+        cost = measure(team.mission, routes, schedule.period)
+        if cost > schedule.cost:
+            raise WrongPlanError(f"its cost is {cost}, not {schedule.cost}")
     except WrongPlanError as fault:
         runner.reject(str(fault))
         return False
-    runner.offer(team.restore(schedule))
+    runner.offer(team.restore(replace(schedule, cost=cost)))
     return True
 
 

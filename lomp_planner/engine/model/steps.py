@@ -150,7 +150,7 @@ def _zone_rows(mission: Mission, names: Sequence[str], rows: Ints) -> Ints:
     for index, zone in enumerate(mission.zones):
         inside = np.isin(rows[:, :2], [numbers[v] for v in zone.vertices if v in numbers])
         covered = inside.any(axis=1)
-        for source, target in getattr(zone, "lanes", ()):
+        for source, target in zone.lanes:
             covered |= (rows[:, :2] == (numbers.get(source, -1), numbers.get(target, -1))).all(
                 axis=1
             )

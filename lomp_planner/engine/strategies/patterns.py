@@ -1,20 +1,17 @@
-"""Plans for teams too large to enumerate."""
+"""Good plans for teams too large to enumerate: see `searches.patterns`."""
 
 from __future__ import annotations
 
 from functools import partial
 
-from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
-from lomp_planner.engine.searches.laps import search_laps
-from lomp_planner.engine.strategies.strategy import Strategy
+from lomp_planner.engine.searches.patterns.search import search_patterns
+from lomp_planner.engine.strategies.strategy import SHUTTLE, Strategy, rehearse
 
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
-    if len(team.goals) > 1:
-        return []
-    return [Entry(partial(search_laps, team=team, demands=find_demands(team)))]
+    return [Entry(partial(search_patterns, team=team))]
 
 
-STRATEGY = Strategy(50, _open)
+STRATEGY = Strategy(50, _open, partial(rehearse, SHUTTLE, search_patterns))

@@ -16,6 +16,14 @@ from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.loader import mission_from_dict
 
+SHUTTLE = {
+    "map": {"edges": [{"from": "a", "to": "b", "time": 1}, {"from": "b", "to": "a", "time": 2}]},
+    "robots": {"r": {"start": "a"}},
+    "optimize": "a",
+    "avoid_collisions": True,
+}
+"""The smallest mission worth a `rehearse`."""
+
 
 @dataclass(frozen=True)
 class Strategy:

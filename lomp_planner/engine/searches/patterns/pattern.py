@@ -1,0 +1,233 @@
+"""A pattern: closed tours whose steps repeat with a short period, as in modulo scheduling.
+
+A tour that lasts k periods has k robots on it, one period apart. So after each period every robot
+stands where another stood, and the work of routing does not grow with the number of robots.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from lomp_planner.engine.kernels import tours as kernels
+from lomp_planner.engine.kernels.cyclic_word import STATES, UNIT, CyclicWord, read_cycle
+from lomp_planner.engine.kernels.jit import Indices, Ints
+from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STEP, TARGET, TICKS
+from lomp_planner.engine.model.steps import new_reservations
+from lomp_planner.engine.searches.patterns.ground import Ground
+
+# A missing arrival is as bad as this many clashes. Clashes can be mended one by one, so it pays
+# to have every arrival first.
+CONCERN_WEIGHT = 32
+# The plan's own period is the pattern's times the least common multiple of the tours' robots. It
+# is kept to this many stops in all, which take a few tenths of a second to verify.
+_MOST_STOPS = 60_000
+_WITH_MANY_DIVISORS = 2520, 840, 720, 360, 240, 120, 60, 48, 36, 24, 12, 6, 4, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """Some of a crew's arcs in a row, from the node ``start`` at the tick ``begin`` of the period.
+
+    ``rows`` are their rows of `Network.arcs`. A tour is a walk that ends where and when it began.
+    """
+
+    crew: int
+    start: int
+    begin: int
+    period: int
+    arcs: Ints
+    rows: Ints
+
+    @cached_property
+    def elapsed(self) -> Ints:
+        """The time from its beginning to the end of each arc."""
+        return self.rows[:, TICKS].cumsum()
+
+    @cached_property
+    def ticks(self) -> Ints:
+        """The tick of the period at which each arc begins."""
+        return (self.elapsed - self.rows[:, TICKS] + self.begin) % self.period
+
+    @cached_property
+    def length(self) -> int:
+        """Its duration."""
+        return int(self.elapsed[-1]) if len(self.arcs) else 0
+
+    @cached_property
+    def marks(self) -> int:
+        """The marks of its robot's own rules that it takes."""
+        return int(np.bitwise_or.reduce(self.rows[:, MARKS]))
+
+    @property
+    def end(self) -> int:
+        """Its last node."""
+        return int(self.rows[-1, TARGET]) if len(self.arcs) else self.start
+
+    @property
+    def finish(self) -> int:
+        """The tick of the period at which it ends."""
+        return (self.begin + self.length) % self.period
+
+    def part(self, first: int, count: int) -> Walk:
+        """Of a tour, ``count`` arcs from the one numbered ``first``, going round if need be."""
+        first %= len(self.arcs)
+        chosen = np.arange(first, first + count) % len(self.arcs)
+        start, begin = int(self.rows[first, SOURCE]), int(self.ticks[first])
+        return Walk(self.crew, start, begin, self.period, self.arcs[chosen], self.rows[chosen])
+
+    def then(self, *others: Walk) -> Walk:
+        """It and the others, one after another."""
+        arcs = np.concatenate([self.arcs, *(walk.arcs for walk in others)])
+        rows = np.concatenate([self.rows, *(walk.rows for walk in others)])
+        return Walk(self.crew, self.start, self.begin, self.period, arcs, rows)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What is wrong with a pattern.
+
+    ``concerns`` is the weighted sum of the word's faults, which ``faults`` has one by one.
+    ``clashes`` is by arc, over all tours in order. ``unfit`` tours fail their robots' own marks or
+    deadlines, or make the plan's period too long, and come with their faults.
+    """
+
+    concerns: int
+    faults: Ints
+    clashes: Ints
+    clash_count: int
+    unfit: dict[Walk, int]
+    driving: int
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether nothing is wrong."""
+        return not (self.concerns or self.clash_count or self.unfit)
+
+
+class Pattern:
+    """Tours, with the reservations and the word that they make, aiming at the cost ``bound``."""
+
+    def __init__(self, ground: Ground, period: int, bound: int) -> None:
+        self.ground, self.period = ground, period
+        self.tours: list[Walk] = []
+        runner, concerns = ground.runner, ground.concerns
+        array = runner.memory.array
+        self.table = new_reservations(runner, ground.steps, period, wraps=True)
+        self.history = array(self.table.blocked.shape, np.int32, 0)
+        gaps = [min(period, max(1, goal.longest_gap(bound))) for goal in ground.goals]
+        self.word = CyclicWord(
+            arrivals=array((period, len(concerns.letters)), np.int32, 0),
+            letters=array((period, concerns.letters.shape[1]), np.int64, 0),
+            spoken=np.zeros(period, np.int64),
+            around=array((concerns.gaps, period, 3), np.int32, 0),
+            longest=np.array(gaps, np.int64),
+            faults=np.zeros(len(concerns.about), np.int64),
+            weights=np.full(len(concerns.about), CONCERN_WEIGHT, np.int64),
+            flips=np.zeros(len(concerns.decisions), np.int64),
+            runs=np.zeros((5, 1 + int(concerns.about[:, STATES].max())), np.int64),
+        )
+        self.word.flips[0] = 1 << 10  # No change of a letter makes `false` hold.
+        self._reading_work = period * (8 * len(concerns.about) + len(concerns.letters))
+        self._most_laps = max(_MOST_STOPS // (period * len(ground.team.members)), 1)
+        self._round = next((n for n in _WITH_MANY_DIVISORS if n <= self._most_laps), 1)
+        self._own_faults: dict[Walk, int] = {}
+        runner.spend(100_000 + self.history.size)
+
+    def walk(self, crew: int, start: int, begin: int, arcs: Ints) -> Walk:
+        """The walk along these arcs."""
+        return Walk(crew, start, begin, self.period, arcs, self.ground.network.arcs[arcs])
+
+    def book(self, walk: Walk, change: int) -> None:
+        """Add (1) or remove (-1) a walk's steps, and all its arrivals but the last."""
+        ground = self.ground
+        tables = ground.network, ground.steps, self.table, self.word.arrivals
+        kernels.book(*tables, walk.arcs, walk.ticks, change)
+        ground.runner.spend(30_000 + 100 * walk.length)
+
+    def untangled_part(self, walk: Walk) -> int:
+        """How many arcs of a walk that is not booked keep clear of its other robots."""
+        ground, space = self.ground, np.empty(len(walk.arcs), np.int64)
+        ground.runner.spend(30_000 + 200 * walk.length)
+        tables = ground.network, ground.steps, self.table
+        return kernels.count_until_tangled(*tables, walk.arcs, walk.ticks, space)
+
+    def pin(self, walk: Walk, change: int) -> None:
+        """Add or remove a walk's last arrival, which stays in the word until it is led on."""
+        self.word.arrivals[walk.finish, self.ground.network.sort[walk.end]] += change
+
+    def read(self) -> int:
+        """Bring the word up to date, and return its weighted faults."""
+        self.ground.runner.spend(30_000 + self._reading_work)
+        return read_cycle(self.ground.concerns, self.word)
+
+    def spare(self, crew: int) -> int:
+        """How many of the crew's robots are on no tour."""
+        used = sum(tour.length for tour in self.tours if tour.crew == crew)
+        return self.ground.crews[crew].robots - used // self.period
+
+    def is_awkward(self, robots: int, others: Iterable[Walk]) -> bool:
+        """Whether a tour of so many robots is to blame for too long a period, among the others."""
+        counts = {robots, *(tour.length // self.period for tour in others)}
+        return self._round % robots > 0 and math.lcm(*counts) > max(self._most_laps, *counts)
+
+    def judge(self) -> Verdict:
+        """All that is wrong with the tours, which must be all that is booked."""
+        ground, none = self.ground, np.zeros(0, np.int64)
+        arcs = np.concatenate([none, *(tour.arcs for tour in self.tours)])
+        ticks = np.concatenate([none, *(tour.ticks for tour in self.tours)])
+        clashes = np.empty(len(arcs), np.int64)
+        count = kernels.find_clashes(ground.network, ground.steps, self.table, arcs, ticks, clashes)
+        known = self._own_faults
+        self._own_faults = {t: known[t] if t in known else self._judge_own(t) for t in self.tours}
+        unfit = {tour: faults for tour, faults in self._own_faults.items() if faults}
+        sizes = {tour.length // self.period for tour in self.tours}
+        if math.lcm(*sizes) > max([self._most_laps, *sizes]):
+            for tour in (t for t in self.tours if self._round % (t.length // self.period)):
+                unfit[tour] = unfit.get(tour, 0) + UNIT // CONCERN_WEIGHT
+        driving = int(ground.effort[ground.network.arcs[arcs, STEP]].sum())
+        ground.runner.spend(100_000 + 60 * len(arcs) + 1000 * len(self.tours))
+        return Verdict(self.read(), self.word.faults.copy(), clashes, count, unfit, driving)
+
+    def cost(self) -> int:
+        """The cost of a clean pattern, which may be below its bound."""
+        self.read()
+        around = self.word.around
+        gaps = (around[:, :, 0] * around[:, :, 1]).max(axis=1).tolist()
+        return int(
+            max(goal.weight * gap for goal, gap in zip(self.ground.goals, gaps, strict=True))
+        )
+
+    def laps(self) -> Indices:
+        """For each slot and each tick of the plan's period, the node arrived on, or -1."""
+        ground, period = self.ground, math.lcm(*(tour.length for tour in self.tours))
+        laps = ground.runner.memory.array((len(ground.team.members), period), np.int32, -1)
+        slots = [iter(crew.kind.slots) for crew in ground.crews]
+        for tour in self.tours:
+            lap = np.full(tour.length, -1, np.int32)
+            lap[(tour.elapsed + tour.begin) % tour.length] = tour.rows[:, TARGET]
+            for delay in range(0, tour.length, self.period):
+                laps[next(slots[tour.crew])] = np.resize(np.roll(lap, delay), period)
+        return laps
+
+    def keeping_times(self, walk: Walk, deadline: int) -> Ints:
+        """When, from its beginning, a walk keeps one of its robot's deadlines."""
+        kept = self.ground.network.keeps[np.append(walk.start, walk.rows[:, TARGET])]
+        times: Ints = np.append(0, walk.elapsed)[kept >> deadline & 1 == 1]
+        return times
+
+    def _judge_own(self, tour: Walk) -> int:
+        crew = self.ground.crews[tour.crew]
+        faults = (crew.marks & ~tour.marks).bit_count() * UNIT
+        for index, deadline in enumerate(crew.deadlines):
+            times = self.keeping_times(tour, index)
+            gaps = np.diff(times, append=times[:1] + tour.length) if len(times) else [tour.length]
+            late = int(np.maximum(np.subtract(gaps, deadline.every), 0).sum())
+            faults += (
+                UNIT * (not len(times)) + (late > 0) * UNIT + late * UNIT // max(1, deadline.every)
+            )
+        return faults
