@@ -13,7 +13,6 @@ from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import under_way
 from lomp_planner.plans.plan import Plan
-from lomp_planner.views.timetable import timetable
 from lomp_planner.views.verdict import describe_no_plan
 
 HELP = "plan a mission and print the robots' timetable"
@@ -41,6 +40,8 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
         if not plan.robots:
             common.report_no_plan(plan)
     elif plan.robots:
+        from lomp_planner.views.timetable import timetable
+
         columns = shutil.get_terminal_size(fallback=(100, 24)).columns
         say(timetable(under_way(mission, plan), plan, columns))
     else:

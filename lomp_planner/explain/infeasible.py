@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 from lomp_planner.budget import Budget
 from lomp_planner.explain.causes import describe_causes, fewest_causes
 from lomp_planner.explain.least_figure import least_figure
-from lomp_planner.explain.outset import doomed_outset
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
 from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Rule
@@ -35,6 +34,8 @@ def explain_infeasible(
     is empty where those alone are impossible.
     ``is_feasible`` decides a variant of the mission, or raises `LimitReachedError`.
     """
+    from lomp_planner.explain.outset import doomed_outset  # needs NumPy
+
     if doomed := doomed_outset(mission):
         return doomed, ()
     # Reasoning is cheap however large the team, so it comes before any question to the engine.

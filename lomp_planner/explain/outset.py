@@ -7,7 +7,7 @@ import math
 
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.collisions import first_collision, first_overfull
-from lomp_planner.plans.replay import Replay
+from lomp_planner.plans.replay import single_ticks
 
 
 def doomed_outset(mission: Mission) -> str | None:
@@ -19,7 +19,7 @@ def doomed_outset(mission: Mission) -> str | None:
     if past:
         firsts = {name: (past.approaches[name].vertex, past.approaches[name].t) for name in firsts}
     # Whatever a robot does next, it is on its first vertex, and in its zones, for that tick.
-    run = Replay({name: {(v, v, 1): [t]} for name, (v, t) in firsts.items()}, 0, 1)
+    run = single_ticks(firsts)
     fault = first_collision(run, past) if mission.avoid_collisions else None
     if not (fault := fault or first_overfull(run, mission.zones, past)):
         return None

@@ -7,6 +7,9 @@ from dataclasses import dataclass, field
 
 from lomp_planner.logic.formula import Formula
 
+#: Leaves room for every later time of a plan in 64 bits, and in a float's whole numbers.
+MAX_TICK = 10**15
+
 Letter = frozenset[str]
 Clock = tuple[Formula, int, int]
 """A deadline's condition, and its ``every`` and ``first``."""

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lomp_planner.errors import LimitReachedError
-from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.collisions import with_approaches
 from lomp_planner.plans.plan import Route
-from lomp_planner.plans.replay import MAX_ARRIVALS
+from lomp_planner.plans.replay import Column, Replay, replay
 
 # Metres. Bodies that just graze are apart, whatever the rounding.
 _SLACK = 1e-9
@@ -49,7 +49,8 @@ class Touch:
 class _Track:
     """A robot's arrivals, in ticks since the plan began. What has no position is NaN."""
 
-    vertices: list[str]
+    names: list[str]
+    vertices: Column
     times: _Floats
     x: _Floats
     y: _Floats
@@ -57,22 +58,26 @@ class _Track:
 
     def step_at(self, time: float) -> tuple[str, str]:
         index = int(np.searchsorted(self.times, time, side="right"))
-        return self.vertices[index - 1], self.vertices[index]
+        return self.names[self.vertices[index - 1]], self.names[self.vertices[index]]
 
 
 def first_touch(
-    mission: Mission, routes: Mapping[str, Route], period: int, radii: Sequence[float]
+    mission: Mission,
+    routes: Mapping[str, Route],
+    period: int,
+    radii: Sequence[float],
+    run: Replay | None = None,
 ) -> Touch | None:
     """The earliest time at which two robots are nearer than the sum of their ``radii``.
 
     A step between two levels is on both, and a vertex without a level is on all.
+    The caller may have the routes' ``run`` at hand.
     """
     begin = mission.past.at if mission.past else 0
-    end = max(route.suffix[0].t for route in routes.values()) + period
-    if sum(len(r.suffix) * (end - r.suffix[0].t) // period for r in routes.values()) > MAX_ARRIVALS:
-        raise LimitReachedError(f"replaying the plan takes more than {MAX_ARRIVALS:,} arrivals")
-    tracks = [_track(mission, r, routes[r.name], period, end) for r in mission.robots]
-    times = np.unique(np.concatenate([track.times for track in tracks]).clip(0, end - begin))
+    # A slow robot is somewhere else in each lap of the others, so no lap may be left out.
+    run = with_approaches(replay(routes, period) if not run or run.cuts else run, mission.past)
+    tracks = _tracks(mission, run, begin)
+    times = np.unique(np.append(run.begin.clip(begin), run.settled + period) - begin).astype(float)
     reach = np.array(radii, dtype=np.float64)
     spells = _SPELLS_PER_BOX * max(1, _BATCH // len(tracks) ** 2)
     for first in range(0, len(times) - 1, spells):
@@ -88,20 +93,23 @@ def first_touch(
     return None
 
 
-def _track(mission: Mission, robot: Robot, route: Route, period: int, end: int) -> _Track:
-    begin = mission.past.at if mission.past else 0
-    before = [(stop.vertex, stop.t - begin) for stop in route.prefix]
-    if mission.past and (approach := mission.past.approaches[robot.name]).t > begin:
-        before.insert(0, (approach.source, min(approach.departed - begin, 0)))
-    laps = (end - route.suffix[0].t) // period + 2
-    first, lap = [vertex for vertex, _ in before], [stop.vertex for stop in route.suffix]
-    lap_times = np.array([stop.t - begin for stop in route.suffix], dtype=np.float64)
-    later = np.add.outer(float(period) * np.arange(laps), lap_times).ravel()
-    position, nowhere = robot.positions.get, (np.nan, np.nan)
-    points = np.array([position(vertex, nowhere) for vertex in first + lap], dtype=np.float64)
-    x, y = np.vstack([points[: len(first)], np.tile(points[len(first) :], (laps, 1))]).T
-    times = np.concatenate([[t for _, t in before], later])
-    return _Track(first + lap * laps, times, x.copy(), y.copy(), robot.map.levels)
+def _tracks(mission: Mission, run: Replay, begin: int) -> list[_Track]:
+    nowhere = np.nan, np.nan
+    points = {
+        roadmap: np.array([roadmap.positions.get(v, nowhere) for v in run.vertices], dtype=float).T
+        for roadmap in mission.maps
+    }
+    order = np.lexsort((run.begin, run.robot))
+    parts = np.split(order, np.cumsum(np.bincount(run.robot))[:-1])
+    rows_of = dict(zip(run.robots, parts, strict=True))
+    tracks = []
+    for robot in mission.robots:
+        rows, (x, y) = rows_of[robot.name], points[robot.map]
+        vertices = np.append(run.source[rows], run.target[rows[-1]])
+        times = (np.append(run.begin[rows], run.end[rows[-1]]) - begin).astype(float)
+        levels = robot.map.levels
+        tracks.append(_Track(run.vertices, vertices, times, x[vertices], y[vertices], levels))
+    return tracks
 
 
 def _overlaps(

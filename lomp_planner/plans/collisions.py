@@ -2,99 +2,105 @@
 
 from __future__ import annotations
 
-import itertools
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from operator import itemgetter
+
+import numpy as np
 
 from lomp_planner.mission.model import Zone
 from lomp_planner.mission.past import Past
-from lomp_planner.plans.replay import Replay
+from lomp_planner.plans.replay import Column, Replay
 
-_Stay = tuple[int, int, str]  # first tick, last tick, robot
-_Passage = tuple[int, int, str, str]  # departure, arrival, robot, source
-_Collision = tuple[int, str]  # tick, description
+_Fault = tuple[int, str]  # tick, description
 
 
 def first_collision(run: Replay, past: Past | None = None) -> str | None:
     """The earliest collision in words, or None where the routes have none."""
-    stays: defaultdict[str, list[_Stay]] = defaultdict(list)
-    lanes: defaultdict[tuple[str, str], list[_Passage]] = defaultdict(list)
-    for robot, departures in run.departures.items():
-        for (source, target, ticks), times in departures.items():
-            # The last tick of a self-loop is the first of the stay that follows it.
-            lingers = ticks - 1 if source == target else 0
-            stays[source] += [(t, t + lingers, robot) for t in times]
-            if source != target:
-                lane = (source, target) if source < target else (target, source)
-                lanes[lane] += [(t, t + ticks, robot, source) for t in times]
-    for robot, step in past.approaches.items() if past else ():
-        if past and step.t > past.at and robot in run.departures:
-            if step.source == step.vertex:
-                stays[step.vertex].append((past.at, step.t - 1, robot))
-            else:
-                lane = min(step.source, step.vertex), max(step.source, step.vertex)
-                lanes[lane].append((step.departed, step.t, robot, step.source))
-    found = min(itertools.chain(_on_vertices(stays), _in_lanes(lanes)), default=None)
+    run, since = with_approaches(run, past), past.at if past else 0
+    found = min([*_on_vertices(run, since), *_in_lanes(run)], key=itemgetter(0), default=None)
     return found[1] if found else None
 
 
 def first_overfull(run: Replay, zones: Sequence[Zone], past: Past | None = None) -> str | None:
     """The earliest tick with too many robots in a zone, in words, or None where there is none."""
-    near: defaultdict[str, set[int]] = defaultdict(set)
-    for index, zone in enumerate(zones):
-        for vertex in zone.vertices.union(*zone.lanes):
-            near[vertex].add(index)
-    changes: list[list[tuple[int, int, str]]] = [[] for _ in zones]
-    for robot, departures in run.departures.items():
-        steps = list(departures.items())
-        if past and (step := past.approaches[robot]).t > past.at:
-            steps.append(((step.source, step.vertex, step.t - past.at), [past.at]))
-        for (source, target, ticks), times in steps:
-            if source in near or target in near:
-                for index in near.get(source, set()).union(near.get(target, ())):
-                    if zones[index].covers(source, target):
-                        changes[index] += [(t, 1, robot) for t in times]
-                        changes[index] += [(t + ticks, -1, robot) for t in times]
-    found = min(itertools.chain(*map(_in_zone, zones, changes)), default=None)
+    run, since = with_approaches(run, past), past.at if past else 0
+    number = {vertex: index for index, vertex in enumerate(run.vertices)}
+    faults = (fault for zone in zones for fault in _in_zone(run, zone, number, since))
+    found = min(faults, default=None)
     return found[1] if found else None
 
 
-def _in_zone(zone: Zone, changes: list[tuple[int, int, str]]) -> Iterator[_Collision]:
-    """The first excess. Within a tick, those that leave sort before those that enter."""
-    inside: list[str] = []
-    for t, change, robot in sorted(changes):
-        if change < 0:
-            inside.remove(robot)
-            continue
-        inside.append(robot)
-        if len(inside) > zone.capacity:
-            crowd = f"{', '.join(inside[:-1])} and {robot}"
-            yield t, f"{crowd} are in the zone {zone.name} at tick {t}, which holds {zone.capacity}"
-            break
+def with_approaches(run: Replay, past: Past | None) -> Replay:
+    """``run`` with a row for each step that is still under way as ``past`` ends. Not for a word."""
+    if past is None:
+        return run
+    number = {vertex: index for index, vertex in enumerate(run.vertices)}
+    rows = []
+    for robot, step in enumerate(map(past.approaches.__getitem__, run.robots)):
+        if step.t > past.at:
+            ends = [number.setdefault(name, len(number)) for name in (step.source, step.vertex)]
+            rows.append((robot, *ends, 0, min(step.departed, past.at), step.t))
+    old = run.robot, run.source, run.target, run.action, run.begin, run.end
+    new = np.array(rows, dtype=np.int64).reshape(-1, len(old)).T
+    robot, source, target, action, begin, end = map(np.append, old, new)
+    run = replace(run, robot=robot, source=source, target=target, action=action)
+    return replace(run, vertices=list(number), begin=begin, end=end)
 
 
-def _on_vertices(stays: dict[str, list[_Stay]]) -> Iterator[_Collision]:
-    """The first overlap on each vertex. Until then, a stay can overlap only the one before it."""
-    for vertex, visits in stays.items():
-        for (_, leaves, first), (comes, _, second) in itertools.pairwise(sorted(visits)):
-            if comes <= leaves:
-                yield comes, f"{first} and {second} are both on {vertex} at tick {comes}"
-                break
+def _neighbours(rows: Column, place: Column, *order: Column) -> tuple[Column, Column]:
+    """The pairs of ``rows`` in one ``place`` that follow each other in the given ``order``."""
+    rows = rows[np.lexsort([key[rows] for key in (*reversed(order), place)])]
+    same = place[rows[:-1]] == place[rows[1:]]
+    return rows[:-1][same], rows[1:][same]
 
 
-def _in_lanes(lanes: dict[tuple[str, str], list[_Passage]]) -> Iterator[_Collision]:
-    """The first fault in each lane. Until then, the last robot to enter is the last to leave."""
-    for (one_end, other_end), passages in lanes.items():
-        for ahead, behind in itertools.pairwise(sorted(passages)):
-            (entered, clears, first, first_source), (enters, leaves, second, source) = ahead, behind
-            if enters >= clears or (
-                source == first_source and leaves >= clears and enters > entered
-            ):
-                continue
-            target = other_end if source == one_end else one_end
-            fault = "overtakes" if source == first_source else "runs head-on into"
-            yield (
-                enters,
-                f"{second} leaves {source} for {target} at tick {enters} and {fault} {first}",
-            )
-            break
+def _earliest(run: Replay, ahead: Column, behind: Column) -> Iterator[tuple[int, int]]:
+    soonest = run.begin[behind] == run.begin[behind].min(initial=np.iinfo(np.int64).max)
+    return zip(ahead[soonest].tolist(), behind[soonest].tolist(), strict=True)
+
+
+def _on_vertices(run: Replay, since: int) -> Iterator[_Fault]:
+    """Until the first overlap on a vertex, a stay can overlap only the one before it."""
+    # The last tick of a self-loop is the first of the stay that follows it.
+    last = np.where(run.source == run.target, run.end - 1, run.begin)
+    ahead, behind = _neighbours(np.flatnonzero(last >= since), run.source, run.begin, run.robot)
+    wrong = run.begin[behind] <= last[ahead]
+    for one, other in _earliest(run, ahead[wrong], behind[wrong]):
+        first, second = (run.robots[run.robot[row]] for row in (one, other))
+        vertex, t = run.vertices[run.source[other]], max(since, int(run.begin[other]))
+        yield t, f"{' and '.join(sorted([first, second]))} are both on {vertex} at tick {t}"
+
+
+def _in_lanes(run: Replay) -> Iterator[_Fault]:
+    """Until the first fault in a lane, the last robot to enter is the last to leave."""
+    ends = run.source, run.target
+    lane = np.minimum(*ends) * len(run.vertices) + np.maximum(*ends)
+    ahead, behind = _neighbours(np.flatnonzero(run.source != run.target), lane, run.begin)
+    follows = (run.source[ahead] == run.source[behind]) & (run.end[ahead] <= run.end[behind])
+    follows &= run.begin[ahead] < run.begin[behind]
+    wrong = (run.begin[behind] < run.end[ahead]) & ~follows
+    for one, other in _earliest(run, ahead[wrong], behind[wrong]):
+        first, second = (run.robots[run.robot[row]] for row in (one, other))
+        source, target = (run.vertices[end[other]] for end in ends)
+        fault = "overtakes" if run.source[one] == run.source[other] else "runs head-on into"
+        t = int(run.begin[other])
+        yield t, f"{second} leaves {source} for {target} at tick {t} and {fault} {first}"
+
+
+def _in_zone(run: Replay, zone: Zone, number: dict[str, int], since: int) -> Iterator[_Fault]:
+    """The first excess, which comes as some robot enters."""
+    member = np.zeros(len(number), dtype=np.bool_)
+    member[[number[vertex] for vertex in zone.vertices if vertex in number]] = True
+    inside = member[run.source] | member[run.target]
+    for source, target in zone.lanes:
+        inside |= (run.source == number.get(source, -1)) & (run.target == number.get(target, -1))
+    enters, leaves = np.maximum(run.begin[inside], since), run.end[inside]
+    ticks = np.sort(enters)
+    crowd = np.arange(1, len(ticks) + 1) - np.searchsorted(np.sort(leaves), ticks, side="right")
+    for t in ticks[crowd > zone.capacity][:1].tolist():
+        *others, last = (
+            run.robots[r] for r in sorted(run.robot[inside][(enters <= t) & (t < leaves)])
+        )
+        who = f"{', '.join(others)} and {last}"
+        yield t, f"{who} are in the zone {zone.name} at tick {t}, which holds {zone.capacity}"

@@ -12,13 +12,10 @@ from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.logic.formula import Formula
 from lomp_planner.logic.progression import Progression
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.mission.past import Approach, Letter, Past
+from lomp_planner.mission.past import MAX_TICK, Approach, Letter, Past
 from lomp_planner.plans.binding import on_floor, under_way, with_past
 from lomp_planner.plans.plan import Plan, Route, Stop
 from lomp_planner.plans.word import TeamWord, mentioned, team_word
-
-#: Leaves room for every later time of a plan in 64 bits, and in a float's whole numbers.
-MAX_TICK = 10**15
 
 
 def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:

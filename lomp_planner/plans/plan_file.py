@@ -18,7 +18,7 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.files import read_text
 from lomp_planner.logic.formula import Formula, Op, atom
 from lomp_planner.logic.parser import MAX_DEPTH
-from lomp_planner.mission.past import Approach, Past
+from lomp_planner.mission.past import MAX_TICK, Approach, Past
 from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Stop
 
 _MAX_PLAN_BYTES = 256 * 2**20
@@ -135,8 +135,8 @@ def _past(past: _Value) -> Past | None:
 
 def _approach(step: _Value, at: int) -> Approach:
     departed, t = step["departed"].whole(), step["t"].whole()
-    if t < max(at, departed):
-        step["t"].expect(f"a tick that is not before {max(at, departed)}")
+    if not (0 <= at <= t <= 2 * MAX_TICK and -MAX_TICK <= departed <= t):
+        step.refuse(f"the step must end at tick {at} or later, and not before it begins")
     return Approach(step["source"].text(), departed, step["vertex"].text(), t, _action(step))
 
 

@@ -3,44 +3,60 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
 
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Route
 
 MAX_ARRIVALS = 50_000_000
 
-_Event = TypeVar("_Event")
+Column = NDArray[np.int64]
+Arrival = tuple[str, str, str | None]
+"""A robot, a vertex, and the action that ends there if one does."""
 
-Leg = tuple[str, str, int]
-"""An edge as a route takes it: source, target and duration."""
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Replay:
-    """For each robot, the ticks at which it sets out on each of its legs.
+    """A table with a row for each step, in no order.
 
-    From tick ``settled`` on every robot is in its suffix, so all repeats with ``period``.
-    ``actions`` has the ticks at which each robot ends an action, by vertex and action.
-    ``cuts`` are the half-open spans of equal laps that were left out.
+    In a row, ``robot`` arrives on ``source`` at tick ``begin``, by ending ``action``, and goes on
+    to reach ``target`` at tick ``end``. These index ``robots``, ``vertices`` and ``actions``, whose
+    first is None. From tick ``settled`` on every robot is in its suffix, so all repeats with
+    ``period``. ``cuts`` are the half-open spans of equal laps that were left out.
     """
 
-    departures: Mapping[str, Mapping[Leg, list[int]]]
+    robots: list[str]
+    vertices: list[str]
+    actions: list[str | None]
+    robot: Column
+    source: Column
+    target: Column
+    action: Column
+    begin: Column
+    end: Column
     settled: int
     period: int
-    actions: Mapping[str, Mapping[tuple[str, str], list[int]]] = field(default_factory=dict)
-    cuts: tuple[tuple[int, int], ...] = ()
+    cuts: tuple[tuple[int, int], ...]
 
+    def instants(self) -> tuple[int, ...]:
+        """The ticks at which some robot arrives, in order."""
+        ticks = np.sort(self.begin)
+        return tuple(ticks[np.append(True, ticks[1:] != ticks[:-1])].tolist())
 
-def legs(route: Route, period: int) -> Iterator[tuple[int, Leg]]:
-    """The departure time and leg after each stop of the prefix and of the suffix's first lap."""
-    stops = route.prefix + route.suffix
-    for stop, after in itertools.pairwise(stops):
-        yield stop.t, (stop.vertex, after.vertex, after.t - stop.t)
-    last, again = stops[-1], route.suffix[0]
-    yield last.t, (last.vertex, again.vertex, again.t + period - last.t)
+    def arrivals(self, matters: Callable[[str], bool]) -> dict[Arrival, list[int]]:
+        """The ticks of the arrivals that end an action, or are on a vertex that ``matters``."""
+        chosen = np.array([matters(vertex) for vertex in self.vertices])
+        rows = np.flatnonzero(chosen[self.source] | (self.action > 0))
+        columns = (self.robot, self.source, self.action, self.begin)
+        found = defaultdict(list)
+        for robot, vertex, action, t in zip(*(c[rows].tolist() for c in columns), strict=True):
+            found[self.robots[robot], self.vertices[vertex], self.actions[action]].append(t)
+        return found
 
 
 def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) -> Replay:
@@ -49,16 +65,49 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
     While one robot is on a very long edge of its prefix, the others may run millions of equal
     laps. With ``margin``, only that many laps are kept at each end of such a stretch.
 
-    Each leg that is under way in the last period is there. So any two legs that ever overlap in
+    Each step that is under way in the last period is there. So any two steps that ever overlap in
     time are there, or two that are a whole number of periods earlier.
     """
     settled = max(route.suffix[0].t for route in routes.values())
     spans = _kept_spans(routes, period, settled + period, margin)
     _check_size(routes, period, spans)
-    departures = {name: _departures(route, period, spans) for name, route in routes.items()}
-    actions = {name: _action_ends(route, period, spans) for name, route in routes.items()}
-    cuts = tuple((end, begin) for (_, end), (begin, _) in itertools.pairwise(spans))
-    return Replay(departures, settled, period, actions, cuts)
+    vertices: dict[str, int] = defaultdict(itertools.count().__next__)
+    actions: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
+    stops = [stop for route in routes.values() for stop in route.prefix + route.suffix]
+    vertex = np.array([vertices[stop.vertex] for stop in stops])
+    action = np.array([actions[stop.action] for stop in stops])
+    t = np.array([stop.t for stop in stops], dtype=np.int64)
+    sizes = np.array([(len(route.prefix), len(route.suffix)) for route in routes.values()])
+    robot = np.repeat(np.arange(len(routes)), sizes.sum(axis=1))
+    repeats = np.repeat(np.tile([False, True], len(routes)), sizes.ravel())
+    lasts = np.cumsum(sizes.sum(axis=1)) - 1
+    following = np.arange(1, len(stops) + 1)
+    following[lasts] -= sizes[:, 1]
+    ticks = t[following] - t
+    ticks[lasts] += period
+    stop, begin = _unrolled(t, repeats, period, spans)
+    return Replay(
+        list(routes),
+        list(vertices),
+        list(actions),
+        robot[stop],
+        vertex[stop],
+        vertex[following[stop]],
+        action[stop],
+        begin,
+        begin + ticks[stop],
+        settled,
+        period,
+        tuple((cut, resumed) for (_, cut), (resumed, _) in itertools.pairwise(spans)),
+    )
+
+
+def single_ticks(stays: Mapping[str, tuple[str, int]]) -> Replay:
+    """Each robot on one vertex for one tick, and nowhere before or after."""
+    vertices = list(dict.fromkeys(vertex for vertex, _ in stays.values()))
+    vertex, t = np.array([(vertices.index(vertex), t) for vertex, t in stays.values()]).T
+    columns = np.arange(len(t)), vertex, vertex, np.zeros_like(t), t, t + 1
+    return Replay(list(stays), vertices, [None], *columns, settled=0, period=1, cuts=())
 
 
 def _kept_spans(
@@ -90,28 +139,16 @@ def _check_size(routes: Mapping[str, Route], period: int, spans: list[tuple[int,
         )
 
 
-def _departures(route: Route, period: int, spans: list[tuple[int, int]]) -> dict[Leg, list[int]]:
-    return _unrolled(legs(route, period), route.suffix[0].t, period, spans)
-
-
-def _action_ends(
-    route: Route, period: int, spans: list[tuple[int, int]]
-) -> dict[tuple[str, str], list[int]]:
-    ends = ((s.t, (s.vertex, s.action)) for s in route.prefix + route.suffix if s.action)
-    return _unrolled(ends, route.suffix[0].t, period, spans)
-
-
 def _unrolled(
-    events: Iterable[tuple[int, _Event]], first_lap: int, period: int, spans: list[tuple[int, int]]
-) -> dict[_Event, list[int]]:
-    """The ticks of each event within ``spans``. Those from tick ``first_lap`` on repeat."""
-    found: dict[_Event, list[int]] = {}
-    spans = [(begin, end) for begin, end in spans if end > first_lap]
-    for t, event in events:
-        times = found.setdefault(event, [])
-        if t < first_lap:
-            times.append(t)
-            continue
-        for begin, end in spans:
-            times.extend(range(t if t >= begin else begin + (t - begin) % period, end, period))
-    return found
+    t: Column, repeats: NDArray[np.bool_], period: int, spans: list[tuple[int, int]]
+) -> tuple[Column, Column]:
+    """The index and the tick of each stop that is made once, and of each repeat in ``spans``."""
+    stops, ticks = [np.flatnonzero(~repeats)], [t[~repeats]]
+    lap, lap_t = np.flatnonzero(repeats), t[repeats]
+    for begin, end in spans:
+        first = np.where(lap_t >= begin, lap_t, begin + (lap_t - begin) % period)
+        counts = np.maximum(0, -((first - end) // period))
+        earlier = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        stops.append(np.repeat(lap, counts))
+        ticks.append(np.repeat(first, counts) + period * earlier)
+    return np.concatenate(stops), np.concatenate(ticks)

@@ -6,16 +6,18 @@ import bisect
 import itertools
 import math
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso, temporal_depth
 from lomp_planner.logic.formula import Formula, Op, apply
 from lomp_planner.mission.model import Deadline, Mission, Robot
 from lomp_planner.plans.binding import on_floor, under_way
-from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
-from lomp_planner.plans.replay import Replay, replay
 from lomp_planner.plans.word import Gap, TeamWord, mentioned, spell
+
+if TYPE_CHECKING:
+    from lomp_planner.plans.replay import Replay
 
 
 def verify(mission: Mission, plan: Plan) -> int:
@@ -43,6 +45,9 @@ def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
 
 def _checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
     """The word of routes that keep every rule, in the propositions that the mission mentions."""
+    from lomp_planner.plans.replay import replay  # NumPy is slow to import.
+
+    routes = {robot.name: routes[robot.name] for robot in mission.robots}
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
@@ -123,15 +128,16 @@ def _what_the_map_offers(robot: Robot, source: str, target: str) -> str:
 
 
 def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:
+    from lomp_planner.plans.bodies import first_touch
+    from lomp_planner.plans.collisions import first_collision, first_overfull
+
     if mission.avoid_collisions and (collision := first_collision(run, mission.past)):
         raise WrongPlanError(collision)
     if mission.zones and (excess := first_overfull(run, mission.zones, mission.past)):
         raise WrongPlanError(excess)
     if mission.has_bodies:
-        from lomp_planner.plans.bodies import first_touch  # NumPy is slow to import.
-
         radii = {robot.name: robot.radius for robot in mission.robots}
-        if touch := first_touch(mission, routes, run.period, list(radii.values())):
+        if touch := first_touch(mission, routes, run.period, list(radii.values()), run):
             needed = sum(radii[name] for name in touch.robots)
             raise WrongPlanError(f"{touch}, and their radii need {needed:g} m")
 

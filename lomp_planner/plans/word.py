@@ -7,6 +7,7 @@ import itertools
 from collections.abc import Collection, Iterator, Mapping, Set
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso
@@ -15,7 +16,9 @@ from lomp_planner.mission.model import Mission, Objective, Robot
 from lomp_planner.mission.past import Letter
 from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.plan import Plan
-from lomp_planner.plans.replay import Replay, replay
+
+if TYPE_CHECKING:
+    from lomp_planner.plans.replay import Replay
 
 
 @dataclass(frozen=True)
@@ -135,32 +138,33 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
 
     It is quicker to make with ``only`` some propositions, and then may lack the others.
     """
+    from lomp_planner.plans.replay import replay  # NumPy is slow to import.
+
     if not plan.robots or plan.period is None:
         raise WrongPlanError(f"the plan has no routes: its status is {plan.status}")
     return spell(mission, replay(on_floor(mission, plan).robots, plan.period), only)
 
 
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
-    """The word of a replay. A robot spends no time on a vertex, so it arrives as it departs."""
-    instants: set[int] = set()
+    """The word of a replay."""
+    team = {robot.name: robot for robot in mission.robots}
+    names = set(only or ())
+    wanted = names | {n[i + 1 :] for n in names for i, char in enumerate(n) if char == "."}
+    tables = [roadmap.labels for roadmap in mission.maps]
+    own = {vertex for robot in mission.robots for vertex in robot.own_labels}
+    visits = mission.visits
+
+    def matters(vertex: str) -> bool:
+        if only is None or vertex in wanted or vertex in visits or vertex in own:
+            return True
+        return any(not wanted.isdisjoint(labels.get(vertex, ())) for labels in tables)
+
     occurrences: dict[str, list[list[int]]] = {}
-    unowned, visits = only or (), mission.visits
-    for robot in mission.robots:
-        prefix, labels = f"{robot.name}.", robot.labels
-        wanted = {name[len(prefix) :] for name in unowned if name.startswith(prefix)}.union(unowned)
-        arrivals: dict[str, list[int]] = {}
-        for (vertex, _, _), ticks in run.departures[robot.name].items():
-            instants.update(ticks)
-            named = only is None or vertex in wanted or vertex in visits
-            if named or not wanted.isdisjoint(labels[vertex]):
-                arrivals.setdefault(vertex, []).extend(ticks)
-        for vertex, ticks in arrivals.items():
-            for name in (mission.signals if vertex in visits else mission.emits)(robot, vertex):
-                occurrences.setdefault(name, []).append(ticks)
-        for (vertex, action), ticks in run.actions.get(robot.name, {}).items():
-            for name in mission.emits(robot, vertex, action) - mission.emits(robot, vertex):
-                occurrences.setdefault(name, []).append(ticks)
-    times = tuple(sorted(instants))
+    for (robot, vertex, action), ticks in run.arrivals(matters).items():
+        emit = mission.signals if vertex in visits else mission.emits
+        for name in emit(team[robot], vertex, action):
+            occurrences.setdefault(name, []).append(ticks)
+    times = run.instants()
     loop = bisect.bisect_left(times, run.settled)
     return TeamWord(times, loop, run.period, occurrences, mission.objectives)
 

@@ -7,7 +7,11 @@ import sys
 import pytest
 from support.cli import DEADLINE, environment, lomp, press_ctrl_c, read_until, running
 from support.data import PROJECT
+from support.hard_mission import hard_mission
 from support.rings import endless, ring, save
+
+from lomp_planner import load_mission, verify
+from lomp_planner.plans.plan_file import parse_plan
 
 EXAMPLE = PROJECT / "config" / "paper_example.yaml"
 
@@ -69,6 +73,28 @@ def test_long_work_shows_progress_in_a_pipe_and_ctrl_c_ends_it(tmp_path):
         output, errors = process.communicate(timeout=DEADLINE)
     assert (process.returncode, output) == (130, "")
     assert "Traceback" not in errors
+
+
+@pytest.mark.slow
+def test_ctrl_c_prints_the_best_plan_so_far(tmp_path):
+    mission = tmp_path / "m.json"
+    mission.write_text(hard_mission())
+    with running("plan", mission, "--json") as process:
+        read_until(process.stderr, "best cost")
+        press_ctrl_c(process)
+        output, _ = process.communicate(timeout=DEADLINE)
+    plan = parse_plan(output)
+    assert (process.returncode, plan.status) == (130, "feasible")
+    assert verify(load_mission(mission), plan) == plan.cost
+
+
+@pytest.mark.slow
+def test_a_gap_ends_a_search_that_has_no_limit(tmp_path):
+    mission = tmp_path / "m.json"
+    mission.write_text(hard_mission())
+    plan = json.loads(lomp("plan", mission, "--json", "--gap", 50).stdout)
+    assert plan["lower_bound"] < plan["cost"] <= 51 * plan["lower_bound"]
+    assert "within 5000% of the bound" in plan["reason"]
 
 
 def test_on_a_terminal_progress_is_redrawn_in_place(tmp_path):

@@ -160,5 +160,5 @@ def test_skipping_equal_laps_changes_no_verdict(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("lomp_planner.plans.verifier.temporal_depth", lambda _: 1000)
             assert judged(mission, plan) == verdict
-        skipped[verdict[0] is None] += short != full
+        skipped[verdict[0] is None] += bool(short.cuts)
     assert min(skipped[True], skipped[False]) > 10
