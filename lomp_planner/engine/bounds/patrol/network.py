@@ -1,0 +1,186 @@
+"""The graph on which the patrol bounds argue, with its sites, cuts and linear programs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lomp_planner.engine.kernels.cuts import Reals, Residual, find_cut
+from lomp_planner.engine.kernels.graphs import Arcs
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.graph import Graph
+
+Row = tuple[Ints, Reals]
+"""A sparse row of a linear program: its columns, and their coefficients."""
+
+# Halves of arcs that one cut's search may try, about a millisecond.
+_CUT_EFFORT = 200_000
+# HiGHS cannot be halted, so a call gets about half a second of pivots on a program's nonzeros.
+_PIVOTS_TIMES_NONZEROS = 150_000_000
+# Duals become whole multiples of 1 / UNIT, in Python's integers, so that rounding loses nothing.
+UNIT = 2**48
+
+
+@dataclass(frozen=True)
+class Site:
+    """Nodes to be visited, as for a `Goal`, by the team or by each of so many ``robots``."""
+
+    nodes: Ints
+    weight: int
+    every: int
+    robots: int = 1
+
+    def longest_gap(self, cost: int) -> int:
+        """No less than its longest gap in a plan of this cost, and at least 1."""
+        return max(1, cost // self.weight if self.weight else self.every)
+
+
+@dataclass(frozen=True)
+class Network:
+    """Arcs, sorted by ``source``, that can do all that the robots can. ``vertex`` is by node.
+
+    So is ``origin``, if the network was cut from another: the node's number there.
+    """
+
+    runner: Runner
+    source: Ints
+    target: Ints
+    ticks: Ints
+    vertex: Ints
+    sites: Sequence[Site]
+    origin: Ints | None = None
+
+    @cached_property
+    def graph(self) -> Graph:
+        """The same arcs, for distances."""
+        first = np.searchsorted(self.source, np.arange(len(self.vertex) + 1))
+        labels = np.zeros((len(self.ticks), 3), np.int64)
+        labels[:, 0] = self.ticks
+        arcs = Arcs(
+            first, self.target.astype(np.int32), np.arange(len(labels), dtype=np.int32), labels
+        )
+        return Graph(self.runner, arcs, np.ones(len(self.vertex), np.bool_), np.zeros(2, np.int64))
+
+    def among_sites(self) -> Network:
+        """Only the sites' nodes, joined by their distances, if that makes for fewer arcs.
+
+        A robot that takes longer from one to the next is treated as if it waited on the first.
+        """
+        nodes = np.unique(np.concatenate([site.nodes for site in self.sites]))
+        if len(nodes) ** 2 >= 2 * len(self.ticks):
+            return self
+        ticks = np.array([self.graph.distances(int(node))[nodes] for node in nodes])
+        np.fill_diagonal(ticks, 1)
+        source, target = np.nonzero(ticks < FAR)
+        sites = [replace(site, nodes=np.searchsorted(nodes, site.nodes)) for site in self.sites]
+        return Network(
+            self.runner, source, target, ticks[source, target], self.vertex[nodes], sites, nodes
+        )
+
+    def cut(self, seeds: Ints, room: Reals, toll: Reals, wanted: float) -> Flags | None:
+        """A set with the seeds, whose nodes' ``toll`` and entries' ``room`` is below ``wanted``."""
+        halves, inside = np.zeros(2 * len(room)), np.zeros(len(toll), np.bool_)
+        halves[::2] = room
+        found, left = find_cut(self._residual, seeds, halves, toll, wanted, inside, _CUT_EFFORT)
+        self.runner.spend(50_000 + 25 * len(room) + 6 * (_CUT_EFFORT - left))
+        return inside if found else None
+
+    def solve(self, costs: Reals, rows: Sequence[Row], least: Reals) -> Any:
+        """SciPy's result for the cheapest circulation with ``rows`` at ``least``, or None.
+
+        Columns after the arcs' are free of the circulation. No column is negative.
+        """
+        from scipy.optimize import linprog  # Slow to import, and few missions need it.
+        from scipy.sparse import csr_matrix
+
+        columns, values = (np.concatenate(part) for part in zip(*rows, strict=True))
+        starts = np.cumsum([0, *(len(row[0]) for row in rows)])
+        above = csr_matrix((-values, columns, starts), (len(rows), len(costs)))
+        arcs, nodes = np.arange(len(self.ticks)), len(self.vertex)
+        ends = np.append(self.target, self.source), np.append(arcs, arcs)
+        flow = csr_matrix((np.repeat([1.0, -1.0], len(arcs)), ends), (nodes, len(costs)))
+        size = len(values) + 2 * len(arcs)
+        self.runner.spend(3_000_000 + size * (600 + len(rows) + nodes))
+        options = {"maxiter": _PIVOTS_TIMES_NONZEROS // size}
+        result = linprog(
+            costs, above, -least, flow, np.zeros(nodes), method="highs-ds", options=options
+        )
+        self.runner.spend(0)
+        return result if result.status == 0 else None
+
+    def exact_duals(self, result: Any) -> tuple[list[int], Any]:
+        """In `UNIT`s: each row's price, never negative, and each arc's rise in potential."""
+        prices = [max(0, round(-UNIT * dual)) for dual in result.ineqlin.marginals.tolist()]
+        potential = np.array(
+            [round(UNIT * dual) for dual in result.eqlin.marginals.tolist()], object
+        )
+        return prices, potential[self.target] - potential[self.source]
+
+    @cached_property
+    def _residual(self) -> Residual:
+        end = np.column_stack([self.source, self.target]).ravel()
+        start, size = np.column_stack([self.target, self.source]).ravel(), len(self.vertex)
+        halves = np.argsort(start, kind="stable")
+        first = np.searchsorted(start[halves], np.arange(size + 1))
+        return Residual(first, halves, end, np.zeros(size, np.int64), np.zeros(size, np.int64))
+
+
+def team_network(runner: Runner, team: Team) -> Network:
+    """The team's cycles, with a site for each plain goal and each design's own deadlines."""
+    cycles = team.cycles
+    alive = np.diff(cycles.arcs.first) > 0
+    sites = [
+        Site(np.flatnonzero(g.nodes & alive), g.weight, g.every) for g in team.goals if g.plain
+    ]
+    designs = [member.design for member in team.members]
+    for member in {member.design: member for member in team.members}.values():
+        for own in member.deadlines:
+            nodes = np.flatnonzero(own.nodes & alive & (design_of(team) == member.design))
+            sites.append(Site(nodes, 0, own.every, designs.count(member.design)))
+    runner.spend(100_000 + (5000 + len(cycles)) * len(sites))
+    target, vertex = cycles.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
+    sites = [site for site in sites if len(site.nodes)]
+    return Network(runner, cycles.sources, target, cycles.ticks, vertex, sites)
+
+
+def design_of(team: Team) -> Ints:
+    """Each node's design."""
+    designs = np.zeros(len(team.members), np.int64)
+    designs[[member.robot for member in team.members]] = [member.design for member in team.members]
+    return designs[team.robot_of]
+
+
+def place_network(team: Team, network: Network) -> Network:
+    """The team's network with one node for each vertex, whoever is there, and the quickest arcs.
+
+    It keeps the objectives that are met on one vertex. One that only an action meets has a node
+    of its own: a dead end off that vertex, half of the action's time away. Ticks are doubled.
+    """
+    size, vertex, action = len(team.names), network.vertex, team.action[network.target]
+    rows = [np.column_stack([vertex[network.source], vertex[network.target], 2 * network.ticks])]
+    ends: dict[tuple[int, int], int] = {}
+    weights: dict[int, int] = {}
+    for site in network.sites:
+        places, actions = (set(of[site.nodes].tolist()) for of in (vertex, team.action))
+        if not site.weight or len(places) > 1:
+            continue
+        node = at = places.pop()
+        if len(actions) == 1 and (work := actions.pop()):
+            node = ends.setdefault((at, work), size + len(ends))
+            half = network.ticks[(vertex[network.target] == at) & (action == work)].min()
+            rows.append(np.array([(at, node, half), (node, at, half)]))
+        weights[node] = max(site.weight, weights.get(node, 0))
+    arcs = np.vstack(rows)
+    arcs = arcs[np.lexsort(arcs.T[::-1])]
+    first = np.diff(arcs[:, :2], axis=0, prepend=-1).any(axis=1)
+    source, target, ticks = arcs[first & (arcs[:, 0] != arcs[:, 1])].T.copy()
+    sites = [Site(np.array([node]), weight, FAR) for node, weight in weights.items()]
+    network.runner.spend(200_000 + 150 * len(arcs) + 10_000 * len(network.sites))
+    vertices = np.array([*range(size), *(at for at, _ in ends)])
+    return Network(network.runner, source, target, ticks, vertices, sites)
