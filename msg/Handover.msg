@@ -15,3 +15,5 @@ Absence[] absent       # every robot that is out of the team from `at` on, and s
 # or later for a robot that has got ahead of the others under pace:=loose.
 string[] robots
 int64[] counted_before
+
+string context  # what the planner needs in order to answer; the executor only keeps it

@@ -27,7 +27,7 @@ Vertex[] sites  # the vertices that have a label
 Lane[] lanes
 
 # With several objectives, `cost` is the largest weight times longest gap, and the instants of
-# `pi_prefix` and `pi_suffix` are those of the first.
+# `pi_prefix` and `pi_suffix` are those at which any holds.
 Condition[] objectives
 Condition[] deadlines
 Zone[] zones

@@ -1,56 +1,44 @@
 """When each event of a plan counts, and when each robot may go. Times are seconds.
 
-An event is the set of arrivals that the plan has at one tick. It counts once all of its robots are
-there, and no sooner than its planned distance from the event before. Its robots leave then. So the
-team word is the planned one under any delay.
+An event is a set of arrivals that `precedence` ties together. It counts once all of its robots are
+there, all events before it have counted, and the `timetable` allows it. Its robots leave then, as
+far as `dispatch` lets them.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Container, Iterator, Mapping
+from dataclasses import replace
 
-from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.orders import Counted, Lap, Milestone, Order, Update, Visit
-from lomp_planner.execution.traffic import Drive, Squeeze, Traffic
+from lomp_planner.execution.announcer import Announcer
+from lomp_planner.execution.checkpoint import Checkpoint, Standing
+from lomp_planner.execution.dispatch import Dispatcher
+from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.orders import Counted, Order, Update, Visit
+from lomp_planner.execution.precedence import Event, Precedence
+from lomp_planner.execution.spacing import Spacing
+from lomp_planner.execution.timetable import APART_SECONDS, Timetable
+from lomp_planner.execution.tracks import Drive, Track
+from lomp_planner.execution.traffic import Squeeze
 from lomp_planner.mission.model import Position
 
 # Times are floats, and a ROS clock's readings are rounded to microseconds.
 _INSTANT = 5e-7
-# A robot counts as on its hold point while it may still be rolling. So a jam has to last.
-_JAM_SECONDS = 0.5
 # A backlog is worked off in portions, so that the caller can hear a pause or a stop meanwhile.
 _EVENTS_AT_ONCE = 100
-
-
-@dataclass(frozen=True)
-class Checkpoint:
-    """All that an executor needs to go on where another left off.
-
-    Tick ``t`` is due at ``start + t * tick + lateness``. The last event was number ``index``, at
-    tick ``t`` and time ``counted_at``. ``drives`` has each robot's progress and limit.
-    """
-
-    start: float
-    counted_at: float
-    lateness: float = 0.0
-    index: int = 0
-    t: int = 0
-    revision: int = 0
-    paused_at: float | None = None
-    last_pi: float | None = None
-    longest_gap: float = 0.0
-    drives: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+# Where the plan has room, bodies keep this far apart, for the error of a follower's path.
+_MARGIN_METRES = 0.1
 
 
 class Executor:
     """Runs one plan. Tell it where the robots are, call `advance`, and pass on what that returns.
 
-    ``start`` is the time of tick 0, or a checkpoint. ``clearance`` is the distance to keep between
-    robots' centres. Where the plan has no room for it, it shrinks as far as ``min_clearance``, and
-    ``squeeze`` tells of the worst such place. A robot within ``tolerance`` of a point has reached
-    it. Without ``feedback`` every robot is taken to be on time.
+    ``start`` is the time at which the plan begins, or a checkpoint. ``clearance`` is the distance
+    to keep between robots' centres. Where the plan has no room for it, it shrinks as far as
+    ``min_clearance``, and ``squeeze`` tells of the worst such place. A robot within ``tolerance``
+    of a point has reached it. ``reporters`` say when an action or a ride in a lift is over.
+    Without ``feedback`` every robot is taken to be on time. ``loose`` needs a plan that has orders.
     """
 
     def __init__(
@@ -62,251 +50,241 @@ class Executor:
         min_clearance: float = 0.0,
         tolerance: float = 0.0,
         feedback: bool = True,
+        loose: bool = False,
+        reporters: Container[str] = (),
     ) -> None:
         self.itinerary = itinerary
         self.feedback = feedback
-        self.squeeze: Squeeze | None = None
-        self._min_clearance = min_clearance
+        self.is_loose = loose and feedback and bool(itinerary.orders)
         self._tolerance = tolerance
-        self._state = start if isinstance(start, Checkpoint) else Checkpoint(start, start)
-        self._drives: dict[str, Drive] = {}
-        self._reached: dict[str, float] = {}
-        self._jammed_since: float | None = None
-        self._to_order = set(itinerary.courses)
-        self._to_chart = set(itinerary.courses)
-        self._traffic = None
-        if feedback and itinerary.avoid_collisions:
-            self._traffic = Traffic(itinerary, self._drives, clearance)
-        for robot, course in itinerary.courses.items():
-            drive = self._set_out(robot, course.sequence_after(self._state.t))
-            drive.progress, limit = self._state.drives.get(robot, (0.0, 0.0))
-            drive.limit = max(drive.limit, limit)
-        self._next_t = min(drive.move.arrives for drive in self._drives.values())
-        self._unannounced = [self._last_event()]
+        self._reporters = reporters
+        state = self._state = start if isinstance(start, Checkpoint) else _opening(itinerary, start)
+        self.timetable = Timetable(itinerary, state, self.is_loose)
+        self.tracks = {robot: self._restored(robot) for robot in itinerary.courses}
+        self._precedence = Precedence(itinerary, self.tracks, self._is_in_step)
+        radii = {robot: course.radius for robot, course in itinerary.courses.items()}
+        self.spacing = Spacing(radii, clearance, min_clearance, min(tolerance, _MARGIN_METRES))
+        spacing = self.spacing if feedback else None
+        self.dispatcher = Dispatcher(
+            itinerary, self.tracks, self._precedence, self.timetable, spacing, tolerance
+        )
+        self.announcer = Announcer(itinerary, self.tracks, self.timetable, state.revision)
+        for robot, track in self.tracks.items():
+            drive = track.drives[0]
+            drive.limit = max(drive.limit, self.dispatcher.set_out(drive.move).limit)
+            if not isinstance(start, Checkpoint):
+                self._begin(robot, self.timetable.due(drive.move.departs))
+        if not isinstance(start, Checkpoint) and not itinerary.begins:
+            visits = tuple(self._visit(robot, 0) for robot in itinerary.courses)
+            event = self._scored(0, 0, start, visits, None)
+            self._state = replace(self._state, recent=(event,))
+        self._unannounced = list(self._state.recent)
 
     @property
     def checkpoint(self) -> Checkpoint:
-        drives = {robot: (drive.progress, drive.limit) for robot, drive in self._drives.items()}
-        return replace(self._state, drives=drives)
+        timetable = self.timetable
+        return replace(
+            self._state,
+            start=timetable.start,
+            lateness=timetable.lateness,
+            not_before=timetable.not_before,
+            revision=self.announcer.revision,
+            standings={robot: Standing.of(track) for robot, track in self.tracks.items()},
+            passed=tuple((order, *last) for order, last in timetable.passed.items()),
+        )
 
     @property
     def drives(self) -> Mapping[str, Drive]:
-        """Each robot's move under way, for reading."""
-        return self._drives
+        """Each robot's move to its next arrival, for reading."""
+        return {robot: track.drives[0] for robot, track in self.tracks.items()}
+
+    @property
+    def squeeze(self) -> Squeeze | None:
+        return self.dispatcher.squeeze
 
     @property
     def is_paused(self) -> bool:
         return self._state.paused_at is not None
 
     @property
-    def next_due(self) -> float:
-        """The earliest time at which the next event can count."""
-        return self._due(self._next_t)
+    def first_event(self) -> Event:
+        """The arrivals of the earliest tick that has yet to count."""
+        return self._precedence.first
 
     @property
-    def awaited(self) -> list[str]:
-        """The robots of the next event that have not yet arrived."""
-        robots = self._next_robots() if self.feedback else []
-        return [robot for robot in robots if self._drives[robot].progress < 1]
-
-    @property
-    def laggards(self) -> list[str]:
-        """Who keeps the team waiting: awaited robots or, if they are held, those on the move."""
-        awaited = self.awaited
-        moving = [robot for robot, drive in self._drives.items() if drive.progress < drive.limit]
-        return awaited and ([robot for robot in awaited if robot in moving] or moving or awaited)
-
-    @property
-    def is_stuck(self) -> bool:
-        """Whether the team can go on only with less than ``min_clearance``."""
-        if self._traffic is None or self.squeeze is None or self.squeeze.got_through:
-            return False
-        return self._traffic.is_jammed(self._next_t)
-
-    def lateness(self, now: float) -> float:
-        """How far the team is behind the plan, counting the wait that is going on."""
-        since = self.next_due if self._state.paused_at is None else self._state.paused_at
-        return self._state.lateness + max(0.0, now - since)
+    def next_count(self) -> float:
+        """When the next event counts, unless there is news. Infinite if it takes news."""
+        return min((time for time, _ in self._ready()), default=math.inf)
 
     def observe(self, robot: str, position: Position, now: float, *, judge: bool = True) -> None:
         """Note where ``robot`` is. Without ``judge``, only `report` can end its move."""
-        drive = self._drives[robot]
-        lane = drive.move.lane
-        if lane is None:
-            return
-        drive.position = position
-        left = math.dist(position, lane.end)
-        progress = 1 - left / lane.length if lane.length else 0.0
-        if math.dist(position, lane.at(drive.limit)) <= self._tolerance:
-            progress = drive.limit
-        if judge or progress < 1:
-            self.report(robot, drive.move.sequence, progress, now)
+        self.tracks[robot].observe(position, now, self._tolerance, judge=judge)
 
     def report(self, robot: str, sequence: int, progress: float, now: float) -> None:
         """Note that ``robot`` has done ``progress`` of a move. Old news changes nothing."""
-        drive = self._drives[robot]
-        if sequence == drive.move.sequence and progress > drive.progress:
-            drive.progress = min(progress, drive.limit)
-            if drive.progress == 1:
-                self._reached.setdefault(robot, now)
+        self.tracks[robot].report(sequence, progress, now)
 
     def advance(self, now: float) -> Update:
         """Count the events that can count by ``now``, and release the robots that can go."""
         events, self._unannounced = self._unannounced, []
         orders: list[Order] = []
-        while len(events) < _EVENTS_AT_ONCE and self._can_count(now):
-            if self._to_order.intersection(self._next_robots()):  # Skip no waypoint.
-                orders += self._take_orders()
-            events.append(self._count())
+        announcer = self.announcer
+        for track in () if self.is_paused else self.tracks.values():
+            track.end_timed(now + _INSTANT)
+            if not track.is_busy:
+                track.moved_at = now
+        while len(events) < _EVENTS_AT_ONCE and (ready := list(self._ready())):
+            time, event = min(ready, key=lambda pair: (pair[0], pair[1].t))
+            if time > now + _INSTANT:
+                break
+            if not self.is_loose and announcer.to_order.intersection(event.robots):
+                orders += announcer.take_orders(halt=False)  # Skip no waypoint.
+            events.append(self._count(event, time))
+        if events:
+            self._state = replace(self._state, recent=tuple(events))
         if not self.is_paused:
-            self._direct_traffic(now)
-        return Update(tuple(events), (*orders, *self._take_orders()), self._take_laps())
+            announcer.to_order.update(list(self.dispatcher.release(now)))
+        orders += announcer.take_orders(halt=self.is_paused)
+        return Update(tuple(events), tuple(orders), announcer.take_laps())
+
+    def note_heard(self) -> bool:
+        """The events so far are out, so a restart need repeat only the last. False if no news."""
+        recent = self._state.recent
+        if len(recent) > 1:
+            self._state = replace(self._state, recent=recent[-1:])
+        return len(recent) > 1
 
     def pause(self, now: float) -> None:
         """Halt every robot. No event counts until `resume`."""
         if not self.is_paused:
             self.postpone(now)
             self._state = replace(self._state, paused_at=now)
-            self._to_order.update(self._drives)
+            self.announcer.to_order.update(self.tracks)
 
     def resume(self, now: float) -> None:
         """Go on. All that is to come is due later by the length of the pause."""
         if self._state.paused_at is not None:
-            lateness = self._state.lateness + max(0.0, now - self._state.paused_at)
-            self._retime(replace(self._state, lateness=lateness, paused_at=None))
+            seconds = max(0.0, now - self._state.paused_at)
+            self.timetable.delay(seconds)
+            self._retime(replace(self._state, paused_at=None), seconds)
+            for drive in (drive for track in self.tracks.values() for drive in track.drives):
+                drive.reached_at = min(drive.reached_at, now)
+            self.timetable.not_before = now
 
     def postpone(self, now: float) -> None:
-        """Let the next event count no earlier than ``now``, as the executor has been away."""
+        """Let no event count before ``now``, as the team has been kept from going on."""
         if not self.is_paused:
-            self._state = replace(self._state, lateness=self.lateness(now))
+            self.timetable.postpone(self.first_event.t, now)
+            for track in self.tracks.values():
+                track.moved_at = now
 
     def shift(self, seconds: float) -> None:
         """Go on as before by a clock that has been set forward by ``seconds``, or back."""
         state = self._state
-        self._reached = {robot: time + seconds for robot, time in self._reached.items()}
-        self._jammed_since = None
-        self._retime(
-            replace(
-                state,
-                start=state.start + seconds,
-                counted_at=state.counted_at + seconds,
-                paused_at=None if state.paused_at is None else state.paused_at + seconds,
-                last_pi=None if state.last_pi is None else state.last_pi + seconds,
-            )
-        )
+        self.timetable.shift(seconds)
+        paused_at = None if state.paused_at is None else state.paused_at + seconds
+        state = replace(state, counted_at=state.counted_at + seconds, paused_at=paused_at)
+        self._retime(replace(state, score=state.score.shifted(seconds)), seconds)
 
-    def _retime(self, state: Checkpoint) -> None:
+    @property
+    def _is_in_step(self) -> bool:
+        """A new rule holds from a plan's first letter on, so that one is always the plan's."""
+        return not (self.is_loose and self._state.is_opened)
+
+    def _retime(self, state: Checkpoint, seconds: float) -> None:
         self._state = state
-        self._to_order.update(self._drives)
-        self._to_chart.update(self._drives)
+        for track in self.tracks.values():
+            track.delay(seconds)
+        self.announcer.to_order.update(self.tracks)
+        self.announcer.to_chart.update(self.tracks)
 
-    def _due(self, t: int) -> float:
-        return self._state.start + t * self.itinerary.tick + self._state.lateness
+    def _restored(self, robot: str) -> Track:
+        standing = self._state.standings[robot]
+        moves = self.itinerary.courses[robot].moves(standing.sequence)
+        pairs = zip(standing.shares, moves, strict=False)
+        drives = [Drive(move, limit, progress) for (progress, limit), move in pairs]
+        return Track(drives, standing.began_at, self._state.counted_at, standing.ends_at)
 
-    def _next_robots(self) -> list[str]:
-        return [robot for robot, d in self._drives.items() if d.move.arrives == self._next_t]
+    def _ready(self) -> Iterator[tuple[float, Event]]:
+        """The events that wait for nothing but their time, each with that time."""
+        precedence, tracks = self._precedence, self.tracks
+        robots = self.first_event.robots[:1] if precedence.in_step else tracks
+        for robot in () if self.is_paused else robots:
+            if self.feedback and tracks[robot].drives[0].progress < 1:
+                continue
+            event = precedence.event_of(robot)
+            drives = [tracks[name].drives[0] for name in event.robots]
+            if event.after or any(self.dispatcher.is_halted(drive.move) for drive in drives):
+                continue
+            if self.feedback and any(drive.progress < 1 for drive in drives):
+                continue
+            time = self.timetable.earliest(event, any(_is_idle(drive.move) for drive in drives))
+            if self.is_loose:
+                began = max(tracks[name].began_at for name in event.robots)
+                time = max(time, began + APART_SECONDS, self._state.counted_at)
+            yield max(time, *(drive.reached_at for drive in drives)), event
 
-    def _can_count(self, now: float) -> bool:
-        return now >= self.next_due - _INSTANT and not self.is_paused and not self.awaited
+    def _count(self, event: Event, time: float) -> Counted:
+        self.timetable.note(event, time)
+        visits = []
+        for robot in event.robots:
+            course, drives = self.itinerary.courses[robot], self.tracks[robot].drives
+            move = drives.pop(0).move
+            visits.append(self._visit(robot, move.sequence))
+            if not drives:
+                drives.append(self.dispatcher.set_out(course.move(move.sequence + 1)))
+            self._begin(robot, time)
+            if course.lap_end(move.sequence) == move.sequence:
+                self.announcer.to_chart.add(robot)
+        orders = event.orders if self.is_loose else None
+        counted = self._scored(self._state.index + 1, event.t, time, tuple(visits), orders)
+        self._precedence.renew(self._is_in_step)
+        return counted
 
-    def _count(self) -> Counted:
-        robots, state, due = self._next_robots(), self._state, self.next_due
-        time = max(due, *(self._reached.pop(robot, due) for robot in robots))
+    def _scored(
+        self,
+        index: int,
+        t: int,
+        time: float,
+        visits: tuple[Visit, ...],
+        orders: Container[int] | None,
+    ) -> Counted:
+        score, objectives, deadlines = self._state.score.after(self.itinerary, t, time, orders)
         self._state = replace(
-            state,
-            index=state.index + 1,
-            t=self._next_t,
-            counted_at=time,
-            lateness=state.lateness + (time - due),
+            self._state, index=index, t=t, counted_at=time, score=score, is_opened=True
         )
-        for robot in robots:
-            self._set_out(robot, self._drives[robot].move.sequence + 1)
-        self._next_t = min(drive.move.arrives for drive in self._drives.values())
-        return self._last_event()
+        lateness = max(0.0, time - self.timetable.planned(t))
+        return Counted(index, t, time, lateness, visits, objectives, deadlines)
 
-    def _last_event(self) -> Counted:
-        """The event that counted last. If it satisfies π, it ends a gap and begins the next."""
-        state, courses = self._state, self.itinerary.courses
-        is_pi = self.itinerary.is_pi(state.t)
-        if is_pi and state.t >= self.itinerary.settled:
-            gap = 0.0 if state.last_pi is None else state.counted_at - state.last_pi
-            longest = max(gap, state.longest_gap)
-            self._state = replace(state, last_pi=state.counted_at, longest_gap=longest)
-        visits = tuple(
-            Visit(robot, move.source, courses[robot].labels[move.source], move.sequence - 1)
-            for robot, drive in self._drives.items()
-            if (move := drive.move).departs == state.t
-        )
-        lateness = max(0.0, state.counted_at - state.start - state.t * self.itinerary.tick)
-        return Counted(state.index, state.t, state.counted_at, lateness, is_pi, visits)
+    def _visit(self, robot: str, sequence: int) -> Visit:
+        course = self.itinerary.courses[robot]
+        stop = course.stop(sequence)
+        return Visit(robot, stop.vertex, course.labels[stop.vertex], sequence, stop.action or "")
 
-    def _set_out(self, robot: str, sequence: int) -> Drive:
-        course, last = self.itinerary.courses[robot], self._drives.get(robot)
-        move = course.move(sequence)
-        drive = self._drives[robot] = Drive(
-            move,
-            limit=1.0 if self._traffic is None or move.is_wait else 0.0,
-            position=last.position if last else None,
-        )
-        self._to_order.add(robot)
-        if course.lap_end(sequence - 1) < sequence:
-            self._to_chart.add(robot)
-        return drive
+    def _begin(self, robot: str, time: float) -> None:
+        """The robot's first drive begins. In loose order a wait is over whenever it suits."""
+        track = self.tracks[robot]
+        drive = track.drives[0]
+        track.began_at, track.moved_at = time, max(track.moved_at, time)
+        is_timed = drive.move.is_unseen and robot not in self._reporters
+        track.ends_at = time + drive.move.ticks * self.itinerary.tick if is_timed else None
+        if self.is_loose and _is_idle(drive.move):
+            drive.progress = 1.0
+        self.announcer.to_order.add(robot)
 
-    def _direct_traffic(self, now: float) -> None:
-        if self._traffic is None:
-            return
-        self._to_order.update(self._traffic.release())
-        if not self._traffic.is_jammed(self._next_t):
-            self._jammed_since = None
-            return
-        if self._jammed_since is None:
-            self._jammed_since = now
-        if not self._tolerance or now - self._jammed_since >= _JAM_SECONDS:
-            self._jammed_since = None
-            squeeze = self._traffic.squeeze(self._next_t, self._min_clearance)
-            if squeeze.got_through:
-                self._to_order.add(squeeze.robot)
-            is_worst = self.squeeze is None or squeeze.clearance < self.squeeze.clearance
-            if is_worst or not squeeze.got_through:
-                self.squeeze = squeeze
 
-    def _take_orders(self) -> tuple[Order, ...]:
-        if self._to_order:
-            self._state = replace(self._state, revision=self._state.revision + 1)
-        return tuple(map(self._order, self._drain(self._to_order)))
+def _is_idle(move: Move) -> bool:
+    return move.is_wait and not move.action
 
-    def _take_laps(self) -> tuple[Lap, ...]:
-        return tuple(map(self._lap, self._drain(self._to_chart)))
 
-    def _drain(self, robots: set[str]) -> Iterable[str]:
-        ordered = [robot for robot in self._drives if robot in robots]
-        robots.clear()
-        return ordered
-
-    def _order(self, robot: str) -> Order:
-        course, drive = self.itinerary.courses[robot], self._drives[robot]
-        move, lane = drive.move, drive.move.lane
-        return Order(
-            robot=robot,
-            sequence=move.sequence,
-            revision=self._state.revision,
-            vertex=move.target,
-            labels=course.labels[move.target],
-            due=self._due(move.arrives),
-            origin=lane.start if lane else None,
-            position=lane.end if lane else None,
-            heading=course.heading(move.sequence),
-            progress=drive.limit,
-            target=lane.at(drive.limit) if lane else None,
-            halt=self.is_paused,
-        )
-
-    def _lap(self, robot: str) -> Lap:
-        course, first = self.itinerary.courses[robot], self._drives[robot].move.sequence
-        stops = ((n, course.stop(n)) for n in range(first - 1, course.lap_end(first) + 1))
-        milestones = (
-            Milestone(course.positions.get(stop.vertex), course.heading(n), self._due(stop.t))
-            for n, stop in stops
-        )
-        return Lap(robot, tuple(milestones))
+def _opening(itinerary: Itinerary, now: float) -> Checkpoint:
+    """The state as a plan begins, with every robot where the plan has it."""
+    begins = itinerary.begins
+    standings = {}
+    for robot, course in itinerary.courses.items():
+        move = course.move(course.first + 1)
+        share = 0.0 if move.action else move.share_at(begins)
+        standings[robot] = Standing(move.sequence, ((share, share),), now)
+    start = now - begins * itinerary.tick
+    state = Checkpoint(start, now, index=-1, t=begins, is_opened=not begins, standings=standings)
+    return replace(state, score=state.score.begun(itinerary, lambda t: start + t * itinerary.tick))

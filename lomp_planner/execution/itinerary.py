@@ -4,20 +4,27 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from lomp_planner.execution.conditions import Orders, Recurrence, next_of, recurrences
 from lomp_planner.geometry.motion import bearing
 from lomp_planner.geometry.segments import Segment
-from lomp_planner.mission.model import Mission, Position
+from lomp_planner.mission.model import Mission, Position, Robot, Zone
+from lomp_planner.mission.past import Approach, Past
+from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Route, Stop
-from lomp_planner.plans.word import team_word
 
 
 @dataclass(frozen=True, slots=True)
 class Move:
-    """A robot's way to its arrival number ``sequence``. ``lane`` is None without positions."""
+    """A robot's way to its arrival number ``sequence``. ``lane`` is None without positions.
+
+    ``levels`` has the storeys that it is on. With none, it may be on any.
+    """
 
     robot: str
     sequence: int
@@ -26,10 +33,20 @@ class Move:
     departs: int
     arrives: int
     lane: Segment | None
+    action: str | None = None
+    levels: frozenset[str] = frozenset()
 
     @property
     def is_wait(self) -> bool:
+        """Whether the robot stays on its vertex, idle or at work."""
         return self.source == self.target
+
+    @property
+    def is_unseen(self) -> bool:
+        """Whether odometry cannot tell its end: an action, or a ride in a lift."""
+        if self.is_wait:
+            return self.action is not None
+        return self.lane is not None and not self.lane.length
 
     @property
     def ticks(self) -> int:
@@ -39,12 +56,21 @@ class Move:
         """When the plan has the robot that share of the way along."""
         return self.departs + progress * self.ticks
 
+    def share_at(self, t: int) -> float:
+        """How far along the plan has the robot at tick ``t``."""
+        return min(max((t - self.departs) / self.ticks, 0.0), 1.0)
+
+
+def share_a_level(one: frozenset[str], other: frozenset[str]) -> bool:
+    return not one or not other or not one.isdisjoint(other)
+
 
 @dataclass(frozen=True)
 class Course:
-    """One robot's route, with the labels and positions of the vertices on it.
+    """One robot's route, with the labels, positions and levels of the vertices on it.
 
-    Its arrivals are numbered for ever, from 0 for the start.
+    Its arrivals are numbered for ever, from ``first`` for the route's first stop. ``orders`` has
+    those of each stop of the prefix and the suffix, or is empty.
     """
 
     robot: str
@@ -52,24 +78,45 @@ class Course:
     period: int
     labels: Mapping[str, tuple[str, ...]]
     positions: Mapping[str, Position]
+    levels: Mapping[str, str] = field(default_factory=dict)
+    radius: float = 0.0
+    orders: tuple[tuple[int, ...], ...] = ()
+    first: int = 0
 
     @property
     def is_placed(self) -> bool:
         """Whether every vertex on the route has a position."""
         return len(self.positions) == len(self.labels)
 
+    def entered_by(self, approach: Approach, begins: int) -> Course:
+        """This course, with the stop that the robot left for it put before its first.
+
+        A robot that just appears is taken to have stood there for a tick.
+        """
+        origin = Stop(approach.source, min(approach.departed, begins - 1))
+        return replace(
+            self,
+            route=Route((origin, *self.route.prefix), self.route.suffix),
+            labels={origin.vertex: (), **self.labels},
+            orders=self.orders and ((), *self.orders),
+        )
+
     def stop(self, sequence: int) -> Stop:
         prefix, suffix = self.route.prefix, self.route.suffix
-        if sequence < len(prefix):
-            return prefix[sequence]
-        lap, index = divmod(sequence - len(prefix), len(suffix))
-        return Stop(suffix[index].vertex, suffix[index].t + lap * self.period)
+        if sequence - self.first < len(prefix):
+            return prefix[sequence - self.first]
+        lap, index = divmod(sequence - self.first - len(prefix), len(suffix))
+        stop = suffix[index]
+        return Stop(stop.vertex, stop.t + lap * self.period, stop.action)
 
     def move(self, sequence: int) -> Move:
-        first, second = self.stop(sequence - 1), self.stop(sequence)
-        start, end = self.positions.get(first.vertex), self.positions.get(second.vertex)
+        left, stop = self.stop(sequence - 1), self.stop(sequence)
+        ends = (left.vertex, stop.vertex)
+        start, end = map(self.positions.get, ends)
         lane = None if start is None or end is None else Segment(start, end)
-        return Move(self.robot, sequence, first.vertex, second.vertex, first.t, second.t, lane)
+        is_storeyed = left.vertex in self.levels and stop.vertex in self.levels
+        levels = frozenset(self.levels[vertex] for vertex in ends if is_storeyed)
+        return Move(self.robot, sequence, *ends, left.t, stop.t, lane, stop.action, levels)
 
     def moves(self, sequence: int) -> Iterator[Move]:
         """Move number ``sequence`` and all that follow."""
@@ -79,14 +126,14 @@ class Course:
         """The number of the first arrival later than ``t``."""
         prefix, suffix = self.route.prefix, self.route.suffix
         if t < suffix[0].t:
-            return bisect.bisect_right(prefix, t, key=lambda stop: stop.t)
+            return self.first + bisect.bisect_right(prefix, t, key=lambda stop: stop.t)
         lap = (t - suffix[0].t) // self.period
         index = bisect.bisect_right(suffix, t - lap * self.period, key=lambda stop: stop.t)
-        return len(prefix) + lap * len(suffix) + index
+        return self.first + len(prefix) + lap * len(suffix) + index
 
     def lap_end(self, sequence: int) -> int:
         """The last arrival of the lap that holds ``sequence``. The first lap has the prefix too."""
-        before, length = len(self.route.prefix), len(self.route.suffix)
+        before, length = self.first + len(self.route.prefix), len(self.route.suffix)
         return before + (max(sequence - before, 0) // length + 1) * length - 1
 
     def heading(self, sequence: int) -> float:
@@ -94,12 +141,40 @@ class Course:
         second_lap = self.lap_end(0) + 1
         if sequence >= second_lap:
             sequence = second_lap + (sequence - second_lap) % len(self.route.suffix)
-        return self._headings[sequence]
+        return self._headings[sequence - self.first]
+
+    def orders_at(self, sequence: int) -> tuple[int, ...]:
+        """The orders that an arrival takes part in."""
+        index, before = sequence - self.first, len(self.route.prefix)
+        if index >= before:
+            index = before + (index - before) % len(self.route.suffix)
+        return self.orders[index] if self.orders else ()
+
+    def next_in(self, order: int, t: int) -> float:
+        """The first tick from ``t`` on at which the robot takes part in one of its orders."""
+        return next_of(*self.ticks_by_order[order], self.period, t)
+
+    @cached_property
+    def ticks_by_order(self) -> dict[int, tuple[tuple[int, ...], tuple[int, ...]]]:
+        """For each order that the robot takes part in: when, in the prefix and in the suffix."""
+        found: dict[int, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+        stops = self.route.prefix + self.route.suffix
+        for index, orders in enumerate(self.orders):
+            for order in orders:
+                found[order][index >= len(self.route.prefix)].append(stops[index].t)
+        return {order: (tuple(once), tuple(again)) for order, (once, again) in found.items()}
+
+    @cached_property
+    def parks_at(self) -> float:
+        """The tick from which the robot only idles, and no order minds. Infinite if never."""
+        suffix = self.route.suffix
+        idles = all(stop.vertex == suffix[0].vertex and not stop.action for stop in suffix)
+        return suffix[0].t if idles and not any(self.orders[-len(suffix) :]) else math.inf
 
     @cached_property
     def _headings(self) -> list[float]:
-        count = self.lap_end(0) + len(self.route.suffix)
-        lanes = [move.lane for move in itertools.islice(self.moves(1), count)]
+        count = self.lap_end(0) - self.first + len(self.route.suffix)
+        lanes = [move.lane for move in itertools.islice(self.moves(self.first + 1), count)]
         turns = [bearing(lane.start, lane.end) if lane and lane.length else None for lane in lanes]
         headings = [next((turn for turn in turns if turn is not None), 0.0)]
         for turn in turns:
@@ -111,48 +186,74 @@ class Course:
 class Itinerary:
     """The team's courses by robot name.
 
-    π holds at the ticks of ``pi_prefix``, then at those of ``pi_suffix`` in every period.
+    ``orders`` names those of `Orders`. Without any, ``keeps_every_order`` says why. A plan that
+    ``begins`` after tick 0 goes on from another, and each course opens with a stop of the past.
     """
 
     courses: Mapping[str, Course]
     tick: float
     period: int
-    cost: int
     avoid_collisions: bool
-    pi_prefix: frozenset[int]
-    pi_suffix: frozenset[int]
+    objectives: tuple[Recurrence, ...] = ()
+    deadlines: tuple[Recurrence, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    orders: tuple[str, ...] = ()
+    keeps_every_order: str = ""
+    begins: int = 0
     frame: str = "map"
 
     @staticmethod
     def of(mission: Mission, plan: Plan) -> Itinerary:
         """The itinerary of a plan that has routes."""
-        word = team_word(mission, plan)
-        courses = {}
-        for robot in mission.robots:
-            route = plan.robots[robot.name]
-            visited = {stop.vertex for stop in route.prefix + route.suffix}
-            labels = {vertex: tuple(sorted(robot.labels[vertex])) for vertex in visited}
-            positions = {v: robot.positions[v] for v in visited if v in robot.positions}
-            courses[robot.name] = Course(robot.name, route, word.period, labels, positions)
-        suffix = frozenset(t for t in word.pi_instants if t >= word.times[word.loop])
+        mission, plan = under_way(mission, plan), on_floor(mission, plan)
+        objectives, deadlines = recurrences(mission, plan)
+        orders, past = Orders.of(mission), mission.past
         return Itinerary(
-            courses,
+            {robot.name: _course(mission, plan, robot, orders, past) for robot in mission.robots},
             tick=plan.tick,
-            period=word.period,
-            cost=plan.cost or 0,
+            period=plan.period or 0,
             avoid_collisions=mission.avoid_collisions,
-            pi_prefix=frozenset(word.pi_instants) - suffix,
-            pi_suffix=suffix,
+            objectives=objectives,
+            deadlines=deadlines,
+            zones=mission.zones,
+            orders=orders.names,
+            keeps_every_order=orders.objection,
+            begins=past.at if past else 0,
         )
+
+    @cached_property
+    def cost(self) -> int:
+        return max((goal.weight * goal.longest_gap for goal in self.objectives), default=0)
 
     @cached_property
     def settled(self) -> int:
         """The tick from which every robot is on its suffix."""
         return max(course.route.suffix[0].t for course in self.courses.values())
 
-    def is_pi(self, t: int) -> bool:
-        return t in self.pi_prefix or self._pi_phases.get(t % self.period, t + 1) <= t
-
     @cached_property
-    def _pi_phases(self) -> dict[int, int]:
-        return {t % self.period: t for t in self.pi_suffix}
+    def members(self) -> Mapping[int, list[str]]:
+        """The robots that take part in each order."""
+        found = defaultdict(list)
+        for robot, course in self.courses.items():
+            for order in course.ticks_by_order:
+                found[order].append(robot)
+        return dict(found)
+
+
+def _course(
+    mission: Mission, plan: Plan, robot: Robot, orders: Orders, past: Past | None
+) -> Course:
+    route = plan.robots[robot.name]
+    visited = {stop.vertex for stop in route.prefix + route.suffix}
+    known = visited | {past.approaches[robot.name].source} if past else visited
+    course = Course(
+        robot.name,
+        route,
+        plan.period or 0,
+        {vertex: tuple(sorted(robot.labels[vertex])) for vertex in visited},
+        {vertex: robot.positions[vertex] for vertex in known if vertex in robot.positions},
+        {vertex: robot.map.levels[vertex] for vertex in known if vertex in robot.map.levels},
+        robot.radius,
+        orders.along(mission, robot, route) if orders.names else (),
+    )
+    return course.entered_by(past.approaches[robot.name], past.at) if past and past.at else course

@@ -1,7 +1,8 @@
 """What an executor keeps on disk, so that after a restart it goes on where it was.
 
 Every plan that it was offered has a record, named after its run. A run's checkpoint is written
-before robots hear of it, so it is never behind them.
+before robots hear of it, so it is never behind them. Records without a version
+number are of version 1.
 """
 
 from __future__ import annotations
@@ -10,26 +11,41 @@ import contextlib
 import json
 import tempfile
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from lomp_planner.errors import InputError, Place
-from lomp_planner.execution.executor import Checkpoint
-from lomp_planner.execution.itinerary import Course, Itinerary
+from lomp_planner.execution import first_records
+from lomp_planner.execution.changes import Roll
+from lomp_planner.execution.checkpoint import Checkpoint
+from lomp_planner.execution.decoding import decoded, encoded
+from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.files import write_atomically
-from lomp_planner.plans.plan import Route, Stop
 
+VERSION = 2
 _KEPT_SECONDS = 30 * 24 * 3600
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """A plan to run once. ``run`` differs for each request, and may be part of a file's name."""
+    """A plan to run once. ``run`` differs for each request, and may be part of a file's name.
+
+    A plan that takes over from another names the ``handover`` that it answers, and keeps the
+    ``alias`` by which the robots know that run. ``message`` is the plan as it came, for passing on.
+    """
 
     run: str
     plan_id: str
     itinerary: Itinerary
+    handover: str = ""
+    alias: str = ""
+    message: str = ""
+
+    @property
+    def name(self) -> str:
+        """The run's name in messages."""
+        return self.alias or self.run
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,7 @@ class Record:
     checkpoint: Checkpoint
     saved_at: float
     is_stopped: bool = False
+    roll: Roll = field(default_factory=Roll)
 
 
 class Journal:
@@ -47,7 +64,7 @@ class Journal:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._plan_on_disk = ""
+        self._plan_on_disk: Assignment | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()
@@ -64,13 +81,12 @@ class Journal:
         """Raises InputError where it fails, and leaves a record that `recall` refuses."""
         job = record.job
         try:
-            if self._plan_on_disk != job.run:
-                self._write(job.run, "plan", asdict(job))
-                self._plan_on_disk = job.run
-            progress = {"saved_at": record.saved_at, "is_stopped": record.is_stopped}
-            self._write(job.run, "run", progress | {"checkpoint": asdict(record.checkpoint)})
+            if self._plan_on_disk is not job:
+                self._write(job.run, "plan", vars(job))
+                self._plan_on_disk = job
+            self._write(job.run, "run", {k: v for k, v in vars(record).items() if k != "job"})
         except InputError:
-            self._plan_on_disk = ""
+            self._plan_on_disk = None
             with contextlib.suppress(OSError):  # An empty file fits on a full disk.
                 self._path(job.run, "run").write_bytes(b"")
             raise
@@ -93,8 +109,7 @@ class Journal:
                 seen.add(run := progress["instead"])
             if "instead" in progress:
                 raise InputError("it was stopped before it started")
-            job, checkpoint = _job(self._read(run, "plan")), Checkpoint(**progress["checkpoint"])
-            return Record(job, checkpoint, progress["saved_at"], progress["is_stopped"])
+            return self._record(self._read(run, "plan"), progress)
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             cause = "it was begun before, and the record of how far it got is damaged"
             raise InputError(cause, Place(str(path))) from None
@@ -103,26 +118,23 @@ class Journal:
         return self._folder / f"{run}.{kind}.json"
 
     def _read(self, run: str, kind: str) -> Any:
-        return json.loads(self._path(run, kind).read_bytes())
+        document = json.loads(self._path(run, kind).read_bytes())
+        if (version := document.get("version", 1)) > VERSION:
+            cause = f"its record is of version {version}, and this executor reads up to {VERSION}"
+            raise InputError(cause, Place(str(self._path(run, kind))))
+        return document
 
     def _write(self, run: str, kind: str, document: dict[str, Any]) -> None:
-        write_atomically(self._path(run, kind), json.dumps(document, default=sorted))
+        write_atomically(self._path(run, kind), encoded({"version": VERSION} | document))
 
-
-def _job(document: dict[str, Any]) -> Assignment:
-    plan = document["itinerary"]
-    plan["courses"] = {robot: _course(course) for robot, course in plan["courses"].items()}
-    for key in ("pi_prefix", "pi_suffix"):
-        plan[key] = frozenset(plan[key])
-    return Assignment(document["run"], document["plan_id"], Itinerary(**plan))
-
-
-def _course(document: dict[str, Any]) -> Course:
-    parts = {key: tuple(Stop(**stop) for stop in stops) for key, stops in document["route"].items()}
-    return Course(
-        document["robot"],
-        Route(**parts),
-        document["period"],
-        {vertex: tuple(labels) for vertex, labels in document["labels"].items()},
-        {vertex: (x, y) for vertex, (x, y) in document["positions"].items()},
-    )
+    def _record(self, job: dict[str, Any], progress: dict[str, Any]) -> Record:
+        if "version" not in job:
+            job = first_records.job(job)
+        job.pop("version", None)
+        if progress.pop("version", None) is None:
+            itinerary = decoded(Itinerary, job["itinerary"])
+            progress["checkpoint"] = first_records.checkpoint(progress["checkpoint"], itinerary)
+        record = decoded(Record, progress | {"job": job})
+        if record.checkpoint.standings.keys() != record.job.itinerary.courses.keys():
+            raise LookupError("its robots are not the plan's")
+        return record

@@ -8,10 +8,23 @@ from lomp_planner.mission.model import Position
 
 
 @dataclass(frozen=True, slots=True)
+class Leg:
+    """A drive that follows an order. With a ``progress`` of 0 it has not been released."""
+
+    sequence: int
+    vertex: str
+    due: float
+    position: Position
+    progress: float
+    target: Position
+
+
+@dataclass(frozen=True, slots=True)
 class Order:
     """Drive from ``origin`` towards ``position``, as far as ``target``: ``progress`` of the way.
 
     The three places are None where the plan has no positions. With ``halt``, stand still.
+    msg/Waypoint.msg describes the other fields.
     """
 
     robot: str
@@ -26,6 +39,11 @@ class Order:
     progress: float
     target: Position | None
     halt: bool
+    action: str = ""
+    duration: float = 0.0
+    level: str = ""
+    ahead: tuple[Leg, ...] = ()
+    dismissed: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +54,7 @@ class Visit:
     vertex: str
     labels: tuple[str, ...]
     sequence: int
+    action: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,8 +65,13 @@ class Counted:
     t: int
     time: float
     lateness: float
-    is_pi: bool
     visits: tuple[Visit, ...]
+    objectives: tuple[str, ...] = ()
+    deadlines: tuple[str, ...] = ()
+
+    @property
+    def is_pi(self) -> bool:
+        return bool(self.objectives)
 
 
 @dataclass(frozen=True, slots=True)

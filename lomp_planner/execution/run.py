@@ -1,17 +1,27 @@
-"""One plan under way among real robots, which may fall silent, and a process that may die."""
+"""One plan under way among real robots, which may fail, and a process that may die."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
 from lomp_planner.errors import InputError
+from lomp_planner.execution import takeover
+from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.journal import Assignment, Journal, Record
-from lomp_planner.execution.orders import Update
+from lomp_planner.execution.orders import Order, Update
+from lomp_planner.execution.policy import Policy
 from lomp_planner.execution.poses import PoseTracker
-from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
+from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.timetable import APART_SECONDS
+from lomp_planner.execution.tracks import Track
+from lomp_planner.execution.watch import Watch
 from lomp_planner.mission.model import Position
 
-# After a restart, a robot this many metres from its lane is not where the record says.
-_ASTRAY_METRES = 1.0
+# A restarted executor waits at least this long for a handover's answer to be delivered again.
+_REDELIVERY_SECONDS = 10.0
 
 
 class Run:
@@ -22,12 +32,14 @@ class Run:
         start: Assignment | Record,
         now: float,
         settings: ExecutorSettings,
-        roster: PoseTracker,
+        poses: PoseTracker,
         journal: Journal,
     ) -> None:
         record = start if isinstance(start, Record) else None
         self.job = start.job if isinstance(start, Record) else start
         self.is_stopped = record is not None and record.is_stopped
+        self.roll = record.roll if record else Roll()
+        self.settings = settings
         self.executor = Executor(
             self.job.itinerary,
             record.checkpoint if record else now,
@@ -35,29 +47,68 @@ class Run:
             min_clearance=settings.min_clearance,
             tolerance=settings.arrival_tolerance,
             feedback=settings.has_feedback(self.job.itinerary),
+            loose=settings.pace == "loose",
+            reporters=settings.self_reporting | settings.action_reporting,
         )
-        self._settings = settings
-        self._roster = roster
+        self.watch = Watch(settings, poses, now)
+        self.policy = Policy(settings.take_out_after, self.watch)
+        self.interruption = ""
+        """What last made the executor doubt where the robots are."""
+        self.history = ""
+        self.journal_fault = ""
+        self.was_set_back = False
+        self._poses = poses
         self._journal = journal
-        self._is_confirmed = record is None
-        self._was_away = record is not None
-        self._history = f" (restarted at event {record.checkpoint.index})" if record else ""
-        self._journal_fault = ""
+        self._was_away = False
         self._is_saved = False
-        if record and now < record.saved_at:
-            self.executor.shift(now - record.saved_at)
+        self._parting: list[Order] = []
+        self._told_to_halt: dict[str, bool] = {}
+
+    def restart(self, record: Record, now: float) -> None:
+        """Go on from a record on disk, once the robots are seen where it has them."""
+        self.history = f" (restarted at event {record.checkpoint.index})"
+        self.doubt("the restart", now, is_set_back=now < record.saved_at)
+        self.shift(min(0.0, now - record.saved_at))
+        if change := self.roll.change:
+            change.expires = max(change.expires, now + _REDELIVERY_SECONDS)
+            self.executor.dispatcher.halts = change.halts
+
+    def doubt(self, interruption: str, now: float, *, is_set_back: bool) -> None:
+        """The robots may be anywhere. Their odometry counts again once it agrees with the plan."""
+        self.interruption, self.was_set_back, self._was_away = interruption, is_set_back, True
+        self.watch.since = now
+        if self.executor.feedback:
+            self.watch.doubted = set(filter(self.watch.is_tracked, self.tracks))
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        """Those of the team, and of the robots that are out."""
+        return {r: each.track for r, each in self.roll.absentees.items()} | self.executor.tracks
 
     def observe(self, robot: str, position: Position, now: float) -> None:
-        if self._is_confirmed and self.executor.feedback and robot in self.executor.drives:
-            judge = robot not in self._settings.self_reporting
-            self.executor.observe(robot, position, now, judge=judge)
+        track = self._track(robot)
+        if track and self.executor.feedback and not self.watch.check(robot, track, now):
+            tolerance, judge = self.settings.arrival_tolerance, self.watch.is_tracked(robot)
+            track.observe(position, now, tolerance, judge=judge)
+
+    def report(
+        self, robot: str, sequence: int, vertex: str, progress: float, failure: str, now: float
+    ) -> None:
+        """Take a robot's word. Of one that is tracked, only that on its work or of giving up."""
+        track = self._track(robot)
+        for move in (drive.move for drive in track.drives) if track else ():
+            if track and (move.sequence, move.target) == (sequence, vertex):
+                if failure:
+                    track.failure = failure
+                elif move.is_unseen or not self.watch.is_tracked(robot):
+                    track.report(sequence, progress, now)
 
     def is_driving(self, robot: str) -> bool:
-        return not self.is_stopped and robot in self.executor.drives
+        return not self.is_stopped and robot in self.executor.tracks
 
     def stands_on(self, robot: str) -> str | None:
         """The vertex that the robot is known to have reached and not to have left."""
-        drive = self.executor.drives.get(robot)
+        drive = track.last if (track := self._track(robot)) else None
         if drive is None or not (drive.progress == 1 or drive.move.is_wait):
             return None
         return drive.move.target
@@ -65,100 +116,134 @@ class Run:
     def stop(self, now: float) -> None:
         self.executor.pause(now)
         self.is_stopped = True
-        self._is_saved = False
+        self.call_off("the plan was stopped", now)
+
+    def shift(self, seconds: float) -> None:
+        """Go on as before by a clock that has been set forward by ``seconds``, or back."""
+        if seconds:
+            self.executor.shift(seconds)
+            for absentee in self.roll.absentees.values():
+                absentee.track.delay(seconds)
+            if self.roll.change:
+                self.roll.change.expires += seconds
+
+    def silent(self, now: float) -> list[str]:
+        """The silent robots that the team depends on."""
+        return self.watch.silent(self._relied_on(), now)
+
+    def astray(self, now: float) -> list[str]:
+        """For each robot that is not where it was before the `interruption`, where it is."""
+        robots = self._relied_on() if self.watch.doubted else ()
+        faults = (self.watch.check(robot, self.executor.tracks[robot], now) for robot in robots)
+        return list(filter(None, faults))
+
+    def is_back_at_start(self, now: float) -> bool:
+        """Whether the world has been reset with the clock: all on their starts, some wrongly."""
+        itinerary, tolerance = self.job.itinerary, self.settings.arrival_tolerance
+        if not self.was_set_back or itinerary.begins or self.is_stopped:
+            return False
+        starts = {r: c.positions.get(c.stop(0).vertex) for r, c in itinerary.courses.items()}
+        seen = [(start, self._poses.position(robot, now)) for robot, start in starts.items()]
+        distances = [math.dist(start, position) for start, position in seen if start and position]
+        if len(distances) < len(starts):
+            return False
+        self.was_set_back = bool(self.watch.doubted)
+        off = (
+            self.watch.distance(r, track, now) or 0.0 for r, track in self.executor.tracks.items()
+        )
+        return max(distances) <= tolerance < max(off)
+
+    def begin(self, wish: Wish, now: float, context: str = "") -> Change:
+        """Halt the team at a point for a new plan. Raises InputError where there is none."""
+        change = self.roll.begin(
+            wish, self.executor, (self.job.run, self.job.plan_id, context), now
+        )
+        self.executor.dispatcher.halts, self._is_saved = change.halts, False
+        return change
+
+    def put_back(self, robot: str) -> None:
+        """Let a robot that was halted finish its last order, after which it is back."""
+        self.roll.absentees[robot].is_halted, self._is_saved = False, False
+
+    def call_off(self, reason: str, now: float) -> None:
+        """No plan is coming, so this one goes on."""
+        if change := self.roll.change:
+            self._was_away = not change.awaited(self.executor) or self._was_away
+            if change.wish.is_request:
+                self.policy.note_failure(reason, now)
+        self.roll.change, self.executor.dispatcher.halts, self._is_saved = None, {}, False
+
+    def handed_over(self, job: Assignment, change: Change, now: float) -> Run:
+        """The run of ``job``, which fits the change and takes over now."""
+        returning = {robot: self.roll.absentees[robot].track for robot in change.wish.back}
+        itinerary, state = takeover.joined(
+            self.executor, job.itinerary, change.handover, returning, self.roll.sequences, now
+        )
+        roll, parting = self.roll.after(change, self.executor)
+        job = replace(job, itinerary=itinerary, alias=self.job.name)
+        record = Record(job, replace(state, recent=()), now, roll=roll)
+        run = Run(record, now, self.settings, self._poses, self._journal)
+        run._parting = [order for order in parting if order.robot not in itinerary.courses]
+        run._was_away = True
+        run.watch.doubted = self.watch.doubted & roll.absentees.keys()
+        for robot in itinerary.courses:
+            if position := self._poses.position(robot, now):
+                run.observe(robot, position, now)
+        return run
 
     def step(self, now: float) -> Update:
         """What the robots are to hear now. It is on disk by the time that this returns."""
-        if not self.executor.is_paused:
-            if self._silent(now) or self._astray(now):
-                self._was_away = True
-                return Update()
-            self._is_confirmed = True
+        executor, update = self.executor, Update()
+        if not executor.is_paused:
+            for absentee in self.roll.absentees.values():
+                absentee.track.end_timed(now)
+            self._apply_policy(now)
+        if not executor.is_paused and (self.silent(now) or self.astray(now)):
+            self._was_away = True
+        else:
             if self._was_away:
-                self.executor.postpone(now)
+                executor.postpone(now + APART_SECONDS * executor.is_loose)
                 self._was_away = False
-        update = self.executor.advance(now)
+            update = executor.advance(now)
+        if orders := list(self._orders_to_others()):
+            executor.announcer.revision += 1
+            orders = [replace(order, revision=executor.announcer.revision) for order in orders]
+            update = replace(update, orders=(*update.orders, *orders))
         if update or not self._is_saved:
-            self._save(now)
+            self.save(now)
         return update
 
-    def status(self, now: float) -> TeamStatus:
-        executor, itinerary = self.executor, self.job.itinerary
-        is_overdue = now > executor.next_due and not executor.is_paused
-        waiting_for = executor.laggards if is_overdue else []
-        state, message = self._state(now, waiting_for)
-        checkpoint = executor.checkpoint
-        return TeamStatus(
-            state,
-            message + self._history,
-            pace="feedback" if executor.feedback else "clock",
-            warning="; ".join(self._warnings()),
-            plan_id=self.job.plan_id,
-            run=self.job.run,
-            events=checkpoint.index + 1,
-            lateness=checkpoint.lateness if self.is_stopped else executor.lateness(now),
-            waiting_for=tuple(waiting_for),
-            held=tuple(robot for robot, drive in executor.drives.items() if drive.limit < 1),
-            silent=() if self.is_stopped else tuple(self._silent(now)),
-            planned_gap=itinerary.cost * itinerary.tick,
-            measured_gap=checkpoint.longest_gap,
-        )
-
-    def _state(self, now: float, waiting_for: list[str]) -> tuple[State, str]:
-        if self.is_stopped:
-            return State.STOPPED, "stopped: only a new plan moves the robots again"
-        if self.executor.is_paused:
-            return State.PAUSED, "paused"
-        if silent := self._silent(now):
-            return State.HOLDING, f"holding the team: no odometry from {', '.join(silent)}"
-        if astray := self._astray(now):
-            return State.HOLDING, f"cannot go on after the restart: {'; '.join(astray)}"
-        if self.executor.is_stuck:
-            return State.HOLDING, f"holding the team: {self.executor.squeeze}"
-        if waiting_for:
-            return State.RUNNING, f"waiting for {', '.join(waiting_for)}"
-        return State.RUNNING, "running"
-
-    def _warnings(self) -> list[str]:
-        itinerary = self.job.itinerary
-        warnings = [self._journal_fault, str(self.executor.squeeze or "")]
-        if self._settings.pace == "feedback" and not self.executor.feedback:
-            robots = ", ".join(self._settings.untraceable(itinerary))
-            warnings.append(
-                f"paced by the clock, because pace:=feedback needs positions for the vertices of "
-                f"{robots}. Add them to the map, or list the robots in self_reporting"
-            )
-        elif unplaced := [name for name, own in itinerary.courses.items() if not own.is_placed]:
-            warnings.append(
-                f"the map lacks positions for {', '.join(unplaced)}: where it does, poses are "
-                f"zero and nothing is sent on goal_pose"
-            )
-        return list(filter(None, warnings))
-
-    def _tracked(self) -> list[str]:
-        """The robots whose odometry the team depends on."""
-        robots = self.executor.drives if self.executor.feedback else ()
-        return [robot for robot in robots if robot not in self._settings.self_reporting]
-
-    def _silent(self, now: float) -> list[str]:
-        return [robot for robot in self._tracked() if self._roster.position(robot, now) is None]
-
-    def _astray(self, now: float) -> list[str]:
-        faults = []
-        for robot in () if self._is_confirmed else self._tracked():
-            drive, position = self.executor.drives[robot], self._roster.position(robot, now)
-            if position is None or drive.move.lane is None:
-                continue
-            distance = drive.move.lane.part(drive.progress, drive.limit).distance(position)
-            if distance > _ASTRAY_METRES + self._settings.arrival_tolerance:
-                way = f"from {drive.move.source} to {drive.move.target}"
-                faults.append(f"{robot} is {distance:.1f} m from where it was on its way {way}")
-        return faults
-
-    def _save(self, now: float) -> None:
+    def save(self, now: float) -> None:
         self._is_saved = True
         try:
-            self._journal.save(Record(self.job, self.executor.checkpoint, now, self.is_stopped))
-            self._journal_fault = ""
+            record = Record(self.job, self.executor.checkpoint, now, self.is_stopped, self.roll)
+            self._journal.save(record)
+            self.journal_fault = ""
         except InputError as error:
-            self._journal_fault = f"a restarted executor could not go on: {error}"
+            self.journal_fault = f"a restarted executor could not go on: {error}"
+
+    def _track(self, robot: str) -> Track | None:
+        absentee = self.roll.absentees.get(robot)
+        return absentee.track if absentee else self.executor.tracks.get(robot)
+
+    def _relied_on(self) -> list[str]:
+        """Once the team is cut it gets no more floor, so it need not hear of those that leave."""
+        change, robots = self.roll.change, self.executor.tracks if self.executor.feedback else ()
+        return [robot for robot in robots if not change or change.keeps(robot)]
+
+    def _apply_policy(self, now: float) -> None:
+        if not self.astray(now) and (wish := self.policy.wish(self.executor, self.roll, now)):
+            try:
+                self.begin(wish, now)
+            except InputError as error:
+                self.policy.note_failure(str(error), now)
+
+    def _orders_to_others(self) -> Iterator[Order]:
+        """Robots that are out halt and go on with the team, and those that are gone are told."""
+        yield from self._parting
+        self._parting = []
+        for robot, absentee in self.roll.absentees.items():
+            halt = absentee.is_halted or self.executor.is_paused
+            if self._told_to_halt.get(robot) != halt:
+                self._told_to_halt[robot] = halt
+                yield replace(absentee.order, halt=halt)

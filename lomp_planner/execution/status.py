@@ -9,7 +9,7 @@ from enum import StrEnum
 from lomp_planner.errors import InputError
 from lomp_planner.execution.itinerary import Itinerary
 
-PACES = ("clock", "feedback")
+PACES = ("clock", "feedback", "loose")
 
 
 @dataclass(frozen=True)
@@ -24,18 +24,23 @@ class ExecutorSettings:
     self_reporting: frozenset[str] = frozenset()
     odom_topic: str = "odom"
     odom_frame: str = ""
+    action_reporting: frozenset[str] = frozenset()
+    stall_timeout: float = 5.0
+    take_out_after: float = 0.0
+    goal_pose: bool = True
 
     def __post_init__(self) -> None:
         if self.pace not in PACES:
             raise InputError(f"pace must be {' or '.join(PACES)}, not {self.pace!r}")
-        if not 0 <= self.clearance < math.inf:
-            raise InputError(f"clearance must be 0 or more, not {self.clearance}")
+        for name in ("clearance", "take_out_after"):
+            if not 0 <= getattr(self, name) < math.inf:
+                raise InputError(f"{name} must be 0 or more, not {getattr(self, name)}")
         if not 0 <= self.min_clearance <= self.clearance:
             raise InputError(
                 f"min_clearance must be between 0 and the clearance of {self.clearance}, "
                 f"not {self.min_clearance}"
             )
-        for name in ("arrival_tolerance", "silence_timeout"):
+        for name in ("arrival_tolerance", "silence_timeout", "stall_timeout"):
             if not 0 < getattr(self, name) < math.inf:
                 raise InputError(f"{name} must be above 0, not {getattr(self, name)}")
 
@@ -48,7 +53,7 @@ class ExecutorSettings:
         ]
 
     def has_feedback(self, itinerary: Itinerary) -> bool:
-        return self.pace == "feedback" and not self.untraceable(itinerary)
+        return self.pace != "clock" and not self.untraceable(itinerary)
 
 
 class State(StrEnum):
@@ -80,3 +85,12 @@ class TeamStatus:
     silent: tuple[str, ...] = ()
     planned_gap: float = 0.0
     measured_gap: float = 0.0
+    objectives: tuple[str, ...] = ()
+    planned_gaps: tuple[float, ...] = ()
+    measured_gaps: tuple[float, ...] = ()
+    deadlines_at_risk: tuple[str, ...] = ()
+    deadlines_missed: tuple[str, ...] = ()
+    misses: int = 0
+    stuck: tuple[str, ...] = ()
+    out: tuple[str, ...] = ()
+    handover: str = ""

@@ -4,22 +4,33 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
+from lomp_planner.execution import takeover
+from lomp_planner.execution.changes import Wish
+from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.journal import Assignment, Journal
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.poses import PoseTracker
+from lomp_planner.execution.reporting import status_of
 from lomp_planner.execution.run import Run
 from lomp_planner.execution.start_line import StartLine
 from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.mission.model import Position
+from lomp_planner.spelling import listing
 
 # How long a plan that would replace another waits to hear from robots that only it has.
 _DISCOVERY_SECONDS = 10.0
 # A clock that leaps by more than this, and by more than a period, has been set.
 _LEAP_SECONDS = 60.0
+# A clock that goes back by less than this is being corrected. By more, a simulator has been reset.
+_RESET_SECONDS = 1.0
+# No handover is asked to wait longer than a day.
+_MOST_SECONDS = 86400.0
+_HANDOVER_ID = re.compile(r"(\w{1,64})-\d+", re.ASCII)
 
 
 class Supervisor:
@@ -36,7 +47,7 @@ class Supervisor:
         clock: Callable[[], float],
         publish: Callable[[Assignment, Update], None],
     ) -> None:
-        self._roster = PoseTracker(settings.silence_timeout)
+        self._poses = PoseTracker(settings.silence_timeout)
         self._settings = settings
         self._journal = journal
         self._clock = clock
@@ -48,17 +59,29 @@ class Supervisor:
         self._known_runs: set[str] = set()
         self._refusal = ""
         self._refused_when_idle = ""
-        self._start_line = StartLine(settings, self._roster)
+        self._clock_note = ""
+        self._start_line = StartLine(settings, self._poses)
 
     @property
     def seconds_to_next_event(self) -> float:
-        """How soon an event may count. Infinite if it is overdue, and so waits for news."""
-        wait = self._run.executor.next_due - self._time if self._run else math.inf
+        """How soon an event counts. Infinite if that waits for news."""
+        wait = self._run.executor.next_count - self._time if self._run else math.inf
         return wait if wait > 0 else math.inf
+
+    @property
+    def job(self) -> Assignment | None:
+        """The plan that runs, or ran last."""
+        return self._run.job if self._run else None
+
+    @property
+    def handover(self) -> Handover | None:
+        """The one under way. It is on disk once `step` has been called."""
+        change = self._run.roll.change if self._run else None
+        return change.handover if change else None
 
     def whereabouts(self, robot: str) -> Position | None:
         """Where the robot is, if its odometry is fresh."""
-        return self._roster.position(robot, self._time)
+        return self._poses.position(robot, self._time)
 
     def offer(self, job: Assignment) -> None:
         """Take a plan for `step` to start, continue or refuse. A repeat changes nothing."""
@@ -76,17 +99,63 @@ class Supervisor:
 
     def odometry(self, robot: str, position: Position, stamp: float) -> None:
         now = self._now()
-        if self._roster.note(robot, position, stamp, now) and self._run:
+        if self._poses.note(robot, position, stamp, now) and self._run:
             self._run.observe(robot, position, now)
 
-    def arrival(self, robot: str, run: str, sequence: int, vertex: str, progress: float) -> None:
-        """Take a robot's word that it has got to a waypoint's target, or stands on a vertex."""
+    def arrival(
+        self, robot: str, run: str, sequence: int, vertex: str, progress: float, failure: str = ""
+    ) -> None:
+        """Take a robot's word on a waypoint, or that it stands on a vertex."""
         if sequence == 0:
             self._start_line.declare(robot, vertex, self._run)
-        elif self._run and run == self._run.job.run:
-            drive = self._run.executor.drives.get(robot)
-            if drive and drive.move.target == vertex:
-                self._run.executor.report(robot, sequence, progress, self._now())
+        elif self._run and run == self._run.job.name:
+            self._run.report(robot, sequence, vertex, progress, failure, self._now())
+
+    def begin_handover(
+        self,
+        lead: float = 0.0,
+        timeout: float = 0.0,
+        take_out: Sequence[str] = (),
+        remove: Sequence[str] = (),
+        put_back: Sequence[str] = (),
+        context: str = "",
+    ) -> Handover:
+        """Fix a point for a new plan, as srv/BeginHandover.srv says, or raise an InputError."""
+        run, now = self._under_way(), self._now()
+        if run is None:
+            raise InputError("no plan is under way")
+        run.roll.check_known([*take_out, *remove, *put_back], run.executor)
+        if not (0 <= lead <= _MOST_SECONDS and 0 <= timeout <= _MOST_SECONDS):
+            raise InputError(f"lead and timeout must be from 0 to {_MOST_SECONDS:g} seconds")
+        if not run.roll.absentees.keys() - {*take_out, *remove} >= set(put_back):
+            raise InputError("only a robot that is out, and is not to stay so, can be put back")
+        if (change := run.roll.change) and not any(map(change.keeps, (*take_out, *remove))):
+            raise InputError("another change of plan is under way")
+        if astray := run.astray(now):
+            raise InputError(f"the robots are not where the plan has them: {'; '.join(astray)}")
+        for robot in put_back:
+            run.put_back(robot)
+        back = run.policy.returning(run.executor, run.roll, now) if put_back else []
+        wish = Wish(
+            lead,
+            timeout or Wish.timeout,
+            out=dict.fromkeys(take_out, "it was asked for"),
+            halted=tuple(take_out),
+            gone=tuple(dict.fromkeys(remove)),
+            back=tuple(robot for robot in back if robot not in (*take_out, *remove)),
+            is_stalled=self.status().state is not State.RUNNING,
+        )
+        handover, self._refusal = run.begin(wish, now, context).handover, ""
+        return handover
+
+    def cancel_handover(self, handover: str, reason: str) -> bool:
+        """Go on with the running plan. False if that handover is not under way."""
+        if not (self._run and self.handover and self.handover.id == handover):
+            return False
+        if not self.handover.is_request:
+            self._refusal = f"the change of plan was called off: {reason}"
+        self._run.call_off(reason, self._now())
+        return True
 
     def pause(self) -> bool:
         """Halt the robots until `resume`. False if no plan is under way."""
@@ -117,22 +186,29 @@ class Supervisor:
             self._refused_when_idle = ""
         if now and self._offer:
             self._consider(self._offer, now)
+        if self._run and self._run.is_back_at_start(now):
+            self._start_over(self._run, now)
+        if self._run and (change := self._run.roll.change) and now > change.expires:
+            self.cancel_handover(change.handover.id, "no plan came in time")
         if self._run and (update := self._run.step(now)):
             self._publish(self._run.job, update)
+            if self._run.executor.note_heard():
+                self._run.save(now)
 
     def status(self) -> TeamStatus:
         now, pace = self._now(), self._settings.pace
         if self._offer and not self._under_way():
             return self._starting_status(self._offer, now)
-        status = self._run.status(now) if self._run else TeamStatus(State.IDLE, "no plan", pace)
-        return replace(status, refusal=self._refusal)
+        status = status_of(self._run, now) if self._run else TeamStatus(State.IDLE, "no plan", pace)
+        warning = "; ".join(filter(None, (self._clock_note, status.warning)))
+        return replace(status, refusal=self._refusal, warning=warning)
 
     def _starting_status(self, job: Assignment, now: float) -> TeamStatus:
         message = "waiting for the clock: use_sim_time is set, and /clock has not left zero"
         status = TeamStatus(State.STARTING, message, self._settings.pace, plan_id=job.plan_id)
         if not now:
             return status
-        absent = self._start_line.absent(job.itinerary, self._run, now)
+        absent = self._start_line.misplaced(job.itinerary, self._run, now)
         refusal = f"the plan is refused while the robots are not at its start: {absent.reason}"
         return replace(
             status,
@@ -147,10 +223,14 @@ class Supervisor:
         leap, self._time = now - self._time, now
         period = self._run.job.itinerary.period * self._run.job.itinerary.tick if self._run else 0
         if not 0 <= leap <= max(_LEAP_SECONDS, period):
-            self._roster.shift(min(leap, 0.0))
+            self._poses.shift(min(leap, 0.0))
             self._offered_at = None if self._offered_at is None else self._offered_at + leap
             if self._run:
-                self._run.executor.shift(leap)
+                self._run.shift(leap)
+            if leap < -_RESET_SECONDS and (run := self._under_way()):
+                self._clock_note = f"the clock was set back by {-leap:.1f} s"
+                self._poses.forget(now)
+                run.doubt("the clock was set back", now, is_set_back=True)
         return now
 
     def _under_way(self) -> Run | None:
@@ -162,13 +242,58 @@ class Supervisor:
             if self._recall(job.run, now):
                 self._offer = None
                 return
-        absent = self._start_line.absent(job.itinerary, self._run, now)
+        if job.handover:
+            self._consider_successor(job, now)
+            return
+        absent = self._start_line.misplaced(job.itinerary, self._run, now)
         is_final = absent.is_certain or now - self._offered_at > _DISCOVERY_SECONDS
         if not absent.robots:
             self._start(job, now)
         elif self._under_way() and is_final:
             self._offer = None
             self.refuse(job.run, f"the robots are not at its start: {absent.reason}")
+
+    def _consider_successor(self, job: Assignment, now: float) -> None:
+        """A plan that fits the handover under way takes over once the team is there."""
+        if not self._run and (match := _HANDOVER_ID.fullmatch(job.handover)):
+            self._recall(match[1], now)
+        run = self._under_way()
+        change = run.roll.change if run else None
+        try:
+            if not (run and change and change.handover.id == job.handover):
+                raise InputError("the handover that it answers is not under way")
+            takeover.check_fits(run.job.itinerary, job.itinerary, change.handover)
+            joiners = self._start_line.misplaced(
+                job.itinerary, run, now, change.handover.approaches
+            )
+            if self._offered_at == now or run.executor.is_paused:
+                change.expires = now + change.wish.timeout
+            if joiners.robots and (joiners.is_certain or now > change.expires):
+                raise InputError(f"a robot that joins is not on its start: {joiners.reason}")
+            if now > change.expires:
+                late = listing(change.awaited(run.executor) or run.silent(now))
+                raise InputError(f"{late or 'the team'} did not get to the handover in time")
+        except InputError as error:
+            self._offer = None
+            self.cancel_handover(job.handover, f"its plan was refused: {error}")
+            self.refuse(job.run, str(error))
+            return
+        if not (
+            joiners.robots or change.awaited(run.executor) or run.silent(now) or run.astray(now)
+        ):
+            self._run, self._offer = run.handed_over(job, change, now), None
+            self._start_line.clear()
+            self._run.save(now)
+            self._redirect(run.job.run, job.run)
+
+    def _start_over(self, old: Run, now: float) -> None:
+        """Run the plan anew. Its robots know it by another name, so they take its numbers anew."""
+        job = replace(old.job, alias=f"{old.job.run}-{old.executor.announcer.revision}-{now:.0f}")
+        self._run = Run(job, now, self._settings, self._poses, self._journal)
+        self._run.roll.count = old.roll.count
+        if old.executor.is_paused:
+            self._run.executor.pause(now)
+        self._clock_note = "the clock was set back and the robots with it, so the plan started over"
 
     def _recall(self, run: str, now: float) -> bool:
         """Whether the journal knows the plan. If so, what was running then goes on."""
@@ -178,16 +303,17 @@ class Supervisor:
             self._refusal = f"refused the plan: {error}. Ask for a new one"
             return True
         if record and not self._run:
-            self._run = Run(record, now, self._settings, self._roster, self._journal)
+            self._run = Run(record, now, self._settings, self._poses, self._journal)
+            self._run.restart(record, now)
             self._known_runs.add(record.job.run)
             self._publish(record.job, Update())
-            if record.job.run != run:
+            if record.job.run != run and not record.job.handover:
                 self._refusal = self._refusal or "the plan was refused before the restart"
         return record is not None
 
     def _start(self, job: Assignment, now: float) -> None:
-        old, self._run = self._run, Run(job, now, self._settings, self._roster, self._journal)
-        self._offer = None
+        old, self._run = self._run, Run(job, now, self._settings, self._poses, self._journal)
+        self._offer, self._clock_note = None, ""
         self._start_line.clear()
         if old:
             old.stop(now)

@@ -9,45 +9,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections import deque
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.spacing import MOST_SQUEEZES, Spacing
+from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.geometry.segments import Segment
-from lomp_planner.mission.model import Position
+from lomp_planner.mission.model import Zone
 
 # Points keep this many ticks of travel from a vertex or a robot ahead. A plan leaves a whole tick
 # between two robots, so neither is held while both are on time.
-_MARGIN_TICKS = 0.25
-# A hold point moves on by at least this share of the clearance, or not at all.
-_LEAST_STEP = 0.1
-# The shares of the clearance to try, in turn, where the plan leaves no room for all of it.
-_SQUEEZES = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.0)
-
-
-@dataclass
-class Drive:
-    """A move under way. ``progress`` and ``limit`` are shares of it, and neither ever falls.
-
-    The robot is known to have got to ``progress`` and may go as far as ``limit``. Up to
-    ``squeezed_until`` it needs only ``squeezed_clearance``.
-    """
-
-    move: Move
-    limit: float = 0.0
-    progress: float = 0.0
-    position: Position | None = None
-    squeezed_until: float = 0.0
-    squeezed_clearance: float = 0.0
-
-    @property
-    def is_held(self) -> bool:
-        """Whether the robot stands at a hold point."""
-        return self.limit <= self.progress < 1
-
-    def way_ahead(self, lane: Segment) -> Segment:
-        """What is left of the move's ``lane``, from where the robot was last seen."""
-        return Segment(self.position or lane.at(self.progress), lane.end)
+MARGIN_TICKS = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,114 +41,152 @@ class Squeeze:
         )
 
 
+@dataclass(frozen=True)
+class _Priorities:
+    """The moves of others that go before ``move``: on the floor, and out of a zone."""
+
+    move: Move
+    on_floor: list[Move]
+    out_of_zone: list[Move]
+
+
 class Traffic:
-    """Raises the limits of ``drives``, the robots' current moves, which the caller renews."""
+    """Raises the limit of the newest drive of each of ``tracks``, which the caller renews."""
 
-    def __init__(self, itinerary: Itinerary, drives: Mapping[str, Drive], clearance: float) -> None:
+    def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track], spacing: Spacing) -> None:
         self._courses = itinerary.courses
-        self._drives = drives
-        self._clearance = clearance
-        self._ahead: dict[str, tuple[Move, list[Move]]] = {}
+        self._avoids = itinerary.avoid_collisions
+        self._zones = [zone for zone in itinerary.zones if zone.capacity < len(self._courses)]
+        self._tracks = tracks
+        self._spacing = spacing
+        self._priorities: dict[str, _Priorities] = {}
+        self._upcoming: dict[str, deque[Move]] = {robot: deque() for robot in self._courses}
 
-    def release(self) -> list[str]:
-        """Let each robot go as far as is safe now. Returns those whose limit rose."""
-        return [
-            robot for robot, drive in self._drives.items() if drive.limit < 1 and self._raise(drive)
-        ]
-
-    def is_jammed(self, next_event: int) -> bool:
-        """Whether no robot may move, and one that the next event needs is still held."""
-        drives = self._drives.values()
-        return all(drive.progress >= drive.limit for drive in drives) and any(
-            drive.is_held and drive.move.arrives == next_event for drive in drives
-        )
-
-    def squeeze(self, next_event: int, least: float) -> Squeeze:
-        """End a jam: the robot furthest behind the plan gets the most clearance that lets it on.
-
-        That takes it no further than the plan has it at the next event, which leaves the others
-        their share of the room. With no clearance at all it can always go on, because all that the
-        rules for points would have it wait for is planned earlier, and so has happened. With
-        ``least`` above zero the jam may stay.
-        """
-        held = [drive for drive in self._drives.values() if drive.is_held]
-        drive = min(held, key=lambda drive: drive.move.planned_at(drive.progress))
-        move = drive.move
-        drive.squeezed_until = (next_event - move.departs) / move.ticks
-        for share in _SQUEEZES:
-            drive.squeezed_clearance = max(least, share * self._clearance)
-            if got_through := self._raise(drive):
-                break
-        return Squeeze(move.robot, move.target, drive.squeezed_clearance, got_through)
-
-    def _raise(self, drive: Drive) -> bool:
-        limit = self._safe_limit(drive, self._clearance)
+    def release(self, drive: Drive, most: float = 1.0) -> bool:
+        """Let the robot go as far as is safe now, up to ``most``. True if its limit rose."""
+        limit, blocker = self._safe_limit(drive, 0)
         if limit < drive.squeezed_until:
-            squeezed = self._safe_limit(drive, drive.squeezed_clearance)
-            limit = max(limit, min(squeezed, drive.squeezed_until))
+            squeezed = min(self._safe_limit(drive, drive.squeezes)[0], drive.squeezed_until)
+            limit = max(limit, squeezed)
+        drive.blocker = blocker if limit < most and drive.limit < most else None
         # A hold point far ahead of its robot moves in large steps, to spare Nav2 a flood of goals.
-        if limit < 1 and limit - drive.limit <= (drive.limit - drive.progress) / 2:
+        least = 0.0 if limit >= most else (drive.limit - drive.progress) / 2
+        if min(limit, most) - drive.limit <= least:
             return False
-        drive.limit = limit
+        drive.limit = min(limit, most)
         return True
 
-    def _safe_limit(self, drive: Drive, clearance: float) -> float:
-        move, ahead = drive.move, self._moves_ahead(drive.move)
-        limit = min((_point_limit(move, m, self._progress_of(m)) for m in ahead), default=1.0)
-        if move.lane is None or not clearance or limit <= drive.limit:
-            return limit
-        for obstacle in self._obstacles(move.robot, ahead):
-            free = move.lane.free_until(drive.limit, obstacle, clearance)
-            if free < 1 and (free - drive.limit) * move.lane.length < _LEAST_STEP * clearance:
-                return drive.limit
-            limit = min(limit, free)
-        return limit
+    def squeeze(self, jammed: Collection[str], most: Mapping[str, float]) -> Squeeze | None:
+        """End a jam: the robot furthest behind the plan gets the most room that lets it on.
 
-    def _obstacles(self, robot: str, ahead: list[Move]) -> Iterator[Segment]:
-        """The floor that robots with priority have yet to cross, and that others were given."""
-        for move in ahead:
-            if move.lane is not None:
-                drive = self._drives[move.robot]
-                is_under_way = drive.move.sequence == move.sequence
-                yield drive.way_ahead(move.lane) if is_under_way else move.lane
-        for other, drive in self._drives.items():
-            if other != robot and drive.move.lane is not None:
-                yield drive.move.lane.part(drive.progress, drive.limit)
-
-    def _progress_of(self, move: Move) -> float:
-        drive = self._drives[move.robot]
-        return drive.progress if drive.move.sequence == move.sequence else 0.0
-
-    def _moves_ahead(self, move: Move) -> list[Move]:
-        """The unfinished moves of other robots that have priority over ``move``."""
-        known = self._ahead.get(move.robot)
-        if known is None or known[0] is not move:
-            known = self._ahead[move.robot] = (move, self._find_moves_ahead(move))
-        return [m for m in known[1] if m.sequence >= self._drives[m.robot].move.sequence]
-
-    def _find_moves_ahead(self, move: Move) -> list[Move]:
-        """Waits need no entry, as the move that ends one starts at the same place.
-
-        Of one robot's moves along one lane only the last is kept: it blocks all that they do.
+        That takes it no further than the plan has it when the first of them arrives, which leaves
+        the others their share of the room. With no clearance at all it can always go on, because
+        all that the other rules would have it wait for is planned earlier. Returns None where two
+        bodies only gave up their margin.
         """
-        latest = {}
-        for robot, drive in self._drives.items():
-            if robot != move.robot:
-                moves = self._courses[robot].moves(drive.move.sequence)
-                for other in itertools.takewhile(lambda m: m.departs < move.arrives, moves):
-                    if not other.is_wait and self._goes_first(other, move):
-                        latest[robot, other.source, other.target] = other
-        return list(latest.values())
+        held = [drive for robot in jammed if (drive := self._tracks[robot].drives[0]).is_held]
+        drive = min(
+            held, key=lambda drive: (drive.move.planned_at(drive.progress), drive.move.robot)
+        )
+        move, other = drive.move, drive.blocker or drive.move.robot
+        drive.squeezed_until = move.share_at(min(drive.move.arrives for drive in held))
+        for squeezes in range(1, MOST_SQUEEZES + 1):
+            drive.squeezes = squeezes
+            if got_through := self.release(drive, most.get(move.robot, 1.0)):
+                break
+        else:
+            drive.squeezed_until = 0.0
+        clearance = self._spacing.squeezed(move.robot, other, drive.squeezes)
+        if got_through and 0 < self._spacing.width(move.robot, other) <= clearance:
+            return None
+        return Squeeze(move.robot, move.target, clearance, got_through)
+
+    def _safe_limit(self, drive: Drive, squeezes: int) -> tuple[float, str | None]:
+        """How far the robot may go, and who stops it there."""
+        move, priorities = drive.move, self._priorities_over(drive.move)
+        for other in priorities.out_of_zone:
+            if other.sequence >= self._tracks[other.robot].drives[0].move.sequence:
+                return 0.0, other.robot
+        if move.is_wait or not self._avoids:
+            return 1.0, None
+        ahead = list(self._unfinished(priorities.on_floor))
+        limit, blocker = 1.0, None
+        for other, progress in ahead:
+            if (free := _point_limit(move, other, progress)) < limit:
+                limit, blocker = free, other.robot
+        if move.lane is None or limit <= drive.limit:
+            return limit, blocker
+        for other, obstacle in self._obstacles(move.robot, ahead):
+            if move.lane.is_far(obstacle, self._spacing.reach(move.robot, other.robot)):
+                continue
+            distance, least_step = self._spacing.between(move, other, squeezes)
+            free = move.lane.free_until(drive.limit, obstacle, distance)
+            if free < 1 and (free - drive.limit) * move.lane.length < least_step:
+                return drive.limit, other.robot
+            if free < limit:
+                limit, blocker = free, other.robot
+        return limit, blocker
+
+    def _obstacles(
+        self, robot: str, ahead: list[tuple[Move, float]]
+    ) -> Iterator[tuple[Move, Segment]]:
+        """The floor that robots with priority have yet to cross, and that others were given."""
+        for move, progress in ahead:
+            if move.lane is not None:
+                yield move, move.lane.part(progress, 1.0)
+        for other, track in self._tracks.items():
+            if other != robot and self._spacing.reach(robot, other):
+                yield from track.floor()
+
+    def _unfinished(self, moves: list[Move]) -> Iterator[tuple[Move, float]]:
+        """Those of ``moves`` that their robots have not left behind, each with its progress."""
+        for move in moves:
+            active = self._tracks[move.robot].active
+            if move.sequence >= active.move.sequence:
+                yield move, active.progress if move.sequence == active.move.sequence else 0.0
+
+    def _priorities_over(self, move: Move) -> _Priorities:
+        """Waits need no priority, as the move that ends one starts at the same place."""
+        known = self._priorities.get(move.robot)
+        if known is None or known.move is not move:
+            known = self._priorities[move.robot] = _Priorities(move, [], [])
+            zones = [zone for zone in self._zones if self._crosses(zone, move, -1)]
+            looks_about = self._avoids and not move.is_wait
+            for other in self._moves_before(move) if zones or looks_about else ():
+                if looks_about and not other.is_wait and self._goes_first(other, move):
+                    known.on_floor.append(other)
+                if other.arrives <= move.departs and any(self._crosses(z, other, 1) for z in zones):
+                    known.out_of_zone.append(other)
+        return known
+
+    def _crosses(self, zone: Zone, move: Move, side: int) -> bool:
+        """Whether ``move`` is in the zone, and the one before it (-1) or after it (1) is not."""
+        course = self._courses[move.robot]
+        if not zone.covers(move.source, move.target):
+            return False
+        if move.sequence + side <= course.first:
+            return True
+        neighbour = course.move(move.sequence + side)
+        return not zone.covers(neighbour.source, neighbour.target)
+
+    def _moves_before(self, move: Move) -> Iterator[Move]:
+        """The moves of other robots that have yet to count, and begin before ``move`` ends."""
+        for robot, upcoming in self._upcoming.items():
+            if robot == move.robot:
+                continue
+            current = self._tracks[robot].drives[0].move
+            while upcoming and upcoming[0].sequence < current.sequence:
+                upcoming.popleft()
+            if not upcoming:
+                upcoming.append(current)
+            while upcoming[-1].arrives < move.arrives:
+                upcoming.append(self._courses[robot].move(upcoming[-1].sequence + 1))
+            yield from itertools.takewhile(lambda other: other.departs < move.arrives, upcoming)
 
     def _goes_first(self, other: Move, move: Move) -> bool:
         if other.source == move.target or _leads(other, move):
             return True
-        if move.lane is None or other.lane is None or not self._clearance:
-            return False
-        places = move.lane.encounter(other.lane, self._clearance)
-        if places is None:
-            return False
-        return (other.planned_at(places[1]), other.robot) < (move.planned_at(places[0]), move.robot)
+        return self._spacing.goes_first(other, move)
 
 
 def _leads(other: Move, move: Move) -> bool:
@@ -188,9 +200,20 @@ def _leads(other: Move, move: Move) -> bool:
 
 def _point_limit(move: Move, other: Move, progress: float) -> float:
     """How far a point may go on ``move`` while ``other``, with priority, is at ``progress``."""
-    margin = _MARGIN_TICKS / other.ticks
+    margin = MARGIN_TICKS / other.ticks
     if other.source == move.target and progress < margin:
-        return 1 - _MARGIN_TICKS / move.ticks
+        return 1 - MARGIN_TICKS / move.ticks
     if _leads(other, move):
         return (math.floor(progress / margin) - 1) * margin
     return 1.0
+
+
+def in_a_circle(waits_for: Mapping[str, Collection[str]]) -> set[str]:
+    """The robots that wait for each other, given whom each of them waits for."""
+    left = set(waits_for)
+    while True:
+        awaited = {other for robot in left for other in waits_for[robot]}
+        kept = {robot for robot in left & awaited if not left.isdisjoint(waits_for[robot])}
+        if kept == left:
+            return left
+        left = kept

@@ -40,12 +40,18 @@ class Segment:
     def distance(self, point: Position) -> float:
         return math.dist(point, self.at(self.nearest(point)))
 
-    def encounter(self, other: Segment, distance: float) -> tuple[float, float] | None:
-        """The two places where the segments are nearest, if they come within ``distance``."""
+    def is_far(self, other: Segment, distance: float) -> bool:
+        """A quick test: if it is true, the segments are at least ``distance`` apart."""
         for axis in (0, 1):
             mine, theirs = (self.start[axis], self.end[axis]), (other.start[axis], other.end[axis])
-            if max(min(mine) - max(theirs), min(theirs) - max(mine)) >= distance:
-                return None
+            if min(mine) - max(theirs) >= distance or min(theirs) - max(mine) >= distance:
+                return True
+        return False
+
+    def encounter(self, other: Segment, distance: float) -> tuple[float, float] | None:
+        """The two places where the segments are nearest, if they come within ``distance``."""
+        if self.is_far(other, distance):
+            return None
         pairs = [
             *self._crossings(other),
             *((end, other.nearest(self.at(end))) for end in (0.0, 1.0)),

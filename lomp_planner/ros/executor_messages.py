@@ -2,62 +2,65 @@
 
 from __future__ import annotations
 
+import base64
 import hashlib
+from collections.abc import Iterable
 from dataclasses import asdict
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Point, Pose, PoseStamped
+from geometry_msgs.msg import Pose, PoseStamped
 from nav_msgs.msg import Path
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 
 from lomp_planner import msg
-from lomp_planner.errors import InputError
 from lomp_planner.execution.admission import check_runnable
-from lomp_planner.execution.itinerary import Course, Itinerary
 from lomp_planner.execution.journal import Assignment
-from lomp_planner.execution.orders import Counted, Lap, Order
+from lomp_planner.execution.orders import Counted, Lap, Leg, Order
 from lomp_planner.execution.status import State, TeamStatus
 from lomp_planner.geometry import motion
 from lomp_planner.mission.model import Position
-from lomp_planner.plans.plan import Route
 from lomp_planner.ros.drive_messages import fill_pose
-from lomp_planner.ros.plan_messages import plan_from_message
+from lomp_planner.ros.plan_messages import itinerary_from_message, point
 
 _RUN_LENGTH = 16
 
 
 def run_of(message: msg.TeamPlan) -> str:
-    """A name that only a repeat of this very plan shares, even if its sender sets no `id`."""
-    timing = (message.tick, message.period, message.robots)
-    content = (message.id, message.header, message.status, message.avoid_collisions, timing)
-    return hashlib.sha256(repr(content).encode()).hexdigest()[:_RUN_LENGTH]
+    """A name that only a repeat of this very plan shares, even if its sender sets no `id`.
+
+    Records on disk go by this name, so it must stay the same when messages gain fields.
+    """
+    robots = ", ".join(
+        f"lomp_planner.msg.RobotPlan(name={robot.name!r}, speed={robot.speed!r}, "
+        f"prefix=[{_spelt(robot.prefix)}], suffix=[{_spelt(robot.suffix)}])"
+        for robot in message.robots
+    )
+    heading = repr((message.id, message.header, message.status, message.avoid_collisions))[:-1]
+    content = f"{heading}, ({message.tick!r}, {message.period!r}, [{robots}])){message.handover}"
+    return hashlib.sha256(content.encode()).hexdigest()[:_RUN_LENGTH]
+
+
+def _spelt(stops: Iterable[msg.Stop]) -> str:
+    return ", ".join(
+        f"lomp_planner.msg.Stop(vertex={s.vertex!r}, t={s.t!r}, has_position={s.has_position!r}, "
+        f"position={s.position!r}, labels={s.labels!r}){s.action}"
+        for s in stops
+    )
 
 
 def job_from_message(message: msg.TeamPlan, run: str) -> Assignment:
     """Raises InputError for a plan that cannot be run."""
-    plan = plan_from_message(message)
-    if not plan.robots:
-        raise InputError(f"it has no routes: its status is {plan.status}")
-    itinerary = Itinerary(
-        {r.name: _course(r, plan.robots[r.name], message.period) for r in message.robots},
-        tick=message.tick,
-        period=message.period,
-        cost=message.cost,
-        avoid_collisions=message.avoid_collisions,
-        pi_prefix=frozenset(message.pi_prefix),
-        pi_suffix=frozenset(message.pi_suffix),
-        frame=message.header.frame_id or "map",
-    )
+    itinerary = itinerary_from_message(message)
     check_runnable(itinerary)
-    return Assignment(run, message.id, itinerary)
+    wire = base64.b64encode(serialize_message(message)).decode()
+    return Assignment(run, message.id, itinerary, message.handover, message=wire)
 
 
-def _course(robot: msg.RobotPlan, route: Route, period: int) -> Course:
-    stops = [*robot.prefix, *robot.suffix]
-    labels = {stop.vertex: tuple(stop.labels) for stop in stops}
-    positions = {s.vertex: (s.position.x, s.position.y) for s in stops if s.has_position}
-    return Course(robot.name, route, period, labels, positions)
+def plan_of(job: Assignment) -> bytes:
+    """The `TeamPlan` as it came, ready to publish. Empty for a record that has none."""
+    return base64.b64decode(job.message)
 
 
 def stamp(seconds: float) -> Time:
@@ -78,10 +81,26 @@ def waypoint_message(order: Order, run: str, header: Header) -> msg.Waypoint:
         due=stamp(order.due),
         has_position=order.position is not None,
         pose=_pose(order.position, order.heading),
-        origin=_point(order.origin),
+        origin=point(order.origin),
         progress=float(order.progress),
-        target=_point(order.target),
+        target=point(order.target),
         halt=order.halt,
+        action=order.action,
+        duration=float(order.duration),
+        level=order.level,
+        ahead=list(map(_leg, order.ahead)),
+        dismissed=order.dismissed,
+    )
+
+
+def _leg(leg: Leg) -> msg.Leg:
+    return msg.Leg(
+        sequence=leg.sequence,
+        vertex=leg.vertex,
+        due=stamp(leg.due),
+        position=point(leg.position),
+        progress=float(leg.progress),
+        target=point(leg.target),
     )
 
 
@@ -103,15 +122,15 @@ def path_message(lap: Lap, header: Header) -> Path:
 def event_message(event: Counted, job: Assignment) -> msg.TeamEvent:
     return msg.TeamEvent(
         header=Header(stamp=stamp(event.time), frame_id=job.itinerary.frame),
-        run=job.run,
+        run=job.name,
         index=event.index,
         t=event.t,
         lateness=float(event.lateness),
         satisfies_optimize=event.is_pi,
-        visits=[
-            msg.Visit(robot=v.robot, vertex=v.vertex, labels=list(v.labels), sequence=v.sequence)
-            for v in event.visits
-        ],
+        visits=[msg.Visit(**asdict(visit)) for visit in event.visits],
+        objectives=list(event.objectives),
+        deadlines=list(event.deadlines),
+        plan_id=job.plan_id,
     )
 
 
@@ -121,9 +140,9 @@ def status_message(status: TeamStatus, now: Time) -> msg.ExecutorStatus:
 
 
 def diagnostics_message(status: TeamStatus, name: str, now: Time) -> DiagnosticArray:
-    """An error while the team is held. A warning while it is late, or there is more to read."""
+    """An error for a hold or a missed deadline. A warning if late, or there is more to read."""
     level = DiagnosticStatus.OK
-    if status.state is State.HOLDING:
+    if status.state is State.HOLDING or status.deadlines_missed:
         level = DiagnosticStatus.ERROR
     elif status.refusal or status.warning or status.waiting_for:
         level = DiagnosticStatus.WARN
@@ -140,12 +159,8 @@ def diagnostics_message(status: TeamStatus, name: str, now: Time) -> DiagnosticA
 
 def _text(value: object) -> str:
     if isinstance(value, tuple):
-        return ", ".join(value)
+        return ", ".join(map(_text, value))
     return f"{value:.3f}" if isinstance(value, float) else str(value)
-
-
-def _point(position: Position | None) -> Point:
-    return _pose(position, 0.0).position
 
 
 def _pose(position: Position | None, heading: float) -> Pose:

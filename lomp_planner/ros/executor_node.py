@@ -15,7 +15,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
+from lomp_planner import msg
 from lomp_planner.errors import InputError
+from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.journal import Assignment, Journal
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
@@ -23,13 +25,23 @@ from lomp_planner.execution.supervisor import Supervisor
 from lomp_planner.msg import ExecutorStatus, TeamEvent, TeamPlan
 from lomp_planner.ros import executor_messages as messages
 from lomp_planner.ros import parameters
+from lomp_planner.ros.handover_messages import handover_to_message
 from lomp_planner.ros.robot_link import RobotLink
 from lomp_planner.ros.running import LATCHED, run_node
+from lomp_planner.srv import BeginHandover, CancelHandover
 
 _RECENT_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _STEP_SECONDS = 0.025
 _SHORTEST_STEP_SECONDS = 0.002
 _STATUS_SECONDS = 0.5
+_NUMBERS = (
+    "clearance",
+    "min_clearance",
+    "arrival_tolerance",
+    "silence_timeout",
+    "stall_timeout",
+    "take_out_after",
+)
 
 
 class ExecutorNode(Node):
@@ -42,12 +54,19 @@ class ExecutorNode(Node):
         self._links: dict[str, RobotLink] = {}
         self._status: TeamStatus | None = None
         self._reported_at = 0.0
+        self._running = ""
+        self._handover: Handover | None = None
+        self._plans = self.create_publisher(TeamPlan, "running_plan", LATCHED)
+        self._handovers = self.create_publisher(msg.Handover, "handover", LATCHED)
+        self._handovers.publish(msg.Handover())
         self._events = self.create_publisher(TeamEvent, "team_event", _RECENT_EVENTS)
         self._statuses = self.create_publisher(ExecutorStatus, "executor_status", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(TeamPlan, "team_plan", self._on_plan, LATCHED)
         for command in (self._supervisor.pause, self._supervisor.resume, self._supervisor.stop):
             self.create_service(Trigger, command.__name__, partial(self._on_command, command))
+        self.create_service(BeginHandover, "begin_handover", self._on_begin)
+        self.create_service(CancelHandover, "cancel_handover", self._on_cancel)
         # A timer on the node's clock would stand still with it, and so would the status.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_STEP_SECONDS, self._step, clock=steady)
@@ -58,10 +77,9 @@ class ExecutorNode(Node):
             odom_topic=parameters.odom_topic(self),
             odom_frame=parameters.setting(self, "odom_frame", ""),
             self_reporting=frozenset(parameters.names(self, "self_reporting")),
-            **{
-                name: parameters.number(self, name, getattr(ExecutorSettings, name))
-                for name in ("clearance", "min_clearance", "arrival_tolerance", "silence_timeout")
-            },
+            action_reporting=frozenset(parameters.names(self, "action_reporting")),
+            goal_pose=parameters.setting(self, "goal_pose", ExecutorSettings.goal_pose),
+            **{n: parameters.number(self, n, getattr(ExecutorSettings, n)) for n in _NUMBERS},
         )
 
     def _open_journal(self) -> Journal:
@@ -91,8 +109,38 @@ class ExecutorNode(Node):
         response.message = message if response.success else f"no plan is under way ({message})"
         return response
 
+    def _on_begin(
+        self, request: BeginHandover.Request, response: BeginHandover.Response
+    ) -> BeginHandover.Response:
+        try:
+            handover = self._supervisor.begin_handover(
+                request.lead,
+                request.timeout,
+                request.take_out,
+                request.remove,
+                request.put_back,
+                request.context,
+            )
+        except InputError as error:
+            response.message = str(error)
+        else:
+            response.success, response.handover = True, handover_to_message(handover)
+            response.message = f"a new plan can take over at tick {handover.at}"
+        self._step()
+        return response
+
+    def _on_cancel(
+        self, request: CancelHandover.Request, response: CancelHandover.Response
+    ) -> CancelHandover.Response:
+        response.success = self._supervisor.cancel_handover(request.id, request.reason)
+        self._step()
+        return response
+
     def _step(self) -> None:
         self._supervisor.step()
+        if (handover := self._supervisor.handover) is not self._handover:
+            self._handover = handover
+            self._handovers.publish(handover_to_message(handover) if handover else msg.Handover())
         self._report(self._supervisor.status())
         wait = min(_STEP_SECONDS, self._supervisor.seconds_to_next_event)
         self._timer.timer_period_ns = round(max(wait, _SHORTEST_STEP_SECONDS) * 1e9)
@@ -101,17 +149,25 @@ class ExecutorNode(Node):
     def _link_robots(self, job: Assignment) -> None:
         """Links stay when their plan ends, so that a late subscriber still gets its halt."""
         for robot in job.itinerary.courses:
-            if robot not in self._links:
-                self._links[robot] = RobotLink(self, robot, self._supervisor, self._settings)
-            self._links[robot].frame = job.itinerary.frame
+            self._link(robot, job)
+
+    def _link(self, robot: str, job: Assignment) -> RobotLink:
+        if robot not in self._links:
+            self._links[robot] = RobotLink(self, robot, self._supervisor, self._settings)
+        self._links[robot].frame = job.itinerary.frame
+        return self._links[robot]
 
     def _send(self, job: Assignment, update: Update) -> None:
-        self._link_robots(job)
+        if job.run != self._running and job is self._supervisor.job:
+            self._running = job.run
+            self._link_robots(job)
+            if plan := messages.plan_of(job):
+                self._plans.publish(plan)
         header = Header(stamp=messages.stamp(self._now()), frame_id=job.itinerary.frame)
         for event in update.events:
             self._events.publish(messages.event_message(event, job))
         for order in update.orders:
-            self._links[order.robot].send_order(order, job.run, header)
+            self._link(order.robot, job).send_order(order, job.name, header)
         for lap in update.laps:
             self._links[lap.robot].send_path(lap, header)
 
@@ -128,7 +184,7 @@ class ExecutorNode(Node):
             now, name = messages.stamp(self._now()), self.get_fully_qualified_name()
             self._statuses.publish(messages.status_message(status, now))
             self._diagnostics.publish(messages.diagnostics_message(status, name, now))
-            for robot in status.waiting_for if status.state is State.RUNNING else ():
+            for robot in status.waiting_for if status.state is State.RUNNING else status.stuck:
                 self._links[robot].remind(now)
 
 
@@ -136,7 +192,8 @@ def _news(status: TeamStatus, last: TeamStatus | None) -> list[str]:
     """What is worth a line in the log. Distances and who is late change too often for that."""
 
     def gist(of: TeamStatus) -> object:
-        return (of.state, of.run, of.silent, of.state is State.STARTING and of.waiting_for)
+        absent = of.state is State.STARTING and of.waiting_for
+        return (of.state, of.run, of.plan_id, of.silent, of.stuck, of.handover, absent)
 
     news = [status.message] if last is None or gist(status) != gist(last) else []
     last = last or TeamStatus(status.state, status.message, status.pace)

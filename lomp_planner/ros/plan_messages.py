@@ -2,23 +2,29 @@
 
 from __future__ import annotations
 
-import bisect
 import math
 import uuid
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
 from geometry_msgs.msg import Point
 
 import lomp_planner.msg as msg
 from lomp_planner.errors import InputError
+from lomp_planner.execution.conditions import Recurrence
+from lomp_planner.execution.first_records import ONLY_OBJECTIVE
+from lomp_planner.execution.itinerary import Course, Itinerary
 from lomp_planner.geometry import layout
-from lomp_planner.mission.model import Mission, Position, Robot
-from lomp_planner.plans.plan import Plan, Route, Status, Stop
-from lomp_planner.plans.word import team_word
+from lomp_planner.mission.model import Mission, Position, Robot, Zone
+from lomp_planner.mission.past import Approach, Past
+from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
 
 
 def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.TeamPlan:
-    """The plan with all of its mission that an executor needs. The stamp is left to the caller."""
+    """The plan with all of its mission that an executor needs.
+
+    The stamp, ``handover`` and ``context`` are left to the caller.
+    """
     message = msg.TeamPlan(
         status=plan.status.value,
         tick=float(plan.tick),
@@ -28,17 +34,21 @@ def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.
         avoid_collisions=mission.avoid_collisions,
     )
     message.header.frame_id = frame_id
+    if plan.bottleneck:
+        message.bottleneck = plan.bottleneck.text
+        message.bottleneck_vertices = list(plan.bottleneck.vertices)
     if plan.robots:
-        message.robots = [_robot_plan(robot, plan.robots[robot.name]) for robot in mission.robots]
-        message.pi_prefix, message.pi_suffix = _pi_instants(mission, plan)
-        message.sites = [_site(site) for site in layout.sites(mission) if site.labels]
-        message.lanes = [_lane(lane) for lane in layout.lanes(mission)]
+        _fill_itinerary(message, mission, Itinerary.of(mission, plan), mission.past or plan.past)
+        _fill_map(message, mission)
         message.id = uuid.uuid4().hex
     return message
 
 
 def plan_from_message(message: msg.TeamPlan) -> Plan:
-    """The routes and figures of a message. Raises `InputError` if they cannot be a plan."""
+    """The routes and figures of a message. Raises `InputError` if they cannot be a plan.
+
+    Of a past, a message has only the robots' first steps.
+    """
     if message.status not in tuple(Status):
         raise InputError(f"the plan's status is {message.status!r}, which no plan has")
     robots = {
@@ -49,7 +59,9 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
     if robots and not 0 < message.tick < math.inf:
         raise InputError(f"the plan's tick is {message.tick}, and must be a positive number")
     for name, route in robots.items():
-        _check_times(name, route, message.period)
+        _check_times(name, route, message.period, message.begins)
+    steps = {r.name: _approach(r, message.begins) for r in message.robots if message.begins}
+    bottleneck = Bottleneck(message.bottleneck, tuple(message.bottleneck_vertices))
     return Plan(
         status=Status(message.status),
         tick=message.tick,
@@ -57,60 +69,178 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
         lower_bound=message.lower_bound or None,
         period=message.period or None,
         robots=robots,
+        bottleneck=bottleneck if bottleneck.text else None,
+        past=Past(message.begins, steps) if steps else None,
     )
 
 
-def _stops(stops: Iterable[msg.Stop]) -> tuple[Stop, ...]:
-    return tuple(Stop(stop.vertex, stop.t) for stop in stops)
+def itinerary_from_message(message: msg.TeamPlan) -> Itinerary:
+    """Raises `InputError` for a message that is no plan with routes."""
+    plan, period = plan_from_message(message), message.period
+    if not plan.robots:
+        raise InputError(f"it has no routes: its status is {plan.status}")
+    instants = (tuple(sorted(set(part))) for part in (message.pi_prefix, message.pi_suffix))
+    unnamed = Recurrence(ONLY_OBJECTIVE, next(instants), next(instants), period)
+    if any(len(zone.lane_sources) != len(zone.lane_targets) for zone in message.zones):
+        raise InputError("a zone's lane_sources and lane_targets differ in length")
+    return Itinerary(
+        {robot.name: _course(robot, plan) for robot in message.robots},
+        tick=message.tick,
+        period=period,
+        avoid_collisions=message.avoid_collisions,
+        objectives=_recurrences(message.objectives, period) or (unnamed,),
+        deadlines=_recurrences(message.deadlines, period),
+        zones=tuple(map(_zone, message.zones)),
+        orders=tuple(message.orders),
+        keeps_every_order=message.keeps_every_order,
+        begins=message.begins,
+        frame=message.header.frame_id or "map",
+    )
 
 
-def _check_times(name: str, route: Route, period: int) -> None:
-    if not route.suffix:
-        raise InputError(f"the plan gives robot {name!r} no suffix")
-    times = [stop.t for stop in route.prefix + route.suffix] + [route.suffix[0].t + period]
-    if times[0] != 0 or times != sorted(set(times)):
-        raise InputError(f"the plan's times for robot {name!r} do not rise from 0, lap after lap")
-
-
-def _pi_instants(mission: Mission, plan: Plan) -> tuple[list[int], list[int]]:
-    word = team_word(mission, plan)
-    loop = bisect.bisect_left(word.pi_instants, word.times[word.loop])
-    return list(word.pi_instants[:loop]), list(word.pi_instants[loop:])
-
-
-def _point(position: Position | None) -> Point:
+def point(position: Position | None) -> Point:
     return Point() if position is None else Point(x=float(position[0]), y=float(position[1]))
 
 
-def _robot_plan(robot: Robot, route: Route) -> msg.RobotPlan:
-    def described(stop: Stop) -> msg.Stop:
+def _stops(stops: Iterable[msg.Stop]) -> tuple[Stop, ...]:
+    return tuple(Stop(stop.vertex, stop.t, stop.action or None) for stop in stops)
+
+
+def _check_times(name: str, route: Route, period: int, begins: int) -> None:
+    if not route.suffix:
+        raise InputError(f"the plan gives robot {name!r} no suffix")
+    times = [stop.t for stop in route.prefix + route.suffix] + [route.suffix[0].t + period]
+    if not (times[0] >= begins > 0 or times[0] == begins == 0) or times != sorted(set(times)):
+        cause = f"do not rise from {max(begins, 0)}, lap after lap"
+        raise InputError(f"the plan's times for robot {name!r} {cause}")
+
+
+def _approach(robot: msg.RobotPlan, begins: int) -> Approach:
+    origin, first = robot.origin, (robot.prefix or robot.suffix)[0]
+    if not origin.vertex or origin.t > begins:
+        raise InputError(f"the plan does not say where robot {robot.name!r} is as it begins")
+    return Approach(origin.vertex, origin.t, first.vertex, first.t, first.action or None)
+
+
+def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
+    stops = [*robot.prefix, *robot.suffix]
+    known = [robot.origin, *stops] if plan.past else stops
+    course = Course(
+        robot.name,
+        plan.robots[robot.name],
+        plan.period or 0,
+        {stop.vertex: tuple(stop.labels) for stop in stops},
+        {stop.vertex: (stop.position.x, stop.position.y) for stop in known if stop.has_position},
+        {stop.vertex: stop.level for stop in known if stop.level},
+        robot.radius,
+        tuple(tuple(sorted(set(stop.orders))) for stop in stops),
+    )
+    past = plan.past
+    return course.entered_by(past.approaches[robot.name], past.at) if past else course
+
+
+def _recurrences(conditions: Sequence[msg.Condition], period: int) -> tuple[Recurrence, ...]:
+    return tuple(
+        Recurrence(
+            c.text, tuple(c.prefix), tuple(c.suffix), period, c.weight, c.every, c.first, c.site
+        )
+        for c in conditions
+    )
+
+
+def _zone(zone: msg.Zone) -> Zone:
+    lanes = frozenset(zip(zone.lane_sources, zone.lane_targets, strict=True))
+    return Zone(zone.name, frozenset(zone.vertices), zone.capacity, lanes)
+
+
+def _fill_itinerary(
+    message: msg.TeamPlan, mission: Mission, itinerary: Itinerary, past: Past | None
+) -> None:
+    for robot in mission.robots:
+        approach = past.approaches[robot.name] if past and past.at else None
+        message.robots.append(_robot_plan(robot, itinerary.courses[robot.name], approach))
+    message.pi_prefix = sorted({t for goal in itinerary.objectives for t in goal.prefix})
+    message.pi_suffix = sorted({t for goal in itinerary.objectives for t in goal.suffix})
+    message.objectives = list(map(_condition, itinerary.objectives))
+    message.deadlines = list(map(_condition, itinerary.deadlines))
+    message.orders, message.keeps_every_order = list(itinerary.orders), itinerary.keeps_every_order
+    message.begins = itinerary.begins
+
+
+def _robot_plan(robot: Robot, course: Course, approach: Approach | None) -> msg.RobotPlan:
+    def described(sequence: int) -> msg.Stop:
+        stop = course.stop(sequence)
         return msg.Stop(
             vertex=stop.vertex,
             t=stop.t,
-            has_position=stop.vertex in robot.positions,
-            position=_point(robot.positions.get(stop.vertex)),
-            labels=sorted(robot.labels[stop.vertex]),
+            has_position=stop.vertex in course.positions,
+            position=point(course.positions.get(stop.vertex)),
+            labels=list(course.labels[stop.vertex]),
+            action=stop.action or "",
+            level=course.levels.get(stop.vertex, ""),
+            orders=list(course.orders_at(sequence)),
         )
 
-    return msg.RobotPlan(
+    stops, loop = list(map(described, range(course.lap_end(0) + 1))), len(course.route.prefix)
+    message = msg.RobotPlan(
         name=robot.name,
         speed=float(robot.speed),
-        prefix=[described(stop) for stop in route.prefix],
-        suffix=[described(stop) for stop in route.suffix],
+        radius=float(robot.radius),
+        prefix=stops[bool(approach) : loop],
+        suffix=stops[loop:],
     )
+    if approach:
+        message.origin, message.origin.t = stops[0], approach.departed
+    return message
 
 
-def _site(site: layout.Site) -> msg.Vertex:
-    return msg.Vertex(
-        name=site.name, labels=list(site.labels), has_position=True, position=_point(site.position)
-    )
+def _condition(condition: Recurrence) -> msg.Condition:
+    fields = {name: value for name, value in vars(condition).items() if name != "period"}
+    return msg.Condition(longest_gap=condition.longest_gap, **fields)
 
 
-def _lane(lane: layout.Lane) -> msg.Lane:
+def _fill_map(message: msg.TeamPlan, mission: Mission) -> None:
+    levels = {vertex: level for each in mission.maps for vertex, level in each.levels.items()}
+    actions = defaultdict(set)
+    for action in (action for robot in mission.robots for action in robot.actions):
+        actions[action.vertex].add(action.name)
+    sites = layout.sites(mission)
+    message.sites = [
+        msg.Vertex(
+            name=site.name,
+            labels=list(site.labels),
+            has_position=True,
+            position=point(site.position),
+            level=levels.get(site.name, ""),
+            actions=sorted(actions.get(site.name, ())),
+        )
+        for site in sites
+        if site.labels or site.name in actions
+    ]
+    message.lanes = [_lane(lane, levels) for lane in layout.lanes(mission)]
+    positions = {site.name: site.position for site in sites}
+    message.zones = [_zone_message(zone, positions) for zone in mission.zones]
+
+
+def _lane(lane: layout.Lane, levels: Mapping[str, str]) -> msg.Lane:
     return msg.Lane(
         source=lane.source.name,
         target=lane.target.name,
-        source_position=_point(lane.source.position),
-        target_position=_point(lane.target.position),
+        source_position=point(lane.source.position),
+        target_position=point(lane.target.position),
         both_ways=lane.both_ways,
+        source_level=levels.get(lane.source.name, ""),
+        target_level=levels.get(lane.target.name, ""),
+    )
+
+
+def _zone_message(zone: Zone, positions: Mapping[str, Position]) -> msg.Zone:
+    vertices, lanes = sorted(zone.vertices), sorted(zone.lanes)
+    return msg.Zone(
+        name=zone.name,
+        vertices=vertices,
+        capacity=zone.capacity,
+        positions=[point(positions[vertex]) for vertex in vertices if vertex in positions],
+        lane_sources=[source for source, _ in lanes],
+        lane_targets=[target for _, target in lanes],
     )

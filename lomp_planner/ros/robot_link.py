@@ -33,16 +33,18 @@ class RobotLink:
         self._has_warned = False
         self._goal: PoseStamped | None = None
         self._waypoints = node.create_publisher(Waypoint, f"{robot}/waypoint", LATCHED)
-        self._goals = node.create_publisher(PoseStamped, f"{robot}/goal_pose", LATCHED)
+        if settings.goal_pose:
+            self._goals = node.create_publisher(PoseStamped, f"{robot}/goal_pose", LATCHED)
         self._paths = node.create_publisher(Path, f"{robot}/path", LATCHED)
         self._odom_topic = f"{robot}/{settings.odom_topic}"
         node.create_subscription(Odometry, self._odom_topic, self._on_odometry, NEWEST)
-        if robot in settings.self_reporting:
-            node.create_subscription(Arrival, f"{robot}/arrival", self._on_arrival, 10)
+        node.create_subscription(Arrival, f"{robot}/arrival", self._on_arrival, 10)
 
     def send_order(self, order: Order, run: str, header: Header) -> None:
         """Nav2 cannot be told to halt on `goal_pose`, so it is sent to where the robot is."""
         self._waypoints.publish(messages.waypoint_message(order, run, header))
+        if not self._settings.goal_pose:
+            return
         goal = self._supervisor.whereabouts(self._robot) if order.halt else order.target
         self._goal = None if goal is None else messages.goal_message(goal, order.heading, header)
         if self._goal is not None:
@@ -76,5 +78,10 @@ class RobotLink:
 
     def _on_arrival(self, arrival: Arrival) -> None:
         self._supervisor.arrival(
-            self._robot, arrival.run, arrival.sequence, arrival.vertex, arrival.progress
+            self._robot,
+            arrival.run,
+            arrival.sequence,
+            arrival.vertex,
+            arrival.progress,
+            arrival.failure,
         )

@@ -6,6 +6,7 @@ import pytest
 from support.itineraries import itinerary, meetings
 
 from lomp_planner.execution.executor import Executor
+from lomp_planner.execution.reporting import lateness_by_robot
 from lomp_planner.simulation.delays import Rehearsal, simulate
 
 CROSS = {"w": (-2, 0), "e": (2, 0), "n": (0, 2), "s": (0, -2), "o": (0, 0)}
@@ -49,7 +50,7 @@ def test_simultaneous_arrivals_count_together_when_the_last_is_there():
     executor, _ = started(shuttles())
     executor.report("p", 1, 1.0, 1.5)
     assert not executor.advance(5.0)
-    assert (executor.laggards, executor.lateness(5.0)) == (["q"], 3.0)
+    assert lateness_by_robot(executor, 5.0) == {"p": 3.0, "q": 3.0}
     executor.report("q", 1, 1.0, 6.0)
     update = executor.advance(6.01)
     assert [(event.time, len(event.visits), event.is_pi) for event in update.events] == [
@@ -70,7 +71,7 @@ def test_early_robots_wait_for_their_time():
 def test_a_report_about_another_move_or_of_nonsense_is_no_arrival(sequence, progress):
     executor, _ = started(shuttles())
     executor.report("p", sequence, progress, 2.0)
-    assert executor.awaited == ["p", "q"]
+    assert executor.drives["p"].progress == 0
 
 
 def test_a_repeated_report_does_not_make_the_arrival_later():
@@ -89,7 +90,7 @@ def test_a_robot_leaves_on_time_and_is_held_short_until_the_other_has_passed():
     assert [order.robot for order in executor.advance(9.0).orders] == ["p"]
     executor.observe("p", (0.1, 0), 20.0)
     assert not executor.advance(20.0)
-    assert executor.laggards == ["p"]
+    assert executor.drives["q"].blocker == "p"
     executor.observe("p", (0.61, 0), 21.0)
     assert [(order.robot, order.target) for order in executor.advance(21.0).orders] == [
         ("q", (0, 0))
@@ -158,7 +159,7 @@ def test_the_team_stands_rather_than_come_nearer_than_min_clearance():
         for order in orders.values():
             executor.report(order.robot, order.sequence, order.progress, now)
         orders |= {order.robot: order for order in executor.advance(now).orders}
-    assert executor.is_stuck
+    assert executor.dispatcher.is_stuck
     assert "cannot get through even with a clearance of 0.9 m" in str(executor.squeeze)
 
 

@@ -131,7 +131,7 @@ def test_no_gap_exceeds_the_bound():
             times = [letters[index][0] for index in hits if index >= loop]
             gap = max(b - a for a, b in itertools.pairwise(times))
             assert gap <= (1 + delay) * itinerary.cost + delay * longest + NOISE
-            assert gap == pytest.approx(run.longest_gap)
+            assert gap == pytest.approx(run.score.cost(itinerary))
 
 
 def test_a_seed_gives_one_run_and_another_seed_another():

@@ -3,33 +3,38 @@
 import itertools
 import math
 import random
+import re
 from collections import defaultdict
 
+from lomp_planner.execution.conditions import Recurrence
 from lomp_planner.execution.itinerary import Course, Itinerary
 from lomp_planner.plans.collisions import first_collision
 from lomp_planner.plans.plan import Route, Stop
 from lomp_planner.plans.replay import replay
 
+_STOP = r"(\w+)@(\d+):?(\w*)"
+
 
 def route(text):
-    """From text such as "a@0 | b@2 c@3": the prefix, a bar, the suffix."""
+    """From text such as "a@0 | b@2 c@3": the prefix, a bar, the suffix. "b@5:pick" is an action."""
     parts = [
-        tuple(Stop(word.split("@")[0], int(word.split("@")[1])) for word in part.split())
+        tuple(Stop(v, int(t), action or None) for v, t, action in re.findall(_STOP, part))
         for part in text.split("|")
     ]
     return Route(*parts) if len(parts) == 2 else Route((), *parts)
 
 
-def itinerary(period, positions=None, *, tick=1.0, avoid=True, pi=(), **routes):
-    """Each vertex has its own name in capitals as its label."""
+def itinerary(period, positions=None, *, tick=1.0, avoid=True, pi=(), radius=0.0, **routes):
+    """Each vertex has its own name in capitals as its label. No arrival is in any order."""
     courses = {}
     for robot, given in routes.items():
         own = route(given) if isinstance(given, str) else given
         visited = {stop.vertex for stop in own.prefix + own.suffix}
         labels = {vertex: (vertex.upper(),) for vertex in visited}
         placed = {vertex: positions[vertex] for vertex in visited} if positions else {}
-        courses[robot] = Course(robot, own, period, labels, placed)
-    return Itinerary(courses, tick, period, period, avoid, frozenset(), frozenset(pi))
+        courses[robot] = Course(robot, own, period, labels, placed, radius=radius)
+    objective = Recurrence("pi", (), tuple(pi), period)
+    return Itinerary(courses, tick, period, avoid, (objective,), orders=("pi",))
 
 
 def crowd(seed, *, robots=5, jitter=0.0):

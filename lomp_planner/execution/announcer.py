@@ -1,0 +1,86 @@
+"""Putting what the robots may do into orders and paths."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+
+from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.orders import Lap, Leg, Milestone, Order
+from lomp_planner.execution.precedence import Event
+from lomp_planner.execution.timetable import Timetable
+from lomp_planner.execution.tracks import Drive, Track
+
+
+class Announcer:
+    """Add a robot to ``to_order`` when it has news, and to ``to_chart`` when its path has."""
+
+    def __init__(
+        self, itinerary: Itinerary, tracks: Mapping[str, Track], timetable: Timetable, revision: int
+    ) -> None:
+        self.revision = revision
+        self.to_order = set(tracks)
+        self.to_chart = set(tracks)
+        self._itinerary = itinerary
+        self._tracks = tracks
+        self._timetable = timetable
+
+    def take_orders(self, halt: bool) -> list[Order]:
+        self.revision += bool(self.to_order)
+        return [self.order(robot, halt) for robot in self._drain(self.to_order)]
+
+    def take_laps(self) -> tuple[Lap, ...]:
+        return tuple(map(self._lap, self._drain(self.to_chart)))
+
+    def order(self, robot: str, halt: bool) -> Order:
+        course, drive = self._itinerary.courses[robot], self._tracks[robot].drives[0]
+        move, lane = drive.move, drive.move.lane
+        return Order(
+            robot=robot,
+            sequence=move.sequence,
+            revision=self.revision,
+            vertex=move.target,
+            labels=course.labels[move.target],
+            due=self._due(move),
+            origin=lane.start if lane else None,
+            position=lane.end if lane else None,
+            heading=course.heading(move.sequence),
+            progress=drive.limit,
+            target=lane.at(drive.limit) if lane else None,
+            halt=halt,
+            action=move.action if move.action and drive.progress < 1 else "",
+            duration=move.ticks * self._itinerary.tick,
+            level=course.levels.get(move.target, ""),
+            ahead=tuple(self._legs(robot)),
+        )
+
+    def _legs(self, robot: str) -> Iterator[Leg]:
+        """The drives that are released ahead, and the next one as a hint."""
+        drives = self._tracks[robot].drives
+        hint = Drive(self._itinerary.courses[robot].move(drives[-1].move.sequence + 1))
+        for drive in (*drives[1:], hint):
+            move, limit = drive.move, drive.limit
+            if move.lane is None or move.is_wait:
+                return
+            due = self._due(move)
+            yield Leg(move.sequence, move.target, due, move.lane.end, limit, move.lane.at(limit))
+            if not limit:
+                return
+
+    def _due(self, move: Move) -> float:
+        orders = self._itinerary.courses[move.robot].orders_at(move.sequence)
+        event = Event(move.arrives, (move.robot,), frozenset(orders))
+        return self._timetable.earliest(event, is_idle=True)
+
+    def _drain(self, robots: set[str]) -> Iterable[str]:
+        ordered = [robot for robot in self._tracks if robot in robots] if robots else []
+        robots.clear()
+        return ordered
+
+    def _lap(self, robot: str) -> Lap:
+        course, first = self._itinerary.courses[robot], self._tracks[robot].drives[0].move.sequence
+        stops = ((n, course.stop(n)) for n in range(first - 1, course.lap_end(first) + 1))
+        milestones = (
+            Milestone(course.positions.get(s.vertex), course.heading(n), self._timetable.due(s.t))
+            for n, s in stops
+        )
+        return Lap(robot, tuple(milestones))

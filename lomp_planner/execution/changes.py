@@ -1,0 +1,150 @@
+"""Changes of plan on a moving team: the one under way, and the robots that others left out."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from lomp_planner.errors import InputError
+from lomp_planner.execution import takeover
+from lomp_planner.execution.absences import Absentee
+from lomp_planner.execution.dispatch import Halt
+from lomp_planner.execution.executor import Executor
+from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.orders import Order
+from lomp_planner.spelling import quoted, suggestion
+
+
+@dataclass(frozen=True)
+class Wish:
+    """What a change is to do. Robots go ``out`` each for a reason, and stay so if ``halted``.
+
+    It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
+    cannot drive on for ``lead`` seconds.
+    """
+
+    lead: float = 0.0
+    timeout: float = 120.0
+    out: Mapping[str, str] = field(default_factory=dict)
+    halted: tuple[str, ...] = ()
+    gone: tuple[str, ...] = ()
+    back: tuple[str, ...] = ()
+    is_stalled: bool = False
+    is_request: bool = False
+    reason: str = ""
+
+
+@dataclass
+class Change:
+    """A handover under way. Until it ``expires`` or a plan takes over, no robot passes its halt."""
+
+    wish: Wish
+    handover: Handover
+    halts: Mapping[str, Halt]
+    expires: float
+    is_cut: bool
+
+    def keeps(self, robot: str) -> bool:
+        """Whether a robot of the running plan stays in the team."""
+        return robot in self.handover.approaches
+
+    def awaited(self, executor: Executor) -> list[str]:
+        """The robots that have yet to get to the point.
+
+        A robot may finish its last step under the new plan, unless that leads out of a zone which
+        the new plan takes it to have left.
+        """
+
+        def is_there(robot: str) -> bool:
+            track, step = executor.tracks[robot], self.handover.approaches[robot]
+            move = track.drives[0].move
+            is_leaving = (
+                executor.feedback
+                and track.is_busy
+                and any(
+                    zone.covers(move.source, move.target)
+                    and not zone.covers(step.source, step.vertex)
+                    for zone in executor.itinerary.zones
+                )
+            )
+            return executor.dispatcher.is_halted(move) and not is_leaving
+
+        return [robot for robot in executor.tracks if self.keeps(robot) and not is_there(robot)]
+
+
+@dataclass
+class Roll:
+    """Who is out, the ``change`` under way, and how many there have been.
+
+    ``sequences`` has the last waypoint number of each robot that has left.
+    """
+
+    absentees: dict[str, Absentee] = field(default_factory=dict)
+    sequences: dict[str, int] = field(default_factory=dict)
+    change: Change | None = None
+    count: int = 0
+
+    def check_known(self, robots: Collection[str], executor: Executor) -> None:
+        known = [*executor.tracks, *self.absentees]
+        for robot in robots:
+            if robot not in known:
+                raise InputError(
+                    f"the team has no robot {quoted(robot)}; {suggestion(robot, known)}"
+                )
+
+    def begin(
+        self, wish: Wish, executor: Executor, names: tuple[str, str, str], now: float
+    ) -> Change:
+        """Fix the point for a change, in place of any other. Raises InputError if there is none.
+
+        ``names`` are those of the run and of its plan, and the planner's context.
+        """
+        tracks, (run, plan_id, context) = executor.tracks, names
+        staying_out = {
+            robot: absentee
+            for robot, absentee in self.absentees.items()
+            if robot not in wish.gone and robot not in wish.back
+        }
+        out = {r: why for r, why in wish.out.items() if r in tracks and r not in wish.gone}
+        if is_cut := bool(wish.is_stalled or out or tracks.keys() & wish.gone):
+            point = takeover.cut(executor, out, wish.gone, staying_out)
+        else:
+            point = takeover.ahead(executor, wish.lead, now)
+        takeover.add_returning(point, {robot: self.absentees[robot].track for robot in wish.back})
+        if not point.approaches and not wish.gone:
+            causes = "; ".join(f"{robot}: {each.reason}" for robot, each in point.leaving.items())
+            raise InputError(f"no robot would be left ({causes})")
+        self.count += 1
+        handover = Handover(
+            f"{run}-{self.count}",
+            plan_id,
+            point.at,
+            point.approaches,
+            point.counted_before,
+            {robot: each.absence for robot, each in staying_out.items()} | point.leaving,
+            wish.is_request,
+            wish.reason,
+            context,
+        )
+        self.change = Change(wish, handover, point.halts, now + wish.timeout, is_cut)
+        return self.change
+
+    def after(self, change: Change, executor: Executor) -> tuple[Roll, list[Order]]:
+        """The roll under the new plan, and the last orders of the robots that are gone."""
+        absentees, sequences = dict(self.absentees), dict(self.sequences)
+        for robot, track in executor.tracks.items():
+            if not change.keeps(robot):
+                sequences[robot] = track.drives[-1].move.sequence + 1
+                order = executor.announcer.order(robot, halt=False)
+                if absence := change.handover.absent.get(robot):
+                    absentees[robot] = Absentee(absence, track, order)
+        for robot in absentees.keys() & change.wish.halted:
+            absentees[robot].is_halted = True
+        kept = {robot: each for robot, each in absentees.items() if robot in change.handover.absent}
+        return Roll(kept, sequences, None, self.count), list(self._dismissals(change, executor))
+
+    def _dismissals(self, change: Change, executor: Executor) -> Iterator[Order]:
+        for robot in change.wish.gone:
+            absentee = self.absentees.get(robot)
+            order = absentee.order if absentee else executor.announcer.order(robot, halt=True)
+            yield replace(order, halt=True, dismissed=True)

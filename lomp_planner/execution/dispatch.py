@@ -1,0 +1,165 @@
+"""Giving robots floor: on the move under way, and in loose order on those after it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.precedence import Event, Precedence
+from lomp_planner.execution.spacing import Spacing
+from lomp_planner.execution.timetable import Timetable
+from lomp_planner.execution.tracks import Drive, Track
+from lomp_planner.execution.traffic import Squeeze, Traffic, in_a_circle
+
+# A robot counts as on its hold point while it may still be rolling. So a jam has to last.
+_JAM_SECONDS = 0.5
+# Legs are released until they last this long, which is time enough to brake and to hear of more.
+# Each is floor that a robot blocks if it fails, so there are few.
+_AHEAD_SECONDS = 3.0
+_FEWEST_LEGS = 3
+_MOST_LEGS = 12
+# A robot may drive through a vertex whose time is no further off than it takes to brake for it.
+_BRAKING_SECONDS = 2.0
+
+Halt = tuple[int, float]
+"""The arrival of a robot that may not count, and the share of the move to it that it may drive."""
+
+
+class Dispatcher:
+    """Raises the limits of ``tracks``. Without ``spacing``, robots take no notice of each other.
+
+    With ``tolerance`` above zero the robots are real: they take time to come to rest, and are
+    released ahead where ``precedence`` allows it. No robot gets floor beyond its ``halts``.
+    """
+
+    def __init__(
+        self,
+        itinerary: Itinerary,
+        tracks: Mapping[str, Track],
+        precedence: Precedence,
+        timetable: Timetable,
+        spacing: Spacing | None,
+        tolerance: float,
+    ) -> None:
+        self.halts: Mapping[str, Halt] = {}
+        self.squeeze: Squeeze | None = None
+        """The tightest place so far, or the one at which the team is stuck."""
+        self.is_stuck = False
+        self._itinerary = itinerary
+        self._tracks = tracks
+        self._precedence = precedence
+        self._timetable = timetable
+        self._tolerance = tolerance
+        self._jammed_since: float | None = None
+        self._traffic = None
+        if spacing and (itinerary.avoid_collisions or itinerary.zones):
+            self._traffic = Traffic(itinerary, tracks, spacing)
+
+    @property
+    def keeps_apart(self) -> bool:
+        """Whether floor given to one robot is kept from the others."""
+        return self._traffic is not None
+
+    def set_out(self, move: Move) -> Drive:
+        """The drive for a move that is about to begin."""
+        return Drive(move, limit=float(self._traffic is None or move.is_wait))
+
+    def is_halted(self, move: Move) -> bool:
+        """Whether a halt keeps the end of ``move`` from counting."""
+        return move.robot in self.halts and move.sequence >= self.halts[move.robot][0]
+
+    def release(self, now: float) -> Iterator[str]:
+        """Give out all floor that is safe now. Yields the robots that get some."""
+        for robot, track in self._tracks.items():
+            while True:
+                drive = track.drives[-1]
+                if drive.limit < 1 and self._raise(drive):
+                    yield robot
+                if drive.limit < 1 or not (move := self._next_leg(track, now)):
+                    break
+                track.drives.append(Drive(move))
+        yield from self._end_jam(now)
+
+    def _most(self, move: Move) -> float:
+        return self.halts[move.robot][1] if self.is_halted(move) else 1.0
+
+    def _raise(self, drive: Drive) -> bool:
+        most = self._most(drive.move)
+        if self._traffic:
+            return self._traffic.release(drive, most)
+        drive.limit, before = max(drive.limit, most), drive.limit
+        return drive.limit > before
+
+    def _next_leg(self, track: Track, now: float) -> Move | None:
+        """The move after the robot's last, if it need not stop in between."""
+        if self._precedence.in_step or not self._tolerance:
+            return None
+        first, last, legs = track.drives[0].move, track.drives[-1].move, len(track.drives) - 1
+        seconds = (last.arrives - first.arrives) * self._itinerary.tick
+        if legs >= _MOST_LEGS or (legs >= _FEWEST_LEGS and seconds >= _AHEAD_SECONDS):
+            return None
+        if not _is_a_drive(last) or self.is_halted(last) or not self._precedence.is_alone(last):
+            return None
+        event = Event(last.arrives, (last.robot,), frozenset(self._precedence.orders(last)))
+        if self._timetable.earliest(event) > now + _BRAKING_SECONDS:
+            return None
+        move = self._itinerary.courses[last.robot].move(last.sequence + 1)
+        return move if _is_a_drive(move) and not self._doubles_back(track, move) else None
+
+    def _doubles_back(self, track: Track, move: Move) -> bool:
+        """Whether a pose on ``move`` could be taken for one on an earlier drive, or the reverse."""
+        lanes = [drive.move.lane for drive in track.drives if drive.move.lane]
+        return move.lane is None or any(
+            (
+                lane.nearest(move.lane.end) < 1
+                and min(lane.distance(move.lane.end), move.lane.distance(lane.start))
+                <= self._tolerance
+            )
+            or (lane is not lanes[-1] and bool(lane.encounter(move.lane, self._tolerance / 2)))
+            for lane in lanes
+        )
+
+    def _end_jam(self, now: float) -> Iterator[str]:
+        jammed = self._jammed()
+        if self._traffic is None or not jammed:
+            self._jammed_since, self.is_stuck = None, False
+            return
+        if self._jammed_since is None or now < self._jammed_since:
+            self._jammed_since = now
+        if self._tolerance and now - self._jammed_since < _JAM_SECONDS:
+            return
+        self._jammed_since = None
+        most = {robot: self._most(self._tracks[robot].drives[0].move) for robot in jammed}
+        squeeze = self._traffic.squeeze(jammed, most)
+        self.is_stuck = squeeze is not None and not squeeze.got_through
+        worst = self.squeeze.clearance if self.squeeze and self.squeeze.got_through else math.inf
+        if squeeze and (self.is_stuck or squeeze.clearance < worst):
+            self.squeeze = squeeze
+        yield from (robot for robot in jammed if self._tracks[robot].is_busy)
+
+    def _jammed(self) -> set[str]:
+        """The robots that stand and wait for each other."""
+        waits_for: dict[str, set[str]] = {
+            robot: {drive.blocker}
+            for robot, track in self._tracks.items()
+            if (drive := track.drives[0]).is_held and drive.blocker
+        }
+        if not waits_for:
+            return set()
+        drives = {robot: track.drives[0] for robot, track in self._tracks.items()}
+        under_way = {robot for robot, drive in drives.items() if not self.is_halted(drive.move)}
+        for robot, drive in drives.items():
+            if robot not in under_way and drive.progress >= drive.limit:
+                waits_for.setdefault(robot, under_way)
+            elif drive.progress == 1:
+                event = self._precedence.event_of(robot)
+                waits_for[robot] = {
+                    *event.after,
+                    *(r for r in event.robots if drives[r].progress < 1),
+                }
+        return in_a_circle(waits_for)
+
+
+def _is_a_drive(move: Move) -> bool:
+    return move.lane is not None and not move.is_wait and not move.is_unseen

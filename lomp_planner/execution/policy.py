@@ -1,0 +1,73 @@
+"""When the executor itself asks for a new plan: to take out robots that fail, and put them back."""
+
+from __future__ import annotations
+
+import math
+
+from lomp_planner.execution.absences import free_to_return
+from lomp_planner.execution.changes import Roll, Wish
+from lomp_planner.execution.executor import Executor
+from lomp_planner.execution.watch import Watch
+
+# After a request has failed, the next waits this many seconds, so the planner is not kept busy.
+_RETRY_SECONDS = 10.0
+# The team drives on for this long while a robot's return is planned, which mostly suffices.
+_LEAD_SECONDS = 2.0
+
+
+class Policy:
+    """Takes out a robot that has been silent or stuck for ``after`` seconds, unless that is 0."""
+
+    def __init__(self, after: float, watch: Watch) -> None:
+        self.failure = ""
+        """Why the last request came to nothing."""
+        self._after = after
+        self._watch = watch
+        self._failures = 0
+        self._failed_at = -math.inf
+
+    def note_failure(self, reason: str, now: float) -> None:
+        self.failure, self._failed_at = reason, now
+        self._failures += 1
+
+    def wish(self, executor: Executor, roll: Roll, now: float) -> Wish | None:
+        """The change to ask for now, if any. It overrides one that waits for a failed robot."""
+        out, change = self._failed(executor, now), roll.change
+        is_resting = 0 <= now - self._failed_at < _RETRY_SECONDS
+        if change and not any(map(change.keeps, out)):
+            return None
+        back = self.returning(executor, roll, now)
+        if not out and not back:
+            self.failure = ""
+        if is_resting or not (out or back):
+            return None
+        # A return that no plan allows must not keep the others waiting for a robot that has failed.
+        back = [] if out and self._failures % 2 else back
+        reasons = [f"{robot} is taken out: {why}" for robot, why in out.items()]
+        reason = "; ".join(reasons + [f"{robot} is back" for robot in back])
+        return Wish(_LEAD_SECONDS, out=out, back=tuple(back), is_request=True, reason=reason)
+
+    def returning(self, executor: Executor, roll: Roll, now: float) -> list[str]:
+        """The robots that are out, are heard, have carried out their order, and are not blocked."""
+        ready = [robot for robot, absentee in roll.absentees.items() if not absentee.is_halted]
+        if executor.feedback:
+            silent = self._watch.silent(ready, now)
+            ready = [r for r in ready if r not in silent and r not in self._watch.doubted]
+            ready = [robot for robot in ready if not roll.absentees[robot].track.is_busy]
+        if not ready:
+            return []
+        return free_to_return(executor.itinerary, roll.absentees, ready, self._failures % 2 == 1)
+
+    def _failed(self, executor: Executor, now: float) -> dict[str, str]:
+        if not self._after or not executor.feedback:
+            return {}
+        silent, tick, found = self._watch.silent(executor.tracks, now), executor.itinerary.tick, {}
+        for robot, track in executor.tracks.items():
+            if robot in silent:
+                if self._watch.silence(robot, now) >= self._after:
+                    found[robot] = f"it has been silent for {self._after:g} s"
+            elif track.failure and track.is_busy:
+                found[robot] = f"it has given up: {track.failure}"
+            elif self._watch.stall(track, tick, now) >= self._after:
+                found[robot] = f"it has been stuck for {self._after:g} s"
+        return found

@@ -1,0 +1,88 @@
+"""Which arrivals must count together, and which before them.
+
+In lockstep that is the whole team word: all arrivals of one tick, after all of earlier ticks. In
+loose order it is only what an order of `conditions` ties together. With the priorities of `traffic`
+this makes an action dependency graph (Hönig, Kiesel, Tinka, Durham and Ayanian 2019).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.tracks import Track
+
+# No robot gets further ahead of the slowest than this many ticks, or a period if that is longer.
+# It bounds the moves that `traffic` compares, and how long a change of plan waits for the slowest.
+_MOST_LEAD_TICKS = 100
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """The next arrivals of ``robots``, planned for tick ``t``, which count as one letter.
+
+    It takes part in ``orders``, and cannot count before the robots of ``after`` have got further.
+    """
+
+    t: int
+    robots: tuple[str, ...]
+    orders: frozenset[int] = frozenset()
+    after: frozenset[str] = frozenset()
+
+
+class Precedence:
+    """Judges by the first drives of ``tracks``. Call `renew` when one of them has changed."""
+
+    def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track], in_step: bool) -> None:
+        self._itinerary = itinerary
+        self._tracks = tracks
+        self._lead = max(_MOST_LEAD_TICKS, itinerary.period)
+        self.renew(in_step)
+
+    def renew(self, in_step: bool) -> None:
+        self.in_step = in_step
+        self._moves = {robot: track.drives[0].move for robot, track in self._tracks.items()}
+        t = min(move.arrives for move in self._moves.values())
+        robots = tuple(robot for robot, move in self._moves.items() if move.arrives == t)
+        orders = frozenset(order for robot in robots for order in self.orders(self._moves[robot]))
+        self.first = Event(t, robots, orders)
+        """All arrivals of the earliest tick that has yet to count."""
+
+    def orders(self, move: Move) -> tuple[int, ...]:
+        return self._itinerary.courses[move.robot].orders_at(move.sequence)
+
+    def event_of(self, robot: str) -> Event:
+        """The event of the robot's next arrival."""
+        t, first = self._moves[robot].arrives, self.first
+        if self.in_step:
+            return first if t == first.t else Event(t, (robot,), after=frozenset(first.robots))
+        together, after = [robot], set(self._too_far_behind(self._moves[robot]))
+        for member in together:
+            for other, tick in self._others(self._moves[member]):
+                if tick < t or self._moves[other].arrives < t:
+                    after.add(other)
+                elif other not in together:
+                    together.append(other)
+        orders = frozenset(order for name in together for order in self.orders(self._moves[name]))
+        robots = tuple(name for name in self._moves if name in together)
+        return Event(t, robots, orders, frozenset(after))
+
+    def is_alone(self, move: Move) -> bool:
+        """Whether the end of ``move`` can count whatever the other robots do."""
+        return not (self.in_step or self._too_far_behind(move) or any(self._others(move)))
+
+    def _others(self, move: Move) -> Iterator[tuple[str, float]]:
+        """The other robots that share an order with ``move`` and have yet to arrive by its end."""
+        for order in self.orders(move):
+            for other in self._itinerary.members[order]:
+                if other != move.robot:
+                    course = self._itinerary.courses[other]
+                    if (tick := course.next_in(order, self._moves[other].arrives)) <= move.arrives:
+                        yield other, tick
+
+    def _too_far_behind(self, move: Move) -> tuple[str, ...]:
+        """A robot that is parked for good has nothing to gain by a lead, and takes none."""
+        is_parked = move.departs >= self._itinerary.courses[move.robot].parks_at
+        lead = 0 if is_parked else self._lead
+        return self.first.robots if move.arrives > self.first.t + lead else ()
