@@ -32,7 +32,9 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
 @functools.cache
 def _rehearse_all() -> None:
     rehearse(SHUTTLE, _windows)
-    find_touches(np.zeros((0, 4)), np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 4), np.int64))
+    find_touches(
+        np.zeros((0, 4)), np.zeros(0), np.zeros((0, 2), np.int64), np.zeros((0, 4), np.int64)
+    )
     for strategy in strategies():
         strategy.warm_up()
 

@@ -32,7 +32,7 @@ def build_steps(
 
     The arc onto a robot's start comes from a vertex that is on no map, and touches nothing on the
     way. For a robot that is under way, it is the whole of the step that the robot is finishing,
-    which began ``about[step, TICKS]`` before the arc ends.
+    which began ``about[step, TICKS]`` before the arc ends. Its body counts from the present on.
     """
     runner, sources = graph.runner, graph.sources
     runner.memory.claim(_BYTES_PER_ROW * len(sources), sources)
@@ -41,13 +41,14 @@ def build_steps(
     order = list(bodies)
     body = np.array([order.index((r.map, r.radius) if solid else None) for r in mission.robots])
     columns = vertex[sources], vertex[graph.arcs.target], graph.ticks, body[robot_of[sources]]
-    rows = np.column_stack(columns).astype(np.int64)
+    rows = np.column_stack([*columns, np.zeros(len(sources))]).astype(np.int64)
     for arc in np.flatnonzero(rows[:, 0] >= len(names)) if mission.past else ():
         assert mission.past
         approach = mission.past.approaches[mission.robots[robot_of[sources[arc]]].name]
         if approach.t > mission.past.at and approach.source in names:
             rows[arc, 0] = names.index(approach.source)
             rows[arc, 2] = (approach.t - approach.departed) // scale
+            rows[arc, 4] = (mission.past.at - approach.departed) // scale
     rows, step_of = _distinct(rows)
     clashes = [_rule_clashes(runner, rows)] if mission.avoid_collisions else []
     if solid:
@@ -97,7 +98,7 @@ def _join(runner: Runner, left: Ints, right: Ints) -> tuple[Ints, Ints]:
 
 def _rule_clashes(runner: Runner, rows: Ints) -> Ints:
     """Rows (step, other, low, high) for sharing a vertex, overtaking and meeting head-on."""
-    source, target, ticks, _ = rows.T
+    source, target, ticks = rows.T[:3]
     moving = source != target
     claimed_from = np.where(moving, ticks, 1)
     one, other = _join(runner, target, target)
@@ -122,7 +123,7 @@ def _body_clashes(runner: Runner, rows: Ints, names: Sequence[str], bodies: list
     on_map = np.flatnonzero(rows[:, 0] < len(names))
     ends, levels = np.zeros((len(rows), 2, 2)), np.zeros((len(rows), 2), np.int64)
     storeys: dict[str | None, int] = {None: 0}
-    for step, (source, target, _, body) in zip(on_map, rows[on_map].tolist(), strict=True):
+    for step, (source, target, _, body, _) in zip(on_map, rows[on_map].tolist(), strict=True):
         roadmap, pair = bodies[body].map, (names[source], names[target])
         ends[step] = [roadmap.positions[name] for name in pair]
         levels[step] = [storeys.setdefault(roadmap.levels.get(v), len(storeys)) for v in pair]
@@ -136,8 +137,9 @@ def _body_clashes(runner: Runner, rows: Ints, names: Sequence[str], bodies: list
     pairs = _distinct(np.column_stack([np.append(one, other), np.append(other, one)]))[0]
     mine, theirs = levels[pairs[:, 0], :, None], levels[pairs[:, 1], None, :]
     pairs = pairs[((mine == theirs) | (mine * theirs == 0)).any(axis=(1, 2))]
-    touches, ticks = np.hstack([pairs, pairs]), np.ascontiguousarray(rows[:, 2])
-    find_touches(np.hstack([ends[:, 0], span / ticks[:, None]]), radius, ticks, touches)
+    touches, ticks = np.hstack([pairs, pairs]), rows[:, 2]
+    lines = np.hstack([ends[:, 0], span / ticks[:, None]])
+    find_touches(lines, radius, np.column_stack([rows[:, 4], ticks]), touches)
     runner.spend(3000 * len(rows) + 30 * int(ticks[pairs].sum()))
     found: Ints = touches[touches[:, 2] <= touches[:, 3]]
     return found

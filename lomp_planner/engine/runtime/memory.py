@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from lomp_planner.budget import MEGABYTE, Budget
 
+# Smaller arrays are not worth an entry. The margin leaves room for them and for Python's objects.
 _SMALL = MEGABYTE // 4
 _MARGIN = 24 * MEGABYTE
 

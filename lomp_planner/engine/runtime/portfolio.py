@@ -1,8 +1,9 @@
-"""Searches that run side by side on several cores, and still give the same answer every time.
+"""An algorithm portfolio (Gomes and Selman 2001) that gives the same answer every time.
 
-Each runner has a clock that counts its work, not real time, and stamps what it finds with it. A
-runner learns only what the others found before its own clock's reading, and waits for them to get
-that far. So what each one does depends on the mission alone. The calling thread watches the limits.
+Searches run side by side in threads, and share their bounds and plans. Each runner has a clock that
+counts its work, not real time, and stamps what it finds with it. A runner learns only what the
+others found before some reading of its own clock, and waits for them to get that far. So what each
+one does depends on the mission alone. The calling thread watches the limits.
 """
 
 from __future__ import annotations
@@ -21,16 +22,23 @@ import numpy as np
 from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.runtime.memory import Memory
+from lomp_planner.engine.runtime.switching import quick_switching
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
 
 INFEASIBLE = FAR
 """The lower bound that says that there is no plan at all."""
 
+# The limits are watched this often, and a runner that is told to stop is waited for this long.
 _POLL_SECONDS = 0.01
 _GRACE_SECONDS = 0.4
+# About what small arrays, which the memory's ledger does not see, can add between two polls.
 _GROWTH_IN_A_POLL = 10 * MEGABYTE
+# After ten seconds' work the guess about which search will do best has failed, and all go alike.
 _PACED_WORK = 10e9
+# A runner may be this share of its clock ahead of the others, and hears their news that late.
+# In strict step, each would stand still whenever another was in one long call.
+_LEAD = 0.1
 
 _LOG = logging.getLogger(__name__)
 
@@ -47,7 +55,7 @@ class Entry:
     """A search to run. One of a higher ``slowdown`` gets less of the cores at first."""
 
     job: Search
-    slowdown: int = 1
+    slowdown: float = 1
     memory_share: float = 1
 
 
@@ -78,6 +86,7 @@ class Runner:
         self.portfolio, self.memory, self.halt = portfolio, memory, portfolio.halt
         self.clock, self.states = clock, 0
         self._index, self._slowdown = index, entry.slowdown
+        self._heard = self.stamp
 
     @property
     def stamp(self) -> _Stamp:
@@ -88,18 +97,21 @@ class Runner:
         """Count work, in rough nanoseconds. Call it after any kernel, before using its result."""
         if self.halt[0]:
             raise _HaltedError
-        with self.portfolio.changed:
-            self.clock += work * (self._slowdown if self.clock < _PACED_WORK else 1)
-            self.portfolio.changed.notify_all()
+        before = self.clock
+        self.clock += work * (self._slowdown if before < _PACED_WORK else 1)
+        for reading in self.portfolio.awaited:
+            if before <= reading <= self.clock:
+                with self.portfolio.changed:
+                    self.portfolio.changed.notify_all()
 
     def synchronise(self) -> Standing:
-        """What all had found by this runner's clock. Ends the runner if that is an answer."""
-        return self.portfolio.synchronise(self)
+        """What all had found a little before this runner's clock. An answer ends the runner."""
+        self._heard = max(self._heard, (self.clock * (1 - _LEAD), self._index))
+        return self.portfolio.synchronise(self, self._heard)
 
     def prove(self, lower: int, why: Bottleneck | None = None) -> None:
         """Report that no plan costs less than ``lower``. Ends the runner if that is an answer."""
-        self.portfolio.post(_Finding(self.stamp, lower, why=why))
-        self.synchronise()
+        self._tell(_Finding(self.stamp, lower, why=why))
 
     def prove_infeasible(self, why: Bottleneck | None = None) -> NoReturn:
         """Report that there is no plan, and end the runner."""
@@ -122,7 +134,11 @@ class Runner:
 
     def offer(self, schedule: Schedule) -> None:
         """Report a correct plan. Ends the runner if that is an answer."""
-        self.portfolio.post(_Finding(self.stamp, schedule=schedule))
+        self._tell(_Finding(self.stamp, schedule=schedule))
+
+    def _tell(self, finding: _Finding) -> None:
+        self.portfolio.post(finding)
+        self._heard = self.stamp
         self.synchronise()
 
 
@@ -135,6 +151,7 @@ class Portfolio:
 
     def __init__(self, budget: Budget, scale: int, any_plan: bool = False, gap: float = 0) -> None:
         self.asides: list[str] = []
+        self.awaited: tuple[float, ...] = ()
         self._gap = gap
         self._counts = Counter(rejected_plans=0)
         self._first_plan: dict[str, float] = {}
@@ -143,6 +160,7 @@ class Portfolio:
         self._budget, self._scale, self._any_plan = budget, scale, any_plan
         self._memory = Memory(budget)
         self._runners: list[Runner] = []
+        self._waiting: dict[Runner, float] = {}
         self._threads: list[threading.Thread] = []
         self._findings: list[_Finding] = []
         self._over = threading.Event()
@@ -152,11 +170,12 @@ class Portfolio:
     def run(self, job: Search) -> Outcome:
         """Run ``job`` and all that it enters, and say what came of it."""
         try:
-            self.enter(Entry(job))
-            while not self._over.wait(_POLL_SECONDS):
-                self._report()
-                self._budget.check()
-                self._budget.reserve(_GROWTH_IN_A_POLL)
+            with quick_switching():
+                self.enter(Entry(job))
+                while not self._over.wait(_POLL_SECONDS):
+                    self._report()
+                    self._budget.check()
+                    self._budget.reserve(_GROWTH_IN_A_POLL)
         except LimitReachedError as reached:
             self._limit = str(reached)
         finally:
@@ -203,13 +222,17 @@ class Portfolio:
             if finding.schedule:
                 self._first_plan.setdefault("first_plan_seconds", self._budget.elapsed)
 
-    def synchronise(self, runner: Runner) -> Standing:
-        """Wait until no runner is behind this one, and sum up what was found until then."""
+    def synchronise(self, runner: Runner, stamp: _Stamp) -> Standing:
+        """Wait until no runner is behind the stamp, and sum up what was found until then."""
         with self.changed:
+            self._waiting[runner] = stamp[0]
+            self.awaited = tuple(self._waiting.values())
             self.changed.wait_for(
-                lambda: self.halt[0] or all(other.stamp >= runner.stamp for other in self._runners)
+                lambda: self.halt[0] or all(other.stamp >= stamp for other in self._runners)
             )
-            known = [finding for finding in self._findings if finding.stamp <= runner.stamp]
+            del self._waiting[runner]
+            self.awaited = tuple(self._waiting.values())
+            known = [finding for finding in self._findings if finding.stamp <= stamp]
             lower, best = self._sum_up(known)
             if self.halt[0] or self._is_answer(lower, best):
                 self._over.set()
