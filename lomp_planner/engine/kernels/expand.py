@@ -1,4 +1,4 @@
-"""The region automaton and its product with the rules, generated state by state.
+"""The region automaton (Ulusoy et al. 2011) and its product with the rules, state by state.
 
 A robot is on a *leg* with some ticks *left*. Legs numbered below the number of nodes mean
 "arriving on that node now" and have none left. A state is each robot's leg and ticks and the
@@ -22,8 +22,9 @@ from lomp_planner.engine.kernels.windows import GapWindows, fits_windows
 DONE, PAUSED, STORE_FULL, ROWS_FULL = range(4)
 
 # The columns of Motion.legs: its step, the vertex that it keeps to itself throughout, its ticks,
-# and the node at its end. The first two are -1 where the floor's rules ask nothing.
-STEP, HELD, LENGTH, NODE = range(4)
+# the node at its end, and the marks that are taken on arriving, where a move's are taken on
+# setting out. The first two are -1 where the floor's rules ask nothing.
+STEP, HELD, LENGTH, NODE, MARKS = range(5)
 
 
 class Motion(NamedTuple):
@@ -201,7 +202,10 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
     _sort_robots(motion, scratch)
     scratch.tag[0] = ticks
     for slot in range(robots):
-        scratch.tag[1 + scratch.order[slot]] = scratch.marks[scratch.order[slot]] | slot
+        robot = scratch.order[slot]
+        scratch.tag[1 + robot] = (
+            scratch.marks[robot] | motion.legs[scratch.leg[robot], MARKS] | slot
+        )
     for row in range(count):
         for word in range(len(scratch.key)):
             scratch.key[word] = 0

@@ -44,9 +44,10 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
     length[kept] = steps.about[step[sample][kept], TICKS]
     ends, stays = target[sample], vertex[graph.sources[sample]] == vertex[target[sample]]
     held = vertex if mission.avoid_collisions else np.full(nodes, -1)
-    on_nodes = np.full(nodes, -1), held, np.zeros_like(vertex), np.arange(nodes)
-    between = step[sample], np.where(stays, held[ends], -1), length, ends
-    marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK
+    on_arrival = _deadline_marks(team)
+    on_nodes = np.full(nodes, -1), held, np.zeros_like(vertex), np.arange(nodes), on_arrival
+    between = step[sample], np.where(stays, held[ends], -1), length, ends, np.zeros_like(ends)
+    marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK & ~on_arrival[target]
     motion = Motion(
         first=graph.arcs.first,
         moves=np.column_stack([nodes + leg, ticks, marks]),
@@ -70,6 +71,17 @@ def driving_on(team: Team, explorer: Explorer, states: Indices, graph: Graph) ->
         ends = state[sources[some]], state[arcs.target[some]]
         driving[some] = explorer.driving(team.vertex, *ends, arcs.labels[arcs.label[some]])
     return driving
+
+
+def _deadline_marks(team: Team) -> Ints:
+    """For each node, the marks of the own deadlines that an arrival there keeps."""
+    marks = np.zeros(len(team.graph), np.int64)
+    design = np.empty(len(team.members), np.int64)
+    design[[member.robot for member in team.members]] = [m.design for m in team.members]
+    for member in {member.design: member for member in team.members}.values():
+        for deadline in member.deadlines:
+            marks[deadline.nodes & (design[team.robot_of] == member.design)] |= deadline.mark
+    return marks
 
 
 def _steps_that_matter(team: Team, graph: Graph) -> tuple[Steps, Ints]:

@@ -156,7 +156,9 @@ def reduce_robots(
     motion = Motion(
         first=np.searchsorted(edges[:, 0], np.arange(size + 1)),
         moves=np.column_stack([edges[:, 1:], np.zeros(len(edges), np.int64)]),
-        legs=np.column_stack([np.full((size, 3), (-1, -1, 0)), np.arange(size)]),
+        legs=np.column_stack(
+            [np.full((size, 3), (-1, -1, 0)), np.arange(size), np.zeros(size, np.int64)]
+        ),
         letters=letters,
         kinds=np.zeros(1, np.int64),
         fields=np.zeros((0, 3), np.int64),
