@@ -58,7 +58,7 @@ def shortest_walks(
         here = column[vertex] = min(set(range(width)) - set(column.values()))
         states = _enter(states, here, walks if at else 1, vertex in sites)
         for other in [*(other for other in column if other in lanes[vertex]), vertex]:
-            runner.spend(250_000 + 120 * (width + 4) * len(states.codes))
+            runner.spend(250_000 + 50 * (width + 4) * len(states.codes))
             if other != vertex:
                 states = _link(states, here, column[other], lanes[vertex][other])
             if last[other] == at:

@@ -6,6 +6,7 @@ docs/engine/patrol.md says why both hold for robots that wait, differ, and have 
 
 from __future__ import annotations
 
+import heapq
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,8 @@ def prove_by_sweeps(team: Team, network: Network) -> None:
             continue
         least, why = -(-whole // robots), _why(len(sites), robots)
         if robots == 2:
+            if whole < _LONGEST:
+                runner.prove(weight * -(-(least - _widest_link(lanes, sites)) // 2), why)
             least = shortest_walks(runner, lanes, sites, 2, least) or 0
         if least < _LONGEST // 2:
             runner.prove(weight * -(-least // 2), why)
@@ -62,6 +65,18 @@ def _by_weight(team: Team, network: Network) -> list[tuple[int, Network]]:
     useful = [weight for weight in sorted(weights) if len(heavy[weight]) > len(team.members)]
     useful.sort(key=lambda weight: -weight * len(heavy[weight]))
     return [(weight, replace(places, sites=heavy[weight])) for weight in useful[:_MOST_WEIGHTS]]
+
+
+def _widest_link(lanes: Lanes, sites: set[int]) -> int:
+    """However the sites are split in two, a way this long or shorter joins the parts."""
+    nearest, waiting = dict[int, int](), [(0, site) for site in sorted(sites)]
+    while waiting:
+        ticks, vertex = heapq.heappop(waiting)
+        if vertex not in nearest:
+            nearest[vertex] = ticks
+            for other, more in lanes[vertex].items():
+                heapq.heappush(waiting, (ticks + more, other))
+    return max(nearest[a] + t + nearest[b] for a in nearest for b, t in lanes[a].items())
 
 
 def _symmetric(places: Network) -> Lanes:
