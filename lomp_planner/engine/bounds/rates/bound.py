@@ -1,0 +1,77 @@
+"""The least cost at which the rates that a mission needs fit its robots and its floor."""
+
+from __future__ import annotations
+
+from lomp_planner.engine.bounds.headways import Floor
+from lomp_planner.engine.bounds.rates.capacities import Capacities
+from lomp_planner.engine.bounds.rates.needs import Needs
+from lomp_planner.engine.bounds.rates.prices import TOLERANCE, Certificate, Market
+from lomp_planner.engine.bounds.rates.program import Program
+from lomp_planner.engine.bounds.sites import NO_MORE_ROBOTS, Site
+from lomp_planner.engine.bounds.wording import some_of
+from lomp_planner.engine.kernels.jit import FAR, Flags
+from lomp_planner.engine.model.goals import Goal
+from lomp_planner.plans.plan import Bottleneck
+
+# The last rounds of column generation gain little, and the searches for plans can use the core.
+_MOST_ROUNDS = 400
+
+
+def prove_by_rates(floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Site]) -> None:
+    """Raise the bound until the rates fit. ``needs`` are those of `goal_needs`."""
+    runner, program = floor.runner, Program()
+    Needs(floor.team, program).add_all(needs)
+    capacities = Capacities(floor, sites, program)
+    market = Market(floor.graph, program)
+    for _ in range(_MOST_ROUNDS):
+        cost = runner.synchronise().lower
+        if (mix := market.mix(cost)) is None:
+            return
+        if mix.share < 1 - TOLERANCE:
+            if market.add_paths(mix):
+                continue
+            for certificate in market.certificates(mix, cost):
+                if (least := certificate.least_cost()) > cost:
+                    runner.prove(least, _explain(certificate, program.clocks, least))
+                    break
+            else:
+                return
+        elif capacities.add_overrun(mix.rates / mix.share):
+            market.refresh()
+        else:
+            return
+
+
+def _explain(certificate: Certificate, clocks: list[int], least: int) -> Bottleneck:
+    """The dearest needs, and the capacities that are worth most at the certificate's prices."""
+    rows, prices = certificate.rows, certificate.prices
+    priced = [at for at, price in enumerate(prices) if price]
+    needs = [(need, prices[at]) for at in priced if (need := rows[at].need) and need.name]
+    needs.sort(key=lambda pair: -pair[0].rate(least - 1) * pair[1])
+    wanted = some_of(need.name for need, _ in needs) if needs else "the rules"
+    worth = {at: prices[at] * rows[at].capacity for at in priced}
+    total = sum(worth.values())
+    # What is worth less than this is the mending of rounding errors.
+    scarce = {
+        at: why
+        for at in sorted(priced, key=lambda at: -worth[at])
+        if (why := rows[at].why) and worth[at] > total * 1e-4
+    }
+    fleets = [why.text for at, why in scarce.items() if at in clocks]
+    places = [why for at, why in scarce.items() if at not in clocks]
+    vertices = tuple(dict.fromkeys(vertex for why in places for vertex in why.vertices))
+    tied = any(rows[at].rule for at in priced)
+    wanted += " under the team's rules" * (tied and bool(needs))
+    if fleets:
+        text = f"the trips for {wanted} take all the time of {some_of(fleets)}"
+        if places:
+            text += f", with detours and waits because {places[0].text}"
+        text += ": add robots, or shorten the trips"
+    elif places:
+        others = f", and {len(places) - 1} more such places are as full" * (len(places) > 1)
+        text = f"{places[0].text}{others}, which limits {wanted}, {NO_MORE_ROBOTS}"
+    else:
+        text = f"the rates cannot fit: no mix of trips gives {wanted} again and again"
+    return Bottleneck(
+        text if least < FAR or not scarce else f"the rates cannot fit: {text}", vertices
+    )
