@@ -11,7 +11,6 @@
 #      sw <- s1 <- s2 <- s3 <- se
 #            |           |
 #            P4          P5
-tick: 2
 map:
   vertices:
     nw: {position: [0, 6]}
@@ -56,15 +55,9 @@ map:
 robots:
   r1:
     start: P5
-    speed: 1.5
-    acceleration: 1   # with these two, each lane has time to turn onto it, to start and to stop
-    turn_rate: 2
     labels: {P1: [gather], P5: [upload]}
   r2:
     start: P4
-    speed: 1.5
-    acceleration: 1
-    turn_rate: 2
     labels: {P2: [gather], P4: [upload]}
 
 each_robot:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 from lomp_planner.execution.goals import Goal, corner
 from lomp_planner.execution.kinematics import Limits
@@ -16,23 +17,38 @@ from lomp_planner.mission.model import Mission, Position
 from lomp_planner.plans.plan import Plan, Stop
 from lomp_planner.spelling import listing, quoted
 
-# A stretch may take this much longer than planned before anyone is told.
-_GRACE = 1.05
+# The gap may grow by this share before anyone is told. The estimates are no better than that.
+_GRACE = 0.05
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    """Part of a robot's route, with the seconds that it takes and those that the plan gives it."""
+
+    robot: str
+    first: Stop
+    last: Stop
+    needed: float
+    allowed: float
+
+    @property
+    def loss(self) -> float:
+        return self.needed - self.allowed
 
 
 def simulated_limits(mission: Mission) -> Limits:
-    """Limits under which simulated robots can outrun what the mission says of them."""
+    """Limits under which simulated robots outrun both the mission and a follower's defaults."""
 
-    def headroom(default: float, figures: Sequence[float]) -> float:
-        return max([default, *(HEADROOM * figure for figure in figures if figure < math.inf)])
+    def headroom(*figures: float) -> float:
+        return HEADROOM * max(figure for figure in figures if figure < math.inf)
 
     usual, agilities = Limits(), [robot.agility for robot in mission.robots]
-    turn_rate = headroom(usual.max_turn_rate, [each.turn_rate for each in agilities])
-    accelerations = [each.acceleration for each in agilities]
+    turn_rate = headroom(usual.max_turn_rate, *(each.turn_rate for each in agilities))
+    acceleration = headroom(usual.max_acceleration, *(each.acceleration for each in agilities))
     return Limits(
         max_speed=top_speed(mission),
         max_turn_rate=turn_rate,
-        max_acceleration=headroom(HEADROOM * usual.max_acceleration, accelerations),
+        max_acceleration=acceleration,
         max_turn_acceleration=usual.max_turn_acceleration * turn_rate / usual.max_turn_rate,
         reverses=True,
     )
@@ -51,35 +67,43 @@ def overreach(
     *,
     drives_through: bool = False,
 ) -> list[str]:
-    """A warning, if a robot of ``positions`` will be late in each period. Else an empty list.
+    """A warning, if the robots of ``positions`` will stretch the gap. Else an empty list.
 
     A robot that ``drives_through`` vertices need not stop on them, and makes up time.
     """
-    shortfalls = [
-        (needed - allowed, robot, source, target, needed, allowed)
+    late = [
+        stretch
         for robot, places in positions.items()
         if robot in plan.robots
-        for source, target, needed, allowed in _stretches(
-            plan, robot, places, limits, drives_through
-        )
-        if needed > _GRACE * allowed
+        for stretch in _stretches(plan, robot, places, limits, drives_through)
+        if stretch.loss > 0
     ]
-    if not shortfalls:
+    if not late or _share_lost(plan, late, drives_through) <= _GRACE:
         return []
-    _, robot, source, target, needed, allowed = max(shortfalls)
-    robots = sorted({shortfall[1] for shortfall in shortfalls})
+    worst, robots = max(late, key=lambda each: each.loss), sorted({each.robot for each in late})
     return [
         f"the plan asks more of {listing(robots)} than the follower's limits can give, so the real "
-        f"gap will be longer than the planned one: {robot} needs about {needed:.1f} s from "
-        f"{quoted(source)} to {quoted(target)}, and has {allowed:g} s. Give the mission's robots "
-        "an `acceleration` and a `turn_rate`, or a lower `speed`, or raise the follower's limits"
+        f"gap will be longer than the planned one: {worst.robot} needs about {worst.needed:.1f} s "
+        f"from {quoted(worst.first.vertex)} to {quoted(worst.last.vertex)}, and has "
+        f"{worst.allowed:g} s. Give the mission's robots an `acceleration` and a `turn_rate`, or a "
+        "lower `speed`, or raise the follower's limits"
     ]
+
+
+def _share_lost(plan: Plan, late: Sequence[_Stretch], drives_through: bool) -> float:
+    """By what share the gap grows. A team that stops on each vertex waits for every late robot."""
+    period = plan.period or 1
+    if drives_through:
+        gap = min(plan.cost or period, period) * plan.tick
+        return max(each.loss / max(each.allowed, gap) for each in late)
+    waits = {each.last.t % period: each.loss for each in sorted(late, key=lambda each: each.loss)}
+    return sum(waits.values()) / (period * plan.tick)
 
 
 def _stretches(
     plan: Plan, robot: str, places: Mapping[str, Position], limits: Limits, drives_through: bool
-) -> Iterator[tuple[str, str, float, float]]:
-    """From where to where the robot is behind time, the seconds that it needs, and those it has.
+) -> Iterator[_Stretch]:
+    """Each lane, or for a robot that drives through, as many as it takes to be on time again.
 
     The loop is driven twice, so that each of its corners is met as in the long run.
     """
@@ -96,7 +120,7 @@ def _stretches(
         start, needed = start or source, needed + seconds
         allowed = (target.t - start.t) * plan.tick
         if not drives_through or needed <= allowed or target is stops[-2]:
-            yield start.vertex, target.vertex, needed, allowed
+            yield _Stretch(robot, start, target, needed, allowed)
             start, needed = None, 0.0
 
 
@@ -104,10 +128,12 @@ def _least_times(legs: Sequence[Goal], limits: Limits, drives_through: bool) -> 
     """For each drive, with the turn onto it. A robot turns while it waits, so that is free."""
     angles = [0.0, *(corner(a, b) if a.length else 0.0 for a, b in itertools.pairwise(legs))]
     speeds = [0.0] * (len(legs) + 1)
+    # One that brakes for each vertex is given the next lane when it has all but stopped.
+    passing = math.inf if drives_through else limits.approach_speed(2 * limits.goal_tolerance)
     for number in reversed(range(1, len(legs))):
-        if drives_through and legs[number - 1].length and legs[number].length:
+        if legs[number - 1].length and legs[number].length:
             stoppable = limits.approach_speed(legs[number].length, speeds[number + 1])
-            speeds[number] = min(stoppable, limits.corner_speed(angles[number]))
+            speeds[number] = min(passing, stoppable, limits.corner_speed(angles[number]))
     times = []
     for number, (leg, angle) in enumerate(zip(legs, angles, strict=True)):
         first = speeds[number]

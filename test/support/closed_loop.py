@@ -71,7 +71,7 @@ class Record:
 def goal_of(order):
     hold = order.target if order.progress < 1 else None
     goal = Goal(order.position, order.due, order.origin, hold, sequence=order.sequence)
-    for leg in () if getattr(order, "action", 0) else getattr(order, "ahead", ()):
+    for leg in () if order.action else order.ahead:
         goal = goal.then(leg.position, leg.due, leg.progress, leg.target)
     return goal
 

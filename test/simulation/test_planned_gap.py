@@ -1,0 +1,46 @@
+"""With nothing to delay them, the bundled missions' robots keep the gap that was planned."""
+
+import functools
+import itertools
+
+import pytest
+from support.closed_loop import LightFloor, run_team
+from support.data import PROJECT
+from support.physics import Floor
+
+from lomp_planner.execution.overreach import simulated_overreach
+from lomp_planner.mission.loader import load_mission
+from lomp_planner.planner import plan as plan_mission
+
+pytestmark = pytest.mark.slow
+
+
+@functools.cache
+def planned(path):
+    mission = load_mission(path)
+    return mission, plan_mission(mission)
+
+
+@pytest.mark.parametrize("loose", [False, True], ids=["feedback", "loose"])
+@pytest.mark.parametrize("simulator", ["light", "mujoco"])
+@pytest.mark.parametrize("path", sorted(PROJECT.glob("config/*.yaml")), ids=lambda path: path.stem)
+def test_the_measured_gap_is_within_5_per_cent_of_the_planned_one(path, simulator, loose):
+    mission, plan = planned(path)
+    robots, solid = mission.robots, mission.avoid_collisions
+    floor = LightFloor(robots) if simulator == "light" else Floor(robots, solid=solid)
+    settled = max(route.suffix[0].t for route in plan.robots.values())
+    last = settled + plan.period + plan.cost
+    record = run_team(floor, mission, plan, last, loose=loose)
+    assert max(event.t for event in record.events) >= last
+    assert record.touches == set()
+    gaps = [
+        objective.weight * (after.time - before.time)
+        for objective in mission.objectives
+        for before, after in itertools.pairwise(
+            event
+            for event in record.events
+            if objective.text in event.objectives and event.t >= settled
+        )
+    ]
+    assert max(gaps) == pytest.approx(plan.cost * mission.tick, rel=0.05)
+    assert simulated_overreach(mission, plan, drives_through=loose) == []
