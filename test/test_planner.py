@@ -69,7 +69,7 @@ def test_a_memory_limit_alone_ends_the_search():
 
 
 @pytest.mark.parametrize(
-    "options", [{"time_limit": 0}, {"memory_limit": math.nan}, {"engine": "quick"}]
+    "options", [{"time_limit": 0}, {"memory_limit": math.nan}, {"engine": "quick"}, {"gap": -1}]
 )
 def test_bad_options_are_refused(options):
     with pytest.raises(InputError):
@@ -79,7 +79,7 @@ def test_bad_options_are_refused(options):
 def test_a_wrong_plan_from_an_engine_never_comes_out(monkeypatch):
     solve = search.solve
 
-    def boast(mission, budget):
+    def boast(mission, budget, **_):
         found = solve(mission, budget).schedule
         return Outcome(type(found)(found.routes, found.period, cost=1), lower_bound=1)
 
@@ -90,5 +90,5 @@ def test_a_wrong_plan_from_an_engine_never_comes_out(monkeypatch):
 
 def test_the_released_names_stay():
     released = """InputError LompError Mission Plan Progress Route Status Stop WrongPlanError
-        load_mission load_plan mission_from_dict parse_mission plan verify"""
+        load_mission load_plan mission_from_dict parse_mission plan replan verify"""
     assert sorted(lomp_planner.__all__) == released.split()

@@ -17,12 +17,11 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
     """A sentence on what the entry of ``deadline`` would have to say for there to be a plan."""
     entry = [other for other in mission.deadlines if other.place == deadline.place]
     at = mission.past.at if mission.past else 0
-    rest = [
-        pair for pair in zip(mission.deadlines, mission.dues, strict=True) if pair[0] not in entry
-    ]
+    timed = list(zip(mission.deadlines, mission.dues, strict=True))
+    rest = [(other, due) for other, due in timed if other.place != deadline.place]
 
-    def allows(timed: list[tuple[Deadline, int]], goals: list[Objective]) -> bool | None:
-        deadlines, dues = tuple(d for d, _ in timed), tuple(due for _, due in timed)
+    def allows(kept: list[tuple[Deadline, int]], goals: list[Objective]) -> bool | None:
+        deadlines, dues = tuple(d for d, _ in kept), tuple(due for _, due in kept)
         past = mission.past and replace(mission.past, dues=dues, clocks=())
         objectives = (*mission.objectives, *goals)
         return trials.decide(
@@ -34,8 +33,7 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
         return allows(rest + changed, [])
 
     def postponed(ticks: int) -> bool | None:
-        pairs = zip(mission.deadlines, mission.dues, strict=True)
-        return allows([(d, at + ticks if d == deadline else due) for d, due in pairs], [])
+        return allows([(d, at + ticks if d == deadline else due) for d, due in timed], [])
 
     recurring = [Objective(text=d.text, formula=d.formula, visit=d.visit) for d in entry]
     possible = allows(rest, recurring)
@@ -46,8 +44,8 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
         left = mission.dues[mission.deadlines.index(deadline)] - at
         if found := _least(postponed, left, every):
             ticks, proven = found
-            earliest = "at the earliest " * proven
-            return f"{as_code(deadline.text)} could next be {earliest}at tick {at + ticks}."
+            earliest = ", and no sooner" * proven
+            return f"{as_code(deadline.text)} could next hold at tick {at + ticks}{earliest}."
     options: list[tuple[str, int, Callable[[int], bool | None]]] = []
     if first != every:
         options.append(("`first`", first, lambda ticks: rewritten(every, ticks)))

@@ -28,13 +28,15 @@ def _rest(mission: Mission, outcome: Outcome, budget: Budget) -> list[str]:
     sentences = [as_sentence(aside) for aside in outcome.asides]
     if outcome.bottleneck:
         sentences.insert(0, f"What sets the bound: {outcome.bottleneck.text.rstrip('.')}.")
-    return sentences if budget.cancelled else [*sentences, _advice(mission, budget)]
-
-
-def _advice(mission: Mission, budget: Budget) -> str:
-    """What would make this mission smaller, the likeliest remedy first."""
     if budget.progress.activity == TRANSLATING_LARGE_FORMULA:
-        return "One formula is too large to translate: write it as several smaller ones."
+        sentences.append("One formula is too large to translate: write it as several smaller ones.")
+    elif not budget.cancelled:
+        sentences.append(_advice(mission))
+    return sentences
+
+
+def _advice(mission: Mission) -> str:
+    """What would make this mission smaller, the likeliest remedy first."""
     remedies = []
     maps = [roadmap.edges for roadmap in mission.maps]
     longest = max((edge.ticks for edges in maps for edge in edges), default=1)

@@ -37,10 +37,10 @@ def with_approaches(run: Replay, past: Past | None) -> Replay:
         return run
     number = {vertex: index for index, vertex in enumerate(run.vertices)}
     rows = []
-    for robot, step in enumerate(map(past.approaches.__getitem__, run.robots)):
+    for index, step in enumerate(map(past.approaches.__getitem__, run.robots)):
         if step.t > past.at:
             ends = [number.setdefault(name, len(number)) for name in (step.source, step.vertex)]
-            rows.append((robot, *ends, 0, min(step.departed, past.at), step.t))
+            rows.append((index, *ends, 0, min(step.departed, past.at), step.t))
     old = run.robot, run.source, run.target, run.action, run.begin, run.end
     new = np.array(rows, dtype=np.int64).reshape(-1, len(old)).T
     robot, source, target, action, begin, end = map(np.append, old, new)

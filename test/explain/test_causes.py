@@ -82,3 +82,13 @@ def test_the_obligation_from_the_past_is_named():
     found = reason(continued(old, claim(4, 8, r1="a@0 b@2 c@4 b@6"), 5, new))
     assert "`G(c -> F a)` of r1 still asks after `r1.c` before tick 5" in found
     assert "the closure of the vertex a" in found
+
+
+def test_a_clock_that_a_closure_runs_out_gets_its_earliest_tick():
+    roads, battery = f"{LINE} b-d:3 d-a:3", [{"when": "a", "every": 20, "first": 20}]
+    old = mission(roads, "c", deadlines=battery)
+    new = mission(roads, "c", deadlines=battery, closed=[{"between": ["a", "b"]}])
+    plan = claim(8, 20, r1="a@0 b@2 c@4 b@6 c@8 b@10 c@12 b@14 c@16 b@18")
+    found = reason(continued(old, plan, 17, new))
+    assert "the deadline for `a` (every 20 s, next due at tick 20)" in found
+    assert "`a` could next hold at tick 24, and no sooner." in found
