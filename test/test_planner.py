@@ -5,7 +5,7 @@ import threading
 
 import pytest
 from support.data import PROJECT
-from support.hard_mission import hard_mission
+from support.written import unprovable
 
 import lomp_planner
 from lomp_planner import InputError, WrongPlanError, load_mission, parse_mission, plan, verify
@@ -16,7 +16,7 @@ EXAMPLE = PROJECT / "config" / "paper_example.yaml"
 
 
 def test_cancelling_returns_the_best_plan_so_far_and_leaves_no_thread():
-    mission, cancel, seen = parse_mission(hard_mission()), threading.Event(), []
+    mission, cancel, seen = parse_mission(unprovable()), threading.Event(), []
 
     def watch(progress):
         seen.append(progress)
@@ -34,7 +34,7 @@ def test_cancelling_returns_the_best_plan_so_far_and_leaves_no_thread():
 
 
 def test_a_time_limit_before_any_plan_gives_unknown_with_advice():
-    result = plan(parse_mission(hard_mission()), time_limit=1e-6)
+    result = plan(parse_mission(unprovable()), time_limit=1e-6)
     assert (result.status, result.robots) == ("unknown", {})
     assert "time limit" in result.reason
     assert "fewer robots" in result.reason
@@ -58,7 +58,7 @@ def test_a_memory_limit_alone_ends_the_search():
     )
     done = subprocess.run(
         [sys.executable, "-c", script],
-        input=hard_mission(),
+        input=unprovable(),
         capture_output=True,
         text=True,
         cwd=PROJECT,

@@ -7,8 +7,8 @@ import sys
 import pytest
 from support.cli import DEADLINE, environment, lomp, press_ctrl_c, read_until, running
 from support.data import PROJECT
-from support.hard_mission import hard_mission
 from support.rings import endless, ring, save
+from support.written import unprovable
 
 from lomp_planner import load_mission, verify
 from lomp_planner.plans.plan_file import parse_plan
@@ -78,7 +78,7 @@ def test_long_work_shows_progress_in_a_pipe_and_ctrl_c_ends_it(tmp_path):
 @pytest.mark.slow
 def test_ctrl_c_prints_the_best_plan_so_far(tmp_path):
     mission = tmp_path / "m.json"
-    mission.write_text(hard_mission())
+    mission.write_text(unprovable())
     with running("plan", mission, "--json") as process:
         read_until(process.stderr, "best cost")
         press_ctrl_c(process)
@@ -91,7 +91,7 @@ def test_ctrl_c_prints_the_best_plan_so_far(tmp_path):
 @pytest.mark.slow
 def test_a_gap_ends_a_search_that_has_no_limit(tmp_path):
     mission = tmp_path / "m.json"
-    mission.write_text(hard_mission())
+    mission.write_text(unprovable())
     plan = json.loads(lomp("plan", mission, "--json", "--gap", 50).stdout)
     assert plan["lower_bound"] < plan["cost"] <= 51 * plan["lower_bound"]
     assert "within 5000% of the bound" in plan["reason"]

@@ -1,7 +1,10 @@
 """Missions and plans written out in a line or two."""
 
+import json
+
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Status
+from support.hard_mission import hard_mission
 from support.itineraries import route
 
 
@@ -31,3 +34,8 @@ def claim(cost, period, **routes):
     """An optimal plan with routes such as "a@0 | b@2 c@3": the prefix, a bar, the suffix."""
     robots = {name: route(text) for name, text in routes.items()}
     return Plan(Status.OPTIMAL, 1.0, cost, cost, period, robots)
+
+
+def unprovable():
+    """The text of a patrol of 81 sites by seven robots, whose plans stay well above the bound."""
+    return json.dumps(json.loads(hard_mission()) | {"each_robot": [], "optimize": {"each": True}})
