@@ -113,5 +113,5 @@ def _deadline(mission: Mission, deadline: Deadline) -> str:
 def _obligation(mission: Mission, obligation: Obligation) -> str:
     assert mission.past
     events = [letter for letter in mission.past.witnesses[obligation.formula] if letter]
-    since = f"after {as_code(' & '.join(sorted(events[-1])))}" if events else "from the time"
+    since = f"since {as_code(' & '.join(sorted(events[-1])))} held" if events else "from the time"
     return f"what the rule {obligation.text} still asks {since} before tick {mission.past.at}"

@@ -13,7 +13,7 @@ from lomp_planner.explain.causes import describe_causes, fewest_causes
 from lomp_planner.explain.least_figure import least_figure
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
-from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Rule
+from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Robot, Rule
 
 if TYPE_CHECKING:
     from lomp_planner.explain.argument import Argument
@@ -77,8 +77,9 @@ def _on_this_map(
     causes, minimal = fewest_causes(replace(mission, rules=tuple(rules)), trials)
     if causes:
         named = describe_causes(mission, causes)
+        apart = len({None if isinstance(cause, Robot) else id(cause) for cause in causes}) > 1
         sentences.append(
-            f"The cause is {named}{' together' * (len(causes) > 1)}."
+            f"The cause is {named}{' together' * apart}."
             if minimal
             else f"A limit left open how much of that is due to {named}."
         )

@@ -42,7 +42,7 @@ class Touch:
             for robot, (source, target) in zip(self.robots, self.steps, strict=True)
         )
         when = f"{self.time:.2f}".rstrip("0").rstrip(".")
-        return f"{one} and {other} are {self.distance:.3g} m apart at tick {when}"
+        return f"{one} and {other} are {round(self.distance, 4):g} m apart at tick {when}"
 
 
 @dataclass(frozen=True)

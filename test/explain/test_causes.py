@@ -80,7 +80,7 @@ def test_the_obligation_from_the_past_is_named():
     old = mission(f"{LINE} b-d", "b", each_robot="G(c -> F a)")
     new = mission(f"{LINE} b-d", "b", each_robot="G(c -> F a)", closed=["a"])
     found = reason(continued(old, claim(4, 8, r1="a@0 b@2 c@4 b@6"), 5, new))
-    assert "`G(c -> F a)` of r1 still asks after `r1.c` before tick 5" in found
+    assert "`G(c -> F a)` of r1 still asks since `r1.c` held before tick 5" in found
     assert "the closure of the vertex a" in found
 
 
