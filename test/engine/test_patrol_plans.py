@@ -70,3 +70,13 @@ def test_a_place_that_the_team_must_visit_joins_the_tour():
 def test_robots_that_must_not_meet_share_out_a_corridor():
     lanes = [(f"v{i}", f"v{i + 1}", 2) for i in range(8)]
     assert cost(patrol(lanes, ["v0", "v4", "v8"], avoid_collisions=True)) == 8
+
+
+def test_two_tours_through_one_hub_take_turns():
+    assert cost(patrol(STAR, LEAVES[:2], LEAVES, avoid_collisions=True)) == 4
+
+
+def test_each_robot_goes_to_its_charger_in_time():
+    battery = {"when": "charger", "every": 8, "each_robot": True}
+    mission = patrol([*STAR, ("hub", "charger", 1)], ["hub"] * 2, LEAVES, deadlines=[battery])
+    assert cost(mission) == 6

@@ -68,7 +68,7 @@ def search_tours(runner: Runner, team: Team) -> None:
 def _with_own_rules(runner: Runner, team: Team) -> Team:
     """A lone robot's word is the team's, so every rule can be part of its graph."""
     rules = tuple(team.rules.team.values())
-    marks = sum(rule.mark_count for rule in rules)
+    marks = sum(rule.mark_count for rule in rules) + len(team.members[0].deadlines)
     if len(team.members) > 1 or not rules or marks > MARKS_PER_WORD or team.mission.past:
         return team
     own = replace(team.rules, own=(rules,), team={})
