@@ -110,7 +110,8 @@ class Roll:
             point = takeover.cut(executor, out, wish.gone, staying_out)
         else:
             point = takeover.ahead(executor, wish.lead, now)
-        takeover.add_returning(point, {robot: self.absentees[robot].track for robot in wish.back})
+        back = {robot: self.absentees[robot] for robot in wish.back}
+        takeover.add_returning(point, back, executor.spacing.radii)
         if not point.approaches and not wish.gone:
             causes = "; ".join(f"{robot}: {each.reason}" for robot, each in point.leaving.items())
             raise InputError(f"no robot would be left ({causes})")

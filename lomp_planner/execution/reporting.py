@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 
 from lomp_planner.execution.executor import Executor
@@ -114,6 +115,13 @@ def _state(
         return State.HOLDING, cause + failure
     if waiting_for:
         return State.RUNNING, f"waiting for {', '.join(waiting_for)}"
+    executor = run.executor
+    if (
+        executor.is_loose
+        and now < executor.next_count < math.inf
+        and not any(track.is_busy for track in executor.tracks.values())
+    ):
+        return State.RUNNING, "waiting for the next arrival's time"
     return State.RUNNING, "running"
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import takeover
+from lomp_planner.execution import splicing
 from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.journal import Assignment, Journal, Record
@@ -176,7 +176,7 @@ class Run:
     def handed_over(self, job: Assignment, change: Change, now: float) -> Run:
         """The run of ``job``, which fits the change and takes over now."""
         returning = {robot: self.roll.absentees[robot].track for robot in change.wish.back}
-        itinerary, state = takeover.joined(
+        itinerary, state = splicing.joined(
             self.executor, job.itinerary, change.handover, returning, self.roll.sequences, now
         )
         roll, parting = self.roll.after(change, self.executor)

@@ -61,7 +61,7 @@ class Spacing:
         distance = self.squeezed(move.robot, other.robot, squeezes)
         if not (width := self.width(move.robot, other.robot)):
             return distance, _LEAST_STEP * distance
-        room = max(_planned_room(move, move.lane, other, other.lane), width)
+        room = max(planned_room(move, other), width)
         if not squeezes and other.departs <= move.arrives:
             distance = min(max(self.clearance, width + self.margin), (room + width) / 2)
         return distance, max(min(room - distance, _LEAST_STEP * distance), _FINEST_STEP_METRES)
@@ -83,10 +83,12 @@ class Spacing:
         return (other.planned_at(places[1]), other.robot) < (move.planned_at(places[0]), move.robot)
 
 
-def _planned_room(move: Move, lane: Segment, other: Move, other_lane: Segment) -> float:
-    """The least distance between two robots on time, while both moves last."""
+def planned_room(move: Move, other: Move, since: int | None = None) -> float:
+    """The least distance between two robots on time while both moves last, from a tick on."""
     first, last = max(move.departs, other.departs), min(move.arrives, other.arrives)
-    if first > last:
+    first = first if since is None else max(first, since)
+    lane, other_lane = move.lane, other.lane
+    if first > last or lane is None or other_lane is None:
         return math.inf
 
     def apart(t: int) -> tuple[float, float]:

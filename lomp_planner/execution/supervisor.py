@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import takeover
+from lomp_planner.execution import splicing
 from lomp_planner.execution.changes import Wish
 from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.journal import Assignment, Journal
@@ -262,7 +262,7 @@ class Supervisor:
         try:
             if not (run and change and change.handover.id == job.handover):
                 raise InputError("the handover that it answers is not under way")
-            takeover.check_fits(run.job.itinerary, job.itinerary, change.handover)
+            splicing.check_fits(run.job.itinerary, job.itinerary, change.handover)
             joiners = self._start_line.misplaced(
                 job.itinerary, run, now, change.handover.approaches
             )

@@ -48,6 +48,7 @@ class Cart:
         if run != self.run:
             self._points, self._passed = {}, set()
         self.order, self.run = order, run
+        self._points = {n: step for n, step in self._points.items() if step.progress == 1}
         for step in (order, *order.ahead):
             if step.progress and (step.sequence, step.vertex) not in self._passed:
                 self._points[step.sequence] = step
