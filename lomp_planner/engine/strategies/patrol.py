@@ -15,8 +15,8 @@ from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.patrol.search import search_tours
 from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 
-# The linear programs wait for this much work, so that an easy mission never pays for the import.
-_IMPORTING_SCIPY = 3e8
+# The linear programs wait for this much work, so that an easy mission never imports SciPy.
+_HEAD_START = 4e7
 _TWO_POSTS = {
     "map": {"edges": [{"between": ["a", "b"], "time": 1}]},
     "robots": {"r": {"start": "a", "wait": True}, "s": {"start": "b", "wait": True}},
@@ -32,7 +32,7 @@ def bound_patrol(runner: Runner, team: Team) -> None:
         short = network.among_sites()
         prove_by_workload(team, short)
         prove_by_sweeps(team, network)
-        runner.spend(_IMPORTING_SCIPY)
+        runner.spend(_HEAD_START)
         runner.synchronise()
         prove_by_branching(team, network)
         prove_by_rates(team, short)
