@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -62,6 +64,13 @@ def build_concerns(team: Team) -> tuple[Concerns, list[Goal], Ints]:
         np.ascontiguousarray(borne),
     )
     return concerns, goals, sort.ravel()[1:].astype(np.int64)
+
+
+def is_errand(rule: Automaton) -> bool:
+    """Whether the rule asks for some arrival again and again, however rarely, as ``G F a`` does."""
+    moves = (move for row in rule.transitions for move in row if move.recurrent)
+    unasked = (move.marks for move in moves if rule.may_allow(move.guard, (), ()))
+    return functools.reduce(operator.or_, unasked, 0) != (1 << rule.mark_count) - 1
 
 
 def _lasting_rows(rule: Automaton) -> Iterator[list[Transition]]:

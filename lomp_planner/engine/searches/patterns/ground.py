@@ -15,7 +15,7 @@ from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, TARGET, TICK
 from lomp_planner.engine.model.goals import OwnDeadline
 from lomp_planner.engine.model.team import Kind, Team
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.searches.patterns.concerns import build_concerns
+from lomp_planner.engine.searches.patterns.concerns import build_concerns, is_errand
 from lomp_planner.engine.searches.patterns.corridors import keep_to_corridors
 
 # The price of a tick of driving. Noise of up to a quarter of it makes equal ways take turns.
@@ -65,7 +65,12 @@ class Ground:
             [sources, targets, graph.ticks, step, marks, stays, matters[targets]]
         )
         self.network = Network(graph.arcs.first, arcs.astype(np.int64), sort, keeps)
-        self.can_wait = bool((stays & (graph.ticks == 1)).any())
+        self.waits = np.full(len(graph), -1, np.int64)
+        loops = np.flatnonzero((sources == targets) & (graph.ticks == 1))
+        self.waits[sources[loops]], self.can_wait = loops, len(loops) > 0
+        self.errands = np.flatnonzero(
+            [False] * len(self.goals) + [is_errand(r) for r in team.rules.team.values()]
+        )
         self.usable = np.diff(graph.arcs.first) > 0
         self.crews = [self._crew(kind) for kind in team.kinds]
         self.modulus = math.lcm(*(kind.modulus for kind in team.kinds))
@@ -120,6 +125,11 @@ class Ground:
             nearest = int(duty[self.distance_to(node)[duty].argmin()])
             length = max(length, self.distance_to(node)[nearest] + self.distance_to(nearest)[node])
         return int(length)
+
+    def errand_estimate(self, concern: int) -> int:
+        """About the shortest tour that serves a concern."""
+        picks = ((self.crews[at], self.chance.choice(nodes)) for at, nodes in self.servers(concern))
+        return min((self.tour_estimate(crew, int(node)) for crew, node in picks), default=0)
 
     def servers(self, concern: int) -> list[tuple[int, Ints]]:
         """The crews whose arrivals bear on a concern, each with the nodes on which they do."""

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -29,49 +28,29 @@ _MOST_STOPS = 60_000
 _WITH_MANY_DIVISORS = 2520, 840, 720, 360, 240, 120, 60, 48, 36, 24, 12, 6, 4, 2
 
 
-@dataclass(frozen=True, eq=False)
 class Walk:
     """Some of a crew's arcs in a row, from the node ``start`` at the tick ``begin`` of the period.
 
-    ``rows`` are their rows of `Network.arcs`. A tour is a walk that ends where and when it began.
+    ``rows`` are their rows of `Network.arcs`, ``ticks`` the ticks of the period at which they
+    begin, and ``elapsed`` the time from the walk's beginning to their ends. It lasts ``length``,
+    and ends on ``end`` at the tick ``finish``. A tour is a walk that ends where and when it began.
     """
 
-    crew: int
-    start: int
-    begin: int
-    period: int
-    arcs: Ints
-    rows: Ints
+    def __init__(
+        self, crew: int, start: int, begin: int, period: int, arcs: Ints, rows: Ints
+    ) -> None:
+        self.crew, self.start, self.begin, self.period = crew, start, begin, period
+        self.arcs, self.rows = arcs, rows
+        self.elapsed: Ints = rows[:, TICKS].cumsum()
+        self.ticks: Ints = (self.elapsed - rows[:, TICKS] + begin) % period
+        self.length = int(self.elapsed[-1]) if len(arcs) else 0
+        self.end = int(rows[-1, TARGET]) if len(arcs) else start
+        self.finish = (begin + self.length) % period
 
-    @cached_property
-    def elapsed(self) -> Ints:
-        """The time from its beginning to the end of each arc."""
-        return self.rows[:, TICKS].cumsum()
-
-    @cached_property
-    def ticks(self) -> Ints:
-        """The tick of the period at which each arc begins."""
-        return (self.elapsed - self.rows[:, TICKS] + self.begin) % self.period
-
-    @cached_property
-    def length(self) -> int:
-        """Its duration."""
-        return int(self.elapsed[-1]) if len(self.arcs) else 0
-
-    @cached_property
+    @property
     def marks(self) -> int:
         """The marks of its robot's own rules that it takes."""
         return int(np.bitwise_or.reduce(self.rows[:, MARKS]))
-
-    @property
-    def end(self) -> int:
-        """Its last node."""
-        return int(self.rows[-1, TARGET]) if len(self.arcs) else self.start
-
-    @property
-    def finish(self) -> int:
-        """The tick of the period at which it ends."""
-        return (self.begin + self.length) % self.period
 
     def part(self, first: int, count: int) -> Walk:
         """Of a tour, ``count`` arcs from the one numbered ``first``, going round if need be."""
@@ -142,6 +121,11 @@ class Pattern:
         """The walk along these arcs."""
         return Walk(crew, start, begin, self.period, arcs, self.ground.network.arcs[arcs])
 
+    def in_phase(self, crew: int, node: int, tick: int) -> int:
+        """The last tick up to this one at which the crew's robots can be on the node."""
+        kind = self.ground.crews[crew].kind
+        return int(tick - (tick - kind.phase[node]) % kind.modulus) % self.period
+
     def book(self, walk: Walk, change: int) -> None:
         """Add (1) or remove (-1) a walk's steps, and all its arrivals but the last."""
         ground = self.ground
@@ -191,7 +175,10 @@ class Pattern:
                 unfit[tour] = unfit.get(tour, 0) + UNIT // CONCERN_WEIGHT
         driving = int(ground.effort[ground.network.arcs[arcs, STEP]].sum())
         ground.runner.spend(100_000 + 60 * len(arcs) + 1000 * len(self.tours))
-        return Verdict(self.read(), self.word.faults.copy(), clashes, count, unfit, driving)
+        concerns = self.read()
+        return Verdict(
+            concerns, self.word.faults * (self.word.weights > 0), clashes, count, unfit, driving
+        )
 
     def cost(self) -> int:
         """The cost of a clean pattern, which may be below its bound."""

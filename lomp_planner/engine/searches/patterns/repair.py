@@ -12,7 +12,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import UNIT
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.kernels.tours import SOURCE, STEP, TARGET
+from lomp_planner.engine.kernels.tours import SOURCE, STAYS, STEP, TARGET
 from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
@@ -28,9 +28,10 @@ _TEMPERATURE = 0.35 * UNIT
 class Repair:
     """The search on one pattern."""
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, whole_team: bool = True) -> None:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
-        self._parks = [len(crew.parking) > 0 for crew in self._ground.crews]
+        self._parks = [len(crew.parking) > 0 or not whole_team for crew in self._ground.crews]
+        self._whole_team = whole_team
         self._joins = self._chance.choice((0.1, 0.5, 0.9))
         self._verdict = pattern.judge()
         self.moves, self.fewest_faults = 0, math.inf
@@ -45,7 +46,7 @@ class Repair:
         while runner.clock < until:
             runner.synchronise()
             if self._verdict.is_clean and not self._unplaced():
-                stranded = park_spare_robots(self.pattern)
+                stranded = park_spare_robots(self.pattern) if self._whole_team else set()
                 if not stranded:
                     return True
                 self._parks = [parks and at not in stranded for at, parks in enumerate(self._parks)]
@@ -56,11 +57,21 @@ class Repair:
             faults = 8 * wrong / UNIT + verdict.clash_count / 2 + 4 * self._unplaced()
             best, stale = min(best, faults), 0 if faults < best else stale + 1
             self.fewest_faults = best
-            if stale > patience * max(0.25, 8 / (8 + best)):
+            if stale > patience * max(0.3, 8 / (3 + best)):
                 break
             if stale % 4 == 3:
                 self._raise_prices()
         return False
+
+    def economise(self, changes: int) -> None:
+        """Free what robots can be freed from a clean pattern, and keep it clean."""
+        pattern, prices = self.pattern, [UNIT // 2] * len(self._parks)
+        pattern.history[:] = 0
+        for _ in range(changes):
+            surgery, tour = Surgery(pattern, prices), self._chance.choice(pattern.tours)
+            self._reshape(surgery, tour, 0)
+            if not (surgery.close() and pattern.judge().is_clean):
+                surgery.undo()
 
     def polish(self, changes: int) -> None:
         """Take needless driving out of a clean pattern, and keep it clean."""
@@ -109,7 +120,8 @@ class Repair:
 
     def _raise_prices(self) -> None:
         pattern, verdict = self.pattern, self._verdict
-        pattern.word.weights[verdict.faults > 0] += CONCERN_WEIGHT // 8
+        weights, faulty = pattern.word.weights, verdict.faults > 0
+        weights[faulty] += np.clip(weights[faulty] // 4, 1, CONCERN_WEIGHT // 8)
         if verdict.clash_count:
             hit = verdict.clashes > 0
             ticks = np.concatenate([tour.ticks for tour in pattern.tours])[hit]
@@ -137,7 +149,7 @@ class Repair:
         if tours and spare * pattern.period < trip and chance.random() < 0.6:
             self._free_a_robot(surgery, crew, node, tick, longest)
         elif tours and (spare * pattern.period < trip or chance.random() < self._joins):
-            tour = chance.choice(tours)
+            tour = chance.choices(tours, [1 + int(t.rows[:, STAYS].sum()) for t in tours])[0]
             near = ground.distance_to(node)[tour.rows[:, SOURCE]]
             if chance.random() < 0.7 and pattern.period > trip // 2:
                 near = near + (tour.ticks + near - tick) % pattern.period
@@ -145,7 +157,7 @@ class Repair:
             extra = longest if pattern.period < 2 * trip or chance.random() < 0.2 else 0
             surgery.cut([self._around(tour, at, len(tour.arcs) // 4)], extra)
         else:
-            surgery.begin_tour(crew, node, self._in_phase(crew, node, tick), longest)
+            surgery.begin_tour(crew, node, self.pattern.in_phase(crew, node, tick), longest)
 
     def _free_a_robot(
         self, surgery: Surgery, crew: int, node: int, tick: int, longest: int
@@ -156,7 +168,7 @@ class Repair:
         if chance.random() < 0.3:
             surgery.remove(tour)
             surgery.begin_tour(
-                crew, node, self._in_phase(crew, node, tick), max(longest, tour.length)
+                crew, node, self.pattern.in_phase(crew, node, tick), max(longest, tour.length)
             )
         else:
             self._reshape(surgery, tour, 0)
@@ -224,7 +236,7 @@ class Repair:
         nodes: Ints = min(about.duties, key=len, default=about.kind.nodes)
         node = int(chance.choice(nodes))
         if (trip := ground.tour_estimate(about, node)) < FAR:
-            tick = self._in_phase(crew, node, chance.randrange(pattern.period))
+            tick = self.pattern.in_phase(crew, node, chance.randrange(pattern.period))
             surgery.begin_tour(
                 crew, node, tick, trip + pattern.period * chance.choice((1, 1, 2)) - 1
             )
@@ -261,7 +273,3 @@ class Repair:
         missing = (gap - 1) // longest
         early = chance.choice((0, chance.randint(0, (missing + 1) * longest - gap)))
         return (begin + chance.randint(1, missing) * longest - early) % period
-
-    def _in_phase(self, crew: int, node: int, tick: int) -> int:
-        kind = self._ground.crews[crew].kind
-        return int(tick - (tick - kind.phase[node]) % kind.modulus) % self.pattern.period

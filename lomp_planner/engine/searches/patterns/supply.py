@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.searches.patterns.ground import Ground
 
 # The goals whose own round trips are measured, at one search of the map each.
@@ -15,6 +15,7 @@ class Supply:
     """For each plain goal and crew: the least time to the goal from itself, and from any goal."""
 
     def __init__(self, ground: Ground) -> None:
+        self._runner = ground.runner
         graph, crews = ground.graph, ground.crews
         self._goals = [goal for goal in ground.team.goals if goal.plain]
         self._robots = np.array([crew.robots for crew in crews])
@@ -31,14 +32,17 @@ class Supply:
                 self._trips[row, column] = own[nodes].min(initial=FAR)
                 self._hops[row, column] = (from_any[nodes] / served[nodes]).min(initial=FAR)
 
-    def suffices(self, bound: int, period: int) -> bool:
-        """False if no pattern of this period can have this cost, even with the floor to itself."""
+    def suffices(self, bound: int, periods: Ints) -> Flags:
+        """False for the periods at which no pattern has this cost, even with the floor to itself."""
+        self._runner.spend(60_000 + 30 * len(periods) * self._trips.size)
         gaps = np.array([max(1, goal.longest_gap(bound)) for goal in self._goals], np.int64)
-        needed = -(-period // gaps)
-        instants = -(-self._trips // gaps[:, None])
-        by_instants = self._robots * needed[:, None] // instants
-        supplied = np.minimum(by_instants, self._robots * period // self._trips).sum(axis=1)
-        # An hour of each crew is priced by how quick it is in all. Any prices would be sound.
-        prices = 1 / np.minimum(self._hops, period * self._robots).sum(axis=0).clip(1)
+        needed = -(-periods[:, None] // gaps)
+        by_instants = self._robots * needed[:, :, None] // -(-self._trips // gaps[:, None])
+        by_time = self._robots * periods[:, None, None] // self._trips
+        supplied = np.minimum(by_instants, by_time).sum(axis=2)
+        # Each crew's time is priced by how quick it is in all. Any prices would be sound.
+        prices = 1 / self._hops.sum(axis=0).clip(1)
         spent = needed @ (self._hops * prices).min(axis=1)
-        return bool((supplied >= needed).all() and spent <= period * self._robots @ prices + 1e-6)
+        in_all = spent <= periods * (self._robots @ prices) * (1 + 1e-9)
+        enough: Flags = (supplied >= needed).all(axis=1) & in_all
+        return enough

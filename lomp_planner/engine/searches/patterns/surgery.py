@@ -192,7 +192,7 @@ class Surgery:
         while True:
             space = Trellis(ground.cells, ground.cheapest, ground.places, times, saved)
             count, work = kernels.find_stretch(*tables, stretch, space, way, runner.halt)
-            runner.spend(250_000 + 7 * work + 3 * len(ground.effort))
+            runner.spend(250_000 + 10 * work + 3 * len(ground.effort))
             if count != kernels.CELLS_FULL or len(ground.cells) >= _MOST_CELLS:
                 break
             ground.cells = runner.memory.array(

@@ -1,0 +1,117 @@
+"""Which cost and which period to try next.
+
+A pattern for the cost B has a period of about m·B, with room for m instants of each objective.
+Small m are quick to search. Larger ones let rare errands, and batches through a door, spread their
+cost. The choice is a bandit's: each failure makes the targets that are like it less promising.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.supply import Supply
+
+_MULTIPLES = np.array([*range(1, 13), 14, 15, 16, 18, 20, 24, 30, 36, 48, 64, 96, 128])
+# Until there is a pattern, costs are tried upwards from the bound in steps of this ratio.
+_CLIMB = 1.35
+# After that they are these shares of the way down from the best cost.
+_LEAPS = 0, 0.1, 0.2, 0.35, 0.5, 0.7, 1
+# What a failure divides the odds by, as a logarithm. Of the same m at costs no higher, by how much
+# was wrong; of the same m at any cost; and of any m at costs no higher, before a success and after.
+_PER_FAULT, _SAME_MULTIPLE, _FIRST_COSTS, _LATER_COSTS = 0.2, 0.1, 0.5, 0.07
+# Success is much a matter of luck, so the choice is too: the scale of noise on those logarithms.
+_NOISE = 0.25
+# Older failures are forgotten, so that the choice stays quick and every target gets another turn.
+_REMEMBERED = 100
+_NEVER = 1e6
+
+
+@dataclass(frozen=True)
+class Target:
+    """A cost to reach with a period of about ``multiple`` gaps, after ``tries`` failures at it."""
+
+    bound: int
+    multiple: int
+    period: int
+    tries: int
+
+
+class Targets:
+    """``longest`` is the longest period that may be tried."""
+
+    def __init__(self, ground: Ground, longest: int) -> None:
+        self._ground, self._longest, self._supply = ground, longest, Supply(ground)
+        self._objectives = [goal for goal in ground.goals if goal.weight]
+        self._failures: list[tuple[int, int, float]] = []
+        self._has_pattern = False
+        self._random = np.random.default_rng(ground.chance.randrange(2**30))
+        self._hopeless = 0
+
+    def succeeded(self, target: Target) -> None:
+        """Note a pattern."""
+        self._has_pattern = True
+        self._failures = [
+            f for f in self._failures if f[1] != target.multiple or f[0] < target.bound
+        ]
+
+    def failed(self, target: Target, faults: float) -> None:
+        """Note a failure, with the fewest faults that it came to."""
+        self._failures.append((target.bound, target.multiple, min(faults, 100)))
+
+    def least_hopeful(self, lower: int, best: int) -> int:
+        """The least cost from ``lower`` for which some period has enough supply, or ``best``."""
+        lower = max(lower, self._hopeless + 1)
+        if lower < best and not self._might_do(lower):
+            high = min(best, self._longest * max(goal.weight for goal in self._objectives))
+            while high - lower > 1:
+                middle = (lower + high) // 2
+                lower, high = (lower, middle) if self._might_do(middle) else (middle, high)
+            self._hopeless, lower = lower, high if self._might_do(high) else best
+        return lower
+
+    def choose(self, lower: int, best: int) -> Target:
+        """A promising target with a cost from ``lower`` to below ``best``."""
+        ground, (bounds, worth) = self._ground, self._bounds(lower, best)
+        gaps = np.maximum(1, bounds // ground.chance.choice(self._objectives).weight)
+        periods = self._periods(gaps, shorter=not ground.can_wait and ground.chance.random() < 0.6)
+        enough = np.array(list(map(self._supply.suffices, bounds.tolist(), periods)))
+        place = np.maximum(1, enough.cumsum(axis=1))
+        scores = np.log(worth[:, None] / place**0.6 / _MULTIPLES**0.2) - _NEVER * ~enough
+        tries = np.zeros(scores.shape, np.int64)
+        for bound, multiple, faults in self._failures[-_REMEMBERED:]:
+            harder, same = (bounds <= bound)[:, None], multiple == _MULTIPLES
+            wrong = math.log1p(faults / math.sqrt(multiple))
+            scores -= same * (harder * _PER_FAULT * wrong + _SAME_MULTIPLE)
+            scores -= harder * (_LATER_COSTS * wrong if self._has_pattern else _FIRST_COSTS)
+            tries += (bounds == bound)[:, None] * same
+        if self._failures:
+            scores += self._random.gumbel(0, _NOISE, scores.shape)
+        ground.runner.spend(200_000 + 20_000 * min(len(self._failures), _REMEMBERED))
+        at = np.unravel_index(scores.argmax(), scores.shape)
+        return Target(int(bounds[at[0]]), int(_MULTIPLES[at[1]]), int(periods[at]), int(tries[at]))
+
+    def _bounds(self, lower: int, best: int) -> tuple[Ints, NDArray[np.float64]]:
+        """The costs to choose from, and what each is worth before any failure."""
+        if self._has_pattern and best < FAR:
+            bounds = np.unique([max(lower, best - 1 - int((best - lower) * s)) for s in _LEAPS])
+            return bounds, (best - bounds) ** 0.4
+        bounds = np.unique(np.minimum(best - 1, np.ceil(lower * _CLIMB ** np.arange(30))))
+        return bounds.astype(np.int64), lower / bounds
+
+    def _periods(self, gaps: Ints, shorter: bool) -> Ints:
+        """The longest period has most room on the tours. Robots that cannot wait need others too."""
+        modulus = self._ground.modulus
+        less = (gaps * self._ground.chance.random() ** 2 * shorter).astype(np.int64)
+        periods = np.outer(gaps, _MULTIPLES) - less[:, None] // np.where(_MULTIPLES > 1, 1, 2)
+        periods = np.minimum(periods, self._longest)
+        return np.maximum(modulus, periods - periods % modulus)
+
+    def _might_do(self, bound: int) -> bool:
+        gaps = np.unique([max(1, goal.longest_gap(bound)) for goal in self._objectives])
+        return bool(self._supply.suffices(bound, self._periods(gaps, False).ravel()).any())
