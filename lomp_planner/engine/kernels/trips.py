@@ -153,7 +153,8 @@ def find_trip(
     tracks: Tracks,
     estimates: tuple[Ints, Ints],
     guide: Indices,
-    price: int,
+    prices: Ints,
+    fuel: int,
     room: Ints,
     seed: int,
     space: Space,
@@ -163,8 +164,8 @@ def find_trip(
 ) -> tuple[bool, int]:
     """Write a cheap trip into ``route``, and its errands' ticks into ``done``.
 
-    It pays for each tick of driving off the route ``guide``, ``price`` for each clash, and the
-    tracks' charges. ``estimates`` are those of the ticks alone and of all but the clashes. At most
+    It pays ``fuel`` for each tick of driving off the route ``guide``, ``prices[tick]`` for each
+    clash, and the tracks' charges. ``estimates`` are those of the ticks alone and of all but the clashes. At most
     ``room[tick - begin]`` states of a tick are expanded. Returns whether there is a trip, and the
     states made.
     """
@@ -200,9 +201,10 @@ def find_trip(
                 continue
             cost, after = pool[row, COST], track
             if target + trip.low != node and guide[then % length] != arc:
-                cost += ticks
+                cost += fuel * ticks
             if now or table.wraps:  # The step onto the start is no choice.
-                cost += price * count_clashes(steps, table, roads.step[arc], now % length)
+                clashes = count_clashes(steps, table, roads.step[arc], now % length)
+                cost += prices[then % length] * clashes
             for tick in range(spent + 1, spent + ticks + 1 if listening else 0):
                 sound = tracks.sound[target] if tick == spent + ticks else 0
                 cost += tracks.charge[after, tracks.moment[tick], sound]

@@ -84,6 +84,13 @@ class Board:
         self._work_per_arc = 10 + 4 * len(floor.steps.clashes) // len(floor.steps.about)
         floor.runner.spend(self._table.blocked.size // 2)
         self._book(self.routes, 0, 1)
+        self.history = np.zeros(self.length, np.int64)
+
+    def remember(self, hits: Indices) -> None:
+        """Count the ticks near clashes into ``history``."""
+        reach = 3 * self.floor.longest
+        for tick in np.flatnonzero(hits.any(axis=0)):
+            self.history[max(tick - reach, 0) : tick + reach] += 1
 
     def lift(self, slots: Sequence[int]) -> None:
         """Take back the reservations of some routes."""
@@ -108,7 +115,7 @@ class Board:
         errands: list[Errand],
         tracks: Tracks | None,
         guide: Indices,
-        price: int,
+        prices: Ints,
         effort: int,
         seed: int,
     ) -> bool:
@@ -127,7 +134,8 @@ class Board:
             tracks or deaf(needed.shape[2]),
             (needed, left),
             guide,
-            price,
+            prices,
+            int((floor.rests[floor.spans[slot]] >= 0).any()),
             np.full(ticks, width),
             seed,
             floor.space,

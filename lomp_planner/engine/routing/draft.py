@@ -29,6 +29,8 @@ _TRIES_BEFORE_ERRANDS = 4
 # A broken rule outweighs a clash, which some other robot may yet avoid.
 _CLASHES_PER_FAULT = 4
 _MOST_WATCHED = 24
+# After this many, lack of time is hardly what is wrong.
+_WIDENINGS = 4
 
 
 class Draft(Crew, ABC):
@@ -61,14 +63,21 @@ class Draft(Crew, ABC):
     def make_room(self) -> bool:
         """Lengthen the board if the errands need it. False if it cannot be that long."""
 
+    @abstractmethod
+    def widen(self) -> bool:
+        """Give all robots more time. False if the board cannot be that long."""
+
     def settle(self, patience: int) -> bool:
         """Repair until there is no fault, or until this many repairs in a row gain nothing."""
         if not self.make_room():
             return False
+        widenings = _WIDENINGS
         self._fragile = [at for at, tracker in enumerate(self.trackers) if tracker.is_fragile]
         for _ in range(patience + 2 * len(self.trackers) + 4 * len(self.floor.deadlines)):
-            if not (self._route_the_rest() and self._repair(patience)):
-                return False
+            while not (self._route_the_rest() and self._repair(patience)):
+                widenings -= 1
+                if widenings < 0 or not self.widen():
+                    return False
             word = self.floor.word(self.board.routes)
             readings = {at: self._read(at, word) for at in range(len(self.trackers))}
             broken = {at: reading for at, reading in readings.items() if reading.faults}
@@ -149,8 +158,8 @@ class Draft(Crew, ABC):
                 others, span = self._others(slot, trip[0]), self.floor.spans[slot]
                 tracks = self._products.tracks(watched, span, others, leg.end - leg.begin, charge)
             effort, seed = 1 + min(stuck // 2, 7), self.chance.getrandbits(30)
-            guide = self.guides[slot]
-            if found := board.search(slot, trip, errands, tracks, guide, price, effort, seed):
+            guide, prices = self.guides[slot], price * (4 + board.history) // 4
+            if found := board.search(slot, trip, errands, tracks, guide, prices, effort, seed):
                 break
         board.lay([slot])
         return found
@@ -186,6 +195,7 @@ class Draft(Crew, ABC):
             for slot in group:
                 self._route(slot)
             verdict = self._judge()
+            board.remember(verdict[1])
             self.stuck[group] += verdict[0] >= score
             if verdict[0] <= score + (self.chance.random() < 0.1) * 2:
                 score, hits, broken = verdict

@@ -32,7 +32,10 @@ class Due:
 
 
 class Floor:
-    """``spans`` has each slot's nodes, and ``letters[sound[node]]`` is a node's letter."""
+    """``spans`` has each slot's nodes, and ``letters[sound[node]]`` is a node's letter.
+
+    ``rests`` has each node's arc of a wait of one tick, or -1.
+    """
 
     def __init__(self, runner: Runner, team: Team) -> None:
         self.runner, self.team = runner, team
@@ -51,6 +54,9 @@ class Floor:
             np.searchsorted(arcs.target[into], np.arange(len(self.graph) + 1)),
             into,
         )
+        roads, self.rests = self.roads, np.full(len(self.graph), -1)
+        waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
+        self.rests[roads.source[waits]] = waits
         self.longest = int(self.steps.about[:, 2].max())
         lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
         bounds = [*sorted(lows.values()), len(self.graph)]

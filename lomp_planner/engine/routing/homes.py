@@ -18,7 +18,7 @@ _REPEATS = 4
 
 
 class Homes:
-    """``nodes`` has each slot's home, and ``rests`` each node's arc of a one-tick wait, or -1.
+    """``nodes`` has each slot's home.
 
     Robots that rest on their homes do not clash, and break as few rules as they can. Distances
     count up to ``spread`` times more, by lot.
@@ -29,10 +29,7 @@ class Homes:
     ) -> None:
         self._floor, self._trackers, self._spread = floor, trackers, spread
         self._lots = np.random.default_rng(chance.getrandbits(30))
-        roads, slots = floor.roads, range(len(floor.spans))
-        waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
-        self.rests = np.full(len(floor.graph), -1)
-        self.rests[roads.source[waits]] = waits
+        slots = range(len(floor.spans))
         self.choices = {slot: kind.nodes for kind in floor.team.kinds for slot in kind.slots}
         self.nodes = [-1 for _ in slots]
         self._board = Board(floor, np.full((len(slots), 1), -1, np.int32), wraps=True)
@@ -46,7 +43,7 @@ class Homes:
 
     def move(self, slot: int, nodes: Ints) -> None:
         """Give a robot the best of some nodes for its home."""
-        floor, board, rests = self._floor, self._board, self.rests[nodes]
+        floor, board, rests = self._floor, self._board, self._floor.rests[nodes]
         board.lift([slot])
         distance = floor.team.members[slot].distance[nodes] + self._spread * floor.longest
         distance = distance * (1 + self._spread * self._lots.random(len(nodes)))

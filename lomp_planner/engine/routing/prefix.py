@@ -25,7 +25,7 @@ from lomp_planner.engine.runtime.portfolio import Runner
 
 # Each attempt has its own shift and assignment, twice the time to spare and more patience.
 _ATTEMPTS = 5
-_PATIENCE = 15
+_PATIENCE = 8
 
 
 def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
@@ -86,20 +86,28 @@ class Approach(Draft):
 
     def make_room(self) -> bool:
         """Put the horizon past the tick at which the last robot can join its lap."""
-        floor, period = self.floor, self._laps.shape[1]
         for slot, errands in enumerate(self.errands):
             if errands and slot in self.unrouted:
                 self._soonest[slot] = self._first_chance(slot, errands[-1].node, errands[-1].tick)
         last = max(*self._soonest, *map(len, self._known.values()), 1)
         if self._horizon >= last + self._spare // 2:
             return True
-        horizon = math.ceil(last * self.stretch) + self._spare
+        return self._extend(math.ceil(last * self.stretch) + self._spare)
+
+    def widen(self) -> bool:
+        """Put the horizon further off."""
+        return self._extend(self._horizon * 3 // 2)
+
+    def _extend(self, horizon: int) -> bool:
+        floor, period = self.floor, self._laps.shape[1]
         length = horizon + 2 * floor.longest + 1
         if not fits(floor, length):
             return False
         ticks = np.arange(length + period)
         self.guides = self._laps.take(ticks[:length] % period, axis=1)
         self.guides[:, 0] = -1
+        for slot, route in self._known.items():
+            self.guides[slot, : len(route)] = route
         routes = self.guides.copy()
         if self._horizon:
             routes[:, : self.board.length] = self.board.routes
@@ -108,9 +116,7 @@ class Approach(Draft):
             for slot, member in enumerate(floor.team.members):
                 arc = floor.roads.first[member.start]
                 routes[slot, floor.roads.ticks[arc]] = arc
-            for slot, route in self._known.items():
-                self.guides[slot, : len(route)] = route
-                routes[slot] = self.guides[slot]
+            routes[list(self._known)] = self.guides[list(self._known)]
             self.unrouted = set(range(len(routes))).difference(self._known)
         self.board, self._horizon = Board(floor, routes, wraps=False), horizon
         lap = floor.word(self._laps[:, ticks[length:] % period])

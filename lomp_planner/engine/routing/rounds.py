@@ -84,16 +84,9 @@ class Round(Draft):
             return False
         spare = (self.stretch - 1) * floor.longest * min(2 * len(busy), 8 + len(busy) / 2)
         wanted = math.ceil(max(busy, default=1) * self.stretch + spare)
-        if (
-            self._period < max(busy, default=1) * (1 + self.stretch) / 2
-            or self._period % self._unit
-        ):
-            self._period = -(-wanted // self._unit) * self._unit
-            if not fits(floor, self._period):
-                return False
-            self.guides = np.array([self._guide(slot) for slot in range(len(floor.spans))])
-            self.board = Board(floor, self.guides.copy(), wraps=True)
-            self.unrouted |= self._needs.keys()
+        short = self._period < max(busy, default=1) * (1 + self.stretch) / 2
+        if (short or self._period % self._unit) and not self._lengthen(wanted):
+            return False
         for slot in sorted(self.unrouted):
             self.guides[slot] = self._guide(slot)
             if not self._needs[slot]:
@@ -101,6 +94,28 @@ class Round(Draft):
                 self.board.routes[slot] = self.guides[slot]
                 self.board.lay([slot])
                 self.unrouted.remove(slot)
+        return True
+
+    def widen(self) -> bool:
+        """Add ticks at the end in which all rest, if possible without a second visit anywhere."""
+        period = math.ceil(self._period * self.chance.uniform(1.3, 1.7)) + 2
+        limits = [due.every for due in self.floor.deadlines if due.every > 1.1 * self._period]
+        return self._lengthen(min([period, *limits]))
+
+    def _lengthen(self, ticks: int) -> bool:
+        before, self._period = self._period, -(-max(ticks, self._period) // self._unit) * self._unit
+        if not fits(self.floor, self._period):
+            return False
+        self.guides = np.array([self._guide(slot) for slot in range(len(self.errands))])
+        routes = self.guides.copy()
+        for slot in sorted(self._needs.keys() - self.unrouted):
+            if slot in self._known:
+                self.errands[slot].clear()
+            elif routes[slot, 0] < 0 or self.board.routes[slot, 0] < 0:
+                self.unrouted.add(slot)
+            else:
+                routes[slot, 1 : before + 1] = np.roll(self.board.routes[slot], -1)[: self._period - 1]
+        self.board = Board(self.floor, routes, wraps=True)
         return True
 
     def order(self, slots: set[int]) -> list[int]:
@@ -128,7 +143,7 @@ class Round(Draft):
     def _guide(self, slot: int) -> Indices:
         if slot in self._known:
             return np.resize(self._known[slot], self._period)
-        return np.full(self._period, self._homes.rests[self._homes.nodes[slot]], np.int32)
+        return np.full(self._period, self.floor.rests[self._homes.nodes[slot]], np.int32)
 
     def _prepare(self, slot: int) -> int:
         """Add the errands that a robot's own rules ask for. Returns the ticks that all take."""
@@ -144,7 +159,7 @@ class Round(Draft):
         if self._attempt:
             self.chance.shuffle(bits)
         errands += [Errand(anywhere, home, FAR, mark) for mark in bits]
-        if self._homes.rests[home] < 0 and slot not in self._known:
+        if self.floor.rests[home] < 0 and slot not in self._known:
             self._unit = math.lcm(self._unit, self._modulus(home))
             self._anchors[slot] = int(member.distance[home])
             if not errands:

@@ -12,7 +12,7 @@ from lomp_planner.engine.routing.rounds import Round
 from lomp_planner.engine.runtime.portfolio import Runner
 
 _ATTEMPTS = 60
-_PATIENCE = 20
+_PATIENCE = 8
 
 
 def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> None:
