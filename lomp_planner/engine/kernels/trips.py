@@ -1,4 +1,7 @@
-"""Space-time A* for one robot among reserved routes (Silver 2005), in which a clash has a price.
+"""A* for one robot among reserved routes, in which a clash has a price.
+
+A state covers the ticks that the robot could wait out, as in safe-interval path planning (Phillips
+and Likhachev 2011), so a long wait costs the search little.
 
 A *route* has, for each tick, the arc that ends then, or -1. A *trip* is the part of one that is
 searched for. On the way it does *errands*, in order; its *stage* is how many it has done. Its
@@ -15,16 +18,23 @@ from lomp_planner.engine.kernels.steps import TICKS, Reservations, Steps, count_
 
 # The columns of Trip.terms, and of Space.pool.
 MARKS, EARLIEST, LATEST = range(3)
-STATE, COST, PARENT, ARC, SLOT = range(5)
+NODE, TRACK, STAGE, TICK, COST, PARENT, ARC, UNTIL, OLDER = range(9)
 
+GREED = 5
+"""What a tick that is still to come counts for. It is more than a tick of driving costs, as in
+weighted A* (Pohl 1970), so that a search goes round an obstacle before it tries every delay."""
+
+# A state covers no more ticks than this, so that a trip that need not wait does not look far.
+_LONGEST_STAY = 24
 _MIX = 0x2545F491
-_LOW_BITS = (1 << 31) - 1
+_DEAREST = 1 << 30
 
 
 class Roads(NamedTuple):
     """Node u has the arcs ``first[u]:first[u + 1]``, and the other arrays are by arc.
 
-    The arcs into u are ``into[into_first[u]:into_first[u + 1]]``.
+    The arcs into u are ``into[into_first[u]:into_first[u + 1]]``. ``rests[u]`` is its wait of one
+    tick, or -1.
     """
 
     first: Ints
@@ -35,6 +45,7 @@ class Roads(NamedTuple):
     step: Ints
     into_first: Ints
     into: Ints
+    rests: Ints
 
 
 class Trip(NamedTuple):
@@ -69,11 +80,29 @@ class Tracks(NamedTuple):
     hop: Ints
 
 
-class Space(NamedTuple):
-    """Room for a search, which need not be cleared. ``slots`` is a power of two long."""
+class Tariff(NamedTuple):
+    """What a trip pays for a tick of ``driving`` or ``waiting``, and for a clash at each tick.
 
-    pool: Ints
-    slots: Indices
+    The arcs of the route ``guide`` cost next to nothing. At most ``room[tick - begin]`` states of
+    a tick are expanded, as in a beam search, and ``seed`` breaks ties.
+    """
+
+    guide: Indices
+    driving: int
+    waiting: int
+    prices: Ints
+    room: Ints
+    seed: int
+
+
+class Space(NamedTuple):
+    """Room for a search. ``newest[stage, track, node - low]`` is all -1 before.
+
+    It becomes the last such state that was expanded, whose ``OLDER`` leads to the one before.
+    """
+
+    pool: Indices
+    newest: Indices
     heap: Heap
 
 
@@ -108,10 +137,10 @@ def _does(roads: Roads, trip: Trip, errand: int, arc: int) -> bool:
 
 
 @kernel
-def estimate(roads: Roads, trip: Trip, tracks: Tracks, left: Ints, heap: Heap, halt: Ints) -> None:
+def estimate(roads: Roads, trip: Trip, tracks: Tracks, tolls: Ints, left: Ints, heap: Heap, halt: Ints) -> None:
     """Fill ``left[stage, track, node - low]``, all FAR before, by Dijkstra from the goal.
 
-    It is the ticks and charges still to come on an empty floor. An errand's last tick counts as
+    It is the ticks, charges and steps' ``tolls`` still to come. An errand's last tick counts as
     if the trip had to take from then to its end.
     """
     stages, count, nodes = left.shape
@@ -138,10 +167,59 @@ def estimate(roads: Roads, trip: Trip, tracks: Tracks, left: Ints, heap: Heap, h
                         if not _does(roads, trip, before, arc):
                             break
                         rest = max(rest, trip.end - trip.terms[before, LATEST])
-                    total = rest + charge + roads.ticks[arc]
+                    total = rest + charge + roads.ticks[arc] + tolls[roads.step[arc]]
                     if total < left[before, track, source]:
                         left[before, track, source] = total
                         size = push(heap, size, total, (before * count + track) * nodes + source)
+
+
+@helper
+def _is_covered(
+    space: Space, waiting: int, state: tuple[int, int, int], tick: int, cost: int
+) -> bool:
+    """Whether an expanded state can wait until this tick for no more than this cost."""
+    pool, row = space.pool, space.newest[state]
+    while row >= 0:
+        within = pool[row, TICK] <= tick <= pool[row, UNTIL]
+        if within and pool[row, COST] + waiting * (tick - pool[row, TICK]) <= cost:
+            return True
+        row = pool[row, OLDER]
+    return False
+
+
+@helper
+def _can_rest(
+    roads: Roads,
+    steps: Steps,
+    table: Reservations,
+    trip: Trip,
+    tracks: Tracks,
+    state: tuple[int, int, int],
+    tick: int,
+) -> bool:
+    """Whether a wait from this tick to the next is free, and leaves the state as it is."""
+    stage, track, node = state
+    rest, length = roads.rests[node + trip.low], len(table.blocked)
+    if rest < 0 or count_clashes(steps, table, roads.step[rest], tick - length * (tick >= length)):
+        return False
+    open_errand = stage < len(trip.terms) and tick + 1 >= trip.terms[stage, EARLIEST]
+    if open_errand and _does(roads, trip, stage, rest):
+        return False
+    if tracks.follow.size == 1:
+        return True
+    heard = track, tracks.moment[tick + 1 - trip.begin], tracks.sound[node]
+    unchanged: bool = tracks.follow[heard] == track and tracks.charge[heard] == 0
+    return unchanged
+
+
+@helper
+def _write(roads: Roads, trip: Trip, pool: Indices, row: int, route: Indices, done: Ints) -> None:
+    while row:
+        tick, arc = int(pool[row, TICK]), pool[row, ARC]
+        done[pool[row, STAGE]], route[tick % len(route)] = tick, arc
+        row = pool[row, PARENT]
+        for waited in range(pool[row, TICK] + 1, tick - roads.ticks[arc] + 1):
+            route[waited % len(route)] = roads.rests[pool[row, NODE] + trip.low]
 
 
 @kernel
@@ -152,84 +230,86 @@ def find_trip(
     trip: Trip,
     tracks: Tracks,
     estimates: tuple[Ints, Ints],
-    guide: Indices,
-    prices: Ints,
-    fuel: int,
-    room: Ints,
-    seed: int,
+    tariff: Tariff,
     space: Space,
     route: Indices,
     done: Ints,
     halt: Ints,
 ) -> tuple[bool, int]:
-    """Write a cheap trip into ``route``, and its errands' ticks into ``done``.
+    """Write a cheap trip into ``route``, and its errands' ticks into ``done[1:]``.
 
-    It pays ``fuel`` for each tick of driving off the route ``guide``, ``prices[tick]`` for each
-    clash, and the tracks' charges. ``estimates`` are those of the ticks alone and of all but the clashes. At most
-    ``room[tick - begin]`` states of a tick are expanded. Returns whether there is a trip, and the
-    states made.
+    ``estimates`` are those of the ticks alone and of all costs. On a table that wraps, the trip
+    begins within it and is no longer. Returns whether there is a trip, and a count of the work.
     """
     needed, left = estimates
-    pool, slots, heap = space
-    stages, count, nodes = left.shape
-    length, listening = len(route), tracks.follow.size > 2
-    pool[0, STATE], pool[0, COST], pool[0, SLOT] = trip.start - trip.low, 0, -1
-    size, used = push(heap, 0, 0, 0), 1
+    pool, newest, heap = space
+    last, length, listening = len(trip.terms), len(route), tracks.follow.size > 1
+    pool[0, NODE], pool[0, TICK] = trip.start - trip.low, trip.begin
+    pool[0, TRACK] = pool[0, STAGE] = pool[0, COST] = 0
+    size, used, work = push(heap, 0, 0, 0), 1, 0
     while size and not halted(halt):
         row = pop(heap, size)
-        size -= 1
-        state = pool[row, STATE]
-        node, track = state % nodes + trip.low, state // nodes % count
-        stage, spent = state // (nodes * count) % stages, state // (nodes * count * stages)
-        now = trip.begin + spent
+        size, work = size - 1, work + 20
+        here = stage, track, node = int(pool[row, STAGE]), int(pool[row, TRACK]), int(pool[row, NODE])
+        now, paid = int(pool[row, TICK]), int(pool[row, COST])
         if now == trip.end:
-            while row:
-                place = pool[row, STATE] // (nodes * count)
-                route[(trip.begin + place // stages) % length] = pool[row, ARC]
-                done[place % stages] = trip.begin + place // stages
-                row = pool[row, PARENT]
-            return True, used
-        if room[spent] == 0:
+            _write(roads, trip, pool, row, route, done)
+            return True, work
+        if tariff.room[now - trip.begin] == 0 or _is_covered(space, tariff.waiting, here, now, paid):
             continue
-        room[spent] -= 1
-        for arc in range(roads.first[node], roads.first[node + 1]):
+        tariff.room[now - trip.begin] -= 1
+        until, rest = now, roads.rests[node + trip.low]
+        limit = min(now + _LONGEST_STAY, trip.end - max(needed[stage, 0, node], 1))
+        while until < limit and _can_rest(roads, steps, table, trip, tracks, here, until):
+            until += 1
+        pool[row, UNTIL], pool[row, OLDER], newest[here] = until, newest[here], row
+        for arc in range(roads.first[node + trip.low], roads.first[node + trip.low + 1]):
             ticks, target = roads.ticks[arc], roads.target[arc] - trip.low
-            then, further = now + ticks, stage
-            if stage < stages - 1 and _does(roads, trip, stage, arc):
-                further += trip.terms[stage, EARLIEST] <= then <= trip.terms[stage, LATEST]
-            if then + needed[further, 0, target] > trip.end:
-                continue
-            cost, after = pool[row, COST], track
-            if target + trip.low != node and guide[then % length] != arc:
-                cost += fuel * ticks
-            if now or table.wraps:  # The step onto the start is no choice.
-                clashes = count_clashes(steps, table, roads.step[arc], now % length)
-                cost += prices[then % length] * clashes
-            for tick in range(spent + 1, spent + ticks + 1 if listening else 0):
-                sound = tracks.sound[target] if tick == spent + ticks else 0
-                cost += tracks.charge[after, tracks.moment[tick], sound]
-                after = tracks.follow[after, tracks.moment[tick], sound]
-            state = (((spent + ticks) * stages + further) * count + after) * nodes + target
-            mixed = (((state ^ state >> 31) + seed) & _LOW_BITS) * _MIX
-            slot = mixed >> 16 & (len(slots) - 1)
-            while 0 < slots[slot] < used and pool[slots[slot], SLOT] == slot:
-                if pool[slots[slot], STATE] == state:
-                    break
-                slot = (slot + 1) & (len(slots) - 1)
-            child = slots[slot]
-            if 0 < child < used and pool[child, SLOT] == slot:
-                if cost >= pool[child, COST] or heap.place[child] == 0:
+            errand = stage < last and _does(roads, trip, stage, arc)
+            rate = tariff.waiting if target == node else tariff.driving
+            before, before_cost, before_clashes, waited = (-1, -1, -1), 0, 0, paid
+            work += (until - now + 1) * (1 + ticks * listening)
+            for tick in range(now, until + 1):
+                leaving, then = tick - length * (tick >= length), tick + ticks
+                if tick > now and (stage < last or tariff.guide[leaving] != rest):
+                    waited += tariff.waiting
+                further = stage
+                if errand and trip.terms[stage, EARLIEST] <= then <= trip.terms[stage, LATEST]:
+                    further += 1
+                if (arc == rest and tick < until) or then + needed[further, 0, target] > trip.end:
                     continue
-            elif used == len(pool):
-                return False, used
-            else:
-                child, slots[slot], heap.place[used] = used, used, 0
-                used += 1
-            pool[child, STATE], pool[child, COST], pool[child, SLOT] = state, cost, slot
-            pool[child, PARENT], pool[child, ARC] = row, arc
-            rest = tracks.final[after] if then == trip.end else left[further, after, target]
-            # Among equals, the one nearest to the end in time and place, and then by lot.
-            depth = min(trip.end - then + needed[further, 0, target], (1 << 20) - 1)
-            key = min(cost + rest, 1 << 36) << 24 | depth << 4 | mixed >> 36 & 15
-            size = push(heap, size, key, child)
-    return False, used
+                arriving = leaving + ticks - length * (leaving + ticks >= length)
+                guided = tariff.guide[arriving] == arc
+                cost = waited + ticks * (min(rate, tariff.waiting * (stage < last)) if guided else rate)
+                clashes, after = 0, track
+                if tick or table.wraps:  # The step onto the start is no choice.
+                    clashes = count_clashes(steps, table, roads.step[arc], leaving)
+                    cost += GREED * tariff.prices[arriving] * clashes
+                for moment in range(tick + 1, then + 1 if listening else 0):
+                    sound = tracks.sound[target] if moment == then else 0
+                    heard = after, tracks.moment[moment - trip.begin], sound
+                    cost, after = cost + GREED * tracks.charge[heard], tracks.follow[heard]
+                there = further, after, target
+                # To leave a tick later is of use only if it is not the same as to wait there.
+                same = there == before and then < trip.end
+                dearer = before_cost + tariff.waiting <= cost
+                known = same and (
+                    0 < before_clashes <= clashes
+                    or (dearer and _can_rest(roads, steps, table, trip, tracks, there, then - 1))
+                )
+                before, before_cost, before_clashes = there, cost, clashes
+                if known or tariff.room[then - trip.begin] == 0:
+                    continue
+                if _is_covered(space, tariff.waiting, there, then, cost):
+                    continue
+                if used == len(pool):
+                    return False, work
+                pool[used, STAGE], pool[used, TRACK], pool[used, NODE] = there
+                pool[used, TICK], pool[used, COST] = then, min(cost, _DEAREST)
+                pool[used, PARENT], pool[used, ARC], heap.place[used] = row, arc, 0
+                ahead = tracks.final[after] if then == trip.end else left[there]
+                # Among equals the earliest, which has the most time left, and then by lot.
+                lot = ((target * 7919 + then) ^ tariff.seed) * _MIX >> 24 & 15
+                key = min(cost + GREED * ahead, _DEAREST) << 28 | (then - trip.begin) << 4 | lot
+                size, used, work = push(heap, size, key, used), used + 1, work + 10
+    return False, work

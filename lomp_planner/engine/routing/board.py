@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
-from lomp_planner.engine.kernels.trips import Tracks, Trip, book, estimate, find_trip
+from lomp_planner.engine.kernels.trips import Space, Tariff, Tracks, Trip, book, estimate, find_trip
 from lomp_planner.engine.model.steps import new_reservations
 from lomp_planner.engine.routing.floor import POOL_ROWS, Floor
 from lomp_planner.engine.routing.tracks import deaf
@@ -16,9 +16,12 @@ from lomp_planner.engine.statespace.graph import new_heap
 
 # A table of 200 MB takes a good part of a second only to fill.
 _MOST_CELLS = 10**8
-# The states that a trip's search expands at first, spread over its ticks, and the least for one.
-_EXPANSIONS = 20_000
-_LEAST_WIDTH = 12
+# The states of one tick that a trip's search expands, at the least effort.
+_WIDTH = 64
+# Of a tick, where one that is still to come counts `GREED`.
+_DRIVING, _WAITING = 3, 2
+# A step that is blocked at this many ticks, spread over the board, is taken to be blocked always.
+_SAMPLES = 6
 
 
 @dataclass(frozen=True)
@@ -59,14 +62,14 @@ def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tup
     terms = np.array([(e.marks, e.earliest, e.latest) for e in errands], np.int64)
     ends = map(int, (leg.start, leg.begin, leg.goal, leg.end))
     trip = Trip(span.start, *ends, wanted, terms.reshape(-1, 3))
-    return trip, _estimate(floor, trip, deaf(nodes))
+    return trip, _estimate(floor, trip, deaf(nodes), np.zeros(len(floor.steps.about), np.int64))
 
 
-def _estimate(floor: Floor, trip: Trip, tracks: Tracks) -> Ints:
+def _estimate(floor: Floor, trip: Trip, tracks: Tracks, tolls: Ints) -> Ints:
     runner = floor.runner
     shape = len(trip.terms) + 1, len(tracks.final), len(tracks.sound)
     left = runner.memory.array(shape, np.int64, FAR)
-    estimate(floor.roads, trip, tracks, left, new_heap(runner, left.size), runner.halt)
+    estimate(floor.roads, trip, tracks, tolls, left, new_heap(runner, left.size), runner.halt)
     runner.spend(80_000 + 100 * left.size)
     return left
 
@@ -84,13 +87,13 @@ class Board:
         self._work_per_arc = 10 + 4 * len(floor.steps.clashes) // len(floor.steps.about)
         floor.runner.spend(self._table.blocked.size // 2)
         self._book(self.routes, 0, 1)
-        self.history = np.zeros(self.length, np.int64)
+        self._history = np.zeros(self.length, np.int64)
 
     def remember(self, hits: Indices) -> None:
-        """Count the ticks near clashes into ``history``."""
+        """Make clashes dearer at about the ticks of these (McMurchie and Ebeling 1995)."""
         reach = 3 * self.floor.longest
         for tick in np.flatnonzero(hits.any(axis=0)):
-            self.history[max(tick - reach, 0) : tick + reach] += 1
+            self._history[max(tick - reach, 0) : tick + reach] += 1
 
     def lift(self, slots: Sequence[int]) -> None:
         """Take back the reservations of some routes."""
@@ -115,35 +118,44 @@ class Board:
         errands: list[Errand],
         tracks: Tracks | None,
         guide: Indices,
-        prices: Ints,
+        price: int,
         effort: int,
         seed: int,
     ) -> bool:
         """Give a lifted robot a route that is the guide but for the trip, and time its errands."""
         floor, (asked, needed) = self.floor, trip
         ticks = asked.end - asked.begin
-        left = _estimate(floor, asked, tracks) if tracks else needed
-        width = min(max(_EXPANSIONS // ticks, _LEAST_WIDTH) * effort, POOL_ROWS // (3 * ticks) + 2)
+        prices = price * (4 + self._history) // 4
+        rows = np.linspace(0, self.length - 1, _SAMPLES + 2).astype(np.int64)[1:-1]
+        tolls = self._table.blocked[rows].min(axis=0).astype(np.int64) * int(prices.min())
+        plain = tracks is None and not tolls.any()
+        tracks = tracks or deaf(needed.shape[2])
+        left = needed if plain else _estimate(floor, asked, tracks, tolls)
+        # A robot that cannot rest at its goal has the ticks to fill anyway, and one that cannot
+        # rest at all fills them by driving.
+        rests = guide[asked.end % self.length] == floor.rests[asked.goal]
+        patient = bool((floor.rests[floor.spans[slot]] >= 0).any())
         route, done = guide.copy(), np.zeros(len(errands) + 1, np.int64)
         route[np.arange(asked.begin + 1, asked.end + 1) % self.length] = -1
-        found, states = find_trip(
-            floor.roads,
-            floor.steps,
-            self._table,
-            asked,
-            tracks or deaf(needed.shape[2]),
-            (needed, left),
-            guide,
-            prices,
-            int((floor.rests[floor.spans[slot]] >= 0).any()),
-            np.full(ticks, width),
-            seed,
-            floor.space,
-            route,
-            done,
-            floor.runner.halt,
-        )
-        floor.runner.spend(120_000 + 220 * states)
+        (pool, heap), rates = floor.space, (_DRIVING * patient, _WAITING * int(rests))
+        # If the pool fills up, a far narrower search is sure to end.
+        for width in _WIDTH * effort // (1 if patient else 3), POOL_ROWS // (40 * ticks) + 2:
+            found, work = find_trip(
+                floor.roads,
+                floor.steps,
+                self._table,
+                asked,
+                tracks,
+                (needed, left),
+                Tariff(guide, *rates, prices, np.full(ticks + 1, width), seed),
+                Space(pool, floor.runner.memory.array(left.shape, np.int32, -1), heap),
+                route,
+                done,
+                floor.runner.halt,
+            )
+            floor.runner.spend(250_000 + 10 * work)
+            if found or work < POOL_ROWS:
+                break
         if found:
             self.routes[slot] = route
             nodes = floor.roads.target[route[done[1:] % self.length]].tolist()

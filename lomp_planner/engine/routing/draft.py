@@ -129,6 +129,10 @@ class Draft(Crew, ABC):
         watched = {*self._fragile, *(at for at, count in self._blame.items() if count > 1)}
         return sorted(watched, key=lambda at: (-self._blame[at], at))[:_MOST_WATCHED]
 
+    @abstractmethod
+    def is_tight(self, slot: int) -> bool:
+        """Whether the robot that was just routed leaves too little time for the next."""
+
     def order(self, slots: set[int]) -> list[int]:
         """Robots in the order in which they are first routed."""
         return sorted(slots)
@@ -140,12 +144,15 @@ class Draft(Crew, ABC):
             if not self._route(slot):
                 return False
             self.unrouted.remove(slot)
-        return True
+            if self.unrouted and self.is_tight(slot) and not self.widen():
+                return False
+        return not self.unrouted or self._route_the_rest()
 
     def _route(self, slot: int) -> bool:
         """Route a robot that is lifted, and lay it. It keeps its old route if there is no other."""
         board, errands, stuck = self.board, self.errands[slot], int(self.stuck[slot])
-        price = (4 * self.floor.longest + 12) * self.chance.choice((1, 2, 4, 16)[: 2 + stuck])
+        share = self.chance.choice((0.5, 2, 0.1, 0.5, 0)[: 1 + stuck])
+        price = 4 * self.floor.longest + 12 + int(share * board.length)
         watched = [self.trackers[at] for at in self._watched()]
         found = False
         for leg in self.legs(slot, bool(watched)):
@@ -157,9 +164,9 @@ class Draft(Crew, ABC):
                 charge = _CLASHES_PER_FAULT * price + leg.end - leg.begin
                 others, span = self._others(slot, trip[0]), self.floor.spans[slot]
                 tracks = self._products.tracks(watched, span, others, leg.end - leg.begin, charge)
-            effort, seed = 1 + min(stuck // 2, 7), self.chance.getrandbits(30)
-            guide, prices = self.guides[slot], price * (4 + board.history) // 4
-            if found := board.search(slot, trip, errands, tracks, guide, prices, effort, seed):
+            effort, seed = 1 + min(stuck // 3, 5), self.chance.getrandbits(30)
+            guide = self.guides[slot]
+            if found := board.search(slot, trip, errands, tracks, guide, price, effort, seed):
                 break
         board.lay([slot])
         return found

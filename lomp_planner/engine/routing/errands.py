@@ -29,10 +29,14 @@ class Wish:
 
 
 class Crew:
-    """Each robot's errands, in order. Their ticks are planned with driving times ``stretch``ed."""
+    """Each robot's errands, in order. Their ticks are planned with driving times ``stretch``ed.
+
+    A robot that is ``reluctant`` gets one only if no other can.
+    """
 
     def __init__(self, floor: Floor, chance: random.Random) -> None:
         self.floor, self.chance, self.stretch = floor, chance, 1.0
+        self.reluctant: set[int] = set()
         self.errands: list[list[Errand]] = [[] for _ in floor.spans]
 
     def origin(self, slot: int) -> tuple[int, int]:
@@ -101,7 +105,7 @@ def _meet(crew: Crew, wish: Wish, maps: Sequence[Ints]) -> list[int]:
             for slot, (node, tick) in lasts.items()
             if tick + distances[node] <= min(wish.latest, FAR - 1)
         ]
-        for _, slot in sorted(offers):
+        for _, slot in sorted(offers, key=lambda offer: (offer[1] in crew.reluctant, offer)):
             node = crew.walk(lasts[slot][0], distances)
             if crew.enlist(slot, node):
                 source, tick = crew.last_before(slot, wish.latest)

@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
+from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
-from lomp_planner.engine.kernels.trips import Roads, Space
+from lomp_planner.engine.kernels.trips import Roads
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.routing.words import Rule, Word, distinct_letters
 from lomp_planner.engine.runtime.portfolio import Runner
@@ -53,8 +54,9 @@ class Floor:
             step.astype(np.int64),
             np.searchsorted(arcs.target[into], np.arange(len(self.graph) + 1)),
             into,
+            np.full(len(self.graph), -1),
         )
-        roads, self.rests = self.roads, np.full(len(self.graph), -1)
+        roads, self.rests = self.roads, self.roads.rests
         waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
         self.rests[roads.source[waits]] = waits
         self.longest = int(self.steps.about[:, 2].max())
@@ -78,11 +80,9 @@ class Floor:
         ]
 
     @cached_property
-    def space(self) -> Space:
-        """Room for the searches, one at a time."""
-        array = self.runner.memory.array
-        slots = array(2 * POOL_ROWS, np.int32, 0)
-        return Space(array((POOL_ROWS, 5), np.int64), slots, new_heap(self.runner, POOL_ROWS))
+    def space(self) -> tuple[Indices, Heap]:
+        """A pool and a heap for the searches, one at a time."""
+        return self.runner.memory.array((POOL_ROWS, 9), np.int32), new_heap(self.runner, POOL_ROWS)
 
     def nodes(self, routes: Indices) -> Ints:
         """The node that each arc of the routes ends on, or -1."""

@@ -8,7 +8,7 @@ from operator import or_
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.routing.board import Board
 from lomp_planner.engine.routing.floor import Floor
 from lomp_planner.engine.routing.words import DEAD, Tracker
@@ -20,26 +20,52 @@ _REPEATS = 4
 class Homes:
     """``nodes`` has each slot's home.
 
-    Robots that rest on their homes do not clash, and break as few rules as they can. Distances
-    count up to ``spread`` times more, by lot.
+    Robots that rest on their homes clash with nobody, and break as few rules as they can. The
+    ``keepers`` rest where that keeps a deadline. Later attempts choose more and more by lot.
+    A robot with a ``known`` lap is at home on its first node.
     """
 
     def __init__(
-        self, floor: Floor, trackers: list[Tracker], chance: random.Random, spread: float
+        self,
+        floor: Floor,
+        trackers: list[Tracker],
+        chance: random.Random,
+        attempt: int,
+        known: dict[int, Indices],
     ) -> None:
-        self._floor, self._trackers, self._spread = floor, trackers, spread
+        self._floor, self._trackers = floor, trackers
+        self._spread = min(attempt, 8) * chance.random() / 2
         self._lots = np.random.default_rng(chance.getrandbits(30))
-        slots = range(len(floor.spans))
         self.choices = {slot: kind.nodes for kind in floor.team.kinds for slot in kind.slots}
-        self.nodes = [-1 for _ in slots]
-        self._board = Board(floor, np.full((len(slots), 1), -1, np.int32), wraps=True)
+        self.nodes, self.keepers = [-1 for _ in floor.spans], set[int]()
+        for slot, lap in known.items():
+            self.nodes[slot] = int(floor.roads.target[lap[lap >= 0][0]])
+        used = np.unique(np.concatenate([[-1], *known.values()]))
+        routes = np.append(np.full(len(self.nodes), -1), used)
+        self._board = Board(floor, routes[:, None], wraps=True)
+        slots = [slot for slot, node in enumerate(self.nodes) if node < 0]
         # Those that a rule needs somewhere choose first.
         for slot in slots if trackers else ():
             if (needed := self._harm(slot, self.choices[slot]) < 0).any():
                 self.move(slot, self.choices[slot][needed])
+        shared = [due for due in floor.deadlines if due.slot is None and attempt % 3 != 2]
+        for due in sorted(shared, key=lambda due: due.every)[: len(slots) // 2]:
+            self._keep(due.nodes & (floor.rests >= 0))
         for slot in slots:
             if self.nodes[slot] < 0:
                 self.move(slot, self.choices[slot])
+
+    def _keep(self, place: Flags) -> None:
+        """Make a place the home of the nearest robot that has none and may rest there."""
+        offers = []
+        for slot, member in enumerate(self._floor.team.members):
+            nodes = self.choices[slot][place[self.choices[slot]]]
+            if self.nodes[slot] < 0 and len(nodes := nodes[self._harm(slot, nodes) <= 0]):
+                offers.append((int(member.distance[nodes].min()), slot, nodes))
+        if offers and not any(place[node] for node in self.nodes if node >= 0):
+            _, slot, nodes = min(offers, key=lambda offer: offer[:2])
+            self.move(slot, nodes)
+            self.keepers.add(slot)
 
     def move(self, slot: int, nodes: Ints) -> None:
         """Give a robot the best of some nodes for its home."""

@@ -26,6 +26,8 @@ from lomp_planner.engine.runtime.portfolio import Runner
 # Each attempt has its own shift and assignment, twice the time to spare and more patience.
 _ATTEMPTS = 5
 _PATIENCE = 8
+# While the robots are first routed, the horizon may move this many times as far.
+_MOST_DELAY = 4
 
 
 def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
@@ -71,7 +73,8 @@ class Approach(Draft):
         self.stretch = 1 + 2**attempt / 4
         self._soonest = [self._first_chance(slot, *self.origin(slot)) for slot in range(len(laps))]
         self._spare = (floor.longest + 8 + len(laps) // 4) << attempt
-        self._horizon = 0
+        self._horizon = self._first_horizon = 0
+        self._took_all: set[int] = set()
         self._to_lap: dict[int, Ints] = {}
 
     def offer(self) -> bool:
@@ -94,6 +97,11 @@ class Approach(Draft):
             return True
         return self._extend(math.ceil(last * self.stretch) + self._spare)
 
+    def is_tight(self, slot: int) -> bool:
+        """Whether the robot clashes, although it had all the time that there is."""
+        late = slot in self._took_all and self._horizon < _MOST_DELAY * self._first_horizon
+        return late and bool(self.board.clashes()[slot, self._horizon // 2 :].any())
+
     def widen(self) -> bool:
         """Put the horizon further off."""
         return self._extend(self._horizon * 3 // 2)
@@ -112,7 +120,7 @@ class Approach(Draft):
         if self._horizon:
             routes[:, : self.board.length] = self.board.routes
         else:
-            routes[:, :horizon] = -1
+            routes[:, :horizon], self._first_horizon = -1, horizon
             for slot, member in enumerate(floor.team.members):
                 arc = floor.roads.first[member.start]
                 routes[slot, floor.roads.ticks[arc]] = arc
@@ -144,6 +152,7 @@ class Approach(Draft):
         for end in dict.fromkeys(
             [self._horizon if together else min(tick, self._horizon), self._horizon]
         ):
+            self._took_all = {slot} if end == self._horizon else set()
             arrival = end + int(np.argmax(guide[end:] >= 0))
             yield Leg(start, 0, int(self.floor.roads.target[guide[arrival]]), arrival)
 

@@ -40,12 +40,12 @@ class Round(Draft):
         self.stretch = 1.25 if attempt == 0 else 1 + chance.uniform(0, min(attempt, 8) / 2)
         rules = [Tracker(rule, None) for rule in floor.rules]
         self.trackers = rules + [Tracker(goal.recurring(), None) for goal in floor.goals]
-        self._homes = Homes(floor, rules, chance, min(attempt, 8) * chance.random() / 2)
+        self._homes = Homes(floor, rules, chance, attempt, self._known)
+        self.reluctant = {*self._known, *self._homes.keepers}
         self._parts = floor.cycles.components
         self._anchors = [0] * len(floor.spans)
         for slot, lap in self._known.items():
             self._anchors[slot] = int(np.argmax(lap >= 0))
-            self._homes.nodes[slot] = int(floor.roads.target[lap[self._anchors[slot]]])
         self._needs: dict[int, int] = {}
         self._unit = math.lcm(*map(len, self._known.values()))
         self._period = 0
@@ -53,7 +53,7 @@ class Round(Draft):
 
     def origin(self, slot: int) -> tuple[int, int]:
         """The robot's home, and the tick at which it is there."""
-        return self._homes.nodes[slot], self._anchors[slot]
+        return self._homes.nodes[slot], self._anchors[slot] % max(self._period, 1)
 
     def distances(self, place: Flags) -> Ints:
         """The ticks to where a robot can come to the place again and again."""
@@ -84,7 +84,8 @@ class Round(Draft):
             return False
         spare = (self.stretch - 1) * floor.longest * min(2 * len(busy), 8 + len(busy) / 2)
         wanted = math.ceil(max(busy, default=1) * self.stretch + spare)
-        short = self._period < max(busy, default=1) * (1 + self.stretch) / 2
+        wanted = self._within_deadlines(wanted, max(busy, default=1))
+        short = self._period < min(wanted, max(busy, default=1) * (1 + self.stretch) / 2)
         if (short or self._period % self._unit) and not self._lengthen(wanted):
             return False
         for slot in sorted(self.unrouted):
@@ -96,11 +97,23 @@ class Round(Draft):
                 self.unrouted.remove(slot)
         return True
 
+    def is_tight(self, slot: int) -> bool:
+        """Whether the robot is hardly home in time, and no deadline is near."""
+        away = np.flatnonzero(self.board.routes[slot] != self.guides[slot])
+        late = self._period - away.max(initial=0) < self._needs[slot] * (self.stretch - 1) / 2
+        at_rest = self.guides[slot, 0] >= 0 and slot not in self._known
+        room = self._period < self._within_deadlines(FAR, self._period)
+        return bool(late and at_rest and room and self._period < len(self.errands) * self._needs[slot])
+
     def widen(self) -> bool:
-        """Add ticks at the end in which all rest, if possible without a second visit anywhere."""
+        """Add ticks at the end, in which all rest."""
         period = math.ceil(self._period * self.chance.uniform(1.3, 1.7)) + 2
-        limits = [due.every for due in self.floor.deadlines if due.every > 1.1 * self._period]
-        return self._lengthen(min([period, *limits]))
+        return self._lengthen(self._within_deadlines(period, self._period + 1))
+
+    def _within_deadlines(self, ticks: int, least: int) -> int:
+        """The ticks, or as few as ``least`` if one visit in a round then keeps some deadline."""
+        limits = (due.every - due.every % self._unit for due in self.floor.deadlines)
+        return min([ticks, *(limit for limit in limits if limit >= least)])
 
     def _lengthen(self, ticks: int) -> bool:
         before, self._period = self._period, -(-max(ticks, self._period) // self._unit) * self._unit
@@ -110,7 +123,7 @@ class Round(Draft):
         routes = self.guides.copy()
         for slot in sorted(self._needs.keys() - self.unrouted):
             if slot in self._known:
-                self.errands[slot].clear()
+                self.unrouted |= {slot} if self.errands[slot] else set()
             elif routes[slot, 0] < 0 or self.board.routes[slot, 0] < 0:
                 self.unrouted.add(slot)
             else:
