@@ -63,6 +63,12 @@ def test_a_time_limit_ends_a_service_call(planner):
     assert "time limit of 0.5 s" in response.message
 
 
+def test_a_gap_ends_a_search_that_is_far_from_its_proof(planner):
+    status, result = planner.outcome(planner.send(mission_yaml=HARD, gap=50.0)[0])
+    assert (status, result.status) == (GoalStatus.STATUS_SUCCEEDED, "feasible")
+    assert "of the bound, as asked" in result.message
+
+
 def test_memory_is_given_back(planner):
     planner.plan_example()
     planner.ros.wait_until(lambda: len(planner.workers()) == 1, "one worker")

@@ -8,8 +8,18 @@ from support.ros import LATCHED, WARM_UP, ros_graph
 
 # isort: split
 from geometry_msgs.msg import Point
-from lomp_planner.msg import Edge, TeamPlan, TransitionSystem, Vertex
-from lomp_planner.srv import PlanTeam
+from lomp_planner.msg import (
+    Action,
+    Closure,
+    Deadline,
+    Edge,
+    Objective,
+    TeamPlan,
+    TransitionSystem,
+    Vertex,
+    Zone,
+)
+from lomp_planner.srv import ChangeFloor, PlanTeam
 
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.plans.verifier import verify
@@ -117,6 +127,58 @@ def test_typed_systems_may_avoid_collisions(ask):
     assert ask(**request, avoid_collisions=True).status == "infeasible"
 
 
+def test_typed_actions_objectives_deadlines_and_closures(ask):
+    request = {"robots": [shuttle()], "actions": [Action(name="pick", at=["b"], time=2.0)]}
+    response = ask(**request, objectives=[Objective(when="pick"), Objective(when="a", weight=3)])
+    assert response.plan.cost == 3 * 8
+    assert [(each.text, each.weight) for each in response.plan.objectives] == [
+        ("pick", 1),
+        ("a", 3),
+    ]
+    assert "pick" in [stop.action for stop in response.plan.robots[0].suffix]
+    assert ask(**request, objectives=[Objective(each="pick")]).plan.cost == 2
+    assert ask(**request, objectives=[Objective(each_vertex=True)]).plan.cost == 6
+    request["optimize"] = "pick"
+    assert ask(**request, deadlines=[Deadline(when="a", every=9.0)]).plan.cost == 8
+    assert (
+        ask(**request, deadlines=[Deadline(when="b", every=9.0, first=2.0)]).status == "infeasible"
+    )
+    assert ask(**request, closed=[Closure(source="a", target="b")]).status == "infeasible"
+
+
+def test_typed_zones_and_bodies(ask):
+    def pair(radius):
+        return [
+            shuttle(
+                name,
+                start=f"{name}a",
+                radius=radius,
+                edges=[Edge(source=f"{name}a", target=f"{name}a", time=1.0)],
+                vertices=[Vertex(name=f"{name}a", has_position=True, position=Point(x=x))],
+            )
+            for name, x in (("p", 0.0), ("q", 1.0))
+        ]
+
+    request = {"optimize": "pa", "avoid_collisions": True}
+    assert ask(**request, robots=pair(0.4)).plan.robots[0].radius == 0.4
+    assert ask(**request, robots=pair(0.6)).status == "infeasible"
+    for capacity, status in ((1, "infeasible"), (2, "optimal")):
+        zones = [Zone(name="lift", vertices=["pa", "qa"], capacity=capacity)]
+        assert ask(**request, robots=pair(0.0), zones=zones).status == status
+
+
+def test_the_answer_names_a_rule_that_minds_empty_letters(ask):
+    response = ask(mission_file="paper_example.yaml", formula="G F (p1 & X !pi)")
+    assert "X" in response.plan.keeps_every_order
+    assert response.plan.keeps_every_order in response.message
+
+
+def test_a_change_without_an_executor_is_refused(graph, ask):
+    assert ask(go_on=True).status == "refused"
+    response = graph.call(ChangeFloor, "close", vertex="a")
+    assert (response.success, "no executor" in response.message) == (False, True)
+
+
 def test_requests_sent_together_each_get_their_own_answer(graph):
     client = graph.client(PlanTeam, "plan_team")
     texts = [on_map(f"edges: [{{between: [a, b], time: {n}}}]") for n in range(1, 7)]
@@ -137,7 +199,14 @@ def test_requests_sent_together_each_get_their_own_answer(graph):
         ({"optimize": "nowhere"}, "nowhere"),
         ({"time_limit": -1.0}, "time_limit"),
         ({"time_limit": float("nan")}, "time_limit"),
+        ({"gap": -0.1}, "gap"),
+        ({"lead": 1.0}, "only with `go_on`"),
         ({"avoid_collisions": True}, "only with `robots`"),
+        ({"closed": [Closure(vertex="a")]}, "only with `robots`"),
+        ({"robots": [shuttle()], "optimize": "a", "objectives": [Objective(when="a")]}, "only one"),
+        ({"robots": [shuttle()], "objectives": [Objective()]}, "either `when`"),
+        ({"robots": [shuttle()], "optimize": "a", "closed": [Closure()]}, "give one of"),
+        ({"robots": [shuttle(radius=-1.0)], "optimize": "a"}, "radius"),
         ({"robots": [shuttle()]}, "optimize"),
         ({"robots": [shuttle(), shuttle()], "optimize": "a"}, "twice"),
         ({"robots": [shuttle(vertices=[Vertex(name="a")] * 2)], "optimize": "a"}, "twice"),
@@ -215,8 +284,8 @@ def test_a_bad_parameter_ends_the_node_with_its_name(ros, parameter):
     assert "Traceback" not in node.output
 
 
-def test_without_spot_the_node_says_so_and_offers_nothing(ros, tmp_path):
-    (tmp_path / "spot.py").write_text("raise ModuleNotFoundError('no spot', name='spot')")
+def test_without_numba_the_node_says_so_and_offers_nothing(ros, tmp_path):
+    (tmp_path / "numba.py").write_text("raise ModuleNotFoundError('no numba', name='numba')")
     ros.environment["PYTHONPATH"] = f"{tmp_path}:{ros.environment['PYTHONPATH']}"
     node = ros.start("planner_node")
     assert node.wait(WARM_UP) == 2

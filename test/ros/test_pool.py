@@ -14,7 +14,7 @@ from support.ros import DEADLINE
 from lomp_planner.srv import PlanTeam
 
 from lomp_planner.ros.planning import pool as pools
-from lomp_planner.ros.planning.requests import PlannerSettings, Task
+from lomp_planner.ros.planning.tasks import PlannerSettings, Task
 
 SETTINGS = PlannerSettings(mission=PROJECT / "config" / "paper_example.yaml")
 

@@ -22,7 +22,7 @@ import psutil
 from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.errors import InputError
 from lomp_planner.plans.plan import Status
-from lomp_planner.ros.planning.requests import BUSY, ERROR, Answer, Report, Task
+from lomp_planner.ros.planning.tasks import BUSY, ERROR, Answer, Report, Task
 from lomp_planner.ros.planning.worker import Cancel, Ready
 
 MAX_WAITING = 32
@@ -177,9 +177,12 @@ class Pool:
         """Whether `poll` has nothing to do until the next `submit`."""
         return not self._waiting and all(worker.idle for worker in self._workers)
 
-    def submit(self, job: Ticket) -> None:
-        """Queue ``job``. Jobs begin in the order in which they came."""
-        if len(self._waiting) >= MAX_WAITING:
+    def submit(self, job: Ticket, *, is_urgent: bool = False) -> None:
+        """Queue ``job``. Jobs begin in the order in which they came, but an urgent one first."""
+        if is_urgent:
+            self._waiting = {job: time.monotonic(), **self._waiting}
+            self.poll()
+        elif len(self._waiting) >= MAX_WAITING:
             job.on_answer(Answer(BUSY, f"{MAX_WAITING} requests are waiting. Ask again later."))
         else:
             self._waiting[job] = time.monotonic()

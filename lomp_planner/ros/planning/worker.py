@@ -16,7 +16,8 @@ from multiprocessing.connection import Connection
 
 from lomp_planner import planner
 from lomp_planner.mission.loader import parse_mission
-from lomp_planner.ros.planning.requests import Answer, Report, Task, answer
+from lomp_planner.ros.planning.answers import answer
+from lomp_planner.ros.planning.tasks import Answer, Report, Task
 
 _REHEARSAL = "{map: {edges: [{between: [a, b], time: 1}]}, robots: {r: {start: a}}, optimize: b}"
 
