@@ -91,7 +91,7 @@ def book(
     ticks: Ints,
     change: int,
 ) -> None:
-    """Add (``change`` 1) or remove (-1) arcs that begin at ``ticks``, and their sources' letters."""
+    """Add (``change`` 1) or remove (-1) arcs that begin at ``ticks``, with their sources."""
     for index in range(len(arcs)):
         reserve(steps, table, network.arcs[arcs[index], STEP], ticks[index], change)
         arrivals[ticks[index], network.sort[network.arcs[arcs[index], SOURCE]]] += change
@@ -202,7 +202,7 @@ def _rule_change(
 
 @subroutine
 def _lateness(keeps: Ints, deadlines: Ints, cells: Ints, last: int, length: int) -> int:
-    """The faults of the robot's deadlines, on a stretch of this length whose last event is given."""
+    """The faults of own deadlines, on a stretch of this length whose last event is given."""
     faults = 0
     for index in range(len(deadlines)):
         about = deadlines[index]

@@ -17,6 +17,8 @@ from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 
 # The linear programs wait for this much work, so that an easy mission never imports SciPy.
 _HEAD_START = 4e7
+# With more robots than sites it is traffic that sets the cost, which these tours do not see.
+_SLOWDOWN_IN_A_CROWD = 10
 _TWO_POSTS = {
     "map": {"edges": [{"between": ["a", "b"], "time": 1}]},
     "robots": {"r": {"start": "a", "wait": True}, "s": {"start": "b", "wait": True}},
@@ -41,7 +43,9 @@ def bound_patrol(runner: Runner, team: Team) -> None:
 def _open(_: Runner, team: Team) -> list[Entry]:
     if len(team.goals) == 1:
         return []
-    return [Entry(partial(job, team=team)) for job in (search_tours, bound_patrol)]
+    crowded = team.mission.avoid_collisions and len(team.members) > len(team.goals)
+    tours = Entry(partial(search_tours, team=team), _SLOWDOWN_IN_A_CROWD if crowded else 1)
+    return [tours, Entry(partial(bound_patrol, team=team))]
 
 
 def _rehearsal(runner: Runner, team: Team) -> None:

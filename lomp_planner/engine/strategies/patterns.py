@@ -6,12 +6,27 @@ from functools import partial
 
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
+from lomp_planner.engine.searches.pacing import rest
 from lomp_planner.engine.searches.patterns.search import search_patterns
 from lomp_planner.engine.strategies.strategy import SHUTTLE, Strategy, rehearse
 
+# Where robots never meet, the tours of the patrol search do better on this many goals.
+_MANY_GOALS = 8
+_SLOWDOWN_ON_PATROLS = 4
+# A second search, with other luck, takes the second core once the quick bounds have had it.
+_HEAD_START = 6e8
+
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
-    return [Entry(partial(search_patterns, team=team))]
+    mission = team.mission
+    if len(team.goals) > _MANY_GOALS and not (mission.avoid_collisions or mission.zones):
+        return [Entry(partial(search_patterns, team=team), _SLOWDOWN_ON_PATROLS)]
+    return [Entry(partial(search_patterns, team=team)), Entry(partial(_search_later, team=team))]
+
+
+def _search_later(runner: Runner, team: Team) -> None:
+    rest(runner, _HEAD_START)
+    search_patterns(runner, team, seed=1)
 
 
 STRATEGY = Strategy(50, _open, partial(rehearse, SHUTTLE, search_patterns))

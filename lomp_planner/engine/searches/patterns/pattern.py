@@ -7,7 +7,6 @@ stands where another stood, and the work of routing does not grow with the numbe
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,6 +24,8 @@ CONCERN_WEIGHT = 32
 # The plan's own period is the pattern's times the least common multiple of the tours' robots. It
 # is kept to this many stops in all, which take a few tenths of a second to verify.
 _MOST_STOPS = 60_000
+# Short of that, a shorter period is worth a little less than a robot.
+_PRICE_OF_DOUBLING = UNIT // 10
 _WITH_MANY_DIVISORS = 2520, 840, 720, 360, 240, 120, 60, 48, 36, 24, 12, 6, 4, 2
 
 
@@ -154,10 +155,12 @@ class Pattern:
         used = sum(tour.length for tour in self.tours if tour.crew == crew)
         return self.ground.crews[crew].robots - used // self.period
 
-    def is_awkward(self, robots: int, others: Iterable[Walk]) -> bool:
-        """Whether a tour of so many robots is to blame for too long a period, among the others."""
-        counts = {robots, *(tour.length // self.period for tour in others)}
-        return self._round % robots > 0 and math.lcm(*counts) > max(self._most_laps, *counts)
+    def period_price(self, robots: int) -> int:
+        """What a further tour of so many robots costs by lengthening the plan's period."""
+        counts = {robots, *(tour.length // self.period for tour in self.tours)}
+        laps = math.lcm(*counts)
+        to_blame = self._round % robots > 0 and laps > max(self._most_laps, *counts)
+        return int(_PRICE_OF_DOUBLING * math.log2(laps / max(counts))) + UNIT * to_blame
 
     def judge(self) -> Verdict:
         """All that is wrong with the tours, which must be all that is booked."""

@@ -17,16 +17,21 @@ from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
-# A robot costs less than a clash, so spare ones are used to mend clashes, and freed where they can be.
+# A robot costs less than a clash: spare ones mend clashes, and are freed where they can be.
 _ROBOT_PRICE = UNIT // 8
 # A robot that can neither park nor work is worse than the few clashes that placing it may cause.
 _UNPLACED_PRICE = 4 * UNIT
+# A step that keeps clashing grows dearer by this much each time, so sixteen times make a clash.
 _HISTORY_STEP = UNIT // 16
+# One change in twenty that adds a clash is kept, which gets the search off a plateau.
 _TEMPERATURE = 0.35 * UNIT
 
 
 class Repair:
-    """The search on one pattern."""
+    """The search on one pattern. Unless for the ``whole_team``, spare robots are left out.
+
+    The odds of each kind of change are rough. What matters is that every kind has some.
+    """
 
     def __init__(self, pattern: Pattern, whole_team: bool = True) -> None:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
@@ -214,7 +219,7 @@ class Repair:
         rivals = steps.clashes[steps.first[taken[index]] : steps.first[taken[index] + 1], 0]
         others = hit[(taken[hit, None] == rivals).any(axis=1) & (hit != index)]
         other = int(chance.choice(others if len(others) else hit))
-        self._cut_two(surgery, around(index), around(other), extra, 0.1)
+        self._cut_two(surgery, around(index), around(other), extra, 0.2)
 
     def _mend_tour(self, surgery: Surgery) -> None:
         """Make room on a tour for its robots' own duties, or give it another length."""

@@ -25,8 +25,6 @@ _PATIENCE = 35
 _WARM_STARTS = 0.5
 # It is no guide to a cost below this share of its own.
 _NEAR = 0.85
-# Errands are as often fitted into a finished pattern as planned with the rest.
-_ERRANDS_LAST = 0.5
 # How many clashes a missing arrival is worth at first. Each of these suits some missions best.
 _WEIGHTS = 3, 8, 32
 # Enough to straighten the tours of a small team, and little beside the search for them.
@@ -52,7 +50,6 @@ class _Search:
         self._targets = Targets(ground, self._longest)
         self._began = self._next_offer = self._runner.clock
         self._found: tuple[int, Indices] | None = None
-        self._attempts = 0
         self._best_tours: list[Walk] = []
 
     def run(self) -> None:
@@ -75,12 +72,7 @@ class _Search:
         until = clock + max(_LEAST_WORK, _SHARE_OF_WORK * (clock - self._began))
         patience = _PATIENCE * _luby(1 + target.tries)
         pattern: Pattern | None
-        if (
-            len(ground.errands)
-            and target.multiple <= 2
-            and self._attempts
-            and chance.random() < _ERRANDS_LAST
-        ):
+        if target.errands_last:
             pattern = self._with_errands_left(target, patience, until)
             patience *= 2
         else:
@@ -92,7 +84,6 @@ class _Search:
                 and chance.random() < _WARM_STARTS
             ):
                 transplant(self._best_tours, pattern)
-        self._attempts += 1
         if pattern is None:
             return False
         repair = Repair(pattern)

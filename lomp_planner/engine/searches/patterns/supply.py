@@ -33,7 +33,7 @@ class Supply:
                 self._hops[row, column] = (from_any[nodes] / served[nodes]).min(initial=FAR)
 
     def suffices(self, bound: int, periods: Ints) -> Flags:
-        """False for the periods at which no pattern has this cost, even with the floor to itself."""
+        """False for the periods at which even an empty floor allows no pattern of this cost."""
         self._runner.spend(60_000 + 30 * len(periods) * self._trips.size)
         gaps = np.array([max(1, goal.longest_gap(bound)) for goal in self._goals], np.int64)
         needed = -(-periods[:, None] // gaps)

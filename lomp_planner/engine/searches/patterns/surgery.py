@@ -1,4 +1,4 @@
-"""Cutting stretches out of a pattern's tours and routing them again, in a way that can be undone."""
+"""Cutting stretches out of tours and routing them again, in a way that can be undone."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from lomp_planner.engine.kernels import tours as kernels
-from lomp_planner.engine.kernels.cyclic_word import UNIT
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.tours import TARGET, Stretch, Trellis
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Walk
@@ -219,9 +218,7 @@ class Surgery:
         for robots, ticks in enumerate(durations):
             finish[ticks] = robots * self._robot_prices[crew]
             if before is after and len(durations) > 1:
-                finish[ticks] += UNIT * pattern.is_awkward(
-                    (before.length + ticks) // period, pattern.tours
-                )
+                finish[ticks] += pattern.period_price((before.length + ticks) // period)
         return finish
 
     def _deadlines(self, opening: Opening) -> Ints:

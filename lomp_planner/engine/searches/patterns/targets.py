@@ -17,7 +17,10 @@ from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.searches.patterns.ground import Ground
 from lomp_planner.engine.searches.patterns.supply import Supply
 
-_MULTIPLES = np.array([*range(1, 13), 14, 15, 16, 18, 20, 24, 30, 36, 48, 64, 96, 128])
+# Each arm's m. The last few plan so short a pattern without the errands, and fit those in after.
+_MULTIPLES = np.array([*range(1, 13), 14, 15, 16, 18, 20, 24, 30, 36, 48, 64, 96, 128, 1, 2, 3])
+_ARMS = np.arange(len(_MULTIPLES))
+_ERRANDS_LAST = len(_ARMS) - 3 <= _ARMS
 # Until there is a pattern, costs are tried upwards from the bound in steps of this ratio.
 _CLIMB = 1.35
 # After that they are these shares of the way down from the best cost.
@@ -34,12 +37,17 @@ _NEVER = 1e6
 
 @dataclass(frozen=True)
 class Target:
-    """A cost to reach with a period of about ``multiple`` gaps, after ``tries`` failures at it."""
+    """A cost to reach with a period, after ``tries`` failures of this arm at that cost."""
 
     bound: int
-    multiple: int
+    arm: int
     period: int
     tries: int
+
+    @property
+    def errands_last(self) -> bool:
+        """Whether the period is that of a pattern without the errands."""
+        return bool(_ERRANDS_LAST[self.arm])
 
 
 class Targets:
@@ -56,13 +64,11 @@ class Targets:
     def succeeded(self, target: Target) -> None:
         """Note a pattern."""
         self._has_pattern = True
-        self._failures = [
-            f for f in self._failures if f[1] != target.multiple or f[0] < target.bound
-        ]
+        self._failures = [f for f in self._failures if f[1] != target.arm or f[0] < target.bound]
 
     def failed(self, target: Target, faults: float) -> None:
         """Note a failure, with the fewest faults that it came to."""
-        self._failures.append((target.bound, target.multiple, min(faults, 100)))
+        self._failures.append((target.bound, target.arm, min(faults, 100)))
 
     def least_hopeful(self, lower: int, best: int) -> int:
         """The least cost from ``lower`` for which some period has enough supply, or ``best``."""
@@ -81,12 +87,13 @@ class Targets:
         gaps = np.maximum(1, bounds // ground.chance.choice(self._objectives).weight)
         periods = self._periods(gaps, shorter=not ground.can_wait and ground.chance.random() < 0.6)
         enough = np.array(list(map(self._supply.suffices, bounds.tolist(), periods)))
-        place = np.maximum(1, enough.cumsum(axis=1))
+        enough[:, _ERRANDS_LAST] &= len(ground.errands) > 0
+        place = np.where(_ERRANDS_LAST, 1 + _MULTIPLES, np.maximum(1, enough.cumsum(axis=1)))
         scores = np.log(worth[:, None] / place**0.6 / _MULTIPLES**0.2) - _NEVER * ~enough
         tries = np.zeros(scores.shape, np.int64)
-        for bound, multiple, faults in self._failures[-_REMEMBERED:]:
-            harder, same = (bounds <= bound)[:, None], multiple == _MULTIPLES
-            wrong = math.log1p(faults / math.sqrt(multiple))
+        for bound, arm, faults in self._failures[-_REMEMBERED:]:
+            harder, same = (bounds <= bound)[:, None], arm == _ARMS
+            wrong = math.log1p(faults / math.sqrt(_MULTIPLES[arm]))
             scores -= same * (harder * _PER_FAULT * wrong + _SAME_MULTIPLE)
             scores -= harder * (_LATER_COSTS * wrong if self._has_pattern else _FIRST_COSTS)
             tries += (bounds == bound)[:, None] * same
@@ -94,7 +101,7 @@ class Targets:
             scores += self._random.gumbel(0, _NOISE, scores.shape)
         ground.runner.spend(200_000 + 20_000 * min(len(self._failures), _REMEMBERED))
         at = np.unravel_index(scores.argmax(), scores.shape)
-        return Target(int(bounds[at[0]]), int(_MULTIPLES[at[1]]), int(periods[at]), int(tries[at]))
+        return Target(int(bounds[at[0]]), int(at[1]), int(periods[at]), int(tries[at]))
 
     def _bounds(self, lower: int, best: int) -> tuple[Ints, NDArray[np.float64]]:
         """The costs to choose from, and what each is worth before any failure."""
@@ -105,7 +112,7 @@ class Targets:
         return bounds.astype(np.int64), lower / bounds
 
     def _periods(self, gaps: Ints, shorter: bool) -> Ints:
-        """The longest period has most room on the tours. Robots that cannot wait need others too."""
+        """The longest period has most room on the tours. Robots that cannot wait need others."""
         modulus = self._ground.modulus
         less = (gaps * self._ground.chance.random() ** 2 * shorter).astype(np.int64)
         periods = np.outer(gaps, _MULTIPLES) - less[:, None] // np.where(_MULTIPLES > 1, 1, 2)

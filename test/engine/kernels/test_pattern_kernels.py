@@ -1,0 +1,114 @@
+"""The kernels of the reservation table and the pattern search, on rings of a few vertices."""
+
+import numpy as np
+import pytest
+from support.searches import run
+
+from lomp_planner import mission_from_dict
+from lomp_planner.engine.kernels.cyclic_word import UNIT
+from lomp_planner.engine.kernels.steps import find_touches
+from lomp_planner.engine.kernels.tours import TARGET
+from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.pattern import Pattern
+from lomp_planner.engine.searches.patterns.surgery import Surgery
+
+
+def on_ring(check, period, bound, robots=2, **keys):
+    """Call ``check(pattern, along)`` for a two-way ring a, b, c, d of one tick an edge."""
+    document = {
+        "map": {"edges": [{"between": list(pair), "time": 1} for pair in ("ab", "bc", "cd", "da")]},
+        "robots": {f"r{i}": {"start": "abcd"[i], "wait": True} for i in range(robots)},
+        "optimize": "a",
+        "avoid_collisions": True,
+    }
+    results = []
+
+    def search(runner, team):
+        pattern = Pattern(Ground(runner, team, 0), period, bound)
+        arcs = pattern.ground.network.arcs
+        names = [[team.names[team.vertex[node]] for node in row[:2]] for row in arcs]
+
+        def along(way, begin=0):
+            taken = np.array([names.index(list(way[i : i + 2])) for i in range(len(way) - 1)])
+            return pattern.walk(0, int(arcs[taken[0], 0]), begin, taken)
+
+        results.append(check(pattern, along))
+
+    run(mission_from_dict(document | keys), search)
+    return results[0]
+
+
+def verdict_on(ways, period, bound=4, **keys):
+    def check(pattern, along):
+        for way, begin in ways:
+            pattern.tours.append(along(way, begin))
+            pattern.book(pattern.tours[-1], 1)
+        return pattern.judge()
+
+    return on_ring(check, period, bound, **keys)
+
+
+def test_bodies_that_cross_touch_at_the_offsets_that_bring_them_together():
+    lines = np.array([[-4.0, 0, 1, 0], [0, -2, 0, 1], [0, 9, 1, 0]])
+    pairs = np.array([[0, 1, 0, 0], [0, 2, 0, 0]])
+    find_touches(lines, np.full(3, 0.4), np.array([[0, 8], [0, 4], [0, 4]]), pairs)
+    assert pairs[0, 2:].tolist() == [1, 3]
+    assert pairs[1, 2] > pairs[1, 3]
+
+
+@pytest.mark.parametrize(
+    ("ways", "period", "clashing"),
+    [
+        pytest.param([("abcda", 0)], 2, False, id="two robots on one tour"),
+        pytest.param([("abbba", 0)], 2, True, id="a wait as long as the period"),
+        pytest.param([("abcda", 0), ("badcb", 0)], 4, True, id="head-on"),
+        pytest.param([("abcda", 0), ("abcda", 1)], 4, False, id="nose to tail"),
+    ],
+)
+def test_clashes_wrap_round_with_the_period(ways, period, clashing):
+    assert bool(verdict_on(ways, period).clash_count) == clashing
+
+
+def test_a_zone_is_full_with_its_capacity():
+    ways = [("abcda", 0), ("abcda", 1)]
+    zones = [{"z": {"vertices": ["b"], "capacity": capacity}} for capacity in (1, 2)]
+    assert [verdict_on(ways, 4, zones=zone).clash_count for zone in zones] == [2, 0]
+
+
+def test_a_gap_has_faults_only_beyond_the_bound():
+    faults = [verdict_on([("abcda", 0)], 4, bound).faults[0] for bound in (4, 3, 1)]
+    assert 0 == faults[0] < faults[1] < UNIT < faults[2]
+
+
+@pytest.mark.parametrize(
+    ("formula", "kept"),
+    [
+        ("G F c", True),
+        ("G F (a & c)", False),
+        ("G(a -> X(!a U c))", True),
+        ("G(a -> X c)", False),
+    ],
+)
+def test_a_rule_has_faults_just_if_the_cycle_breaks_it(formula, kept):
+    assert (not verdict_on([("abcda", 0)], 4, formula=formula).concerns) == kept
+
+
+def test_a_stretch_is_untangled_until_it_meets_the_robot_behind():
+    def check(pattern, along):
+        counts = [pattern.untangled_part(along(way)) for way in ("abcda", "abcba")]
+        return counts, int(pattern.table.blocked.sum())
+
+    assert on_ring(check, period=2, bound=2) == ([4, 2], 0)
+
+
+def test_a_new_tour_fetches_what_a_rule_lacks_and_is_undone_without_trace():
+    def check(pattern, along):
+        surgery = Surgery(pattern, [1])
+        surgery.begin_tour(0, along("ab").start, 0, 4)
+        assert surgery.close()
+        team, (tour,), verdict = pattern.ground.team, pattern.tours, pattern.judge()
+        surgery.undo()
+        visited = {team.names[vertex] for vertex in team.vertex[tour.rows[:, TARGET]]}
+        return visited, verdict.is_clean, pattern.table.blocked.any() or pattern.word.arrivals.any()
+
+    assert on_ring(check, 2, 2, formula="G F c") == (set("abcd"), True, False)

@@ -1,0 +1,89 @@
+"""The pattern search on its own: against the exact answer, and on floors with a known best."""
+
+import numpy as np
+import pytest
+from support import searches
+from support.random_missions import timed_mission
+
+from lomp_planner import mission_from_dict
+from lomp_planner.engine.model.schedules import to_schedule
+from lomp_planner.engine.searches.patterns import search
+from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.replay import replay
+
+CARRY = ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"]
+
+
+def grid(width, height, robots, **keys):
+    cells = [(x, y) for y in range(height) for x in range(width)]
+    pairs = [((x, y), near) for x, y in cells for near in ((x + 1, y), (x, y + 1)) if near in cells]
+    document = {
+        "map": {
+            "vertices": {f"x{x}y{y}": {"position": [x, y]} for x, y in cells},
+            "edges": [{"between": [f"x{x}y{y}" for x, y in pair]} for pair in pairs],
+        },
+        "robots": {
+            f"r{i}": {"start": f"x{x}y{y}", "wait": True} for i, (x, y) in enumerate(cells[:robots])
+        },
+        "avoid_collisions": True,
+    }
+    return mission_from_dict(document | keys)
+
+
+def best_pattern(mission, lower, work=2e9):
+    def alone(runner, team):
+        runner.prove(lower)
+        runner.close_in(work)
+        search.search_patterns(runner, team)
+
+    outcome = searches.run(mission, alone)
+    assert outcome.stats["rejected_plans"] == 0
+    return outcome.schedule
+
+
+@pytest.mark.slow
+def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(monkeypatch):
+    """Each cycle is judged when handed over, as the search for a prefix might hide its faults."""
+    offer, faults, possible, reached = search.offer_laps, [], 0, 0
+
+    def judged(runner, team, laps, cost, seed):
+        period, twice = laps.shape[1], np.tile(laps, 2).T.astype(np.int64)
+        cycle = to_schedule(runner, team, np.arange(1, len(twice) + 1), twice, period, cost)
+        run, mission = replay(cycle.routes, cycle.period), team.mission
+        faults.append(mission.avoid_collisions and first_collision(run, None))
+        faults.append(first_overfull(run, mission.zones, None))
+        return offer(runner, team, laps, cost, seed)
+
+    monkeypatch.setattr(search, "offer_laps", judged)
+    for seed in range(70):
+        mission = mission_from_dict(timed_mission(seed, robots=(2, 2)))
+        if (best := searches.optimum(mission, searches.ALL_REDUCTIONS)) is not None:
+            found = best_pattern(mission, lower=1, work=1.5e8)
+            assert found is None or found.cost >= best, seed
+            possible, reached = possible + 1, reached + (found is not None and found.cost == best)
+    assert not any(faults)
+    assert reached >= 0.65 * possible > 20
+
+
+def test_robots_trade_places_so_that_a_station_is_never_idle():
+    actions = {"pick": {"at": "x5y3", "time": 1}, "drop": {"at": "x1y3", "time": 2}}
+    mission = grid(7, 6, 14, actions=actions, each_robot=CARRY, optimize="drop")
+    found = best_pattern(mission, lower=3)
+    assert found.cost == 3
+    parked = [r for r in found.routes.values() if len({stop.vertex for stop in r.suffix}) == 1]
+    assert 0 < len(parked) <= 10
+
+
+def test_every_robot_works_where_each_must_charge_in_time():
+    actions = {"pick": {"at": "x4y3", "time": 1}, "drop": {"at": "x0y3", "time": 1}}
+    actions["charge"] = {"at": "x2y4", "time": 2}
+    deadline = {"when": "charge", "every": 40, "each_robot": True}
+    keys = {"actions": actions, "each_robot": CARRY, "optimize": "drop", "deadlines": [deadline]}
+    found = best_pattern(grid(5, 5, 5, **keys), lower=4)
+    assert found.cost == 4
+    assert all(any(s.action == "charge" for s in route.suffix) for route in found.routes.values())
+
+
+def test_more_rules_than_a_machine_word_holds():
+    rules = [f"G(x{x}y{y} -> F x0y0)" for x in range(6) for y in range(6)] + ["G F (x5y5 & x0y5)"]
+    assert best_pattern(grid(6, 6, 4, formula=rules, optimize="x2y2"), lower=1).cost == 1
