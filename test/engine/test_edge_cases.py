@@ -1,6 +1,5 @@
 """Odd maps, wide words and large teams."""
 
-
 import pytest
 from support import searches
 from support.sites import deliveries, grid, one_way
