@@ -35,8 +35,6 @@ _DIGITS_FOR_WINDOWS = 13
 # The windows leave the larger part of the memory to the exact search, which alone always ends.
 _MEMORY_FOR_WINDOWS = 0.4
 
-_Measured = tuple[Team, list[Demand]]
-
 
 def solve(
     mission: Mission,
@@ -76,31 +74,35 @@ def short_team(
         part: rule for part, rule in rules.team.items() if translator.ignores_empty_letters(part)
     }
     short = build_team(runner, shortened.mission, replace(rules, team=kept), team.reductions)
-    exact = len(kept) == len(rules.team) and not (
-        team.mission.avoid_collisions or team.mission.zones
-    )
-    return replace(short, restore=shortened.restore), exact
+    short = replace(short, restore=shortened.restore, hint=team.hint)
+    return short, _is_timing_all(team, translator)
 
 
 def _open(
     mission: Mission, hint: Plan | None, rules: Rules, translator: Translator, runner: Runner
 ) -> None:
     """Settle a small mission at once. For any other, enter the searches."""
-    team, relaxed = build_team(runner, mission, rules, Reductions()), None
+    team = replace(build_team(runner, mission, rules, Reductions()), hint=hint)
     demands = prove_by_counting(runner, team)
     _enumerate_if_small(runner, team)
-    if reduced := short_team(runner, team, translator):
-        short, exact = reduced
-        relaxed = short, prove_by_counting(runner, short)
-        if exact:
-            (team, demands), relaxed = relaxed, None
-            _enumerate_if_small(runner, team)
-    team = replace(team, hint=hint)
+    relax = not _is_timing_all(team, translator)
+    if not relax and (reduced := short_team(runner, team, translator)):
+        team = reduced[0]
+        demands = prove_by_counting(runner, team)
+        _enumerate_if_small(runner, team)
     others = [entry for strategy in strategies() for entry in strategy.open(runner, team)]
-    windows = partial(_search_windows, team=team, demands=demands, relaxed=relaxed)
+    windows = partial(
+        _search_windows, team=team, demands=demands, translator=translator if relax else None
+    )
     slowdown = 1 if digits_of_size(team) < _DIGITS_FOR_WINDOWS else 2
     for entry in (*others, Entry(windows, slowdown, _MEMORY_FOR_WINDOWS)):
         runner.portfolio.enter(entry, runner.clock)
+
+
+def _is_timing_all(team: Team, translator: Translator) -> bool:
+    """Whether nothing matters of a robot's way between two mentioned vertices but its duration."""
+    floor_rules = team.mission.avoid_collisions or team.mission.zones
+    return not floor_rules and all(map(translator.ignores_empty_letters, team.rules.team))
 
 
 def _enumerate_if_small(runner: Runner, team: Team) -> None:
@@ -112,9 +114,12 @@ def _enumerate_if_small(runner: Runner, team: Team) -> None:
 
 
 def _search_windows(
-    runner: Runner, team: Team, demands: list[Demand], relaxed: _Measured | None
+    runner: Runner, team: Team, demands: list[Demand], translator: Translator | None
 ) -> None:
+    """With a translator, the relaxation on reduced maps comes first."""
     name = "the search for cycles within a bound"
-    if relaxed:
-        raise_bound(runner, *relaxed, trial(runner, relaxed[0], name, _DIGITS_FOR_WINDOWS))
+    if translator and (reduced := short_team(runner, team, translator)):
+        short = reduced[0]
+        pause = trial(runner, short, name, _DIGITS_FOR_WINDOWS)
+        raise_bound(runner, short, prove_by_counting(runner, short), pause)
     search_windows(runner, team, demands, trial(runner, team, name, _DIGITS_FOR_WINDOWS))

@@ -24,15 +24,15 @@ pytestmark = pytest.mark.slow
 
 
 def document_of(seed):
-    """Half of the teams are alike, half have deadlines of their own, some a common divisor."""
-    document = timed_mission(seed, robots=(2, 2) if seed % 2 else (1, 2), vertices=(3, 4))
+    """Half of the teams are alike, some have deadlines of their own, some a common divisor."""
+    document = timed_mission(seed, robots=(2, 2) if seed % 2 else (1, 2), vertices=(3, 4), longest=2)
     if seed % 2:
         first, *others = document["robots"].values()
         for robot in others:
             start = robot["start"]
             robot.clear()
             robot.update(first | {"start": start})
-    if seed % 4 < 2:
+    if seed % 8 < 2:
         chance = random.Random(seed)
         own = {"when": chance.choice("pqs"), "every": chance.randint(4, 9), "each_robot": True}
         document["deadlines"] = [own | {"first": chance.randint(2, 14)}]
@@ -40,24 +40,30 @@ def document_of(seed):
 
 
 def missions_of(seed):
-    """A mission, and if it has a plan, another that takes over in the middle of that."""
+    """A mission, and if it has a plan, another that takes over in the middle of that.
+
+    Most random missions have no plan, and few of those are kept.
+    """
     document = document_of(seed)
     mission = mission_from_dict(document)
-    yield mission
-    if found := run(mission, search_exactly).schedule:
+    found = run(mission, search_exactly).schedule
+    if found or seed % 7 == 0:
+        yield mission
+    if found:
         old = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
         at, changed = random_change(seed, document)
         yield continued(mission, old, at, mission_from_dict(changed))
 
 
 @functools.cache
-def solved(seeds=range(70)):
+def solved(seeds=range(130), most_states=2000):
     """Rows of a seed, a mission and the plain search's cost, which is infinite without a plan."""
     rows = []
     for seed in seeds:
         with contextlib.suppress(plain_search.TooLargeError, InputError):
             for mission in missions_of(seed):
-                rows.append((seed, mission, plain_search.optimum(mission, 1500) or math.inf))  # noqa: PERF401
+                best = plain_search.optimum(mission, most_states)
+                rows.append((seed, mission, best or math.inf))
     return rows
 
 
@@ -70,7 +76,7 @@ def bounds_of(outcome):
 
 def test_the_sample_has_every_kind_of_mission():
     feasible = [mission for _, mission, best in solved() if best < math.inf]
-    assert len(solved()) - len(feasible) > 15
+    assert len(solved()) - len(feasible) > 8
     for has in (
         lambda m: m.past,
         lambda m: m.zones,
@@ -122,7 +128,7 @@ def test_reduced_maps_keep_the_optimum_or_bound_it():
 
 def test_all_strategies_together_find_the_optimum_without_the_opening(monkeypatch):
     monkeypatch.setattr(search, "DIGITS_WITHIN_REACH", -1)
-    for seed, mission, best in solved()[:40]:
+    for seed, mission, best in solved()[::3]:
         outcome = search.solve(mission, Budget())
         assert bounds_of(outcome) == (best, best), seed
         if found := outcome.schedule:

@@ -2,7 +2,8 @@
 
 Number the instants of π. If no gap exceeds B, a robot that needs h ticks from one contribution to
 its next misses all but one of ⌈h / B⌉ instants. That limits each robot's share of the instants,
-and the shares must add up to what π needs.
+and the shares must add up to what π needs. It is the density argument of pinwheel scheduling
+(Holte et al. 1989).
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""What π asks of the robots, and how quickly each robot can do its part."""
+"""What a goal asks of the robots, and how quickly each robot can do its part.
+
+A robot's best rate is a minimum cycle mean (Karp 1978) over the hops between its sites.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,11 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import guard_of
 
+# Covering the clauses with robots tries every subset of them.
 _MOST_CLAUSES = 8
+
+# The table of hops takes a shortest-path search for each site. Beyond that, the mean of a few hops
+# stands in for the cycle mean, and takes a search for each hop.
 _MOST_SITES = 40
 _HOPS_AMONG_MANY_SITES = 8
 

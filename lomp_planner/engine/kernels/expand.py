@@ -16,7 +16,7 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints, halted, helper, kernel
 from lomp_planner.engine.kernels.monitor import Monitor, holds, step
 from lomp_planner.engine.kernels.steps import Steps
-from lomp_planner.engine.kernels.table import Table, intern
+from lomp_planner.engine.kernels.table import Table, fetch, intern
 from lomp_planner.engine.kernels.windows import GapWindows, fits_windows
 
 DONE, PAUSED, STORE_FULL, ROWS_FULL = range(4)
@@ -69,7 +69,8 @@ class Scratch(NamedTuple):
     Each robot's ``choice`` of a move gives its ``chosen_leg``, ``chosen_left`` and ``marks``, and
     after the next arrival it is at ``leg`` and ``left``. ``rows[:known[0]]`` is the monitor's
     answer to ``letter`` in the state ``asked``, and ``known[1]`` says whether that letter is π.
-    ``key`` and ``tag`` are the successor and the arc's label.
+    ``tag`` is an arc's label. The first ``waiting[0]`` of ``keys`` are successors yet to be
+    stored, and ``about`` has a row (arc or -1, whether it is π) for each.
     """
 
     now: Ints
@@ -85,7 +86,9 @@ class Scratch(NamedTuple):
     asked: Ints
     known: Ints
     rows: Ints
-    key: Ints
+    keys: Ints
+    about: Ints
+    waiting: Ints
     tag: Ints
 
 
@@ -181,6 +184,18 @@ def _sort_robots(motion: Motion, scratch: Scratch) -> None:
 
 
 @helper
+def _store_waiting(store: Store, scratch: Scratch) -> None:
+    """Number the waiting successors, and point their arcs to them."""
+    scratch.waiting[1] = fetch(store.states, scratch.keys, scratch.waiting[0])
+    for row in range(scratch.waiting[0]):
+        state = intern(store.states, scratch.keys[row])
+        store.pi[state] = scratch.about[row, 1]
+        if scratch.about[row, 0] >= 0:
+            store.target[scratch.about[row, 0]] = state
+    scratch.waiting[0] = 0
+
+
+@helper
 def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ticks: int) -> int:
     """Store the states in which the robots are as ``leg`` and ``left`` say.
 
@@ -193,7 +208,7 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
         return DONE
     end = store.cursor[0] + 1
     if (
-        store.states.size[0] + count > len(store.pi)
+        store.states.size[0] + scratch.waiting[0] + count > len(store.pi)
         or store.labels.size[0] + count > len(store.labels.rows)
         or store.first[end] + count > len(store.target)
     ):
@@ -207,18 +222,21 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
             scratch.marks[robot] | motion.legs[scratch.leg[robot], MARKS] | slot
         )
     for row in range(count):
-        for word in range(len(scratch.key)):
-            scratch.key[word] = 0
+        if scratch.waiting[0] == len(scratch.keys):
+            _store_waiting(store, scratch)
+        at = scratch.waiting[0]
+        scratch.waiting[0] += 1
+        for word in range(scratch.keys.shape[1]):
+            scratch.keys[at, word] = 0
         for field in range(len(motion.fields)):
             value = scratch.codes[field] if field < robots else scratch.rows[row, field - robots]
-            scratch.key[motion.fields[field, 0]] |= value << motion.fields[field, 1]
-        state = intern(store.states, scratch.key)
-        store.pi[state] = scratch.known[1]
+            scratch.keys[at, motion.fields[field, 0]] |= value << motion.fields[field, 1]
+        scratch.about[at, 0] = store.first[end] if ticks else -1
+        scratch.about[at, 1] = scratch.known[1]
         if ticks:
             for slot in range(robots, len(scratch.tag) - 1):
                 marks = scratch.rows[row, monitor.state_words + slot - robots]
                 scratch.tag[1 + slot] = marks | slot
-            store.target[store.first[end]] = state
             store.label[store.first[end]] = intern(store.labels, scratch.tag)
             store.first[end] += 1
     return DONE
@@ -270,22 +288,24 @@ def expand(
 
     Returns why it stopped and the successors tried. A state cut short is begun again next time.
     """
-    robots, tried = len(scratch.leg), 0
-    while store.cursor[0] < store.states.size[0]:
-        if tried >= quota:
-            return PAUSED, tried
+    robots, tried, status = len(scratch.leg), 0, DONE
+    while True:
+        if status != DONE or store.cursor[0] == store.states.size[0]:
+            _store_waiting(store, scratch)
+            if status != DONE or store.cursor[0] == store.states.size[0]:
+                return status, tried
         state = store.cursor[0]
         store.first[state + 1] = store.first[state]
         for field in range(len(motion.fields)):
             word = store.states.rows[state, motion.fields[field, 0]]
             scratch.now[field] = (word >> motion.fields[field, 1]) & motion.fields[field, 2]
         robot = scratch.choice[0] = 0
-        while robot >= 0:
+        while robot >= 0 and status == DONE:
             if not _choose(motion, scratch, robot):
                 robot -= 1
                 tried += 1
                 if halted(halt) or tried >= 2 * quota:
-                    return PAUSED, tried
+                    status = PAUSED
             elif robot + 1 < robots:
                 robot += 1
                 scratch.choice[robot] = 0
@@ -294,10 +314,9 @@ def expand(
                 ticks = _advance(motion, scratch)
                 if fits_windows(windows, scratch.leg, scratch.left, scratch.order):
                     status = _record(motion, monitor, store, scratch, ticks)
-                    if status != DONE:
-                        return status, tried
-        store.cursor[0] += 1
-    return DONE, tried
+        if status == DONE:
+            store.cursor[0] += 1
+            status = PAUSED if tried >= quota else DONE
 
 
 @helper
@@ -339,10 +358,11 @@ def seed(
     its phase against each earlier row. A place is (leg, ticks left, phase). ``choice`` and
     ``depth`` say where to resume. Returns why it stopped, the places tried and the depth.
     """
-    tried = 0
+    tried, status = 0, DONE
     while depth >= 0:
         if tried >= quota:
-            return PAUSED, tried, depth
+            status = PAUSED
+            break
         slot, place = plan[depth, 0], scratch.choice[depth]
         if place == plan[depth, 2]:
             scratch.leg[slot], scratch.left[slot] = plan[depth, 4], 0
@@ -359,7 +379,8 @@ def seed(
                     continue
                 status = _record(motion, monitor, store, scratch, 0)
                 if status != DONE:
-                    return status, tried, depth
+                    break
         if depth >= 0:
             scratch.choice[depth] += 1
-    return DONE, tried, depth
+    _store_waiting(store, scratch)
+    return status, tried, depth

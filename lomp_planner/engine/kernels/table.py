@@ -1,4 +1,4 @@
-"""A hash table that numbers rows of machine words in the order of their arrival."""
+"""A hash table with linear probing, which numbers rows of words in the order of their arrival."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import Indices, Ints, halted, helper, kernel
 
+# 2**64 over the golden ratio, for Knuth's multiplicative hashing.
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -48,6 +49,18 @@ def intern(table: Table, row: Ints) -> int:
     for word in range(len(row)):
         table.rows[new, word] = row[word]
     return new
+
+
+@helper
+def fetch(table: Table, rows: Ints, count: int) -> int:
+    """Read what `intern` will read for the first ``count`` rows, and return a sum to be kept.
+
+    Without branches the cache misses overlap, as in group prefetching (Chen et al. 2004).
+    """
+    total = 0
+    for row in range(count):
+        total += table.rows[max(table.slots[_home(table, rows[row])] - 1, 0), 0] & 1
+    return total
 
 
 @kernel

@@ -56,13 +56,19 @@ def find_goals(
     mission: Mission, rules: Rules, alphabet: Alphabet, letters: Ints
 ) -> tuple[Goal, ...]:
     """The objectives and then the team's deadlines, for nodes with these letters."""
-    distinct, letter_of = np.unique(letters, axis=0, return_inverse=True)
+    loud = letters.any(axis=1)
+    rows = np.vstack([np.zeros_like(letters[:1]), letters[loud]])
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    letter_of = np.zeros(len(letters), np.int64)
+    letter_of[loud] = places.ravel()[1:]
     spelt = [alphabet.names(letter) for letter in distinct]
 
     def goal(condition: Condition, rule: Automaton, *figures: int) -> Goal:
-        holds = np.array([bool(rule.step(rule.initial, names)) for names in spelt])
+        holds = np.full(len(distinct), bool(rule.step(rule.initial, ())))
+        heard = np.flatnonzero((distinct & alphabet.letters([rule.propositions])).any(axis=1))
+        holds[heard] = [bool(rule.step(rule.initial, spelt[letter])) for letter in heard]
         plain = all(node.op in (Op.ATOM, Op.OR, Op.TRUE) for node in condition.formula.walk())
-        return Goal(condition, rule, holds[letter_of.ravel()], plain, *figures)
+        return Goal(condition, rule, holds[letter_of], plain, *figures)
 
     objectives = zip(mission.objectives, rules.objectives, strict=True)
     return (

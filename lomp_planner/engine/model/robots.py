@@ -1,7 +1,11 @@
-"""Each robot reduced before the team is multiplied: its map times its own rules, less dead ends."""
+"""Each robot reduced before the team is multiplied: its map times its own rules, less dead ends.
+
+This is compositional reduction (Graf and Steffen 1990): what a part cannot do, the whole cannot.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 
@@ -96,12 +100,16 @@ def design_robots(
             replace(rule, propositions=tuple(f"{at}.{i}" for i in range(len(rule.propositions))))
             for at, rule in enumerate(rules.own[index])
         ]
-        aliases = [
-            pair
-            for rule, twin in zip(rules.own[index], renamed, strict=True)
-            for pair in zip(rule.propositions, twin.propositions, strict=True)
-        ]
-        own = {v: frozenset(new for old, new in aliases if old in s) for v, s in signals.items()}
+        aliases = defaultdict(list)
+        for rule, twin in zip(rules.own[index], renamed, strict=True):
+            for name, alias in zip(rule.propositions, twin.propositions, strict=True):
+                aliases[name].append(alias)
+        own_names = {names: names.intersection(aliases) for names in signals.values()}
+        spelt = {
+            names: frozenset(alias for name in names for alias in aliases[name])
+            for names in set(own_names.values())
+        }
+        own = {vertex: spelt[own_names[names]] for vertex, names in signals.items()}
         team = {vertex: names & heard for vertex, names in signals.items() if names & heard}
         barred = (
             _barred(rules, index, team if reductions.closed_vertices else {}, for_ever)

@@ -1,4 +1,8 @@
-"""Sorting a mission's rules into each robot's own and the team's."""
+"""Sorting a mission's rules into each robot's own and the team's.
+
+A robot can keep a rule to itself if the rule is blind to the others' letters, which is a kind of
+stutter invariance (Peled and Wilke 1997).
+"""
 
 from __future__ import annotations
 

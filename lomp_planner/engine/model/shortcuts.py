@@ -23,6 +23,7 @@ from lomp_planner.engine.model.schedules import earliest_suffix
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.walks import Visit, Walks, find_walks
 from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.statespace.monitors import WORD_BITS
 from lomp_planner.mission.model import Edge, Mission, Roadmap, Robot
 from lomp_planner.plans.plan import Route, Schedule, Stop
 
@@ -123,6 +124,9 @@ def shorten(
         numbers = {name: number for number, name in enumerate(crew[0].labels)}
         keys = {name: number for name, number in numbers.items() if name in mentioned}
         sources = list(dict.fromkeys([*keys, *(starts[robot.name].vertex for robot in crew)]))
+        if len(sources) > WORD_BITS:
+            continue
+        runner.spend(1000 * len(crew[0].edges))
         old = pack_edges(crew[0].edges, numbers, rules.scale)
         walks = find_walks(
             runner, old, len(numbers), list(keys.values()), [numbers[s] for s in sources]

@@ -1,4 +1,8 @@
-"""The whole team in arrays: every design's graph side by side, and the team's rules."""
+"""The whole team in arrays: every design's graph side by side, and the team's rules.
+
+Robots of one *design* differ only in name and start, so they share one graph, and the searches
+need not tell them apart. That is symmetry reduction (Emerson and Sistla 1996).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Every duration that a walk between two key vertices can have, and a walk for each."""
+"""Every duration that a walk between two key vertices can have, and a walk for each.
+
+The durations are a unary regular language, so they are ultimately periodic (Chrobak 1986).
+"""
 
 from __future__ import annotations
 
@@ -10,11 +13,11 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.statespace.monitors import WORD_BITS
 
 Visit = tuple[int, int]
 """A time and a vertex."""
 
+# The table takes at most 256 MB, and a tenth of a second in the loop over its ticks.
 _MOST_ENTRIES = 2**25
 _MOST_TICKS = 5000
 
@@ -92,9 +95,9 @@ def find_walks(
 ) -> Walks | None:
     """Follow all walks until their pattern repeats, or return None if that takes long.
 
-    ``edges`` has rows (source, target, ticks).
+    ``edges`` has rows (source, target, ticks). The sources must fit in one word of bits.
     """
-    if len(sources) > WORD_BITS or not len(edges):
+    if not len(edges):
         return None
     copies = [edges[edges[:, 0] == v] + (vertices + s - v, 0, 0) for s, v in enumerate(sources)]
     edges = np.vstack([edges[~np.isin(edges[:, 0], keys)], *copies])

@@ -2,6 +2,7 @@
 
 Near the optimum few states keep the windows that the bound sets, so this graph is a sliver of
 the whole. If it has no accepting cycle, no plan keeps the bound. If it has, a prefix is sought.
+The windows are time windows, as in scheduling: the earliest and latest that each instant can be.
 """
 
 from __future__ import annotations

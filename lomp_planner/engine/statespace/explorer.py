@@ -33,6 +33,9 @@ NO_WINDOWS = GapWindows(
 # A slice of successors takes about 10 ms, after which limits and the other searches are heard.
 _SLICE_WORK = 10_000_000
 
+# Successors are stored this many at a time, a few times the cache misses that can overlap.
+_BATCH = 64
+
 # A small mission fits in the first arrays, which still cost next to nothing to clear.
 _FIRST_CAPACITY = 2048
 
@@ -43,7 +46,7 @@ _MOST_ROWS = 2**30
 _COPY_ROWS = 2**22
 
 # Nanoseconds to store a new state: two cache misses, and its share of growing the arrays.
-_WORK_PER_STATE = 350
+_WORK_PER_STATE = 300
 
 Pause = Callable[[float], None]
 States = Sequence[int] | Ints | Indices
@@ -90,7 +93,9 @@ class Explorer:
             asked=np.zeros(len(rules.start), np.int64),
             known=np.full(2, -1, np.int64),
             rows=np.zeros((8, len(rules.start) + len(rules.wanted)), np.int64),
-            key=np.zeros(len(packer.widths), np.int64),
+            keys=np.zeros((_BATCH, len(packer.widths)), np.int64),
+            about=np.zeros((_BATCH, 2), np.int64),
+            waiting=np.zeros(2, np.int64),
             tag=np.zeros(1 + len(self._wanted), np.int64),
         )
         self._work_per_try = 60 + robots * (10 + 2 * robots * len(windows.needs))
@@ -194,7 +199,7 @@ class Explorer:
         size, arcs = store.states.size[0], store.first[store.cursor[0] + 1]
         if store.labels.size[0] + count > len(store.labels.rows):
             store = self._store = store._replace(labels=self._doubled(store.labels))
-        if size + count > len(store.pi):
+        if size + _BATCH + count > len(store.pi):
             store = self._store = store._replace(states=self._doubled(store.states))
             capacity = len(store.states.rows)
             store = self._store = store._replace(

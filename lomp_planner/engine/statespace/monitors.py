@@ -1,4 +1,8 @@
-"""Automata laid out in the tables that the kernels step."""
+"""Automata laid out in the tables that the kernels step.
+
+They are transition-based generalised Büchi automata (Couvreur 1999), whose guards are nodes of one
+decision diagram.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +15,7 @@ from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.monitor import SET_SHIFT, SLOT_BITS, STATE_COUNT, Monitor
 from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 
+# Two bits short of a word, so that no shift or sum of masks reaches the sign.
 WORD_BITS = 62
 MARKS_PER_WORD = WORD_BITS - SLOT_BITS
 

@@ -26,8 +26,8 @@ def on_the_ring(job, **keys):
         pytest.param({}, [0, 1], 4 * 4 - 1, id="anywhere, but someone arrives"),
         pytest.param({}, [0, 0], 4 * 5 // 2 - 1, id="sorted"),
         pytest.param({"avoid_collisions": True}, [0, 0], 4 * 3 // 2, id="apart"),
-        pytest.param({"formula": "G !c"}, [0, 0], 3, id="nobody passes c"),
-        pytest.param({"zones": {"z": {"vertices": ["c"]}}}, [0, 0], 8, id="not both on c"),
+        pytest.param({"formula": "G !c"}, [0, 0], 2, id="nobody passes c"),
+        pytest.param({"zones": {"z": {"vertices": ["c"]}}}, [0, 0], 7, id="not both on or towards c"),
     ],
 )
 def test_expand_finds_each_state_once(keys, kinds, states):
@@ -41,8 +41,8 @@ def test_expand_finds_each_state_once(keys, kinds, states):
     assert on_the_ring(count, **keys) == states
 
 
-@pytest.mark.parametrize(("cost", "most_apart"), [(1, 1), (4, 3)])
-def test_seed_lists_the_states_that_keep_the_windows(cost, most_apart):
+@pytest.mark.parametrize(("cost", "since_pi"), [(1, 0), (4, 3)])
+def test_seed_lists_the_states_that_keep_the_windows(cost, since_pi):
     def arrivals(runner, team):
         demands = find_demands(team)
         explorer = Window(runner, team, demands).explore(cost)
@@ -53,4 +53,4 @@ def test_seed_lists_the_states_that_keep_the_windows(cost, most_apart):
     someone_on_a, longest = on_the_ring(arrivals)
     assert len(someone_on_a) == 4
     assert someone_on_a.all()
-    assert longest == (0 if cost == 1 else most_apart - 1)
+    assert longest == since_pi

@@ -121,7 +121,8 @@ def test_two_robots_share_a_mark_only_if_they_trade_slots(words, accepts):
 
 
 @pytest.mark.parametrize(
-    ("bound", "driving", "taken"), [(4, (1, 0, 0, 0, 0), 1), (4, (0, 1, 0, 0, 0), 0), (3, (0,) * 5, 2)]
+    ("bound", "driving", "taken"),
+    [(4, (1, 0, 0, 0, 0), 1), (4, (0, 1, 0, 0, 0), 0), (3, (0,) * 5, 2)],
 )
 def test_a_path_keeps_the_bound_and_then_drives_least(bound, driving, taken):
     arcs = arcs_of(3, [(0, 1, 2, 0), (0, 1, 2, 0), (0, 2, 3, 0), (1, 0, 2, 0), (2, 0, 3, 0)])
