@@ -27,14 +27,14 @@ class Memory:
 
     def __init__(self, budget: Budget, room: float | None = None, whole: Memory | None = None):
         self._budget, self._whole = budget, whole
-        self._room = budget.free_bytes() - _MARGIN if room is None else room
+        self.room = budget.free_bytes() - _MARGIN if room is None else room
         # One lock for the whole ledger: a finalizer can run at any moment, in any thread.
         self._lock: threading.RLock = whole._lock if whole else threading.RLock()
         self._used = 0
 
     def part(self, share: float) -> Memory:
         """A ledger within this one that may hold no more than ``share`` of it."""
-        return Memory(self._budget, share * self._room, self)
+        return Memory(self._budget, share * self.room, self)
 
     def array(
         self, shape: int | tuple[int, ...], dtype: type[_Scalar], fill: int | None = None
@@ -59,7 +59,7 @@ class Memory:
 
     def _take(self, size: int) -> None:
         with self._lock:
-            if self._used + size > self._room:
+            if self._used + size > self.room:
                 raise self._budget.out_of_memory()
             if self._whole:
                 self._whole._take(size)
