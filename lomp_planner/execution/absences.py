@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from lomp_planner.execution.handover import Absence
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Order
-from lomp_planner.execution.tracks import Track
-from lomp_planner.execution.traffic import MARGIN_TICKS
+from lomp_planner.execution.tracks import MARGIN_TICKS, Track
 
 
 @dataclass

@@ -20,7 +20,7 @@ class Wish:
     """What a change is to do. Robots go ``out`` each for a reason, and stay so if ``halted``.
 
     It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
-    cannot drive on for ``lead`` seconds.
+    cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back.
     """
 
     lead: float = 0.0
@@ -30,6 +30,7 @@ class Wish:
     gone: tuple[str, ...] = ()
     back: tuple[str, ...] = ()
     is_stalled: bool = False
+    may_turn: bool = True
     is_request: bool = False
     reason: str = ""
 
@@ -107,7 +108,7 @@ class Roll:
         }
         out = {r: why for r, why in wish.out.items() if r in tracks and r not in wish.gone}
         if is_cut := bool(wish.is_stalled or out or tracks.keys() & wish.gone):
-            point = takeover.cut(executor, out, wish.gone, staying_out)
+            point = takeover.cut(executor, out, wish.gone, staying_out, wish.may_turn)
         else:
             point = takeover.ahead(executor, wish.lead, now)
         back = {robot: self.absentees[robot] for robot in wish.back}

@@ -33,8 +33,8 @@ class Checkpoint:
     """Tick ``t`` is due at ``start + t * tick + lateness``, and none counts ``not_before`` then.
 
     The last event was number ``index``, at tick ``t`` and time ``counted_at``. The ``recent``
-    ones may not have been heard. ``passed`` has each order's number, and the tick and time of its
-    last event. A plan that takes over ``is_opened`` once an event of its own has counted.
+    ones may not have been heard. ``passed`` has each order's number, and the time of its last
+    event. A plan that takes over ``is_opened`` once an event of its own has counted.
     """
 
     start: float
@@ -47,6 +47,6 @@ class Checkpoint:
     not_before: float = 0.0
     is_opened: bool = True
     standings: Mapping[str, Standing] = field(default_factory=dict)
-    passed: tuple[tuple[int, int, float], ...] = ()
+    passed: tuple[tuple[int, float], ...] = ()
     score: Score = field(default_factory=Score)
     recent: tuple[Counted, ...] = ()

@@ -14,7 +14,7 @@ from dataclasses import replace
 from lomp_planner.execution.announcer import Announcer
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.dispatch import Dispatcher
-from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Counted, Order, Update, Visit
 from lomp_planner.execution.precedence import Event, Precedence
 from lomp_planner.execution.spacing import Spacing
@@ -90,7 +90,7 @@ class Executor:
             not_before=timetable.not_before,
             revision=self.announcer.revision,
             standings={robot: Standing.of(track) for robot, track in self.tracks.items()},
-            passed=tuple((order, *last) for order, last in timetable.passed.items()),
+            passed=tuple(timetable.passed.items()),
         )
 
     @property
@@ -175,8 +175,6 @@ class Executor:
         """Let no event count before ``now``, as the team has been kept from going on."""
         if not self.is_paused:
             self.timetable.postpone(self.first_event.t, now)
-            for track in self.tracks.values():
-                track.moved_at = now
 
     def shift(self, seconds: float) -> None:
         """Go on as before by a clock that has been set forward by ``seconds``, or back."""
@@ -218,7 +216,7 @@ class Executor:
                 continue
             if self.feedback and any(drive.progress < 1 for drive in drives):
                 continue
-            time = self.timetable.earliest(event, any(_is_idle(drive.move) for drive in drives))
+            time = self.timetable.earliest(event, any(drive.move.is_idle for drive in drives))
             if self.is_loose:
                 began = max(tracks[name].began_at for name in event.robots)
                 time = max(time, began + APART_SECONDS, self._state.counted_at)
@@ -268,13 +266,9 @@ class Executor:
         track.began_at, track.moved_at = time, max(track.moved_at, time)
         is_timed = drive.move.is_unseen and robot not in self._reporters
         track.ends_at = time + drive.move.ticks * self.itinerary.tick if is_timed else None
-        if self.is_loose and _is_idle(drive.move):
+        if self.is_loose and drive.move.is_idle:
             drive.progress = 1.0
         self.announcer.to_order.add(robot)
-
-
-def _is_idle(move: Move) -> bool:
-    return move.is_wait and not move.action
 
 
 def _opening(itinerary: Itinerary, now: float) -> Checkpoint:

@@ -42,6 +42,10 @@ class Move:
         return self.source == self.target
 
     @property
+    def is_idle(self) -> bool:
+        return self.is_wait and not self.action
+
+    @property
     def is_unseen(self) -> bool:
         """Whether odometry cannot tell its end: an action, or a ride in a lift."""
         if self.is_wait:
@@ -153,6 +157,18 @@ class Course:
     def next_in(self, order: int, t: int) -> float:
         """The first tick from ``t`` on at which the robot takes part in one of its orders."""
         return next_of(*self.ticks_by_order[order], self.period, t)
+
+    def work_until(self, t: int) -> int:
+        """The ticks that the robot spends other than idle, up to its last arrival by ``t``."""
+        index, before = self.sequence_after(t) - 1 - self.first, len(self.route.prefix)
+        laps = max(index - before, 0) // len(self.route.suffix)
+        in_a_lap = self._work[-1] - self._work[before]
+        return self._work[index - laps * len(self.route.suffix)] + laps * in_a_lap
+
+    @cached_property
+    def _work(self) -> list[int]:
+        moves = itertools.islice(self.moves(self.first + 1), self.lap_end(0) - self.first + 1)
+        return [0, *itertools.accumulate(move.ticks * (not move.is_idle) for move in moves)]
 
     @cached_property
     def ticks_by_order(self) -> dict[int, tuple[tuple[int, ...], tuple[int, ...]]]:

@@ -9,7 +9,7 @@ from lomp_planner.execution.changes import Roll, Wish
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.watch import Watch
 
-# After a request has failed, the next waits this many seconds, so the planner is not kept busy.
+# After both kinds of request have failed, the next waits this long, to spare the planner.
 _RETRY_SECONDS = 10.0
 # The team drives on for this long while a robot's return is planned, which mostly suffices.
 _LEAD_SECONDS = 2.0
@@ -21,19 +21,20 @@ class Policy:
     def __init__(self, after: float, watch: Watch) -> None:
         self.failure = ""
         """Why the last request came to nothing."""
+        self.is_second_try = False
+        """Every other change that fails is tried the other way: no robot turns back, and a whole
+        queue returns at once."""
         self._after = after
         self._watch = watch
-        self._failures = 0
         self._failed_at = -math.inf
 
     def note_failure(self, reason: str, now: float) -> None:
         self.failure, self._failed_at = reason, now
-        self._failures += 1
 
     def wish(self, executor: Executor, roll: Roll, now: float) -> Wish | None:
         """The change to ask for now, if any. It overrides one that waits for a failed robot."""
         out, change = self._failed(executor, now), roll.change
-        is_resting = 0 <= now - self._failed_at < _RETRY_SECONDS
+        is_resting = not self.is_second_try and 0 <= now - self._failed_at < _RETRY_SECONDS
         if change and not any(map(change.keeps, out)):
             return None
         back = self.returning(executor, roll, now)
@@ -42,10 +43,17 @@ class Policy:
         if is_resting or not (out or back):
             return None
         # A return that no plan allows must not keep the others waiting for a robot that has failed.
-        back = [] if out and self._failures % 2 else back
+        back = [] if out and self.is_second_try else back
         reasons = [f"{robot} is taken out: {why}" for robot, why in out.items()]
         reason = "; ".join(reasons + [f"{robot} is back" for robot in back])
-        return Wish(_LEAD_SECONDS, out=out, back=tuple(back), is_request=True, reason=reason)
+        return Wish(
+            _LEAD_SECONDS,
+            out=out,
+            back=tuple(back),
+            may_turn=not self.is_second_try,
+            is_request=True,
+            reason=reason,
+        )
 
     def returning(self, executor: Executor, roll: Roll, now: float) -> list[str]:
         """The robots that are out, are heard, have carried out their order, and are not blocked."""
@@ -56,7 +64,7 @@ class Policy:
             ready = [robot for robot in ready if not roll.absentees[robot].track.is_busy]
         if not ready:
             return []
-        return free_to_return(executor.itinerary, roll.absentees, ready, self._failures % 2 == 1)
+        return free_to_return(executor.itinerary, roll.absentees, ready, self.is_second_try)
 
     def _failed(self, executor: Executor, now: float) -> dict[str, str]:
         if not self._after or not executor.feedback:

@@ -7,6 +7,7 @@ this makes an action dependency graph (Hönig, Kiesel, Tinka, Durham and Ayanian
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -16,6 +17,10 @@ from lomp_planner.execution.tracks import Track
 # No robot gets further ahead of the slowest than this many ticks, or a period if that is longer.
 # It bounds the moves that `traffic` compares, and how long a change of plan waits for the slowest.
 _MOST_LEAD_TICKS = 100
+# An objective or a deadline is not met while a robot that shares it is behind by more than this
+# share of its longest gap. Robots would bunch up behind the slowest otherwise, and the gap would
+# grow to a whole lap. With no share at all, a patrol would stop at every vertex.
+_LAG_SHARE = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +43,8 @@ class Precedence:
         self._itinerary = itinerary
         self._tracks = tracks
         self._lead = max(_MOST_LEAD_TICKS, itinerary.period)
+        conditions = itinerary.objectives + itinerary.deadlines
+        self._lags = [_LAG_SHARE * condition.longest_gap for condition in conditions]
         self.renew(in_step)
 
     def renew(self, in_step: bool) -> None:
@@ -73,12 +80,21 @@ class Precedence:
         return not (self.in_step or self._too_far_behind(move) or any(self._others(move)))
 
     def _others(self, move: Move) -> Iterator[tuple[str, float]]:
-        """The other robots that share an order with ``move`` and have yet to arrive by its end."""
+        """The robots that share an order with ``move`` and are due in it no later, or lag.
+
+        Each comes with the tick of its next arrival in that order.
+        """
         for order in self.orders(move):
             for other in self._itinerary.members[order]:
-                if other != move.robot:
-                    course = self._itinerary.courses[other]
-                    if (tick := course.next_in(order, self._moves[other].arrives)) <= move.arrives:
+                course, now = self._itinerary.courses[other], self._moves[other].arrives
+                if other == move.robot or now > move.arrives:
+                    continue
+                tick = course.next_in(order, now)
+                if tick <= move.arrives:
+                    yield other, tick
+                elif order < len(self._lags) and tick < math.inf:
+                    work = course.work_until(int(tick)) - course.work_until(now)
+                    if work > tick - move.arrives + self._lags[order]:
                         yield other, tick
 
     def _too_far_behind(self, move: Move) -> tuple[str, ...]:

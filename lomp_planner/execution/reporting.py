@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
+from lomp_planner.execution.changes import Change
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.run import Run
 from lomp_planner.execution.status import State, TeamStatus
@@ -132,12 +133,19 @@ def _hold(run: Run, now: float, stuck: Mapping[str, str]) -> str:
         return f"holding the team: no odometry from {', '.join(silent)}"
     if astray := run.astray(now):
         return f"cannot go on after {run.interruption}: {'; '.join(astray)}"
-    if change and (change.is_cut or not change.awaited(executor)):
+    if change and (change.is_cut or _stands_at(change, executor, now)):
         reason = change.wish.reason and f" ({change.wish.reason})"
         return f"holding the team at tick {change.handover.at} for a new plan{reason}"
     if executor.dispatcher.is_stuck:
         return f"holding the team: {executor.squeeze}"
     return "; ".join(f"waiting for {robot}, {trouble}" for robot, trouble in stuck.items())
+
+
+def _stands_at(change: Change, executor: Executor, now: float) -> bool:
+    """Whether the team has got to a handover, and would have gone on by now."""
+    is_busy = executor.feedback and any(track.is_busy for track in executor.tracks.values())
+    is_due = now > executor.timetable.due(change.handover.at)
+    return is_due and not is_busy and not change.awaited(executor)
 
 
 def _warnings(run: Run) -> Iterator[str]:

@@ -22,6 +22,10 @@ from lomp_planner.mission.model import Position
 
 # A restarted executor waits at least this long for a handover's answer to be delivered again.
 _REDELIVERY_SECONDS = 10.0
+# A robot that has stood for this long will hear that its floor has shrunk before it gets far.
+_STILL_SECONDS = 1.0
+# Beyond the error of its pose, a robot that was stuck drives this far to show that it can.
+_PROOF_METRES = 0.2
 
 
 class Run:
@@ -63,6 +67,9 @@ class Run:
         self._is_saved = False
         self._parting: list[Order] = []
         self._told_to_halt: dict[str, bool] = {}
+        for robot, track in self.executor.tracks.items():
+            track.position = track.stood_at = poses.position(robot, now)
+            track.moved_at = now
 
     def restart(self, record: Record, now: float) -> None:
         """Go on from a record on disk, once the robots are seen where it has them."""
@@ -101,7 +108,9 @@ class Run:
                 if failure:
                     track.failure = failure
                 elif move.is_unseen or not self.watch.is_tracked(robot):
+                    ends_at = track.ends_at
                     track.report(sequence, progress, now)
+                    self._is_saved &= track.ends_at == ends_at
 
     def is_driving(self, robot: str) -> bool:
         return not self.is_stopped and robot in self.executor.tracks
@@ -154,7 +163,21 @@ class Run:
         return max(distances) <= tolerance < max(off)
 
     def begin(self, wish: Wish, now: float, context: str = "") -> Change:
-        """Halt the team at a point for a new plan. Raises InputError where there is none."""
+        """Halt the team at a point for a new plan. Raises InputError where there is none.
+
+        A robot that is stuck but heard gives back the floor that it does not need to show that it
+        can move again, so that less of it is closed.
+        """
+        spacing, tolerance = self.executor.spacing, self.settings.arrival_tolerance
+        for robot in (
+            wish.out.keys() & self.executor.tracks.keys() if self.executor.feedback else ()
+        ):
+            track, tick = self.executor.tracks[robot], self.job.itinerary.tick
+            is_still = self.watch.stall(track, tick, now) >= _STILL_SECONDS
+            if is_still and self._poses.position(robot, now):
+                reach = max(spacing.reach(robot, other) for other in spacing.radii)
+                track.give_back(2 * tolerance + _PROOF_METRES, max(reach, tolerance))
+                self.executor.announcer.to_order.add(robot)
         change = self.roll.begin(
             wish, self.executor, (self.job.run, self.job.plan_id, context), now
         )
@@ -169,6 +192,7 @@ class Run:
         """No plan is coming, so this one goes on."""
         if change := self.roll.change:
             self._was_away = not change.awaited(self.executor) or self._was_away
+            self.policy.is_second_try ^= True
             if change.wish.is_request:
                 self.policy.note_failure(reason, now)
         self.roll.change, self.executor.dispatcher.halts, self._is_saved = None, {}, False
@@ -186,9 +210,6 @@ class Run:
         run._parting = [order for order in parting if order.robot not in itinerary.courses]
         run._was_away = True
         run.watch.doubted = self.watch.doubted & roll.absentees.keys()
-        for robot in itinerary.courses:
-            if position := self._poses.position(robot, now):
-                run.observe(robot, position, now)
         return run
 
     def step(self, now: float) -> Update:
@@ -200,6 +221,8 @@ class Run:
             self._apply_policy(now)
         if not executor.is_paused and (self.silent(now) or self.astray(now)):
             self._was_away = True
+            for robot in (*self.silent(now), *self.watch.doubted.intersection(executor.tracks)):
+                executor.tracks[robot].moved_at = now
         else:
             if self._was_away:
                 executor.postpone(now + APART_SECONDS * executor.is_loose)
@@ -237,6 +260,7 @@ class Run:
                 self.begin(wish, now)
             except InputError as error:
                 self.policy.note_failure(str(error), now)
+                self.policy.is_second_try = False
 
     def _orders_to_others(self) -> Iterator[Order]:
         """Robots that are out halt and go on with the team, and those that are gone are told."""

@@ -10,6 +10,7 @@ from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.itinerary import Course, Itinerary, Move
+from lomp_planner.execution.takeover import reversed_drive
 from lomp_planner.execution.tracks import Track
 from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Route, Stop
@@ -50,7 +51,10 @@ def joined(
         if step:
             track = returning.get(robot) or executor.tracks[robot]
             drive = track.last
-            if robot not in returning and drive.progress < drive.limit == 1:
+            is_turned = step.vertex != drive.move.target
+            if is_turned:
+                drive = reversed_drive(drive)
+            if not (robot in returning or is_turned) and drive.progress < drive.limit == 1:
                 step = _still_driving(drive.move, handover)
             is_same = (step.source, step.vertex) == (drive.move.source, drive.move.target)
             if is_same:
@@ -58,7 +62,7 @@ def joined(
             if robot not in returning:
                 standing = replace(
                     standing,
-                    sequence=drive.move.sequence,
+                    sequence=drive.move.sequence + is_turned,
                     began_at=track.began_at,
                     ends_at=track.ends_at if is_same else None,
                 )

@@ -33,6 +33,10 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
     for name, step in handover.approaches.items():
         if step.vertex not in robots[name].labels:
             raise InputError(f"{name} is bound for {step.vertex}, which its new map lacks")
+        roadmap, lane = robots[name].map, (step.source, step.vertex)
+        lanes = {(edge.source, edge.target) for edge in roadmap.edges + roadmap.closed_edges}
+        if lane not in lanes and lane[::-1] in lanes:
+            raise InputError(f"{name} cannot turn back to {step.vertex}: the lane is one way")
     new = continued(old, plan, handover.at, new)
     assert new.past
     at, letters = handover.at, _letters_ahead(old, plan, handover)

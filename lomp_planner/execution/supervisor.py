@@ -143,6 +143,7 @@ class Supervisor:
             halted=tuple(take_out),
             gone=tuple(dict.fromkeys(remove)),
             back=tuple(robot for robot in back if robot not in (*take_out, *remove)),
+            may_turn=not run.policy.is_second_try,
             is_stalled=self.status().state is not State.RUNNING,
         )
         handover, self._refusal = run.begin(wish, now, context).handover, ""

@@ -18,9 +18,9 @@ from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.first_steps import fitted, standing
 from lomp_planner.execution.handover import Absence
 from lomp_planner.execution.itinerary import Itinerary, Move
-from lomp_planner.execution.tracks import Drive
+from lomp_planner.execution.tracks import Drive, Track
+from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.past import Approach
-from lomp_planner.spelling import listing
 
 
 @dataclass
@@ -65,32 +65,39 @@ def cut(
     out: Mapping[str, str],
     gone: Collection[str],
     staying_out: Mapping[str, Absentee],
+    may_turn: bool,
 ) -> Point:
     """Where the team stands, without the robots that are ``out``, each for its reason, or ``gone``.
 
-    A robot that cannot finish its step for one that is out is out too, unless it has yet to leave
-    its vertex, is in nobody's way there, and no rule minds its arriving there again.
+    A robot that cannot finish its step for one that is out goes back to the vertex that it left, if
+    robots ``may_turn`` and it can. Otherwise it is out too.
     """
     tracks = executor.tracks
-    leaving, turned = _left_out(executor, out, gone, staying_out)
+    absent = _with_those_held_up(executor, out, gone, staying_out)
+    held_up = [robot for robot in absent if robot in tracks and robot not in out]
+    turned = _able_to_turn(executor, held_up, absent, gone) if may_turn else []
+    leaving = {r: absence for r, (absence, _) in absent.items() if r in tracks and r not in turned}
     drives = {
         robot: track.drives[0] if robot in leaving or robot in gone else track.last
         for robot, track in tracks.items()
     }
     point = Point(min(drive.move.arrives for drive in drives.values()), leaving=leaving)
-    at, in_lanes = point.at, []
+    at, in_lanes, backs = point.at, [], []
     for robot, drive in sorted(drives.items(), key=lambda item: item[1].move.arrives):
         move = drive.move
         point.halts[robot], point.counted_before[robot] = (move.sequence, 0.0), move.arrives
         if robot in leaving or robot in gone:
             continue
-        if robot in turned or (move.departs >= at and _may_stay(executor.itinerary, drive)):
+        may_stay = may_turn and move.departs >= at and _may_return(executor.itinerary, move)
+        if robot in turned and drive.limit:
+            backs.append(_resumed(reversed_drive(drive), at))
+        elif robot in turned or (may_stay and not drive.limit):
             point.steps.append(standing(move, at, max(at, move.departs), on_target=False))
         elif drive.limit == 1:
             point.steps.append(standing(move, at, move.arrives, on_target=True))
         else:
             in_lanes.append(drive)
-    point.steps += list(fitted(in_lanes, point.steps, at, executor.spacing.radii))
+    point.steps += list(fitted(in_lanes + backs[::-1], point.steps, at, executor.spacing.radii))
     return point
 
 
@@ -102,45 +109,78 @@ def add_returning(point: Point, back: Mapping[str, Absentee], radii: Mapping[str
         if share in (0, 1):
             point.steps.append(standing(move, at, at, on_target=bool(share)))
         else:
-            t = at + math.ceil((1 - share) * move.ticks)
-            in_lanes.append(replace(drive, move=replace(move, departs=t - move.ticks, arrives=t)))
+            in_lanes.append(_resumed(drive, at))
     radii = {**radii, **{robot: each.absence.radius for robot, each in back.items()}}
     point.steps += list(fitted(in_lanes, point.steps, at, radii))
 
 
-def _may_stay(itinerary: Itinerary, drive: Drive) -> bool:
-    """Whether the robot has yet to leave a vertex on which its arrivals are in no order."""
-    course, sequence = itinerary.courses[drive.move.robot], drive.move.sequence - 1
-    is_known = bool(itinerary.orders) and sequence > course.first - (not itinerary.begins)
-    return not drive.limit and is_known and not course.orders_at(sequence)
+def reversed_drive(drive: Drive) -> Drive:
+    """The way back from wherever the robot may be on ``drive``."""
+    move = drive.move
+    lane = move.lane and Segment(move.lane.end, move.lane.start)
+    back = replace(move, source=move.target, target=move.source, lane=lane)
+    return Drive(back, limit=1 - drive.progress, progress=1 - drive.limit)
 
 
-def _left_out(
+def _resumed(drive: Drive, at: int) -> Drive:
+    """``drive`` with the times of a robot that goes on at tick ``at`` from where it is."""
+    move = drive.move
+    t = at + math.ceil((1 - drive.progress) * move.ticks)
+    return Drive(replace(move, departs=t - move.ticks, arrives=t), limit=drive.progress)
+
+
+def _may_return(itinerary: Itinerary, move: Move) -> bool:
+    """Whether no order is known to mind the robot's arriving again on the vertex that it left."""
+    course, left = itinerary.courses[move.robot], move.sequence - 1
+    return bool(course.stop(left).action or not course.orders_at(left))
+
+
+def _with_those_held_up(
     executor: Executor,
     out: Mapping[str, str],
     gone: Collection[str],
     staying_out: Mapping[str, Absentee],
-) -> tuple[dict[str, Absence], set[str]]:
-    """The robots that leave, with all that are stuck behind them, and those that may turn away."""
+) -> dict[str, tuple[Absence, Track]]:
+    """The robots that are out, and then each that cannot finish its step for one before it."""
     itinerary, tracks, spacing = executor.itinerary, executor.tracks, executor.spacing
     absent = {robot: (each.absence, each.track) for robot, each in staying_out.items()}
-    rest = [robot for robot in tracks if robot not in out and robot not in gone]
     reasons = dict(out)
     while reasons:
         for robot, reason in reasons.items():
             absence = absence_of(tracks[robot], reason, spacing.radii[robot], spacing.clearance)
             absent[robot] = (absence, tracks[robot])
+        rest = [robot for robot in tracks if robot not in absent and robot not in gone]
         found = {r: blockers(itinerary, tracks[r], spacing.radii[r], absent) for r in rest}
-        reasons = {robot: f"it is held up by {listing(by)}" for robot, by in found.items() if by}
-        rest = [robot for robot in rest if robot not in reasons]
-    leaving = {robot: absence for robot, (absence, _) in absent.items() if robot in tracks}
-    turned = {
-        robot
-        for robot in leaving.keys() - out.keys()
-        if _may_stay(itinerary, tracks[robot].last)
-        and not any(
-            blockers(itinerary, tracks[other], spacing.radii[other], {robot: absent[robot]})
-            for other in leaving.keys() - out.keys()
+        reasons = {robot: f"it is held up by {', '.join(by)}" for robot, by in found.items() if by}
+    return absent
+
+
+def _able_to_turn(
+    executor: Executor,
+    held_up: list[str],
+    absent: Mapping[str, tuple[Absence, Track]],
+    gone: Collection[str],
+) -> list[str]:
+    """Those of ``held_up`` that have a free way back. A queue turns from its tail."""
+    itinerary, turned = executor.itinerary, list[str]()
+    tracks = {robot: track for robot, (_, track) in absent.items()} | executor.tracks
+    for robot in reversed(held_up):
+        drive = tracks[robot].last
+        move, back = drive.move, reversed_drive(drive)
+        others = [name for name in tracks if name not in (robot, *turned, *gone)]
+        ahead_of = (d.move for name in others for d in tracks[name].remaining())
+        is_wanted = any(tracks[name].last.move.source == move.source for name in turned) or any(
+            other.target == move.source
+            or (other.source == move.source and other.departs > move.departs)
+            for other in ahead_of
         )
-    }
-    return {robot: absence for robot, absence in leaving.items() if robot not in turned}, turned
+        way, radius = back.move.lane, absent[robot][0].radius
+        is_obstructed = way and any(
+            absent[name][0].obstructs(way.part(back.progress, 1.0), move.levels, radius)
+            for name in others
+            if name in absent
+        )
+        is_free = not (itinerary.avoid_collisions and (is_wanted or is_obstructed))
+        if is_free and _may_return(itinerary, move):
+            turned.append(robot)
+    return turned

@@ -6,10 +6,6 @@ from lomp_planner.execution.checkpoint import Checkpoint
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.precedence import Event
 
-# While a loose team makes up time, robots that share an objective or a deadline still keep this
-# share of their planned distance. With none they would bunch up behind the slowest, and the gap
-# would grow to a whole lap. With all of it, time once lost would stay lost.
-_KEPT_SHARE = 0.8
 # Events that must be two letters are this far apart at least, which a ROS stamp can show.
 APART_SECONDS = 1e-4
 
@@ -23,7 +19,7 @@ class Timetable:
 
     def __init__(self, itinerary: Itinerary, state: Checkpoint, is_loose: bool) -> None:
         self.start, self.lateness, self.not_before = state.start, state.lateness, state.not_before
-        self.passed = {order: (t, time) for order, t, time in state.passed}
+        self.passed = dict(state.passed)
         self._itinerary = itinerary
         self._is_loose = is_loose
         self._timed_orders = len(itinerary.objectives) + len(itinerary.deadlines)
@@ -42,17 +38,13 @@ class Timetable:
         times = [self.not_before]
         if is_idle or any(order < self._timed_orders for order in event.orders):
             times.append(self.due(event.t))
-        for order in event.orders & self.passed.keys():
-            t, time = self.passed[order]
-            is_spaced = order < self._timed_orders and len(self._itinerary.members[order]) > 1
-            spacing = _KEPT_SHARE * (event.t - t) * self._itinerary.tick if is_spaced else 0.0
-            times.append(time + max(spacing, APART_SECONDS))
+        times += [self.passed[order] + APART_SECONDS for order in event.orders & self.passed.keys()]
         return max(times)
 
     def note(self, event: Event, time: float) -> None:
         """The event has counted."""
         if self._is_loose:
-            self.passed.update(dict.fromkeys(event.orders, (event.t, time)))
+            self.passed.update(dict.fromkeys(event.orders, time))
         else:
             self.lateness += time - self.due(event.t)
 
@@ -74,4 +66,4 @@ class Timetable:
         self._move_passed(seconds)
 
     def _move_passed(self, seconds: float) -> None:
-        self.passed = {order: (t, time + seconds) for order, (t, time) in self.passed.items()}
+        self.passed = {order: time + seconds for order, time in self.passed.items()}

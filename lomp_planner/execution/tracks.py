@@ -10,13 +10,16 @@ from lomp_planner.execution.itinerary import Move
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position
 
+# Points keep this many ticks of travel from a vertex or a robot ahead. A plan leaves a whole tick
+# between two robots, so neither is held while both are on time.
+MARGIN_TICKS = 0.25
 # A robot has moved once it is this far from where it stood. Less may be noise in its pose.
 _STIR_METRES = 0.05
 
 
 @dataclass
 class Drive:
-    """A move under way. ``progress`` and ``limit`` are shares of it, and neither ever falls.
+    """A move under way. ``progress`` and ``limit`` are shares of it. Only `give_back` lowers one.
 
     The robot is known to have got to ``progress`` and may go as far as ``limit``. ``blocker`` is
     the robot that it may go no further for. Up to ``squeezed_until`` it makes do with less room,
@@ -117,6 +120,19 @@ class Track:
             self._note(earlier, 1.0, now)
         if self._note(drive, progress, now):
             self.moved_at, self.failure = now, ""
+
+    def give_back(self, metres: float, spare: float) -> None:
+        """Keep only the lane that the robot is on, and only ``metres`` more of that.
+
+        It keeps all of the lane if less than ``spare`` metres would be left.
+        """
+        drive = next((d for d in self.remaining() if d.progress < d.limit), self.last)
+        del self.drives[self.drives.index(drive) + 1 :]
+        move, lane = drive.move, drive.move.lane
+        if lane and lane.length:
+            share = drive.progress + metres / lane.length
+            if (1 - share) * lane.length >= spare and (1 - share) * move.ticks >= MARGIN_TICKS:
+                drive.limit = min(drive.limit, share)
 
     def end_timed(self, now: float) -> None:
         """End a move that lasts as long as planned, if that time is over."""

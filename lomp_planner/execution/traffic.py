@@ -15,13 +15,9 @@ from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.spacing import MOST_SQUEEZES, Spacing
-from lomp_planner.execution.tracks import Drive, Track
+from lomp_planner.execution.tracks import MARGIN_TICKS, Drive, Track
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Zone
-
-# Points keep this many ticks of travel from a vertex or a robot ahead. A plan leaves a whole tick
-# between two robots, so neither is held while both are on time.
-MARGIN_TICKS = 0.25
 
 
 @dataclass(frozen=True, slots=True)

@@ -148,7 +148,7 @@ class Rehearsal:
         move = drive.move
         if trip is None or trip.sequence != order.sequence:
             duration = move.ticks * self._slowdown(order.robot)
-            if self.executor.is_loose and move.is_wait and not move.action:
+            if self.executor.is_loose and move.is_idle:
                 return
             trip = self._trips[order.robot] = _Trip(order.sequence, duration, self.now)
             if not self._has_begun and self.now:

@@ -1,50 +1,23 @@
 """Starting, refusing, holding and restarting, under a clock that the test sets."""
 
+import json
 import math
 import os
 import shutil
+from pathlib import Path
 
 import pytest
+from support.desk import PLACES, Desk
 from support.itineraries import itinerary
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.journal import Assignment, Journal
 from lomp_planner.execution.status import ExecutorSettings
-from lomp_planner.execution.supervisor import Supervisor
 
-PLACES = {"a": (0, 0), "b": (4, 0), "c": (8, 0), "x": (0, 4), "y": (4, 4)}
 FIRST = Assignment("first", "id", itinerary(4, PLACES, pi=[2], p="a@0 | b@2 c@4", q="x@0 y@2"))
 OTHER = Assignment("other", "id", itinerary(4, PLACES, p="b@0 c@2"))
 UNPLACED = Assignment("unplaced", "id", itinerary(4, p="a@0 b@2"))
 CROSSING = Assignment("crossing", "id", itinerary(1, PLACES, p="a@0 b@2 | c@4", q="y@0 | b@4"))
-
-
-class Desk:
-    """A supervisor, its clock, and all that it has published."""
-
-    def __init__(self, folder, now=100.0, **settings):
-        self.now, self.orders, self.events = now, [], []
-        journal = Journal(folder)
-        self.supervisor = Supervisor(
-            ExecutorSettings(**settings), journal, lambda: self.now, self._hear
-        )
-
-    def _hear(self, _job, update):
-        self.orders += update.orders
-        self.events += update.events
-
-    def at(self, now, offer=None, **places):
-        """Set the clock, put robots on vertices or positions, step, and return the status."""
-        self.now = now
-        if offer:
-            self.supervisor.offer(offer)
-        for robot, place in places.items():
-            self.supervisor.odometry(robot, PLACES.get(place, place), now)
-        self.supervisor.step()
-        return self.supervisor.status()
-
-    def last(self, robot):
-        return [order for order in self.orders if order.robot == robot][-1]
 
 
 @pytest.fixture
@@ -316,3 +289,62 @@ def test_only_old_records_are_deleted(clock, tmp_path):
 def test_a_wrong_setting_is_named(setting):
     with pytest.raises(InputError, match=f"^{next(iter(setting))} must be"):
         ExecutorSettings(**setting)
+
+
+def test_a_record_of_version_1_goes_on_where_it_was(tmp_path):
+    shutil.copytree(Path(__file__).parent / "data" / "version-1", tmp_path, dirs_exist_ok=True)
+    for path in tmp_path.iterdir():
+        path.touch()
+    desk = Desk(tmp_path, pace="feedback")
+    status = desk.at(108, FIRST, p=(5, 0), q=(3, 4))
+    assert (status.events, status.lateness, status.measured_gap, status.planned_gap) == (4, 1, 5, 4)
+    assert [(e.index, e.time, len(e.visits), e.is_pi) for e in desk.events] == [(3, 107, 2, True)]
+    assert (desk.last("p").sequence, desk.last("p").revision, desk.last("p").due) == (4, 5, 109)
+    desk.at(109, p="c", q="x")
+    assert Desk(tmp_path, pace="feedback").at(110, FIRST).events == 5
+
+
+def test_a_record_of_a_later_version_is_refused(clock, tmp_path):
+    path = tmp_path / "first.run.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"version": 3}))
+    assert "version 3" in Desk(tmp_path).at(110, FIRST).refusal
+
+
+@pytest.mark.parametrize("pace", ["clock", "feedback", "loose"])
+def test_a_world_that_is_reset_starts_the_plan_over(tmp_path, pace):
+    desk = Desk(tmp_path, pace=pace)
+    for now, places in enumerate(["ax", "by", "cx"]):
+        desk.at(100 + 2 * now, FIRST, p=places[0], q=places[1])
+    desk.now = 0.1
+    desk.supervisor.odometry("p", PLACES["c"], 104)
+    status = desk.at(0.2, p="a", q="x")
+    assert "started over" in status.warning
+    assert (status.run != "first", status.events, desk.last("p").sequence) == (True, 1, 1)
+    assert Desk(tmp_path, pace=pace).at(1, FIRST).run == status.run
+
+
+def test_a_clock_that_is_set_back_is_noticed_and_the_robots_are_looked_for(feedback):
+    feedback.at(102, p="b", q="y")
+    assert "set back by 97.0 s" in feedback.at(5).warning
+    status = feedback.at(6, p="x", q="y")
+    assert status.state == "holding"
+    assert "after the clock was set back: p is" in status.message
+    assert feedback.at(7, p=(5, 0), q=(3, 4)).state == "running"
+
+
+@pytest.mark.parametrize("pace", ["feedback", "loose"])
+def test_a_team_that_has_jammed_is_not_running(tmp_path, pace):
+    desk = Desk(tmp_path, pace=pace)
+    desk.at(100, FIRST, p="a", q="x")
+    desk.at(101, p=(2, 0), q=(2, 4))
+    assert desk.at(105, p=(2.01, 0), q=(3, 4)).state == "running"
+    status = desk.at(106.5, p=(2.02, 0), q=(3.5, 4))
+    assert (status.state, status.stuck) == ("holding", ("p",))
+    assert status.message == "waiting for p, which is stuck on its way to b"
+    assert desk.at(107, p=(2.5, 0), q=(3.6, 4)).state == "running"
+
+
+def test_a_robot_that_gives_up_is_stuck_until_it_moves(feedback):
+    feedback.supervisor.arrival("p", "first", 1, "b", 1.0, "the path is blocked")
+    assert "given up on its way to b: the path is blocked" in feedback.at(100.5).message
+    assert feedback.at(101, p=(1, 0)).state == "running"

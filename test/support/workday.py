@@ -48,7 +48,8 @@ class Cart:
         if run != self.run:
             self._points, self._passed = {}, set()
         self.order, self.run = order, run
-        self._points = {n: step for n, step in self._points.items() if step.progress == 1}
+        unfinished = ((n, step) for n, step in self._points.items() if n < order.sequence)
+        self._points = {n: step for n, step in unfinished if step.progress == 1}
         for step in (order, *order.ahead):
             if step.progress and (step.sequence, step.vertex) not in self._passed:
                 self._points[step.sequence] = step
