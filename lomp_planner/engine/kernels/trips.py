@@ -69,7 +69,8 @@ class Tracks(NamedTuple):
 
     ``follow`` and ``charge`` are by track, by what the others emit (``moment[tick - begin]``) and
     by what this robot does (``sound[node - low]``, or 0 if it is between nodes). ``final`` is the
-    charge for ending on a track. ``hop[track, sound, next]`` is the least for one arc.
+    charge for ending on a track. Tracks between which the others can switch are one ``group``, and
+    ``hop[group, sound, next group]`` is the least charge for one arc.
     """
 
     moment: Ints
@@ -77,13 +78,14 @@ class Tracks(NamedTuple):
     follow: Ints
     charge: Ints
     final: Ints
+    group: Ints
     hop: Ints
 
 
 class Tariff(NamedTuple):
-    """What a trip pays for a tick of ``driving`` or ``waiting``, and for a clash at each tick.
+    """What a trip pays for a tick of ``driving`` or ``waiting``, and for a clash.
 
-    The arcs of the route ``guide`` cost next to nothing. At most ``room[tick - begin]`` states of
+    That is ``prices[tick] * weights[step]``. The arcs of the route ``guide`` cost next to nothing. At most ``room[tick - begin]`` states of
     a tick are expanded, as in a beam search, and ``seed`` breaks ties.
     """
 
@@ -91,6 +93,7 @@ class Tariff(NamedTuple):
     driving: int
     waiting: int
     prices: Ints
+    weights: Ints
     room: Ints
     seed: int
 
@@ -137,24 +140,26 @@ def _does(roads: Roads, trip: Trip, errand: int, arc: int) -> bool:
 
 
 @kernel
-def estimate(roads: Roads, trip: Trip, tracks: Tracks, tolls: Ints, left: Ints, heap: Heap, halt: Ints) -> None:
-    """Fill ``left[stage, track, node - low]``, all FAR before, by Dijkstra from the goal.
+def estimate(
+    roads: Roads, trip: Trip, tracks: Tracks, tolls: Ints, left: Ints, heap: Heap, halt: Ints
+) -> None:
+    """Fill ``left[stage, group, node - low]``, all FAR before, by Dijkstra from the goal.
 
     It is the ticks, charges and steps' ``tolls`` still to come. An errand's last tick counts as
     if the trip had to take from then to its end.
     """
     stages, count, nodes = left.shape
     size = 0
-    for track in range(count):
-        left[stages - 1, track, trip.goal - trip.low] = tracks.final[track]
-        item = ((stages - 1) * count + track) * nodes + trip.goal - trip.low
-        size = push(heap, size, tracks.final[track], item)
+    for track in range(len(tracks.final)):
+        end = stages - 1, tracks.group[track], trip.goal - trip.low
+        left[end] = min(left[end], tracks.final[track])
+        size = push(heap, size, left[end], (end[0] * count + end[1]) * nodes + end[2])
     while size and not halted(halt):
         item = pop(heap, size)
         size -= 1
         node, after, stage = item % nodes, item // nodes % count, item // nodes // count
-        for track in range(count):
-            charge = tracks.hop[track, tracks.sound[node], after]
+        for group in range(count):
+            charge = tracks.hop[group, tracks.sound[node], after]
             if charge >= FAR:
                 continue
             for at in range(
@@ -168,9 +173,9 @@ def estimate(roads: Roads, trip: Trip, tracks: Tracks, tolls: Ints, left: Ints, 
                             break
                         rest = max(rest, trip.end - trip.terms[before, LATEST])
                     total = rest + charge + roads.ticks[arc] + tolls[roads.step[arc]]
-                    if total < left[before, track, source]:
-                        left[before, track, source] = total
-                        size = push(heap, size, total, (before * count + track) * nodes + source)
+                    if total < left[before, group, source]:
+                        left[before, group, source] = total
+                        size = push(heap, size, total, (before * count + group) * nodes + source)
 
 
 @helper
@@ -250,12 +255,18 @@ def find_trip(
     while size and not halted(halt):
         row = pop(heap, size)
         size, work = size - 1, work + 20
-        here = stage, track, node = int(pool[row, STAGE]), int(pool[row, TRACK]), int(pool[row, NODE])
+        here = stage, track, node = (
+            int(pool[row, STAGE]),
+            int(pool[row, TRACK]),
+            int(pool[row, NODE]),
+        )
         now, paid = int(pool[row, TICK]), int(pool[row, COST])
         if now == trip.end:
             _write(roads, trip, pool, row, route, done)
             return True, work
-        if tariff.room[now - trip.begin] == 0 or _is_covered(space, tariff.waiting, here, now, paid):
+        if tariff.room[now - trip.begin] == 0 or _is_covered(
+            space, tariff.waiting, here, now, paid
+        ):
             continue
         tariff.room[now - trip.begin] -= 1
         until, rest = now, roads.rests[node + trip.low]
@@ -280,11 +291,15 @@ def find_trip(
                     continue
                 arriving = leaving + ticks - length * (leaving + ticks >= length)
                 guided = tariff.guide[arriving] == arc
-                cost = waited + ticks * (min(rate, tariff.waiting * (stage < last)) if guided else rate)
+                cost = waited + ticks * (
+                    min(rate, tariff.waiting * (stage < last)) if guided else rate
+                )
                 clashes, after = 0, track
                 if tick or table.wraps:  # The step onto the start is no choice.
                     clashes = count_clashes(steps, table, roads.step[arc], leaving)
-                    cost += GREED * tariff.prices[arriving] * clashes
+                    cost += (
+                        GREED * tariff.prices[arriving] * tariff.weights[roads.step[arc]] * clashes
+                    )
                 for moment in range(tick + 1, then + 1 if listening else 0):
                     sound = tracks.sound[target] if moment == then else 0
                     heard = after, tracks.moment[moment - trip.begin], sound
@@ -307,7 +322,8 @@ def find_trip(
                 pool[used, STAGE], pool[used, TRACK], pool[used, NODE] = there
                 pool[used, TICK], pool[used, COST] = then, min(cost, _DEAREST)
                 pool[used, PARENT], pool[used, ARC], heap.place[used] = row, arc, 0
-                ahead = tracks.final[after] if then == trip.end else left[there]
+                ahead = left[further, tracks.group[after], target]
+                ahead = tracks.final[after] if then == trip.end else ahead
                 # Among equals the earliest, which has the most time left, and then by lot.
                 lot = ((target * 7919 + then) ^ tariff.seed) * _MIX >> 24 & 15
                 key = min(cost + GREED * ahead, _DEAREST) << 28 | (then - trip.begin) << 4 | lot

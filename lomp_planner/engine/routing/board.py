@@ -67,7 +67,7 @@ def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tup
 
 def _estimate(floor: Floor, trip: Trip, tracks: Tracks, tolls: Ints) -> Ints:
     runner = floor.runner
-    shape = len(trip.terms) + 1, len(tracks.final), len(tracks.sound)
+    shape = len(trip.terms) + 1, len(tracks.hop), len(tracks.sound)
     left = runner.memory.array(shape, np.int64, FAR)
     estimate(floor.roads, trip, tracks, tolls, left, new_heap(runner, left.size), runner.halt)
     runner.spend(80_000 + 100 * left.size)
@@ -87,10 +87,13 @@ class Board:
         self._work_per_arc = 10 + 4 * len(floor.steps.clashes) // len(floor.steps.about)
         floor.runner.spend(self._table.blocked.size // 2)
         self._book(self.routes, 0, 1)
+        self._trouble = np.zeros(len(floor.steps.about))
         self._history = np.zeros(self.length, np.int64)
 
     def remember(self, hits: Indices) -> None:
         """Make clashes dearer at about the ticks of these (McMurchie and Ebeling 1995)."""
+        self._trouble *= 0.9
+        self._trouble[self.floor.roads.step[self.routes[hits > 0]]] += 1
         reach = 3 * self.floor.longest
         for tick in np.flatnonzero(hits.any(axis=0)):
             self._history[max(tick - reach, 0) : tick + reach] += 1
@@ -126,8 +129,11 @@ class Board:
         floor, (asked, needed) = self.floor, trip
         ticks = asked.end - asked.begin
         prices = price * (4 + self._history) // 4
+        weights = 1 + (
+            self._trouble * np.random.default_rng(seed).random(len(self._trouble))
+        ).astype(np.int64)
         rows = np.linspace(0, self.length - 1, _SAMPLES + 2).astype(np.int64)[1:-1]
-        tolls = self._table.blocked[rows].min(axis=0).astype(np.int64) * int(prices.min())
+        tolls = self._table.blocked[rows].min(axis=0).astype(np.int64) * int(prices.min()) * weights
         plain = tracks is None and not tolls.any()
         tracks = tracks or deaf(needed.shape[2])
         left = needed if plain else _estimate(floor, asked, tracks, tolls)
@@ -138,6 +144,7 @@ class Board:
         route, done = guide.copy(), np.zeros(len(errands) + 1, np.int64)
         route[np.arange(asked.begin + 1, asked.end + 1) % self.length] = -1
         (pool, heap), rates = floor.space, (_DRIVING * patient, _WAITING * int(rests))
+        states = len(left), len(tracks.final), len(tracks.sound)
         # If the pool fills up, a far narrower search is sure to end.
         for width in _WIDTH * effort // (1 if patient else 3), POOL_ROWS // (40 * ticks) + 2:
             found, work = find_trip(
@@ -147,8 +154,8 @@ class Board:
                 asked,
                 tracks,
                 (needed, left),
-                Tariff(guide, *rates, prices, np.full(ticks + 1, width), seed),
-                Space(pool, floor.runner.memory.array(left.shape, np.int32, -1), heap),
+                Tariff(guide, *rates, prices, weights, np.full(ticks + 1, width), seed),
+                Space(pool, floor.runner.memory.array(states, np.int32, -1), heap),
                 route,
                 done,
                 floor.runner.halt,

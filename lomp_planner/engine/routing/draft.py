@@ -25,7 +25,7 @@ from lomp_planner.engine.routing.words import Reading, Tracker, Word
 # MAPF-LNS2 does best with about eight. Fewer are quicker where each clash is a small matter.
 _LARGEST_GROUP = 6
 # The repairs that a watched rule gets before robots are told what to do for it.
-_TRIES_BEFORE_ERRANDS = 4
+_TRIES_BEFORE_ERRANDS = 5
 # A broken rule outweighs a clash, which some other robot may yet avoid.
 _CLASHES_PER_FAULT = 4
 _MOST_WATCHED = 24
@@ -74,17 +74,23 @@ class Draft(Crew, ABC):
         widenings = _WIDENINGS
         self._fragile = [at for at, tracker in enumerate(self.trackers) if tracker.is_fragile]
         for _ in range(patience + 2 * len(self.trackers) + 4 * len(self.floor.deadlines)):
-            while not (self._route_the_rest() and self._repair(patience)):
+            while not self.route_all(patience):
                 widenings -= 1
                 if widenings < 0 or not self.widen():
                     return False
             word = self.floor.word(self.board.routes)
             readings = {at: self._read(at, word) for at in range(len(self.trackers))}
             broken = {at: reading for at, reading in readings.items() if reading.faults}
-            wishes = [*self._wishes(broken), *map(self._wish_to_keep, self.lapses())]
+            wishes = list(map(self._wish_to_keep, self.lapses()))
             if not broken and not wishes:
                 return True
             self._blame.update(broken.keys())
+            # Robots mend a watched rule by themselves, given time. It gets that and errands in turn.
+            patient = {at for at in self._watched() if self._wants_time(at, broken.get(at))}
+            wishes += self._wishes({at: broken[at] for at in broken if at not in patient})
+            if patient and widenings > 0 and not wishes:
+                widenings -= 1
+                self.widen()
             busy = share_out(self, wishes)
             if busy is None or max(self._blame.values(), default=0) > patience:
                 return False
@@ -93,19 +99,25 @@ class Draft(Crew, ABC):
                 return False
         return False
 
+    def route_all(self, patience: int) -> bool:
+        """Route those that are not routed yet, and repair. True if no clash is left."""
+        return self._route_the_rest() and self._repair(patience)
+
     def _wishes(self, broken: dict[int, Reading]) -> Iterator[Wish]:
         """For each broken rule, the next event that it needs, where that is known."""
         for at, reading in broken.items():
             tracker, letter = self.trackers[at], None if reading.tick is None else reading.letter
             events = [event for event in tracker.ahead(reading.state, letter) or () if any(event)]
-            if events and (reading.tick is None or reading.since + 1 < reading.tick):
+            if events:
                 rule, choices = tracker.rule, [[letter] for letter in events[0]]
                 if len(choices) == 1:
                     choices = [tracker.alike(reading.state, events[0][0])]
                 places = tuple(self._emitting(rule.mask, letters) for letters in choices)
                 earliest = reading.since + 1 if len(rule.automaton.transitions) > 1 else 0
-                latest = FAR if reading.tick is None else reading.tick - 1
-                yield Wish(places, earliest, latest, optional=at in self._fragile)
+                yield Wish(places, earliest, optional=at in self._fragile)
+
+    def _wants_time(self, at: int, reading: Reading | None) -> bool:
+        return reading is not None and (self._blame[at] + (reading.tick is None)) % 3 != 2
 
     def _wish_to_keep(self, lapse: tuple[Due, int, int, int]) -> Wish:
         due, last, latest, following = lapse

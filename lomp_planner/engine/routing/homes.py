@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Sequence
 from functools import reduce
 from operator import or_
 
@@ -21,7 +22,7 @@ class Homes:
     """``nodes`` has each slot's home.
 
     Robots that rest on their homes clash with nobody, and break as few rules as they can. The
-    ``keepers`` rest where that keeps a deadline. Later attempts choose more and more by lot.
+    ``keepers`` rest on the ``posts``, or where that keeps a deadline. Later attempts choose more and more by lot.
     A robot with a ``known`` lap is at home on its first node.
     """
 
@@ -32,6 +33,7 @@ class Homes:
         chance: random.Random,
         attempt: int,
         known: dict[int, Indices],
+        posts: Sequence[Flags],
     ) -> None:
         self._floor, self._trackers = floor, trackers
         self._spread = min(attempt, 8) * chance.random() / 2
@@ -49,8 +51,9 @@ class Homes:
             if (needed := self._harm(slot, self.choices[slot]) < 0).any():
                 self.move(slot, self.choices[slot][needed])
         shared = [due for due in floor.deadlines if due.slot is None and attempt % 3 != 2]
-        for due in sorted(shared, key=lambda due: due.every)[: len(slots) // 2]:
-            self._keep(due.nodes & (floor.rests >= 0))
+        urgent = sorted(shared, key=lambda due: due.every)[: len(slots) // 2]
+        for place in *posts, *(due.nodes for due in urgent):
+            self._keep(place & (floor.rests >= 0))
         for slot in slots:
             if self.nodes[slot] < 0:
                 self.move(slot, self.choices[slot])

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +25,8 @@ from lomp_planner.engine.routing.words import Tracker
 class Round(Draft):
     """Each ``attempt`` has more time to spare and homes further afield, up to a point.
 
-    Robots keep the laps in ``known``, which have one period, unless they must change.
+    Robots keep the laps in ``known``, which have one period, unless they must change. A robot has
+    its home on each of the ``posts``, if one can.
     """
 
     def __init__(
@@ -34,13 +35,14 @@ class Round(Draft):
         chance: random.Random,
         attempt: int = 0,
         known: dict[int, Indices] | None = None,
+        posts: Sequence[Flags] = (),
     ) -> None:
         super().__init__(floor, chance)
         self._attempt, self._known = attempt, dict(known or {})
         self.stretch = 1.25 if attempt == 0 else 1 + chance.uniform(0, min(attempt, 8) / 2)
         rules = [Tracker(rule, None) for rule in floor.rules]
         self.trackers = rules + [Tracker(goal.recurring(), None) for goal in floor.goals]
-        self._homes = Homes(floor, rules, chance, attempt, self._known)
+        self._homes = Homes(floor, rules, chance, attempt, self._known, posts)
         self.reluctant = {*self._known, *self._homes.keepers}
         self._parts = floor.cycles.components
         self._anchors = [0] * len(floor.spans)
@@ -48,12 +50,12 @@ class Round(Draft):
             self._anchors[slot] = int(np.argmax(lap >= 0))
         self._needs: dict[int, int] = {}
         self._unit = math.lcm(*map(len, self._known.values()))
-        self._period = 0
+        self.period = 0
         self.unrouted = set(range(len(floor.spans))).difference(self._known)
 
     def origin(self, slot: int) -> tuple[int, int]:
         """The robot's home, and the tick at which it is there."""
-        return self._homes.nodes[slot], self._anchors[slot] % max(self._period, 1)
+        return self._homes.nodes[slot], self._anchors[slot] % max(self.period, 1)
 
     def distances(self, place: Flags) -> Ints:
         """The ticks to where a robot can come to the place again and again."""
@@ -85,8 +87,8 @@ class Round(Draft):
         spare = (self.stretch - 1) * floor.longest * min(2 * len(busy), 8 + len(busy) / 2)
         wanted = math.ceil(max(busy, default=1) * self.stretch + spare)
         wanted = self._within_deadlines(wanted, max(busy, default=1))
-        short = self._period < min(wanted, max(busy, default=1) * (1 + self.stretch) / 2)
-        if (short or self._period % self._unit) and not self._lengthen(wanted):
+        short = self.period < min(wanted, max(busy, default=1) * (1 + self.stretch) / 2)
+        if (short or self.period % self._unit) and not self._lengthen(wanted):
             return False
         for slot in sorted(self.unrouted):
             self.guides[slot] = self._guide(slot)
@@ -100,15 +102,17 @@ class Round(Draft):
     def is_tight(self, slot: int) -> bool:
         """Whether the robot is hardly home in time, and no deadline is near."""
         away = np.flatnonzero(self.board.routes[slot] != self.guides[slot])
-        late = self._period - away.max(initial=0) < self._needs[slot] * (self.stretch - 1) / 2
+        late = self.period - away.max(initial=0) < self._needs[slot] / 3
         at_rest = self.guides[slot, 0] >= 0 and slot not in self._known
-        room = self._period < self._within_deadlines(FAR, self._period)
-        return bool(late and at_rest and room and self._period < len(self.errands) * self._needs[slot])
+        room = self.period < self._within_deadlines(FAR, self.period)
+        return bool(
+            late and at_rest and room and self.period < len(self.errands) * self._needs[slot]
+        )
 
     def widen(self) -> bool:
         """Add ticks at the end, in which all rest."""
-        period = math.ceil(self._period * self.chance.uniform(1.3, 1.7)) + 2
-        return self._lengthen(self._within_deadlines(period, self._period + 1))
+        period = math.ceil(self.period * self.chance.uniform(1.3, 1.7)) + 2
+        return self._lengthen(self._within_deadlines(period, self.period + 1))
 
     def _within_deadlines(self, ticks: int, least: int) -> int:
         """The ticks, or as few as ``least`` if one visit in a round then keeps some deadline."""
@@ -116,8 +120,8 @@ class Round(Draft):
         return min([ticks, *(limit for limit in limits if limit >= least)])
 
     def _lengthen(self, ticks: int) -> bool:
-        before, self._period = self._period, -(-max(ticks, self._period) // self._unit) * self._unit
-        if not fits(self.floor, self._period):
+        before, self.period = self.period, -(-max(ticks, self.period) // self._unit) * self._unit
+        if not fits(self.floor, self.period):
             return False
         self.guides = np.array([self._guide(slot) for slot in range(len(self.errands))])
         routes = self.guides.copy()
@@ -127,7 +131,9 @@ class Round(Draft):
             elif routes[slot, 0] < 0 or self.board.routes[slot, 0] < 0:
                 self.unrouted.add(slot)
             else:
-                routes[slot, 1 : before + 1] = np.roll(self.board.routes[slot], -1)[: self._period - 1]
+                routes[slot, 1 : before + 1] = np.roll(self.board.routes[slot], -1)[
+                    : self.period - 1
+                ]
         self.board = Board(self.floor, routes, wraps=True)
         return True
 
@@ -140,11 +146,11 @@ class Round(Draft):
         if slot not in self._needs:
             self._needs[slot] = self._prepare(slot)
         home, tick = self.origin(slot)
-        yield Leg(home, tick, home, tick + self._period)
+        yield Leg(home, tick, home, tick + self.period)
 
     def lapses(self) -> Iterator[tuple[Due, int, int, int]]:
         """For each deadline, the first gap that is too long. One over the end is cut there."""
-        routes, period = self.board.routes, self._period
+        routes, period = self.board.routes, self.period
         word = self.floor.word(routes)
         for due in self.floor.deadlines:
             kept = np.sort((self.floor.kept(due, routes, word) - 1) % period + 1)
@@ -155,8 +161,8 @@ class Round(Draft):
 
     def _guide(self, slot: int) -> Indices:
         if slot in self._known:
-            return np.resize(self._known[slot], self._period)
-        return np.full(self._period, self.floor.rests[self._homes.nodes[slot]], np.int32)
+            return np.resize(self._known[slot], self.period)
+        return np.full(self.period, self.floor.rests[self._homes.nodes[slot]], np.int32)
 
     def _prepare(self, slot: int) -> int:
         """Add the errands that a robot's own rules ask for. Returns the ticks that all take."""

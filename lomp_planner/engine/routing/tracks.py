@@ -33,9 +33,8 @@ class _Table:
 def deaf(nodes: int) -> Tracks:
     """The tracks of no rule at all."""
     nothing = np.zeros((1, 1, 1), np.int64)
-    return Tracks(
-        nothing[0, 0], np.zeros(nodes, np.int64), nothing, nothing, nothing[0, 0], nothing
-    )
+    zero = nothing[0, 0]
+    return Tracks(zero, np.zeros(nodes, np.int64), nothing, nothing, zero, zero, nothing)
 
 
 class Products:
@@ -68,13 +67,15 @@ class Products:
         tail = moment[ticks:]
         for letter in tail[~idle.all(axis=0)[tail]][::-1]:
             final = table.faults[:, letter, 0] + final[table.follow[:, letter, 0]]
+        group, hops = _hops(table, np.unique(moment))
         return Tracks(
             np.append(0, moment),
             place[floor.sound[span]],
             table.follow,
             table.faults * charge,
             final * charge,
-            np.minimum(_hops(table, np.unique(moment)), FAR // charge + 1) * charge,
+            group,
+            np.minimum(hops, FAR // charge + 1) * charge,
         )
 
     def _product(
@@ -133,8 +134,8 @@ def _multiply(one: _Table, other: _Table) -> _Table | None:
     return _Table(number[np.array(rows)], faults, lacks)
 
 
-def _hops(table: _Table, moments: Ints) -> Ints:
-    """The fewest faults from track to track by one arc, whenever the others' letters come."""
+def _hops(table: _Table, moments: Ints) -> tuple[Ints, Ints]:
+    """Each track's group, and the fewest faults from one to another by one arc at any time."""
     count, _, sounds = table.follow.shape
     direct = np.full((count, sounds, count), FAR)
     where = np.arange(count)[:, None, None], np.arange(sounds), table.follow[:, moments]
@@ -143,5 +144,7 @@ def _hops(table: _Table, moments: Ints) -> Ints:
     np.fill_diagonal(drift, 0)
     for middle in range(count):
         drift = np.minimum(drift, drift[:, middle, None] + drift[middle])
-    hops: Ints = (drift[:, :, None, None] + direct).min(axis=1)
-    return hops
+    leaders, group = np.unique((drift + drift.T == 0).argmax(axis=1), return_inverse=True)
+    hops = (drift[leaders, :, None, None] + direct).min(axis=1)
+    least = [hops[:, :, group == at].min(axis=2) for at in range(len(leaders))]
+    return group, np.stack(least, axis=2)

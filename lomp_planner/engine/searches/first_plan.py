@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 
 import numpy as np
@@ -12,10 +13,13 @@ from lomp_planner.engine.routing.floor import Floor, floor_of
 from lomp_planner.engine.routing.hints import old_routes
 from lomp_planner.engine.routing.prefix import Approach, offer_routes
 from lomp_planner.engine.routing.rounds import Round
+from lomp_planner.engine.routing.turns import RoundInTurns, approach_in_turns
 from lomp_planner.engine.runtime.portfolio import Runner
 
 _ATTEMPTS = 60
 _PATIENCE = 8
+# Each takes up to a fifth of a second, and these come within a few percent.
+_BISECTIONS = 7
 
 
 def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> None:
@@ -26,12 +30,48 @@ def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> 
     for attempt in range(attempts):
         if runner.synchronise().cost is not None:
             return
-        draft = Round(floor, chance, attempt)
-        if draft.settle(_PATIENCE * (1 + min(attempt, 8))) and offer_routes(
-            floor, draft.board.routes, FAR, chance, 2 + min(attempt, 3)
-        ):
+        in_turns = attempt % 3 == 1
+        draft = (RoundInTurns if in_turns else Round)(floor, chance, attempt - in_turns)
+        if _offer(draft, attempt):
+            if in_turns:
+                _shorten_gaps(floor, chance)
             return
     runner.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+
+
+def _offer(draft: Round, attempt: int) -> bool:
+    """Settle a round, and offer it if it is a gain and can be reached."""
+    floor, chance = draft.floor, draft.chance
+    if not draft.settle(_PATIENCE * (1 + min(attempt, 8))):
+        return False
+    laps = draft.board.routes
+    cost = floor.cost(laps)
+    if cost >= (floor.runner.synchronise().cost or FAR):
+        return False
+    ways = [
+        lambda: offer_routes(floor, laps, cost, chance, 1 + min(attempt, 4)),
+        lambda: approach_in_turns(floor, chance, laps),
+    ]
+    return any(way() for way in (ways[::-1] if isinstance(draft, RoundInTurns) else ways))
+
+
+def _shorten_gaps(floor: Floor, chance: random.Random) -> None:
+    """Bisect on the gap of a puzzle's one objective, where a robot can rest on it."""
+    goal, *others = floor.team.goals
+    if others or not (goal.nodes & (floor.rests >= 0)).any():
+        return
+    failed = 0
+    for _ in range(_BISECTIONS):
+        standing = floor.runner.synchronise()
+        low, high = (
+            max(failed + 1, standing.lower // goal.weight),
+            (standing.cost or 0) // goal.weight,
+        )
+        if low >= high:
+            return
+        bound = math.isqrt(low * (high - 1))
+        if not _offer(RoundInTurns(floor, chance, 0, bound), 0):
+            failed = bound
 
 
 def _mend(floor: Floor, chance: random.Random) -> bool:
