@@ -17,7 +17,7 @@ from lomp_planner.engine.model.shortcuts import WORTHWHILE, shorten
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.pacing import DIGITS_WITHIN_REACH, digits_of_size, trial
+from lomp_planner.engine.searches.pacing import DIGITS_FOR_WINDOWS, DIGITS_WITHIN_REACH, digits_of_size, trial
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.engine.strategies.strategy import strategies
 from lomp_planner.logic.translation import Translator
@@ -28,9 +28,6 @@ from lomp_planner.plans.plan import Outcome, Plan
 # is no larger than its map times its rules, and nothing else would be quicker.
 _SMALL_MISSION_TRIES = 150_000
 _LONE_ROBOT_TRIES = 5_000_000
-
-# Above this size not even the windows' sliver of the states fits in memory, as a rule.
-_DIGITS_FOR_WINDOWS = 13
 
 # The windows leave the larger part of the memory to the exact search, which alone always ends.
 _MEMORY_FOR_WINDOWS = 0.4
@@ -94,7 +91,7 @@ def _open(
     windows = partial(
         _search_windows, team=team, demands=demands, translator=translator if relax else None
     )
-    slowdown = 1 if digits_of_size(team) < _DIGITS_FOR_WINDOWS else 2
+    slowdown = 1 if digits_of_size(team) < DIGITS_FOR_WINDOWS else 2
     for entry in (*others, Entry(windows, slowdown, _MEMORY_FOR_WINDOWS)):
         runner.portfolio.enter(entry, runner.clock)
 
@@ -120,6 +117,6 @@ def _search_windows(
     name = "the search for cycles within a bound"
     if translator and (reduced := short_team(runner, team, translator)):
         short = reduced[0]
-        pause = trial(runner, short, name, _DIGITS_FOR_WINDOWS)
+        pause = trial(runner, short, name, DIGITS_FOR_WINDOWS)
         raise_bound(runner, short, prove_by_counting(runner, short), pause)
-    search_windows(runner, team, demands, trial(runner, team, name, _DIGITS_FOR_WINDOWS))
+    search_windows(runner, team, demands, trial(runner, team, name, DIGITS_FOR_WINDOWS))

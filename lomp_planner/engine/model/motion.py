@@ -76,11 +76,9 @@ def driving_on(team: Team, explorer: Explorer, states: Indices, graph: Graph) ->
 def _deadline_marks(team: Team) -> Ints:
     """For each node, the marks of the own deadlines that an arrival there keeps."""
     marks = np.zeros(len(team.graph), np.int64)
-    design = np.empty(len(team.members), np.int64)
-    design[[member.robot for member in team.members]] = [m.design for m in team.members]
     for member in {member.design: member for member in team.members}.values():
         for deadline in member.deadlines:
-            marks[deadline.nodes & (design[team.robot_of] == member.design)] |= deadline.mark
+            marks[deadline.nodes] |= deadline.mark
     return marks
 
 

@@ -155,8 +155,10 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     members, kinds = _seat(graph, recurrent, list(crews.values()), parts)
     arrival = np.concatenate([part.vertex for part in parts])
     designs = list(crews)
+    design_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
+    own = [np.where(design_of == at, arrival, -1) if d.deadlines else arrival for at, d in enumerate(designs)]
     members = tuple(
-        replace(m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], arrival))
+        replace(m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], own[m.design]))
         for m in members
     )
     action_names = (None, *dict.fromkeys(name for _, name in ends))

@@ -17,6 +17,9 @@ from lomp_planner.engine.statespace.explorer import Pause
 DIGITS_WITHIN_REACH = 7.5
 """Up to this size the exact search takes seconds, as the estimate is often ten times too high."""
 
+DIGITS_FOR_WINDOWS = 13
+"""Above this size not even the windows' sliver of the states fits in memory, as a rule."""
+
 # With more goals than this, the timers that cycles need multiply any graph beyond reach.
 _MOST_GOALS = 12
 
