@@ -17,7 +17,12 @@ from lomp_planner.engine.model.shortcuts import WORTHWHILE, shorten
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.runtime.portfolio import Entry, Portfolio, Runner
 from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.pacing import DIGITS_FOR_WINDOWS, DIGITS_WITHIN_REACH, digits_of_size, trial
+from lomp_planner.engine.searches.pacing import (
+    DIGITS_FOR_WINDOWS,
+    DIGITS_WITHIN_REACH,
+    digits_of_size,
+    trial,
+)
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.engine.strategies.strategy import strategies
 from lomp_planner.logic.translation import Translator

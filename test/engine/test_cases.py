@@ -25,8 +25,10 @@ def test_cases_get_their_expected_cost(family):
         assert list(result.conflict) == facts.get("conflict", list(result.conflict)), name
 
 
-def test_random_missions_get_their_expected_cost(tmp_path):
-    for line in (data_folder() / "cases" / "random.jsonl").read_text().splitlines():
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["random.jsonl", "timed.jsonl"])
+def test_random_missions_get_their_expected_cost(name, tmp_path):
+    for line in (data_folder() / "cases" / name).read_text().splitlines():
         case = json.loads(line)
         result = plan(mission_from_dict(case["mission"]))
         assert result.status == ("optimal" if case["cost"] else "infeasible"), line

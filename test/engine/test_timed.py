@@ -25,7 +25,9 @@ pytestmark = pytest.mark.slow
 
 def document_of(seed):
     """Half of the teams are alike, some have deadlines of their own, some a common divisor."""
-    document = timed_mission(seed, robots=(2, 2) if seed % 2 else (1, 2), vertices=(3, 4), longest=2)
+    document = timed_mission(
+        seed, robots=(2, 2) if seed % 2 else (1, 2), vertices=(3, 4), longest=2
+    )
     if seed % 2:
         first, *others = document["robots"].values()
         for robot in others:

@@ -261,29 +261,3 @@ def judge_components(
             accepts &= wanted[holder] & ~marks[_leader(leaders, holder)] == 0
         for index in range(size):
             good[queue[index]] = accepts
-
-
-@kernel
-def count_lap_visits(
-    arcs: Arcs, counted: Flags, anchor: int, ring: Indices, visits: Indices, halt: Ints
-) -> None:
-    """``visits[t]``: the most counted nodes on a closed walk of t ticks from the anchor, or -1.
-
-    ``ring`` is all -1, with a row for each tick of the longest arc and one more.
-    """
-    ring[0, anchor] = 0
-    row = 0
-    for time in range(len(visits)):
-        if halted(halt):
-            return
-        visits[time] = ring[row, anchor]
-        for node in range(len(counted)):
-            so_far = ring[row, node]
-            if so_far < 0:
-                continue
-            ring[row, node] = -1
-            for arc in range(arcs.first[node], arcs.first[node + 1]):
-                target, later = arcs.target[arc], row + arcs.labels[arcs.label[arc], 0]
-                later -= len(ring) if later >= len(ring) else 0
-                ring[later, target] = max(ring[later, target], so_far + counted[target])
-        row = row + 1 if row + 1 < len(ring) else 0

@@ -1,4 +1,7 @@
-"""Several automata stepped together on one letter, with no product built beforehand."""
+"""Several automata stepped together on one letter, with no product built beforehand.
+
+This is the synchronous product, made on the fly (Courcoubetis et al. 1992).
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ SLOT_BITS = 12
 """A word of marks keeps its lowest bits for the slot in which its holder continues."""
 
 # The columns of Monitor.automata.
-STATE_WORD, STATE_SHIFT, STATE_MASK, MARK_WORD, FIRST_STATE, STATE_COUNT, SET_SHIFT = range(7)
+STATE_WORD, STATE_SHIFT, STATE_MASK, MARK_WORD, FIRST_STATE = range(5)
 
 
 class Monitor(NamedTuple):
@@ -71,37 +74,3 @@ def step(monitor: Monitor, letter: Ints, rows: Ints) -> int:
             return 0
         count = total
     return count
-
-
-@helper
-def step_sets(monitor: Monitor, states: int, letter: Ints) -> tuple[int, int, int]:
-    """Step each automaton's set of possible states, one bit each, all in one word.
-
-    An automaton that the letter would kill keeps its set. Returns the new sets, the marks that
-    some run takes, and how many automata the letter would kill.
-    """
-    after = marks = broken = 0
-    for index in range(len(monitor.automata)):
-        about = monitor.automata[index]
-        before = (states >> about[SET_SHIFT]) & ((1 << about[STATE_COUNT]) - 1)
-        reached = 0
-        for own in range(about[STATE_COUNT]):
-            if (before >> own) & 1:
-                state = about[FIRST_STATE] + own
-                for move in range(monitor.first[state], monitor.first[state + 1]):
-                    if holds(monitor, monitor.moves[move, 0], letter):
-                        reached |= 1 << monitor.moves[move, 1]
-                        marks |= monitor.moves[move, 2]
-        broken += reached == 0
-        after |= (reached if reached else before) << about[SET_SHIFT]
-    return after, marks, broken
-
-
-@helper
-def count_apart(monitor: Monitor, states: int, others: int) -> int:
-    """How many automata have no state in both words of sets."""
-    apart = 0
-    for index in range(len(monitor.automata)):
-        about = monitor.automata[index]
-        apart += ((states & others) >> about[SET_SHIFT]) & ((1 << about[STATE_COUNT]) - 1) == 0
-    return apart

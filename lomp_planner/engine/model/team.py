@@ -156,9 +156,14 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     arrival = np.concatenate([part.vertex for part in parts])
     designs = list(crews)
     design_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
-    own = [np.where(design_of == at, arrival, -1) if d.deadlines else arrival for at, d in enumerate(designs)]
+    own = [
+        np.where(design_of == at, arrival, -1) if d.deadlines else arrival
+        for at, d in enumerate(designs)
+    ]
     members = tuple(
-        replace(m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], own[m.design]))
+        replace(
+            m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], own[m.design])
+        )
         for m in members
     )
     action_names = (None, *dict.fromkeys(name for _, name in ends))

@@ -27,6 +27,9 @@ _MOST_GOALS = 12
 _TRIAL = 1e8
 _REST_PER_DIGIT = 1e10
 
+# It rests no longer than filling its memory would take, so that a memory limit still ends a run.
+_REST_PER_BYTE = 15
+
 
 def digits_of_size(team: Team) -> float:
     """A rough count of the team's states, to give most time to the searches that may end."""
@@ -56,7 +59,8 @@ def trial(runner: Runner, team: Team, name: str, most_digits: float) -> Pause | 
         if left < 0:
             left = math.inf
             runner.stand_aside(f"{name} waits for the others, as it may meet 1e{digits:.0f} states")
-            rest(runner, _REST_PER_DIGIT * (1 + digits - most_digits))
+            patience = _REST_PER_DIGIT * (1 + digits - most_digits)
+            rest(runner, min(patience, _REST_PER_BYTE * runner.memory.room))
 
     return pause if digits > most_digits else None
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Ints
-from lomp_planner.engine.kernels.monitor import SET_SHIFT, SLOT_BITS, STATE_COUNT, Monitor
+from lomp_planner.engine.kernels.monitor import SLOT_BITS, Monitor
 from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 
 # Two bits short of a word, so that no shift or sum of masks reaches the sign.
@@ -63,22 +63,15 @@ class Rulebook:
     """A monitor with what goes with it.
 
     ``start`` is its state words before the first letter, ``widths`` their sizes in bits and
-    ``wanted`` its words of marks. ``start_sets`` is the start as a word of sets, or None where
-    sets, marks or letters need more than one word. ``first_marks`` has, for each automaton, the
-    word of its marks and the lowest one's bit.
+    ``wanted`` its words of marks. ``first_marks`` has, for each automaton, the word of its marks
+    and the lowest one's bit.
     """
 
     monitor: Monitor
     start: tuple[int, ...]
     widths: tuple[int, ...]
     wanted: tuple[int, ...]
-    start_sets: int | None
     first_marks: tuple[tuple[int, int], ...]
-
-    def count_apart(self, sets: int, others: int) -> int:
-        """How many automata have no state in both words of sets."""
-        spans = self.monitor.automata[:, [SET_SHIFT, STATE_COUNT]].tolist()
-        return sum(not (sets & others) >> shift & (1 << count) - 1 for shift, count in spans)
 
 
 def compile_rules(
@@ -95,36 +88,31 @@ def compile_rules(
     decisions = [(0, 0, NEVER, NEVER), (0, 0, ALWAYS, ALWAYS)]
     states, marks = Packer(), Packer(SLOT_BITS)
     about, first, moves, first_marks = [], [0], [], []
-    start, set_bits, start_sets = [0] * (len(automata) + 1), 0, 0
+    start = [0] * (len(automata) + 1)
     for automaton in automata:
         guards, count = add_decisions(automaton, alphabet, decisions), len(automaton.transitions)
-        table, initial, possible = automaton.transitions, automaton.initial, {automaton.initial}
+        table, initial = automaton.transitions, automaton.initial
         if recurrent:
             table, initial = _recurrent_table(automaton), count if count > 1 else 0
-            possible = {move.target for move in table[-1]}
         width = (count - 1 if initial < count else count).bit_length()
         (word, shift), (mark_word, mark_shift) = (
             states.place(width),
             marks.place(automaton.mark_count),
         )
-        about.append((word, shift, (1 << width) - 1, mark_word, len(first) - 1, count, set_bits))
+        about.append((word, shift, (1 << width) - 1, mark_word, len(first) - 1))
         first_marks.append((mark_word, 1 << mark_shift))
         for row in table:
             ordered = sorted(row, key=lambda move: (move.target, -move.marks.bit_count()))
             moves += [(guards[m.guard], m.target, m.marks << mark_shift) for m in ordered]
             first.append(len(moves))
         start[word] |= initial << shift
-        start_sets |= sum(1 << state for state in possible) << set_bits
-        set_bits += count
     pi_guard = add_decisions(pi, alphabet, decisions)[guard_of(pi)] if pi else NEVER
-    tables = _rows(decisions, 4), _rows(about, 7), np.array(first, np.int64), _rows(moves, 3)
-    one_word = set_bits <= WORD_BITS and len(marks.widths) == alphabet.words == 1
+    tables = _rows(decisions, 4), _rows(about, 5), np.array(first, np.int64), _rows(moves, 3)
     return Rulebook(
         Monitor(*tables, pi_guard, len(states.widths)),
         tuple(start[: len(states.widths)]),
         tuple(states.widths),
         tuple((1 << width) - (1 << SLOT_BITS) for width in marks.widths),
-        start_sets if one_word else None,
         tuple(first_marks),
     )
 

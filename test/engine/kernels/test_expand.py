@@ -27,7 +27,9 @@ def on_the_ring(job, **keys):
         pytest.param({}, [0, 0], 4 * 5 // 2 - 1, id="sorted"),
         pytest.param({"avoid_collisions": True}, [0, 0], 4 * 3 // 2, id="apart"),
         pytest.param({"formula": "G !c"}, [0, 0], 2, id="nobody passes c"),
-        pytest.param({"zones": {"z": {"vertices": ["c"]}}}, [0, 0], 7, id="not both on or towards c"),
+        pytest.param(
+            {"zones": {"z": {"vertices": ["c"]}}}, [0, 0], 7, id="not both on or towards c"
+        ),
     ],
 )
 def test_expand_finds_each_state_once(keys, kinds, states):
