@@ -23,8 +23,8 @@ from lomp_planner.engine.kernels.steps import Reservations, Steps, count_clashes
 # The columns of Network.arcs, of Stretch.deadlines and of a cell.
 SOURCE, TARGET, TICKS, STEP, MARKS, STAYS, MATTERS = range(7)
 EVERY, SINCE, UNTIL, REST = range(4)
-NODE, TIME, SAME_TIME, PRICE, PARENT, ARC, GAINED, DWELL, EARLIER, IS_EVENT = range(10)
-CELL_WIDTH = 10
+NODE, TIME, SAME_TIME, PRICE, PARENT, ARC, GAINED, DWELL, EARLIER, IS_EVENT, EFFECT = range(11)
+CELL_WIDTH = 11
 
 NO_WAY, CELLS_FULL = -1, -2
 DEAR = 1 << 61
@@ -231,7 +231,7 @@ def _price_event(
     space: Trellis,
     new: int,
 ) -> int:
-    """Add what the arrival does to the concerns and deadlines to its price. Returns the work."""
+    """Add up the arrival's EFFECT on the concerns and deadlines. Returns the work."""
     cells, node, work = space.cells, space.cells[new, NODE], 0
     at, sort = (stretch.begin + cells[new, TIME]) % len(word.spoken), network.sort[node]
     news = not word.spoken[at]
@@ -241,18 +241,18 @@ def _price_event(
         concern = concerns.concerns[row]
         if concern < concerns.gaps:
             change = _gap_change(network, concerns, word, cells, new, concern, at)
-            work += 6
+            work += 10
         else:
             change = _rule_change(network, concerns, word, space, new, concern, at)
             work += 30 + len(word.spoken)
-        cells[new, PRICE] += change * word.weights[concern]
+        cells[new, EFFECT] += change * word.weights[concern]
         cells[new, IS_EVENT] |= change != 0
     if network.keeps[node]:
         before = _lateness(
             network.keeps, stretch.deadlines, cells, cells[new, EARLIER], stretch.nominal
         )
         after = _lateness(network.keeps, stretch.deadlines, cells, new, stretch.nominal)
-        cells[new, PRICE] += (after - before) * stretch.own_weight
+        cells[new, EFFECT] += (after - before) * stretch.own_weight
         cells[new, IS_EVENT] = 1
     return work
 
@@ -326,15 +326,17 @@ def find_stretch(
                 clashes = min(count_clashes(steps, table, step, tick), 2) + (dwell > stretch.room)
                 price += stretch.history[tick, step] + clashes * UNIT
                 price -= count_bits(fresh) * stretch.own_weight * UNIT
-                is_event, work = 0, work + 2
-                if arcs[arc, MATTERS]:
-                    cells[used, NODE], cells[used, TIME], cells[used, PRICE] = target, then, price
+                row, is_event, effect, work = space.places[then & ring, target], 0, 0, work + 2
+                if arcs[arc, MATTERS] and rival < DEAR and cells[row, EARLIER] == earlier:
+                    is_event, effect = cells[row, IS_EVENT], cells[row, EFFECT]
+                elif arcs[arc, MATTERS]:
+                    cells[used, NODE], cells[used, TIME], cells[used, EFFECT] = target, then, 0
                     cells[used, EARLIER], cells[used, IS_EVENT] = earlier, 0
                     work += 4 + _price_event(network, concerns, word, stretch, space, used)
-                    price, is_event = cells[used, PRICE], cells[used, IS_EVENT]
+                    is_event, effect = cells[used, IS_EVENT], cells[used, EFFECT]
+                price += effect
                 if price >= rival:
                     continue
-                row = space.places[then & ring, target]
                 if rival == DEAR:
                     row, used = used, used + 1
                     space.places[then & ring, target] = row
@@ -344,5 +346,6 @@ def find_stretch(
                 cells[row, PRICE], cells[row, PARENT], cells[row, ARC] = price, cell, arc
                 cells[row, GAINED], cells[row, DWELL] = gained | fresh, dwell
                 cells[row, EARLIER], cells[row, IS_EVENT] = earlier, is_event
+                cells[row, EFFECT] = effect
             cell = cells[cell, SAME_TIME]
     return CELLS_FULL if full else _trace_back(network, stretch, space, way), work

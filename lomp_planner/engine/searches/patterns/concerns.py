@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import operator
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import Concerns
-from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.statespace.monitors import add_decisions, guard_of
@@ -18,25 +20,54 @@ from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 # A goal that needs several robots at once also gets gaps for letters that lack this many of them
 # or fewer. Without those, no one robot's arrival would look like a gain.
 _MOST_TOLERANCE = 3
+# All letters of so many names are tried in a millisecond.
+_MOST_NAMES_TRIED = 8
 
 
-def build_concerns(team: Team) -> tuple[Concerns, list[Goal], Ints]:
-    """The tables, the goal behind each gap, and each node's sort."""
+@dataclass(frozen=True)
+class Gap:
+    """A condition that must recur, as a ``guard`` of a ``rule``, and the nodes that meet it alone.
+
+    It is a ``goal``, or without one the a of a rule ``G F a``, which may be as rare as it likes.
+    """
+
+    rule: Automaton
+    guard: int
+    nodes: Flags
+    goal: Goal | None = None
+
+
+def build_concerns(team: Team) -> tuple[Concerns, list[Gap], Ints, Ints]:
+    """The tables, the condition of each gap, the concerns that are errands, and each node's sort.
+
+    An *errand* asks for some arrival again and again, however rarely.
+    """
+    with_empty = np.vstack([np.zeros_like(team.letters[:1]), team.letters])
+    letters, sort = np.unique(with_empty, axis=0, return_inverse=True)
+    sort, spelt = sort.ravel()[1:].astype(np.int64), list(map(team.alphabet.names, letters))
+    conditions = [Gap(goal.rule, guard_of(goal.rule), goal.nodes, goal) for goal in team.goals]
+    automata = []
+    for rule in team.rules.team.values():
+        if (guard := _recurring_guard(rule)) is None:
+            automata.append(rule)
+        else:
+            holds = np.array([rule.may_allow(guard, names, ()) for names in spelt])
+            conditions.append(Gap(rule, guard, holds[sort]))
     decisions = [(0, 0, NEVER, NEVER), (0, 0, ALWAYS, ALWAYS)]
     about: list[tuple[int, ...]] = []
-    goals, rules, first = [], [], [0]
+    gaps, rules, first, minds_empty = [], [], [0], []
     moves: list[tuple[int, int, int]] = []
-    minds_empty = []
-    for goal in team.goals:
+    for gap in conditions:
         begin = len(decisions)
-        guard = add_decisions(goal.rule, team.alphabet, decisions)[guard_of(goal.rule)]
-        missing = 1 if goal.plain else min(_missing(decisions, guard), 1 + _MOST_TOLERANCE)
+        guard = add_decisions(gap.rule, team.alphabet, decisions)[gap.guard]
+        plain = gap.goal is not None and gap.goal.plain
+        missing = 1 if plain else min(_missing(decisions, guard), 1 + _MOST_TOLERANCE)
         for tolerance in range(max(1, missing)):
             about.append((begin, len(decisions), guard, tolerance, 0, 0, 0, 0))
-            goals.append(goal)
-            rules.append(goal.rule)
-            minds_empty.append(bool(goal.rule.step(goal.rule.initial, ())))
-    for rule in team.rules.team.values():
+            gaps.append(gap)
+            rules.append(gap.rule)
+            minds_empty.append(gap.rule.may_allow(gap.guard, (), ()))
+    for rule in automata:
         begin, table = len(decisions), list(_lasting_rows(rule))
         guards = add_decisions(rule, team.alphabet, decisions)
         on_empty = [[m.target for m in row if rule.may_allow(m.guard, (), ())] for row in table]
@@ -49,13 +80,11 @@ def build_concerns(team: Team) -> tuple[Concerns, list[Goal], Ints]:
         rules.append(rule)
         minds_empty.append(not idles or not all(on_empty))
     hears = team.alphabet.letters([rule.propositions for rule in rules])
-    with_empty = np.vstack([np.zeros_like(team.letters[:1]), team.letters])
-    letters, sort = np.unique(with_empty, axis=0, return_inverse=True)
     sorts, borne = np.nonzero((letters[:, None] & hears).any(axis=2) | minds_empty)
     concerns = Concerns(
         _rows(decisions, 4),
         _rows(about, 8),
-        len(goals),
+        len(gaps),
         np.array(first, np.int64),
         _rows(moves, 3),
         hears,
@@ -63,11 +92,23 @@ def build_concerns(team: Team) -> tuple[Concerns, list[Goal], Ints]:
         np.searchsorted(sorts, np.arange(len(letters) + 1)),
         np.ascontiguousarray(borne),
     )
-    return concerns, goals, sort.ravel()[1:].astype(np.int64)
+    errands = [gap.goal is None for gap in gaps] + list(map(_is_errand, automata))
+    return concerns, gaps, np.flatnonzero(errands), sort
 
 
-def is_errand(rule: Automaton) -> bool:
-    """Whether the rule asks for some arrival again and again, however rarely, as ``G F a`` does."""
+def _recurring_guard(rule: Automaton) -> int | None:
+    """The a of ``G F a``. As a gap, it is far quicker to judge than as an automaton."""
+    moves = rule.transitions[0] if len(rule.transitions) == rule.mark_count == 1 else ()
+    marked = [move.guard for move in moves if move.marks and move.recurrent]
+    names = rule.propositions
+    if len(marked) != 1 or len(names) > _MOST_NAMES_TRIED:
+        return None
+    letters = (itertools.combinations(names, size) for size in range(len(names) + 1))
+    allows_all = all(rule.step(0, letter) for letter in itertools.chain.from_iterable(letters))
+    return marked[0] if allows_all else None
+
+
+def _is_errand(rule: Automaton) -> bool:
     moves = (move for row in rule.transitions for move in row if move.recurrent)
     unasked = (move.marks for move in moves if rule.may_allow(move.guard, (), ()))
     return functools.reduce(operator.or_, unasked, 0) != (1 << rule.mark_count) - 1

@@ -15,7 +15,7 @@ from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, TARGET, TICK
 from lomp_planner.engine.model.goals import OwnDeadline
 from lomp_planner.engine.model.team import Kind, Team
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.searches.patterns.concerns import build_concerns, is_errand
+from lomp_planner.engine.searches.patterns.concerns import build_concerns
 from lomp_planner.engine.searches.patterns.corridors import keep_to_corridors
 
 # The price of a tick of driving. Noise of up to a quarter of it makes equal ways take turns.
@@ -23,6 +23,8 @@ DRIVING = 16
 # Distances are kept for this many nodes in all, 32 MB, and then the oldest are forgotten.
 _REMEMBERED_DISTANCES = 4_000_000
 _DEADLINE_BITS = 62
+# A robot's own duty is an errand if less than this share of its nodes meet it.
+_RARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Ground:
         self.runner, self.team, self.chance = runner, team, random.Random(seed)
         self.graph = graph = keep_to_corridors(team.cycles.run_by(runner), team, self.chance)
         self.steps, step = team.steps(graph)
-        self.concerns, self.goals, sort = build_concerns(team)
+        self.concerns, self.gaps, self.errands, sort = build_concerns(team)
         sources, targets = graph.sources, graph.arcs.target
         marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK
         stays = team.vertex[sources] == team.vertex[targets]
@@ -68,11 +70,10 @@ class Ground:
         self.waits = np.full(len(graph), -1, np.int64)
         loops = np.flatnonzero((sources == targets) & (graph.ticks == 1))
         self.waits[sources[loops]], self.can_wait = loops, len(loops) > 0
-        self.errands = np.flatnonzero(
-            [False] * len(self.goals) + [is_errand(r) for r in team.rules.team.values()]
-        )
         self.usable = np.diff(graph.arcs.first) > 0
         self.crews = [self._crew(kind) for kind in team.kinds]
+        duties = (len(duty) / len(crew.kind.nodes) for crew in self.crews for duty in crew.duties)
+        self.has_errands = len(self.errands) > 0 or min(duties, default=1) < _RARE
         self.modulus = math.lcm(*(kind.modulus for kind in team.kinds))
         self.effort = np.zeros(len(self.steps.about), np.int64)
         self.effort[step] = np.where(stays, 0, DRIVING * graph.ticks)
@@ -135,8 +136,8 @@ class Ground:
         """The crews whose arrivals bear on a concern, each with the nodes on which they do."""
         if concern not in self._servers:
             heard = (self.team.letters & self.concerns.hears[concern]).any(axis=1)
-            if concern < len(self.goals) and self.goals[concern].nodes.any():
-                heard = self.goals[concern].nodes
+            if concern < len(self.gaps) and self.gaps[concern].nodes.any():
+                heard = self.gaps[concern].nodes
             heard = (heard if (heard & self.usable).any() else True) & self.usable
             found = ((at, c.kind.nodes[heard[c.kind.nodes]]) for at, c in enumerate(self.crews))
             self._servers[concern] = [(at, nodes) for at, nodes in found if len(nodes)]

@@ -95,17 +95,18 @@ class Pattern:
     def __init__(self, ground: Ground, period: int, bound: int) -> None:
         self.ground, self.period = ground, period
         self.tours: list[Walk] = []
+        self.own_weight = CONCERN_WEIGHT
         runner, concerns = ground.runner, ground.concerns
         array = runner.memory.array
         self.table = new_reservations(runner, ground.steps, period, wraps=True)
         self.history = array(self.table.blocked.shape, np.int32, 0)
-        gaps = [min(period, max(1, goal.longest_gap(bound))) for goal in ground.goals]
+        gaps = [gap.goal.longest_gap(bound) if gap.goal else period for gap in ground.gaps]
         self.word = CyclicWord(
             arrivals=array((period, len(concerns.letters)), np.int32, 0),
             letters=array((period, concerns.letters.shape[1]), np.int64, 0),
             spoken=np.zeros(period, np.int64),
             around=array((concerns.gaps, period, 3), np.int32, 0),
-            longest=np.array(gaps, np.int64),
+            longest=np.array(gaps, np.int64).clip(1, period),
             faults=np.zeros(len(concerns.about), np.int64),
             weights=np.full(len(concerns.about), CONCERN_WEIGHT, np.int64),
             flips=np.zeros(len(concerns.decisions), np.int64),
@@ -171,7 +172,9 @@ class Pattern:
         count = kernels.find_clashes(ground.network, ground.steps, self.table, arcs, ticks, clashes)
         known = self._own_faults
         self._own_faults = {t: known[t] if t in known else self._judge_own(t) for t in self.tours}
-        unfit = {tour: faults for tour, faults in self._own_faults.items() if faults}
+        unfit = {
+            tour: faults for tour, faults in self._own_faults.items() if faults * self.own_weight
+        }
         sizes = {tour.length // self.period for tour in self.tours}
         if math.lcm(*sizes) > max([self._most_laps, *sizes]):
             for tour in (t for t in self.tours if self._round % (t.length // self.period)):
@@ -188,9 +191,8 @@ class Pattern:
         self.read()
         around = self.word.around
         gaps = (around[:, :, 0] * around[:, :, 1]).max(axis=1).tolist()
-        return int(
-            max(goal.weight * gap for goal, gap in zip(self.ground.goals, gaps, strict=True))
-        )
+        weights = [gap.goal.weight if gap.goal else 0 for gap in self.ground.gaps]
+        return int(np.multiply(weights, gaps).max())
 
     def laps(self) -> Indices:
         """For each slot and each tick of the plan's period, the node arrived on, or -1."""

@@ -29,6 +29,8 @@ _NEAR = 0.85
 _WEIGHTS = 3, 8, 32
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
+# A guess, until a prefix has been sought.
+_PREFIX_WORK_PER_ROBOT = 3e6
 
 
 def search_patterns(runner: Runner, team: Team, seed: int = 0) -> None:
@@ -48,7 +50,8 @@ class _Search:
         self._ground, self._runner = ground, ground.runner
         self._longest = _LARGEST_TABLE // (1 + len(ground.effort))
         self._targets = Targets(ground, self._longest)
-        self._began = self._next_offer = self._runner.clock
+        self._began = self._attempt_began = self._next_offer = self._runner.clock
+        self._offer_work = _PREFIX_WORK_PER_ROBOT * len(ground.team.members)
         self._found: tuple[int, Indices] | None = None
         self._best_tours: list[Walk] = []
 
@@ -58,9 +61,11 @@ class _Search:
             standing = runner.synchronise()
             best = min(standing.cost or FAR, self._found[0] if self._found else FAR)
             lower = self._targets.least_hopeful(standing.lower, best)
+            before = runner.clock
             improved = lower < best and self._attempt(self._targets.choose(lower, best), best)
-            pause = runner.clock >= self._next_offer and not (improved and standing.cost)
-            if self._found and (self._found[0] <= lower or pause):
+            on_a_roll = improved and standing.cost and runner.clock - before < self._offer_work
+            due = runner.clock >= self._next_offer and not on_a_roll
+            if self._found and (self._found[0] <= lower or due):
                 self._offer(*self._found)
             elif lower >= best:
                 break
@@ -69,6 +74,7 @@ class _Search:
 
     def _attempt(self, target: Target, best: int) -> bool:
         ground, chance, clock = self._ground, self._ground.chance, self._runner.clock
+        self._attempt_began = clock
         until = clock + max(_LEAST_WORK, _SHARE_OF_WORK * (clock - self._began))
         patience = _PATIENCE * _luby(1 + target.tries)
         pattern: Pattern | None
@@ -88,7 +94,9 @@ class _Search:
             return False
         repair = Repair(pattern)
         if not repair.run(patience, until):
-            self._targets.failed(target, repair.fewest_faults)
+            self._targets.failed(
+                target, repair.fewest_faults, self._runner.clock - self._attempt_began
+            )
             return False
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
@@ -100,16 +108,29 @@ class _Search:
         ground, chance = self._ground, self._ground.chance
         base = Pattern(ground, target.period, target.bound)
         base.word.weights[ground.errands] = 0
+        shortest = self._targets.shortest_for_duties
+        if base.period < shortest or not len(ground.errands) or chance.random() < 0.5:
+            base.own_weight = 0
         repair = Repair(base, whole_team=False)
         if not repair.run(patience, until):
-            self._targets.failed(target, repair.fewest_faults)
+            self._targets.failed(
+                target, repair.fewest_faults, self._runner.clock - self._attempt_began
+            )
             return None
         repair.economise(_POLISHING_CHANGES)
         base.read()
         trips = [ground.errand_estimate(int(e)) for e in ground.errands if base.word.faults[e]]
+        for tour in base.tours if not base.own_weight else ():
+            trips.append(ground.tour_estimate(ground.crews[tour.crew], tour.start) // 2)
         spare = sum(map(base.spare, range(len(ground.crews))))
-        needed = max(max(trips, default=0), sum(trips) / max(0.5, spare)) * chance.uniform(0.8, 1.6)
-        repeats = max(1, min(math.ceil(needed / base.period), self._longest // base.period))
+        needed = max(max(trips, default=0), sum(trips) / max(3, spare)) * chance.uniform(0.8, 1.8)
+        repeats = math.ceil(max(needed, shortest) / base.period)
+        # A tour that splits when it is repeated would need its own duties on every part.
+        while not base.own_weight and any(
+            math.gcd(repeats, t.length // t.period) > 2 for t in base.tours
+        ):
+            repeats += 1
+        repeats = max(1, min(repeats, self._longest // base.period))
         pattern = Pattern(ground, repeats * base.period, target.bound)
         pattern.word.weights[:] = chance.choice(_WEIGHTS)
         pattern.word.weights[ground.errands] = min(_WEIGHTS)
@@ -117,12 +138,13 @@ class _Search:
         return pattern
 
     def _offer(self, cost: int, laps: Indices) -> None:
-        """Find a prefix. That may be dear, so it gets no more than a third of the work."""
+        """Find a prefix. That may be dear, so it gets no more than half of the work."""
         runner, before = self._runner, self._runner.clock
         self._found = None
         if cost < (runner.synchronise().cost or FAR):
             offer_laps(runner, self._ground.team, laps, cost, self._ground.chance.randrange(2**30))
-            self._next_offer = runner.clock + 2 * (runner.clock - before)
+            self._offer_work = runner.clock - before
+            self._next_offer = runner.clock + self._offer_work
 
 
 def _luby(index: int) -> int:

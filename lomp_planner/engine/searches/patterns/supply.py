@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.tours import STEP, TARGET
 from lomp_planner.engine.searches.patterns.ground import Ground
 
 # The goals whose own round trips are measured, at one search of the map each.
@@ -21,6 +22,13 @@ class Supply:
         self._robots = np.array([crew.robots for crew in crews])
         served = sum((goal.nodes.astype(np.int64) for goal in self._goals), np.zeros(len(graph)))
         from_any = graph.spread(graph.times(served > 0), served > 0)[1]
+        spacing = _least_spacing(ground)
+        self._shortest = max(
+            (int(spacing[g.nodes].min(initial=FAR)) for g in self._goals), default=1
+        )
+        crowded = (crew for crew in crews if crew.robots > 1)
+        duties = (int(spacing[duty].min()) for crew in crowded for duty in crew.duties)
+        self.shortest_for_duties = max(duties, default=1)
         self._trips = np.ones((len(self._goals), len(crews)), np.int64)
         self._hops = np.ones(self._trips.shape)
         for row, goal in enumerate(self._goals):
@@ -44,5 +52,16 @@ class Supply:
         prices = 1 / self._hops.sum(axis=0).clip(1)
         spent = needed @ (self._hops * prices).min(axis=1)
         in_all = spent <= periods * (self._robots @ prices) * (1 + 1e-9)
-        enough: Flags = (supplied >= needed).all(axis=1) & in_all
+        enough: Flags = (supplied >= needed).all(axis=1) & in_all & (periods >= self._shortest)
         return enough
+
+
+def _least_spacing(ground: Ground) -> Ints:
+    """For each node, the shortest period in which some step onto it does not clash with itself."""
+    steps, arcs = ground.steps, ground.network.arcs
+    owner = np.repeat(np.arange(len(steps.about)), np.diff(steps.first))
+    own = steps.clashes[:, 0] == owner
+    by_step, by_node = np.ones(len(steps.about), np.int64), np.full(len(ground.graph), FAR)
+    np.maximum.at(by_step, owner[own], steps.clashes[own, 2] + 1)
+    np.minimum.at(by_node, arcs[:, TARGET], by_step[arcs[:, STEP]])
+    return by_node

@@ -10,7 +10,7 @@ import numpy as np
 from lomp_planner.engine.kernels import tours as kernels
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.tours import TARGET, Stretch, Trellis
-from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Walk
+from lomp_planner.engine.searches.patterns.pattern import Pattern, Walk
 
 # 330 MB of cells, and a second of work. A stretch that needs more is given up.
 _MOST_CELLS = 2**22
@@ -178,7 +178,7 @@ class Surgery:
             nominal=opening.nominal or len(finish),
             room=pattern.period if ground.team.mission.avoid_collisions else FAR,
             sought=sought if before is after else sought & opening.marks,
-            own_weight=CONCERN_WEIGHT,
+            own_weight=pattern.own_weight,
             distance=distance,
             finish=finish,
             toll=ground.tolls(),
@@ -191,7 +191,7 @@ class Surgery:
         while True:
             space = Trellis(ground.cells, ground.cheapest, ground.places, times, saved)
             count, work = kernels.find_stretch(*tables, stretch, space, way, runner.halt)
-            runner.spend(250_000 + 10 * work + 3 * len(ground.effort))
+            runner.spend(300_000 + 14 * work + 3 * len(ground.effort))
             if count != kernels.CELLS_FULL or len(ground.cells) >= _MOST_CELLS:
                 break
             ground.cells = runner.memory.array(

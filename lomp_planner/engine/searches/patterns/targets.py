@@ -33,6 +33,8 @@ _NOISE = 0.25
 # Older failures are forgotten, so that the choice stays quick and every target gets another turn.
 _REMEMBERED = 100
 _NEVER = 1e6
+# Work: a fortieth of a usual time limit.
+_DEAR_FAILURE = 2.5e8
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Targets:
 
     def __init__(self, ground: Ground, longest: int) -> None:
         self._ground, self._longest, self._supply = ground, longest, Supply(ground)
-        self._objectives = [goal for goal in ground.goals if goal.weight]
+        self.shortest_for_duties = self._supply.shortest_for_duties
+        self._objectives = [goal for goal in ground.team.goals if goal.weight]
         self._failures: list[tuple[int, int, float]] = []
         self._has_pattern = False
         self._random = np.random.default_rng(ground.chance.randrange(2**30))
@@ -66,9 +69,10 @@ class Targets:
         self._has_pattern = True
         self._failures = [f for f in self._failures if f[1] != target.arm or f[0] < target.bound]
 
-    def failed(self, target: Target, faults: float) -> None:
-        """Note a failure, with the fewest faults that it came to."""
-        self._failures.append((target.bound, target.arm, min(faults, 100)))
+    def failed(self, target: Target, faults: float, work: float) -> None:
+        """Note a failure, with the fewest faults that it came to. A dear one counts as several."""
+        times = min(3, 1 + int(work / _DEAR_FAILURE))
+        self._failures += [(target.bound, target.arm, min(faults, 100))] * times
 
     def least_hopeful(self, lower: int, best: int) -> int:
         """The least cost from ``lower`` for which some period has enough supply, or ``best``."""
@@ -87,8 +91,13 @@ class Targets:
         gaps = np.maximum(1, bounds // ground.chance.choice(self._objectives).weight)
         periods = self._periods(gaps, shorter=not ground.can_wait and ground.chance.random() < 0.6)
         enough = np.array(list(map(self._supply.suffices, bounds.tolist(), periods)))
-        enough[:, _ERRANDS_LAST] &= len(ground.errands) > 0
-        place = np.where(_ERRANDS_LAST, 1 + _MULTIPLES, np.maximum(1, enough.cumsum(axis=1)))
+        enough &= np.where(_ERRANDS_LAST, ground.has_errands, periods >= self.shortest_for_duties)
+        # An errand tends to take a trip of its own, and so an instant of the period.
+        few = len(ground.errands) > _MULTIPLES
+        place = np.maximum(1, (enough & ~few).cumsum(axis=1)) + few * (
+            1 + 2 * len(ground.errands) / _MULTIPLES
+        )
+        place = np.where(_ERRANDS_LAST, 1 + _MULTIPLES, place)
         scores = np.log(worth[:, None] / place**0.6 / _MULTIPLES**0.2) - _NEVER * ~enough
         tries = np.zeros(scores.shape, np.int64)
         for bound, arm, faults in self._failures[-_REMEMBERED:]:
