@@ -58,4 +58,7 @@ def tight_floor(seed, *, robots=(2, 3), vertices=(5, 7), longest=3):
     if rng.random() < 0.2:
         within = rng.sample(places, rng.randint(1, 2))
         document["zones"] = {"door": {"vertices": within, "capacity": rng.choice([1, 1, 2])}}
+    if seed % 10 == 9:
+        document["deadlines"] = [{"when": "b", "every": rng.randint(8, 20), "each_robot": True}]
+        document["deadlines"][0]["first"] = 30
     return document

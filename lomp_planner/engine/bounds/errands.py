@@ -9,10 +9,13 @@ from __future__ import annotations
 import bisect
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
 
 import numpy as np
 
 from lomp_planner.engine.bounds.headways import Floor
+from lomp_planner.engine.bounds.sites import least_cost
 from lomp_planner.engine.bounds.wording import name_of, seconds
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
@@ -32,6 +35,21 @@ class _Errand:
 
     arcs: Ints
     kinds: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Round:
+    """Some robots serve a goal at most ``visits`` times, a ``lap`` apart, before each ``trip``."""
+
+    robots: int
+    lap: int
+    trip: int
+    visits: int
+
+    def share(self, gap: int) -> Fraction:
+        """The most of the goal's instants that they serve, if no gap is longer than this."""
+        instants = (self.visits - 1) * -(-self.lap // gap) - (-self.trip // gap)
+        return Fraction(self.robots * self.visits, instants if self.visits else 1)
 
 
 def prove_by_errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
@@ -59,9 +77,46 @@ def prove_by_errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
             runner.spend(200_000 * len(options))
             if options:
                 gap, kind, arc = min(options)
-                cost = FAR if gap > goal.every or gap >= FAR else gap * goal.weight
+                cost = least_cost(goal, gap)
                 if cost > runner.synchronise().lower:
                     runner.prove(cost, _why(floor, goal, errand, kind, arc, int(trips[arc])))
+
+
+def prove_by_batteries(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
+    """Report the bound that errands with a robot's own deadline set, such as charging."""
+    team, graph = floor.team, floor.graph
+    if not any(member.deadlines for member in team.members):
+        return
+    for goal, nodes in needs[:_MOST_GOALS]:
+        since, again = graph.spread(graph.times(nodes), nodes)
+        until = graph.distances(nodes, backward=True)
+        rounds, cause = [], None
+        for kind in team.kinds:
+            lap = int(again[kind.nodes][nodes[kind.nodes]].min(initial=FAR))
+            options = [_Round(len(kind.slots), lap, lap, 1)]
+            for due in team.members[kind.slots[0]].deadlines:
+                docks = kind.nodes[due.nodes[kind.nodes]]
+                if lap < FAR and len(docks) and not nodes[docks].any():
+                    spare = due.every - int(since[docks].min() + until[docks].min())
+                    trip, visits = int((since + until)[docks].min()), max(spare // lap + 1, 0)
+                    options.append(_Round(len(kind.slots), lap, max(trip, lap), visits))
+                    cause = cause or due
+            rounds += [options] * (lap < FAR)
+            floor.runner.spend(50_000 * len(options))
+        if cause:
+            gap = bisect.bisect_left(range(FAR), True, 1, key=partial(_keep_up, rounds))
+            floor.runner.spend(500_000 * len(rounds))
+            text = (
+                f"{name_of(cause.condition)} is due every {seconds(team, cause.every)}, and the "
+                f"trips for it leave too little time for {name_of(goal.condition)}: add robots, "
+                "or shorten those trips"
+            )
+            floor.runner.prove(least_cost(goal, gap), Bottleneck(text))
+
+
+def _keep_up(rounds: list[list[_Round]], gap: int) -> bool:
+    """Whether the kinds' shares add up. Each of a kind's rounds limits its share."""
+    return sum(min(one.share(gap) for one in options) for options in rounds) >= 1
 
 
 def _least_gap(trip: int, laps: Ints, robots: Ints) -> int:

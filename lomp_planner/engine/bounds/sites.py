@@ -17,6 +17,8 @@ from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
 from lomp_planner.plans.plan import Bottleneck
 
+NO_MORE_ROBOTS = "so more robots will not help"
+
 # A patrol of more sites than this has bounds of its own, and each goal here is a row or a search.
 _MOST_GOALS = 100
 
@@ -40,6 +42,12 @@ class Site:
         """The least times between two visits."""
         return self.floor.headways(self.flags)
 
+    @cached_property
+    def lap(self) -> int:
+        """The least time between two visits of one robot."""
+        graph = self.floor.graph
+        return int(graph.spread(graph.times(self.nodes), self.flags)[1][self.nodes].min())
+
     @property
     def least_headway(self) -> int:
         """The least time between any two visits."""
@@ -47,9 +55,7 @@ class Site:
 
     def least_cost(self, gap: int) -> int:
         """The least cost of a plan that has this gap between visits. FAR if there is none."""
-        if gap >= FAR or any(gap > goal.every for goal in self.goals):
-            return FAR
-        return max((gap * goal.weight for goal in self.goals), default=0)
+        return max((least_cost(goal, gap) for goal in self.goals), default=FAR * (gap >= FAR))
 
     @property
     def why(self) -> Bottleneck:
@@ -58,13 +64,18 @@ class Site:
         name = team.names[self.vertex]
         ends = about[(about[:, [SOURCE, TARGET]] == self.vertex).any(axis=1)][:, [SOURCE, TARGET]]
         ways = len(np.unique(ends)) - 1
-        work = "work" if team.action[self.nodes].all() else "vertex"
-        place = f"the dead end at `{name}`" if ways == 1 else f"the {work} at `{name}`"
+        place = "the station at " if team.action[self.nodes].all() else ""
+        place = f"the dead end at `{name}`" if ways == 1 else f"{place}`{name}`"
         pace = f"{place} passes one robot in {seconds(team, self.least_headway)}"
         slower = {ticks for ticks in self.headways.values() if self.least_headway < ticks < FAR}
         if slower:
-            pace += f", or up to {seconds(team, max(slower))} by the way that they come and go"
+            pace += f" at best ({seconds(team, max(slower))} on its slowest way in and out)"
         return Bottleneck(pace, (name,))
+
+
+def least_cost(goal: Goal, gap: int) -> int:
+    """The least cost of a plan in which the goal has this gap. FAR if there is no such plan."""
+    return FAR if gap > goal.every or gap >= FAR else gap * goal.weight
 
 
 def goal_needs(team: Team) -> Iterator[tuple[Goal, Flags]]:
@@ -114,6 +125,3 @@ def prove_by_headways(floor: Floor, sites: list[Site]) -> None:
             due = f"{name_of(goal.condition)} is due every {seconds(floor.team, goal.every)}"
             floor.runner.prove_infeasible(Bottleneck(f"{why.text}, but {due}", why.vertices))
         floor.runner.prove(cost, Bottleneck(f"{why.text}, {NO_MORE_ROBOTS}", why.vertices))
-
-
-NO_MORE_ROBOTS = "so more robots will not help"

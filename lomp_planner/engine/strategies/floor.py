@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from lomp_planner.engine.bounds.errands import prove_by_errands
+from lomp_planner.engine.bounds.errands import prove_by_batteries, prove_by_errands
 from lomp_planner.engine.bounds.headways import Floor
 from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
 from lomp_planner.engine.model.team import Team
@@ -13,8 +13,7 @@ from lomp_planner.engine.strategies.strategy import Strategy
 
 # The work that the searches get first, so that a mission which they settle soon is no slower.
 _WORK_BEFORE_HEADWAYS = 2e7
-_WORK_BEFORE_RATES = 2.5e8
-_WORK_OF_IMPORT = 2e8
+_WORK_BEFORE_RATES = 2e8
 
 
 def prove_on_floor(runner: Runner, team: Team, patience: float = 1) -> None:
@@ -25,11 +24,15 @@ def prove_on_floor(runner: Runner, team: Team, patience: float = 1) -> None:
     sites = find_sites(floor, needs)
     prove_by_headways(floor, sites)
     prove_by_errands(floor, needs)
+    prove_by_batteries(floor, needs)
     runner.spend(patience * _WORK_BEFORE_RATES)
     runner.synchronise()
-    runner.spend(patience * _WORK_OF_IMPORT)
-    from lomp_planner.engine.bounds.rates.bound import prove_by_rates  # SciPy is slow to import.
+    # SciPy is slow to import, and many times slower while other threads want the interpreter.
+    # The import is not counted as work, so they wait for it.
+    from lomp_planner.engine.bounds.rates.bound import prove_by_rates
+    from lomp_planner.engine.bounds.stations import prove_by_stations
 
+    prove_by_stations(floor, needs)
     prove_by_rates(floor, needs, sites)
 
 

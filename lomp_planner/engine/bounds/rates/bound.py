@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
+
 from lomp_planner.engine.bounds.headways import Floor
 from lomp_planner.engine.bounds.rates.capacities import Capacities
 from lomp_planner.engine.bounds.rates.needs import Needs
 from lomp_planner.engine.bounds.rates.prices import TOLERANCE, Certificate, Market
 from lomp_planner.engine.bounds.rates.program import Program
+from lomp_planner.engine.bounds.rates.regimes import Regime, find_regimes
 from lomp_planner.engine.bounds.sites import NO_MORE_ROBOTS, Site
 from lomp_planner.engine.bounds.wording import some_of
 from lomp_planner.engine.kernels.jit import FAR, Flags
@@ -15,16 +19,48 @@ from lomp_planner.plans.plan import Bottleneck
 
 # The last rounds of column generation gain little, and the searches for plans can use the core.
 _MOST_ROUNDS = 400
+# Each regime is a program to solve, and seldom helps where the first few did not.
+_MOST_SITES_WITH_REGIMES = 4
 
 
 def prove_by_rates(floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Site]) -> None:
     """Raise the bound until the rates fit. ``needs`` are those of `goal_needs`."""
-    runner, program = floor.runner, Program()
+    runner, bounds = floor.runner, partial(_bounds, floor, needs, sites)
+    for least, why in bounds(None):
+        runner.prove(least, why)
+    cost = runner.synchronise().lower
+    narrow = [site for site in sites if site.goals and find_regimes(site, cost)]
+    for site in narrow[:_MOST_SITES_WITH_REGIMES]:
+        while regimes := find_regimes(site, cost := runner.synchronise().lower):
+            least = regimes.valid_below
+            for regime in regimes.each:
+                found = cost
+                for found, _ in bounds(regime):
+                    if found >= least:
+                        break
+                if (least := min(least, found)) <= cost:
+                    break
+            if least <= cost:
+                break
+            text = (
+                f"{site.why.text}, so robots must take turns with its ways in and out, and the "
+                "trips which that leaves do not fit: open another way, or add robots"
+            )
+            runner.prove(least, Bottleneck(text, site.why.vertices))
+
+
+def _bounds(
+    floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Site], regime: Regime | None
+) -> Iterator[tuple[int, Bottleneck]]:
+    """Ever higher bounds, for the runs that end in this regime or for all."""
+    program, cost = Program(), 0
     Needs(floor.team, program).add_all(needs)
     capacities = Capacities(floor, sites, program)
+    if regime:
+        regime.add_to(program)
     market = Market(floor.graph, program)
     for _ in range(_MOST_ROUNDS):
-        cost = runner.synchronise().lower
+        cost = max(cost, floor.runner.synchronise().lower)
         if (mix := market.mix(cost)) is None:
             return
         if mix.share < 1 - TOLERANCE:
@@ -32,7 +68,8 @@ def prove_by_rates(floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Si
                 continue
             for certificate in market.certificates(mix, cost):
                 if (least := certificate.least_cost()) > cost:
-                    runner.prove(least, _explain(certificate, program.clocks, least))
+                    yield least, _explain(certificate, program.clocks, least)
+                    cost = least
                     break
             else:
                 return
@@ -68,8 +105,7 @@ def _explain(certificate: Certificate, clocks: list[int], least: int) -> Bottlen
             text += f", with detours and waits because {places[0].text}"
         text += ": add robots, or shorten the trips"
     elif places:
-        others = f", and {len(places) - 1} more such places are as full" * (len(places) > 1)
-        text = f"{places[0].text}{others}, which limits {wanted}, {NO_MORE_ROBOTS}"
+        text = f"{places[0].text}, which limits {wanted}, {NO_MORE_ROBOTS}"
     else:
         text = f"the rates cannot fit: no mix of trips gives {wanted} again and again"
     return Bottleneck(

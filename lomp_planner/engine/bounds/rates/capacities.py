@@ -1,24 +1,23 @@
-"""The rows that the floor sets: zones, vertices, lanes and sites.
+"""The rows that the floor sets: zones, vertices, lanes, doors and sites.
 
 There are thousands and few matter, so each joins the program only once some rates overrun it.
 """
 
 from __future__ import annotations
 
-from collections import Counter
+import itertools
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lomp_planner.engine.bounds.headways import Floor
-from lomp_planner.engine.bounds.rates.program import Extra, Program, Row
+from lomp_planner.engine.bounds.rates.doors import Doors
+from lomp_planner.engine.bounds.rates.program import OVERRUN, Extra, Program, Row
 from lomp_planner.engine.bounds.sites import Site
 from lomp_planner.engine.bounds.wording import seconds
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.plans.plan import Bottleneck
 
-# Rates come from floating point, so a full row may seem a little overrun.
-_OVERRUN = 1 + 1e-6
 # The vertices of one path are all overrun together, and the first few rows will move it.
 _MOST_ROWS_AT_ONCE = 24
 
@@ -29,6 +28,7 @@ class Capacities:
     def __init__(self, floor: Floor, sites: list[Site], program: Program) -> None:
         self._floor, self._program = floor, program
         self._sites = [site for site in sites if not site.goals]
+        self._doors = Doors(floor)
         self._added: set[int] = set()
         # A resource is a vertex or a pair of them, numbered as `low * width + high`.
         self._width = len(floor.team.names)
@@ -57,7 +57,7 @@ class Capacities:
         visits, waiting = np.bincount(floor.targets, rates, len(floor.graph)), []
         for site in self._sites:
             rate = visits[site.nodes].sum()
-            if rate > 0 and rate * max(site.headways.values()) > _OVERRUN:
+            if rate > 0 and rate * max(site.headways.values()) > OVERRUN:
                 self._add_site(site)
             else:
                 waiting.append(site)
@@ -66,8 +66,10 @@ class Capacities:
         load[list(self._added)] = 0
         floor.runner.spend(200_000 + 20 * len(self._arcs))
         for resource in np.argsort(-load, kind="stable")[:_MOST_ROWS_AT_ONCE].tolist():
-            if load[resource] > _OVERRUN:
+            if load[resource] > OVERRUN:
                 self._add_resource(resource)
+        if len(self._program.rows) == known:
+            self._program.rows += itertools.islice(self._doors.overrun(rates), _MOST_ROWS_AT_ONCE)
         return len(self._program.rows) > known
 
     def _add_zone(self, index: int) -> None:
@@ -94,19 +96,28 @@ class Capacities:
 
         The pairs are extras, whose headways add up to no more than the time that passes.
         """
-        floor, program, flags = self._floor, self._program, site.flags
-        leaving, coming = flags[floor.sources], flags[floor.targets]
+        program = self._program
         clock = program.add(Row(capacity=1, why=site.why))
-        visits = program.add(Row(np.flatnonzero(coming), -1))
-        firsts, lasts = (
-            {
-                step: program.add(Row(np.flatnonzero(arcs & (floor.step == step))))
-                for step in np.unique(floor.step[arcs]).tolist()
-            }
-            for arcs in (leaving, coming)
-        )
+        visits, firsts, lasts = add_visits(site, program)
         for (first, last), ticks in site.headways.items():
             if (cost := site.least_cost(ticks)) < FAR:
                 weights = {clock: ticks, visits: 1, firsts[first]: -1, lasts[last]: -1}
                 program.extras.append(Extra(weights, clock, cost))
-        floor.runner.spend(10 * len(leaving) * (len(firsts) + len(lasts)))
+
+
+def add_visits(site: Site, program: Program) -> tuple[int, dict[int, int], dict[int, int]]:
+    """Rows that tie extras to a site's visits: one for all, and one for each step out and in.
+
+    An extra that stands for a visit has 1 in the first, and -1 in the rows of its steps.
+    """
+    floor, flags = site.floor, site.flags
+    leaving, coming = flags[floor.sources], flags[floor.targets]
+    firsts, lasts = (
+        {
+            step: program.add(Row(np.flatnonzero(arcs & (floor.step == step))))
+            for step in np.unique(floor.step[arcs]).tolist()
+        }
+        for arcs in (leaving, coming)
+    )
+    floor.runner.spend(10 * len(leaving) * (len(firsts) + len(lasts)))
+    return program.add(Row(np.flatnonzero(coming), -1)), firsts, lasts

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lomp_planner.engine.bounds.rates.program import Extra, Need, Program, Row
-from lomp_planner.engine.bounds.wording import name_of, some_of
+from lomp_planner.engine.bounds.wording import name_of
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.model.goals import Goal
@@ -53,8 +53,9 @@ class Needs:
             self._add_errands(members[0], self._onto(nodes))
 
     def _add_time(self, members: list[Member], nodes: Flags, alone: bool) -> None:
-        names = some_of(f"`{self._team.mission.robots[m.robot].name}`" for m in members)
-        who = f"the {len(members)} robots" if alone and len(members) > 1 else names
+        who = f"`{self._team.mission.robots[members[0].robot].name}`"
+        if len(members) > 1:
+            who = f"the {len(members)} robots" + ("" if alone else f" like {who}")
         arcs = self._onto(nodes)
         row = Row(arcs, self._team.cycles.ticks[arcs], len(members), why=Bottleneck(who))
         self._program.clocks.append(self._program.add(row))

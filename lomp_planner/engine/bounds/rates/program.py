@@ -16,6 +16,9 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.plans.plan import Bottleneck
 
+OVERRUN = 1 + 1e-6
+"""Rates come from floating point, so a row is overrun only beyond this share of its capacity."""
+
 
 @dataclass(frozen=True)
 class Need:

@@ -1,0 +1,209 @@
+"""The bounds that see the floor, each alone: on floors worked out by hand, and on random ones."""
+
+import functools
+
+import numpy as np
+import pytest
+from support.random_missions import random_change, timed_mission
+from support.searches import ALL_REDUCTIONS, optimum, run
+from support.tight_floors import CARRY, tight_floor
+
+from lomp_planner import Plan, Status, mission_from_dict
+from lomp_planner.budget import Budget
+from lomp_planner.engine.bounds.errands import prove_by_batteries, prove_by_errands
+from lomp_planner.engine.bounds.headways import Floor
+from lomp_planner.engine.bounds.rates.bound import prove_by_rates
+from lomp_planner.engine.bounds.rates.prices import Market
+from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
+from lomp_planner.engine.bounds.stations import prove_by_stations
+from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.search import solve
+from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.plans.history import continued
+
+BOUNDS = {
+    "headways": lambda floor, needs: prove_by_headways(floor, find_sites(floor, needs)),
+    "errands": prove_by_errands,
+    "batteries": prove_by_batteries,
+    "stations": prove_by_stations,
+    "rates": lambda floor, needs: prove_by_rates(floor, needs, find_sites(floor, needs)),
+}
+
+
+def bound(mission, method):
+    """The bound in the mission's ticks, or None for no plan, and what it says of the cause."""
+    outcome = run(mission, lambda runner, team: method(Floor(runner, team), list(goal_needs(team))))
+    return outcome.lower_bound if outcome.lower_bound < INFEASIBLE else None, outcome.bottleneck
+
+
+def floor(lanes, labels, robots, **keys):
+    """Lanes are "a-b:2" both ways or "a>b:2" one way. Robots start on the first vertices."""
+    edges, places = [], {}
+    for lane in lanes.split():
+        ends, _, time = lane.partition(":")
+        one, other = ends.replace(">", "-").split("-")
+        edge = {"from": one, "to": other} if ">" in ends else {"between": [one, other]}
+        edges.append(edge | {"time": int(time or 1)})
+        places |= dict.fromkeys((one, other))
+    return {
+        "map": {"vertices": {v: {"labels": [p]} for v, p in labels.items()}, "edges": edges},
+        "robots": {f"r{i}": {"start": v, "wait": True} for i, v in enumerate([*places][:robots])},
+        "each_robot": CARRY,
+        "optimize": "drop",
+        "avoid_collisions": True,
+    } | keys
+
+
+RING = "a>b b>c c>d d>e e>f f>g g>h h>a"
+WORK = {"pick": {"at": "shelf", "time": 1}, "drop": {"at": "station", "time": 4}}
+
+
+def test_a_dead_end_passes_one_robot_in_the_time_in_and_out():
+    document = floor(f"{RING} a-x:2 x-y:3", {"y": "drop", "e": "pick"}, 4, tick=0.5)
+    cost, why = bound(mission_from_dict(document), BOUNDS["headways"])
+    assert cost == 2 * 10 + 1
+    assert why.text.startswith("the dead end at `y` passes one robot in 10.5 s, so more robots")
+    assert why.vertices == ("y",)
+
+
+def test_a_station_takes_its_action_and_a_tick_to_change_over():
+    document = floor(RING, {"a": "station", "e": "shelf"}, 6, actions=WORK)
+    assert bound(mission_from_dict(document), BOUNDS["headways"])[0] == 5
+
+
+def test_a_deadline_shorter_than_the_headway_is_infeasible():
+    document = floor(f"{RING} a-y:3", {"y": "drop", "e": "pick"}, 4)
+    document["deadlines"] = [{"when": "drop", "every": 6, "first": 50}]
+    cost, why = bound(mission_from_dict(document), BOUNDS["headways"])
+    assert cost is None
+    assert why.text.endswith("passes one robot in 7 s, but `drop` is due every 6 s")
+
+
+def test_a_dead_end_far_from_the_goal_limits_it_too():
+    document = floor(f"{RING} e-y:4", {"a": "drop", "y": "pick"}, 4)
+    cost, why = bound(mission_from_dict(document), BOUNDS["rates"])
+    assert cost == 9
+    assert why.text.startswith("the dead end at `y` passes one robot in 9 s, which limits `drop`")
+
+
+def test_a_zone_limits_the_rate_without_collisions():
+    zones = {"lift": {"vertices": ["c", "d"]}}
+    document = floor(RING, {"a": "drop", "f": "pick"}, 8, zones=zones, avoid_collisions=False)
+    cost, why = bound(mission_from_dict(document), BOUNDS["rates"])
+    assert (cost, why.vertices) == (3, ("c", "d"))
+    assert "the zone `lift` holds one robot at a time" in why.text
+
+
+def test_a_door_that_is_the_only_way_in_loses_time_to_change_direction():
+    room = "a-s s>t t>u u>v v>s"
+    document = floor(f"{RING} {room}", {"u": "drop", "e": "pick"}, 8)
+    document["robots"] |= {name: {"start": name, "wait": True} for name in "st"}
+    cost, why = bound(mission_from_dict(document), BOUNDS["rates"])
+    assert cost == 3
+    assert "is the only way in and out" in why.text
+
+
+def test_a_station_in_an_aisle_is_passed_in_one_direction():
+    aisle = "w-x x-s s-y y-e"
+    loops = "w>p p>q q>w e>u u>v v>e w-e:20"
+    document = floor(f"{aisle} {loops}", {"s": "drop", "p": "pick", "u": "pick"}, 7)
+    cost, why = bound(mission_from_dict(document), BOUNDS["rates"])
+    assert cost == 3  # One way round is 27 s. A robot that turns back bars its side for 5 s.
+    assert why.vertices == ("s",)
+
+
+def test_a_rule_of_turns_makes_the_far_shelf_count():
+    lanes, labels = "a>b b>a a>c:9 c>d:8 d>a", {"a": "drop", "b": "pick", "c": "pick"}
+    document = floor(lanes, labels, 2)
+    assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 2
+    document["formula"] = ["G(b -> X(!b U c))"]
+    cost, why = bound(mission_from_dict(document), BOUNDS["rates"])
+    assert cost == (2 + 18) // 2 // 2
+    assert "under the team's rules" in why.text
+
+
+def test_a_battery_takes_its_share_of_the_robots_time():
+    document = floor("a>b:2 b>a:2 a-c:5", {"a": "station", "b": "shelf", "c": "dock"}, 2)
+    document["avoid_collisions"] = False
+    document["actions"] = WORK | {"charge": {"at": "dock", "time": 10}}
+    assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 5
+    document["deadlines"] = [{"when": "charge", "every": 40, "each_robot": True}]
+    assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 6
+    cost, why = bound(mission_from_dict(document), BOUNDS["batteries"])
+    assert cost == 10  # Two drops between charges: a lap of 9 s, and one of 29 s by the dock.
+    assert "`r0.charge` is due every 40 s" in why.text
+
+
+def test_a_rare_errand_tips_rates_that_fit_exactly():
+    document = floor(f"{RING} c-x", {"a": "drop", "e": "pick"}, 4)
+    assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 2
+    assert bound(mission_from_dict(document | {"formula": "G F x"}), BOUNDS["rates"])[0] == 3
+
+
+def test_an_errand_leaves_the_goal_to_the_others():
+    document = floor(f"{RING} c-x:20", {"a": "drop", "e": "pick"}, 3, formula="G F x")
+    cost, why = bound(mission_from_dict(document), BOUNDS["errands"])
+    assert (cost, why.vertices) == (4, ("x",))
+    assert "which takes it from `drop` for 48 s" in why.text
+
+
+def test_far_stations_need_whole_robots_each():
+    lanes = "a>b:4 b>e:2 e>a:2 c>d:4 d>f:2 f>c:2 e-f:30"
+    labels = {"a": "drop", "b": "pick", "c": "drop", "d": "pick"}
+    mission = mission_from_dict(floor(lanes, labels, 3, optimize={"each": "drop"}))
+    assert bound(mission, BOUNDS["rates"])[0] == 6
+    assert bound(mission, BOUNDS["stations"])[0] == 8
+
+
+@pytest.mark.slow
+def test_rates_that_cannot_fit_make_a_large_mission_infeasible():
+    ring = " ".join(f"v{at}-v{(at + 1) % 40}:3" for at in range(40))
+    document = floor(f"{ring} v0-gate gate-mill", {"v9": "pick", "v20": "drop"}, 6)
+    document["formula"] = ["G(gate -> X(!gate U mill))", "G(drop -> X(!drop U gate))"]
+    document["each_robot"] = [*CARRY, "G(mill -> X(!mill U pick))"]
+    outcome = solve(mission_from_dict(document), Budget())
+    assert outcome.lower_bound == INFEASIBLE
+    assert "the rates cannot fit" in outcome.bottleneck.text
+
+
+@functools.cache
+def solved_missions():
+    """Pairs of a mission and its optimum: tight floors, every key, and plans from a past."""
+    documents = [tight_floor(seed, robots=(2, 2 + seed % 2), vertices=(5, 6)) for seed in range(60)]
+    pairs = [(m, optimum(m, ALL_REDUCTIONS)) for m in map(mission_from_dict, documents)]
+    for seed in range(50):
+        document = timed_mission(seed)
+        mission = mission_from_dict(document)
+        found = run(mission, search_exactly).schedule
+        pairs.append((mission, found and found.cost))
+        if found and seed % 2:
+            old = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
+            tick, changed = random_change(seed, document)
+            later = continued(mission, old, tick, mission_from_dict(changed))
+            pairs.append((later, optimum(later, ALL_REDUCTIONS)))
+    return [(mission, best) for mission, best in pairs if best]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", BOUNDS)
+def test_a_bound_never_passes_the_optimum_and_often_meets_it(name):
+    met = 0
+    for index, (mission, best) in enumerate(solved_missions()):
+        cost, why = bound(mission, BOUNDS[name])
+        assert cost is not None, index
+        assert cost <= best, index
+        met += cost == best > 1 and why is not None
+    assert met >= 3
+
+
+@pytest.mark.slow
+def test_wrong_prices_prove_nothing_wrong(monkeypatch):
+    rng, solve_it = np.random.default_rng(0), Market.certify
+
+    def certify(market, prices, cost):
+        return solve_it(market, (prices * rng.uniform(0.7, 1, len(prices))).astype(int), cost)
+
+    monkeypatch.setattr(Market, "certify", certify)
+    bounds = [(bound(m, BOUNDS["rates"])[0], best) for m, best in solved_missions()[:25]]
+    assert all(cost <= best for cost, best in bounds)
+    assert any(cost > 1 for cost, _ in bounds)
