@@ -1,64 +1,57 @@
-"""One measurement, in a process of its own so that its peak memory is its own."""
+"""Measurements in a process of their own, and the tables that show them."""
 
 import json
-import resource
-import statistics
+import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from typing import Any
 
+import yaml
+
+PROJECT = Path(__file__).resolve().parents[1]
+
 Figures = dict[str, Any]
 
-_REPEAT_FOR_SECONDS = 1.0
-_MOST_REPEATS = 9
+
+def environment(checkout: Path = PROJECT) -> dict[str, str]:
+    """One in which Python imports the package from this checkout."""
+    paths = [str(checkout.resolve()), os.environ.get("PYTHONPATH")]
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
 
 
-def measure(mission: Path, **options: Any) -> Figures:
-    """The plan's JSON for these options of `plan`, with ``seconds`` and peak ``megabytes``."""
-    return run_json([sys.executable, __file__, str(mission), json.dumps(options)])
+def measure(jobs: list[Figures], checkout: Path = PROJECT) -> list[Figures]:
+    """The figures of each job of worker.py. Jobs from a crash on have the status ``crashed``."""
+    done = subprocess.run(
+        [sys.executable, str(Path(__file__).with_name("worker.py"))],
+        input=json.dumps(jobs, default=str),
+        stdout=subprocess.PIPE,
+        text=True,
+        env=environment(checkout),
+        check=False,
+    )
+    runs = [json.loads(line) for line in done.stdout.splitlines()]
+    return runs + [{"plan": {"status": "crashed"}} for _ in jobs[len(runs) :]]
 
 
-def run_json(command: list[str], **keywords: Any) -> Figures:
-    """The JSON document that a command prints last."""
-    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True, **keywords)
-    return json.loads(done.stdout.splitlines()[-1])
+def with_first_robots(path: Path, count: int, folder: Path) -> Path:
+    """A copy, in ``folder``, of a mission on a map file. A ``count`` of -1 drops the last robot."""
+    document = yaml.safe_load(path.read_text(encoding="utf-8"))
+    document["robots"] = dict(list(document["robots"].items())[:count])
+    document["map"]["file"] = str((path.parent / document["map"]["file"]).resolve())
+    copy = folder / f"{path.stem}-first-{len(document['robots'])}.yaml"
+    copy.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+    return copy
 
 
-def repeated(once: Any) -> Figures:
-    """The figures of ``once()``, with the median of its ``seconds`` if it is quick."""
-    runs, began = [once()], time.perf_counter()
-    while (
-        len(runs) < _MOST_REPEATS
-        and runs[0]["seconds"] + time.perf_counter() - began < _REPEAT_FOR_SECONDS
-    ):
-        runs.append(once())
-    return runs[0] | {"seconds": statistics.median(run["seconds"] for run in runs)}
+def number(value: float | None, digits: int = 0, times: float = 1) -> str:
+    """A table's cell, which is empty where nothing was measured."""
+    return "" if value is None else f"{value * times:,.{digits}f}"
 
 
-def table(heads: list[str], rows: list[list[Any]]) -> str:
-    """A Markdown table."""
-    lines = [heads, ["---"] * len(heads), *rows]
+def table(rows: list[Figures]) -> str:
+    """A Markdown table, headed by the rows' keys, without the columns that are empty."""
+    keys = dict.fromkeys(key for row in rows for key in row)
+    heads = [key for key in keys if any(row.get(key) for row in rows)]
+    lines = [heads, ["---"] * len(heads), *([row.get(head, "") for head in heads] for row in rows)]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def _main(path: str, options: str) -> None:
-    from lomp_planner import load_mission, plan
-    from lomp_planner.planner import warm_up
-
-    warm_up()
-    mission = load_mission(path)
-
-    def once() -> Figures:
-        began = time.perf_counter()
-        result = plan(mission, **json.loads(options))
-        return result.to_dict() | {"seconds": time.perf_counter() - began}
-
-    figures = repeated(once)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(json.dumps(figures | {"megabytes": peak, "team": len(mission.robots)}))
-
-
-if __name__ == "__main__":
-    _main(*sys.argv[1:])

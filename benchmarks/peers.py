@@ -1,11 +1,13 @@
-"""Other planners, timed on the same missions."""
+"""Other programs, run on the same missions."""
 
 import json
 import os
 import shlex
+import signal
+import subprocess
 from pathlib import Path
 
-from measure import Figures, repeated, run_json
+from measure import Figures
 
 from lomp_planner import load_mission
 from lomp_planner.logic.formula import Formula, Op, conjuncts
@@ -13,14 +15,21 @@ from lomp_planner.logic.formula import Formula, Op, conjuncts
 _LTL2BA = {Op.ALWAYS: "[]", Op.EVENTUALLY: "<>", Op.AND: "&&", Op.OR: "||", Op.RELEASE: "V"}
 
 
-def time_baseline(command: str, mission: Path) -> Figures:
-    """Run a program that prints a plan's JSON, and take the time that it reports."""
-
-    def once() -> Figures:
-        figures = run_json([*shlex.split(command), str(mission)])
-        return figures | {"seconds": figures["stats"]["planning_seconds"]}
-
-    return repeated(once)
+def run_peer(
+    command: str, arguments: list[object], seconds: float, text: str = ""
+) -> subprocess.CompletedProcess[str] | None:
+    """Run a command on ``text``. After ``seconds`` it is ended, with its children, for None."""
+    words = [*shlex.split(command), *map(str, arguments)]
+    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+    with subprocess.Popen(words, text=True, start_new_session=True, **pipes) as process:
+        try:
+            output, errors = process.communicate(text, timeout=seconds)
+        except subprocess.TimeoutExpired:
+            return None
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    return subprocess.CompletedProcess(words, process.returncode, output, errors)
 
 
 def time_lomap(python: str, search_path: str, path: Path) -> Figures:
@@ -45,7 +54,10 @@ def time_lomap(python: str, search_path: str, path: Path) -> Figures:
     isolated = ["unshare", "--net", "--map-root-user", "sh", "-c", 'ip link set lo up && "$@"', "-"]
     driver = [python, str(Path(__file__).with_name("lomap_driver.py"))]
     environment = os.environ | {"PYTHONPATH": search_path}
-    return run_json(isolated + driver, input=json.dumps(problem), env=environment)
+    output = subprocess.check_output(
+        isolated + driver, input=json.dumps(problem), env=environment, text=True
+    )
+    return json.loads(output.splitlines()[-1])
 
 
 def _spelled(formula: Formula) -> str:

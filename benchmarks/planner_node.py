@@ -1,6 +1,6 @@
 """Measure planner_node's memory and response times around one long search.
 
-Run it after `source .workspace/activate`. It prints the table in docs/ros.md.
+Run it after `source .workspace/activate`. It is the section `node` of run.py.
 """
 
 import statistics
@@ -16,7 +16,7 @@ from rcl_interfaces.srv import GetParameters
 from support.planner_node import Planner
 from support.ros import ros_graph
 
-SEARCH_SECONDS = 30
+SEARCH_SECONDS = 10
 
 
 def milliseconds(work):
@@ -38,9 +38,10 @@ def measure(ros):
 
     small = statistics.median(milliseconds(plan_example) for _ in range(21))
     before = peak = planner.megabytes()
-    goal, feedback = planner.begin_search()
+    goal, _ = planner.begin_search()
     waits = []
-    while feedback[-1].seconds < SEARCH_SECONDS:
+    end = time.perf_counter() + SEARCH_SECONDS
+    while time.perf_counter() < end:
         waits.append(milliseconds(get_parameter))
         peak = max(peak, planner.megabytes())
         ros.spin_for(0.1)

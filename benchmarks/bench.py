@@ -1,0 +1,88 @@
+"""What the sections of one run share: its options, its measurements so far and its faults."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from fnmatch import fnmatch
+from pathlib import Path
+from typing import Any
+
+import yaml
+from measure import Figures, measure
+from peers import run_peer
+
+MEMORY_LIMIT = 2048
+# The checker and the dispatcher are not timed. This only keeps one from holding up the run.
+_PATIENCE_SECONDS = 60
+
+
+class Bench:
+    """One run. ``folder`` takes its temporary files."""
+
+    def __init__(self, options: argparse.Namespace, folder: Path) -> None:
+        self.options, self.folder = options, folder
+        self.faults: list[str] = []
+        self._runs: dict[Path, Figures] = {}
+        targets = options.cases and options.cases / "targets.yaml"
+        self.targets = yaml.safe_load(targets.read_text()) if targets and targets.exists() else {}
+
+    def cases(self, *patterns: str) -> list[Path]:
+        """The missions whose names match one of these, and ``--only``."""
+        folder = self.options.cases
+        found = (path for name in patterns if folder for path in folder.glob(f"{name}.yaml"))
+        return sorted((path for path in found if fnmatch(path.stem, self.options.only)), key=_order)
+
+    def planned(self, path: Path) -> Figures:
+        """A mission's figures under the run's limits. No mission is planned twice."""
+        if path not in self._runs:
+            limits = {"time_limit": self.options.time_limit, "memory_limit": MEMORY_LIMIT}
+            [self._runs[path]] = measure([{"mission": path, "options": limits}])
+            self.audit(path.stem, self._runs[path])
+        return self._runs[path]
+
+    def audit(self, name: str, run: Figures) -> None:
+        """Show progress, and flag a run that has no plan or whose search made a wrong one."""
+        plan = run["plan"]
+        print(name, plan["status"], plan.get("cost"), plan.get("lower_bound"), file=sys.stderr)
+        if not plan.get("cost"):
+            self.faults.append(f"{name} has no plan: {plan['status']}")
+        if rejected := plan.get("stats", {}).get("rejected_plans"):
+            self.faults.append(f"{name} has {rejected} rejected_plans")
+
+    def check(self, run: Figures, mission: Path, *past: object) -> bool:
+        """Whether the checker accepts the plan. A plan that it does not accept is flagged."""
+        if not self.options.checker or not run["plan"].get("cost"):
+            return False
+        plan = json.dumps(run["plan"])
+        done = run_peer(self.options.checker, [mission, *past], _PATIENCE_SECONDS, plan)
+        if not done or done.returncode:
+            why = done.stderr.strip()[-300:] if done else "it ran out of time"
+            self.faults.append(f"the checker did not accept {mission.stem}: {why}")
+        return bool(done and not done.returncode)
+
+    def dispatched(self, mission: Path) -> Figures:
+        """The dispatcher's ``mean_gap`` and ``longest_gap``, where the targets say it applies."""
+        if not self.options.dispatcher or "dispatcher" not in self.targets.get(mission.stem, {}):
+            return {}
+        done = run_peer(self.options.dispatcher, [mission], _PATIENCE_SECONDS)
+        if not done or done.returncode:
+            self.faults.append(f"the dispatcher gave no figures for {mission.stem}")
+            return {}
+        return json.loads(done.stdout)
+
+    def checked(self, verdicts: list[bool]) -> str:
+        """A sentence on what `check` said."""
+        told = f" The checker accepts {sum(verdicts)} of {len(verdicts)}."
+        return told if self.options.checker else ""
+
+
+def side_by_side(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
+    """`map` on two cores, for work that is not timed, while nothing that is timed runs."""
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(work, *arguments))
+
+
+def _order(path: Path) -> list[str]:
+    return [part.zfill(6) if part.isdigit() else part for part in path.stem.split("-")]

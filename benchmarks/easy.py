@@ -1,0 +1,112 @@
+"""The sections on missions that are soon proven, where time is what differs."""
+
+import json
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from bench import Bench
+from measure import PROJECT, Figures, environment, measure, number, table
+from peers import run_peer, time_lomap
+
+# The enumerator needs most of a minute for some missions, and is not waited for. It gets the
+# extra seconds for what it does before it starts its own clock.
+ENUMERATOR_SECONDS, _ENUMERATOR_START_SECONDS = 8, 2
+# LOMAP's own example leaves out the other two for their memory.
+FOR_LOMAP = "lomap-[234]"
+
+
+def proofs(bench: Bench) -> str:
+    """Beside the enumerator and an earlier version. Without cases, the bundled missions."""
+    paths = [path for kind in ("lomap-*", "scale-*", "fleet-*") for path in bench.cases(kind)]
+    if not bench.options.cases:
+        paths = sorted((PROJECT / "config").glob("*.yaml"))
+    if not paths:
+        return ""
+    jobs, earlier = _repeated(bench, paths), bench.options.earlier
+    runs = measure(jobs)
+    olds = measure(jobs, earlier) if earlier else [{} for _ in jobs]
+    rows, ratios = [], []
+    for path, run, old in zip(paths, runs, olds, strict=True):
+        bench.audit(path.stem, run)
+        if "seconds" not in run:
+            continue
+        plan = run["plan"]
+        row = {
+            "mission": path.stem,
+            "robots": run["team"],
+            "status": plan["status"],
+            "cost": number(plan.get("cost")),
+            "time (ms)": number(run["seconds"], times=1000),
+        }
+        if "seconds" in old:
+            _agree(bench, path, plan, old["plan"].get("cost"), "the earlier version")
+            ratios.append(run["seconds"] / old["seconds"])
+            row["earlier (ms)"] = number(old["seconds"], times=1000)
+            row["time / earlier"] = number(ratios[-1], 2)
+        if bench.options.enumerator and not path.stem.startswith("fleet-"):
+            row |= _enumerated(bench, path, run)
+        rows.append(row)
+    if not ratios:
+        return table(rows)
+    mean = statistics.geometric_mean(ratios)
+    return f"{table(rows)}\n\nTime over the earlier version's is {mean:.2f} in the geometric mean."
+
+
+def command(_: Bench) -> str:
+    """A `lomp plan` of the paper's example, from the start of Python to its end."""
+    words = [sys.executable, "-m", "lomp_planner", "plan", "config/paper_example.yaml"]
+
+    def once() -> float:
+        began = time.perf_counter()
+        subprocess.run(words, cwd=PROJECT, env=environment(), stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - began
+
+    seconds = statistics.median(once() for _ in range(3))
+    return f"`lomp plan` of the paper's example takes {seconds:.2f} s as a whole process."
+
+
+def node(_: Bench) -> str:
+    """The planner's ROS node, which needs a built workspace."""
+    script = str(Path(__file__).with_name("planner_node.py"))
+    return subprocess.check_output([sys.executable, script], env=environment(), text=True).strip()
+
+
+def lomap(bench: Bench) -> str:
+    """LOMAP itself, which takes about a minute for each."""
+    paths, rows = bench.cases(FOR_LOMAP) if bench.options.lomap else [], []
+    for path, run in zip(paths, measure(_repeated(bench, paths)) if paths else [], strict=True):
+        other = time_lomap(bench.options.python2, bench.options.lomap, path)
+        _agree(bench, path, run["plan"], other["cost"], "LOMAP")
+        times = {"time (ms)": run["seconds"], "LOMAP (ms)": other["seconds"]}
+        rows.append({"mission": path.stem} | {k: number(v, times=1000) for k, v in times.items()})
+    return table(rows) if rows else ""
+
+
+def _repeated(bench: Bench, paths: list[Path]) -> list[Figures]:
+    limits = {"time_limit": bench.options.time_limit}
+    return [{"mission": path, "options": limits, "repeat": True} for path in paths]
+
+
+def _enumerated(bench: Bench, path: Path, run: Figures) -> Figures:
+    patience = ENUMERATOR_SECONDS + _ENUMERATOR_START_SECONDS
+    done = run_peer(bench.options.enumerator, [path], patience)
+    if done and done.returncode:
+        bench.faults.append(f"the enumerator failed on {path.stem}: {done.stderr.strip()[-300:]}")
+        return {}
+    seconds, over = ENUMERATOR_SECONDS, "over "
+    if done:
+        other = json.loads(done.stdout.splitlines()[-1])
+        _agree(bench, path, run["plan"], other.get("cost"), "the enumerator")
+        seconds, over = other["stats"]["planning_seconds"], ""
+    return {
+        "enumerator (ms)": over + number(seconds, times=1000),
+        "enumerator / time": over + number(seconds / run["seconds"], 1),
+    }
+
+
+def _agree(bench: Bench, path: Path, plan: Figures, cost: int | None, who: str) -> None:
+    if plan.get("cost") != cost:
+        bench.faults.append(f"{path.stem} costs {plan.get('cost')}, and {cost} by {who}")

@@ -1,0 +1,128 @@
+"""The sections on missions that may use up their time limit."""
+
+import json
+import math
+import statistics
+from pathlib import Path
+
+from bench import MEMORY_LIMIT, Bench, side_by_side
+from measure import Figures, measure, number, table, with_first_robots
+
+SCALED, TEAMS = "floor-league-100", (10, 25, 50, 100)
+REPLANNED = ("fleet-warehouse-8", "floor-aisles-12", "floor-rooms-20", "floor-league-50")
+# One tick early in the prefix, one in the first laps, and one after many.
+TICKS = (7, 150, 2000)
+REPLAN_LIMITS = {"time_limit": 1, "memory_limit": MEMORY_LIMIT}
+
+
+def crowded(bench: Bench) -> str:
+    """Floors on which robots get in each other's way."""
+    return _suite(bench, bench.cases("crowd-*", "floor-*"))
+
+
+def patrols(bench: Bench) -> str:
+    """The floors of the patrolling benchmark."""
+    return _suite(bench, bench.cases("patrol-*"))
+
+
+def scaling(bench: Bench) -> str:
+    """The first robots of one mission."""
+    paths = [
+        path if count == TEAMS[-1] else with_first_robots(path, count, bench.folder)
+        for path in bench.cases(SCALED)
+        for count in TEAMS
+    ]
+    runs = [bench.planned(path) for path in paths]
+    verdicts = side_by_side(bench.check, runs, paths)
+    return _with_verdicts(bench, [_row(run) for run in runs], verdicts)
+
+
+def replanning(bench: Bench) -> str:
+    """The last robot is taken out, at each of a few ticks."""
+    rows, verdicts = [], []
+    for path in bench.cases(*REPLANNED):
+        old = bench.planned(path)["plan"]
+        if not old.get("cost"):
+            continue
+        saved, fewer = bench.folder / "old.json", with_first_robots(path, -1, bench.folder)
+        saved.write_text(json.dumps(old))
+        job = {"mission": fewer, "options": REPLAN_LIMITS, "old_mission": path, "old_plan": saved}
+        runs = measure([job | {"at": tick} for tick in TICKS])
+        checks = [(run, fewer, path, saved, tick) for run, tick in zip(runs, TICKS, strict=True)]
+        verdicts += side_by_side(bench.check, *zip(*checks, strict=True))
+        for tick, run in zip(TICKS, runs, strict=True):
+            bench.audit(f"{path.stem} at {tick}", run)
+            rows.append(
+                {
+                    "mission": path.stem,
+                    "old cost": number(old["cost"]),
+                    "tick": number(tick),
+                    "first plan (ms)": number(run.get("first_seconds"), times=1000),
+                    "its cost": number(run.get("first_cost")),
+                    "first new routes (ms)": number(_first_plan(run), times=1000),
+                    "cost": number(run["plan"].get("cost")),
+                    "bound": number(run["plan"].get("lower_bound")),
+                    "time (s)": number(run.get("seconds"), 2),
+                }
+            )
+    return _with_verdicts(bench, rows, verdicts)
+
+
+def _suite(bench: Bench, paths: list[Path]) -> str:
+    if not paths:
+        return ""
+    runs = [bench.planned(path) for path in paths]
+    verdicts = side_by_side(bench.check, runs, paths)
+    rows, misses = [], []
+    for path, run, gaps in zip(paths, runs, side_by_side(bench.dispatched, paths), strict=True):
+        target = bench.targets.get(path.stem, {})
+        known, mean = target.get("cost", target.get("known")), gaps.get("mean_gap")
+        beside = {
+            "known": number(known),
+            "dispatcher: mean": number(mean, 2),
+            "longest": number(gaps.get("longest_gap")),
+        }
+        rows.append({"mission": path.stem} | _row(run) | beside)
+        if (known or mean) and (run["plan"].get("cost") or math.inf) > math.ceil(known or mean):
+            misses.append(path.stem)
+    summary = _summary(runs) + bench.checked(verdicts)
+    if misses:
+        summary += f" Above `known` or the dispatcher's mean, rounded up: {', '.join(misses)}."
+    return f"{table(rows)}\n\n{summary}"
+
+
+def _row(run: Figures) -> Figures:
+    plan = run["plan"]
+    cost = number(plan.get("cost")) or plan["status"]
+    return {
+        "robots": number(run.get("team")),
+        "cost": f"**{cost}**" if plan["status"] == "optimal" else cost,
+        "bound": number(plan.get("lower_bound")),
+        "first plan (s)": number(_first_plan(run), 2),
+        "time (s)": number(run.get("seconds"), 2),
+        "peak MB": number(run.get("megabytes")),
+        "period": number(plan.get("period")),
+    }
+
+
+def _summary(runs: list[Figures]) -> str:
+    solved = [run for run in runs if run["plan"].get("cost")]
+    proven = sum(run["plan"]["status"] == "optimal" for run in solved)
+    text = f"{len(solved)} of {len(runs)} have a plan, and {proven} are proven optimal."
+    if solved:
+        ratios = [run["plan"]["cost"] / run["plan"]["lower_bound"] for run in solved]
+        firsts = [_first_plan(run) or run["seconds"] for run in solved]
+        text += (
+            f" Cost over bound is {statistics.geometric_mean(ratios):.2f} in the geometric mean."
+            f" The first plan takes {statistics.median(firsts):.2f} s in the median,"
+            f" and at most {max(firsts):.2f} s."
+        )
+    return text
+
+
+def _first_plan(run: Figures) -> float | None:
+    return run["plan"].get("stats", {}).get("first_plan_seconds")
+
+
+def _with_verdicts(bench: Bench, rows: list[Figures], verdicts: list[bool]) -> str:
+    return f"{table(rows)}\n\n{bench.checked(verdicts).strip()}" if rows else ""
