@@ -1,11 +1,14 @@
-"""Links between the pages of the manual."""
+"""The manual's links and paths, and the README's example."""
 
 import re
 
 import pytest
+from support.cli import lomp
 from support.data import PROJECT
 
-PAGES = [*PROJECT.glob("*.md"), *sorted(PROJECT.glob("docs/*.md"))]
+README = PROJECT / "README.md"
+MANUAL = sorted(PROJECT.glob("docs/**/*.md"))
+PAGES = [*PROJECT.glob("*.md"), *MANUAL]
 
 
 def prose(page):
@@ -17,6 +20,10 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
+def links(page):
+    return re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page))
+
+
 def leads_somewhere(link, page):
     path, _, anchor = link.partition("#")
     target = page.parent / path if path else page
@@ -25,5 +32,23 @@ def leads_somewhere(link, page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_within_the_project_leads_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page))
-    assert [link for link in links if not leads_somewhere(link, page)] == []
+    assert [link for link in links(page) if not leads_somewhere(link, page)] == []
+
+
+def test_the_readme_links_every_page():
+    assert set(MANUAL) - {PROJECT / link for link in links(README)} == set()
+
+
+def test_every_source_file_that_the_manual_names_exists():
+    folders = ("lomp_planner", "test", "benchmarks", "launch")
+    files = [f"/{path}" for folder in folders for path in (PROJECT / folder).rglob("*.py")]
+    named = {name for page in PAGES for name in re.findall(r"`(\w+/[\w/]+\.py)`", prose(page))}
+    assert named
+    assert {name for name in named if not any(file.endswith(f"/{name}") for file in files)} == set()
+
+
+@pytest.mark.slow
+def test_the_readme_shows_the_plan_that_its_mission_gets(tmp_path):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", README.read_text(encoding="utf-8"), re.DOTALL))
+    (tmp_path / "mission.yaml").write_text(blocks["yaml"], encoding="utf-8")
+    assert lomp("plan", tmp_path / "mission.yaml").stdout == blocks["text"]
