@@ -86,7 +86,8 @@ class Tariff(NamedTuple):
     """What a trip pays for a tick of ``driving`` or ``waiting``, and for a clash.
 
     That is ``prices[tick] * weights[step]``. The arcs of the route ``guide`` cost next to nothing. At most ``room[tick - begin]`` states of
-    a tick are expanded, as in a beam search, and ``seed`` breaks ties.
+    a tick are expanded, as in a beam search, and ``seed`` breaks ties. A robot in some stage has
+    to wait until it could no longer be at its goal before ``finish[stage]``.
     """
 
     guide: Indices
@@ -95,6 +96,7 @@ class Tariff(NamedTuple):
     prices: Ints
     weights: Ints
     room: Ints
+    finish: Ints
     seed: int
 
 
@@ -326,6 +328,8 @@ def find_trip(
                 ahead = tracks.final[after] if then == trip.end else ahead
                 # Among equals the earliest, which has the most time left, and then by lot.
                 lot = ((target * 7919 + then) ^ tariff.seed) * _MIX >> 24 & 15
-                key = min(cost + GREED * ahead, _DEAREST) << 28 | (then - trip.begin) << 4 | lot
+                delay = max(tariff.finish[further] - then - needed[further, 0, target], 0)
+                total = cost + GREED * ahead + tariff.waiting * delay
+                key = min(total, _DEAREST) << 28 | (then - trip.begin) << 4 | lot
                 size, used, work = push(heap, size, key, used), used + 1, work + 10
     return False, work

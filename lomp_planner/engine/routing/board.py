@@ -22,6 +22,8 @@ _WIDTH = 64
 _DRIVING, _WAITING = 3, 2
 # A step that is blocked at this many ticks, spread over the board, is taken to be blocked always.
 _SAMPLES = 6
+# An errand with more arcs than this has no queue.
+_MOST_WAYS_IN = 100
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ def _estimate(floor: Floor, trip: Trip, tracks: Tracks, tolls: Ints) -> Ints:
     shape = len(trip.terms) + 1, len(tracks.hop), len(tracks.sound)
     left = runner.memory.array(shape, np.int64, FAR)
     estimate(floor.roads, trip, tracks, tolls, left, new_heap(runner, left.size), runner.halt)
-    runner.spend(80_000 + 100 * left.size)
+    runner.spend(100_000 + 180 * left.size)
     return left
 
 
@@ -145,6 +147,7 @@ class Board:
         route[np.arange(asked.begin + 1, asked.end + 1) % self.length] = -1
         (pool, heap), rates = floor.space, (_DRIVING * patient, _WAITING * int(rests))
         states = len(left), len(tracks.final), len(tracks.sound)
+        finish = self._finishes(asked, needed[:, 0], floor.spans[slot])
         # If the pool fills up, a far narrower search is sure to end.
         for width in _WIDTH * effort // (1 if patient else 3), POOL_ROWS // (40 * ticks) + 2:
             found, work = find_trip(
@@ -154,13 +157,13 @@ class Board:
                 asked,
                 tracks,
                 (needed, left),
-                Tariff(guide, *rates, prices, weights, np.full(ticks + 1, width), seed),
+                Tariff(guide, *rates, prices, weights, np.full(ticks + 1, width), finish, seed),
                 Space(pool, floor.runner.memory.array(states, np.int32, -1), heap),
                 route,
                 done,
                 floor.runner.halt,
             )
-            floor.runner.spend(250_000 + 10 * work)
+            floor.runner.spend(500_000 + 20 * work)
             if found or work < POOL_ROWS:
                 break
         if found:
@@ -169,6 +172,27 @@ class Board:
             timed = zip(errands, nodes, done[1:].tolist(), strict=True)
             errands[:] = [replace(errand, node=node, tick=tick) for errand, node, tick in timed]
         return found
+
+    def _finishes(self, trip: Trip, needed: Ints, span: slice) -> Ints:
+        """By stage, the soonest end of a trip that waits for each errand's place to be free."""
+        roads, finish = self.floor.roads, np.zeros(len(needed), np.int64)
+        own = np.arange(roads.first[span.start], roads.first[span.stop])
+        targets, end = roads.target[own] - span.start, trip.begin + needed[0, trip.start - trip.low]
+        for stage, (marks, earliest, latest) in enumerate(trip.terms.tolist()):
+            if latest < FAR:
+                break
+            arcs = own[trip.wanted[stage, targets] & (roads.marks[own] & marks == marks)]
+            arcs = arcs[needed[stage, roads.source[arcs] - span.start] < FAR]
+            if 0 < len(arcs) <= _MOST_WAYS_IN:
+                after = needed[stage + 1, roads.target[arcs] - span.start]
+                ticks = np.arange(trip.begin, trip.end)[:, None]
+                done = ticks + roads.ticks[arcs]
+                free = self._table.blocked[ticks % self.length, roads.step[arcs]] == 0
+                free &= (done + after >= end) & (done >= earliest) & (done + after <= trip.end)
+                end = (done + after)[free].min() if free.any() else end
+                finish[: stage + 1] = end
+        self.floor.runner.spend(len(trip.terms) * (50_000 + 10 * len(own)))
+        return finish
 
     def _book(self, routes: Indices, before: int, after: int) -> Indices:
         floor, hits = self.floor, np.zeros(routes.shape, np.int32)

@@ -16,6 +16,8 @@ from lomp_planner.engine.routing.words import DEAD, Tracker
 
 # A rule that lets a letter come this often in a row is taken to let it come for ever.
 _REPEATS = 4
+# A mark that fewer than one node in this many has belongs to a site, which nobody should block.
+_RARE = 5
 
 
 class Homes:
@@ -78,12 +80,21 @@ class Homes:
         distance = distance * (1 + self._spread * self._lots.random(len(nodes)))
         zoned = np.diff(floor.steps.zone_first)[floor.roads.step[rests]] * (rests >= 0)
         taken = board.probe(rests[:, None])[:, 0] > 0
-        cost = distance + FAR // 64 * (zoned.clip(0, 1) + 2 * (rests < 0) + 4 * taken)
+        flaws = zoned.clip(0, 1) + 2 * self._owing(rests) + 4 * (rests < 0) + 8 * taken
+        cost = distance + FAR // 64 * flaws
         harm = self._harm(slot, nodes)
         best = int(np.where(harm == harm.min(), cost, np.inf).argmin())
         self.nodes[slot], board.routes[slot] = int(nodes[best]), -1 if taken[best] else rests[best]
         board.lay([slot])
         floor.runner.spend(100_000 + 60 * len(nodes))
+
+    def _owing(self, rests: Ints) -> Flags:
+        """Which waits lack a mark that many have, as those of a robot that has yet to deliver."""
+        marks, common = np.where(rests >= 0, self._floor.roads.marks[rests], 0), 0
+        every = int(np.bitwise_or.reduce(marks))
+        for bit in (1 << at for at in range(every.bit_length()) if every >> at & 1):
+            common |= bit * (np.count_nonzero(marks & bit) > len(rests) / _RARE)
+        return common & ~marks != 0
 
     def _harm(self, slot: int, nodes: Ints) -> Ints:
         """How many more rules are broken if the robot rests on each node, beside the others."""
