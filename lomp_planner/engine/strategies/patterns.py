@@ -8,13 +8,19 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.pacing import rest
 from lomp_planner.engine.searches.patterns.search import search_patterns
-from lomp_planner.engine.strategies.strategy import SHUTTLE, Strategy, rehearse
+from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 
 # Where robots never meet, the tours of the patrol search do better on this many goals.
 _MANY_GOALS = 8
 _SLOWDOWN_ON_PATROLS = 4
 # A second search, with other luck, takes the second core once the quick bounds have had it.
 _HEAD_START = 6e8
+
+_TWO_ON_ONE_TOUR = {
+    "map": {"edges": [{"between": ["a", "b"], "time": 1}, {"from": "b", "to": "b", "time": 1}]},
+    "robots": {"r": {"start": "a"}, "s": {"start": "a"}},
+    "optimize": "a",
+}
 
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
@@ -29,4 +35,4 @@ def _search_later(runner: Runner, team: Team) -> None:
     search_patterns(runner, team, seed=1)
 
 
-STRATEGY = Strategy(50, _open, partial(rehearse, SHUTTLE, search_patterns))
+STRATEGY = Strategy(50, _open, partial(rehearse, _TWO_ON_ONE_TOUR, search_patterns))

@@ -26,7 +26,7 @@ def park_spare_robots(pattern: Pattern) -> set[int]:
         arcs = crew.parking[pattern.period % ground.network.arcs[crew.parking, TICKS] == 0]
         rows = ground.network.arcs[arcs]
         for member in members[: pattern.spare(at)]:
-            taken = pattern.table.blocked.any(axis=0)[rows[:, STEP]]
+            taken = pattern.table.blocked.max(axis=0)[rows[:, STEP]]
             distance = np.where(taken, FAR, member.distance[rows[:, SOURCE]] + rows[:, TICKS])
             ground.runner.spend(60_000 + 20 * len(rows) + pattern.table.blocked.size)
             nearest = np.argsort(distance, kind="stable")[:_MOST_TRIES]

@@ -12,13 +12,13 @@ import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import UNIT
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.kernels.tours import SOURCE, STAYS, STEP, TARGET
+from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, STEP, TARGET
 from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
-# A robot costs less than a clash: spare ones mend clashes, and are freed where they can be.
-_ROBOT_PRICE = UNIT // 8
+# Where robots are plenty, spare ones should mend clashes. Where few, none may go to waste.
+_ROBOT_PRICES = UNIT // 8, UNIT // 2, 5 * UNIT // 4
 # A robot that can neither park nor work is worse than the few clashes that placing it may cause.
 _UNPLACED_PRICE = 4 * UNIT
 # A step that keeps clashing grows dearer by this much each time, so sixteen times make a clash.
@@ -37,9 +37,10 @@ class Repair:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
         self._parks = [len(crew.parking) > 0 or not whole_team for crew in self._ground.crews]
         self._whole_team = whole_team
-        self._joins = self._chance.choice((0.1, 0.5, 0.9))
+        self._joins = self._chance.choice((0, 0, 0.5, 0.9))
+        self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
-        self.moves, self.fewest_faults = 0, math.inf
+        self.fewest_faults = math.inf
 
     def run(self, patience: int, until: float) -> bool:
         """True once the pattern is clean and has every robot.
@@ -100,7 +101,7 @@ class Repair:
     def _change(self) -> None:
         pattern, verdict, chance = self.pattern, self._verdict, self._chance
         filling = not verdict.concerns
-        prices = [-_UNPLACED_PRICE if filling and not p else _ROBOT_PRICE for p in self._parks]
+        prices = [self._robot_price(crew, filling) for crew in range(len(self._parks))]
         before, surgery = self._energy(verdict, prices), Surgery(pattern, prices)
         urges = {
             self._mend_concern: 2 * bool(verdict.concerns),
@@ -109,13 +110,18 @@ class Repair:
             self._place_robot: filling and bool(self._unplaced()),
         }
         chance.choices(list(urges), list(urges.values()))[0](surgery)
-        self.moves += 1
         if surgery.close():
             verdict = pattern.judge()
             if self._energy(verdict, prices) <= before + _TEMPERATURE * chance.expovariate(1):
                 self._verdict = verdict
                 return
         surgery.undo()
+
+    def _robot_price(self, crew: int, filling: bool) -> int:
+        if filling and not self._parks[crew]:
+            return -_UNPLACED_PRICE
+        scarce = 6 * self.pattern.spare(crew) <= self._ground.crews[crew].robots
+        return self._scarce_price if scarce else min(_ROBOT_PRICES)
 
     def _energy(self, verdict: Verdict, prices: list[int]) -> int:
         robots = sum(prices[t.crew] * t.length for t in self.pattern.tours) // self.pattern.period
@@ -182,7 +188,7 @@ class Repair:
         """Route a long stretch again, or cross it with one that passes near."""
         chance = self._chance
         at = chance.randrange(len(tour.arcs))
-        if chance.random() < 0.5:
+        if chance.random() > 0.2 + self._joins / 2:
             surgery.cut([self._around(tour, at, len(tour.arcs) // 4)], extra)
             return
         other = chance.choice([t for t in self.pattern.tours if t.crew == tour.crew])
@@ -210,6 +216,9 @@ class Repair:
             return self._around(pattern.tours[at], index - int(ends[at]))
 
         index, extra = int(chance.choice(hit)), self._extra()
+        if chance.random() < 0.25 and len(pattern.tours) > 1:
+            self._move_tour(surgery, around(index).tour, extra)
+            return
         if chance.random() < 0.4:
             surgery.cut([around(index)], extra)
             return
@@ -219,7 +228,21 @@ class Repair:
         rivals = steps.clashes[steps.first[taken[index]] : steps.first[taken[index] + 1], 0]
         others = hit[(taken[hit, None] == rivals).any(axis=1) & (hit != index)]
         other = int(chance.choice(others if len(others) else hit))
-        self._cut_two(surgery, around(index), around(other), extra, 0.2)
+        self._cut_two(surgery, around(index), around(other), extra, 0.05 + self._joins / 4)
+
+    def _move_tour(self, surgery: Surgery, tour: Walk, extra: int) -> None:
+        """Let a whole tour run at another time, and perhaps find it a new way."""
+        pattern, chance = self.pattern, self._chance
+        delay = chance.randrange(pattern.period) if chance.random() < 0.5 else chance.randint(-2, 2)
+        sites = np.flatnonzero(tour.rows[:, MATTERS])
+        surgery.remove(tour)
+        if len(sites) and chance.random() < 0.5:
+            anchor = tour.part(int(chance.choice(sites)) + 1, 0)
+            tick = pattern.in_phase(tour.crew, anchor.start, anchor.begin + delay)
+            surgery.begin_tour(tour.crew, anchor.start, tick, tour.length + extra)
+        else:
+            tick = pattern.in_phase(tour.crew, tour.start, tour.begin + delay)
+            surgery.add(pattern.walk(tour.crew, tour.start, tick, tour.arcs))
 
     def _mend_tour(self, surgery: Surgery) -> None:
         """Make room on a tour for its robots' own duties, or give it another length."""

@@ -70,6 +70,11 @@ class Surgery:
         self._pattern.tours.remove(tour)
         self._book(tour, -1)
 
+    def add(self, tour: Walk) -> None:
+        """Put a whole tour in."""
+        self._pattern.tours.append(tour)
+        self._book(tour, 1)
+
     def begin_tour(self, crew: int, node: int, tick: int, longest: int) -> None:
         """Open a new tour through a node."""
         anchor = self._pattern.walk(crew, node, tick, np.zeros(0, np.int64))

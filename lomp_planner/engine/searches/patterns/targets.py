@@ -126,7 +126,8 @@ class Targets:
         less = (gaps * self._ground.chance.random() ** 2 * shorter).astype(np.int64)
         periods = np.outer(gaps, _MULTIPLES) - less[:, None] // np.where(_MULTIPLES > 1, 1, 2)
         periods = np.minimum(periods, self._longest)
-        return np.maximum(modulus, periods - periods % modulus)
+        whole: Ints = np.maximum(modulus, periods - periods % modulus)
+        return whole
 
     def _might_do(self, bound: int) -> bool:
         gaps = np.unique([max(1, goal.longest_gap(bound)) for goal in self._objectives])
