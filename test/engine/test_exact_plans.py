@@ -108,3 +108,25 @@ def test_a_replan_between_two_multiples_of_the_common_divisor_keeps_its_deadline
         for d in ({"when": "a", "every": 8, "first": first} for first in (6, 7))
     ]
     assert statuses == ["infeasible", "optimal"]
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"each_robot": "G(take -> F give)"},
+        {"formula": "G(take -> F give)"},
+        {"each_robot": "G(take -> F give) | G !hub"},
+        {"formula": "G(take -> X X F give) | FG take & G !give"},
+    ],
+)
+def test_what_a_rule_is_owed_from_before_a_replan_is_still_owed(rules):
+    edges = [
+        *both_ways(("hub", "give", 3), ("hub", "work", 1)),
+        {"from": "take", "to": "hub", "time": 1},
+    ]
+    robots = {"r": {"start": "take"}, "s": {"start": "work"}}
+    document = {"map": {"edges": edges}, "robots": robots, "optimize": "work"} | rules
+    old = mission_from_dict(document)
+    shut = mission_from_dict(document | {"closed": ["give"]})
+    assert replan(old, plan(old), 1, shut).status == "infeasible"
+    assert replan(old, plan(old), 1, old).cost == plan(old).cost
