@@ -89,7 +89,8 @@ class Targets:
         """A promising target with a cost from ``lower`` to below ``best``."""
         ground, (bounds, worth) = self._ground, self._bounds(lower, best)
         gaps = np.maximum(1, bounds // ground.chance.choice(self._objectives).weight)
-        periods = self._periods(gaps, shorter=not ground.can_wait and ground.chance.random() < 0.6)
+        shorter = bool(self._failures) and not ground.can_wait and ground.chance.random() < 0.5
+        periods = self._periods(gaps, shorter)
         enough = np.array(list(map(self._supply.suffices, bounds.tolist(), periods)))
         enough &= np.where(_ERRANDS_LAST, ground.has_errands, periods >= self.shortest_for_duties)
         # An errand tends to take a trip of its own, and so an instant of the period.

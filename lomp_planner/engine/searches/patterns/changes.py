@@ -1,0 +1,181 @@
+"""The neighbourhoods of the search on a pattern: where to cut it, for each kind of fault.
+
+The odds of each kind of change are rough. What matters is that every kind has some.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, STEP
+from lomp_planner.engine.searches.patterns.pattern import Pattern, Verdict, Walk
+from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
+
+
+class Changes:
+    """Each method opens a `Surgery`. Some searches like to join tours, and some do not."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
+        self._joins = self._chance.choice((0, 0, 0.5, 0.9))
+
+    def mend_concern(self, surgery: Surgery, verdict: Verdict) -> None:
+        """Send a robot to a node that the concern hears: on a new tour, or from an old one."""
+        pattern, ground, chance = self._pattern, self._ground, self._chance
+        faulty = np.flatnonzero(verdict.faults)
+        concern = int(faulty[0] if chance.random() < 0.3 else chance.choice(faulty))
+        servers = ground.servers(concern)
+        if not servers:
+            return
+        crew, nodes = chance.choices(servers, [0.2 + pattern.spare(at) for at, _ in servers])[0]
+        picks = [int(chance.choice(nodes)) for _ in range(chance.choice((1, 2, 4)))]
+        trip, node = min((ground.tour_estimate(ground.crews[crew], n), n) for n in picks)
+        tours, spare = [t for t in pattern.tours if t.crew == crew], pattern.spare(crew)
+        if trip >= FAR:
+            return
+        longest = int(trip * (1 + chance.random() ** 4 * 2)) + pattern.period - 1
+        tick = self._wanted_tick(concern)
+        if tours and spare * pattern.period < trip and chance.random() < 0.6:
+            self._free_a_robot(surgery, crew, node, tick, longest)
+        elif tours and (spare * pattern.period < trip or chance.random() < self._joins):
+            tour = chance.choices(tours, [1 + int(t.rows[:, STAYS].sum()) for t in tours])[0]
+            near = ground.distance_to(node)[tour.rows[:, SOURCE]]
+            if chance.random() < 0.7 and pattern.period > trip // 2:
+                near = near + (tour.ticks + near - tick) % pattern.period
+            at = min(chance.sample(range(len(near)), min(len(near), 6)), key=near.__getitem__)
+            extra = longest if pattern.period < 2 * trip or chance.random() < 0.2 else 0
+            surgery.cut([self.around(tour, at, len(tour.arcs) // 4)], extra)
+        else:
+            surgery.begin_tour(crew, node, self._pattern.in_phase(crew, node, tick), longest)
+
+    def _free_a_robot(
+        self, surgery: Surgery, crew: int, node: int, tick: int, longest: int
+    ) -> None:
+        """With no robot to spare: begin a tour again, or try to shorten one or two."""
+        chance, tours = self._chance, [t for t in self._pattern.tours if t.crew == crew]
+        tour = chance.choice(tours)
+        if chance.random() < 0.3:
+            surgery.remove(tour)
+            surgery.begin_tour(
+                crew, node, self._pattern.in_phase(crew, node, tick), max(longest, tour.length)
+            )
+        else:
+            self.reshape(surgery, tour, 0)
+
+    def reshape(self, surgery: Surgery, tour: Walk, extra: int) -> None:
+        """Route a long stretch again, or cross it with one that passes near."""
+        chance = self._chance
+        at = chance.randrange(len(tour.arcs))
+        if chance.random() > 0.2 + self._joins / 2:
+            surgery.cut([self.around(tour, at, len(tour.arcs) // 4)], extra)
+            return
+        other = chance.choice([t for t in self._pattern.tours if t.crew == tour.crew])
+        near = self._ground.distance_to(int(tour.rows[at, SOURCE]))[other.rows[:, SOURCE]]
+        if other is tour:
+            near = near + np.where((np.arange(len(near)) - at + 8) % len(near) < 16, FAR, 0)
+        self._cut_two(
+            surgery, self.around(tour, at), self.around(other, int(near.argmin())), extra, 1
+        )
+
+    def _cut_two(self, surgery: Surgery, one: Cut, other: Cut, extra: int, crossing: float) -> None:
+        surgery.cut([one] if one.overlaps(other) else [one, other], extra)
+        alike = len(surgery.openings) == 2 and one.tour.crew == other.tour.crew
+        if alike and self._chance.random() < crossing:
+            surgery.cross()
+
+    def mend_clash(self, surgery: Surgery, verdict: Verdict) -> None:
+        """Route a stretch round a clash again, and often the one that it clashes with."""
+        pattern, chance, steps = self._pattern, self._chance, self._ground.steps
+        hit = np.flatnonzero(verdict.clashes)
+        ends = np.cumsum([len(tour.arcs) for tour in pattern.tours])
+
+        def at_arc(index: int) -> Cut:
+            at = int(ends.searchsorted(index, "right"))
+            return self.around(pattern.tours[at], index - int(ends[at]))
+
+        index, extra = int(chance.choice(hit)), self._extra()
+        if chance.random() < 0.25 and len(pattern.tours) > 1:
+            self._move_tour(surgery, at_arc(index).tour, extra)
+            return
+        if chance.random() < 0.4:
+            surgery.cut([at_arc(index)], extra)
+            return
+        if chance.random() < 0.25:
+            hit = np.arange(ends[-1])
+        taken = np.concatenate([tour.rows[:, STEP] for tour in pattern.tours])
+        rivals = steps.clashes[steps.first[taken[index]] : steps.first[taken[index] + 1], 0]
+        others = hit[(taken[hit, None] == rivals).any(axis=1) & (hit != index)]
+        other = int(chance.choice(others if len(others) else hit))
+        self._cut_two(surgery, at_arc(index), at_arc(other), extra, 0.05 + self._joins / 4)
+
+    def _move_tour(self, surgery: Surgery, tour: Walk, extra: int) -> None:
+        """Let a whole tour run at another time, and perhaps find it a new way."""
+        pattern, chance = self._pattern, self._chance
+        delay = chance.randrange(pattern.period) if chance.random() < 0.5 else chance.randint(-2, 2)
+        sites = np.flatnonzero(tour.rows[:, MATTERS])
+        surgery.remove(tour)
+        if len(sites) and chance.random() < 0.5:
+            anchor = tour.part(int(chance.choice(sites)) + 1, 0)
+            tick = pattern.in_phase(tour.crew, anchor.start, anchor.begin + delay)
+            surgery.begin_tour(tour.crew, anchor.start, tick, tour.length + extra)
+        else:
+            tick = pattern.in_phase(tour.crew, tour.start, tour.begin + delay)
+            surgery.add(pattern.walk(tour.crew, tour.start, tick, tour.arcs))
+
+    def mend_tour(self, surgery: Surgery, verdict: Verdict) -> None:
+        """Make room on a tour for its robots' own duties, or give it another length."""
+        pattern, chance = self._pattern, self._chance
+        tour = chance.choice(list(verdict.unfit))
+        detour = self._ground.tour_estimate(self._ground.crews[tour.crew], tour.start)
+        self.reshape(surgery, tour, pattern.period + chance.choice((0, min(detour, FAR // 2))))
+
+    def place_robot(self, surgery: Surgery, crew: int) -> None:
+        """Give a robot that cannot park a tour of its own, or a place on another's."""
+        pattern, ground, chance = self._pattern, self._ground, self._chance
+        about, tours = ground.crews[crew], [t for t in pattern.tours if t.crew == crew]
+        if tours and chance.random() < 0.5:
+            tour = chance.choice(tours)
+            extra = pattern.period * chance.randint(1, min(4, pattern.spare(crew)))
+            surgery.cut([self.around(tour, chance.randrange(len(tour.arcs)))], extra)
+            return
+        nodes: Ints = min(about.duties, key=len, default=about.kind.nodes)
+        node = int(chance.choice(nodes))
+        if (trip := ground.tour_estimate(about, node)) < FAR:
+            tick = self._pattern.in_phase(crew, node, chance.randrange(pattern.period))
+            surgery.begin_tour(
+                crew, node, tick, trip + pattern.period * chance.choice((1, 1, 2)) - 1
+            )
+
+    def _extra(self) -> int:
+        """A stretch may take one more robot, which is worth it mostly where the period is short."""
+        period = self._pattern.period
+        if self._chance.random() > max(0.1, min(0.7, 12 / period)):
+            return 0
+        return period * self._chance.choice((1, 1, 1, 1 + 16 // period, 1 + 40 // period))
+
+    def around(self, tour: Walk, at: int, least: int = 2) -> Cut:
+        """A cut that has this arc in it. Short ones are the likeliest, as they cost least."""
+        size = len(tour.arcs)
+        least = max(2, least)
+        count = min(
+            size,
+            int(least * (max(least, 1.5 * size) / least) ** (self._chance.random() ** 1.5)) + 1,
+        )
+        return Cut(tour, at - self._chance.randrange(count), count)
+
+    def _wanted_tick(self, concern: int) -> int:
+        """A tick at which an arrival would split one of the concern's long gaps well."""
+        word, chance, period = self._pattern.word, self._chance, self._pattern.period
+        if concern >= len(word.longest):
+            return chance.randrange(period)
+        self._pattern.read()
+        around, longest = word.around[concern], int(word.longest[concern])
+        begins = np.flatnonzero((around[:, 0] > 0) & (around[:, 2] > longest))
+        if not len(begins):
+            return chance.randrange(period)
+        begin = int(chance.choice(begins))
+        gap = int(around[begin, 2])
+        missing = (gap - 1) // longest
+        early = chance.choice((0, chance.randint(0, (missing + 1) * longest - gap)))
+        return (begin + chance.randint(1, missing) * longest - early) % period
