@@ -11,7 +11,6 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import say, say_json
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.binding import under_way
 from lomp_planner.plans.plan import Plan
 from lomp_planner.views.verdict import describe_no_plan
 
@@ -43,7 +42,7 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
         from lomp_planner.views.timetable import timetable
 
         columns = shutil.get_terminal_size(fallback=(100, 24)).columns
-        say(timetable(under_way(mission, plan), plan, columns))
+        say(timetable(mission, plan, columns))
     else:
         say(describe_no_plan(plan))
     if interrupted.is_set():

@@ -10,9 +10,9 @@ from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.plans.plan_file import load_plan
 from lomp_planner.plans.verifier import verify
 from lomp_planner.views.text import seconds
+from lomp_planner.views.verdict import cost_name
 
 HELP = "write one HTML page that animates the plan on the map"
 
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
     mission = load_mission(args.mission)
     common.check_output(args.output, inputs=filter(None, [args.mission, args.plan]))
     saved = args.plan is not None
-    plan = load_plan(args.plan) if saved else common.plan_mission(mission, args)
+    plan = common.read_plan(args.plan) if saved else common.plan_mission(mission, args)
     if not plan.robots:
         return common.report_no_plan(plan)
     try:
@@ -49,5 +49,5 @@ def run(args: argparse.Namespace) -> int:
     with StatusLine("drawing the plan"):
         page = report(mission, plan, saved=saved)
     write_atomically(args.output, page)
-    note(f"wrote {args.output}, with a longest gap of {seconds(cost, mission.tick)} s")
+    note(f"wrote {args.output}, with a {cost_name(mission)} of {seconds(cost, mission.tick)} s")
     return common.EXIT_OK

@@ -120,7 +120,7 @@ def _jobs(mission: Mission, args: argparse.Namespace) -> list[Job]:
             Place(mission.source, key="robots"),
         )
     return [
-        Job(mission, size, args.engine, args.time_limit, args.memory_limit)
+        Job(mission, size, args.engine, args.time_limit, args.memory_limit, args.gap)
         for size in range(first, last + 1)
     ]
 

@@ -3,51 +3,77 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Iterator
 
-from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.plans.plan import Route
+from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.plans.plan import Route, Stop
+from lomp_planner.plans.word import mentioned
 
 
 class Highlights:
-    """Tells the vertices and labels that a mission speaks of from the rest."""
+    """Tells the arrivals and labels that a mission speaks of from the rest."""
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._in_pi = frozenset(mission.optimize.formula.propositions)
-        self._named = self._in_pi.union(*(rule.propositions for rule in mission.formulas()))
+        self._named = frozenset(mentioned(mission))
+        self._conditions: defaultdict[str, list[Condition]] = defaultdict(list)
+        for condition in (*mission.objectives, *mission.deadlines):
+            for name in condition.formula.propositions:
+                self._conditions[name].append(condition)
+        tails = {
+            name[i + 1 :] for name in self._named for i, char in enumerate(name) if char == "."
+        }
+        self._vertices = self._named.union(tails, mission.visits)
 
-    def is_site(self, robot: Robot, vertex: str) -> bool:
-        """Whether some formula notices ``robot`` arriving at ``vertex``."""
-        return not self._named.isdisjoint(self._mission.emits(robot, vertex))
+    def may_matter(self, robot: Robot, vertex: str) -> bool:
+        """A quick test that rules out most vertices of a large map."""
+        return vertex in self._vertices or bool(robot.labels[vertex])
 
-    def sites(self, robot: Robot) -> list[str]:
-        """The vertices of which `is_site` holds, found quickly on a large map."""
-        names = {name.removeprefix(f"{robot.name}.") for name in self._named} | self._named
-        return [
-            vertex
-            for vertex, labels in robot.labels.items()
-            if (labels or vertex in names) and self.is_site(robot, vertex)
-        ]
+    def is_site(self, robot: Robot, vertex: str, action: str | None = None) -> bool:
+        """Whether a rule or a condition notices ``robot`` arriving there, or ending ``action``."""
+        if action is None and not self.may_matter(robot, vertex):
+            return False
+        return not self._named.isdisjoint(self._mission.signals(robot, vertex, action))
 
-    def is_pi_site(self, robot: Robot, vertex: str) -> bool:
-        """Whether π notices ``robot`` arriving at ``vertex``."""
-        return not self._in_pi.isdisjoint(self._mission.emits(robot, vertex))
+    def conditions(self, robot: Robot, vertex: str, action: str | None = None) -> list[Condition]:
+        """The objectives and deadlines that notice that arrival."""
+        signals = self._mission.signals(robot, vertex, action)
+        return [condition for name in signals for condition in self._conditions.get(name, ())]
+
+    def sites(self) -> Iterator[tuple[Robot, str, str | None]]:
+        """The arrivals of which `is_site` holds, once for robots that the mission treats alike."""
+        kinds: dict[object, Robot] = {}
+        for robot in self._mission.robots:
+            prefix = f"{robot.name}."
+            own = frozenset(
+                (name.removeprefix(prefix), name in self._conditions)
+                for name in self._named
+                if name.startswith(prefix)
+            )
+            kinds.setdefault((robot.map, *robot.own_labels.items(), robot.actions, own), robot)
+        for robot in kinds.values():
+            passes = ((vertex, None) for vertex in robot.labels)
+            for vertex, action in (*passes, *((a.vertex, a.name) for a in robot.actions)):
+                if self.is_site(robot, vertex, action):
+                    yield robot, vertex, action
 
     def labels(self, robot: Robot, vertex: str) -> list[str]:
-        """The labels of ``vertex`` that some formula names, unless they repeat its name."""
+        """The labels of ``vertex`` that the mission names, unless they repeat its name."""
+        asked = {visit.label for visit in self._mission.visits.get(vertex, ())}
         return sorted(
             label
             for label in robot.labels[vertex] - {vertex}
-            if label in self._named or f"{robot.name}.{label}" in self._named
+            if label in self._named or f"{robot.name}.{label}" in self._named or label in asked
         )
 
 
-def arrival_at(route: Route, period: int, t: int) -> str | None:
-    """The vertex that ``route`` reaches at tick ``t``, or None if it is then on an edge."""
+def arrival_at(route: Route, period: int, t: int) -> Stop | None:
+    """The stop that ``route`` makes at tick ``t``, as it is in its first lap, if there is one."""
     stops, begin = route.suffix, route.suffix[0].t
     if t < begin:
         stops = route.prefix
     else:
         t = begin + (t - begin) % period
     index = bisect_left(stops, t, key=lambda stop: stop.t)
-    return stops[index].vertex if index < len(stops) and stops[index].t == t else None
+    return stops[index] if index < len(stops) and stops[index].t == t else None

@@ -155,3 +155,18 @@ def _fit(points: _Floats, pinned: _Indices, targets: _Floats) -> tuple[_Floats, 
     fitted = (points - centre) @ left @ right * scale + targets.mean(axis=0)
     fitted[pinned] = targets
     return fitted, scale
+
+
+def level_shifts(points: Iterable[tuple[str, Position]]) -> dict[str, float]:
+    """How far right to move each level of a building, so that they stand side by side."""
+    xs: dict[str, list[float]] = {}
+    for level, (x, _) in points:
+        xs.setdefault(level, []).append(x)
+    spans = {level: (min(values), max(values)) for level, values in xs.items()}
+    aisle = 0.2 * max((right - left for left, right in spans.values()), default=0.0) or 1.0
+    shifts: dict[str, float] = {}
+    edge = next(iter(spans.values()), (0.0,))[0]
+    for level, (left, right) in spans.items():
+        shifts[level] = edge - left
+        edge += right - left + aisle
+    return shifts

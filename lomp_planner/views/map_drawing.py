@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.model import Backdrop, Edge, Position
 from lomp_planner.views.backdrop import backdrop_picture
-from lomp_planner.views.layout import complete_positions
+from lomp_planner.views.layout import complete_positions, level_shifts
 from lomp_planner.views.map_list import map_summary
 from lomp_planner.views.text import printable
 
@@ -107,12 +107,10 @@ def _positions(graph: MapGraph) -> dict[str, Position]:
         for lane in graph.lanes
     )
     positions = complete_positions(graph.labels, edges, graph.positions)
-    xs = [x for x, _ in positions.values()]
-    stride = 1.2 * (max(xs) - min(xs)) or 1.0
-    levels = {level: index for index, level in enumerate(dict.fromkeys(graph.levels.values()))}
+    shifts = level_shifts((level, positions[vertex]) for vertex, level in graph.levels.items())
     for vertex, level in graph.levels.items():
         x, y = positions[vertex]
-        positions[vertex] = x + levels[level] * stride, y
+        positions[vertex] = x + shifts[level], y
     return positions
 
 

@@ -1,117 +1,156 @@
-"""A mission and its plan as the plain data that the report's script draws. Times are ticks."""
+"""A mission and its plan as the plain data that the report's script draws.
+
+Times are ticks since the plan took over, so that a float can hold their fractions. Lanes and stops
+name a place by its index.
+"""
 
 from __future__ import annotations
 
-import itertools
+from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 from typing import Any
 
-from lomp_planner.mission.model import Backdrop, Edge, Mission, Position, Robot
+from lomp_planner.mission.model import Backdrop, Condition, Deadline, Mission, Objective, Robot
 from lomp_planner.plans.plan import Plan, Route, Stop
-from lomp_planner.plans.word import team_word
+from lomp_planner.plans.word import Gap
 from lomp_planner.views.backdrop import backdrop_picture
 from lomp_planner.views.colours import robot_colour
+from lomp_planner.views.figures import Slack, figures
+from lomp_planner.views.floor_plan import FloorPlan
 from lomp_planner.views.highlights import Highlights
-from lomp_planner.views.layout import complete_positions
-from lomp_planner.views.text import printable
+from lomp_planner.views.text import one_line, printable
 
 # White text must be legible on a robot's colour.
 _BRIGHTEST = 0.45
+# Who notices a stop: only a rule or a deadline, or an objective.
+_NAMED, _OPTIMISED = 1, 2
 
 
 def scene(mission: Mission, plan: Plan) -> dict[str, Any]:
-    """Everything that the page shows. Lanes and stops name a place by its index."""
-    word = team_word(mission, plan)
-    site = _Site(mission)
-    return {
-        "tick": plan.tick,
-        "period": plan.period,
-        "settled": word.times[word.loop],
-        "gap": word.longest_gap,
-        "pi": word.pi_instants,
-        "places": site.places(),
-        "lanes": site.lanes(),
-        "laidOut": site.laid_out,
-        "backdrop": mission.backdrop and _backdrop(mission.backdrop),
-        "robots": [
-            {"name": printable(robot.name), "colour": _colour(index)}
-            | site.route(robot, plan.robots[robot.name])
-            for index, robot in enumerate(mission.robots)
-        ],
-    }
+    """Everything that the page shows. The mission has the plan's past."""
+    return _Scene(mission, plan).to_dict()
 
 
-class _Site:
-    """The robots' maps as one. A name is one place, unless two maps put it in different spots."""
-
-    def __init__(self, mission: Mission) -> None:
-        self._robots = mission.robots
+class _Scene:
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        self._mission, self._plan = mission, plan
+        self._figures = figures(mission, plan)
+        self._floor = FloorPlan(mission)
         self._highlights = Highlights(mission)
-        # Robots that share a map share these objects, and a large fleet's need one visit only.
-        self._mappers = list({robot.map: robot for robot in self._robots}.values())
-        known: dict[str, Position] = {}
-        for robot in reversed(self._mappers):
-            known |= robot.positions
-        vertices = (vertex for robot in self._mappers for vertex in robot.labels)
-        self._positions = complete_positions(vertices, self._edges(), known)
-        self.laid_out = sum(vertex not in known for vertex in self._positions)
-        self._numbers: dict[tuple[str, Position], int] = {}
-        for robot in self._mappers:
-            for vertex in robot.labels:
-                self._number(robot, vertex)
 
-    def places(self) -> list[dict[str, Any]]:
-        """Each place, with the labels that matter if it is a site of the mission."""
-        places: list[dict[str, Any]] = [
-            {"name": printable(vertex), "x": round(x, 4), "y": round(y, 4)}
-            for vertex, (x, y) in self._numbers
-        ]
-        for robot in self._robots:
-            for vertex in self._highlights.sites(robot):
-                place = places[self._number(robot, vertex)]
-                labels = map(printable, self._highlights.labels(robot, vertex))
-                place["labels"] = sorted({*place.get("labels", ()), *labels})
-                place["pi"] = place.get("pi") or self._highlights.is_pi_site(robot, vertex)
-        return places
-
-    def lanes(self) -> list[tuple[int, int, int]]:
-        """Each pair of adjacent places once, followed by 1 if the lane is one way, or 0."""
-        arcs = {
-            (self._number(robot, edge.source), self._number(robot, edge.target))
-            for robot in self._mappers
-            for edge in robot.edges
-        }
-        return sorted(
-            (source, target, int((target, source) not in arcs))
-            for source, target in arcs
-            if source < target or (target, source) not in arcs
-        )
-
-    def route(self, robot: Robot, route: Route) -> dict[str, Any]:
-        """The robot's stops, and the places at which a formula, or π, notices it."""
-
-        def stops(part: Iterable[Stop]) -> list[tuple[int, int]]:
-            return [(stop.t, self._number(robot, stop.vertex)) for stop in part]
-
-        visited = {stop.vertex for stop in route.prefix + route.suffix}
-        sites = sorted(vertex for vertex in visited if self._highlights.is_site(robot, vertex))
+    def to_dict(self) -> dict[str, Any]:
+        mission, plan, found = self._mission, self._plan, self._figures
         return {
-            "prefix": stops(route.prefix),
-            "suffix": stops(route.suffix),
-            "sites": [self._number(robot, vertex) for vertex in sites],
-            "piSites": [
-                self._number(robot, vertex)
-                for vertex in sites
-                if self._highlights.is_pi_site(robot, vertex)
+            "tick": plan.tick,
+            "begins": found.begins,
+            "period": plan.period,
+            "settled": found.run.settled - found.begins,
+            "objectives": [
+                self._condition(gap.objective, gap) | {"weight": gap.objective.weight}
+                for gap in found.gaps
+            ],
+            "deadlines": [
+                self._condition(each.deadline, each)
+                | {
+                    "every": each.deadline.every,
+                    "due": each.due - found.begins,
+                    "slack": each.ticks,
+                }
+                for each in found.slacks
+            ],
+            "places": self._places(),
+            **self._floor.features(),
+            "bottleneck": self._floor.numbers(plan.bottleneck.vertices if plan.bottleneck else ()),
+            "laidOut": self._floor.laid_out,
+            "backdrop": mission.backdrop and _backdrop(mission.backdrop),
+            "robots": [
+                {"name": printable(robot.name), "colour": _colour(index), "radius": robot.radius}
+                | self._route(robot, plan.robots[robot.name])
+                for index, robot in enumerate(mission.robots)
             ],
         }
 
-    def _edges(self) -> Iterable[Edge]:
-        return itertools.chain.from_iterable(robot.edges for robot in self._mappers)
+    def _times(self, ticks: Iterable[int]) -> list[int]:
+        return [t - self._figures.begins for t in ticks]
 
-    def _number(self, robot: Robot, vertex: str) -> int:
-        position = robot.positions.get(vertex) or self._positions[vertex]
-        return self._numbers.setdefault((vertex, position), len(self._numbers))
+    def _condition(self, condition: Condition, waits: Gap | Slack) -> dict[str, Any]:
+        return {
+            "text": one_line(condition.text),
+            "instants": self._times(waits.instants),
+            "gap": self._times((waits.begin, waits.end)),
+            "places": self._floor.numbers([condition.site] if condition.site else ()),
+        }
+
+    def _places(self) -> list[dict[str, Any]]:
+        """A site has ``labels``, and the ticks at which it is ``served``.
+
+        If a condition names it, ``patience`` is the wait that uses up the cost or the deadline.
+        """
+        places, cost = self._floor.places(), self._figures.gaps[0].cost
+        for robot, vertex, action in self._highlights.sites():
+            place = places[self._floor.number(robot, vertex)]
+            labels = [*self._highlights.labels(robot, vertex), *filter(None, [action])]
+            place["labels"] = sorted({*place.get("labels", ()), *map(printable, labels)})
+            conditions = self._highlights.conditions(robot, vertex, action)
+            limits = [cost / c.weight for c in conditions if isinstance(c, Objective)]
+            if limits and not place.get("pi"):
+                place |= {"pi": True, "patience": min(limits)}
+            if not place.get("pi"):
+                limits = [c.every for c in conditions if isinstance(c, Deadline)]
+            if limits:
+                place["patience"] = min(*limits, place.get("patience", limits[0]))
+        for number, ticks in self._services(places).items():
+            places[number]["served"] = self._times(sorted(ticks))
+        return places
+
+    def _services(self, places: list[dict[str, Any]]) -> dict[int, set[int]]:
+        """When each site is served: for an objective if one names it, else for a deadline."""
+        team = {robot.name: robot for robot in self._mission.robots}
+        sites = {place["name"] for place in places if "labels" in place}
+        arrivals = self._figures.run.arrivals(lambda vertex: printable(vertex) in sites)
+        served: dict[int, set[int]] = defaultdict(set)
+        for (name, vertex, action), ticks in arrivals.items():
+            robot = team[name]
+            place = places[number := self._floor.number(robot, vertex)]
+            if "pi" in place:
+                counts = self._notice(robot, vertex, action) == _OPTIMISED
+            elif "patience" in place:
+                counts = bool(self._highlights.conditions(robot, vertex, action))
+            else:
+                counts = self._highlights.is_site(robot, vertex, action)
+            if counts:
+                served[number].update(ticks)
+        return served
+
+    def _notice(self, robot: Robot, vertex: str, action: str | None) -> int:
+        if not self._highlights.is_site(robot, vertex, action):
+            return 0
+        conditions = self._highlights.conditions(robot, vertex, action)
+        return _OPTIMISED if any(isinstance(c, Objective) for c in conditions) else _NAMED
+
+    def _route(self, robot: Robot, route: Route) -> dict[str, Any]:
+        """Stops as time, place, who notices and action, without what is zero or empty at the end.
+
+        The prefix of a robot in mid-step begins with where it came from.
+        """
+        begins = self._figures.begins
+
+        @cache
+        def arrival(vertex: str, action: str | None) -> tuple[int | str, ...]:
+            notice = self._notice(robot, vertex, action)
+            rest = (notice, printable(action)) if action else (notice,) if notice else ()
+            return self._floor.number(robot, vertex), *rest
+
+        def stops(part: Iterable[Stop]) -> list[tuple[int | str, ...]]:
+            return [(stop.t - begins, *arrival(stop.vertex, stop.action)) for stop in part]
+
+        prefix = stops(route.prefix)
+        step = self._mission.past and self._mission.past.approaches[robot.name]
+        if step and step.t > begins:
+            source = step.source if step.source in robot.labels else step.vertex
+            prefix.insert(0, (min(step.departed - begins, 0), self._floor.number(robot, source)))
+        return {"prefix": prefix, "suffix": stops(route.suffix)}
 
 
 def _backdrop(backdrop: Backdrop) -> dict[str, Any]:

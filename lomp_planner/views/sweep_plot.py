@@ -15,6 +15,7 @@ from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Status
 from lomp_planner.sweep.jobs import Row
 from lomp_planner.views.text import printable, seconds
+from lomp_planner.views.verdict import cost_name
 
 _BARS = {
     Status.OPTIMAL: ("optimal", "#2563eb"),
@@ -29,7 +30,7 @@ def sweep_plot(mission: Mission, rows: Sequence[Row], file_format: str) -> bytes
     _draw_rows(axes, rows, mission.tick)
     axes.set_title(printable(Path(mission.source).name), parse_math=False)
     axes.set_xlabel("robots")
-    axes.set_ylabel("longest gap (s)")
+    axes.set_ylabel(f"{cost_name(mission)} (s)")
     axes.set_xlim(rows[0].team_size - 0.6, rows[-1].team_size + 0.6)
     axes.set_ylim(0, max(row.cost or row.lower_bound or 1 for row in rows) * mission.tick * 1.12)
     axes.xaxis.set_major_locator(MaxNLocator(nbins=25, integer=True, min_n_ticks=1))

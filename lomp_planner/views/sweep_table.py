@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Status
 from lomp_planner.sweep.jobs import Row
-from lomp_planner.views.text import counted, seconds, table
+from lomp_planner.views.text import counted, one_line, seconds, table
+from lomp_planner.views.verdict import cost_name
 
 
 def sweep_table(mission: Mission, rows: Sequence[Row]) -> str:
@@ -17,7 +18,7 @@ def sweep_table(mission: Mission, rows: Sequence[Row]) -> str:
     def time(ticks: int | None) -> str:
         return "-" if ticks is None else f"{seconds(ticks, mission.tick)} s"
 
-    cells = [("robots", "adds", "status", "longest gap", "lower bound")]
+    cells = [("robots", "adds", "status", cost_name(mission), "lower bound")]
     for row in rows:
         added = mission.robots[row.team_size - 1].name
         cells.append((str(row.team_size), added, row.status, time(row.cost), time(row.lower_bound)))
@@ -26,6 +27,9 @@ def sweep_table(mission: Mission, rows: Sequence[Row]) -> str:
     if planned and len(rows) > 1:
         cost, size = min(planned)
         lines += ["", f"The best gap found, {time(cost)}, takes {counted(size, 'robot')}."]
+    if rows and rows[-1].cost is not None and rows[-1].bottleneck:
+        team = counted(rows[-1].team_size, "robot")
+        lines += ["", f"What sets the bound for {team}: {one_line(rows[-1].bottleneck)}."]
     return "\n".join(lines)
 
 

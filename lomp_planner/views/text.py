@@ -74,3 +74,15 @@ def fold(head: str, pieces: Sequence[str], columns: int) -> list[str]:
             lines.append(indent)
         lines[-1] += f" {piece}"
     return lines
+
+
+def in_columns(pairs: Sequence[tuple[str, str]], columns: int) -> list[str]:
+    """Names with their figures, down one column and then the next, in lines of ``columns``.
+
+    >>> in_columns([("a", "10"), ("b", "9"), ("c", "8")], 20)
+    ['a  10 │ c   8', 'b   9']
+    """
+    cells = table(pairs, right=(1,))
+    across = max(1, (columns + 3) // (width(cells[0]) + 3))
+    down = -(-len(cells) // across)
+    return [" │ ".join(cells[row::down]) for row in range(down)]

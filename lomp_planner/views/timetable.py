@@ -1,105 +1,161 @@
-"""A plan as a timetable for people, in seconds, with the longest gap marked.
+"""A plan as a timetable for people, in seconds, with the gap that sets its cost marked.
 
 A small plan is one table, with a column for each robot and a row for each instant. A plan that
-would not fit that way gets directions for each robot.
+would not fit that way gets directions for each robot, and a large team a line for each.
 """
 
 from __future__ import annotations
 
 import heapq
 import itertools
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.plans.plan import Plan, Stop
-from lomp_planner.plans.replay import replay
-from lomp_planner.plans.word import spell
+from lomp_planner.plans.binding import on_floor, under_way
+from lomp_planner.plans.plan import Plan, Status, Stop
+from lomp_planner.views.condition_lists import gap_list, slack_list
+from lomp_planner.views.figures import figures
 from lomp_planner.views.highlights import Highlights, arrival_at
 from lomp_planner.views.text import counted, fold, one_line, seconds, table, width
-from lomp_planner.views.verdict import describe_proof
+from lomp_planner.views.verdict import cost_name, describe_proof
 
+# More than these would push the summary many screens up.
 _MOST_ROWS = 100
 _MOST_IN_A_LIST = 60
-_MOST_NAMED_ARRIVALS = 2
+_MOST_WITH_DIRECTIONS = 20
+_MOST_NAMED = 2
 
 _Item = TypeVar("_Item")
 
 
 def timetable(mission: Mission, plan: Plan, columns: int = 100) -> str:
     """The text that ``lomp plan`` prints for a plan with routes, for a terminal this wide."""
-    view = _Timetable(mission, plan, columns)
-    return "\n".join([*view.summary(), "", *(view.as_table() or view.as_directions())])
+    view = _Timetable(under_way(mission, plan), on_floor(mission, plan), columns)
+    parts = [view.summary(), *view.conditions(), view.as_table() or view.by_robot()]
+    return "\n\n".join(map("\n".join, parts))
 
 
 class _Timetable:
     def __init__(self, mission: Mission, plan: Plan, columns: int) -> None:
-        assert plan.period is not None
         # The margin leaves out no lap of a plan that is short enough for the table.
-        word = spell(mission, replay(plan.robots, plan.period, margin=_MOST_ROWS))
+        self._figures = figures(mission, plan, margin=_MOST_ROWS)
         self._mission, self._plan, self._columns = mission, plan, columns
         self._highlights = Highlights(mission)
-        self._period = plan.period
-        self._settled = word.times[word.loop]
-        self._gap = word.longest_gap
-        self._pi = frozenset((*word.pi_instants, self._gap[1]))
+        self._period, self._settled = self._figures.run.period, self._figures.run.settled
+        self._worst = self._figures.gaps[0]
+        self._gap = self._worst.begin, self._worst.end
+        self._pi = frozenset((*self._worst.instants, self._worst.end))
 
     def summary(self) -> list[str]:
-        """The plan's figures."""
-        begin, end = self._gap
-        cost = f"{self._time(end - begin)} s"
-        if self._plan.tick != 1:
-            cost += f" ({counted(end - begin, 'tick')} of {self._time(1)} s)"
-        facts = [
-            ("status", f"{self._plan.status}: {describe_proof(self._plan)}"),
-            ("optimize", f"{one_line(self._mission.optimize.text)}, marked * below"),
-            ("cost", f"{cost}, the longest gap between one * and the next"),
-            ("longest gap", f"from {self._instant(begin)} to {self._instant(end)}"),
-            ("period", f"{self._time(self._period)} s, from {self._time(self._settled)} s on"),
+        """The plan's figures, and what keeps it from being better."""
+        plan, worst, count = self._plan, self._worst, len(self._figures.gaps)
+        cost = f"{self._time(worst.cost)} s"
+        if plan.tick != 1:
+            cost += f" ({counted(worst.cost, 'tick')} of {self._time(1)} s)"
+        times = f"{worst.objective.weight} times " if worst.objective.weight != 1 else ""
+        marked = worst.objective.text
+        if count > 1:
+            marked = f"{count:,} conditions; `{marked}` sets the cost"
+        facts = {
+            "status": f"{plan.status}: {describe_proof(plan, cost_name(self._mission))}",
+            "optimize": f"{marked}, marked * below",
+            "cost": f"{cost}, {times}the longest gap between one * and the next",
+            "longest gap": f"from {self._instant(worst.begin)} to {self._instant(worst.end)}",
+            "period": f"{self._time(self._period)} s, from {self._time(self._settled)} s on",
+        }
+        if self._mission.past:
+            facts["takes over"] = f"at {self._time(self._figures.begins)} s on the old plan's clock"
+        if plan.bottleneck:
+            facts["bottleneck"] = plan.bottleneck.text
+        if plan.asides and plan.status is not Status.OPTIMAL:
+            facts["stood aside"] = "; ".join(plan.asides)
+        return [
+            line
+            for name, text in facts.items()
+            for line in fold(f"{name:12}", one_line(text).split(" "), self._columns)
         ]
-        return table(facts)
+
+    def conditions(self) -> list[list[str]]:
+        """A list of the objectives if there are several, and one of the deadlines."""
+        gaps, slacks = self._figures.gaps, self._figures.slacks
+        lists = [gap_list(gaps, self._plan.tick, self._columns)] if len(gaps) > 1 else []
+        return [*lists, slack_list(slacks, self._plan.tick, self._columns)] if slacks else lists
 
     def as_table(self) -> list[str]:
         """One row for each instant, or nothing if that is too long or too wide."""
-        times = self._first_instants()
-        if len(times) > _MOST_ROWS:
-            return []
         robots = self._mission.robots
+        if 3 * len(robots) > self._columns or len(times := self._first_instants()) > _MOST_ROWS:
+            return []
         rows = [("time (s)", *(robot.name for robot in robots), "")]
+        rows.append(("", *map(self._approach, robots), ""))
         rows += [
             (self._time(t), *(self._cell(robot, t) for robot in robots), self._marks(t))
             for t in times
         ]
-        heading, *lines = table(rows, right=(0,))
-        widest = max(map(width, [heading, *lines]))
+        heading, approaches, *lines = table(rows, right=(0,))
+        widest = max(map(width, [heading, approaches, *lines]))
         if widest > self._columns:
             return []
 
-        def section(title: str, begin: int, end: int) -> list[str]:
-            inside = [line for t, line in zip(times, lines, strict=True) if begin <= t < end]
-            return [f"── {title} ".ljust(widest, "─"), *inside] if inside else []
+        def section(title: str, inside: list[str]) -> list[str]:
+            return [f"── {title} ".ljust(widest, "─"), *inside] if any(inside) else []
+
+        def during(begin: int, end: int) -> list[str]:
+            return [line for t, line in zip(times, lines, strict=True) if begin <= t < end]
 
         again = self._settled + self._period
         return [
             heading,
-            *section("once", 0, self._settled),
-            *section(f"repeats every {self._time(self._period)} s", self._settled, again),
-            *section("and so on", again, self._gap[1] + 1),
+            *section(f"under way at {self._time(self._figures.begins)} s", [approaches]),
+            *section("once", during(0, self._settled)),
+            *section(f"repeats every {self._time(self._period)} s", during(self._settled, again)),
+            *section("and so on", during(again, self._gap[1] + 1)),
         ]
 
-    def as_directions(self) -> list[str]:
-        """The π instants of one period, then each robot's way, with the times that matter."""
+    def by_robot(self) -> list[str]:
+        """The marked instants of one period, then what each robot does."""
         lines = fold("* in one period, at", self._pi_list(), self._columns)
+        is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
+        lines += self._directions() if is_few else ["", *self._workloads()]
+        return [*lines, "", "The plan's JSON has every stop with its time."]
+
+    def _directions(self) -> list[str]:
+        lines = []
         margin = max(width(robot.name) for robot in self._mission.robots)
         for robot in self._mission.robots:
             route = self._plan.robots[robot.name]
             name = robot.name + " " * (margin - width(robot.name))
+            approach = self._approach(robot)
             lines.append("")
-            for title, stops in (("once   ", route.prefix), ("repeats", route.suffix)):
-                if stops:
-                    lines += fold(f"{name}  {title} ", self._way(robot, stops), self._columns)
+            for title, pieces in (
+                ("now    ", [approach] if approach else []),
+                ("once   ", self._way(robot, route.prefix)),
+                ("repeats", self._way(robot, route.suffix)),
+            ):
+                if pieces:
+                    lines += fold(f"{name}  {title} ", pieces, self._columns)
                     name = " " * margin
-        return [*lines, "", "The plan's JSON has every stop with its time."]
+        return lines
+
+    def _workloads(self) -> list[str]:
+        rows = [("robot", "first stop", "repeats from", "drives", "works", "waits", "in a period")]
+        for robot in self._mission.robots:
+            route = self._plan.robots[robot.name]
+            lap, first = route.suffix, (route.prefix or route.suffix)[0]
+            spent, left, before = [0, 0, 0], lap[-1].t - self._period, lap[-1].vertex
+            for stop in lap:
+                spent[1 if stop.action else 2 if stop.vertex == before else 0] += stop.t - left
+                left, before = stop.t, stop.vertex
+            done = Counter(stop.action for stop in lap if stop.action)
+            work = ", ".join(f"{count:,} {action}" for action, count in sorted(done.items()))
+            shares = (f"{ticks / self._period:.0%}" for ticks in spent)
+            start, vertices = f"{self._time(lap[0].t)} s", len({stop.vertex for stop in lap})
+            rows.append(
+                (robot.name, first.vertex, start, *shares, work or counted(vertices, "place"))
+            )
+        return table(rows, right=range(2, 6))
 
     def _first_instants(self) -> list[int]:
         """Up to the end of the first period and of the longest gap, or one row too many."""
@@ -109,13 +165,24 @@ class _Timetable:
         distinct = (t for t, _ in itertools.groupby(merged))
         return list(itertools.takewhile(last.__ge__, itertools.islice(distinct, _MOST_ROWS + 1)))
 
-    def _cell(self, robot: Robot, t: int) -> str:
-        vertex = arrival_at(self._plan.robots[robot.name], self._period, t)
-        return "" if vertex is None else self._place(robot, vertex)
+    def _approach(self, robot: Robot) -> str:
+        """The step that the robot is in the middle of as the plan takes over, if any."""
+        past = self._mission.past
+        if not past or (step := past.approaches[robot.name]).t == past.at:
+            return ""
+        if step.source != step.vertex:
+            return f"{step.source} → {step.vertex}"
+        return f"{step.action or 'waits'} at {step.vertex}"
 
-    def _place(self, robot: Robot, vertex: str) -> str:
-        labels = self._highlights.labels(robot, vertex)
-        return f"{vertex} ({', '.join(labels)})" if labels else vertex
+    def _cell(self, robot: Robot, t: int) -> str:
+        stop = arrival_at(self._plan.robots[robot.name], self._period, t)
+        return "" if stop is None else self._place(robot, [stop])
+
+    def _place(self, robot: Robot, stay: list[Stop]) -> str:
+        vertex = stay[0].vertex
+        labels = ", ".join(self._highlights.labels(robot, vertex))
+        work = ", ".join(dict.fromkeys(stop.action for stop in stay if stop.action))
+        return vertex + (labels and f" ({labels})") + (work and f" [{work}]")
 
     def _marks(self, t: int) -> str:
         begin, end = self._gap
@@ -139,34 +206,39 @@ class _Timetable:
         return [*(f"{piece}," for piece in pieces), last]
 
     def _way(self, robot: Robot, stops: Sequence[Stop]) -> list[str]:
-        """The vertices in their order. The first, the sites and the waits have their times."""
+        """The vertices in their order. The first, the sites, work and waits have their times."""
         stays = [list(stay) for _, stay in itertools.groupby(stops, lambda stop: stop.vertex)]
 
         def matters(stay: list[Stop]) -> bool:
-            is_site = self._highlights.is_site(robot, stay[0].vertex)
-            return is_site or len(stay) > 1 or stay is stays[0]
+            if len(stay) > 1 or stay is stays[0] or stay[0].action:
+                return True
+            return self._highlights.is_site(robot, stay[0].vertex)
 
         def describe(stay: list[Stop]) -> str:
-            vertex, begin, end = stay[0].vertex, self._time(stay[0].t), self._time(stay[-1].t)
             if not matters(stay):
-                return vertex
+                return stay[0].vertex
+            begin, end = self._time(stay[0].t), self._time(stay[-1].t)
             when = f"at {begin} s" if len(stay) == 1 else f"from {begin} s to {end} s"
-            holds = any(stop.t in self._pi for stop in stay)
-            mark = " *" if holds and self._highlights.is_pi_site(robot, vertex) else ""
-            return f"{self._place(robot, vertex)} {when}{mark}"
+            holds = any(stop.t in self._pi and self._serves(robot, stop) for stop in stay)
+            return f"{self._place(robot, stay)} {when}{' *' * holds}"
 
-        first, *pieces = _shorten(stays, matters, describe)
-        return [first, *(f"→ {piece}" for piece in pieces)]
+        pieces = _shorten(stays, matters, describe)
+        return [*pieces[:1], *(f"→ {piece}" for piece in pieces[1:])]
+
+    def _serves(self, robot: Robot, stop: Stop) -> bool:
+        """Whether the marked condition notices the arrival."""
+        signals = self._mission.signals(robot, stop.vertex, stop.action)
+        return not signals.isdisjoint(self._worst.objective.formula.propositions)
 
     def _instant(self, t: int) -> str:
-        """A π instant, with the arrivals that π names."""
+        """A marked instant, with the arrivals that its condition names."""
         arrivals = [
-            f"{robot.name} at {vertex}"
+            f"{robot.name} at {stop.vertex}"
             for robot in self._mission.robots
-            if (vertex := arrival_at(self._plan.robots[robot.name], self._period, t)) is not None
-            and self._highlights.is_pi_site(robot, vertex)
+            if (stop := arrival_at(self._plan.robots[robot.name], self._period, t))
+            and self._serves(robot, stop)
         ]
-        if len(arrivals) > _MOST_NAMED_ARRIVALS:
+        if len(arrivals) > _MOST_NAMED:
             arrivals[1:] = [counted(len(arrivals) - 1, "other")]
         return f"{self._time(t)} s" + (f" ({', '.join(arrivals)})" if arrivals else "")
 
@@ -180,11 +252,11 @@ def _shorten(
     """All of a short list. Of a long one, its ends and what matters, with counts between."""
     if len(items) <= _MOST_IN_A_LIST:
         return list(map(describe, items))
-    notable = [index for index, item in enumerate(items) if matters(item)]
+    notable = (index for index, item in enumerate(items) if matters(item))
     ends = [*range(3), *range(len(items) - 3, len(items))]
     pieces = []
     done = 0
-    for index in sorted({*ends, *notable[: _MOST_IN_A_LIST // 2]}):
+    for index in sorted({*ends, *itertools.islice(notable, _MOST_IN_A_LIST // 2)}):
         if index - done > 1:
             pieces.append(f"({index - done:,} more)")
             done = index

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.views.text import one_line, seconds
 
+if TYPE_CHECKING:
+    from lomp_planner.mission.model import Mission
 
-def describe_proof(plan: Plan) -> str:
-    """What is proven of a plan with routes."""
+
+def cost_name(mission: Mission) -> str:
+    """What people call the mission's cost."""
+    weighted = any(objective.weight != 1 for objective in mission.objectives)
+    return "weighted gap" if weighted else "longest gap"
+
+
+def describe_proof(plan: Plan, cost: str = "gap") -> str:
+    """What is proven of a plan with routes, whose cost people call ``cost``."""
     if plan.status is Status.OPTIMAL:
         return "no plan does better"
     bound = seconds(plan.lower_bound or 1, plan.tick)
-    return f"correct, but a plan with a gap as short as {bound} s may exist"
+    gap = cost.removeprefix("longest ")
+    return f"correct, but a plan with a {gap} as short as {bound} s may exist"
 
 
 def describe_no_plan(plan: Plan) -> str:

@@ -3,7 +3,9 @@
 import base64
 import io
 import math
+import re
 import shutil
+from dataclasses import replace
 
 import pytest
 from PIL import Image
@@ -11,7 +13,8 @@ from support.itineraries import route
 from support.rings import planned_ring, save
 
 from lomp_planner.mission.loader import load_mission, mission_from_dict
-from lomp_planner.plans.plan import Plan, Status
+from lomp_planner.plans.history import continued, routes_from
+from lomp_planner.plans.plan import Bottleneck, Plan, Status
 from lomp_planner.plans.verifier import verify
 from lomp_planner.views.report import report
 
@@ -232,3 +235,94 @@ def test_the_occupancy_image_lies_under_its_cells(show, tmp_path, yaw):
     assert shades[0] < 150 < 240 < shades[1]
     picture = page.locator(".backdrop").get_attribute("href").partition("base64,")[2]
     assert Image.open(io.BytesIO(base64.b64decode(picture))).size == floor.size
+
+
+def fills(page):
+    """The lightness of each site on the map."""
+    script = "sites => sites.map(site => getComputedStyle(site).fill)"
+    colours = page.locator("#map circle.site").evaluate_all(script)
+    return [sum(map(int, re.findall(r"\d+", colour))) for colour in colours]
+
+
+def test_a_site_darkens_as_it_waits(show):
+    page = show(*planned_ring(4, [0], optimize={"each": True}), fragment="#t=3")
+    v0, v1, v2, v3 = fills(page)
+    assert v0 < v1 < v2 < v3
+    page.locator("#time").fill("4")
+    assert fills(page) == [v3, v0, v1, v2]
+
+
+def building(tmp_path):
+    """r1 carries from `store` on L1 to `ward`, right above it. `old` is closed."""
+
+    def level(*names, lanes):
+        places = [[4 * x, 0, {"name": name}] for x, name in enumerate(names)]
+        places[2][2]["lift"] = "A"
+        return {
+            "vertices": places,
+            "lanes": [[a, b, k] for x, y, k in lanes for a, b in ((x, y), (y, x))],
+        }
+
+    first = level(
+        "store", "hall", "low", "old", lanes=[(0, 1, {"mutex": HOSTILE}), (1, 2, {}), (2, 3, {})]
+    )
+    second = level("ward", "landing", "high", lanes=[(0, 1, {}), (1, 2, {})])
+    save({"building_name": "b", "levels": {"L1": first, HOSTILE: second}}, tmp_path / "site.yaml")
+    document = {
+        "map": {"file": "site.yaml", "lift_time": 4},
+        "robots": {"r1": {"start": "store", "radius": 0.5}},
+        "actions": {"pick": {"at": "store", "time": 2}},
+        "optimize": ["pick", {"when": "ward", "weight": 2}],
+        "deadlines": [{"when": "hall", "every": 35}],
+        "closed": ["old"],
+    }
+    stops = "store@0 store@2:pick hall@6 low@10 high@14 landing@18 ward@22"
+    routes = {"r1": route(f"{stops} landing@26 high@30 low@34 hall@38")}
+    plan = Plan(Status.FEASIBLE, 1.0, 84, 60, 42, routes, asides=(f"no {HOSTILE}",))
+    plan = replace(plan, bottleneck=Bottleneck(f"{HOSTILE} is far", ("ward", "nowhere")))
+    return load_mission(save(document, tmp_path / "m.json")), plan
+
+
+def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(show, tmp_path):
+    page = show(*building(tmp_path), fragment="#t=1")
+    store, hall, ward = centres(page, "#map circle.site")
+    first, second = (level.bounding_box() for level in page.locator(".level").all())
+    assert store[0] < first["x"] + first["width"] < second["x"] < ward[0]
+    metre = math.dist(store, hall) / 4
+    assert float(page.locator(".body").get_attribute("r")) == pytest.approx(metre / 2, rel=0.01)
+    assert page.locator(".doing").text_content() == "pick"
+    assert page.locator("text.zone").all_text_contents() == ["lift A (1)", f"mutex {HOSTILE} (1)"]
+    assert centres(page, "path.zone")[1][0] == pytest.approx(store[0] + 2 * metre, abs=1)
+    assert centres(page, ".crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
+    assert centres(page, "circle.bottleneck") == [pytest.approx(ward, abs=1)]
+    assert page.locator("#bottleneck").inner_text() == f"What sets the bound: {HOSTILE} is far."
+    assert page.locator("#asides").inner_text() == f"Stood aside: no {HOSTILE}."
+    assert page.locator("b").count() == 0
+    page.locator("#time").fill("13")
+    assert centres(page, ".body")[0][0] == pytest.approx(ward[0] + 8 * metre, abs=1)
+    assert page.locator(".doing").text_content() == ""
+
+
+def test_each_condition_has_its_figure_and_can_be_shown_on_the_timeline(show, tmp_path):
+    page = show(*building(tmp_path))
+    assert page.locator(".conditions button").all_text_contents() == [
+        "wardsets the cost: 42 s × 2",
+        "pick42 s",
+        "hall3 s of 35 s",
+    ]
+    assert page.locator(".cost").inner_text() == "84 s"
+    page.click("#deadlines button")
+    assert page.locator(".gap-label").text_content() == "longest gap of “hall”, 32 s"
+
+
+def test_a_replanned_plan_begins_in_mid_step_on_the_old_clock(show):
+    mission, plan = triangle()
+    at = 12 * 10**9 + 1
+    past = continued(mission, plan, at, mission).past
+    page = show(mission, replace(plan, robots=routes_from(plan, at), past=past))
+    assert clock(page) == at / 2
+    assert robots_in_metres(page) == [(2, 0), (4, 3)]
+    page.keyboard.press("ArrowRight")
+    assert clock(page) == at / 2 + 1.5
+    page.keyboard.press("ArrowLeft")
+    assert clock(page) == at / 2

@@ -1,13 +1,15 @@
 import re
 from dataclasses import replace
 
+import pytest
 from support.itineraries import route
 from support.random_missions import random_mission
 from support.rings import planned_ring
 
 import lomp_planner
 from lomp_planner.mission.loader import mission_from_dict
-from lomp_planner.plans.plan import Plan, Status
+from lomp_planner.plans.history import continued, routes_from
+from lomp_planner.plans.plan import Bottleneck, Plan, Status
 from lomp_planner.plans.verifier import verify
 from lomp_planner.views.text import width
 from lomp_planner.views.timetable import timetable
@@ -112,3 +114,100 @@ def test_the_marked_gap_of_a_random_plan_is_its_cost_in_both_forms():
         begin, end = re.findall(r"^ *(\d+) .*\* [┐┘]", timetable(mission, plan, 200), re.MULTILINE)
         assert int(end) - int(begin) == plan.cost
         assert f"{begin} s ←── longest gap ──→ {end} s" in timetable(mission, plan, 20)
+
+
+def worked(routes, period, cost, **keys):
+    """r1 and r2 on a one-way triangle a, b, c with lanes of 2 s, and work on a and c."""
+    mission = mission_from_dict(
+        {
+            "map": {"edges": [{"from": a, "to": b, "time": 2} for a, b in ("ab", "bc", "ca")]},
+            "robots": {name: {"start": text[0], "wait": True} for name, text in routes.items()},
+            "actions": {"pick": {"at": "a", "time": 3}, "drop": {"at": "c", "time": 1}},
+            **keys,
+        }
+    )
+    routes = {name: route(text) for name, text in routes.items()}
+    plan = Plan(Status.OPTIMAL, 1.0, cost, cost, period, routes)
+    verify(mission, plan)
+    return mission, plan
+
+
+CARRYING = {"r1": "a@0 a@3:pick b@5 c@7 c@8:drop"}
+
+
+def words(text):
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+def test_the_weighted_condition_that_sets_the_cost_is_the_one_marked():
+    optimize = ["drop", {"when": "c", "weight": 2}, "pick"]
+    lines = words(timetable(*worked(CARRYING, 10, 18, optimize=optimize)))
+    assert "optimize 3 conditions; `c` sets the cost, marked * below" in lines
+    assert "cost 18 s, 2 times the longest gap between one * and the next" in lines
+    assert lines[lines.index("condition longest gap weight cost") + 1 :][:3] == [
+        "c 9 s 2 18 s sets the cost",
+        "drop 10 s 1 10 s",
+        "pick 10 s 1 10 s",
+    ]
+    assert "3 a [pick]" in lines
+    assert "8 c [drop] * ┐ longest gap, 9 s" in lines
+
+
+@pytest.mark.parametrize(
+    ("deadline", "row"),
+    [
+        ({"every": 14}, "drop 14 s 14 s 10 s 4 s 18 s"),
+        ({"every": 14, "first": 9}, "drop 14 s 9 s 10 s 1 s 8 s"),
+        ({"every": 14, "first": 40}, "drop 14 s 40 s 10 s 4 s 38 s"),
+    ],
+)
+def test_a_deadline_has_its_least_slack_and_when(deadline, row):
+    deadlines = [{"when": "drop", **deadline}]
+    assert row in words(timetable(*worked(CARRYING, 10, 10, optimize="b", deadlines=deadlines)))
+
+
+def test_laps_that_are_left_out_take_no_slack_from_a_deadline():
+    edges = [{"from": "a", "to": "b", "time": 100_000}, {"from": "b", "to": "b", "time": 2}]
+    robots = {"r1": {"start": "a"}, "r2": {"start": "b"}}
+    deadlines = [{"when": "r2.b", "every": 5}]
+    mission = mission_from_dict(
+        {"map": {"edges": edges}, "robots": robots, "optimize": "b", "deadlines": deadlines}
+    )
+    plan = Plan(Status.OPTIMAL, 1.0, 2, 2, 2, {"r1": route("a@0 | b@100000"), "r2": route("b@0")})
+    assert "r2.b 5 s 5 s 2 s 3 s 2 s" in words(timetable(mission, plan))
+
+
+def test_every_site_of_a_large_patrol_has_its_gap_on_one_screen():
+    text = timetable(*planned_ring(163, [0, 60], optimize={"each": True}))
+    listed = text.split("\n\n")[1]
+    assert set(re.findall(r"(v\d+) +103 s", listed)) == {f"v{i}" for i in range(163)}
+    assert len(listed.splitlines()) < 30
+    assert max(map(width, listed.splitlines())) <= 100
+
+
+def test_a_large_team_has_a_line_for_each_robot():
+    text = timetable(*planned_ring(200, range(0, 200, 2)))
+    assert "r100 v198 0 s 100% 0% 0% 200 places" in words(text)
+    assert len(text.splitlines()) < 120
+
+
+def test_what_sets_the_bound_is_said_and_asides_only_of_an_unproven_plan():
+    mission, plan = planned_ring(6, [0])
+    plan = replace(plan, bottleneck=Bottleneck("the door\x1b is slow"), asides=("one is idle",))
+    assert r"bottleneck the door\x1b is slow" in words(timetable(mission, plan))
+    assert "idle" not in timetable(mission, plan)
+    unproven = replace(plan, status=Status.FEASIBLE, lower_bound=2)
+    assert "stood aside one is idle" in words(timetable(mission, unproven))
+
+
+def test_a_replanned_plan_has_the_old_clock_and_the_steps_under_way():
+    deadlines = [{"when": "r1.drop", "every": 12}]
+    routes = CARRYING | {"r2": "c@0 c@1:drop a@3 a@6:pick b@8"}
+    mission, plan = worked(routes, 10, 7, optimize="drop", deadlines=deadlines)
+    past = continued(mission, plan, 1002, mission).past
+    plan = replace(plan, robots=routes_from(plan, 1002), past=past)
+    lines = words(timetable(mission, plan))
+    assert "takes over at 1002 s on the old plan's clock" in lines
+    assert "r1.drop 12 s 1010 s 10 s 2 s 1008 s" in lines
+    assert lines[lines.index("pick at a c → a") - 1].startswith("── under way at 1002 s")
+    assert "r2 now c → a" in words(timetable(mission, plan, 40))

@@ -10,11 +10,12 @@ const overlap = (one, other) =>
 
 /**
  * `spots` are places on the screen, as {x, y, radius, place}, the most important first. No caption
- * covers another or a site. One that is not a site's is left out rather than cover anything.
+ * covers another, a site or the boxes of `others`.
+ * One that is not a site's is left out rather than cover anything.
  */
-function drawCaptions(layer, spots, named, lanePoints, size) {
+function drawCaptions(layer, spots, named, lanePoints, size, others) {
   const boxOf = (spot) => ({ ...spot, width: 2 * spot.radius, height: 2 * spot.radius });
-  const taken = spots.filter((spot) => spot.place.labels).map(boxOf);
+  const taken = [...others, ...spots.filter((spot) => spot.place.labels).map(boxOf)];
   taken.push({ x: size.width, y: 0, width: 90, height: 230 }); // The buttons.
   const obstacles = lanePoints.map((point) => ({ ...point, width: 5, height: 5 }));
   const onScreen = (box) =>

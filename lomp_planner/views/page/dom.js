@@ -23,11 +23,12 @@ function assign(element, attributes) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
 }
 
+const isChosen = (robot) => document.body.dataset.chosen === String(robot.index);
+
 /** The attributes that give an element a robot's colour, and let it be singled out. */
 function ofRobot(robot, kind) {
-  const chosen = document.body.dataset.chosen === String(robot.index) ? "chosen" : "";
   return {
-    class: `of-robot ${kind} ${chosen}`,
+    class: `of-robot ${kind} ${isChosen(robot) ? "chosen" : ""}`,
     style: `--robot: ${robot.colour}`,
     "data-robot": robot.index,
   };
@@ -58,6 +59,12 @@ function roundNumber(value) {
 const plain = (number) => String(Number(number.toPrecision(12)));
 const seconds = (ticks) => `${plain(ticks * scene.tick)} s`;
 
+/** A time of the scene in seconds on the plan's clock, which for a replanned one began earlier. */
+const onClock = (t) => (scene.begins + t) * scene.tick;
+const instant = (t) => `${Number(onClock(t).toPrecision(15))} s`;
+
+const SO_FAR = scene.begins ? "in this plan" : "yet";
+
 /** For a running clock: always the same number of decimals, and enough to tell ticks apart. */
 function clockSeconds(ticks) {
   const decimals = clamp(Math.ceil(-Math.log10(scene.tick)), 1, 9);
@@ -83,4 +90,10 @@ function addTooltip(element, describe) {
 
 function describePlace(place) {
   return place.labels?.length ? `${place.name} (${place.labels.join(", ")})` : place.name;
+}
+
+/** The colour of a wait that has used this share of its time: pale, then amber, then dark red. */
+function heat(share) {
+  const used = Math.round(20 * clamp(share, 0, 1)) / 20;
+  return `hsl(${60 - 60 * used} 90% ${88 - 50 * used}%)`;
 }

@@ -2,6 +2,7 @@
 
 const ROBOT_RADIUS = 12;
 const MOST_ROUTES_AT_ONCE = 5;
+const MOST_LARGE_SITES = 60;
 
 function median(values) {
   return Float64Array.from(values).sort()[Math.floor(values.length / 2)];
@@ -18,8 +19,10 @@ class MapView {
       const [from, to] = [scene.places[source], scene.places[target]];
       return { from, to, oneWay, driven: this.visited.has(from) && this.visited.has(to) };
     });
+    this.lifts = this.lanes.filter(({ from, to }) => from.level !== to.level);
+    this.lanes = this.lanes.filter(({ from, to }) => from.level === to.level);
+    this.now = 0;
     this.laneLength = median(this.lanes.map((lane) => distance(lane.from, lane.to))) || 1;
-    this.svg.classList.toggle("crowded", robots.length > MOST_ROUTES_AT_ONCE);
     this.camera = new Camera(this.svg, () => this.draw());
     addTooltip(this.svg, (pointer) => this.describe(pointer));
     this.draw();
@@ -28,23 +31,39 @@ class MapView {
   draw() {
     const { camera } = this;
     this.spacing = this.laneLength * camera.scale;
-    for (const id of ["ground", "routes", "places", "captions"]) byId(id).replaceChildren();
+    for (const id of ["levels", "ground", "zones", "routes", "places", "marks", "captions"]) {
+      byId(id).replaceChildren();
+    }
     const lanes = this.lanes
       .map((lane) => ({ ...lane, from: camera.toScreen(lane.from), to: camera.toScreen(lane.to) }))
       .filter(({ from, to }) => camera.mayShow(from, to));
     if (scene.backdrop) this.drawBackdrop(scene.backdrop);
     this.drawLanes(lanes);
-    robots.forEach((robot) => this.drawRoute(robot));
+    const isShown = (robot) => robots.length <= MOST_ROUTES_AT_ONCE || isChosen(robot);
+    robots.filter(isShown).forEach((robot) => this.drawRoute(robot));
     this.drawPlaces();
-    this.nameSpots(lanes);
+    this.nameSpots(lanes, drawFeatures(this));
     this.drawScale();
     this.onChange(this);
+  }
+
+  /** Colour each site by how long it has waited at `t`. */
+  showWaits(t) {
+    this.now = t;
+    for (const site of this.timed) {
+      const fill = heat((t - (site.place.served.last(t) ?? 0)) / site.place.patience);
+      if (fill !== site.fill) site.circle.style.fill = site.fill = fill;
+    }
   }
 
   describe(pointer) {
     const near = this.spots.filter((spot) => distance(spot, pointer) < ROBOT_RADIUS);
     near.sort((one, other) => distance(one, pointer) - distance(other, pointer));
-    return near.length ? describePlace(near[0].place) : "";
+    if (!near.length) return "";
+    const { place } = near[0];
+    const last = place.served?.last(this.now) ?? null;
+    const wait = last === null ? `not served ${SO_FAR}` : `served ${clockSeconds(this.now - last)} ago`;
+    return [describePlace(place), ...(place.notes ?? []), ...(place.served ? [wait] : [])].join("; ");
   }
 
   drawBackdrop(image) {
@@ -84,7 +103,11 @@ class MapView {
     const drawn = new Set();
     for (const kind of ["loop", "lead-in"]) {
       const points = parts[kind].map((stop) => this.camera.toScreen(stop.place));
-      const legs = points.slice(1).map((to, index) => sideBySide(points[index], to, 2.8 * beside));
+      const isDriven = (_, index) => parts[kind][index].place.level === parts[kind][index + 1].place.level;
+      const legs = points
+        .slice(1)
+        .map((to, index) => sideBySide(points[index], to, 2.8 * beside))
+        .filter(isDriven);
       const fresh = legs.filter((leg) => !drawn.has(leg) && drawn.add(leg));
       draw(byId("routes"), "path", { ...ofRobot(robot, `route ${kind}`), d: fresh.join("") });
     }
@@ -92,7 +115,6 @@ class MapView {
 
   drawPlaces() {
     const dot = clamp(this.spacing / 14, 0.6, 4.5);
-    const ring = clamp(this.spacing / 4, 4.5, 8);
     this.spots = scene.places
       .map((place) => {
         const radius = place.labels ? ROBOT_RADIUS : dot + 4;
@@ -103,14 +125,20 @@ class MapView {
       const d = this.spots.map((spot) => `M${coordinates(spot)}h0`).join("");
       draw(byId("places"), "path", { class: "vertices", d, "stroke-width": 2 * dot });
     }
-    for (const { x, y, place } of this.spots.filter((spot) => spot.place.labels)) {
-      const kind = place.pi ? "site pi-site" : "site";
-      draw(byId("places"), "circle", { cx: x, cy: y, r: ring, class: kind });
+    const sites = this.spots.filter((spot) => spot.place.labels);
+    const dense = (this.dense = sites.length > MOST_LARGE_SITES);
+    this.ring = dense ? clamp(this.spacing / 4, 2, 7) : clamp(this.spacing / 4, 5.5, 9);
+    this.svg.classList.toggle("dense", dense);
+    this.timed = [];
+    for (const { x, y, place } of sites) {
+      const circle = draw(byId("places"), "circle", { cx: x, cy: y, r: this.ring, class: "site" });
+      if (place.patience) this.timed.push({ place, circle });
     }
   }
 
-  /** Sites always have their names. Other places have theirs where there is room. */
-  nameSpots(lanes) {
+  /** Sites have their names unless there are very many. Other places do where there is room. */
+  nameSpots(lanes, taken) {
+    if (this.dense && this.spacing < 55) return;
     const rank = ({ place }) => 4 * !!place.labels + 2 * !!place.pi + this.visited.has(place);
     const sparse = this.spacing > 55 && this.spots.length <= MOST_CAPTIONS;
     const alone = (spot) => this.spots.filter((other) => distance(spot, other) < 20).length < 2;
@@ -122,7 +150,7 @@ class MapView {
       const steps = clamp(Math.ceil(distance(from, to) / 8), 1, 200);
       return Array.from({ length: steps + 1 }, (_, step) => pointBetween(from, to, step / steps));
     });
-    drawCaptions(byId("captions"), this.spots, named, lanePoints, this.camera.size);
+    drawCaptions(byId("captions"), this.spots, named, lanePoints, this.camera.size, taken);
   }
 
   drawScale() {

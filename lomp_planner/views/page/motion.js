@@ -1,7 +1,10 @@
-// Where each robot is, and when π holds, at any time. Times are ticks, and may be fractions.
+// Where each robot is, and when each condition holds, at any time. Times are ticks, and may be fractions.
 
-/** The page shows the prefix and one period, and on to the end of the longest gap. */
-const horizon = Math.max(scene.settled + scene.period, scene.gap[1]);
+/** The page shows the prefix and one period, and on to the end of each longest gap. */
+const horizon = [...scene.objectives, ...scene.deadlines].reduce(
+  (latest, { gap }) => Math.max(latest, gap[1]),
+  scene.settled + scene.period,
+);
 
 /** Events that go `once` and then `repeating` for ever, numbered from 0. Each has a time `t`. */
 class Lasso {
@@ -39,22 +42,42 @@ class Lasso {
   }
 }
 
-const piInstants = new Lasso(
-  scene.pi.filter((t) => t < scene.settled).map((t) => ({ t })),
-  scene.pi.filter((t) => t >= scene.settled).map((t) => ({ t })),
+/** The instants of the prefix and the first period. Those of a site may never come again. */
+class Instants extends Lasso {
+  constructor(ticks) {
+    const events = ticks.map((t) => ({ t }));
+    super(
+      events.filter(({ t }) => t < scene.settled),
+      events.filter(({ t }) => t >= scene.settled),
+    );
+  }
+
+  /** The last at or before `t`, or null. */
+  last(t) {
+    if (!this.repeating.length) return this.once.findLast((event) => event.t <= t)?.t ?? null;
+    const number = this.latest(t);
+    return number < 0 ? null : this.get(number).t;
+  }
+}
+
+const withInstants = (condition) => ({ ...condition, instants: new Instants(condition.instants) });
+/** The one that sets the cost comes first. */
+const objectives = scene.objectives.map(withInstants);
+const deadlines = scene.deadlines.map(withInstants);
+const gapOf = ({ gap }) => gap[1] - gap[0];
+const cost = objectives[0].weight * gapOf(objectives[0]);
+const piInstants = new Instants(
+  [...new Set(scene.objectives.flatMap((each) => each.instants))].sort((one, other) => one - other),
 );
 
+for (const place of scene.places.filter((each) => each.labels)) {
+  place.served = new Instants(place.served ?? []);
+}
+
 const robots = scene.robots.map((robot, index) => {
-  const stops = (part) => part.map(([t, place]) => ({ t, place: scene.places[place] }));
-  const places = (numbers) => new Set(numbers.map((place) => scene.places[place]));
-  return {
-    index,
-    name: robot.name,
-    colour: robot.colour,
-    stops: new Lasso(stops(robot.prefix), stops(robot.suffix)),
-    sites: places(robot.sites),
-    piSites: places(robot.piSites),
-  };
+  const stops = (part) =>
+    part.map(([t, place, notice = 0, action]) => ({ t, place: scene.places[place], notice, action }));
+  return { ...robot, index, stops: new Lasso(stops(robot.prefix), stops(robot.suffix)) };
 });
 
 /** The mean time from one stop to the next. */
@@ -68,18 +91,15 @@ function legAt(robot, t) {
   return [robot.stops.get(number), robot.stops.get(number + 1)];
 }
 
+/** A robot in a lift is shown on the level that it left for the first half of the ride. */
 function positionAt(robot, t) {
   const [from, to] = legAt(robot, t);
-  return pointBetween(from.place, to.place, (t - from.t) / (to.t - from.t));
+  const share = (t - from.t) / (to.t - from.t);
+  if (from.place.level !== to.place.level) return (share < 0.5 ? from : to).place;
+  return { ...pointBetween(from.place, to.place, share), level: from.place.level };
 }
 
-/** The last π instant at or before `t`, or null. */
-function lastPi(t) {
-  const number = piInstants.latest(t);
-  return number < 0 ? null : piInstants.get(number).t;
-}
-
-/** Whether the robot's stop is one of the arrivals that π names, at an instant when π holds. */
-function makesPi(robot, stop) {
-  return robot.piSites.has(stop.place) && lastPi(stop.t) === stop.t;
+/** Whether an objective notices the stop, at an instant when one holds. */
+function makesPi(stop) {
+  return stop.notice === 2 && piInstants.last(stop.t) === stop.t;
 }

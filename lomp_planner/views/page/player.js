@@ -9,9 +9,19 @@ class Player {
     this.frame = null;
     this.team = new TeamView();
     this.timeline = new Timeline((t) => this.seek(t));
-    this.map = new MapView((map) => this.team.show(this.now, map));
-    byId("time").max = plain(horizon * scene.tick);
-    byId("clock").style.minWidth = `${clockSeconds(horizon).length}ch`;
+    this.map = new MapView((map) => {
+      this.team.fit(map);
+      this.team.show(this.now, map);
+      map.showWaits(this.now);
+    });
+    this.waits = new WaitList((condition) => {
+      this.timeline.select(condition);
+      this.map.selected = condition.places;
+      this.map.draw();
+      this.waits.show(this.now);
+    });
+    assign(byId("time"), { min: plain(onClock(0)), max: plain(onClock(horizon)) });
+    byId("clock").style.minWidth = `${clockSeconds(scene.begins + horizon).length}ch`;
     this.offerSpeeds();
     this.listen();
     this.show(0);
@@ -60,7 +70,7 @@ class Player {
 
   /** 0.3 s at a tick of 0.1 s is tick 3, whatever floats say. */
   seekSeconds(time) {
-    this.seek(Number(plain(time / scene.tick)));
+    this.seek(Number((time / scene.tick).toPrecision(15)) - scene.begins);
   }
 
   seek(t) {
@@ -95,20 +105,17 @@ class Player {
   show(time) {
     const laps = Math.max(0, Math.ceil((time - horizon) / scene.period));
     const t = (this.now = Math.max(0, time - laps * scene.period));
-    byId("time").value = t * scene.tick;
-    byId("clock").value = clockSeconds(t);
+    byId("time").value = onClock(t);
+    byId("clock").value = clockSeconds(scene.begins + t);
     this.team.show(t, this.map);
     this.timeline.show(t);
-    const last = lastPi(t);
-    const waited = last === null ? 0 : (t - last) / (scene.gap[1] - scene.gap[0]);
-    byId("wait-bar").style.width = `${100 * Math.min(waited, 1)}%`;
-    const since = t === last ? "holds now" : `last held ${clockSeconds(t - last)} ago`;
-    byId("wait").textContent = last === null ? "has not held yet" : since;
+    this.map.showWaits(t);
+    this.waits.show(t);
   }
 }
 
 /** A click on a robot, on the map or in the list, singles it out with its route. */
-function offerRoster() {
+function offerRoster(onChoice) {
   for (const robot of robots) {
     const attributes = { ...ofRobot(robot, ""), title: "Show this robot's route alone" };
     draw(byId("roster"), "button", { ...attributes, "aria-pressed": false }, robot.name);
@@ -120,11 +127,12 @@ function offerRoster() {
     document.body.dataset.chosen = chosen;
     document.body.classList.toggle("choosing", chosen !== "");
     for (const element of document.querySelectorAll(".of-robot")) {
-      const isChosen = element.classList.toggle("chosen", element.dataset.robot === chosen);
-      if (element.matches("button")) element.setAttribute("aria-pressed", isChosen);
+      const isOn = element.classList.toggle("chosen", element.dataset.robot === chosen);
+      if (element.matches("button")) element.setAttribute("aria-pressed", isOn);
     }
+    onChoice();
   });
 }
 
-offerRoster();
-new Player();
+const player = new Player();
+offerRoster(() => player.map.draw());

@@ -1,5 +1,8 @@
 // What moves on the map: the robots, the trail of each, and a pulse wherever π happens.
 
+const SMALLEST_BADGE = robots.length > 24 ? 0.4 : robots.length > 8 ? 0.8 : 1;
+const MOST_WITH_PULSES = 12; // On a patrol, every arrival would pulse.
+
 class TeamView {
   constructor() {
     const layer = byId("team");
@@ -11,22 +14,49 @@ class TeamView {
       const height = 2 * ROBOT_RADIUS;
       const width = Math.max(height, textWidth(name, "600 11px") + 9);
       const marker = draw(layer, "g", ofRobot(robot, "robot"));
-      const badge = draw(marker, "g");
+      const whole = draw(marker, "g");
+      const body = robot.radius ? draw(whole, "circle", { class: "body" }) : null;
+      const ring = { class: "progress", pathLength: 1, transform: "rotate(-90)" };
+      const progress = draw(whole, "circle", ring);
+      const badge = draw(whole, "g", { class: body ? "tag" : "" });
       draw(badge, "rect", { x: -width / 2, y: -height / 2, width, height, rx: height / 2 });
-      draw(badge, "text", {}, name);
-      return { marker, badge };
+      draw(badge, "text", { class: "tag" }, name);
+      const doing = draw(whole, "text", { class: "doing tag" });
+      return { marker, whole, body, progress, badge, doing, width };
     });
+  }
+
+  /** A body is to scale, with its name above it if not on it. A fleet's badges shrink. */
+  fit(map) {
+    this.size = clamp(map.spacing / 30, SMALLEST_BADGE, 1);
+    map.svg.classList.toggle("small", this.size < 0.7);
+    for (const robot of robots) {
+      const { body, progress, badge, doing, width } = this.markers[robot.index];
+      const r = body ? Math.max(robot.radius * map.camera.scale, 3) : ROBOT_RADIUS * this.size;
+      if (body) assign(body, { r });
+      const isRoomy = 2 * r > 0.8 * width;
+      const onBody = isRoomy ? `scale(${Math.min(1, (2 * r) / width)})` : `translate(0 ${-r - 13}) scale(0.75)`;
+      assign(badge, { transform: body ? onBody : `scale(${this.size})` });
+      badge.classList.toggle("bare", !!body && isRoomy);
+      assign(progress, { r: r + 2.5 });
+      assign(doing, { y: r + 13 });
+    }
   }
 
   show(t, map) {
     const points = robots.map((robot) => map.camera.toScreen(positionAt(robot, t)));
     for (const robot of robots) {
-      const { marker, badge } = this.markers[robot.index];
-      const point = points[robot.index];
-      assign(marker, { transform: `translate(${coordinates(point)})` });
-      assign(badge, { transform: `translate(${coordinates(stepAside(robot.index, points))})` });
+      const { marker, whole, body, progress, doing } = this.markers[robot.index];
+      assign(marker, { transform: `translate(${coordinates(points[robot.index])})` });
+      if (!body && this.size >= 0.7) {
+        assign(whole, { transform: `translate(${coordinates(stepAside(robot.index, points))})` });
+      } else whole.removeAttribute("transform");
+      const [from, to] = legAt(robot, t);
+      const done = to.action ? (t - from.t) / (to.t - from.t) : 0;
+      assign(progress, { "stroke-dasharray": `${done} 2` });
+      doing.textContent = shorten(to.action ?? "", 16);
       this.showTrail(robot, t, map);
-      this.showPulse(robot, t, map);
+      if (objectives.length <= MOST_WITH_PULSES) this.showPulse(robot, t, map);
     }
   }
 
@@ -34,17 +64,18 @@ class TeamView {
     const since = Math.max(0, t - typicalLeg * clamp(40 / map.spacing, 0.2, 8));
     const corners = [...robot.stops.between(since, t)].map((stop) => stop.place);
     const points = [positionAt(robot, since), ...corners, positionAt(robot, t)];
-    const d = polyline(points.map((point) => map.camera.toScreen(point)));
-    assign(this.trails[robot.index], { d });
+    const here = points.filter((point) => point.level === points.at(-1).level);
+    const d = polyline(here.map((point) => map.camera.toScreen(point)));
+    assign(this.trails[robot.index], { d, "stroke-width": 9 * this.size });
   }
 
   showPulse(robot, t, map) {
-    const lifetime = Math.max(typicalLeg / 2, (scene.gap[1] - scene.gap[0]) / 6);
+    const lifetime = Math.max(typicalLeg / 2, gapOf(objectives[0]) / 6);
     const recent = [...robot.stops.between(t - lifetime, t)];
-    const stop = recent.findLast((candidate) => makesPi(robot, candidate));
+    const stop = recent.findLast(makesPi);
     const age = stop ? (t - stop.t) / lifetime : 1;
     const { x, y } = map.camera.toScreen(stop?.place ?? map.camera.centre);
-    const r = ROBOT_RADIUS * (1.7 + 1.5 * age);
+    const r = ROBOT_RADIUS * this.size * (1.7 + 1.5 * age);
     assign(this.pulses[robot.index], { cx: x, cy: y, r, opacity: 0.55 * (1 - age) });
   }
 }

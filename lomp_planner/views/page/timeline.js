@@ -1,9 +1,10 @@
-// The timeline: the π instants with the longest gap, and a row of arrivals for each robot.
+// The timeline: one condition's instants and longest gap, and a row of arrivals for each robot.
 
 const AXIS_HEIGHT = 24;
 const PI_ROW_HEIGHT = 42;
 const FOOT_HEIGHT = 24;
-const ROW_HEIGHT = robots.length > 8 ? 28 : robots.length > 3 ? 34 : 40;
+const IS_FLEET = robots.length > 24; // Its rows are too low for the names of stops.
+const ROW_HEIGHT = IS_FLEET ? 15 : robots.length > 8 ? 28 : robots.length > 3 ? 34 : 40;
 
 class Timeline {
   /** `onSeek` is called with the time that the user points at. */
@@ -13,6 +14,7 @@ class Timeline {
     this.layer = byId("tracks");
     this.begin = this.now = 0;
     this.span = horizon;
+    this.condition = objectives[0];
     this.bottom = AXIS_HEIGHT + PI_ROW_HEIGHT + robots.length * ROW_HEIGHT;
     this.svg.style.height = `${this.bottom + FOOT_HEIGHT}px`;
     this.listen(onSeek);
@@ -36,6 +38,11 @@ class Timeline {
     this.now = t;
     if (t < this.begin || t > this.end) this.moveTo(t - this.span / 10);
     assign(byId("playhead"), { x1: this.x(t), x2: this.x(t), y1: AXIS_HEIGHT, y2: this.bottom });
+  }
+
+  select(condition) {
+    this.condition = condition;
+    this.draw();
   }
 
   magnify(factor) {
@@ -66,8 +73,9 @@ class Timeline {
     const robot = robots[Math.floor((y - AXIS_HEIGHT - PI_ROW_HEIGHT) / ROW_HEIGHT)];
     if (!robot) return "";
     const [from, to] = legAt(robot, this.timeAt(x));
+    if (to.action) return `${robot.name}: ${to.action} at ${to.place.name}, until ${instant(to.t)}`;
     const stop = x - this.x(from.t) < this.x(to.t) - x ? from : to;
-    return `${robot.name} at ${describePlace(stop.place)}, ${seconds(stop.t)}`;
+    return `${robot.name} at ${describePlace(stop.place)}, ${instant(stop.t)}`;
   }
 
   draw() {
@@ -108,7 +116,7 @@ class Timeline {
   drawPhases() {
     const again = scene.settled + scene.period;
     this.drawBand("once", 0, scene.settled);
-    this.drawBand("gap-band", ...scene.gap);
+    this.drawBand("gap-band", ...this.condition.gap);
     const phases = [
       [0, scene.settled, "once"],
       [scene.settled, again, `repeats every ${seconds(scene.period)}`],
@@ -126,26 +134,33 @@ class Timeline {
   }
 
   drawAxis() {
-    const step = roundNumber(Math.max(1, 70 * this.ticksPerPixel) * scene.tick) / scene.tick;
-    for (let count = Math.ceil(this.begin / step); count * step <= this.end + 1e-9; count++) {
-      const place = { x: this.x(count * step), y: AXIS_HEIGHT / 2 + 2, "text-anchor": "middle" };
-      this.drawVertical("grid", count * step);
-      draw(this.layer, "text", place, seconds(count * step));
+    const room = Math.max(70, textWidth(instant(horizon)) + 20);
+    const step = roundNumber(Math.max(1, room * this.ticksPerPixel) * scene.tick) / scene.tick;
+    const first = Math.ceil((scene.begins + this.begin) / step) * step - scene.begins;
+    for (let count = 0; first + count * step <= this.end + 1e-9; count++) {
+      const t = first + count * step;
+      const place = { x: this.x(t), y: AXIS_HEIGHT / 2 + 2, "text-anchor": "middle" };
+      this.drawVertical("grid", t);
+      draw(this.layer, "text", place, instant(t));
     }
   }
 
   drawPi(y) {
-    draw(this.layer, "text", { class: "row-name", x: this.left - 18, y }, "π");
-    const [left, right] = this.visible(...scene.gap);
+    const { condition } = this;
+    const symbol = condition.every ? "due" : "π";
+    draw(this.layer, "text", { class: "row-name", x: this.left - 18, y }, symbol);
+    const [left, right] = this.visible(...this.condition.gap);
     if (right > left) {
-      const label = `longest gap, ${seconds(scene.gap[1] - scene.gap[0])}`;
+      const isOnly = objectives.length + deadlines.length === 1;
+      const whose = isOnly ? "" : ` of “${shorten(condition.text, 30)}”`;
+      const label = `longest gap${whose}, ${seconds(gapOf(condition))}`;
       const half = textWidth(label, "600 12px") / 2;
       const x = clamp((left + right) / 2, this.left + half, this.right - half);
       draw(this.layer, "line", { class: "gap-span", x1: left, x2: right, y1: y, y2: y });
       const place = { class: "gap-label", x, y: y - 15, "text-anchor": "middle" };
       draw(this.layer, "text", place, label);
     }
-    for (const { t } of piInstants.between(this.begin, this.end, 3 * this.ticksPerPixel)) {
+    for (const { t } of condition.instants.between(this.begin, this.end, 3 * this.ticksPerPixel)) {
       draw(this.layer, "path", { class: "pi-mark", d: `M${this.x(t)} ${y - 6}l6 6-6 6-6-6z` });
     }
   }
@@ -153,35 +168,43 @@ class Timeline {
   drawRow(row, robot, name, y) {
     const stops = [...robot.stops.between(this.begin, this.end, this.ticksPerPixel / 2)];
     const line = (begin, end) => `M${this.visible(begin, end).join(` ${y}H`)}`;
-    const waits = stops
-      .map((stop) => [stop, robot.stops.get(stop.number + 1)])
-      .filter(([stop, next]) => stop.place === next.place)
-      .map(([stop, next]) => line(stop.t, next.t));
+    const stays = [legAt(robot, this.begin), ...stops.map((stop) => legAt(robot, stop.t))].filter(
+      ([stop, next]) => stop.place === next.place,
+    );
+    const bars = (working) =>
+      stays
+        .filter(([, next]) => !!next.action === working)
+        .map(([stop, next]) => line(stop.t, next.t))
+        .join("");
     draw(row, "text", { class: "row-name", x: this.left - 18, y }, name);
     draw(row, "path", { class: "moving", d: line(this.begin, this.end) });
-    draw(row, "path", { class: "waiting", d: waits.join("") });
+    draw(row, "path", { class: "waiting", d: bars(false) });
+    draw(row, "path", { class: "working", d: bars(true) });
     // A wait is one bar, with one name.
     const arrivals = stops.filter(
-      ({ number, place }) => !number || robot.stops.get(number - 1).place !== place,
+      ({ number, place, action }) => action || !number || robot.stops.get(number - 1).place !== place,
     );
     if (typicalLeg > 4 * this.ticksPerPixel) {
       const d = arrivals.map((stop) => `M${this.x(stop.t)} ${y - 2.5}v5`).join("");
       draw(row, "path", { class: "arrivals", d });
     }
-    const isSite = (stop) => robot.sites.has(stop.place);
-    for (const stop of stops.filter(isSite)) {
-      const kind = makesPi(robot, stop) ? "site pi-site" : "site";
-      draw(row, "circle", { class: kind, cx: this.x(stop.t), cy: y, r: 4.5 });
+    const isSite = (stop) => stop.notice > 0;
+    let sites = stops.filter(isSite);
+    if (sites.length > (this.right - this.left) / 12) sites = []; // They would hide the row.
+    for (const stop of sites) {
+      const kind = makesPi(stop) ? "site pi-site" : "site";
+      draw(row, "circle", { class: kind, cx: this.x(stop.t), cy: y, r: IS_FLEET ? 3 : 4.5 });
     }
+    if (IS_FLEET) return;
     const roomy = typicalLeg > 45 * this.ticksPerPixel;
-    this.nameStops(row, roomy ? arrivals : arrivals.filter(isSite), isSite, y - 12);
+    this.nameStops(row, arrivals.filter((stop) => roomy || sites.includes(stop)), isSite, y - 12);
   }
 
   /** Name the sites first, and then other stops where there is room. */
   nameStops(row, stops, isSite, y) {
     const taken = [];
     for (const stop of [...stops].sort((one, other) => isSite(other) - isSite(one))) {
-      const name = shorten(stop.place.name, 18);
+      const name = shorten(stop.action ?? stop.place.name, 18);
       const width = textWidth(name, isSite(stop) ? "600 11px" : "11px") + 6;
       const x = clamp(this.x(stop.t), this.left - 14 + width / 2, this.right + 22 - width / 2);
       const box = { x, y, width, height: 1 };
