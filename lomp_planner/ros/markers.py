@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
@@ -20,9 +20,11 @@ from lomp_planner.geometry.motion import Pose, bearing
 from lomp_planner.mission.model import Position
 from lomp_planner.ros.drive_messages import fill_pose
 from lomp_planner.views.colours import Colour, robot_colour, site_colour
-from lomp_planner.views.text import printable
+from lomp_planner.views.text import printable, seconds
 
-_LANE = (0.55, 0.55, 0.55)
+_GREY = (0.55, 0.55, 0.55)
+_ZONE = (0.49, 0.36, 0.84)
+_BOTTLENECK = (0.84, 0.14, 0.62)
 _WHITE = (1.0, 1.0, 1.0)
 _TEXT_HEIGHT = 0.3
 _BARB = 0.2
@@ -31,51 +33,114 @@ _ROUTE_BAND = (0.05, 0.2)
 
 
 def map_markers(plan: msg.TeamPlan) -> MarkerArray:
-    """Lanes, with an arrowhead on those that are one way, and sites with their labels."""
-    strokes = []
+    """Lanes, sites, zones and the bottleneck. Each level of a building has its own namespaces."""
+    positions = {site.name: _xy(site.position) for site in plan.sites}
     for lane in plan.lanes:
-        start, end = _xy(lane.source_position), _xy(lane.target_position)
-        strokes += [start, end] if lane.both_ways else [start, end, *_arrowhead(start, end)]
-    markers = [_lines("lanes", strokes, 0.0, 0.04, _LANE)] if strokes else []
-    kinds = sorted({tuple(site.labels) for site in plan.sites})
-    for site in plan.sites:
-        x, y = _xy(site.position)
-        colour = site_colour(kinds.index(tuple(site.labels)))
-        markers += [
-            _shape("sites", Marker.CYLINDER, Pose(x, y), 0.0, (0.7, 0.7, 0.01), colour),
-            _text("labels", f"{site.name}\n{', '.join(site.labels)}", (x, y - 0.7), colour),
-        ]
-    return _replacing(markers, plan)
+        positions[lane.source] = _xy(lane.source_position)
+        positions[lane.target] = _xy(lane.target_position)
+    parts = _lanes(plan), _sites(plan), _zones(plan, positions), _bottleneck(plan, positions)
+    return _replacing(list(itertools.chain(*parts)), plan)
 
 
-def route_markers(plan: msg.TeamPlan) -> MarkerArray:
-    """For each robot, a thin line for its prefix and a thick one for the loop that it repeats."""
+def route_markers(plan: msg.TeamPlan, known: Sequence[str] = ()) -> MarkerArray:
+    """For each robot, a thin line for its prefix and a thick one for the loop that it repeats.
+
+    A robot has the colour of its place in ``known``, so that it keeps it as others come and go.
+    """
     markers = []
     near, far = _ROUTE_BAND
+    colours = _colours(plan, known)
     for index, robot in enumerate(plan.robots):
         shift = near + (far - near) * (index + 1) / len(plan.robots)
-        for stops, width in ((robot.prefix, 0.015), (robot.suffix, 0.04)):
+        for stops, width in (([robot.origin, *robot.prefix], 0.015), (robot.suffix, 0.04)):
             if strokes := _legs([*stops, *robot.suffix[:1]], shift):
-                markers.append(_lines(robot.name, strokes, 0.02, width, robot_colour(index)))
+                markers.append(_lines(robot.name, strokes, 0.02, width, colours[robot.name]))
     return _replacing(markers, plan)
 
 
-def robot_markers(plan: msg.TeamPlan, poses: Mapping[str, Pose]) -> MarkerArray:
-    """A disc, a heading and a name for each robot of the plan that has a pose."""
+def robot_markers(
+    plan: msg.TeamPlan,
+    poses: Mapping[str, Pose],
+    known: Sequence[str] = (),
+    actions: Mapping[str, str] | None = None,
+) -> MarkerArray:
+    """A disc, a heading and a name for each robot that has a pose, with the action that it is at.
+
+    One that the plan lacks is grey.
+    """
     markers: list[Marker] = []
-    size = (2 * BODY.radius, 2 * BODY.radius, BODY.height)
-    for index, name in enumerate(robot.name for robot in plan.robots):
-        if pose := poses.get(name):
-            colour = robot_colour(index)
-            markers += [
-                _shape(name, Marker.CYLINDER, pose, BODY.centre_height, size, colour),
-                _shape(name, Marker.ARROW, pose, 0.16, (1.5 * BODY.radius, 0.04, 0.04), _WHITE),
-                _text(name, name, (pose.x, pose.y + 2 * BODY.radius), _WHITE),
-            ]
-    # These move rather than being drawn anew, and those of an earlier team fade by themselves.
+    colours = _colours(plan, known)
+    radii = {robot.name: robot.radius or BODY.radius for robot in plan.robots}
+    for name, pose in poses.items():
+        radius, colour = radii.get(name, BODY.radius), colours[name] if name in radii else _GREY
+        state = (actions or {}).get(name) if name in radii else "out"
+        size = (2 * radius, 2 * radius, BODY.height)
+        caption = f"{name}: {state}" if state else name
+        markers += [
+            _shape(name, Marker.CYLINDER, pose, BODY.centre_height, size, colour),
+            _shape(name, Marker.ARROW, pose, 0.16, (1.5 * radius, 0.04, 0.04), _WHITE),
+            _text(name, caption, (pose.x, pose.y + radius + _TEXT_HEIGHT), _WHITE),
+        ]
+    # These move rather than being drawn anew, and those of a robot that left fade by themselves.
     for marker in markers:
         marker.lifetime.sec = 2
     return _numbered(markers, plan)
+
+
+def _colours(plan: msg.TeamPlan, known: Sequence[str]) -> dict[str, Colour]:
+    names = dict.fromkeys([*known, *(robot.name for robot in plan.robots)])
+    return {name: robot_colour(index) for index, name in enumerate(names)}
+
+
+def _on_level(group: str, level: str) -> str:
+    return f"{group} {printable(level)}" if level else group
+
+
+def _lanes(plan: msg.TeamPlan) -> Iterator[Marker]:
+    strokes = defaultdict(list)
+    for lane in plan.lanes:
+        start, end = _xy(lane.source_position), _xy(lane.target_position)
+        arrowhead = [] if lane.both_ways else _arrowhead(start, end)
+        strokes[lane.source_level] += [start, end, *arrowhead]
+    for level, ends in strokes.items():
+        yield _lines(_on_level("lanes", level), ends, 0.0, 0.04, _GREY)
+
+
+def _sites(plan: msg.TeamPlan) -> Iterator[Marker]:
+    """Each has its labels and actions, and its planned gap where `each` made it an objective."""
+    kinds = sorted({(*site.labels, *site.actions) for site in plan.sites})
+    gaps = {goal.site: goal.longest_gap for goal in plan.objectives}
+    for site in plan.sites:
+        x, y = _xy(site.position)
+        colour = site_colour(kinds.index(kind := (*site.labels, *site.actions)))
+        lines = [site.name, ", ".join(kind)]
+        if site.name in gaps and 0 < plan.tick < math.inf:
+            lines.append(f"gap {seconds(gaps[site.name], plan.tick)} s")
+        group = _on_level("sites", site.level)
+        yield _shape(group, Marker.CYLINDER, Pose(x, y), 0.0, (0.7, 0.7, 0.01), colour)
+        yield _text(_on_level("labels", site.level), "\n".join(lines), (x, y - 0.7), colour)
+
+
+def _zones(plan: msg.TeamPlan, positions: Mapping[str, Position]) -> Iterator[Marker]:
+    for zone in plan.zones:
+        spots = list(map(_xy, zone.positions))
+        lanes = zip(zone.lane_sources, zone.lane_targets, strict=False)
+        ends = [positions[end] for lane in lanes if positions.keys() >= set(lane) for end in lane]
+        for spot in spots:
+            yield _shape("zones", Marker.CYLINDER, Pose(*spot), -0.02, (1.0, 1.0, 0.01), _ZONE)
+        if ends:
+            yield _lines("zones", ends, -0.02, 0.5, _ZONE)
+        for x, y in (spots + ends)[:1]:
+            yield _text("zones", f"{zone.name} ({zone.capacity})", (x, y + 0.8), _ZONE)
+
+
+def _bottleneck(plan: msg.TeamPlan, positions: Mapping[str, Position]) -> Iterator[Marker]:
+    spots = [positions[vertex] for vertex in plan.bottleneck_vertices if vertex in positions]
+    for spot in spots:
+        size = (0.85, 0.85, 0.01)
+        yield _shape("bottleneck", Marker.CYLINDER, Pose(*spot), -0.01, size, _BOTTLENECK)
+    for x, y in spots[:1]:
+        yield _text("bottleneck", "sets the bound", (x, y + 1.2), _BOTTLENECK)
 
 
 def _replacing(markers: list[Marker], plan: msg.TeamPlan) -> MarkerArray:

@@ -1,3 +1,5 @@
+import copy
+
 import pytest
 import yaml
 from support.data import PROJECT
@@ -7,8 +9,10 @@ from support.ros import LATCHED
 from nav_msgs.msg import Odometry
 from visualization_msgs.msg import Marker, MarkerArray
 
+from lomp_planner import msg
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.mission.loader import parse_mission
-from lomp_planner.plans.plan import Plan, Route, Status, Stop
+from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
 from lomp_planner.ros import markers
 from lomp_planner.ros.plan_messages import plan_to_message
 
@@ -71,3 +75,49 @@ def test_every_display_of_the_rviz_config_gets_markers_in_its_fixed_frame(ros):
         }
         assert len({(marker.ns, marker.id) for marker in shown}) == len(shown) > 1
     assert [marker.pose.position.x for marker in drawn(arrays[-1], "r1")] == [1.5] * 3
+
+
+def test_actions_zones_bodies_and_the_bottleneck_are_drawn():
+    keys = "actions: {drop: {at: a, time: 1}}\nzones: {door: {vertices: [b], capacity: 2}}"
+    mission = parse_mission(MAP.replace("start: in", "start: in, radius: 0.4") % POSITIONS + keys)
+    route = Route((Stop("in", 0),), (Stop("a", 1), Stop("b", 2)))
+    why = Bottleneck("the way in is slow", ("in",))
+    plan = Plan(Status.OPTIMAL, cost=2, period=2, robots={"r1": route}, bottleneck=why)
+    message = plan_to_message(mission, plan)
+    message.zones[0].lane_sources, message.zones[0].lane_targets = ["in"], ["a"]
+    array = markers.map_markers(message)
+    assert {label.text for label in drawn(array, "labels")} == {"a\ndrop", "b\npick"}
+    disc, lane, name = drawn(array, "zones")
+    assert (disc.pose.position.y, name.text) == (3, "door (2)")
+    assert [point.x for point in lane.points] == [0, 2]
+    assert drawn(array, "bottleneck")[0].pose.position.x == 0
+    body, _, name = markers.robot_markers(message, {"r1": Pose(0, 0)}, (), {"r1": "drop"}).markers
+    assert (body.scale.x, name.text) == (0.8, "r1: drop")
+
+
+@pytest.mark.slow
+def test_robots_come_and_go_with_the_running_plan_while_simulated_time_stands_still(ros):
+    def plan_for(*names):
+        plan = team_plan()
+        plan.robots = [copy.deepcopy(plan.robots[0]) for _ in names]
+        for robot, name in zip(plan.robots, names, strict=True):
+            robot.name = name
+        return plan
+
+    def shown():
+        return {marker.text for marker in arrays[-1].markers if marker.text} if arrays else None
+
+    publishers = [ros.node.create_publisher(Odometry, f"r{n}/odom", 1) for n in (1, 2, 3)]
+    ros.node.create_timer(0.05, lambda: [each.publish(Odometry()) for each in publishers])
+    running = ros.node.create_publisher(msg.TeamPlan, "running_plan", LATCHED)
+    ros.latch("team_plan", plan_for("r1", "r2"))
+    arrays = ros.listen(MarkerArray, "markers/robots", 1)
+    ros.start("marker_node", use_sim_time=True)
+    ros.wait_until(lambda: shown() == {"r1", "r2"}, "the first team")
+    colour = drawn(arrays[-1], "r2")[0].color
+
+    running.publish(plan_for("r2", "r3"))
+    ros.wait_until(lambda: shown() == {"r1: out", "r2", "r3"}, "the second team")
+    assert drawn(arrays[-1], "r2")[0].color == colour
+    del publishers[0]
+    ros.wait_until(lambda: shown() == {"r2", "r3"}, "r1 to be gone")

@@ -5,6 +5,7 @@ from support.rings import endless, ring
 from lomp_planner.errors import InputError
 from lomp_planner.logic.parser import MAX_DEPTH
 from lomp_planner.mission.loader import mission_from_dict
+from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.sweep import local
 from lomp_planner.sweep.jobs import Job, Row, run_job
 from lomp_planner.sweep.local import share_memory, sweep_locally
@@ -67,3 +68,21 @@ def test_the_deepest_formula_that_loads_reaches_a_worker():
 def test_an_error_in_a_worker_reaches_the_caller():
     with pytest.raises(InputError, match="unknown engine"):
         list(sweep_locally([Job(mission_from_dict(ring()), 1, "steam")]))
+
+
+def test_a_smaller_team_has_only_its_own_deadlines_and_sites():
+    document = ring(starts=[0, 3], deadlines=[{"when": "site", "every": 6, "each_robot": True}])
+    assert run_job(Job(mission_from_dict(document), 1)).cost == 6
+    document["robots"]["r2"]["labels"] = {"v1": ["scan"]}
+    row = run_job(Job(mission_from_dict(document | {"optimize": {"each": "scan"}}), 1))
+    assert row.status == "infeasible"
+    assert "nothing is left to optimise" in row.reason
+
+
+def test_a_row_within_the_gap_is_not_planned_again_with_more_memory(monkeypatch):
+    def plan(mission, gap, **_):
+        return Plan(Status.FEASIBLE, cost=round(10 * (1 + gap)), lower_bound=10)
+
+    monkeypatch.setattr("lomp_planner.planner.plan", plan)
+    row = run_job(Job(mission_from_dict(ring()), 1, gap=0.5))
+    assert (row.cost, row.short_of_memory) == (15, False)

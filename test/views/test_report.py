@@ -270,7 +270,10 @@ def building(tmp_path):
     save({"building_name": "b", "levels": {"L1": first, HOSTILE: second}}, tmp_path / "site.yaml")
     document = {
         "map": {"file": "site.yaml", "lift_time": 4},
-        "robots": {"r1": {"start": "store", "radius": 0.5}},
+        "robots": {
+            "r1": {"start": "store", "radius": 0.5},
+            "r2": {"start": "landing", "wait": True},
+        },
         "actions": {"pick": {"at": "store", "time": 2}},
         "optimize": ["pick", {"when": "ward", "weight": 2}],
         "deadlines": [{"when": "hall", "every": 35}],
@@ -278,6 +281,7 @@ def building(tmp_path):
     }
     stops = "store@0 store@2:pick hall@6 low@10 high@14 landing@18 ward@22"
     routes = {"r1": route(f"{stops} landing@26 high@30 low@34 hall@38")}
+    routes["r2"] = route(" ".join(f"landing@{t}" for t in range(42)))
     plan = Plan(Status.FEASIBLE, 1.0, 84, 60, 42, routes, asides=(f"no {HOSTILE}",))
     plan = replace(plan, bottleneck=Bottleneck(f"{HOSTILE} is far", ("ward", "nowhere")))
     return load_mission(save(document, tmp_path / "m.json")), plan
@@ -290,7 +294,7 @@ def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(sho
     assert store[0] < first["x"] + first["width"] < second["x"] < ward[0]
     metre = math.dist(store, hall) / 4
     assert float(page.locator(".body").get_attribute("r")) == pytest.approx(metre / 2, rel=0.01)
-    assert page.locator(".doing").text_content() == "pick"
+    assert page.locator(".doing").first.text_content() == "pick"
     assert page.locator("text.zone").all_text_contents() == ["lift A (1)", f"mutex {HOSTILE} (1)"]
     assert centres(page, "path.zone")[1][0] == pytest.approx(store[0] + 2 * metre, abs=1)
     assert centres(page, ".crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
@@ -300,7 +304,7 @@ def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(sho
     assert page.locator("b").count() == 0
     page.locator("#time").fill("13")
     assert centres(page, ".body")[0][0] == pytest.approx(ward[0] + 8 * metre, abs=1)
-    assert page.locator(".doing").text_content() == ""
+    assert page.locator(".doing").first.text_content() == ""
 
 
 def test_each_condition_has_its_figure_and_can_be_shown_on_the_timeline(show, tmp_path):
