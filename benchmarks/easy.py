@@ -55,17 +55,22 @@ def proofs(bench: Bench) -> str:
     return f"{table(rows)}\n\nTime over the earlier version's is {mean:.2f} in the geometric mean."
 
 
-def command(_: Bench) -> str:
+def command(bench: Bench) -> str:
     """A `lomp plan` of the paper's example, from the start of Python to its end."""
     words = [sys.executable, "-m", "lomp_planner", "plan", "config/paper_example.yaml"]
 
-    def once() -> float:
+    def once(checkout: Path) -> float:
         began = time.perf_counter()
-        subprocess.run(words, cwd=PROJECT, env=environment(), stdout=subprocess.DEVNULL, check=True)
+        subprocess.run(
+            words, cwd=checkout, env=environment(checkout), stdout=subprocess.DEVNULL, check=True
+        )
         return time.perf_counter() - began
 
-    seconds = statistics.median(once() for _ in range(3))
-    return f"`lomp plan` of the paper's example takes {seconds:.2f} s as a whole process."
+    def usual(checkout: Path) -> str:
+        return f"{statistics.median(once(checkout) for _ in range(3)):.2f} s"
+
+    earlier = f", and took {usual(bench.options.earlier)} earlier" if bench.options.earlier else ""
+    return f"A whole `lomp plan` of the paper's example takes {usual(PROJECT)}{earlier}."
 
 
 def node(_: Bench) -> str:
