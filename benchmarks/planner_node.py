@@ -3,6 +3,7 @@
 Run it after `source .workspace/activate`. It is the section `node` of run.py.
 """
 
+import contextlib
 import statistics
 import sys
 import tempfile
@@ -60,7 +61,11 @@ def measure(ros):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, ros_graph(Path(folder)) as graph:
+    with (
+        contextlib.redirect_stdout(sys.stderr),  # The graph prints its nodes' logs as it closes.
+        tempfile.TemporaryDirectory() as folder,
+        ros_graph(Path(folder)) as graph,
+    ):
         figures = measure(graph)
     print("| what | measured |\n|---|---|")
     print("\n".join(f"| {what} | {figure} |" for what, figure in figures.items()))
