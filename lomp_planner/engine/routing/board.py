@@ -24,6 +24,8 @@ _DRIVING, _WAITING = 3, 2
 _SAMPLES = 6
 # An errand with more arcs than this has no queue.
 _MOST_WAYS_IN = 100
+# A shorter wait than this costs a search too little to take the choice of place from it.
+_QUEUE = 30
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tup
     terms = np.array([(e.marks, e.earliest, e.latest) for e in errands], np.int64)
     ends = map(int, (leg.start, leg.begin, leg.goal, leg.end))
     trip = Trip(span.start, *ends, wanted, terms.reshape(-1, 3))
-    return trip, _estimate(floor, trip, deaf(nodes), np.zeros(len(floor.steps.about), np.int64))
+    return trip, _estimate(floor, trip, deaf(nodes), floor.no_tolls)
 
 
 def _estimate(floor: Floor, trip: Trip, tracks: Tracks, tolls: Ints) -> Ints:
@@ -130,6 +132,12 @@ class Board:
         """Give a lifted robot a route that is the guide but for the trip, and time its errands."""
         floor, (asked, needed) = self.floor, trip
         ticks = asked.end - asked.begin
+        finish, wanted = self._queues(asked, needed[:, 0], floor.spans[slot])
+        if (wanted != asked.wanted).any():
+            narrowed = asked._replace(wanted=wanted)
+            longer = _estimate(floor, narrowed, deaf(needed.shape[2]), floor.no_tolls)
+            if longer[0, 0, asked.start - asked.low] <= ticks:
+                asked, needed = narrowed, longer
         prices = price * (4 + self._history) // 4
         weights = 1 + (
             self._trouble * np.random.default_rng(seed).random(len(self._trouble))
@@ -147,7 +155,6 @@ class Board:
         route[np.arange(asked.begin + 1, asked.end + 1) % self.length] = -1
         (pool, heap), rates = floor.space, (_DRIVING * patient, _WAITING * int(rests))
         states = len(left), len(tracks.final), len(tracks.sound)
-        finish = self._finishes(asked, needed[:, 0], floor.spans[slot])
         # If the pool fills up, a far narrower search is sure to end.
         for width in _WIDTH * effort // (1 if patient else 3), POOL_ROWS // (40 * ticks) + 2:
             found, work = find_trip(
@@ -163,7 +170,7 @@ class Board:
                 done,
                 floor.runner.halt,
             )
-            floor.runner.spend(500_000 + 20 * work)
+            floor.runner.spend(500_000 + 28 * work)
             if found or work < POOL_ROWS:
                 break
         if found:
@@ -173,8 +180,12 @@ class Board:
             errands[:] = [replace(errand, node=node, tick=tick) for errand, node, tick in timed]
         return found
 
-    def _finishes(self, trip: Trip, needed: Ints, span: slice) -> Ints:
-        """By stage, the soonest end of a trip that waits for each errand's place to be free."""
+    def _queues(self, trip: Trip, needed: Ints, span: slice) -> tuple[Ints, Flags]:
+        """By stage, the soonest end of a trip that waits for each errand's place to be free.
+
+        Also the errands' nodes, cut down to the vertex that is free first where all have a queue.
+        """
+        wanted, vertex = trip.wanted.copy(), self.floor.team.vertex
         roads, finish = self.floor.roads, np.zeros(len(needed), np.int64)
         own = np.arange(roads.first[span.start], roads.first[span.stop])
         targets, end = roads.target[own] - span.start, trip.begin + needed[0, trip.start - trip.low]
@@ -189,10 +200,13 @@ class Board:
                 done = ticks + roads.ticks[arcs]
                 free = self._table.blocked[ticks % self.length, roads.step[arcs]] == 0
                 free &= (done + after >= end) & (done >= earliest) & (done + after <= trip.end)
-                end = (done + after)[free].min() if free.any() else end
+                ends = np.where(free, done + after, FAR).min(axis=0)
+                if end + _QUEUE < ends.min() < FAR:
+                    wanted[stage] &= vertex[span] == vertex[roads.target[arcs[ends.argmin()]]]
+                end = ends.min() if free.any() else end
                 finish[: stage + 1] = end
         self.floor.runner.spend(len(trip.terms) * (50_000 + 10 * len(own)))
-        return finish
+        return finish, wanted
 
     def _book(self, routes: Indices, before: int, after: int) -> Indices:
         floor, hits = self.floor, np.zeros(routes.shape, np.int32)

@@ -85,7 +85,7 @@ class Draft(Crew, ABC):
             if not broken and not wishes:
                 return True
             self._blame.update(broken.keys())
-            # Robots mend a watched rule by themselves, given time. It gets that and errands in turn.
+            # Given time, robots mend a watched rule themselves. It gets that and errands in turn.
             patient = {at for at in self._watched() if self._wants_time(at, broken.get(at))}
             wishes += self._wishes({at: broken[at] for at in broken if at not in patient})
             if patient and widenings > 0 and not wishes:

@@ -16,9 +16,10 @@ from lomp_planner.engine.routing.floor import Floor
 
 @dataclass(frozen=True)
 class Wish:
-    """That a robot arrive on each of ``places`` at one tick in a window, the one in ``slot`` if any.
+    """That robots arrive on all ``places`` at one tick in a window.
 
-    It is ``optional`` if the fault behind it can be mended in other ways too.
+    With a ``slot`` only that robot will do. It is ``optional`` if the fault behind it can be
+    mended in other ways too.
     """
 
     places: tuple[Flags, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -59,10 +60,11 @@ class Floor:
         roads, self.rests = self.roads, self.roads.rests
         waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
         self.rests[roads.source[waits]] = waits
+        self.no_tolls = np.zeros(len(self.steps.about), np.int64)
         self.longest = int(self.steps.about[:, 2].max())
         lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
         bounds = [*sorted(lows.values()), len(self.graph)]
-        highs = dict(zip(bounds, bounds[1:], strict=False))
+        highs = dict(pairwise(bounds))
         self.spans = [slice(lows[m.design], highs[lows[m.design]]) for m in team.members]
         self.letters, self.sound = distinct_letters(team.letters)
         self.rules = [Rule(rule, team.alphabet, self.letters) for rule in team.rules.team.values()]

@@ -24,8 +24,8 @@ class Homes:
     """``nodes`` has each slot's home.
 
     Robots that rest on their homes clash with nobody, and break as few rules as they can. The
-    ``keepers`` rest on the ``posts``, or where that keeps a deadline. Later attempts choose more and more by lot.
-    A robot with a ``known`` lap is at home on its first node.
+    ``keepers`` rest on the ``posts``, or where that keeps a deadline. Later attempts choose more
+    and more by lot. A robot with a ``known`` lap is at home on its first node.
     """
 
     def __init__(

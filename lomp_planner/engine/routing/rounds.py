@@ -141,7 +141,7 @@ class Round(Draft):
         """Those with the least time to spare first."""
         return sorted(slots, key=lambda slot: (-self._needs[slot], slot))
 
-    def legs(self, slot: int, watched: bool) -> Iterator[Leg]:  # noqa: ARG002
+    def legs(self, slot: int, watched: bool) -> Iterator[Leg]:
         """From home to home."""
         if slot not in self._needs:
             self._needs[slot] = self._prepare(slot)

@@ -104,7 +104,7 @@ class Rule:
 
     def recurring(self) -> Rule:
         """From the rule ``G condition``, the rule ``G F condition``."""
-        moves = (*(replace(m, marks=1) for m in self.automaton.transitions[0]),)
+        moves = [replace(move, marks=1) for move in self.automaton.transitions[0]]
         table = ((*moves, Transition(ALWAYS, 0, 0)),)
         automaton = replace(self.automaton, transitions=table, mark_count=1)
         return Rule(automaton, self._alphabet, self._letters)
@@ -118,7 +118,7 @@ class Rule:
             for wanted, barred in islice(self._ways(guard, 0, 0), _MOST_WAYS_TO_A_GUARD):
                 allowed, event, missing = [x for x in alone if not x & barred], [], wanted
                 while missing and any(letter & missing for letter in allowed):
-                    event.append(max((((x & missing).bit_count(), x) for x in allowed))[1])
+                    event.append(max(((x & missing).bit_count(), x) for x in allowed)[1])
                     missing &= ~event[-1]
                 if event and not missing:
                     events[tuple(event)] = None
