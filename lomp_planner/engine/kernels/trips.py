@@ -85,9 +85,9 @@ class Tracks(NamedTuple):
 class Tariff(NamedTuple):
     """What a trip pays for a tick of ``driving`` or ``waiting``, and for a clash.
 
-    That is ``prices[tick] * weights[step]``. The arcs of the route ``guide`` cost next to nothing. At most ``room[tick - begin]`` states of
-    a tick are expanded, as in a beam search, and ``seed`` breaks ties. A robot in some stage has
-    to wait until it could no longer be at its goal before ``finish[stage]``.
+    That is ``prices[tick] * weights[step]``. The arcs of the route ``guide`` cost next to nothing.
+    At most ``room[tick - begin]`` states of a tick are expanded, as in a beam search, and ``seed``
+    breaks ties. Queues keep a robot in some stage from its goal until ``finish[stage]`` at least.
     """
 
     guide: Indices

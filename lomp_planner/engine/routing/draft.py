@@ -31,6 +31,10 @@ _CLASHES_PER_FAULT = 4
 _MOST_WATCHED = 24
 # After this many, lack of time is hardly what is wrong.
 _WIDENINGS = 4
+# A draft may take these nanoseconds for each unit of patience, and as long as it would take to
+# route the team this many times. Most that succeed take a tenth of that.
+_WORK_PER_TRY = 2e7
+_ROUTINGS = 10
 
 
 class Draft(Crew, ABC):
@@ -47,6 +51,7 @@ class Draft(Crew, ABC):
         super().__init__(floor, chance)
         self.stuck = np.zeros(len(floor.spans), np.int64)
         self.unrouted: set[int] = set()
+        self._until = self._routing = 0.0
         self._products = Products(floor)
         self._blame: Counter[int] = Counter()
         self._fragile: list[int] = []
@@ -71,12 +76,12 @@ class Draft(Crew, ABC):
         """Repair until there is no fault, or until this many repairs in a row gain nothing."""
         if not self.make_room():
             return False
-        widenings = _WIDENINGS
+        widenings, self._until = _WIDENINGS, self.floor.runner.clock + _WORK_PER_TRY * patience
         self._fragile = [at for at, tracker in enumerate(self.trackers) if tracker.is_fragile]
         for _ in range(patience + 2 * len(self.trackers) + 4 * len(self.floor.deadlines)):
             while not self.route_all(patience):
                 widenings -= 1
-                if widenings < 0 or not self.widen():
+                if widenings < 0 or self._is_spent() or not self.widen():
                     return False
             word = self.floor.word(self.board.routes)
             readings = {at: self._read(at, word) for at in range(len(self.trackers))}
@@ -92,7 +97,7 @@ class Draft(Crew, ABC):
                 widenings -= 1
                 self.widen()
             busy = share_out(self, wishes)
-            if busy is None or max(self._blame.values(), default=0) > patience:
+            if busy is None or self._is_spent() or max(self._blame.values(), default=0) > patience:
                 return False
             self.unrouted |= busy
             if not self.make_room():
@@ -101,7 +106,14 @@ class Draft(Crew, ABC):
 
     def route_all(self, patience: int) -> bool:
         """Route those that are not routed yet, and repair. True if no clash is left."""
-        return self._route_the_rest() and self._repair(patience)
+        runner = self.floor.runner
+        began, routed = runner.clock, self._route_the_rest()
+        self._routing = max(self._routing, runner.clock - began)
+        return routed and self._repair(patience)
+
+    def _is_spent(self) -> bool:
+        """Whether it is time to start afresh."""
+        return self.floor.runner.clock > self._until + _ROUTINGS * self._routing
 
     def _wishes(self, broken: dict[int, Reading]) -> Iterator[Wish]:
         """For each broken rule, the next event that it needs, where that is known."""
@@ -207,6 +219,8 @@ class Draft(Crew, ABC):
         score, hits, broken = self._judge()
         best = score
         while score and idle < (patience if hits.any() else _TRIES_BEFORE_ERRANDS):
+            if idle > 2 and self._is_spent():
+                break
             self.floor.runner.synchronise()
             group = self._group(hits, broken)
             routes, errands = board.routes[group], [list(self.errands[slot]) for slot in group]

@@ -26,6 +26,8 @@ from lomp_planner.engine.runtime.portfolio import Runner
 # Each attempt has its own shift and assignment, twice the time to spare and more patience.
 _ATTEMPTS = 5
 _PATIENCE = 8
+# No attempt begins after this many nanoseconds: the caller may well have an easier cycle.
+_MOST_WORK = 6e8
 # While the robots are first routed, the horizon may move this many times as far.
 _MOST_DELAY = 4
 
@@ -44,11 +46,14 @@ def offer_routes(
     floor: Floor, laps: Indices, cost: int, chance: random.Random, attempts: int = _ATTEMPTS
 ) -> bool:
     """As `offer_laps`, for laps that are given as routes."""
+    until = floor.runner.clock + _MOST_WORK
     for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
         if (floor.runner.synchronise().cost or FAR) < cost:
             return False
         if Approach(floor, chance, assigned, attempt).offer():
             return True
+        if floor.runner.clock > until:
+            break
     floor.runner.portfolio.count("cycles_not_reached")
     return False
 

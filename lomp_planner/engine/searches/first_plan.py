@@ -16,6 +16,7 @@ from lomp_planner.engine.routing.rounds import Round
 from lomp_planner.engine.routing.turns import RoundInTurns, approach_in_turns
 from lomp_planner.engine.runtime.portfolio import Runner
 
+# Each attempt has other homes and errands. Repair gets more patient with each of the first nine.
 _ATTEMPTS = 60
 _PATIENCE = 8
 # Each takes up to a fifth of a second, and these come within a few percent.
