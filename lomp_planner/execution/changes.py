@@ -33,6 +33,7 @@ class Wish:
     may_turn: bool = True
     is_request: bool = False
     reason: str = ""
+    context: str = ""
 
 
 @dataclass
@@ -93,14 +94,9 @@ class Roll:
                     f"the team has no robot {quoted(robot)}; {suggestion(robot, known)}"
                 )
 
-    def begin(
-        self, wish: Wish, executor: Executor, names: tuple[str, str, str], now: float
-    ) -> Change:
-        """Fix the point for a change, in place of any other. Raises InputError if there is none.
-
-        ``names`` are those of the run and of its plan, and the planner's context.
-        """
-        tracks, (run, plan_id, context) = executor.tracks, names
+    def begin(self, wish: Wish, executor: Executor, run: str, plan_id: str, now: float) -> Change:
+        """Fix the point for a change, in place of any other. Raises InputError if there is none."""
+        tracks = executor.tracks
         staying_out = {
             robot: absentee
             for robot, absentee in self.absentees.items()
@@ -126,7 +122,7 @@ class Roll:
             {robot: each.absence for robot, each in staying_out.items()} | point.leaving,
             wish.is_request,
             wish.reason,
-            context,
+            wish.context,
         )
         self.change = Change(wish, handover, point.halts, now + wish.timeout, is_cut)
         return self.change

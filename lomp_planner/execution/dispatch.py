@@ -21,6 +21,8 @@ _FEWEST_LEGS = 3
 _MOST_LEGS = 12
 # A robot may drive through a vertex whose time is no further off than it takes to brake for it.
 _BRAKING_SECONDS = 2.0
+# Judging a move against all others is most of the executor's work, and this seldom is often enough.
+_LOOK_SECONDS = 0.5
 
 Halt = tuple[int, float]
 """The arrival of a robot that may not count, and the share of the move to it that it may drive."""
@@ -52,6 +54,7 @@ class Dispatcher:
         self._timetable = timetable
         self._tolerance = tolerance
         self._jammed_since: float | None = None
+        self._looked_at: dict[str, float] = {}
         self._traffic = None
         if spacing and (itinerary.avoid_collisions or itinerary.zones):
             self._traffic = Traffic(itinerary, tracks, spacing)
@@ -71,8 +74,10 @@ class Dispatcher:
 
     def release(self, now: float) -> Iterator[str]:
         """Give out all floor that is safe now. Yields the robots that get some."""
+        if self._traffic:
+            self._traffic.look()
         for robot, track in self._tracks.items():
-            while True:
+            while self._is_worth_a_look(robot, now):
                 drive = track.drives[-1]
                 if drive.limit < 1 and self._raise(drive):
                     yield robot
@@ -80,6 +85,16 @@ class Dispatcher:
                     break
                 track.drives.append(Drive(move))
         yield from self._end_jam(now)
+
+    def _is_worth_a_look(self, robot: str, now: float) -> bool:
+        """A real robot that is far from the end of its floor is looked at only now and then."""
+        track, looked_at = self._tracks[robot], self._looked_at.get(robot, -math.inf)
+        if self._tolerance and looked_at < now < looked_at + _LOOK_SECONDS:
+            ticks = sum((d.limit - d.progress) * d.move.ticks for d in track.drives)
+            if ticks * self._itinerary.tick > _BRAKING_SECONDS + _LOOK_SECONDS:
+                return False
+        self._looked_at[robot] = now
+        return True
 
     def _most(self, move: Move) -> float:
         return self.halts[move.robot][1] if self.is_halted(move) else 1.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from lomp_planner.execution.absences import free_to_return
-from lomp_planner.execution.changes import Roll, Wish
+from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.watch import Watch
 
@@ -54,6 +54,17 @@ class Policy:
             is_request=True,
             reason=reason,
         )
+
+    def is_needless(self, change: Change, executor: Executor, now: float) -> bool:
+        """Whether the team has waited long for a plan without robots that work again."""
+        wish = change.wish
+        if (
+            not (wish.is_request and wish.out)
+            or now < change.expires - wish.timeout + _RETRY_SECONDS
+        ):
+            return False
+        is_silent = self._watch.silent(wish.out, now)
+        return not is_silent and wish.out.keys().isdisjoint(self._failed(executor, now))
 
     def returning(self, executor: Executor, roll: Roll, now: float) -> list[str]:
         """The robots that are out, are heard, have carried out their order, and are not blocked."""

@@ -96,11 +96,11 @@ def _stuck(run: Run, now: float) -> dict[str, str]:
     found = {}
     for robot, track in run.executor.tracks.items() if run.executor.feedback else ():
         move = track.active.move
-        task = f"to {move.action} on" if move.action else "on its way to"
+        task = f"trying to {move.action} on" if move.action else "on its way to"
         if track.failure and track.is_busy:
             found[robot] = f"which has given up {task} {move.target}: {track.failure}"
         elif run.watch.stall(track, run.job.itinerary.tick, now) >= run.settings.stall_timeout:
-            found[robot] = f"which is stuck {'trying ' * bool(move.action)}{task} {move.target}"
+            found[robot] = f"which is stuck {task} {move.target}"
     return found
 
 

@@ -105,12 +105,12 @@ class Run:
         track = self._track(robot)
         for move in (drive.move for drive in track.drives) if track else ():
             if track and (move.sequence, move.target) == (sequence, vertex):
+                ends_at = track.ends_at
                 if failure:
-                    track.failure = failure
+                    track.failure, track.ends_at = failure, None if move.action else ends_at
                 elif move.is_unseen or not self.watch.is_tracked(robot):
-                    ends_at = track.ends_at
                     track.report(sequence, progress, now)
-                    self._is_saved &= track.ends_at == ends_at
+                self._is_saved &= track.ends_at == ends_at
 
     def is_driving(self, robot: str) -> bool:
         return not self.is_stopped and robot in self.executor.tracks
@@ -162,25 +162,11 @@ class Run:
         )
         return max(distances) <= tolerance < max(off)
 
-    def begin(self, wish: Wish, now: float, context: str = "") -> Change:
-        """Halt the team at a point for a new plan. Raises InputError where there is none.
-
-        A robot that is stuck but heard gives back the floor that it does not need to show that it
-        can move again, so that less of it is closed.
-        """
-        spacing, tolerance = self.executor.spacing, self.settings.arrival_tolerance
-        for robot in (
-            wish.out.keys() & self.executor.tracks.keys() if self.executor.feedback else ()
-        ):
-            track, tick = self.executor.tracks[robot], self.job.itinerary.tick
-            is_still = self.watch.stall(track, tick, now) >= _STILL_SECONDS
-            if is_still and self._poses.position(robot, now):
-                reach = max(spacing.reach(robot, other) for other in spacing.radii)
-                track.give_back(2 * tolerance + _PROOF_METRES, max(reach, tolerance))
-                self.executor.announcer.to_order.add(robot)
-        change = self.roll.begin(
-            wish, self.executor, (self.job.run, self.job.plan_id, context), now
-        )
+    def begin(self, wish: Wish, now: float) -> Change:
+        """Halt the team at a point for a new plan. Raises InputError where there is none."""
+        for robot in self.executor.tracks.keys() & wish.out.keys():
+            self._take_back_floor(robot, now)
+        change = self.roll.begin(wish, self.executor, self.job.run, self.job.plan_id, now)
         self.executor.dispatcher.halts, self._is_saved = change.halts, False
         return change
 
@@ -254,7 +240,19 @@ class Run:
         change, robots = self.roll.change, self.executor.tracks if self.executor.feedback else ()
         return [robot for robot in robots if not change or change.keeps(robot)]
 
+    def _take_back_floor(self, robot: str, now: float) -> None:
+        """A robot that is stuck but heard keeps only enough to show that it can move again."""
+        executor, tolerance = self.executor, self.settings.arrival_tolerance
+        track, spacing = executor.tracks[robot], executor.spacing
+        is_still = self.watch.stall(track, self.job.itinerary.tick, now) >= _STILL_SECONDS
+        if executor.feedback and is_still and self._poses.position(robot, now):
+            reach = max(spacing.reach(robot, other) for other in spacing.radii)
+            track.give_back(2 * tolerance + _PROOF_METRES, max(reach, tolerance))
+            executor.announcer.to_order.add(robot)
+
     def _apply_policy(self, now: float) -> None:
+        if self.roll.change and self.policy.is_needless(self.roll.change, self.executor, now):
+            self.call_off("the robots have recovered", now)
         if not self.astray(now) and (wish := self.policy.wish(self.executor, self.roll, now)):
             try:
                 self.begin(wish, now)

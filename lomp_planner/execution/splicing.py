@@ -69,7 +69,8 @@ def joined(
             course = _from(course, step, drive.move)
         courses[robot], standings[robot] = replace(course, first=standing.sequence - 1), standing
     itinerary, state = replace(new, courses=courses), executor.checkpoint
-    score = state.score.begun(itinerary, executor.timetable.due)
+    begins = max(now, executor.timetable.due(handover.at))
+    score = state.score.begun(itinerary, lambda t: begins + (t - handover.at) * new.tick)
     return itinerary, replace(state, standings=standings, passed=(), score=score, is_opened=False)
 
 

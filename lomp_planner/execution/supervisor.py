@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import splicing
-from lomp_planner.execution.changes import Wish
 from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.journal import Assignment, Journal
+from lomp_planner.execution.negotiation import Request, taken_over
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.poses import PoseTracker
 from lomp_planner.execution.reporting import status_of
@@ -20,7 +19,6 @@ from lomp_planner.execution.run import Run
 from lomp_planner.execution.start_line import StartLine
 from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.mission.model import Position
-from lomp_planner.spelling import listing
 
 # How long a plan that would replace another waits to hear from robots that only it has.
 _DISCOVERY_SECONDS = 10.0
@@ -28,8 +26,6 @@ _DISCOVERY_SECONDS = 10.0
 _LEAP_SECONDS = 60.0
 # A clock that goes back by less than this is being corrected. By more, a simulator has been reset.
 _RESET_SECONDS = 1.0
-# No handover is asked to wait longer than a day.
-_MOST_SECONDS = 86400.0
 _HANDOVER_ID = re.compile(r"(\w{1,64})-\d+", re.ASCII)
 
 
@@ -111,42 +107,11 @@ class Supervisor:
         elif self._run and run == self._run.job.name:
             self._run.report(robot, sequence, vertex, progress, failure, self._now())
 
-    def begin_handover(
-        self,
-        lead: float = 0.0,
-        timeout: float = 0.0,
-        take_out: Sequence[str] = (),
-        remove: Sequence[str] = (),
-        put_back: Sequence[str] = (),
-        context: str = "",
-    ) -> Handover:
-        """Fix a point for a new plan, as srv/BeginHandover.srv says, or raise an InputError."""
-        run, now = self._under_way(), self._now()
-        if run is None:
+    def begin_handover(self, request: Request) -> Handover:
+        """Fix a point for a new plan, or raise an InputError."""
+        if (run := self._under_way()) is None:
             raise InputError("no plan is under way")
-        run.roll.check_known([*take_out, *remove, *put_back], run.executor)
-        if not (0 <= lead <= _MOST_SECONDS and 0 <= timeout <= _MOST_SECONDS):
-            raise InputError(f"lead and timeout must be from 0 to {_MOST_SECONDS:g} seconds")
-        if not run.roll.absentees.keys() - {*take_out, *remove} >= set(put_back):
-            raise InputError("only a robot that is out, and is not to stay so, can be put back")
-        if (change := run.roll.change) and not any(map(change.keeps, (*take_out, *remove))):
-            raise InputError("another change of plan is under way")
-        if astray := run.astray(now):
-            raise InputError(f"the robots are not where the plan has them: {'; '.join(astray)}")
-        for robot in put_back:
-            run.put_back(robot)
-        back = run.policy.returning(run.executor, run.roll, now) if put_back else []
-        wish = Wish(
-            lead,
-            timeout or Wish.timeout,
-            out=dict.fromkeys(take_out, "it was asked for"),
-            halted=tuple(take_out),
-            gone=tuple(dict.fromkeys(remove)),
-            back=tuple(robot for robot in back if robot not in (*take_out, *remove)),
-            may_turn=not run.policy.is_second_try,
-            is_stalled=self.status().state is not State.RUNNING,
-        )
-        handover, self._refusal = run.begin(wish, now, context).handover, ""
+        handover, self._refusal = request.begin(run, self._now()).handover, ""
         return handover
 
     def cancel_handover(self, handover: str, reason: str) -> bool:
@@ -258,34 +223,19 @@ class Supervisor:
         """A plan that fits the handover under way takes over once the team is there."""
         if not self._run and (match := _HANDOVER_ID.fullmatch(job.handover)):
             self._recall(match[1], now)
-        run = self._under_way()
-        change = run.roll.change if run else None
+        old = self._under_way()
         try:
-            if not (run and change and change.handover.id == job.handover):
-                raise InputError("the handover that it answers is not under way")
-            splicing.check_fits(run.job.itinerary, job.itinerary, change.handover)
-            joiners = self._start_line.misplaced(
-                job.itinerary, run, now, change.handover.approaches
-            )
-            if self._offered_at == now or run.executor.is_paused:
-                change.expires = now + change.wish.timeout
-            if joiners.robots and (joiners.is_certain or now > change.expires):
-                raise InputError(f"a robot that joins is not on its start: {joiners.reason}")
-            if now > change.expires:
-                late = listing(change.awaited(run.executor) or run.silent(now))
-                raise InputError(f"{late or 'the team'} did not get to the handover in time")
+            new = taken_over(job, old, self._start_line, now, is_new=self._offered_at == now)
         except InputError as error:
             self._offer = None
             self.cancel_handover(job.handover, f"its plan was refused: {error}")
             self.refuse(job.run, str(error))
             return
-        if not (
-            joiners.robots or change.awaited(run.executor) or run.silent(now) or run.astray(now)
-        ):
-            self._run, self._offer = run.handed_over(job, change, now), None
+        if old and new:
+            self._run, self._offer = new, None
             self._start_line.clear()
-            self._run.save(now)
-            self._redirect(run.job.run, job.run)
+            new.save(now)
+            self._redirect(old.job.run, job.run)
 
     def _start_over(self, old: Run, now: float) -> None:
         """Run the plan anew. Its robots know it by another name, so they take its numbers anew."""

@@ -56,7 +56,12 @@ class Traffic:
         self._tracks = tracks
         self._spacing = spacing
         self._priorities: dict[str, _Priorities] = {}
+        self._floors: dict[str, tuple[Segment | None, list[tuple[Move, Segment]]]] = {}
         self._upcoming: dict[str, deque[Move]] = {robot: deque() for robot in self._courses}
+
+    def look(self) -> None:
+        """Take note that the robots may have moved. Call it before each round of `release`."""
+        self._floors.clear()
 
     def release(self, drive: Drive, most: float = 1.0) -> bool:
         """Let the robot go as far as is safe now, up to ``most``. True if its limit rose."""
@@ -70,6 +75,7 @@ class Traffic:
         if min(limit, most) - drive.limit <= least:
             return False
         drive.limit = min(limit, most)
+        self._floors.pop(drive.move.robot, None)
         return True
 
     def squeeze(self, jammed: Collection[str], most: Mapping[str, float]) -> Squeeze | None:
@@ -112,7 +118,7 @@ class Traffic:
                 limit, blocker = free, other.robot
         if move.lane is None or limit <= drive.limit:
             return limit, blocker
-        for other, obstacle in self._obstacles(move.robot, ahead):
+        for other, obstacle in self._obstacles(move.robot, move.lane, ahead):
             if move.lane.is_far(obstacle, self._spacing.reach(move.robot, other.robot)):
                 continue
             distance, least_step = self._spacing.between(move, other, squeezes)
@@ -124,15 +130,26 @@ class Traffic:
         return limit, blocker
 
     def _obstacles(
-        self, robot: str, ahead: list[tuple[Move, float]]
+        self, robot: str, lane: Segment, ahead: list[tuple[Move, float]]
     ) -> Iterator[tuple[Move, Segment]]:
         """The floor that robots with priority have yet to cross, and that others were given."""
         for move, progress in ahead:
             if move.lane is not None:
                 yield move, move.lane.part(progress, 1.0)
-        for other, track in self._tracks.items():
-            if other != robot and self._spacing.reach(robot, other):
-                yield from track.floor()
+        for other in self._tracks:
+            if other != robot and (reach := self._spacing.reach(robot, other)):
+                box, floor = self._floor_of(other)
+                yield from floor if box and not lane.is_far(box, reach) else ()
+
+    def _floor_of(self, robot: str) -> tuple[Segment | None, list[tuple[Move, Segment]]]:
+        """The floor given to a robot, after the diagonal of a box around it."""
+        if robot not in self._floors:
+            floor, box = list(self._tracks[robot].floor()), None
+            if floor:
+                xs, ys = zip(*(end for _, s in floor for end in (s.start, s.end)), strict=True)
+                box = Segment((min(xs), min(ys)), (max(xs), max(ys)))
+            self._floors[robot] = (box, floor)
+        return self._floors[robot]
 
     def _unfinished(self, moves: list[Move]) -> Iterator[tuple[Move, float]]:
         """Those of ``moves`` that their robots have not left behind, each with its progress."""

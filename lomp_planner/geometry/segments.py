@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lomp_planner.mission.model import Position
 
 _NOISE = 1e-6
-_HALVINGS = 24
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,16 +70,30 @@ class Segment:
         places = rest.encounter(obstacle, distance)
         if places is None:
             return 1.0
-        if obstacle.distance(rest.start) <= obstacle.distance(rest.at(places[0])) + _NOISE:
+        now = obstacle.distance(rest.start)
+        if now <= obstacle.distance(rest.at(places[0])) + _NOISE:
             return 1.0
-        free, blocked = 0.0, places[0]
-        for _ in range(_HALVINGS):
-            middle = (free + blocked) / 2
-            if obstacle.distance(rest.at(middle)) >= distance:
-                free = middle
-            else:
-                blocked = middle
-        return first + free * (1 - first)
+        if now <= distance:
+            return first
+        free = min(rest._entries(obstacle, distance), default=0.0)
+        return first + max(free - _NOISE**2, 0.0) * (1 - first)
+
+    def _entries(self, obstacle: Segment, distance: float) -> Iterator[float]:
+        """Where this line gets within ``distance`` of an end of ``obstacle``, or of its side."""
+        way = _minus(self.end, self.start)
+        for end in (obstacle.start, obstacle.end):
+            offset = _minus(end, self.start)
+            ahead, aside = _dot(offset, way) / self.length, _cross(way, offset) / self.length
+            if ahead > 0 and abs(aside) < distance:
+                yield (ahead - math.sqrt(distance**2 - aside**2)) / self.length
+        if length := obstacle.length:
+            along = _minus(obstacle.end, obstacle.start)
+            aside = _cross(along, _minus(self.start, obstacle.start)) / length
+            drift = _cross(along, way) / length
+            if abs(aside) >= distance and aside * drift < 0:
+                place = (abs(aside) - distance) / abs(drift)
+                if 0 <= _dot(_minus(self.at(place), obstacle.start), along) <= length**2:
+                    yield place
 
     def _crossings(self, other: Segment) -> list[tuple[float, float]]:
         mine, theirs = _minus(self.end, self.start), _minus(other.end, other.start)
@@ -92,6 +106,10 @@ class Segment:
 
 def _minus(a: Position, b: Position) -> Position:
     return (a[0] - b[0], a[1] - b[1])
+
+
+def _dot(a: Position, b: Position) -> float:
+    return a[0] * b[0] + a[1] * b[1]
 
 
 def _cross(a: Position, b: Position) -> float:

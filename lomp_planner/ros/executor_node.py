@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import time
 from collections.abc import Callable
+from dataclasses import fields
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from lomp_planner import msg
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.journal import Assignment, Journal
+from lomp_planner.execution.negotiation import Request
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.execution.supervisor import Supervisor
@@ -113,14 +115,8 @@ class ExecutorNode(Node):
         self, request: BeginHandover.Request, response: BeginHandover.Response
     ) -> BeginHandover.Response:
         try:
-            handover = self._supervisor.begin_handover(
-                request.lead,
-                request.timeout,
-                request.take_out,
-                request.remove,
-                request.put_back,
-                request.context,
-            )
+            asked = Request(**{f.name: getattr(request, f.name) for f in fields(Request)})
+            handover = self._supervisor.begin_handover(asked)
         except InputError as error:
             response.message = str(error)
         else:

@@ -53,3 +53,33 @@ def test_an_option_that_cannot_be_used_is_named(tmp_path, option):
     result = lomp("simulate", tmp_path / "m.yaml", option)
     assert (result.returncode, result.stdout) == (2, "")
     assert option.split("=")[0] in result.stderr
+
+
+WORK = """
+map: {edges: [{between: [a, b], time: 4}, {between: [x, y], time: 4}]}
+robots: {r: {start: a}, s: {start: x}}
+actions: {pick: {at: b, time: 3}}
+optimize: pick
+formula: G F a
+"""
+
+
+def test_a_replanned_plan_goes_on_in_mid_step_and_plays_its_actions(tmp_path):
+    mission, first, second = (tmp_path / name for name in ("m.yaml", "1.json", "2.json"))
+    mission.write_text(WORK)
+    first.write_text(lomp("plan", mission, "--json").stdout)
+    second.write_text(lomp("replan", mission, first, "--at", "2", "--to", mission, "--json").stdout)
+    result = lomp("simulate", mission, "--plan", second, "--json", "--pace", "loose")
+    assert [a for a in json.loads(result.stdout)["arrivals"] if a["robot"] == "r"][:2] == [
+        {"robot": "r", "vertex": "b", "departed": 0, "reached": 4, "time": 4},
+        {"robot": "r", "vertex": "b", "departed": 4, "reached": 7, "time": 7, "action": "pick"},
+    ]
+    result = lomp("simulate", EXAMPLE, "--plan", second)
+    assert (result.returncode, "2.json" in result.stderr) == (2, True)
+
+
+def test_the_loose_pace_says_when_a_rule_makes_it_keep_every_order(tmp_path):
+    (tmp_path / "m.yaml").write_text(UNPLACED + "formula: G(a -> X b)")
+    result = lomp("simulate", tmp_path / "m.yaml", "--pace", "loose")
+    assert "keeps every order" in result.stderr
+    assert "`G(a -> X b)`" in result.stderr

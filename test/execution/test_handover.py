@@ -23,22 +23,21 @@ pytestmark = pytest.mark.slow
 PACES = pytest.mark.parametrize("pace", ["feedback", "loose"])
 PLACES = {"shelf": [0, 0], "n": [2, 2], "dock": [4, 0], "s": [2, -2], "bay": [6, 0], "w": [-2, 0]}
 LANES = ["shelf n", "n dock", "dock s", "s shelf", "dock bay", "shelf w"]
-YARD = mission_from_dict(
-    {
-        "map": {
-            "vertices": {name: {"position": place} for name, place in PLACES.items()},
-            "edges": [{"between": lane.split()} for lane in LANES],
-        },
-        "robots": {
-            "p": {"start": "shelf", "wait": True, "radius": 0.3},
-            "q": {"start": "dock", "wait": True, "radius": 0.3},
-        },
-        "actions": {"pick": {"at": "shelf", "time": 2}, "drop": {"at": "dock", "time": 2}},
-        "each_robot": ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"],
-        "optimize": "drop",
-        "avoid_collisions": True,
-    }
-)
+DOCUMENT = {
+    "map": {
+        "vertices": {name: {"position": place} for name, place in PLACES.items()},
+        "edges": [{"between": lane.split()} for lane in LANES],
+    },
+    "robots": {
+        "p": {"start": "shelf", "wait": True, "radius": 0.3},
+        "q": {"start": "dock", "wait": True, "radius": 0.3},
+    },
+    "actions": {"pick": {"at": "shelf", "time": 2}, "drop": {"at": "dock", "time": 2}},
+    "each_robot": ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"],
+    "optimize": "drop",
+    "avoid_collisions": True,
+}
+YARD = mission_from_dict(DOCUMENT)
 
 
 @functools.cache
@@ -77,7 +76,7 @@ def stop_in_a_lane(day, robot):
 def test_a_moving_team_changes_plans_without_standing(tmp_path, pace):
     day = working(tmp_path, pace=pace)
     day.wanted = variants.closing(YARD, Closure("n"))
-    handover = day.supervisor.begin_handover(lead=3)
+    handover = day.ask(lead=3)
     as_by_tick = continued(YARD, first_plan(), handover.at, day.wanted)
     assert successor(YARD, first_plan(), day.wanted, handover).past == as_by_tick.past
     status = day.run_until(lambda status: status.plan_id == "plan1" or status.state != "running")
@@ -92,7 +91,7 @@ def test_a_moving_team_changes_plans_without_standing(tmp_path, pace):
 @PACES
 def test_the_team_holds_at_the_handover_while_planning_is_late(tmp_path, pace):
     day = working(tmp_path, pace=pace)
-    day.thinking, at = 30, day.supervisor.begin_handover(lead=1).at
+    day.thinking, at = 30, day.ask(lead=1).at
     status = day.run_for(25)
     assert (status.state, max(event.t for event in day.events) < at) == ("holding", True)
     assert f"tick {at} for a new plan" in status.message
@@ -105,7 +104,7 @@ def test_the_old_plan_goes_on_if_planning_fails_or_times_out(tmp_path, thinking,
     day = working(tmp_path)
     day.thinking = thinking
     day.wanted = variants.closing(YARD, Closure("dock")) if thinking == 5 else YARD
-    handover = day.supervisor.begin_handover(timeout=10)
+    handover = day.ask(timeout=10)
     status = day.run_for(40)
     assert (status.state, status.plan_id) == ("running", "plan0")
     assert cause in status.refusal
@@ -119,7 +118,7 @@ def test_the_old_plan_goes_on_if_planning_fails_or_times_out(tmp_path, thinking,
 @pytest.mark.parametrize("steps", [1, 3, 6, 12, 30])
 def test_a_restart_at_any_stage_of_a_change_loses_nothing(tmp_path, pace, steps):
     day = working(tmp_path, pace=pace)
-    day.supervisor.begin_handover(lead=2, context="why")
+    day.ask(lead=2, context="why")
     day.run_for(steps * day.seconds)
     day.restart()
     day.step()
@@ -130,7 +129,7 @@ def test_a_restart_at_any_stage_of_a_change_loses_nothing(tmp_path, pace, steps)
 
 def test_a_plan_that_comes_while_the_executor_is_down_takes_over(tmp_path):
     day = working(tmp_path)
-    handover = day.supervisor.begin_handover()
+    handover = day.ask()
     day.step()
     day.answer(handover)
     day.thinking = 1000
@@ -142,7 +141,7 @@ def test_a_plan_that_comes_while_the_executor_is_down_takes_over(tmp_path):
 def test_a_paused_team_takes_a_new_plan_and_stays_paused(tmp_path):
     day = working(tmp_path)
     day.supervisor.pause()
-    day.supervisor.begin_handover(lead=5)
+    day.ask(lead=5)
     assert (day.run_for(5).state, day.status.plan_id) == ("paused", "plan1")
     day.supervisor.resume()
     assert day.run_for(40).state == "running"
@@ -188,12 +187,12 @@ def test_a_robot_that_blocks_the_only_dock_holds_the_team_with_the_reason(tmp_pa
 def test_a_robot_that_a_user_takes_out_halts_until_it_is_put_back(tmp_path):
     day = working(tmp_path)
     cart = stop_in_a_lane(day, "q")
-    handover = day.supervisor.begin_handover(take_out=["q"])
+    handover = day.ask(take_out=["q"])
     assert Handover.from_dict(json.loads(json.dumps(asdict(handover), default=sorted))) == handover
     day.run_until(lambda status: status.out)
     cart.held_until = 0
     assert (day.run_for(20).out, cart.order.halt) == (("q",), True)
-    day.supervisor.begin_handover(put_back=["q"])
+    day.ask(put_back=["q"])
     assert (day.run_for(30).out, day.status.state) == ((), "running")
 
 
@@ -201,14 +200,14 @@ def test_a_robot_is_removed_and_later_joins_on_a_vertex(tmp_path):
     day = working(tmp_path)
     cart, last = day.carts["q"], day.visits("q")[-1].sequence
     day.wanted = variants.without_robot(YARD, "q")
-    day.supervisor.begin_handover(remove=["q"])
+    day.ask(remove=["q"])
     assert (day.run_for(10).out, list(day.carts)) == ((), ["p"])
     day.wanted = variants.with_robot(day.wanted, YARD.robots[1], "bay")
     day.carts["q"], cart.held_until = cart, day.now + 1000
-    day.supervisor.begin_handover()
+    day.ask()
     assert "joins is not on its start: q is" in day.run_for(10).refusal
     day.carts["q"] = type(cart)(replace(YARD.robots[1], start="bay"), day.rng, (1,))
-    day.supervisor.begin_handover()
+    day.ask()
     since = len(day.events)
     day.run_for(60)
     assert "drop" in work_of(day, "q", since)
@@ -227,7 +226,7 @@ def test_a_robot_is_removed_and_later_joins_on_a_vertex(tmp_path):
 def test_a_request_that_makes_no_sense_changes_nothing(tmp_path, request_, cause):
     day = working(tmp_path, seconds=1)
     with pytest.raises(InputError, match=cause):
-        day.supervisor.begin_handover(**request_)
+        day.ask(**request_)
     assert day.run_for(1).handover == ""
 
 
@@ -256,3 +255,26 @@ def test_a_robot_behind_a_stuck_one_turns_back_or_the_team_says_why_not(tmp_path
         assert (status.state, status.out) == ("running", ("q",))
         assert [visit.vertex for visit in day.visits("p")[:4]] == ["d", "a", "a", "d"]
     assert (day.run_for(30).state, day.status.out, day.room >= 0) == ("running", (), True)
+
+
+def test_a_robot_that_recovers_while_no_planner_answers_stays_in_the_team(tmp_path):
+    day = working(tmp_path, take_out_after=6.0)
+    day.thinking = 1000
+    cart = stop_in_a_lane(day, "q")
+    day.run_until(lambda status: status.handover)
+    cart.held_until = 0
+    assert (day.run_for(15).state, day.status.handover, day.status.warning) == ("running", "", "")
+    check_nothing_lost(day)
+
+
+def test_a_new_deadline_counts_from_the_takeover_and_an_old_one_keeps_its_clock(tmp_path):
+    day = working(tmp_path, pace="loose")
+    day.wanted = mission_from_dict(DOCUMENT | {"deadlines": [{"when": "bay", "every": 30}]})
+    day.thinking = 60
+    day.ask()
+    day.run_until(lambda status: status.plan_id == "plan1")
+    day.run_until(lambda status: status.misses or day.events[-1].deadlines)
+    assert day.status.misses == 0
+    day.thinking = 40
+    day.ask()
+    assert day.run_until(lambda status: status.plan_id == "plan2").deadlines_missed == ("bay",)

@@ -94,7 +94,7 @@ def disturb(day):
             source, target = rng.choice(LANES)
             closures = [Closure(target, source), Closure(source, target)] * rng.randrange(2)
             with contextlib.suppress(InputError):
-                day.supervisor.begin_handover(lead=2.0)
+                day.ask(lead=2.0)
                 day.wanted = variants.with_closures(DEPOT, closures)
         case 4:
             day.supervisor.pause()

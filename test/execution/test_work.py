@@ -153,3 +153,11 @@ def test_robots_on_different_levels_pass_above_each_other():
     assert all(order.progress < 1 for order in loose(plan, clearance=0.7)[1].values())
     _, orders = loose(replace(plan, courses=courses), clearance=0.7)
     assert [(order.progress, order.level) for order in orders.values()] == [(1, "p"), (1, "q")]
+
+
+def test_an_action_that_has_failed_does_not_end_by_the_clock(tmp_path):
+    desk = begun(tmp_path, WORK)
+    desk.supervisor.arrival("p", "work", 1, "a", 1.0, "the shelf is empty")
+    status = desk.at(110, p="a")
+    assert (status.events, status.state) == (1, "holding")
+    assert "given up trying to pick on a: the shelf is empty" in status.message

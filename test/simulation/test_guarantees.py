@@ -7,13 +7,15 @@ import math
 import random
 
 import pytest
+from support.data import case_path
 from support.itineraries import counted_letters, crowd, itinerary, meetings, planned_letters
 from support.random_missions import timed_mission
+from support.rings import planned_ring
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.logic.formula import conjuncts
-from lomp_planner.mission.loader import mission_from_dict
+from lomp_planner.mission.loader import load_mission, mission_from_dict
 from lomp_planner.mission.model import Zone
 from lomp_planner.planner import plan
 from lomp_planner.plans.collisions import first_overfull
@@ -185,3 +187,23 @@ def test_no_zone_is_ever_overfull(loose):
         arrivals, _ = wild_run(dataclasses.replace(course, zones=()), loose, seed)
         overfull_if_unguarded += any(fullest(z, arrivals) > z.capacity for z in course.zones)
     assert overfull_if_unguarded >= 3 * loose
+
+
+def test_in_loose_order_no_gap_exceeds_the_bound_where_robots_wait_for_nothing_else():
+    mission, best = planned_ring(24, (0, 4, 8, 12, 16, 20))
+    course = Itinerary.of(mission, best)
+    for slow in course.courses:
+        team = Rehearsal(course, lambda robot, slow=slow: 1.5 if robot == slow else 1, loose=True)
+        while team.executor.first_event.t < 10 * course.period:
+            team.step()
+        assert course.cost < team.executor.checkpoint.score.cost(course) <= 1.5 * (1.25 * 4 + 1)
+
+
+@pytest.mark.parametrize("case", ["fleet-road-5", "fleet-warehouse-8"])
+def test_in_loose_order_a_fleet_drives_through_and_gets_more_done(case):
+    mission = load_mission(case_path(case))
+    course = Itinerary.of(mission, plan(mission))
+    in_step, loose = (simulate(course, delay=0.5, loose=pace) for pace in (False, True))
+    stood, passed = map(sum, zip(*map(loose.stops, course.courses), strict=True))
+    assert stood < passed / 4
+    assert loose.lateness < in_step.lateness

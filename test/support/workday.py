@@ -9,6 +9,7 @@ from lomp_planner.errors import InputError
 from lomp_planner.execution.admission import check_runnable
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.journal import Assignment, Journal
+from lomp_planner.execution.negotiation import Request
 from lomp_planner.execution.status import ExecutorSettings
 from lomp_planner.execution.succession import successor
 from lomp_planner.execution.supervisor import Supervisor
@@ -137,6 +138,9 @@ class Workday:
         while self.step() or not condition(self.status):
             assert self.now < end, self.status
         return self.status
+
+    def ask(self, **request):
+        return self.supervisor.begin_handover(Request(**request))
 
     def answer(self, handover):
         try:

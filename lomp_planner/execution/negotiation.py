@@ -1,0 +1,81 @@
+"""Judging the planner's two messages in a handover: its request, and then its plan."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lomp_planner.errors import InputError
+from lomp_planner.execution.changes import Change, Wish
+from lomp_planner.execution.journal import Assignment
+from lomp_planner.execution.reporting import status_of
+from lomp_planner.execution.run import Run
+from lomp_planner.execution.splicing import check_fits
+from lomp_planner.execution.start_line import StartLine
+from lomp_planner.execution.status import State
+from lomp_planner.spelling import listing
+
+# No handover is asked to wait longer than a day.
+_MOST_SECONDS = 86400.0
+
+
+@dataclass(frozen=True)
+class Request:
+    """The fields of srv/BeginHandover.srv, which describes them."""
+
+    lead: float = 0.0
+    timeout: float = 0.0
+    take_out: Sequence[str] = ()
+    remove: Sequence[str] = ()
+    put_back: Sequence[str] = ()
+    context: str = ""
+
+    def begin(self, run: Run, now: float) -> Change:
+        """Halt ``run`` at a point for a new plan, or raise an InputError."""
+        leaving = (*self.take_out, *self.remove)
+        run.roll.check_known([*leaving, *self.put_back], run.executor)
+        if not (0 <= self.lead <= _MOST_SECONDS and 0 <= self.timeout <= _MOST_SECONDS):
+            raise InputError(f"lead and timeout must be from 0 to {_MOST_SECONDS:g} seconds")
+        if not run.roll.absentees.keys() - leaving >= set(self.put_back):
+            raise InputError("only a robot that is out, and is not to stay so, can be put back")
+        if run.roll.change and not any(map(run.roll.change.keeps, leaving)):
+            raise InputError("another change of plan is under way")
+        if astray := run.astray(now):
+            raise InputError(f"the robots are not where the plan has them: {'; '.join(astray)}")
+        for robot in self.put_back:
+            run.put_back(robot)
+        back = run.policy.returning(run.executor, run.roll, now) if self.put_back else []
+        wish = Wish(
+            self.lead,
+            self.timeout or Wish.timeout,
+            out=dict.fromkeys(self.take_out, "it was asked for"),
+            halted=tuple(self.take_out),
+            gone=tuple(dict.fromkeys(self.remove)),
+            back=tuple(robot for robot in back if robot not in leaving),
+            is_stalled=status_of(run, now).state is not State.RUNNING,
+            may_turn=not run.policy.is_second_try,
+            context=self.context,
+        )
+        return run.begin(wish, now)
+
+
+def taken_over(
+    job: Assignment, run: Run | None, start_line: StartLine, now: float, is_new: bool
+) -> Run | None:
+    """The run of a plan that answers a handover, or None while the team is not there yet.
+
+    Raises InputError for a plan that will never take over.
+    """
+    change = run.roll.change if run else None
+    if not (run and change and change.handover.id == job.handover):
+        raise InputError("the handover that it answers is not under way")
+    check_fits(run.job.itinerary, job.itinerary, change.handover)
+    if is_new or run.executor.is_paused:
+        change.expires = now + change.wish.timeout
+    joiners = start_line.misplaced(job.itinerary, run, now, change.handover.approaches)
+    if joiners.robots and (joiners.is_certain or now > change.expires):
+        raise InputError(f"a robot that joins is not on its start: {joiners.reason}")
+    late = change.awaited(run.executor) or run.silent(now)
+    if now > change.expires:
+        raise InputError(f"{listing(late) or 'the team'} did not get to the handover in time")
+    return None if joiners.robots or late or run.astray(now) else run.handed_over(job, change, now)
