@@ -43,9 +43,9 @@ class Team(Deliveries):
         self.await_news()
         return response
 
-    def restart_executor(self):
+    def restart_executor(self, **parameters):
         self.executor.kill()
-        self.executor = self.ros.start("executor_node", **EXECUTOR)
+        self.executor = self.ros.start("executor_node", **EXECUTOR | parameters)
 
     def start_planner(self):
         self.planner = self.ros.start("planner_node", mission=self.file, autostart=True)
@@ -134,7 +134,7 @@ def test_a_restarted_planner_knows_the_mission_and_finishes_the_change_in_hand(t
     team.status(lambda status: status.plan_id != plan.id, "the change")
     assert team.closed() == lanes(WEST, EAST)
     tutorial.write_mission(team.ros.folder)
-    team.restart_executor()
+    team.restart_executor(take_out_after=0)
     assert team.ask(ChangeFloor, "open", between=WEST).success
     assert team.closed() == lanes(EAST)
     assert team.ask(ChangeFloor, "open", between=EAST).success
@@ -151,6 +151,17 @@ def test_a_cancelled_goal_leaves_the_old_plan_going(team):
     assert outcome.status == GoalStatus.STATUS_CANCELED
     assert "old plan goes on" in outcome.result.message
     assert team.running_plan().id == before
+
+
+def test_a_take_out_goes_before_a_change_that_waits_for_that_robot(team):
+    waiting = team.send(PlanTeam, "plan_team", go_on=True, lead=15.0)
+    team.await_handover()
+    team.ask(SetBool, "r2/hold", data=True)
+    assert team.ask(TakeOut, "take_out", robot="r2").success
+    assert [robot.name for robot in team.ros.result(waiting, LONG).plan.robots] == ["r1"]
+    team.ask(SetBool, "r2/hold", data=False)
+    assert team.ask(PutIn, "put_in", robot="r2").success
+    team.status(lambda status: not status.out, "r2 to be back")
 
 
 def test_a_paused_team_takes_changes_and_a_robot_comes_and_goes(team):

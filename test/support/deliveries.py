@@ -21,7 +21,12 @@ class Deliveries:
         self.events = ros.listen(TeamEvent, "team_event", EVERYTHING)
         self.plans = ros.listen(TeamPlan, "running_plan", LATCHED)
         self.handovers = ros.listen(Handover, "handover", LATCHED)
-        ros.wait_until(lambda: self.events and self.plans, "the team to set out", WARM_UP)
+
+        def has_set_out():
+            assert all(process.running for process in ros.processes)
+            return self.events and self.plans
+
+        ros.wait_until(has_set_out, "the team to set out", WARM_UP)
 
     def status(self, condition=lambda _: True, what="the status"):
         seen = self._witness

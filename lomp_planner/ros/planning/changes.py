@@ -24,6 +24,7 @@ from lomp_planner.ros.planning.executor_link import ABSENCE_SECONDS, ExecutorLin
 from lomp_planner.ros.planning.pool import MAX_WAITING, Pool, Ticket
 from lomp_planner.ros.planning.tasks import (
     BUSY,
+    INVALID,
     REFUSED,
     Answer,
     Change,
@@ -115,8 +116,13 @@ class Changes:
         yield from self._make(*self._waiting.popleft())
 
     def _make(self, change: Change, caller: Caller) -> _Steps[None]:
+        # Where robots cannot turn back from one that goes out, the executor next leaves them out.
+        has_other_way = isinstance(change, srv.TakeOut.Request) and not change.gone
         for _ in range(_ATTEMPTS):
-            if answer := (yield from self._attempt(change, caller)):
+            answer = yield from self._attempt(change, caller)
+            if answer and has_other_way and answer.status in (INVALID, Status.INFEASIBLE):
+                has_other_way = False
+            elif answer:
                 break
             while rescue := self._rescue():
                 self._waiting.remove(rescue)
@@ -134,8 +140,8 @@ class Changes:
     def _serve_unasked(self) -> _Steps[None]:
         handover = self._link.handover
         if answer := (yield from self._serve(handover, self._unasked)):
-            why = handover.reason if handover.is_request else "a change whose caller is gone"
-            self._unasked.on_answer(replace(answer, message=f"For {why}: {answer.message}"))
+            why = handover.reason if handover.is_request else "a change was left half done"
+            self._unasked.on_answer(replace(answer, message=f"{why}. {answer.message}"))
 
     def _attempt(self, change: Change, caller: Caller) -> _Steps[Answer | None]:
         """None if the change should begin again."""
