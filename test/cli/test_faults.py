@@ -9,16 +9,13 @@ from support.data import data_folder
 
 from lomp_planner.cli.main import main
 
-#: Entries whose command holds one of these are not run.
-LEFT_OUT = ("engine/", "sequenced-patrol", "lane-over-vertex", "ring-lap-dithers", "drive-to-goals")
-
 
 def entries():
     try:
         listed = yaml.safe_load((data_folder() / "faults" / "expected.yaml").read_text())
     except (pytest.skip.Exception, FileNotFoundError):
         return []
-    return [entry for entry in listed if not any(word in entry["run"] for word in LEFT_OUT)]
+    return listed
 
 
 @pytest.mark.slow
