@@ -81,7 +81,7 @@ def _on_this_map(
         sentences.append(
             f"The cause is {named}{' together' * apart}."
             if minimal
-            else f"A limit left open how much of that is due to {named}."
+            else f"That is with {named}, which may be the cause: a limit left it open."
         )
         deadlines = [cause for cause in causes if isinstance(cause, Deadline)]
         if deadlines and (figure := least_figure(mission, deadlines[0], trials)):

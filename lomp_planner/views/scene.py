@@ -23,8 +23,8 @@ from lomp_planner.views.text import one_line, printable
 
 # White text must be legible on a robot's colour.
 _BRIGHTEST = 0.45
-# Who notices a stop: only a rule or a deadline, or an objective.
-_NAMED, _OPTIMISED = 1, 2
+# The foremost of those that notice a stop.
+_RULE, _DEADLINE, _OBJECTIVE = 1, 2, 3
 
 
 def scene(mission: Mission, plan: Plan) -> dict[str, Any]:
@@ -38,6 +38,7 @@ class _Scene:
         self._figures = figures(mission, plan)
         self._floor = FloorPlan(mission)
         self._highlights = Highlights(mission)
+        self._notices: dict[tuple[str, str, str | None], int] = {}
 
     def to_dict(self) -> dict[str, Any]:
         mission, plan, found = self._mission, self._plan, self._figures
@@ -111,23 +112,22 @@ class _Scene:
         arrivals = self._figures.run.arrivals(lambda vertex: printable(vertex) in sites)
         served: dict[int, set[int]] = defaultdict(set)
         for (name, vertex, action), ticks in arrivals.items():
-            robot = team[name]
-            place = places[number := self._floor.number(robot, vertex)]
-            if "pi" in place:
-                counts = self._notice(robot, vertex, action) == _OPTIMISED
-            elif "patience" in place:
-                counts = bool(self._highlights.conditions(robot, vertex, action))
-            else:
-                counts = self._highlights.is_site(robot, vertex, action)
-            if counts:
+            place = places[number := self._floor.number(team[name], vertex)]
+            needed = _OBJECTIVE if "pi" in place else _DEADLINE if "patience" in place else _RULE
+            if self._notice(team[name], vertex, action) == needed:
                 served[number].update(ticks)
         return served
 
     def _notice(self, robot: Robot, vertex: str, action: str | None) -> int:
-        if not self._highlights.is_site(robot, vertex, action):
+        if action is None and not self._highlights.may_matter(robot, vertex):
             return 0
-        conditions = self._highlights.conditions(robot, vertex, action)
-        return _OPTIMISED if any(isinstance(c, Objective) for c in conditions) else _NAMED
+        if (key := (robot.name, vertex, action)) not in self._notices:
+            if conditions := self._highlights.conditions(robot, vertex, action):
+                is_goal = any(isinstance(condition, Objective) for condition in conditions)
+                self._notices[key] = _OBJECTIVE if is_goal else _DEADLINE
+            else:
+                self._notices[key] = _RULE * self._highlights.is_site(robot, vertex, action)
+        return self._notices[key]
 
     def _route(self, robot: Robot, route: Route) -> dict[str, Any]:
         """Stops as time, place, who notices and action, without what is zero or empty at the end.

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -20,6 +19,7 @@ from lomp_planner.views.figures import figures
 from lomp_planner.views.highlights import Highlights, arrival_at
 from lomp_planner.views.text import counted, fold, one_line, seconds, table, width
 from lomp_planner.views.verdict import cost_name, describe_proof
+from lomp_planner.views.workloads import workloads
 
 # More than these would push the summary many screens up.
 _MOST_ROWS = 100
@@ -118,7 +118,7 @@ class _Timetable:
         """The marked instants of one period, then what each robot does."""
         lines = fold("* in one period, at", self._pi_list(), self._columns)
         is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
-        lines += self._directions() if is_few else ["", *self._workloads()]
+        lines += self._directions() if is_few else ["", *workloads(self._mission, self._plan)]
         return [*lines, "", "The plan's JSON has every stop with its time."]
 
     def _directions(self) -> list[str]:
@@ -138,24 +138,6 @@ class _Timetable:
                     lines += fold(f"{name}  {title} ", pieces, self._columns)
                     name = " " * margin
         return lines
-
-    def _workloads(self) -> list[str]:
-        rows = [("robot", "first stop", "repeats from", "drives", "works", "waits", "in a period")]
-        for robot in self._mission.robots:
-            route = self._plan.robots[robot.name]
-            lap, first = route.suffix, (route.prefix or route.suffix)[0]
-            spent, left, before = [0, 0, 0], lap[-1].t - self._period, lap[-1].vertex
-            for stop in lap:
-                spent[1 if stop.action else 2 if stop.vertex == before else 0] += stop.t - left
-                left, before = stop.t, stop.vertex
-            done = Counter(stop.action for stop in lap if stop.action)
-            work = ", ".join(f"{count:,} {action}" for action, count in sorted(done.items()))
-            shares = (f"{ticks / self._period:.0%}" for ticks in spent)
-            start, vertices = f"{self._time(lap[0].t)} s", len({stop.vertex for stop in lap})
-            rows.append(
-                (robot.name, first.vertex, start, *shares, work or counted(vertices, "place"))
-            )
-        return table(rows, right=range(2, 6))
 
     def _first_instants(self) -> list[int]:
         """Up to the end of the first period and of the longest gap, or one row too many."""

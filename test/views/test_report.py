@@ -14,7 +14,7 @@ from support.rings import planned_ring, save
 
 from lomp_planner.mission.loader import load_mission, mission_from_dict
 from lomp_planner.plans.history import continued, routes_from
-from lomp_planner.plans.plan import Bottleneck, Plan, Status
+from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
 from lomp_planner.plans.verifier import verify
 from lomp_planner.views.report import report
 
@@ -82,7 +82,10 @@ def triangle(corner="c", robot="r2", label="site", **keys):
         **keys,
     }
     document["map"]["vertices"]["a"]["labels"] = [label]
-    routes = {"r1": route(f"a@0 b@4 {corner}@6"), robot: route(f"d@0 | {corner}@10 a@16 b@20")}
+    routes = {
+        "r1": Route((), (Stop("a", 0), Stop("b", 4), Stop(corner, 6))),
+        robot: Route((Stop("d", 0),), (Stop(corner, 10), Stop("a", 16), Stop("b", 20))),
+    }
     return mission_from_dict(document), Plan(Status.OPTIMAL, 0.5, 8, 8, 12, routes)
 
 
@@ -186,7 +189,7 @@ def test_names_stay_text(show):
     assert f'GF "{HOSTILE}"' in page.locator("aside code").all_inner_texts()
     assert page.locator("#roster button").all_inner_texts() == ["r1", "<i>$x</i>"]
     page.mouse.move(*centres(page, "#map circle.site")[2])
-    assert page.locator("#tip").inner_text() == HOSTILE
+    assert page.locator("#tip").inner_text() == f"{HOSTILE}; not served yet"
     assert page.locator("b").count() == 0
     assert page.locator("script").count() == 2
 
@@ -295,8 +298,8 @@ def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(sho
     metre = math.dist(store, hall) / 4
     assert float(page.locator(".body").get_attribute("r")) == pytest.approx(metre / 2, rel=0.01)
     assert page.locator(".doing").first.text_content() == "pick"
-    assert page.locator("text.zone").all_text_contents() == ["lift A (1)", f"mutex {HOSTILE} (1)"]
-    assert centres(page, "path.zone")[1][0] == pytest.approx(store[0] + 2 * metre, abs=1)
+    assert page.locator("text.zone").all_text_contents() == [f"mutex {HOSTILE} (1)", "lift A (1)"]
+    assert centres(page, "path.zone")[0][0] == pytest.approx(store[0] + 2 * metre, abs=1)
     assert centres(page, ".crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
     assert centres(page, "circle.bottleneck") == [pytest.approx(ward, abs=1)]
     assert page.locator("#bottleneck").inner_text() == f"What sets the bound: {HOSTILE} is far."

@@ -99,7 +99,9 @@ function positionAt(robot, t) {
   return { ...pointBetween(from.place, to.place, share), level: from.place.level };
 }
 
+const NOTICED_BY_OBJECTIVE = 3;
+
 /** Whether an objective notices the stop, at an instant when one holds. */
 function makesPi(stop) {
-  return stop.notice === 2 && piInstants.last(stop.t) === stop.t;
+  return stop.notice === NOTICED_BY_OBJECTIVE && piInstants.last(stop.t) === stop.t;
 }
