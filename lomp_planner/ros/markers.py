@@ -97,7 +97,7 @@ def _on_level(group: str, level: str) -> str:
 
 
 def _lanes(plan: msg.TeamPlan) -> Iterator[Marker]:
-    strokes = defaultdict(list)
+    strokes: defaultdict[str, list[Position]] = defaultdict(list)
     for lane in plan.lanes:
         start, end = _xy(lane.source_position), _xy(lane.target_position)
         arrowhead = [] if lane.both_ways else _arrowhead(start, end)

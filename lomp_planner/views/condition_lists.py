@@ -46,7 +46,9 @@ def slack_list(slacks: Sequence[Slack], tick: float, columns: int) -> list[str]:
         return f"{seconds(ticks, tick)} s"
 
     if len(slacks) <= _MOST_ROWS:
-        rows = [("deadline", "every", "first due", "longest gap", "least slack", "at")]
+        rows: list[tuple[str, ...]] = [
+            ("deadline", "every", "first due", "longest gap", "least slack", "at")
+        ]
         for each in slacks:
             times = each.deadline.every, each.due, each.end - each.begin, each.ticks, each.tightest
             rows.append((one_line(each.deadline.text), *map(time, times)))

@@ -32,8 +32,8 @@ _SCRIPTS = (
 
 def report(mission: Mission, plan: Plan, *, saved: bool = False) -> str:
     """The page for a verified plan. A ``saved`` plan's bound is shown as its file's claim."""
-    assert plan.cost is not None and plan.period is not None
     mission, plan = under_way(mission, plan), on_floor(mission, plan)
+    assert plan.cost is not None and plan.period is not None
     proof = describe_proof(plan, cost_name(mission)) + (", says the saved plan" if saved else "")
     texts = {
         "title": Path(mission.source).name or "Plan",

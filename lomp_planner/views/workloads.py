@@ -13,7 +13,9 @@ from lomp_planner.views.text import counted, seconds, table
 def workloads(mission: Mission, plan: Plan) -> list[str]:
     """The table's lines. A robot with no actions has the number of places that it visits."""
     assert plan.period is not None
-    rows = [("robot", "first stop", "repeats from", "drives", "works", "waits", "in a period")]
+    rows: list[tuple[str, ...]] = [
+        ("robot", "first stop", "repeats from", "drives", "works", "waits", "in a period")
+    ]
     for robot in mission.robots:
         route = plan.robots[robot.name]
         lap, first = route.suffix, (route.prefix or route.suffix)[0]

@@ -41,4 +41,4 @@ def test_a_robot_in_a_lift_needs_room_on_both_levels(tmp_path):
     routes = {"r1": route("door2@0 lift2@1 lift1@3 lift2@5"), "r2": route(waiting)}
     with pytest.raises(WrongPlanError, match="r1 from lift2 to lift1 and r2 on door1"):
         measure(mission, routes, 6)
-    assert lomp_planner.plan(mission).cost == 5
+    assert lomp_planner.plan(mission).cost == 6  # r2 makes way: 3 s to its room, and 3 s back.

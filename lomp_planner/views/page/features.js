@@ -67,9 +67,8 @@ function drawFeatures(map) {
   const closed = scene.closedLanes.map((lane) => line(endsOf(lane)));
   draw(byId("zones"), "path", { class: "closed", d: closed.join("") });
   const arm = clamp(map.spacing / 3, 2, 6);
-  const crosses = placesOf(scene.closedPlaces)
-    .map(onScreen)
-    .map(({ x, y }) => `M${x - arm} ${y - arm}l${2 * arm} ${2 * arm}m${-2 * arm} 0l${2 * arm} ${-2 * arm}`);
+  const cross = `m${-arm} ${-arm}l${2 * arm} ${2 * arm}m${-2 * arm} 0l${2 * arm} ${-2 * arm}`;
+  const crosses = placesOf(scene.closedPlaces).map((place) => line([place]) + cross);
   draw(byId("marks"), "path", { class: "crosses", d: crosses.join("") });
 
   const rings = { bottleneck: scene.bottleneck, selected: map.selected ?? [] };

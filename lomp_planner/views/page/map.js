@@ -62,7 +62,8 @@ class MapView {
     if (!near.length) return "";
     const { place } = near[0];
     const last = place.served?.last(this.now) ?? null;
-    const wait = last === null ? `not served ${SO_FAR}` : `served ${clockSeconds(this.now - last)} ago`;
+    const wait =
+      last === null ? `not served ${SO_FAR}` : `served ${clockSeconds(this.now - last)} ago`;
     return [describePlace(place), ...(place.notes ?? []), ...(place.served ? [wait] : [])].join("; ");
   }
 
@@ -103,7 +104,8 @@ class MapView {
     const drawn = new Set();
     for (const kind of ["loop", "lead-in"]) {
       const points = parts[kind].map((stop) => this.camera.toScreen(stop.place));
-      const isDriven = (_, index) => parts[kind][index].place.level === parts[kind][index + 1].place.level;
+      const storeys = parts[kind].map((stop) => stop.place.level);
+      const isDriven = (_, index) => storeys[index] === storeys[index + 1];
       const legs = points
         .slice(1)
         .map((to, index) => sideBySide(points[index], to, 2.8 * beside))

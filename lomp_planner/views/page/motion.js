@@ -1,4 +1,4 @@
-// Where each robot is, and when each condition holds, at any time. Times are ticks, and may be fractions.
+// Where each robot is, and when each condition holds. Times are ticks, and may be fractions.
 
 /** The page shows the prefix and one period, and on to the end of each longest gap. */
 const horizon = [...scene.objectives, ...scene.deadlines].reduce(

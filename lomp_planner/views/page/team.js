@@ -35,7 +35,8 @@ class TeamView {
       const r = body ? Math.max(robot.radius * map.camera.scale, 3) : ROBOT_RADIUS * this.size;
       if (body) assign(body, { r });
       const isRoomy = 2 * r > 0.8 * width;
-      const onBody = isRoomy ? `scale(${Math.min(1, (2 * r) / width)})` : `translate(0 ${-r - 13}) scale(0.75)`;
+      const above = `translate(0 ${-r - 13}) scale(0.75)`;
+      const onBody = isRoomy ? `scale(${Math.min(1, (2 * r) / width)})` : above;
       assign(badge, { transform: body ? onBody : `scale(${this.size})` });
       badge.classList.toggle("bare", !!body && isRoomy);
       assign(progress, { r: r + 2.5 });
