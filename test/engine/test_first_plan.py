@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import replace
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
@@ -152,7 +152,7 @@ def test_robots_that_need_not_change_keep_their_routes(change, at):
     mission = mission_from_dict(hall(5, each_robot=[*CARRY, "G F drop"]))
     plan = as_plan(mission, first_plan(mission).schedule)
     last = [stop.vertex for stop in plan.robots["r4"].suffix]
-    source, target = next(pair for pair in zip(last, last[1:], strict=False) if len(set(pair)) > 1)
+    source, target = next(pair for pair in pairwise(last) if len(set(pair)) > 1)
     to = without_robot(mission, "r4")
     if change == "a lane closes":
         to = closing(mission, Closure(target, source))

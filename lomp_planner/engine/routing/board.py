@@ -138,6 +138,9 @@ class Board:
             longer = _estimate(floor, narrowed, deaf(needed.shape[2]), floor.no_tolls)
             if longer[0, 0, asked.start - asked.low] <= ticks:
                 asked, needed = narrowed, longer
+        if tracks is None and all(errand.latest == FAR for errand in errands):
+            asked = self._put_off(asked, guide, finish[0] - needed[0, 0, asked.start - asked.low])
+            ticks = asked.end - asked.begin
         prices = price * (4 + self._history) // 4
         weights = 1 + (
             self._trouble * np.random.default_rng(seed).random(len(self._trouble))
@@ -170,7 +173,7 @@ class Board:
                 done,
                 floor.runner.halt,
             )
-            floor.runner.spend(500_000 + 28 * work)
+            floor.runner.spend(500_000 + 35 * work)
             if found or work < POOL_ROWS:
                 break
         if found:
@@ -180,12 +183,21 @@ class Board:
             errands[:] = [replace(errand, node=node, tick=tick) for errand, node, tick in timed]
         return found
 
+    def _put_off(self, trip: Trip, guide: Indices, tick: int) -> Trip:
+        """A trip that need not set out before a tick waits at home, and not in a queue."""
+        rest = self.floor.rests[trip.start]
+        if rest < 0 or tick <= trip.begin + _QUEUE:
+            return trip
+        ticks = np.arange(trip.begin + 1, tick) % self.length
+        calm = (guide[ticks] == rest) & (self.probe(guide[None])[0, ticks] == 0)
+        return trip._replace(begin=trip.begin + max(int(np.cumprod(calm).sum()) - _QUEUE // 2, 0))
+
     def _queues(self, trip: Trip, needed: Ints, span: slice) -> tuple[Ints, Flags]:
         """By stage, the soonest end of a trip that waits for each errand's place to be free.
 
         Also the errands' nodes, cut down to the vertex that is free first where all have a queue.
         """
-        wanted, vertex = trip.wanted.copy(), self.floor.team.vertex
+        wanted, vertex, away = trip.wanted.copy(), self.floor.team.vertex, None
         roads, finish = self.floor.roads, np.zeros(len(needed), np.int64)
         own = np.arange(roads.first[span.start], roads.first[span.stop])
         targets, end = roads.target[own] - span.start, trip.begin + needed[0, trip.start - trip.low]
@@ -199,6 +211,9 @@ class Board:
                 ticks = np.arange(trip.begin, trip.end)[:, None]
                 done = ticks + roads.ticks[arcs]
                 free = self._table.blocked[ticks % self.length, roads.step[arcs]] == 0
+                if not free.all():
+                    away = self.floor.graph.distances(trip.start) if away is None else away
+                    free &= ticks >= trip.begin + away[roads.source[arcs]]
                 free &= (done + after >= end) & (done >= earliest) & (done + after <= trip.end)
                 ends = np.where(free, done + after, FAR).min(axis=0)
                 if end + _QUEUE < ends.min() < FAR:

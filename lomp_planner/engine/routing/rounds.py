@@ -102,7 +102,7 @@ class Round(Draft):
     def is_tight(self, slot: int) -> bool:
         """Whether the robot is hardly home in time, and no deadline is near."""
         away = np.flatnonzero(self.board.routes[slot] != self.guides[slot])
-        late = self.period - away.max(initial=0) < self._needs[slot] / 3
+        late = self.period - away.max(initial=0) < max(self._needs[slot] / 3, self.period / 5)
         at_rest = self.guides[slot, 0] >= 0 and slot not in self._known
         room = self.period < self._within_deadlines(FAR, self.period)
         return bool(
