@@ -154,6 +154,15 @@ class Changes:
             return 0
         return period * self._chance.choice((1, 1, 1, 1 + 16 // period, 1 + 40 // period))
 
+    def sidesteps(self, tour: Walk) -> list[Cut]:
+        """The cuts in which a tour steps to a neighbour and back, with nothing heard there."""
+        rows, size = tour.rows, len(tour.arcs)
+        out = np.flatnonzero(rows[:, STAYS] == 0)
+        back = np.roll(out, -1)
+        idle = (rows[out, MATTERS] == 0) & (rows[out, SOURCE] == rows[back, TARGET])
+        pairs = zip(out[idle].tolist(), back[idle].tolist(), strict=True)
+        return [Cut(tour, first, (last - first) % size + 1) for first, last in pairs]
+
     def around(self, tour: Walk, at: int, least: int = 2) -> Cut:
         """A cut that has this arc in it. Short ones are the likeliest, as they cost least."""
         size = len(tour.arcs)

@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import UNIT
-from lomp_planner.engine.kernels.tours import STEP, TARGET
+from lomp_planner.engine.kernels.tours import STAYS, STEP
 from lomp_planner.engine.searches.patterns.changes import Changes
 from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict
-from lomp_planner.engine.searches.patterns.surgery import Surgery
+from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
 # Where robots are plenty, spare ones should mend clashes. Where few, none may go to waste.
 _ROBOT_PRICES = UNIT // 8, UNIT // 2, 5 * UNIT // 4
@@ -25,6 +25,8 @@ _UNPLACED_PRICE = 4 * UNIT
 _HISTORY_STEP = UNIT // 16
 # One change in twenty that adds a clash is kept, which gets the search off a plateau.
 _TEMPERATURE = 0.35 * UNIT
+# Of a tour's steps aside and back, so many may prove needed before the rest are taken to be.
+_MOST_SIDESTEPS = 12
 
 
 class Repair:
@@ -80,17 +82,33 @@ class Repair:
         """Take needless driving out of a clean pattern, and keep it clean."""
         pattern, self._verdict = self.pattern, self.pattern.judge()
         pattern.history[:] = 0
-        busy = [tour for tour in pattern.tours if len(set(tour.rows[:, TARGET].tolist())) > 1]
-        for _ in range(changes if busy else 0):
+        for _ in range(changes):
             tour = self._chance.choices(pattern.tours, [len(t.arcs) for t in pattern.tours])[0]
-            surgery = Surgery(pattern, [-CONCERN_WEIGHT * UNIT] * len(self._parks))
-            surgery.cut([self._changes.around(tour, self._chance.randrange(len(tour.arcs)), 8)], 0)
-            verdict = pattern.judge() if surgery.close() else None
-            whole = not any(map(pattern.spare, range(len(self._parks))))
-            if verdict and verdict.is_clean and whole and verdict.driving <= self._verdict.driving:
+            if not tour.rows[:, STAYS].all():
+                self._drive_less(
+                    self._changes.around(tour, self._chance.randrange(len(tour.arcs)), 8)
+                )
+        for _ in range(len(pattern.tours)):
+            tour, tried = pattern.tours[0], 0
+            while tried < _MOST_SIDESTEPS and (cuts := self._changes.sidesteps(tour)[tried:]):
+                if self._drive_less(cuts[0]):
+                    tour = pattern.tours[-1]
+                else:
+                    tried += 1
+            pattern.tours.remove(tour)
+            pattern.tours.append(tour)
+
+    def _drive_less(self, cut: Cut) -> bool:
+        pattern = self.pattern
+        surgery = Surgery(pattern, [-CONCERN_WEIGHT * UNIT] * len(self._parks))
+        surgery.cut([cut], 0)
+        if surgery.close() and pattern.tours[-1].length == cut.tour.length:
+            verdict = pattern.judge()
+            if verdict.is_clean and verdict.driving < self._verdict.driving:
                 self._verdict = verdict
-            else:
-                surgery.undo()
+                return True
+        surgery.undo()
+        return False
 
     def _unplaced(self) -> int:
         return sum(self.pattern.spare(at) for at, parks in enumerate(self._parks) if not parks)
