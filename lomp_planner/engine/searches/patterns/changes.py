@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, STEP
+from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, STEP, TARGET
 from lomp_planner.engine.searches.patterns.pattern import Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
