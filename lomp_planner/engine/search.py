@@ -33,6 +33,11 @@ from lomp_planner.plans.plan import Outcome, Plan
 # is no larger than its map times its rules, and nothing else would be quicker.
 _SMALL_MISSION_TRIES = 150_000
 _LONE_ROBOT_TRIES = 5_000_000
+_DIGITS_FOR_OPENING = 5
+
+# A team within reach is mostly settled by the windows in less work than this, and sooner if the
+# searches that hold Python's lock have not begun.
+_HEAD_START = 1e8
 
 # The windows leave the larger part of the memory to the exact search, which alone always ends.
 _MEMORY_FOR_WINDOWS = 0.4
@@ -96,9 +101,11 @@ def _open(
     windows = partial(
         _search_windows, team=team, demands=demands, translator=translator if relax else None
     )
-    slowdown = 1 if digits_of_size(team) < DIGITS_FOR_WINDOWS else 2
-    for entry in (*others, Entry(windows, slowdown, _MEMORY_FOR_WINDOWS)):
-        runner.portfolio.enter(entry, runner.clock)
+    digits = digits_of_size(team)
+    for entry in others:
+        runner.portfolio.enter(entry, runner.clock + _HEAD_START * (digits < DIGITS_WITHIN_REACH))
+    slowdown = 1 if digits < DIGITS_FOR_WINDOWS else 2
+    runner.portfolio.enter(Entry(windows, slowdown, _MEMORY_FOR_WINDOWS), runner.clock)
 
 
 def _is_timing_all(team: Team, translator: Translator) -> bool:
@@ -108,7 +115,7 @@ def _is_timing_all(team: Team, translator: Translator) -> bool:
 
 
 def _enumerate_if_small(runner: Runner, team: Team) -> None:
-    if digits_of_size(team) < DIGITS_WITHIN_REACH:
+    if digits_of_size(team) < (_DIGITS_FOR_OPENING if team.members[1:] else DIGITS_WITHIN_REACH):
         tries = (
             _LONE_ROBOT_TRIES if len(team.members) == len(team.goals) == 1 else _SMALL_MISSION_TRIES
         )

@@ -129,7 +129,7 @@ def test_reduced_maps_keep_the_optimum_or_bound_it():
 
 
 def test_all_strategies_together_find_the_optimum_without_the_opening(monkeypatch):
-    monkeypatch.setattr(search, "DIGITS_WITHIN_REACH", -1)
+    monkeypatch.setattr(search, "_enumerate_if_small", lambda runner, team: None)
     for seed, mission, best in solved()[::3]:
         outcome = search.solve(mission, Budget())
         assert bounds_of(outcome) == (best, best), seed

@@ -49,7 +49,8 @@ class Timer:
         """The nodes on which it holds, for this robot or for a peer."""
         words = graph.arcs.labels[:, [1 + slot for slot in self.peers or (self.slot,)]]
         flags = np.zeros(len(graph), np.bool_)
-        flags[graph.arcs.target[(words & self.mark).any(axis=1)[graph.arcs.label]]] = True
+        taken = np.asarray((words & self.mark).any(axis=1))
+        flags[graph.arcs.target[taken[graph.arcs.label]]] = True
         graph.runner.spend(20_000 + 8 * len(graph.arcs.target))
         return flags
 

@@ -15,7 +15,7 @@ from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 _MOST_DIGITS = 9
 
 # Where a bound is met at all, that mostly takes less work than this, so the exact search waits.
-_HEAD_START = 1e8
+_HEAD_START = 5e7
 
 # Within reach, it goes so much faster than each other search that it has a core to itself. That
 # ends after a fifth of a usual time limit, if its graph is still growing. Otherwise it goes slower.
