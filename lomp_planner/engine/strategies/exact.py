@@ -19,7 +19,7 @@ _HEAD_START = 5e7
 
 # Within reach, it goes so much faster than each other search that it has a core to itself. That
 # ends after a fifth of a usual time limit, if its graph is still growing. Otherwise it goes slower.
-_SPRINT = 5
+_SPRINT = 10
 _SPRINT_WORK = 2e9
 _SLOWDOWN = 3
 
