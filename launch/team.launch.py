@@ -9,6 +9,7 @@ from launch_ros.actions import Node
 
 from lomp_planner.ros.bringup.arrangement import arrange, require_installed
 from lomp_planner.ros.bringup.launch_arguments import ARGUMENTS
+from lomp_planner.ros.running import WITH_PARENT
 
 
 def generate_launch_description():
@@ -31,6 +32,7 @@ def start_team(context):
             arguments=program.arguments,
             ros_arguments=team.ros_arguments(program),
             output="screen",
+            additional_env={WITH_PARENT: "1"},
             on_exit=Shutdown() if program.is_vital else None,
         )
         for program in team.programs

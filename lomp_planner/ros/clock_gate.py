@@ -16,39 +16,51 @@ from lomp_planner.ros.drive_messages import clock_seconds
 
 # Simulated seconds between two readings: half of the period at which robots are commanded.
 _GRAIN_SECONDS = 0.025
+# The simulation's speed is averaged over this many seconds of the wall clock.
+_AVERAGING_SECONDS = 0.5
+# No team of nodes keeps up with a simulation that is this many times faster than real time.
+_FASTEST = 100.0
 
 
 class ClockGate(CallbackGroup):
-    """A callback group that keeps the node's `/clock` subscription from running too soon again.
+    """A callback group that keeps the executor from the node's `/clock` subscription.
 
-    That subscription holds only the newest message, so the others are dropped outside Python.
+    The spinning loop calls `read` instead. The subscription holds only the newest message, so the
+    others are dropped outside Python.
     """
 
     def __init__(self, node: Node) -> None:
         super().__init__()
         self._node = node
-        self._opens_at = self._read_at = -math.inf
-        self._reading = 0.0
-        for subscription in node.subscriptions:
-            if subscription.topic_name == "/clock":
-                subscription.callback_group = self
-                self.add_entity(subscription)
+        self._clocks = [each for each in node.subscriptions if each.topic_name == "/clock"]
+        self._speed = 1.0
+        self._sample = (time.monotonic(), 0.0)
+        for subscription in self._clocks:
+            subscription.callback_group = self
 
-    @property
-    def seconds_shut(self) -> float:
-        """How long a spin may wait before it has to look again. Infinite while it is open."""
-        left = self._opens_at - time.monotonic()
-        return left if left > 0 else math.inf
+    def read(self) -> float:
+        """Bring the node's clock up to date, and return the seconds for which that will do."""
+        self._clocks = [each for each in self._clocks if each in self._node.subscriptions]
+        if not self._clocks:
+            return math.inf
+        for subscription in self._clocks:
+            with subscription.handle:
+                taken = subscription.handle.take_message(subscription.msg_type, False)
+            if taken is not None:
+                subscription.callback(taken[0])
+        wall, (since, then) = time.monotonic(), self._sample
+        if wall - since >= _AVERAGING_SECONDS:
+            self._sample = (wall, clock_seconds(self._node))
+            # A clock that stands, starts or is set says nothing of the speed at which it will run.
+            speed = (self._sample[1] - then) / (wall - since)
+            self._speed = speed if then and 0 < speed < _FASTEST else 1.0
+        return _GRAIN_SECONDS / self._speed
 
     def can_execute(self, entity: object) -> bool:
-        return time.monotonic() >= self._opens_at
+        return False
 
     def beginning_execution(self, entity: object) -> bool:
-        return True
+        return False
 
     def ending_execution(self, entity: object) -> None:
-        """A simulation that is faster than real time is read more often."""
-        wall, reading = time.monotonic(), clock_seconds(self._node)
-        speed = (reading - self._reading) / max(wall - self._read_at, 1e-6)
-        self._read_at, self._reading = wall, reading
-        self._opens_at = wall + _GRAIN_SECONDS / max(speed, 1.0)
+        pass

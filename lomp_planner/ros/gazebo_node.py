@@ -8,7 +8,6 @@ when the one for commands and odometry has died.
 from __future__ import annotations
 
 import json
-import os
 import tempfile
 import time
 from collections.abc import Sequence
@@ -55,7 +54,6 @@ class GazeboNode(Node):
         self.reporters = reporters(self)
         timeout = parameters.number(self, "command_timeout", 0.5)
         self.timeout = require_positive("command_timeout", timeout)
-        self._parent = os.getppid()
         self._gazebo: Child | None = None
         self._bridges: list[Child] = []
         self._errands: list[Child] = []
@@ -109,8 +107,6 @@ class GazeboNode(Node):
     def _step(self) -> None:
         if self._gazebo is None:
             self._start()
-        elif os.getppid() != self._parent:
-            raise Ended(0)
         elif (status := self._gazebo.status) is not None:
             self.get_logger().info(f"Gazebo has ended with status {status}")
             raise Ended(int(status != 0))
@@ -174,4 +170,4 @@ class _Drive:
 
 
 def main() -> int:
-    return run_node(GazeboNode)
+    return run_node(GazeboNode, with_parent=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import signal
 import threading
 from collections.abc import Callable
@@ -20,6 +21,12 @@ from lomp_planner.ros.clock_gate import ClockGate
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Reliable, and late subscribers get the last message."""
 
+WITH_PARENT = "LOMP_END_WITH_PARENT"
+"""Under this environment variable a node ends with the process that started it.
+
+`ros2 launch` leaves its nodes running when it gets SIGTERM or SIGKILL.
+"""
+
 _ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _EXIT_BAD_INPUT = 2
 _SIGNAL_POLL_SECONDS = 0.1
@@ -32,13 +39,14 @@ class Ended(Exception):
         self.status = status
 
 
-def run_node(create: Callable[[], Node]) -> int:
+def run_node(create: Callable[[], Node], *, with_parent: bool = False) -> int:
     """Spin the node that ``create`` makes until a signal ends it, and return the exit status.
 
     ROS is still up when ``destroy_node`` is called, so a node may publish last words there. An
     `InputError` or a parameter of the wrong type is logged, and gives status 2.
     """
     stop = threading.Event()
+    parent = os.getppid() if with_parent or os.environ.get(WITH_PARENT) else None
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
         # Until the node exists there is nothing to tidy, and a slow start must not delay Ctrl-C.
@@ -47,7 +55,7 @@ def run_node(create: Callable[[], Node]) -> int:
         for number in _ENDING_SIGNALS:
             if signal.getsignal(number) is not signal.SIG_IGN:  # as under nohup
                 signal.signal(number, lambda *_: stop.set())
-        _spin(node, stop)
+        _spin(node, lambda: stop.is_set() or parent not in (None, os.getppid()))
     except Ended as end:
         return end.status
     except (InputError, InvalidParameterTypeException) as error:
@@ -61,12 +69,12 @@ def run_node(create: Callable[[], Node]) -> int:
     return 0
 
 
-def _spin(node: Node, stop: threading.Event) -> None:
+def _spin(node: Node, is_over: Callable[[], bool]) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     gate = ClockGate(node)
     try:
-        while not stop.is_set():
-            executor.spin_once(timeout_sec=min(_SIGNAL_POLL_SECONDS, gate.seconds_shut))
+        while not is_over():
+            executor.spin_once(timeout_sec=min(_SIGNAL_POLL_SECONDS, gate.read()))
     finally:
         node.destroy_node()

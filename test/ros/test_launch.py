@@ -2,6 +2,7 @@
 
 import shutil
 
+import psutil
 import pytest
 from support.ros import LATCHED, WARM_UP
 
@@ -79,3 +80,13 @@ def test_a_name_that_ros_cannot_take_starts_nothing(ros):
     assert "robot-1" in team.output
     assert "process started" not in team.output
     assert "Traceback" not in team.output
+
+
+def test_no_node_outlives_a_launch_that_is_terminated(ros):
+    team = launch(ros, SHUTTLE)
+    wait_for_waypoint(ros, "no", 1)
+    nodes = psutil.Process(team.popen.pid).children()
+    team.popen.terminate()
+    assert len(nodes) == 5
+    ros.wait_until(lambda: not ros.node.count_publishers(f"{ros.namespace}/no/cmd_vel"), "the end")
+    assert psutil.wait_procs(nodes, 30)[1] == []

@@ -107,7 +107,7 @@ def test_gazebo_gets_a_world_and_simulated_time(tmp_path):
     by_wall = [
         p.executable for p in team.programs if "use_sim_time:=false" in team.ros_arguments(p)
     ]
-    assert by_wall == ["planner_node"]
+    assert by_wall == ["planner_node", "marker_node"]
 
 
 def test_gazebos_robots_are_never_squeezed_into_each_other_unless_the_user_says_so(team):

@@ -32,6 +32,8 @@ _FOLLOWER_TOLERANCE = 0.1
 # Gazebo's robots have bodies: a team that stands and says why is better than one that collides.
 _GAZEBO_MARGIN = 0.05
 _TF_TOPIC = "map_odom"
+# For the nodes that have no use for simulated time, and so need not wake up to read it.
+_WALL_CLOCK = {"use_sim_time": False}
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def arrange(given: Mapping[str, str], folder: Path) -> Arrangement:
         programs.append(_gazebo(values, mission, folder))
         notices += world_warnings(mission)
     if any(robot.positions for robot in mission.robots):
-        programs.append(Program("marker_node", _poses(setup)))
+        programs.append(Program("marker_node", _poses(setup) | _WALL_CLOCK))
     if values.switch("rviz"):
         require_positions(mission, "rviz:=true")
         arguments = ("-d", str(config_folder() / "team.rviz"))
@@ -135,7 +137,7 @@ def _planner(values: Values, mission: Mission) -> Program:
         "mission": mission.source,
         "autostart": values.switch("autostart"),
         "time_limit": values.number("time_limit"),
-        "use_sim_time": False,  # It goes by the steady clock, and need not wake for /clock.
+        **_WALL_CLOCK,
     }
     return Program("planner_node", parameters)
 
