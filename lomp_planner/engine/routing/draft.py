@@ -40,7 +40,8 @@ _ROUTINGS = 10
 class Draft(Crew, ABC):
     """``guides`` has the route that each robot follows where it has no reason not to.
 
-    ``stuck`` counts how often each robot has been routed in vain, and sets its effort.
+    ``stuck`` counts how often each robot has been routed in vain, and sets its effort. The draft is
+    given up once there is a plan for less than ``cost``.
     """
 
     board: Board
@@ -51,6 +52,7 @@ class Draft(Crew, ABC):
         super().__init__(floor, chance)
         self.stuck = np.zeros(len(floor.spans), np.int64)
         self.unrouted: set[int] = set()
+        self.cost = 0
         self._until = self._routing = 0.0
         self._products = Products(floor)
         self._blame: Counter[int] = Counter()
@@ -113,7 +115,11 @@ class Draft(Crew, ABC):
 
     def _is_spent(self) -> bool:
         """Whether it is time to start afresh."""
-        return self.floor.runner.clock > self._until + _ROUTINGS * self._routing
+        late = self.floor.runner.clock > self._until + _ROUTINGS * self._routing
+        return late or self._is_outdone()
+
+    def _is_outdone(self) -> bool:
+        return (self.floor.runner.synchronise().cost or FAR) < self.cost
 
     def _wishes(self, broken: dict[int, Reading]) -> Iterator[Wish]:
         """For each broken rule, the next event that it needs, where that is known."""
@@ -163,7 +169,8 @@ class Draft(Crew, ABC):
 
     def _route_the_rest(self) -> bool:
         for slot in self.order(self.unrouted):
-            self.floor.runner.synchronise()
+            if self._is_outdone():
+                return False
             self.board.lift([slot])
             if not self._route(slot):
                 return False

@@ -50,7 +50,9 @@ def offer_routes(
     for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
         if (floor.runner.synchronise().cost or FAR) < cost:
             return False
-        if Approach(floor, chance, assigned, attempt).offer():
+        approach = Approach(floor, chance, assigned, attempt)
+        approach.cost = cost
+        if approach.offer():
             return True
         if floor.runner.clock > until:
             break

@@ -134,6 +134,9 @@ class Round(Draft):
                 routes[slot, 1 : before + 1] = np.roll(self.board.routes[slot], -1)[
                     : self.period - 1
                 ]
+        if self._attempt % 2 == 0:
+            # A robot that has yet to be routed will leave its home anyway.
+            routes[[slot for slot in self.unrouted if self._needs.get(slot)]] = -1
         self.board = Board(self.floor, routes, wraps=True)
         return True
 

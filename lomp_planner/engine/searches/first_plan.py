@@ -33,6 +33,7 @@ def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> 
             return
         in_turns = attempt % 3 == 1
         draft = (RoundInTurns if in_turns else Round)(floor, chance, attempt - in_turns)
+        draft.cost = FAR
         if _offer(draft, attempt):
             if in_turns:
                 _shorten_gaps(floor, chance)
