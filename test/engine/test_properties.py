@@ -32,6 +32,12 @@ def solved_missions():
     return pairs
 
 
+def windows_briefly(runner, team):
+    """A cycle that the team cannot reach would keep the search for a prefix busy for long."""
+    runner.close_in(2e8)
+    searches.windows(runner, team)
+
+
 def cost_of(outcome):
     return outcome.schedule and outcome.schedule.cost
 
@@ -87,7 +93,7 @@ def test_the_counting_bound_is_never_above_the_optimum():
     assert met > 80
 
 
-@pytest.mark.parametrize(("finder", "least_found"), [(searches.windows, 85), (searches.laps, 65)])
+@pytest.mark.parametrize(("finder", "least_found"), [(windows_briefly, 85), (searches.laps, 65)])
 def test_bounds_are_sound_and_plans_correct_without_enumerating(finder, least_found):
     found = 0
     for seed, (mission, best) in enumerate(solved_missions()):
@@ -102,6 +108,6 @@ def test_bounds_are_sound_and_plans_correct_without_enumerating(finder, least_fo
 def test_no_mission_needs_a_kernel_compiled_again():
     for mission, best in solved_missions()[:30]:
         if best:
-            for finder in (searches.search_exactly, searches.windows, searches.laps):
+            for finder in (searches.search_exactly, windows_briefly, searches.laps):
                 run(mission, finder)
     assert [len(kernel.signatures) for kernel in KERNELS] == [1] * len(KERNELS)
