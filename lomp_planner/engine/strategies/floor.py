@@ -9,6 +9,7 @@ from lomp_planner.engine.bounds.headways import Floor
 from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
+from lomp_planner.engine.searches.pieces import prove_by_pieces
 from lomp_planner.engine.strategies.strategy import Strategy
 
 # The work that the searches get first, so that a mission which they settle soon is no slower.
@@ -34,6 +35,7 @@ def prove_on_floor(runner: Runner, team: Team, patience: float = 1) -> None:
 
     prove_by_stations(floor, needs)
     prove_by_rates(floor, needs, sites)
+    prove_by_pieces(floor, sites)
 
 
 def _open(_: Runner, team: Team) -> list[Entry]:
