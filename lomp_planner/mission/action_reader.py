@@ -56,7 +56,7 @@ def read_actions(
     crews: defaultdict[object, list[Robot]] = defaultdict(list)
     for robot in robots:
         skills = tuple(robot.name in work.robots for work in works)
-        crews[id(robot.map.labels), frozenset(robot.own_labels.items()), skills].append(robot)
+        crews[robot.map, frozenset(robot.own_labels.items()), skills].append(robot)
     places: dict[str, dict[str, None]] = {work.name: {} for work in works}
     able: dict[str, tuple[Action, ...]] = {}
     count = 0

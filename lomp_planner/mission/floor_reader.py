@@ -38,7 +38,10 @@ def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, 
         vertices = frozenset(vertex for item in items for vertex in _vertices(item, graphs))
         capacity = counting_number(fields["capacity"], MAX_VALUES) if "capacity" in fields else 1
         zones.append(Zone(about.checked_name(name), vertices, capacity))
-    return (*zones, *(Zone(name, within, 1, lanes) for name, within, lanes in site_zones(maps)))
+    return (
+        *zones,
+        *(Zone(name, within, 1, lanes, from_map=True) for name, within, lanes in site_zones(maps)),
+    )
 
 
 def read_closures(node: Node | None, maps: Iterable[MapGraph]) -> list[Closure]:

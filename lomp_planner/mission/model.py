@@ -202,13 +202,14 @@ class Closure:
 class Zone:
     """At most ``capacity`` robots may be on steps that begin or end on one of ``vertices``.
 
-    A map file may put one-way ``lanes`` in the zone too, as pairs of source and target.
+    One that is ``from_map`` may have one-way ``lanes`` too, as pairs of source and target.
     """
 
     name: str
     vertices: frozenset[str]
     capacity: int = 1
     lanes: frozenset[tuple[str, str]] = frozenset()
+    from_map: bool = False
 
     def covers(self, source: str, target: str) -> bool:
         """Whether a robot is in the zone during a step."""

@@ -78,9 +78,8 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
     """The mission with just these closures."""
     closures = tuple(dict.fromkeys(closures))
     closed = {(closure.source, closure.target) for closure in closures}
-    shared = {id(robot.map): robot.map for robot in mission.robots}
-    maps = {key: _closed_map(roadmap, closed) for key, roadmap in shared.items()}
-    robots = tuple(_closed_robot(r, maps[id(r.map)], closed) for r in mission.robots)
+    maps = {roadmap: _closed_map(roadmap, closed) for roadmap in mission.maps}
+    robots = tuple(_closed_robot(r, maps[r.map], closed) for r in mission.robots)
     changed = replace(mission, robots=robots, closures=closures, past=None)
     places = _Places(changed)
     objectives = tuple(

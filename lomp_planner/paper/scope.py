@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lomp_planner.errors import InputError, Place
-from lomp_planner.mission.model import Mission
+from lomp_planner.mission.model import Mission, Zone
 
 
 def require_papers_model(mission: Mission) -> None:
@@ -14,7 +14,9 @@ def require_papers_model(mission: Mission) -> None:
         "`each`": any(objective.site is not None for objective in mission.objectives),
         "`weight`": any(objective.weight > 1 for objective in mission.objectives),
         "`deadlines`": mission.deadlines,
-        "`zones` (a map file's lifts and mutex groups are zones too)": mission.zones,
+        "`zones` (a map file's lifts and mutex groups are zones too)": any(
+            not zone.from_map or _can_fill(mission, zone) for zone in mission.zones
+        ),
         "`closed`": mission.closures,
         "`radius`": any(robot.radius for robot in mission.robots),
         "a team that is under way": mission.past,
@@ -25,3 +27,9 @@ def require_papers_model(mission: Mission) -> None:
             "plan this mission with the fast engine",
             Place(mission.source),
         )
+
+
+def _can_fill(mission: Mission, zone: Zone) -> bool:
+    """Whether more robots can enter the zone than it holds."""
+    users = (any(zone.covers(e.source, e.target) for e in robot.edges) for robot in mission.robots)
+    return sum(users) > zone.capacity

@@ -68,20 +68,13 @@ def one_floor(maps: Mapping[str, MapGraph], notes: list[str]) -> dict[str, MapGr
 
 
 def site_zones(maps: Mapping[str, MapGraph]) -> list[tuple[str, frozenset[str], frozenset[Step]]]:
-    """The name, vertices and lanes of each zone that is on the maps of two robots or more."""
+    """The name, vertices and lanes of each zone on the robots' maps."""
     zones: dict[str, tuple[frozenset[str], frozenset[Step]]] = {}
     for graph in dict.fromkeys(maps.values()):
         for name, (vertices, lanes) in graph.exclusive.items():
             known = zones.get(name, (frozenset(), frozenset()))
             zones[name] = known[0] | vertices, known[1] | lanes
-    if not zones:
-        return []
-    steps = {g: {(lane.source, lane.target) for lane in g.lanes} for g in set(maps.values())}
-    return [
-        (name, vertices, lanes)
-        for name, (vertices, lanes) in zones.items()
-        if sum(bool(vertices & g.labels.keys() or lanes & steps[g]) for g in maps.values()) > 1
-    ]
+    return [(name, *parts) for name, parts in zones.items()]
 
 
 def _places(fleets: Sequence[MapGraph]) -> list[_Place]:

@@ -8,9 +8,11 @@ from support.mistakes import refusal, seconds
 from support.written import claim
 
 import lomp_planner
+from lomp_planner import plan
 from lomp_planner.cli.main import main
 from lomp_planner.explain.cautions import map_cautions
 from lomp_planner.mission.loader import load_mission
+from lomp_planner.mission.variants import with_robot
 
 
 def floor(*waypoints, **lane):
@@ -94,7 +96,14 @@ def test_mutex_groups_and_lifts_hold_one_robot_of_any_fleet(site):
     assert (zones["lift A"].vertices, zones["lift A"].capacity) == ({"cab"}, 1)
     hall = zones["mutex hall"]
     assert [hall.covers(*step) for step in (("a", "cab"), ("a", "a"), ("c", "c"))] == [1, 0, 1]
-    assert not site([one], "a").zones
+
+
+def test_a_robot_that_joins_a_lone_one_shares_its_lift(site):
+    alone = site([{"L1": floor((0, 0, "a"), (1, 0, "cab", {"lift": "A"}))}], "a")
+    assert plan(alone, engine="reference").status == "optimal"
+    assert [zone.name for zone in with_robot(alone, alone.robots[0], "a", "twin").zones] == [
+        "lift A"
+    ]
 
 
 def tower(*names):

@@ -29,6 +29,8 @@ _NEAR = 0.85
 _WEIGHTS = 3, 8, 32
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
+# A second search begins at nearly twice the bound, so that a fair plan comes early.
+_STEPS_PER_SEED = 2
 # A guess, until a prefix has been sought.
 _PREFIX_WORK_PER_ROBOT = 3e6
 
@@ -40,16 +42,16 @@ def search_patterns(runner: Runner, team: Team, seed: int = 0) -> None:
     elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > _LARGEST_TABLE:
         runner.stand_aside("the pattern search takes no edges of so many ticks on a map this large")
     else:
-        _Search(Ground(runner, team, seed)).run()
+        _Search(Ground(runner, team, seed), _STEPS_PER_SEED * seed).run()
 
 
 class _Search:
     """``_found`` is a pattern that is better than any plan and has not been given a prefix yet."""
 
-    def __init__(self, ground: Ground) -> None:
+    def __init__(self, ground: Ground, first_step: int) -> None:
         self._ground, self._runner = ground, ground.runner
         self._longest = _LARGEST_TABLE // (1 + len(ground.effort))
-        self._targets = Targets(ground, self._longest)
+        self._targets = Targets(ground, self._longest, first_step)
         self._began = self._attempt_began = self._next_offer = self._runner.clock
         self._offer_work = _PREFIX_WORK_PER_ROBOT * len(ground.team.members)
         self._found: tuple[int, Indices] | None = None

@@ -53,9 +53,10 @@ class Target:
 
 
 class Targets:
-    """``longest`` is the longest period that may be tried."""
+    """``longest`` is the longest period that may be tried. The climb begins at ``first_step``."""
 
-    def __init__(self, ground: Ground, longest: int) -> None:
+    def __init__(self, ground: Ground, longest: int, first_step: int) -> None:
+        self._first_step = first_step
         self._ground, self._longest, self._supply = ground, longest, Supply(ground)
         self.shortest_for_duties = self._supply.shortest_for_duties
         self._objectives = [goal for goal in ground.team.goals if goal.weight]
@@ -118,7 +119,9 @@ class Targets:
         if self._has_pattern and best < FAR:
             bounds = np.unique([max(lower, best - 1 - int((best - lower) * s)) for s in _LEAPS])
             return bounds, (best - bounds) ** 0.4
-        bounds = np.unique(np.minimum(best - 1, np.ceil(lower * _CLIMB ** np.arange(30))))
+        bounds = np.unique(
+            np.minimum(best - 1, np.ceil(lower * _CLIMB ** np.arange(self._first_step, 30)))
+        )
         return bounds.astype(np.int64), lower / bounds
 
     def _periods(self, gaps: Ints, shorter: bool) -> Ints:
