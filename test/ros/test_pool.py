@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 from support.data import PROJECT
-from support.hard_mission import hard_mission
+from support.planner_node import HARD
 from support.ros import DEADLINE
 
 # isort: split
@@ -46,7 +46,7 @@ def poll_until(pool, found):
 
 def test_a_worker_that_hangs_past_its_time_limit_is_replaced(pool, monkeypatch):
     monkeypatch.setattr(pools, "_GRACE_SECONDS", 0.0)
-    answers, reports = submit(pool, hard_mission(), time_limit=2.0)
+    answers, reports = submit(pool, HARD, time_limit=2.0)
     poll_until(pool, reports)
     pool.first_worker.suspend()
     answer = poll_until(pool, answers)
@@ -63,13 +63,13 @@ def test_a_worker_that_died_while_idle_costs_no_request(pool):
 
 def test_a_memory_limit_ends_a_search(pool):
     limit = pool.first_worker.memory_info().rss / 2**20 + 20
-    answer = poll_until(pool, submit(pool, hard_mission(), memory_limit=limit, time_limit=20.0)[0])
+    answer = poll_until(pool, submit(pool, HARD, memory_limit=limit, time_limit=20.0)[0])
     assert answer.status in ("feasible", "unknown")
     assert "memory limit" in answer.message
 
 
 def test_a_full_queue_answers_busy_at_once(pool):
-    submit(pool, hard_mission())
+    submit(pool, HARD)
     waiting = [submit(pool)[0] for _ in range(pools.MAX_WAITING + 1)]
     assert not any(waiting[:-1])
     assert waiting[-1][0].status == "busy"
