@@ -10,15 +10,16 @@ from __future__ import annotations
 import random
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices
 from lomp_planner.engine.kernels.trips import Trip
 from lomp_planner.engine.routing.board import Board, Leg, lay_out
 from lomp_planner.engine.routing.errands import Crew, Wish, share_out
 from lomp_planner.engine.routing.floor import Due, Floor
+from lomp_planner.engine.routing.groups import nearest, suspects
 from lomp_planner.engine.routing.tracks import Products
 from lomp_planner.engine.routing.words import Reading, Tracker, Word
 
@@ -130,7 +131,7 @@ class Draft(Crew, ABC):
                 rule, choices = tracker.rule, [[letter] for letter in events[0]]
                 if len(choices) == 1:
                     choices = [tracker.alike(reading.state, events[0][0])]
-                places = tuple(self._emitting(rule.mask, letters) for letters in choices)
+                places = tuple(self.floor.emitting(rule.mask, letters) for letters in choices)
                 earliest = reading.since + 1 if len(rule.automaton.transitions) > 1 else 0
                 yield Wish(places, earliest, optional=at in self._fragile)
 
@@ -144,11 +145,8 @@ class Draft(Crew, ABC):
         places: tuple[Flags, ...] = (due.nodes,)
         if due.rule and not due.nodes.any():
             events = Tracker(due.rule.recurring(), None).ahead(0) or [(0,)]
-            places = tuple(self._emitting(due.rule.mask, [letter]) for letter in events[-1])
+            places = tuple(self.floor.emitting(due.rule.mask, [letter]) for letter in events[-1])
         return Wish(places, earliest, latest, due.slot)
-
-    def _emitting(self, mask: int, letters: list[int]) -> Flags:
-        return np.array([x & mask in letters for x in self.floor.letters])[self.floor.sound]
 
     def _read(self, at: int, word: Word) -> Reading:
         self.floor.runner.spend(60_000 + 100 * len(word.sounded))
@@ -252,47 +250,11 @@ class Draft(Crew, ABC):
         """Some robots to route again, in order: one at fault, and those that are in its way."""
         chance, guilty = self.chance, np.flatnonzero(hits.any(axis=1)).tolist()
         if broken and (not guilty or chance.random() < 0.3):
-            return self._suspects(*chance.choice(list(broken.items())))
+            at = chance.choice(list(broken))
+            return suspects(self.board, chance, self.trackers[at].rule, broken[at])
         slot = chance.choice(guilty)
         tick = chance.choice(np.flatnonzero(hits[slot]).tolist())
         size = chance.randint(2, min(2 + int(self.stuck[slot]), _LARGEST_GROUP))
-        group = self._nearest(slot, tick, hits)[:size]
+        group = nearest(self.board, chance, slot, tick, hits)[:size]
         chance.shuffle(group)
         return group
-
-    def _nearest(self, slot: int, tick: int, hits: Indices) -> list[int]:
-        """All robots, by how near they come to where one clashes. Those that clash there first."""
-        floor, reach = self.floor, self.floor.longest + 1
-        ticks = np.arange(tick - reach, tick + reach + 1)
-        ticks = ticks % self.board.length if self.board.wraps else ticks.clip(0, hits.shape[1] - 1)
-        routes = self.board.routes[:, ticks]
-        ends = floor.steps.about[floor.roads.step[routes], :2]
-        here = floor.steps.about[floor.roads.step[self.board.routes[slot, tick]], :2]
-        away: Ints = np.where(routes >= 0, self._around(here)[ends].min(axis=2), FAR).min(axis=1)
-        away = away + np.where(hits[:, ticks].any(axis=1), 0, 2)
-        away[slot] = -FAR
-        return sorted(range(len(away)), key=lambda r: (away[r] + 1) * (1 + self.chance.random()))
-
-    def _around(self, vertices: Sequence[int] | Ints) -> Ints:
-        """Each vertex's number of lanes from these, either way, as far as it matters."""
-        source, target, _ = self.floor.steps.about.T
-        lanes = np.full(int(max(source.max(), target.max())) + 1, 50)
-        lanes[vertices] = 0
-        for count in range(1, 7):
-            near = lanes < count
-            found = np.append(target[near[source]], source[near[target]])
-            lanes[found[~near[found]]] = count
-        self.floor.runner.spend(150_000 + 40 * len(source))
-        return lanes
-
-    def _suspects(self, at: int, reading: Reading) -> list[int]:
-        """A robot or two that a broken rule hears, if possible where it breaks."""
-        floor, routes = self.floor, self.board.routes
-        loud = ~self._emitting(self.trackers[at].rule.mask, [0])
-        heard = (routes >= 0) & loud[floor.roads.target[routes]]
-        able = [slot for slot, span in enumerate(floor.spans) if loud[span].any()]
-        ticks = [reading.since] + ([] if reading.tick is None else [reading.tick] * 2)
-        choices = [np.flatnonzero(heard[:, tick]).tolist() for tick in ticks]
-        choices += [np.flatnonzero(heard.any(axis=1)).tolist(), able or list(range(len(routes)))]
-        lists = self.chance.choices([some for some in choices if some], k=self.chance.randint(1, 2))
-        return list(dict.fromkeys(map(self.chance.choice, lists)))

@@ -86,6 +86,10 @@ class Floor:
         """A pool and a heap for the searches, one at a time."""
         return self.runner.memory.array((POOL_ROWS, 9), np.int32), new_heap(self.runner, POOL_ROWS)
 
+    def emitting(self, mask: int, letters: list[int]) -> Flags:
+        """Which nodes emit one of the letters, as far as the bits of a mask go."""
+        return np.array([letter & mask in letters for letter in self.letters])[self.sound]
+
     def nodes(self, routes: Indices) -> Ints:
         """The node that each arc of the routes ends on, or -1."""
         return np.where(routes >= 0, self.roads.target[routes], -1)
