@@ -69,7 +69,7 @@ def test_a_packed_mission_comes_back_equal_and_its_robots_still_share_their_maps
     for mission in missions + [mission_from_dict(timed_mission(seed)) for seed in range(20)]:
         again = intent_for(mission, Amendments()).written
         assert again == replace(mission, notes=())
-        assert len({id(r.map) for r in again.robots}) == len({id(r.map) for r in mission.robots})
+        assert len({id(r.map) for r in again.robots}) == len(mission.maps)
 
 
 @pytest.mark.parametrize("text", ["", "2:abc", "1:", "1:???", pack([1]), pack({"intent": 3})])

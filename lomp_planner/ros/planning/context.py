@@ -78,13 +78,12 @@ class _Snapshot:
 
 def intent_for(mission: Mission, amendments: Amendments) -> Intent:
     """The intent to carry out a mission that has just been read."""
-    maps = {id(robot.map): robot.map for robot in mission.robots}
-    numbers = {key: number for number, key in enumerate(maps)}
+    numbers = {roadmap: number for number, roadmap in enumerate(mission.maps)}
     robots = tuple(replace(robot, map=_NO_MAP) for robot in mission.robots)
     snapshot = _Snapshot(
         replace(mission, robots=robots, backdrop=None, notes=()),
-        tuple(maps.values()),
-        tuple(numbers[id(robot.map)] for robot in mission.robots),
+        tuple(numbers),
+        tuple(numbers[robot.map] for robot in mission.robots),
     )
     return Intent(pack(snapshot), amendments)
 
