@@ -49,18 +49,23 @@ def search_exactly(
     if explorer.expand(most_tries):
         timers = goal_timers(team, rulebook, motion.kinds)
         with contextlib.suppress(TooLargeError):
-            _solve(runner, team, explorer, timers, most_tries / max(1, len(timers)))
+            _solve(runner, team, explorer, timers, most_tries / max(1, len(timers)), pause)
 
 
 def _solve(
-    runner: Runner, team: Team, explorer: Explorer, timers: list[Timer], most_arcs: float
+    runner: Runner,
+    team: Team,
+    explorer: Explorer,
+    timers: list[Timer],
+    most_arcs: float,
+    pause: Pause | None,
 ) -> None:
     """Offer the best run, after giving a timer to each deadline that an earlier one missed."""
     graph = explorer.graph()
     states, labels = graph.origin, graph.arcs.labels
     while True:
         distance, driving = graph.distances(0), partial(driving_on, team, explorer, states)
-        question = Question(team.goals[0].weight, timers, distance, most_arcs, driving)
+        question = Question(team.goals[0].weight, timers, distance, most_arcs, driving, pause)
         lower = runner.synchronise().lower
         found = least_cost(graph, question, lower, lower, FAR - 1)
         if found is None:

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.statespace.explorer import Pause
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.lasso import Cycle, Driving, short_cycle
 from lomp_planner.engine.statespace.timers import Timer, with_timer
@@ -37,7 +38,8 @@ class Question:
     """What a cycle is judged by: π with its ``weight``, and the ``others`` that must recur.
 
     ``driving`` and the ``distance`` from the start, by origin, break ties. A search for a cycle
-    that would need more than ``most_arcs`` raises `TooLargeError`.
+    that would need more than ``most_arcs`` raises `TooLargeError`. ``pause`` is called before
+    each round of trimming.
     """
 
     weight: int = 1
@@ -45,11 +47,14 @@ class Question:
     distance: Ints | None = None
     most_arcs: float = math.inf
     driving: Driving | None = None
+    pause: Pause | None = None
 
 
 def narrow(graph: Graph, question: Question, cost: int) -> Graph:
     """Drop arcs that no accepting cycle within the cost can use. Some that remain may be such."""
     while len(graph):
+        if question.pause:
+            question.pause(0)
         arcs = len(graph.arcs.target)
         for timer in question.others:
             if len(graph) and timer.longest_gap(cost) < FAR // 2:

@@ -18,10 +18,13 @@ _MOST_DIGITS = 9
 _HEAD_START = 5e7
 
 # Within reach, it goes so much faster than each other search that it has a core to itself. That
-# ends after a fifth of a usual time limit, if its graph is still growing. Otherwise it goes slower.
+# ends after a fifth of a usual time limit, if it has not ended by then. Otherwise it goes slower.
 _SPRINT = 10
 _SPRINT_WORK = 2e9
 _SLOWDOWN = 3
+
+# From here on the portfolio itself charges every search in full.
+_PACED_CLOCK = 10e9
 
 # Once the exact search is out of memory, the others get a quarter more work, and this.
 _OVERTIME = 1e9
@@ -49,14 +52,14 @@ def _search(runner: Runner, team: Team, near: bool) -> None:
 
 
 def _sprint(runner: Runner) -> Pause:
-    """A pause that charges work in full once the sprint is over."""
-    done = 0.0
+    """A pause that charges all work since the last in full, once the sprint is over."""
+    charged = runner.clock + _SPRINT_WORK / _SPRINT
 
-    def pause(work: float) -> None:
-        nonlocal done
-        done += work
-        if done > _SPRINT_WORK:
-            runner.spend((_SPRINT - 1) * work)
+    def pause(_: float) -> None:
+        nonlocal charged
+        if charged < runner.clock < _PACED_CLOCK:
+            rest(runner, (runner.clock - charged) * _SPRINT * (_SPRINT - 1))
+            charged = runner.clock
 
     return pause
 
