@@ -14,9 +14,11 @@ from fractions import Fraction
 import numpy as np
 
 from lomp_planner.engine.bounds.demands import Demand, Supply, find_demands, least_mean
+from lomp_planner.engine.bounds.wording import name_of
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.plans.plan import Bottleneck
 
 # Each goal costs some shortest-path searches before any plan is sought.
 _MOST_GOALS = 6
@@ -39,7 +41,12 @@ def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
             runner.prove_infeasible()
         counted.append((gap * goals[index].weight, demands))
     counted.sort(key=lambda pair: -pair[0])
-    runner.prove(counted[0][0])
+    cost, goal = counted[0][0], goals[counted[0][1][0].goal]
+    text = (
+        f"even with the floor to themselves, the robots cannot make the trips for "
+        f"{name_of(goal.condition)} more often: add robots, or shorten the trips"
+    )
+    runner.prove(cost, Bottleneck(text) if cost > goal.weight else None)
     return [demand for _, demands in counted for demand in demands]
 
 
