@@ -17,6 +17,8 @@ from lomp_planner.spelling import listing
 
 # No handover is asked to wait longer than a day.
 _MOST_SECONDS = 86400.0
+# A robot that has just been moved to its start is heard from there within this time.
+_JOINING_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -60,20 +62,21 @@ class Request:
 
 
 def taken_over(
-    job: Assignment, run: Run | None, start_line: StartLine, now: float, is_new: bool
+    job: Assignment, run: Run | None, start_line: StartLine, now: float, waited: float
 ) -> Run | None:
     """The run of a plan that answers a handover, or None while the team is not there yet.
 
-    Raises InputError for a plan that will never take over.
+    The plan has ``waited`` that many seconds. Raises InputError if it will never take over.
     """
     change = run.roll.change if run else None
     if not (run and change and change.handover.id == job.handover):
         raise InputError("the handover that it answers is not under way")
     check_fits(run.job.itinerary, job.itinerary, change.handover)
-    if is_new or run.executor.is_paused:
+    if not waited or run.executor.is_paused:
         change.expires = now + change.wish.timeout
     joiners = start_line.misplaced(job.itinerary, run, now, change.handover.approaches)
-    if joiners.robots and (joiners.is_certain or now > change.expires):
+    is_elsewhere = joiners.is_certain and waited > _JOINING_SECONDS
+    if joiners.robots and (is_elsewhere or now > change.expires):
         raise InputError(f"a robot that joins is not on its start: {joiners.reason}")
     late = change.awaited(run.executor) or run.silent(now)
     if now > change.expires:

@@ -223,9 +223,9 @@ class Supervisor:
         """A plan that fits the handover under way takes over once the team is there."""
         if not self._run and (match := _HANDOVER_ID.fullmatch(job.handover)):
             self._recall(match[1], now)
-        old = self._under_way()
+        old, waited = self._under_way(), now - (self._offered_at or now)
         try:
-            new = taken_over(job, old, self._start_line, now, is_new=self._offered_at == now)
+            new = taken_over(job, old, self._start_line, now, waited)
         except InputError as error:
             self._offer = None
             self.cancel_handover(job.handover, f"its plan was refused: {error}")

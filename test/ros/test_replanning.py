@@ -57,6 +57,11 @@ class Team(Deliveries):
         wanted = unpack(Context, self.running_plan().context).intent.wanted
         return {frozenset([closure.source, closure.target]) for closure in wanted.closures}
 
+    def unused(self):
+        """The vertices at the two ends of the floor that no route touches."""
+        routes = [[r.origin, *r.prefix, *r.suffix] for r in self.running_plan().robots]
+        return {*WEST, *EAST, "x0y2", "x4y2"} - {stop.vertex for way in routes for stop in way}
+
     def await_handover(self):
         self.ros.wait_until(lambda: self.handovers and self.handovers[-1].id, "the handover")
 
@@ -171,9 +176,11 @@ def test_a_paused_team_takes_changes_and_a_robot_comes_and_goes(team):
     assert team.ask(ChangeFloor, "close", vertex="x2y1").success
     assert team.status().state == "paused"
     assert team.ask(Trigger, "resume").success
-    [alone] = team.running_plan().robots
-    used = {stop.vertex for stop in [alone.origin, *alone.prefix, *alone.suffix]}
-    start = min({*WEST, *EAST, "x0y2", "x4y2"} - used)
+    start = min(team.unused())
+    assert team.ask(PutIn, "put_in", robot="r3", like="r1", start=start).success
+    # The executor still has r3's last pose when it is asked to take it back elsewhere.
+    assert team.ask(TakeOut, "take_out", robot="r3", gone=True).success
+    start = max(team.unused() - {start})
     assert team.ask(PutIn, "put_in", robot="r3", like="r1", start=start).success
     team.await_drop("r3")
     assert [robot.name for robot in team.running_plan().robots] == ["r1", "r3"]
