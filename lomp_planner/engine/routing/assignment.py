@@ -6,8 +6,9 @@ import random
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
-from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.routing.floor import Floor
 
 # How many ticks are looked at to find when a robot can join a lap, and how many such looks all
@@ -66,7 +67,7 @@ def _joining(floor: Floor, slots: list[int], nodes: Ints) -> Ints:
     distances = np.array([member.distance[used] for member in members])
     farthest = int(distances[distances < FAR].max(initial=1))
     ticks = np.unique(np.linspace(1, farthest, _SAMPLES).astype(np.int64))
-    arrivals = ticks + _until(nodes >= 0)[:, ticks % period]
+    arrivals: Ints = np.add(ticks, _until(nodes >= 0)[:, ticks % period])
     there = np.take_along_axis(place.reshape(nodes.shape), arrivals % period, axis=1)
     needed = distances[:, there]
     first = (needed <= arrivals).argmax(axis=2)
@@ -82,7 +83,7 @@ def _joining(floor: Floor, slots: list[int], nodes: Ints) -> Ints:
     return result
 
 
-def _until(flags: Ints) -> Ints:
+def _until(flags: Flags) -> Ints:
     """For each row and tick, the ticks until the row is next true, round the cycle."""
     period = flags.shape[1]
     ticks = np.arange(2 * period)
@@ -90,7 +91,7 @@ def _until(flags: Ints) -> Ints:
     return following[:, ::-1][:, :period] - ticks[:period]
 
 
-def _match(costs: Ints) -> Ints:
+def _match(costs: NDArray[np.float64]) -> Ints:
     """A column for each row: greedily, and then by swapping pairs while that gains.
 
     SciPy would find the best matching, but takes longer to import than a first plan may.

@@ -64,7 +64,7 @@ def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tup
     nodes = span.stop - span.start
     wanted = np.array([errand.nodes for errand in errands], np.bool_).reshape(-1, nodes)
     terms = np.array([(e.marks, e.earliest, e.latest) for e in errands], np.int64)
-    ends = map(int, (leg.start, leg.begin, leg.goal, leg.end))
+    ends = int(leg.start), int(leg.begin), int(leg.goal), int(leg.end)
     trip = Trip(span.start, *ends, wanted, terms.reshape(-1, 3))
     return trip, _estimate(floor, trip, deaf(nodes), floor.no_tolls)
 
@@ -114,7 +114,7 @@ class Board:
         """How much each arc of each route hits. No route may be lifted."""
         return self._book(self.routes, -1, 1)
 
-    def probe(self, routes: Indices) -> Indices:
+    def probe(self, routes: Indices | Ints) -> Indices:
         """How much each arc of some routes would hit of what is reserved."""
         return self._book(np.ascontiguousarray(routes, np.int32), 0, 0)
 

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR, Flags, Indices
+from lomp_planner.engine.kernels.jit import Flags, Indices
 from lomp_planner.engine.kernels.trips import Trip
 from lomp_planner.engine.routing.board import Board, Leg, lay_out
 from lomp_planner.engine.routing.errands import Crew, Wish, share_out
@@ -120,7 +120,7 @@ class Draft(Crew, ABC):
         return late or self._is_outdone()
 
     def _is_outdone(self) -> bool:
-        return (self.floor.runner.synchronise().cost or FAR) < self.cost
+        return self.floor.best_cost() < self.cost
 
     def _wishes(self, broken: dict[int, Reading]) -> Iterator[Wish]:
         """For each broken rule, the next event that it needs, where that is known."""
@@ -226,7 +226,6 @@ class Draft(Crew, ABC):
         while score and idle < (patience if hits.any() else _TRIES_BEFORE_ERRANDS):
             if idle > 2 and self._is_spent():
                 break
-            self.floor.runner.synchronise()
             group = self._group(hits, broken)
             routes, errands = board.routes[group], [list(self.errands[slot]) for slot in group]
             board.lift(group)

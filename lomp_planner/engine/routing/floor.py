@@ -20,6 +20,8 @@ from lomp_planner.engine.statespace.graph import new_heap
 # The states that one trip's search may make: about 30 MB, and a twentieth of a second.
 POOL_ROWS = 1 << 19
 _BYTES_PER_ARC = 80
+# In nanoseconds. Most first plans and prefixes take less.
+_WORK_BETWEEN_LOOKS = 5e8
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Floor:
         roads, self.rests = self.roads, self.roads.rests
         waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
         self.rests[roads.source[waits]] = waits
+        self._asked, self._best = runner.clock, FAR
         self.no_tolls = np.zeros(len(self.steps.about), np.int64)
         self.longest = int(self.steps.about[:, 2].max())
         lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
@@ -85,6 +88,15 @@ class Floor:
     def space(self) -> tuple[Indices, Heap]:
         """A pool and a heap for the searches, one at a time."""
         return self.runner.memory.array((POOL_ROWS, 9), np.int32), new_heap(self.runner, POOL_ROWS)
+
+    def best_cost(self, fresh: bool = False) -> int:
+        """The cost of the best plan, or FAR. Unless ``fresh``, it may be a little out of date.
+
+        To ask is to wait for the other searches, which would hold up a first plan.
+        """
+        if fresh or self.runner.clock > self._asked + _WORK_BETWEEN_LOOKS:
+            self._asked, self._best = self.runner.clock, self.runner.synchronise().cost or FAR
+        return self._best
 
     def emitting(self, mask: int, letters: list[int]) -> Flags:
         """Which nodes emit one of the letters, as far as the bits of a mask go."""
@@ -122,7 +134,9 @@ class Floor:
         """What the robots on these routes emit."""
         letters, arrived = self.team.letters[self.roads.target[routes]], routes >= 0
         self.runner.spend(30_000 + 15 * letters.size)
-        return Word(np.bitwise_or.reduce(letters * arrived[:, :, None]), arrived.any(axis=0))
+        return Word(
+            np.bitwise_or.reduce(letters * arrived[:, :, None]), np.asarray(arrived.any(axis=0))
+        )
 
     def kept(self, due: Due, routes: Indices, word: Word) -> Ints:
         """The ticks at which a deadline's condition holds."""

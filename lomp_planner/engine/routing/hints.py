@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import dropwhile, takewhile
+from itertools import dropwhile
 
 import numpy as np
 
@@ -30,7 +30,9 @@ def old_routes(floor: Floor) -> tuple[dict[int, Indices], dict[int, Indices]]:
         stops = dropwhile(lambda stop: stop.t < at, old.stops(plan.period))
         route = np.full((end - at) // scale + 2, -1, np.int32)
         node, before = member.start, at - scale
-        for stop in takewhile(lambda stop, end=end: stop.t <= end, stops):
+        for stop in stops:
+            if stop.t > end:
+                break
             arc, node = arcs[node].get((stop.vertex, stop.action, stop.t - before), (-1, -1))
             if arc < 0:
                 break

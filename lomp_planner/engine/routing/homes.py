@@ -93,8 +93,8 @@ class Homes:
         marks, common = np.where(rests >= 0, self._floor.roads.marks[rests], 0), 0
         every = int(np.bitwise_or.reduce(marks))
         for bit in (1 << at for at in range(every.bit_length()) if every >> at & 1):
-            common |= bit * (np.count_nonzero(marks & bit) > len(rests) / _RARE)
-        return common & ~marks != 0
+            common |= bit * bool(np.count_nonzero(marks & bit) > len(rests) / _RARE)
+        return np.asarray(common & ~marks != 0)
 
     def _harm(self, slot: int, nodes: Ints) -> Ints:
         """How many more rules are broken if the robot rests on each node, beside the others."""

@@ -48,7 +48,7 @@ def offer_routes(
     """As `offer_laps`, for laps that are given as routes."""
     until = floor.runner.clock + _MOST_WORK
     for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
-        if (floor.runner.synchronise().cost or FAR) < cost:
+        if floor.best_cost() < cost:
             return False
         approach = Approach(floor, chance, assigned, attempt)
         approach.cost = cost

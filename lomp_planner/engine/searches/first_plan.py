@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import random
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,7 +30,7 @@ def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> 
     if team.hint and _mend(floor, chance):
         return
     for attempt in range(attempts):
-        if runner.synchronise().cost is not None:
+        if floor.best_cost() < FAR:
             return
         in_turns = attempt % 3 == 1
         draft = (RoundInTurns if in_turns else Round)(floor, chance, attempt - in_turns)
@@ -48,9 +49,9 @@ def _offer(draft: Round, attempt: int) -> bool:
         return False
     laps = draft.board.routes
     cost = floor.cost(laps)
-    if cost >= (floor.runner.synchronise().cost or FAR):
+    if cost >= floor.best_cost():
         return False
-    ways = [
+    ways: list[Callable[[], bool]] = [
         lambda: offer_routes(floor, laps, cost, chance, 1 + min(attempt, 4)),
         lambda: approach_in_turns(floor, chance, laps),
     ]
@@ -64,11 +65,8 @@ def _shorten_gaps(floor: Floor, chance: random.Random) -> None:
         return
     failed = 0
     for _ in range(_BISECTIONS):
-        standing = floor.runner.synchronise()
-        low, high = (
-            max(failed + 1, standing.lower // goal.weight),
-            (standing.cost or 0) // goal.weight,
-        )
+        high = floor.best_cost(fresh=True) // goal.weight
+        low = max(failed + 1, floor.runner.synchronise().lower // goal.weight)
         if low >= high:
             return
         bound = math.isqrt(low * (high - 1))
