@@ -132,7 +132,10 @@ def _body_clashes(runner: Runner, rows: Ints, names: Sequence[str], bodies: list
     reach = np.hypot(*span.T) / 2 + radius
     # Two steps can touch only if the wider one has the other's middle within twice its reach.
     near = KDTree(middle[on_map]).query_ball_point(middle[on_map], 2 * reach[on_map])
-    one, other = np.repeat(on_map, list(map(len, near))), on_map[np.concatenate(near).astype(int)]
+    one, other = (
+        np.repeat(on_map, list(map(len, near))),
+        on_map[np.concatenate([[], *near]).astype(int)],
+    )
     runner.memory.claim(2 * _BYTES_PER_ROW * len(one), one)
     pairs = _distinct(np.column_stack([np.append(one, other), np.append(other, one)]))[0]
     mine, theirs = levels[pairs[:, 0], :, None], levels[pairs[:, 1], None, :]

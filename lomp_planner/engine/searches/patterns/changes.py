@@ -14,11 +14,11 @@ from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
 
 class Changes:
-    """Each method opens a `Surgery`. Some searches like to join tours, and some do not."""
+    """Each method opens a `Surgery`. To keep tours ``apart`` is to join them only if need be."""
 
-    def __init__(self, pattern: Pattern) -> None:
+    def __init__(self, pattern: Pattern, apart: bool) -> None:
         self._pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
-        self._joins = self._chance.choice((0, 0, 0.5, 0.9))
+        self._joins = 0 if apart else self._chance.choice((0, 0.5, 0.9))
 
     def mend_concern(self, surgery: Surgery, verdict: Verdict) -> None:
         """Send a robot to a node that the concern hears: on a new tour, or from an old one."""

@@ -32,11 +32,11 @@ _MOST_SIDESTEPS = 12
 class Repair:
     """The search on one pattern. Unless for the ``whole_team``, spare robots are left out."""
 
-    def __init__(self, pattern: Pattern, whole_team: bool = True) -> None:
+    def __init__(self, pattern: Pattern, whole_team: bool = True, apart: bool = False) -> None:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
         self._parks = [len(crew.parking) > 0 or not whole_team for crew in self._ground.crews]
         self._whole_team = whole_team
-        self._changes = Changes(pattern)
+        self._changes = Changes(pattern, apart)
         self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
         self.fewest_faults = math.inf

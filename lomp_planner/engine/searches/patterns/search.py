@@ -82,7 +82,7 @@ class _Search:
         pattern: Pattern | None
         if target.errands_last:
             pattern = self._with_errands_left(target, patience, until)
-            patience *= 2
+            patience, until = 2 * patience, max(until, self._runner.clock + _LEAST_WORK)
         else:
             pattern = Pattern(ground, target.period, target.bound)
             pattern.word.weights[:] = chance.choice(_WEIGHTS)
@@ -94,11 +94,10 @@ class _Search:
                 transplant(self._best_tours, pattern)
         if pattern is None:
             return False
-        repair = Repair(pattern)
+        # Separate tours waste the least time, so they have the first try at each target.
+        repair = Repair(pattern, apart=not target.tries and not len(ground.errands))
         if not repair.run(patience, until):
-            self._targets.failed(
-                target, repair.fewest_faults, self._runner.clock - self._attempt_began
-            )
+            self._failed(target, repair)
             return False
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
@@ -115,9 +114,7 @@ class _Search:
             base.own_weight = 0
         repair = Repair(base, whole_team=False)
         if not repair.run(patience, until):
-            self._targets.failed(
-                target, repair.fewest_faults, self._runner.clock - self._attempt_began
-            )
+            self._failed(target, repair)
             return None
         repair.economise(_POLISHING_CHANGES)
         base.read()
@@ -135,9 +132,22 @@ class _Search:
         repeats = max(1, min(repeats, self._longest // base.period))
         pattern = Pattern(ground, repeats * base.period, target.bound)
         pattern.word.weights[:] = chance.choice(_WEIGHTS)
-        pattern.word.weights[ground.errands] = min(_WEIGHTS)
+        pattern.word.weights[ground.errands] = 0
         transplant(base.tours, pattern)
+        # One at a time, the longest first, so that each meets a pattern that is clean.
+        *errands, last = sorted(ground.errands, key=ground.errand_estimate, reverse=True) or [None]
+        for errand in errands:
+            pattern.word.weights[errand] = min(_WEIGHTS)
+            repair = Repair(pattern, whole_team=False)
+            if not repair.run(patience, until + _LEAST_WORK):
+                self._failed(target, repair)
+                return None
+        if last is not None:
+            pattern.word.weights[last] = min(_WEIGHTS)
         return pattern
+
+    def _failed(self, target: Target, repair: Repair) -> None:
+        self._targets.failed(target, repair.fewest_faults, self._runner.clock - self._attempt_began)
 
     def _offer(self, cost: int, laps: Indices) -> None:
         """Find a prefix. That may be dear, so it gets no more than half of the work."""
