@@ -69,7 +69,7 @@ class GazeboNode(Node):
         super().destroy_node()
 
     def remove(self, robot: str) -> None:
-        self._errands.append(Child(processes.removing_command(model_name(robot))))
+        self._errands.append(Child(processes.removing_command(model_name(robot)), is_quiet=True))
 
     def _start(self) -> None:
         """Not in the constructor, where a signal would end this process and leave the others."""
@@ -102,7 +102,7 @@ class GazeboNode(Node):
         self._drives[name].is_present = True
         file, index = Path(self._folder.name, f"{name}.sdf"), list(self._drives).index(name)
         write_atomically(file, newcomer_sdf(self._mission, name, index, pose, robot.radius))
-        self._errands.append(Child(processes.spawning_command(file)))
+        self._errands.append(Child(processes.spawning_command(file), is_quiet=True))
 
     def _step(self) -> None:
         if self._gazebo is None:

@@ -15,11 +15,13 @@ from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
 from lomp_planner.msg import Arrival, RobotPlan, Waypoint
 from lomp_planner.ros import parameters, waypoints
-from lomp_planner.ros.drive_messages import clock_seconds
+from lomp_planner.ros.drive_messages import clock_seconds, stamp_seconds
 from lomp_planner.simulation.work import Worker
 
 # `Arrival` asks for a repeat about this often, in case the executor has restarted.
 _REPEAT_SECONDS = 1.0
+# Work counts from when it was ordered, up to this long ago, or each action would end late.
+_LATENCY_SECONDS = 0.2
 
 
 class Crewing:
@@ -47,7 +49,8 @@ class Crewing:
         waypoint = self.waypoint
         if not waypoint.action or self.worker is None:
             return
-        self.worker.take((waypoint.run, waypoint.sequence), waypoint.duration, now)
+        began = min(max(stamp_seconds(waypoint.header.stamp), now - _LATENCY_SECONDS), now)
+        self.worker.take((waypoint.run, waypoint.sequence), waypoint.duration, began)
         progress = self.worker.advance(now, is_able=not self.held and not waypoint.halt)
         news, (last, time) = (waypoint.run, waypoint.sequence, progress == 1), self._reported
         if news != last or abs(now - time) >= _REPEAT_SECONDS:

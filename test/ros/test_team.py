@@ -133,6 +133,15 @@ def test_a_missing_package_is_named(team, arguments, package, monkeypatch, tmp_p
         require_installed(wanted)
 
 
+def test_a_wide_robot_does_not_lift_the_least_clearance_above_the_executors(team, tmp_path):
+    path = tmp_path / "wide.yaml"
+    robots = "{r1: {start: a, radius: 0.6}, r2: {start: b}}"
+    path.write_text(
+        f"{{map: {{{PLACED}edges: [{{between: [a, b]}}]}}, robots: {robots}, optimize: b}}"
+    )
+    assert nodes(team(sim="gazebo", mission=str(path)))["executor_node"]["min_clearance"] == 0.7
+
+
 def test_one_argument_selects_nav2_with_poses_from_tf(team):
     started = nodes(team(nav2="true", use_sim_time="false", arrival_tolerance="0.4"))
     assert list(started) == [*CORE, "nav2_node", "pose_node", "marker_node"]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.execution.overreach import simulated_limits
+from lomp_planner.execution.status import ExecutorSettings
 from lomp_planner.files import write_atomically
 from lomp_planner.geometry.body import body_of
 from lomp_planner.geometry.layout import require_positions
@@ -150,7 +150,8 @@ def _executor(values: Values, mission: Mission, setup: Setup) -> Program:
         parameters["goal_pose"] = False
     if setup.sim == "gazebo" and not all(robot.radius for robot in mission.robots):
         width = 2 * max(body_of(robot.radius).radius for robot in mission.robots)
-        clearance = values.number("clearance") if values.text("clearance") else math.inf
+        is_given = values.text("clearance")
+        clearance = values.number("clearance") if is_given else ExecutorSettings.clearance
         parameters["min_clearance"] = min(width + _GAZEBO_MARGIN, clearance)
     if seconds := values.number("take_out_after"):
         parameters["take_out_after"] = seconds

@@ -23,13 +23,16 @@ _SERVICE_MILLISECONDS = 30_000
 class Child:
     """A program in a session of its own, so that the terminal's Ctrl-C reaches only its parent."""
 
-    def __init__(self, command: Sequence[str]) -> None:
+    def __init__(self, command: Sequence[str], *, is_quiet: bool = False) -> None:
+        self._output = subprocess.DEVNULL if is_quiet else None
         self._command = command
         self.start()
 
     def start(self) -> None:
         self.started_at = time.monotonic()
-        self.process = psutil.Popen(self._command, stdin=subprocess.DEVNULL, start_new_session=True)
+        self.process = psutil.Popen(
+            self._command, stdin=subprocess.DEVNULL, stdout=self._output, start_new_session=True
+        )
 
     @property
     def status(self) -> int | None:
