@@ -101,14 +101,15 @@ class _Audience:
             self._sequences[waypoint.robot] = waypoint.sequence
             now = self._since_start(waypoint.header.stamp)
             due = self._since_start(waypoint.due)
-            what = f"#{waypoint.sequence} to {waypoint.vertex}, due at {due:.1f} s"
+            verb = f"{waypoint.action} at" if waypoint.action else "to"
+            what = f"#{waypoint.sequence} {verb} {waypoint.vertex}, due at {due:.1f} s"
             self._lines.append(f"{now:6.1f} s  {waypoint.robot}/waypoint  {what}")
 
     def _on_event(self, event: msg.TeamEvent) -> None:
         self._events.append(event)
         now = self._since_start(event.header.stamp)
-        if event.satisfies_optimize:
-            self._lines.append(f"{now:6.1f} s  team_event   * {self._team.mission.optimize.text}")
+        if event.objectives:
+            self._lines.append(f"{now:6.1f} s  team_event   * {', '.join(event.objectives)}")
 
     def _since_start(self, stamp: Time) -> float:
         if self._began is None:
