@@ -220,7 +220,8 @@ class Draft(Crew, ABC):
 
     def _repair(self, patience: int) -> bool:
         """Whether all clashes could be removed. Rules that stay broken are left to errands."""
-        board, idle = self.board, 0
+        # In a larger team, more groups can be tried before any comes up twice.
+        board, idle, patience = self.board, 0, patience + len(self.errands) // 2
         score, hits, broken = self._judge()
         best = score
         while score and idle < (patience if hits.any() else _TRIES_BEFORE_ERRANDS):
