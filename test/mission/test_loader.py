@@ -56,7 +56,7 @@ def test_names_stay_as_typed(name):
 
 
 def test_like_robots_share_their_edges_but_not_their_own_labels():
-    team = f"{ROBOT}\n  r2: {{start: bay, labels: {{bay: scan}}}}\n  r3: {{start: bay, speed: 2}}"
+    team = f"{ROBOT}\n  r2: {{start: bay, labels: {{bay: scan}}}}\n  r3: {{start: bay, wait: true}}"
     one, two, three = parse_mission(changed(ROBOT, team)).robots
     assert one.edges is two.edges is not three.edges
     assert (one.labels["bay"], two.labels["bay"]) == ({"gather"}, {"gather", "scan"})

@@ -5,7 +5,7 @@ import random
 
 
 def hard_mission(side=9, robots=7):
-    """The text of a mission on a grid with uneven lanes, in which robots must arrive together."""
+    """The text of a mission on a grid with uneven lanes, in which three robots must meet."""
     chance = random.Random(1)
     cells = [(x, y) for x in range(side) for y in range(side)]
     edges = [
@@ -25,6 +25,7 @@ def hard_mission(side=9, robots=7):
             },
             "robots": {f"r{n}": {"start": f"x{x}y{y}"} for n, (x, y) in enumerate(starts)},
             "each_robot": "G((left | right) -> X(!(left | right) U dock))",
-            "optimize": "left & right",
+            "optimize": "left & right & dock",
+            "avoid_collisions": True,
         }
     )

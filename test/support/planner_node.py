@@ -1,7 +1,5 @@
 """A running planner node, as its clients and the operating system see it."""
 
-import json
-
 import psutil
 
 from support.hard_mission import hard_mission
@@ -13,9 +11,7 @@ from rclpy.action import ActionClient
 from lomp_planner import action, srv
 from lomp_planner.budget import MEGABYTE
 
-# Three robots that must meet without collisions keep the search growing, and far from its bound.
-_MEETING = {"optimize": "left & right & dock", "avoid_collisions": True}
-HARD = json.dumps(json.loads(hard_mission()) | _MEETING)
+HARD = hard_mission()
 
 
 class Planner:

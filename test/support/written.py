@@ -38,4 +38,6 @@ def claim(cost, period, **routes):
 
 def unprovable():
     """The text of a patrol of 81 sites by seven robots, whose plans stay well above the bound."""
-    return json.dumps(json.loads(hard_mission()) | {"each_robot": [], "optimize": {"each": True}})
+    sites = [{"each": True}, {"when": "dock", "weight": 5}, {"when": "left", "weight": 3}]
+    patrol = {"each_robot": [], "optimize": sites, "avoid_collisions": False}
+    return json.dumps(json.loads(hard_mission()) | patrol)

@@ -8,14 +8,12 @@ with some robots. That covers 2-opt, Or-opt, splitting a tour and merging two.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, kernel
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, kernel, subroutine
 
 NO_WAY = 2**30
 """The distance between stops that a crew cannot join."""
@@ -26,15 +24,6 @@ SIZE, ROBOTS, CREW, COST = range(4)
 _PENALTY = 1.5
 # The tours' numbers of robots may have a common multiple of this, which multiplies the period.
 _MOST_ROUNDS = 60
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def _part(function: _Function) -> _Function:
-    """As `jit.subroutine`, which would be compiled anew for every constant that it is given."""
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    register_jitable(no_cpython_wrapper=True, **options)(function)
-    return function
 
 
 class Stops(NamedTuple):
@@ -78,13 +67,13 @@ class Scratch(NamedTuple):
     seed: Ints
 
 
-@_part
+@subroutine
 def _draw(seed: Ints, below: int) -> int:
     seed[0] = seed[0] * 48271 % 2147483647
     return int(seed[0] * below >> 31)
 
 
-@_part
+@subroutine
 def _longest_gap(chain: Ints, last: int, length: int, robots: int) -> int:
     """``robots`` times the longest gap of the visits that are chained from position ``last``."""
     longest, one = 0, last
@@ -98,7 +87,7 @@ def _longest_gap(chain: Ints, last: int, length: int, robots: int) -> int:
     return longest
 
 
-@_part
+@subroutine
 def _judge(stops: Stops, tours: Tours, t: int, target: int, work: Scratch, row: int) -> None:
     """Set a tour's COST, and ``energy[row]`` for its lateness against the cost ``target``."""
     size, robots, crew = tours.about[t, SIZE], tours.about[t, ROBOTS], tours.about[t, CREW]
@@ -130,7 +119,7 @@ def _judge(stops: Stops, tours: Tours, t: int, target: int, work: Scratch, row: 
     work.energy[row, 1] = _PENALTY * (latest + late / max(goals, 1))
 
 
-@_part
+@subroutine
 def _append(source: Tours, t: int, begin: int, count: int, flip: bool, out: Tours, to: int) -> None:
     """Add ``count`` stops of a tour, from the position ``begin`` round, to the end of another."""
     size, end = source.about[t, SIZE], out.about[to, SIZE]
@@ -141,7 +130,7 @@ def _append(source: Tours, t: int, begin: int, count: int, flip: bool, out: Tour
     out.about[to, SIZE] = end + count
 
 
-@_part
+@subroutine
 def _copy(source: Tours, t: int, out: Tours, to: int, whole: bool) -> None:
     """Copy what is known about a tour, and if ``whole`` its stops."""
     for column in range(4):
@@ -150,7 +139,7 @@ def _copy(source: Tours, t: int, out: Tours, to: int, whole: bool) -> None:
     _append(source, t, 0, source.about[t, SIZE] * whole, False, out, to)
 
 
-@_part
+@subroutine
 def _index(stops: Stops, tours: Tours, t: int, work: Scratch, change: int) -> None:
     for at in range(tours.about[t, SIZE]):
         goal = stops.goal[tours.stops[t, at]]
@@ -158,7 +147,7 @@ def _index(stops: Stops, tours: Tours, t: int, work: Scratch, change: int) -> No
         work.where[goal, 0], work.where[goal, 1] = t, at
 
 
-@_part
+@subroutine
 def _rounds(tours: Tours, a: int, b: int, trial: Tours) -> int:
     rounds = 1
     for t in range(len(tours.about)):
@@ -168,7 +157,7 @@ def _rounds(tours: Tours, a: int, b: int, trial: Tours) -> int:
     return rounds
 
 
-@_part
+@subroutine
 def _change_visits(stops: Stops, tours: Tours, a: int, i: int, work: Scratch) -> bool:
     """Try tour a with stop i met elsewhere, or with a stretch from there repeated or left out."""
     size, trial, seed, kind = tours.about[a, SIZE], work.trial, work.seed, _draw(work.seed, 3)
@@ -195,7 +184,7 @@ def _change_visits(stops: Stops, tours: Tours, a: int, i: int, work: Scratch) ->
     return spare
 
 
-@_part
+@subroutine
 def _move(stops: Stops, tours: Tours, a: int, i: int, work: Scratch, allowance: float) -> int:
     """Try a stretch of tour a beside a near stop. Returns the tour that gets it, or -1.
 

@@ -16,7 +16,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.types import unliteral
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -33,6 +32,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _HERE = Path(__file__).parent
 _SIBLING = re.compile(r"^from lomp_planner\.engine\.kernels\.(\w+) import", re.MULTILINE)
+
+# The type of a constant, without its value. Numba's annotations leave this function out.
+_plain = cast(Any, numba.types).unliteral
 
 KERNELS: list[Any] = []
 
@@ -103,7 +105,7 @@ def _callee(function: _Function, inline: bool) -> _Function:
     """Left alone, Numba would compile it again for each constant that a caller passes."""
     compiled = numba.njit(no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)(function)
     if resolve := getattr(compiled, "get_call_template", None):
-        compiled.get_call_template = lambda args, kws: resolve(tuple(map(unliteral, args)), kws)
+        compiled.get_call_template = lambda args, kws: resolve(tuple(map(_plain, args)), kws)
     return cast(_Function, compiled)
 
 

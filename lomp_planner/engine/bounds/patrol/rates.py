@@ -153,7 +153,7 @@ class _Program:
         for index, site in enumerate(self._sites):
             gap, (away, trip) = site.longest_gap(cost), self._ways[index]
             detours = (network.ticks + away[network.source] - away[network.target]).clip(0, gap)
-            toll = np.bincount(network.target, rates * detours, len(away))
+            toll = np.bincount(network.target, rates * detours, len(away)).astype(np.float64)
             entry = rates * (gap - trip[network.target] - detours).clip(0)
             wanted = site.robots * (1 - _VIOLATION)
             if room > 0 and (inside := network.cut(site.nodes, entry, toll, wanted)) is not None:
