@@ -23,6 +23,7 @@ def shipped_files():
     }
 
 
+@pytest.mark.slow
 def test_a_wheel_built_from_the_source_archive_has_every_file_and_the_command(tmp_path):
     ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist")
     source = shutil.copytree(PROJECT, tmp_path / "source", ignore=ignored)

@@ -49,6 +49,7 @@ def test_a_limit_during_translation_blames_the_formula():
     assert "formula is too large" in result.reason
 
 
+@pytest.mark.slow
 def test_a_memory_limit_alone_ends_the_search():
     script = (
         "import sys, psutil, lomp_planner; from lomp_planner.planner import warm_up; warm_up()\n"

@@ -30,6 +30,7 @@ def test_the_example_plans_with_no_warning_and_also_without_collisions(tmp_path)
     assert status() == "optimal"
 
 
+@pytest.mark.slow
 def test_every_published_map_plans_or_gets_its_message(capsys):
     paths = sorted((data_folder() / "maps").glob("*/*"))
     assert len(paths) > len(NOT_MAPS)

@@ -79,6 +79,7 @@ def closed_pipe():
     os.close(writer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [QUICK_PLAN, ["--help"]], ids=["plan", "help"])
 def test_a_reader_that_has_gone_ends_the_command_quietly(arguments, closed_pipe):
     result = lomp(*arguments, stdout=closed_pipe)
@@ -92,6 +93,7 @@ def test_a_closed_standard_error_changes_no_status(closed_pipe):
     assert (result.returncode, result.stdout) == (2, "")
 
 
+@pytest.mark.slow
 def test_a_full_disk_on_standard_output():
     with Path("/dev/full").open("w") as full:
         result = lomp(*QUICK_PLAN, stdout=full)
@@ -99,6 +101,7 @@ def test_a_full_disk_on_standard_output():
     assert result.stderr.endswith("standard output: cannot write: no space left on device\n")
 
 
+@pytest.mark.slow
 def test_a_closed_standard_output():
     result = lomp(*QUICK_PLAN, preexec_fn=lambda: os.close(1))
     assert result.returncode == 2

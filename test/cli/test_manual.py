@@ -27,6 +27,7 @@ def test_every_option_of_a_command_is_described(command, capsys):
     assert {option for option in options if option not in section} == set()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", SESSIONS)
 def test_a_session_prints_what_is_shown(arguments):
     result = lomp(*shlex.split(arguments), cwd=PROJECT, env={"COLUMNS": "100"})

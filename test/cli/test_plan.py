@@ -16,6 +16,7 @@ from lomp_planner.plans.plan_file import parse_plan
 EXAMPLE = PROJECT / "config" / "paper_example.yaml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ["fast", "reference"])
 def test_json_is_one_document_in_ticks(engine):
     result = lomp("plan", EXAMPLE, "--json", "--engine", engine)
@@ -25,6 +26,7 @@ def test_json_is_one_document_in_ticks(engine):
     assert list(plan["robots"]) == ["r1", "r2"]
 
 
+@pytest.mark.slow
 def test_the_timetable_is_the_default_and_warnings_stay_off_it(tmp_path):
     document = ring(starts=[0])
     document["map"]["edges"][0]["time"] = 0.1
@@ -35,6 +37,7 @@ def test_the_timetable_is_the_default_and_warnings_stay_off_it(tmp_path):
     assert "warning" not in result.stdout
 
 
+@pytest.mark.slow
 def test_an_infeasible_mission_has_status_3_and_its_conflict(tmp_path):
     mission = save(ring(starts=[0], formula=["GF v1", "G !v2"]), tmp_path / "m.json")
     text, document = lomp("plan", mission), lomp("plan", mission, "--json")
@@ -65,6 +68,7 @@ def test_a_mistake_names_file_line_and_cause_and_prints_no_json(tmp_path):
     assert "dokc" in result.stderr
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_in_a_pipe_and_ctrl_c_ends_it(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     with running("plan", mission, "--json", "--engine", "reference") as process:
@@ -97,6 +101,7 @@ def test_a_gap_ends_a_search_that_has_no_limit(tmp_path):
     assert "within 5000% of the bound" in plan["reason"]
 
 
+@pytest.mark.slow
 def test_on_a_terminal_progress_is_redrawn_in_place(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     screen, terminal = pty.openpty()
@@ -110,6 +115,7 @@ def test_on_a_terminal_progress_is_redrawn_in_place(tmp_path):
     assert b"\n" not in shown
 
 
+@pytest.mark.slow
 def test_a_terminal_without_utf8_gets_plain_characters(tmp_path):
     document = {
         "map": {"edges": [{"between": ["küche", "倉庫"], "time": 1}]},

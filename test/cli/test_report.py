@@ -7,6 +7,7 @@ from support.rings import endless, planned_ring, ring, save
 from lomp_planner.cli.main import main
 
 
+@pytest.mark.slow
 def test_the_page_is_the_only_thing_written(tmp_path):
     save(ring(starts=[0, 3]), tmp_path / "m.json")
     result = lomp("report", "m.json", "-o", "plan.html", cwd=tmp_path)
@@ -15,6 +16,7 @@ def test_the_page_is_the_only_thing_written(tmp_path):
     assert '<dd class="cost">3 s</dd>' in (tmp_path / "plan.html").read_text()
 
 
+@pytest.mark.slow
 def test_without_a_plan_an_older_page_stays(tmp_path):
     mission = save(ring(starts=[0], formula="G !v2"), tmp_path / "m.json")
     (tmp_path / "plan.html").write_text("older")

@@ -9,6 +9,7 @@ THREE_ROBOTS = PROJECT / "config" / "three_robots.yaml"
 UNPLACED = "map: {edges: [{between: [a, b], time: 1}]}\nrobots: {r: {start: a}}\noptimize: b\n"
 
 
+@pytest.mark.slow
 def test_json_has_the_plan_and_its_arrivals_in_ticks(tmp_path):
     (tmp_path / "m.yaml").write_text(UNPLACED + "tick: 0.5")
     document = json.loads(lomp("simulate", tmp_path / "m.yaml", "--json", "--cycles", "1").stdout)
@@ -19,24 +20,28 @@ def test_json_has_the_plan_and_its_arrivals_in_ticks(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_summary_puts_the_measured_gap_beside_the_planned_one():
     output = lomp("simulate", EXAMPLE, "--delay", "1", "--seed", "3").stdout
     gap = next(line for line in output.splitlines() if line.startswith("longest gap")).split()
     assert float(gap[2]) == 2 < float(gap[4]) <= 6
 
 
+@pytest.mark.slow
 def test_a_clearance_that_the_plan_has_no_room_for_gets_a_warning():
     result = lomp("simulate", THREE_ROBOTS, "--clearance", "5")
     assert result.returncode == 0
     assert "too little room" in result.stderr
 
 
+@pytest.mark.slow
 def test_an_impossible_mission_has_no_arrivals(tmp_path):
     (tmp_path / "m.yaml").write_text(UNPLACED + "formula: G !b")
     result = lomp("simulate", tmp_path / "m.yaml", "--json")
     assert (result.returncode, json.loads(result.stdout)["arrivals"]) == (3, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "option",
     [
@@ -64,6 +69,7 @@ formula: G F a
 """
 
 
+@pytest.mark.slow
 def test_a_replanned_plan_goes_on_in_mid_step_and_plays_its_actions(tmp_path):
     mission, first, second = (tmp_path / name for name in ("m.yaml", "1.json", "2.json"))
     mission.write_text(WORK)
@@ -78,6 +84,7 @@ def test_a_replanned_plan_goes_on_in_mid_step_and_plays_its_actions(tmp_path):
     assert (result.returncode, "2.json" in result.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_the_loose_pace_says_when_a_rule_makes_it_keep_every_order(tmp_path):
     (tmp_path / "m.yaml").write_text(UNPLACED + "formula: G(a -> X b)")
     result = lomp("simulate", tmp_path / "m.yaml", "--pace", "loose")

@@ -56,6 +56,7 @@ def test_a_folder_that_cannot_be_made(stages):
     assert "mission.json: cannot make the folder" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_product_that_cannot_fit_is_refused_but_bounded(stages):
     result = stages(crowd(20), "--json")
     sizes = json.loads(result.stdout)
@@ -65,6 +66,7 @@ def test_a_product_that_cannot_fit_is_refused_but_bounded(stages):
     assert sizes["region_automaton"] == {"states": None, "transitions": None, "bound": bound}
 
 
+@pytest.mark.slow
 def test_the_time_limit(stages):
     result = stages(crowd(3), "--time-limit", "0.2")
     assert result.returncode == 4

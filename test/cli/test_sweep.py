@@ -17,6 +17,7 @@ from support.rings import endless, ring, save
 from lomp_planner.cli.main import main
 
 
+@pytest.mark.slow
 def test_json_has_the_cost_for_the_first_robots(tmp_path):
     result = lomp("sweep", save(ring(), tmp_path / "m.json"), "--robots", "1..4", "--json")
     assert result.returncode == 0
@@ -26,6 +27,7 @@ def test_json_has_the_cost_for_the_first_robots(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_table_is_in_seconds_and_a_rule_for_an_absent_robot_fails(tmp_path):
     pytest.importorskip("matplotlib")
     mission = save(ring(starts=[0, 3, 1], tick=0.1, formula="GF r2.site"), tmp_path / "m.json")
@@ -74,6 +76,7 @@ def test_a_missing_matplotlib_is_named_before_planning(tmp_path, monkeypatch, ca
     assert "pip install matplotlib" in errors
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     with running("sweep", mission, "--engine", "reference") as process:
@@ -88,6 +91,7 @@ def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process(tmp_path):
     eventually(lambda: all(map(has_ended, workers)), seconds=60)
 
 
+@pytest.mark.slow
 def test_workers_end_when_the_sweep_is_killed(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     with running("sweep", mission, "--engine", "reference", "--robots", "4") as process:

@@ -34,6 +34,7 @@ def test_a_folder_that_does_not_exist_is_named(tmp_path):
     assert "nowhere" in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "message"),
     [

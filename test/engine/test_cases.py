@@ -10,6 +10,7 @@ from support.data import case_path, data_folder
 from lomp_planner import load_mission, mission_from_dict, plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["paper", "lomap", "core", "avoid", "map", "scale", "fleet"])
 def test_cases_get_their_expected_cost(family):
     expected = yaml.safe_load((data_folder() / "cases" / "expected.yaml").read_text())

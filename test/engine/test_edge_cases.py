@@ -21,6 +21,7 @@ def any_of(numbers):
     return " | ".join(f"v{number}" for number in numbers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole_race", [False, True])
 @pytest.mark.parametrize(
     ("document", "cost"),

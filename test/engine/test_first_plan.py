@@ -209,6 +209,7 @@ def test_the_prefix_does_what_the_cycle_leaves_undone(keys):
     assert join(hall(2, each_robot=[]), tour, shifts, **keys).schedule
 
 
+@pytest.mark.slow
 def test_a_cycle_that_cannot_be_reached_is_counted():
     """Robots on a one-way ring that cannot wait stay as far apart as they start."""
     ring = [f"v{i}" for i in range(6)]

@@ -42,6 +42,7 @@ def cost_of(outcome):
     return outcome.schedule and outcome.schedule.cost
 
 
+@pytest.mark.slow
 def test_both_engines_find_the_same_cost():
     costs = []
     for seed in range(1000, 1120):
@@ -55,6 +56,7 @@ def test_both_engines_find_the_same_cost():
     assert len(set(costs)) > 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reduction", [field.name for field in fields(NO_REDUCTIONS)])
 def test_a_reduction_keeps_the_optimum_and_shrinks_some_graphs(reduction):
     shrunk = 0
@@ -66,11 +68,13 @@ def test_a_reduction_keeps_the_optimum_and_shrinks_some_graphs(reduction):
     assert shrunk or reduction == "common_divisor"
 
 
+@pytest.mark.slow
 def test_all_reductions_together_keep_the_optimum():
     for seed, (mission, best) in enumerate(solved_missions()):
         assert optimum(mission, searches.ALL_REDUCTIONS) == best, seed
 
 
+@pytest.mark.slow
 def test_reduced_maps_keep_the_optimum_or_bound_it():
     exact = relaxed = 0
     for seed, (mission, best) in enumerate(solved_missions()):
@@ -93,6 +97,7 @@ def test_the_counting_bound_is_never_above_the_optimum():
     assert met > 80
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("finder", "least_found"), [(windows_briefly, 85), (searches.laps, 65)])
 def test_bounds_are_sound_and_plans_correct_without_enumerating(finder, least_found):
     found = 0
@@ -105,6 +110,7 @@ def test_bounds_are_sound_and_plans_correct_without_enumerating(finder, least_fo
     assert found >= least_found
 
 
+@pytest.mark.slow
 def test_no_mission_needs_a_kernel_compiled_again():
     for mission, best in solved_missions()[:30]:
         if best:

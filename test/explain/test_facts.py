@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 
+import pytest
 from support.random_missions import PATTERNS, random_mission
 from support.written import mission
 
@@ -17,6 +18,7 @@ from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.plans.word import team_word
 
 
+@pytest.mark.slow
 def test_every_fact_holds_on_the_plans_of_maps_with_edges_missing():
     said = Counter()
     phrases = ["out of reach", "dead end", "come back", "without passing", "one instant", "After"]
@@ -37,6 +39,7 @@ def test_every_fact_holds_on_the_plans_of_maps_with_edges_missing():
     assert set(said) == set(phrases)
 
 
+@pytest.mark.slow
 def test_conjuncts_stepped_together_agree_with_one_automaton_for_all():
     rng, verdicts, translator = random.Random(0), Counter(), Translator(Budget())
     patterns = [pattern for pattern in PATTERNS if sum(map(pattern.count, "GFXUW")) <= 3]

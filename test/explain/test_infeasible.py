@@ -152,6 +152,7 @@ def fleet(*rules):
     return mission("a-b b-c far-away", "b", "GF b", *rules, robots=team, each_robot=each)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rules", "words"), [(["F r7.c", "G !c"], "contradict each other"), (["F far"], "out of reach")]
 )
@@ -162,6 +163,7 @@ def test_a_fleet_too_large_for_the_engine_is_explained_all_the_same(rules, words
     assert UNPROVEN in reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["G !a", "F G !r7.a & G F r7.b"])
 def test_a_contradiction_through_the_rules_of_a_whole_fleet(rule):
     reason, conflict = explain_infeasible(fleet(rule), too_large, Budget())
@@ -187,12 +189,14 @@ def test_a_rule_stays_where_the_mission_without_it_is_too_hard():
     assert UNPROVEN in reason
 
 
+@pytest.mark.slow
 def test_the_known_conflict():
     reason, conflict = explain(load_mission(case_path("core-conflict")))
     assert conflict == ["GF h", "G !(f | g)"]
     assert "`h` is out of reach" in reason
 
 
+@pytest.mark.slow
 def test_conflicts_of_random_missions_are_impossible_and_minimal():
     sizes = Counter()
     for seed in range(150):

@@ -51,6 +51,7 @@ def by_definition(formula, letters, loop, index):
     }[formula.op]()
 
 
+@pytest.mark.slow
 def test_random_formulas_have_their_textbook_value_at_every_letter():
     rng = random.Random(1)
     for _ in range(800):

@@ -150,6 +150,7 @@ def test_random_formulas_read_back():
         assert parse(spelt(formula)) == formula
 
 
+@pytest.mark.slow
 def test_mangled_formulas_give_a_formula_or_our_error():
     rng = random.Random(2)
     pieces = ["", "", *'()!&|<>-=[]"GFXU.,\\ \n\0“→\ud800', "r1.", "true", "->"]

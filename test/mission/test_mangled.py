@@ -149,6 +149,7 @@ def mission_on(folder, name, cell):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MAPS)
 def test_mangled_maps(folder, kind):
     rng, missions = random.Random(kind), []

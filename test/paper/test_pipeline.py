@@ -63,6 +63,7 @@ def test_a_known_case(name):
         assert second_opinion(checker().read_mission(case_path(name)), plan) == plan.cost
 
 
+@pytest.mark.slow
 def test_the_small_known_random_missions(tmp_path):
     lines = (data_folder() / "cases" / "random.jsonl").read_text().splitlines()
     cases = [(case, mission_from_dict(case["mission"])) for case in map(json.loads, lines)]

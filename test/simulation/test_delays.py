@@ -57,6 +57,7 @@ def word_of(mission, letters):
     ]
 
 
+@pytest.mark.slow
 def test_the_sample_has_missions_of_both_kinds():
     kinds = [mission.avoid_collisions for mission, _ in planned_missions()]
     assert kinds.count(True) >= 10
@@ -191,6 +192,7 @@ def test_bodies_are_on_time_wherever_the_plan_has_room_for_them():
         assert simulate(itinerary, clearance=clearance).lateness == 0
 
 
+@pytest.mark.slow
 def test_a_plan_that_is_too_tight_never_jams_and_keeps_most_of_the_room_that_it_has():
     squeezed = 0
     for seed, itinerary in enumerate(crowds()[:14]):

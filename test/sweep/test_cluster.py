@@ -78,6 +78,7 @@ def deaf_address():
         yield f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
 
 
+@pytest.mark.slow
 def test_a_worker_killed_in_mid_sweep_leaves_the_table_the_same(cluster, tmp_path):
     document = ring()
     files = [save(document["map"], tmp_path / "map.json")]
@@ -107,6 +108,7 @@ def planners(worker):
         return []
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_search_on_the_cluster_too(cluster, tmp_path):
     mission, worker = save(endless(), tmp_path / "m.json"), cluster.start_worker()
     options = ["--robots=4", "--engine=reference", "--scheduler", cluster.address]
@@ -120,6 +122,7 @@ def test_ctrl_c_stops_the_search_on_the_cluster_too(cluster, tmp_path):
     assert worker.poll() is None
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_costs_only_the_unfinished_rows(cluster, tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     cluster.start_worker()
@@ -134,6 +137,7 @@ def test_a_scheduler_that_dies_costs_only_the_unfinished_rows(cluster, tmp_path)
     assert "Traceback" not in errors
 
 
+@pytest.mark.slow
 def test_a_cluster_with_no_workers_or_with_the_wrong_ones(cluster, tmp_path, monkeypatch, capsys):
     arguments = ["sweep", str(save(ring(), tmp_path / "m.json")), "--scheduler", cluster.address]
     monkeypatch.setattr(cluster_module, "WORKERLESS_SECONDS", 0.3)

@@ -160,7 +160,7 @@ class Floor:
 
 def floor_of(runner: Runner, team: Team) -> Floor:
     """The runner's floor for a team. It lives as long as the runner does."""
-    floor: Floor | None = vars(runner).get("floor")
-    if floor is None or floor.team is not team:
-        floor = vars(runner)["floor"] = Floor(runner, team)
+    floor = runner.kept.get(Floor)
+    if not isinstance(floor, Floor) or floor.team is not team:
+        floor = runner.kept[Floor] = Floor(runner, team)
     return floor

@@ -78,13 +78,17 @@ class _Finding:
 
 
 class Runner:
-    """One search's link to the portfolio: its clock, its memory and its findings."""
+    """One search's link to the portfolio: its clock, its memory and its findings.
+
+    ``kept`` has tables that its search builds once and uses again, by their type.
+    """
 
     def __init__(
         self, portfolio: Portfolio, index: int, clock: float, entry: Entry, memory: Memory
     ) -> None:
         self.portfolio, self.memory, self.halt = portfolio, memory, portfolio.halt
         self.clock, self.states = clock, 0
+        self.kept: dict[type, object] = {}
         self._index, self._slowdown = index, entry.slowdown
         self._heard = self.stamp
 
