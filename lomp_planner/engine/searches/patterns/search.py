@@ -31,6 +31,8 @@ _WEIGHTS = 3, 8, 32
 _POLISHING_CHANGES = 8
 # A second search begins at nearly twice the bound, so that a fair plan comes early.
 _STEPS_PER_SEED = 2
+# After so much work without a better plan, the search slows to a third, so the proofs get more.
+_STALLED = 6e8
 # A guess, until a prefix has been sought.
 _PREFIX_WORK_PER_ROBOT = 3e6
 
@@ -58,13 +60,17 @@ class _Search:
         self._best_tours: list[Walk] = []
 
     def run(self) -> None:
-        runner = self._runner
+        runner, cost, since = self._runner, None, self._began
         while True:
             standing = runner.synchronise()
             best = min(standing.cost or FAR, self._found[0] if self._found else FAR)
             lower = self._targets.least_hopeful(standing.lower, best)
             before = runner.clock
             improved = lower < best and self._attempt(self._targets.choose(lower, best), best)
+            if standing.cost != cost:
+                cost, since = standing.cost, before
+            elif cost and before - since > _STALLED:
+                runner.spend(2 * (runner.clock - before))
             on_a_roll = improved and standing.cost and runner.clock - before < self._offer_work
             due = runner.clock >= self._next_offer and not on_a_roll
             if self._found and (self._found[0] <= lower or due):
