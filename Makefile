@@ -1,5 +1,8 @@
 SHELL := bash
 ACTIVATE := source .workspace/activate
+# The engine is compiled once, not by each process. Three share two cores, as ROS tests mostly wait.
+COMPILE := python -c 'from lomp_planner.planner import warm_up; warm_up()'
+PYTEST := python -m pytest -n 3 --dist worksteal
 NOT_QUICK := ros views/test_report.py simulation/test_physics.py
 
 .PHONY: help demo test quick lint workspace test-workspace clean
@@ -16,10 +19,10 @@ demo: workspace
 	@$(ACTIVATE) && python -m lomp_planner.ros.bringup.demo $${MISSION:+"$$MISSION"}
 
 test: lint
-	$(ACTIVATE) && python -m pytest -ra
+	$(ACTIVATE) && $(COMPILE) && $(PYTEST) -ra
 
 quick: test-workspace
-	$(ACTIVATE) && python -m pytest -q -m "not slow" $(addprefix --ignore=test/,$(NOT_QUICK))
+	$(ACTIVATE) && $(COMPILE) && $(PYTEST) -q -m "not slow" $(addprefix --ignore=test/,$(NOT_QUICK))
 
 lint: test-workspace
 	$(ACTIVATE) && ruff check . && ruff format --check . && mypy
