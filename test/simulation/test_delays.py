@@ -7,7 +7,7 @@ import math
 import random
 
 import pytest
-from support.itineraries import counted_letters, crowd, meetings, planned_letters
+from support.itineraries import counted_letters, crowd, meetings, nearest_pair, planned_letters
 from support.random_missions import random_mission
 
 from lomp_planner.execution.itinerary import Itinerary
@@ -142,10 +142,6 @@ def test_a_seed_gives_one_run_and_another_seed_another():
 
 def places(team):
     return [drive.move.lane.at(drive.progress) for drive in team.executor.drives.values()]
-
-
-def nearest_pair(points):
-    return min(itertools.starmap(math.dist, itertools.combinations(points, 2)), default=math.inf)
 
 
 def planned_room(itinerary):

@@ -3,12 +3,18 @@
 import dataclasses
 import functools
 import itertools
-import math
 import random
 
 import pytest
 from support.data import case_path
-from support.itineraries import counted_letters, crowd, itinerary, meetings, planned_letters
+from support.itineraries import (
+    counted_letters,
+    crowd,
+    itinerary,
+    meetings,
+    nearest_pair,
+    planned_letters,
+)
 from support.random_missions import timed_mission
 from support.rings import planned_ring
 
@@ -105,10 +111,6 @@ def test_in_loose_order_a_plan_with_no_room_for_the_clearance_never_jams():
     runs = [wild_run(course, True, seed, clearance=0.9) for seed, course in enumerate(crowds()[:8])]
     assert all(meetings(arrivals) == [] for arrivals, _ in runs)
     assert any(executor.squeeze for _, executor in runs)
-
-
-def nearest_pair(points):
-    return min(itertools.starmap(math.dist, itertools.combinations(points, 2)), default=math.inf)
 
 
 def widest(course):

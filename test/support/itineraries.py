@@ -118,3 +118,7 @@ def meetings(arrivals):
     return overlapping(stays) + [
         (a, b) for a, b in overlapping(trips) if a[3] != b[3] or (a[1] - b[1]) * (a[2] - b[2]) <= 0
     ]
+
+
+def nearest_pair(points):
+    return min(itertools.starmap(math.dist, itertools.combinations(points, 2)), default=math.inf)

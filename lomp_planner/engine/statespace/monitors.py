@@ -107,7 +107,12 @@ def compile_rules(
             first.append(len(moves))
         start[word] |= initial << shift
     pi_guard = add_decisions(pi, alphabet, decisions)[guard_of(pi)] if pi else NEVER
-    tables = _rows(decisions, 4), _rows(about, 5), np.array(first, np.int64), _rows(moves, 3)
+    tables = (
+        as_table(decisions, 4),
+        as_table(about, 5),
+        np.array(first, np.int64),
+        as_table(moves, 3),
+    )
     return Rulebook(
         Monitor(*tables, pi_guard, len(states.widths)),
         tuple(start[: len(states.widths)]),
@@ -152,5 +157,6 @@ def add_decisions(
     return numbers
 
 
-def _rows(rows: Sequence[Sequence[int]], width: int) -> Ints:
+def as_table(rows: Sequence[Sequence[int]], width: int) -> Ints:
+    """The rows as an array, which has this width even if there are none."""
     return np.array(rows, np.int64).reshape(len(rows), width)

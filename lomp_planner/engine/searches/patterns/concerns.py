@@ -14,7 +14,7 @@ from lomp_planner.engine.kernels.cyclic_word import Concerns
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.statespace.monitors import add_decisions, guard_of
+from lomp_planner.engine.statespace.monitors import add_decisions, as_table, guard_of
 from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
 
 # A goal that needs several robots at once also gets gaps for letters that lack this many of them
@@ -82,11 +82,11 @@ def build_concerns(team: Team) -> tuple[Concerns, list[Gap], Ints, Ints]:
     hears = team.alphabet.letters([rule.propositions for rule in rules])
     sorts, borne = np.nonzero((letters[:, None] & hears).any(axis=2) | minds_empty)
     concerns = Concerns(
-        _rows(decisions, 4),
-        _rows(about, 8),
+        as_table(decisions, 4),
+        as_table(about, 8),
         len(gaps),
         np.array(first, np.int64),
-        _rows(moves, 3),
+        as_table(moves, 3),
         hears,
         np.ascontiguousarray(letters),
         np.searchsorted(sorts, np.arange(len(letters) + 1)),
@@ -128,7 +128,3 @@ def _missing(decisions: Sequence[tuple[int, int, int, int]], guard: int) -> int:
     for _, _, without, including in decisions[2 : guard + 1]:
         least.append(min(least[without], least[including] + 1))
     return least[guard]
-
-
-def _rows(rows: Sequence[Sequence[int]], width: int) -> Ints:
-    return np.array(rows, np.int64).reshape(len(rows), width)
