@@ -60,8 +60,11 @@ def sweep_on_cluster(
 
 
 def _connect(address: str, place: Place) -> Any:
-    # Dask logs tracebacks of the failures that this module puts into words.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+    # Dask logs tracebacks of the failures that this module puts into words. It gives some loggers
+    # a level of their own, so it is not enough to silence their parent.
+    for name in list(logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("distributed", "tornado"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:  # What another kind of server provokes is anyone's guess.

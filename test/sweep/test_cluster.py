@@ -1,6 +1,7 @@
 """Real Dask schedulers and workers, each a process of its own that listens on loopback alone."""
 
 import json
+import logging
 import re
 import socket
 import subprocess
@@ -153,6 +154,8 @@ def test_an_unreachable_scheduler(deaf_address, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
     assert main(["sweep", str(save(ring(), tmp_path / "m.json")), "--scheduler", deaf_address]) == 2
     assert f"{deaf_address}: cannot reach a Dask scheduler" in capsys.readouterr().err
+    for name in ("distributed.comm", "distributed.client", "tornado.application"):
+        assert not logging.getLogger(name).isEnabledFor(logging.ERROR), name
 
 
 def test_dask_is_not_installed(deaf_address, tmp_path, monkeypatch, capsys):
