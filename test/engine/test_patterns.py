@@ -7,6 +7,7 @@ from support.random_missions import timed_mission
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.model.schedules import to_schedule
+from lomp_planner.engine.routing.floor import floor_of
 from lomp_planner.engine.searches.patterns import search
 from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.replay import replay
@@ -52,6 +53,8 @@ def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(mon
         run, mission = replay(cycle.routes, cycle.period), team.mission
         faults.append(mission.avoid_collisions and first_collision(run, None))
         faults.append(first_overfull(run, mission.zones, None))
+        floor = floor_of(runner, team)
+        faults.append(floor.cost(floor.routes(laps)) != cost)
         return offer(runner, team, laps, cost, seed)
 
     monkeypatch.setattr(search, "offer_laps", judged)
