@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lomp_planner.engine.kernels.chance import draw
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, kernel, subroutine
 
 NO_WAY = 2**30
@@ -65,12 +66,6 @@ class Scratch(NamedTuple):
     latest: Ints
     chain: Ints
     seed: Ints
-
-
-@subroutine
-def _draw(seed: Ints, below: int) -> int:
-    seed[0] = seed[0] * 48271 % 2147483647
-    return int(seed[0] * below >> 31)
 
 
 @subroutine
@@ -160,19 +155,19 @@ def _rounds(tours: Tours, a: int, b: int, trial: Tours) -> int:
 @subroutine
 def _change_visits(stops: Stops, tours: Tours, a: int, i: int, work: Scratch) -> bool:
     """Try tour a with stop i met elsewhere, or with a stretch from there repeated or left out."""
-    size, trial, seed, kind = tours.about[a, SIZE], work.trial, work.seed, _draw(work.seed, 3)
-    goal, count = stops.goal[tours.stops[a, i]], 1 + _draw(seed, 1 + _draw(seed, min(size, 12)))
+    size, trial, seed, kind = tours.about[a, SIZE], work.trial, work.seed, draw(work.seed, 3)
+    goal, count = stops.goal[tours.stops[a, i]], 1 + draw(seed, 1 + draw(seed, min(size, 12)))
     _copy(tours, a, trial, 0, False)
     if kind == 0:
         options = stops.first[goal + 1] - stops.first[goal]
         _append(tours, a, i, size * (options > 1), False, trial, 0)
-        trial.stops[0, 0] = stops.first[goal] + _draw(seed, options)
+        trial.stops[0, 0] = stops.first[goal] + draw(seed, options)
         return bool(options > 1)
     if kind == 1:
         if size + count > tours.stops.shape[1] or work.visits[goal] >= size:
             return False
-        _append(tours, a, _draw(seed, size), size, False, trial, 0)
-        _append(tours, a, i, count, _draw(seed, 2) == 0, trial, 0)
+        _append(tours, a, draw(seed, size), size, False, trial, 0)
+        _append(tours, a, i, count, draw(seed, 2) == 0, trial, 0)
         return True
     spare = True
     for change in (-1, 1):
@@ -190,14 +185,14 @@ def _move(stops: Stops, tours: Tours, a: int, i: int, work: Scratch, allowance: 
 
     A move whose new links alone cost more than ``allowance`` and the penalties is not laid out.
     """
-    about, seed, trial, kind = tours.about, work.seed, work.trial, _draw(work.seed, 32)
+    about, seed, trial, kind = tours.about, work.seed, work.trial, draw(work.seed, 32)
     size, near = about[a, SIZE], stops.near[tours.stops[a, i]]
-    goal = stops.goal[near[_draw(seed, 1 + _draw(seed, len(near)))]]
+    goal = stops.goal[near[draw(seed, 1 + draw(seed, len(near)))]]
     b, j = work.where[goal, 0], work.where[goal, 1]
-    count = 1 + _draw(seed, min(size, 3) if kind % 2 else size)
-    flip, before = _draw(seed, 2) == 0, _draw(seed, 2)
+    count = 1 + draw(seed, min(size, 3) if kind % 2 else size)
+    flip, before = draw(seed, 2) == 0, draw(seed, 2)
     if kind < 2:
-        b, j = _draw(seed, len(about)), 0
+        b, j = draw(seed, len(about)), 0
     if a == b and kind > 20:
         i, count, j, flip = i + 1 - before, (j - i) % size, i - before, True
     else:
@@ -238,7 +233,7 @@ def _move(stops: Stops, tours: Tours, a: int, i: int, work: Scratch, allowance: 
     _append(tours, a, i, count, flip, trial, 1)
     together = stops.shared and about[a, CREW] == about[b, CREW]
     if together and (count == size or kind % 4 == 0 or not about[b, ROBOTS]):
-        robots = (about[a, ROBOTS] * count + _draw(seed, size)) // size
+        robots = (about[a, ROBOTS] * count + draw(seed, size)) // size
         trial.about[0, ROBOTS] -= robots
         trial.about[1, ROBOTS] += robots
     if not trial.about[1, ROBOTS] or (count < size and not trial.about[0, ROBOTS]):
@@ -284,14 +279,14 @@ def anneal(
             if effort <= 0:
                 return cost
             effort -= 220
-            goal = _draw(seed, len(work.visits))
+            goal = draw(seed, len(work.visits))
             a, i = work.where[goal, 0], work.where[goal, 1]
-            allowance = -heat * math.log((1 + _draw(seed, NO_WAY)) / NO_WAY)
-            if revisit and _draw(seed, 4) == 0:
-                changed = _change_visits(stops, tours, a, _draw(seed, tours.about[a, SIZE]), work)
+            allowance = -heat * math.log((1 + draw(seed, NO_WAY)) / NO_WAY)
+            if revisit and draw(seed, 4) == 0:
+                changed = _change_visits(stops, tours, a, draw(seed, tours.about[a, SIZE]), work)
                 b = a if changed else -1
             else:
-                loose = work.energy[a, 1] * (revisit and _draw(seed, 4) == 0)
+                loose = work.energy[a, 1] * (revisit and draw(seed, 4) == 0)
                 b = _move(stops, tours, a, i, work, allowance + loose)
             for side in range(0 if b < 0 else 1 + (a != b)):
                 t, row = b if side else a, count + side

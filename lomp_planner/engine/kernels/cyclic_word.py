@@ -190,23 +190,50 @@ def _read_gap(concerns: Concerns, word: CyclicWord, gap: int) -> int:
     return faults
 
 
+@helper
+def _spell(concerns: Concerns, word: CyclicWord, tick: int) -> None:
+    word.spoken[tick] = 0
+    for at in range(word.letters.shape[1]):
+        word.letters[tick, at] = 0
+    for sort in range(len(concerns.letters)):
+        if word.arrivals[tick, sort]:
+            word.spoken[tick] = 1
+            for at in range(word.letters.shape[1]):
+                word.letters[tick, at] |= concerns.letters[sort, at]
+
+
+@subroutine
+def _faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
+    if concern < concerns.gaps:
+        return _read_gap(concerns, word, concern)
+    return rule_faults(concerns, word, concern)
+
+
+@subroutine
+def hear(concerns: Concerns, word: CyclicWord, tick: int, sort: int, change: int) -> None:
+    """Add (``change`` 1) or remove (-1) an arrival, and keep the letters up to date."""
+    word.arrivals[tick, sort] += change
+    if word.arrivals[tick, sort] == (change > 0):
+        _spell(concerns, word, tick)
+
+
+@subroutine
+def is_content(concerns: Concerns, word: CyclicWord, sort: int) -> bool:
+    """Whether the letters meet every concern that has a weight and that this sort bears on."""
+    for row in range(concerns.sort_first[sort], concerns.sort_first[sort + 1]):
+        concern = concerns.concerns[row]
+        if word.weights[concern] and _faults(concerns, word, concern):
+            return False
+    return True
+
+
 @kernel
 def read_cycle(concerns: Concerns, word: CyclicWord) -> int:
     """Derive the word from its ``arrivals``, and return the sum of its weighted faults."""
     for tick in range(len(word.spoken)):
-        word.spoken[tick] = 0
-        for at in range(word.letters.shape[1]):
-            word.letters[tick, at] = 0
-        for sort in range(len(concerns.letters)):
-            if word.arrivals[tick, sort]:
-                word.spoken[tick] = 1
-                for at in range(word.letters.shape[1]):
-                    word.letters[tick, at] |= concerns.letters[sort, at]
+        _spell(concerns, word, tick)
     total = 0
     for concern in range(len(concerns.about)):
-        if concern < concerns.gaps:
-            word.faults[concern] = _read_gap(concerns, word, concern)
-        else:
-            word.faults[concern] = rule_faults(concerns, word, concern)
+        word.faults[concern] = _faults(concerns, word, concern)
         total += word.faults[concern] * word.weights[concern]
     return total

@@ -18,6 +18,7 @@ from lomp_planner.engine.kernels.cyclic_word import (
     rule_faults,
 )
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, halted, helper, kernel, subroutine
+from lomp_planner.engine.kernels.steps import TICKS as STEP_TICKS
 from lomp_planner.engine.kernels.steps import Reservations, Steps, count_clashes, reserve
 
 # The columns of Network.arcs, of Stretch.deadlines and of a cell.
@@ -47,7 +48,7 @@ class Stretch(NamedTuple):
     """A way from ``start`` at tick ``begin`` to the node whose ``distance`` is 0.
 
     Arriving after t ticks costs ``finish[t]``, which is FAR where that is not allowed. ``toll`` is
-    by step, and ``history`` by tick and step. ``own_weight`` is for ``sought`` marks and deadlines.
+    by step. ``own_weight`` is for ``sought`` marks and deadlines.
     Each of the robot's ``deadlines`` was last kept SINCE ticks before the stretch and is next kept
     UNTIL after it. Where SINCE is -1 the REST of the tour never keeps it. On the way the stretch
     is taken to last ``nominal``. To stay on a vertex beyond ``room`` ticks is a clash.
@@ -62,7 +63,6 @@ class Stretch(NamedTuple):
     distance: Ints
     finish: Ints
     toll: Ints
-    history: Indices
     deadlines: Ints
 
 
@@ -97,47 +97,31 @@ def book(
         arrivals[ticks[index], network.sort[network.arcs[arcs[index], SOURCE]]] += change
 
 
-@kernel
-def count_until_tangled(
-    network: Network, steps: Steps, table: Reservations, arcs: Ints, ticks: Ints, before: Ints
-) -> int:
-    """How many arcs of a stretch that is not booked come before the first that hits an earlier one.
-
-    ``before`` is working space. The table ends as it was.
-    """
-    for index in range(len(arcs)):
-        before[index] = count_clashes(steps, table, network.arcs[arcs[index], STEP], ticks[index])
-    count = 0
-    while count < len(arcs):
-        step = network.arcs[arcs[count], STEP]
-        if count_clashes(steps, table, step, ticks[count]) > before[count]:
-            break
-        reserve(steps, table, step, ticks[count], 1)
-        count += 1
-    for index in range(count):
-        reserve(steps, table, network.arcs[arcs[index], STEP], ticks[index], -1)
-    return count
+@helper
+def booked_clashes(steps: Steps, table: Reservations, step: int, tick: int) -> int:
+    """How many others a booked step clashes with, up to 2."""
+    count = int(table.blocked[tick, step])
+    if count == 1:  # Where steps can clash at all, each one blocks itself.
+        count = 0
+    for row in range(steps.first[step], steps.first[step + 1] if count else 0):
+        itself = steps.clashes[row, 0] == step
+        count -= itself and steps.clashes[row, 1] <= 0 <= steps.clashes[row, 2]
+    for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
+        zone, crowded = steps.zones[row], False
+        for moment in range(tick, tick + steps.about[step, STEP_TICKS]):
+            crowded |= table.load[moment % len(table.load), zone] > steps.capacity[zone]
+        count += crowded
+    return min(count, 2)
 
 
 @kernel
-def find_clashes(
-    network: Network, steps: Steps, table: Reservations, arcs: Ints, ticks: Ints, clashes: Ints
+def sum_clashes(
+    network: Network, steps: Steps, table: Reservations, arcs: Ints, ticks: Ints
 ) -> int:
-    """For booked arcs, write how many others each one clashes with, and return the sum."""
+    """The `booked_clashes` of all these arcs."""
     total = 0
     for index in range(len(arcs)):
-        step, tick = network.arcs[arcs[index], STEP], ticks[index]
-        count = int(table.blocked[tick, step])
-        for row in range(steps.first[step], steps.first[step + 1]):
-            itself = steps.clashes[row, 0] == step
-            count -= itself and steps.clashes[row, 1] <= 0 <= steps.clashes[row, 2]
-        for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
-            zone, crowded = steps.zones[row], False
-            for moment in range(tick, tick + network.arcs[arcs[index], TICKS]):
-                crowded |= table.load[moment % len(table.load), zone] > steps.capacity[zone]
-            count += crowded
-        clashes[index] = min(count, 2)
-        total += clashes[index]
+        total += booked_clashes(steps, table, network.arcs[arcs[index], STEP], ticks[index])
     return total
 
 
@@ -324,7 +308,7 @@ def find_stretch(
                     break
                 dwell = cells[cell, DWELL] + then - time if arcs[arc, STAYS] else 1
                 clashes = min(count_clashes(steps, table, step, tick), 2) + (dwell > stretch.room)
-                price += stretch.history[tick, step] + clashes * UNIT
+                price += clashes * UNIT
                 price -= count_bits(fresh) * stretch.own_weight * UNIT
                 row, is_event, effect, work = space.places[then & ring, target], 0, 0, work + 2
                 if arcs[arc, MATTERS] and rival < DEAR and cells[row, EARLIER] == earlier:

@@ -7,7 +7,10 @@ from functools import partial
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.pacing import rest
+from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.pattern import Pattern
 from lomp_planner.engine.searches.patterns.search import search_patterns
+from lomp_planner.engine.searches.patterns.untangler import Untangler
 from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 
 # Where robots never meet, the tours of the patrol search do better on this many goals.
@@ -35,4 +38,10 @@ def _search_later(runner: Runner, team: Team) -> None:
     search_patterns(runner, team, seed=1)
 
 
-STRATEGY = Strategy(50, _open, partial(rehearse, _TWO_ON_ONE_TOUR, search_patterns))
+def _call_each_kernel(runner: Runner, team: Team) -> None:
+    """So small a mission has no clashes, so the untangler gets an empty pattern."""
+    Untangler(Pattern(Ground(runner, team, 0), 1, 1), [True] * len(team.kinds)).run(0, 0)
+    search_patterns(runner, team)
+
+
+STRATEGY = Strategy(50, _open, partial(rehearse, _TWO_ON_ONE_TOUR, _call_each_kernel))

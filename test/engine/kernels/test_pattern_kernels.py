@@ -1,5 +1,7 @@
 """The kernels of the reservation table and the pattern search, on rings of a few vertices."""
 
+import math
+
 import numpy as np
 import pytest
 from support.searches import run
@@ -8,6 +10,7 @@ from lomp_planner import mission_from_dict
 from lomp_planner.engine.kernels.cyclic_word import UNIT
 from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.kernels.tours import TARGET
+from lomp_planner.engine.searches.patterns import untangler
 from lomp_planner.engine.searches.patterns.ground import Ground
 from lomp_planner.engine.searches.patterns.pattern import Pattern
 from lomp_planner.engine.searches.patterns.surgery import Surgery
@@ -93,14 +96,6 @@ def test_a_rule_has_faults_just_if_the_cycle_breaks_it(formula, kept):
     assert (not verdict_on([("abcda", 0)], 4, formula=formula).concerns) == kept
 
 
-def test_a_stretch_is_untangled_until_it_meets_the_robot_behind():
-    def check(pattern, along):
-        counts = [pattern.untangled_part(along(way)) for way in ("abcda", "abcba")]
-        return counts, int(pattern.table.blocked.sum())
-
-    assert on_ring(check, period=2, bound=2) == ([4, 2], 0)
-
-
 def test_a_new_tour_fetches_what_a_rule_lacks_and_is_undone_without_trace():
     def check(pattern, along):
         surgery = Surgery(pattern, [1])
@@ -112,3 +107,58 @@ def test_a_new_tour_fetches_what_a_rule_lacks_and_is_undone_without_trace():
         return visited, verdict.is_clean, pattern.table.blocked.any() or pattern.word.arrivals.any()
 
     assert on_ring(check, 2, 2, formula="G F c") == (set("abcd"), True, False)
+
+
+def untangled(ways, period, bound, robots, patience=20, parks=True, **keys):
+    """The faults left, the verdict and the tours' robots. Only the tours may be left booked."""
+
+    def check(pattern, along):
+        pattern.replace([along(way, begin) for way, begin in ways])
+        before = pattern.judge()
+        assert before.keeps_rules
+        faults = untangler.Untangler(pattern, [parks]).run(patience, math.inf)
+        verdict, used = pattern.judge(), sum(tour.length for tour in pattern.tours) // period
+        pattern.replace([])
+        assert not pattern.table.blocked.any()
+        assert not pattern.table.load.any()
+        assert not pattern.word.arrivals.any()
+        return faults, verdict, used
+
+    return on_ring(check, period, bound, robots, **keys)
+
+
+@pytest.mark.parametrize(
+    ("ways", "period", "robots", "keys"),
+    [
+        pytest.param([("abcda", 0), ("adcba", 2)], 4, 2, {}, id="head-on"),
+        pytest.param([("abcba", 0)], 2, 2, {}, id="into the robot behind"),
+        pytest.param([("abcda", 0), ("cdc", 1)], 2, 2, {}, id="borrowed robots"),
+        pytest.param(
+            [("abcda", 0), ("abcda", 2)],
+            4,
+            2,
+            {"zones": {"z": {"vertices": ["b", "d"], "capacity": 1}}, "formula": "G F d"},
+            id="a full zone",
+        ),
+    ],
+)
+def test_the_untangler_makes_a_pattern_clean(ways, period, robots, keys):
+    keys = {"formula": "G F c"} | keys
+    faults, verdict, used = untangled(ways, period, 4 if "zones" in keys else 2, robots, **keys)
+    assert (faults, verdict.is_clean) == (0, True)
+    assert used <= robots
+
+
+def test_the_untangler_finds_work_for_robots_that_may_not_park():
+    faults, verdict, used = untangled([("aba", 0)], 2, 2, robots=3, parks=False)
+    assert (faults, verdict.is_clean, used) == (0, True, 3)
+
+
+def test_the_untangler_breaks_no_rule_to_meet_a_target_that_cannot_be_met(monkeypatch):
+    monkeypatch.setattr(untangler, "_SLICE", 2_000_000)
+    keys = {"formula": ["G F c", "G(b -> X(!b U d))"]}
+    ways = [("abcda", 0), ("abcda", 2)]
+    faults, verdict, _ = untangled(ways, 4, 2, robots=1, patience=3, **keys)
+    assert faults > 0
+    assert verdict.keeps_rules
+    assert not verdict.is_clean

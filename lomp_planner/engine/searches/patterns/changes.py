@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, STEP, TARGET
+from lomp_planner.engine.kernels.tours import MATTERS, SOURCE, STAYS, TARGET
 from lomp_planner.engine.searches.patterns.pattern import Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
@@ -61,9 +61,9 @@ class Changes:
                 crew, node, self._pattern.in_phase(crew, node, tick), max(longest, tour.length)
             )
         else:
-            self.reshape(surgery, tour, 0)
+            self._reshape(surgery, tour, 0)
 
-    def reshape(self, surgery: Surgery, tour: Walk, extra: int) -> None:
+    def _reshape(self, surgery: Surgery, tour: Walk, extra: int) -> None:
         """Route a long stretch again, or cross it with one that passes near."""
         chance = self._chance
         at = chance.randrange(len(tour.arcs))
@@ -74,61 +74,17 @@ class Changes:
         near = self._ground.distance_to(int(tour.rows[at, SOURCE]))[other.rows[:, SOURCE]]
         if other is tour:
             near = near + np.where((np.arange(len(near)) - at + 8) % len(near) < 16, FAR, 0)
-        self._cut_two(
-            surgery, self.around(tour, at), self.around(other, int(near.argmin())), extra, 1
-        )
-
-    def _cut_two(self, surgery: Surgery, one: Cut, other: Cut, extra: int, crossing: float) -> None:
-        surgery.cut([one] if one.overlaps(other) else [one, other], extra)
-        alike = len(surgery.openings) == 2 and one.tour.crew == other.tour.crew
-        if alike and self._chance.random() < crossing:
+        one, crossing = self.around(tour, at), self.around(other, int(near.argmin()))
+        surgery.cut([one] if one.overlaps(crossing) else [one, crossing], extra)
+        if len(surgery.openings) == 2:
             surgery.cross()
 
-    def mend_clash(self, surgery: Surgery, verdict: Verdict) -> None:
-        """Route a stretch round a clash again, and often the one that it clashes with."""
-        pattern, chance, steps = self._pattern, self._chance, self._ground.steps
-        hit = np.flatnonzero(verdict.clashes)
-        ends = np.cumsum([len(tour.arcs) for tour in pattern.tours])
-
-        def at_arc(index: int) -> Cut:
-            at = int(ends.searchsorted(index, "right"))
-            return self.around(pattern.tours[at], index - int(ends[at]))
-
-        index, extra = int(chance.choice(hit)), self._extra()
-        if chance.random() < 0.25 and len(pattern.tours) > 1:
-            self._move_tour(surgery, at_arc(index).tour, extra)
-            return
-        if chance.random() < 0.4:
-            surgery.cut([at_arc(index)], extra)
-            return
-        if chance.random() < 0.25:
-            hit = np.arange(ends[-1])
-        taken = np.concatenate([tour.rows[:, STEP] for tour in pattern.tours])
-        rivals = steps.clashes[steps.first[taken[index]] : steps.first[taken[index] + 1], 0]
-        others = hit[(taken[hit, None] == rivals).any(axis=1) & (hit != index)]
-        other = int(chance.choice(others if len(others) else hit))
-        self._cut_two(surgery, at_arc(index), at_arc(other), extra, 0.05 + self._joins / 4)
-
-    def _move_tour(self, surgery: Surgery, tour: Walk, extra: int) -> None:
-        """Let a whole tour run at another time, and perhaps find it a new way."""
-        pattern, chance = self._pattern, self._chance
-        delay = chance.randrange(pattern.period) if chance.random() < 0.5 else chance.randint(-2, 2)
-        sites = np.flatnonzero(tour.rows[:, MATTERS])
-        surgery.remove(tour)
-        if len(sites) and chance.random() < 0.5:
-            anchor = tour.part(int(chance.choice(sites)) + 1, 0)
-            tick = pattern.in_phase(tour.crew, anchor.start, anchor.begin + delay)
-            surgery.begin_tour(tour.crew, anchor.start, tick, tour.length + extra)
-        else:
-            tick = pattern.in_phase(tour.crew, tour.start, tour.begin + delay)
-            surgery.add(pattern.walk(tour.crew, tour.start, tick, tour.arcs))
-
     def mend_tour(self, surgery: Surgery, verdict: Verdict) -> None:
-        """Make room on a tour for its robots' own duties, or give it another length."""
+        """Make room on a tour for its robots' own duties."""
         pattern, chance = self._pattern, self._chance
         tour = chance.choice(list(verdict.unfit))
         detour = self._ground.tour_estimate(self._ground.crews[tour.crew], tour.start)
-        self.reshape(surgery, tour, pattern.period + chance.choice((0, min(detour, FAR // 2))))
+        self._reshape(surgery, tour, pattern.period + chance.choice((0, min(detour, FAR // 2))))
 
     def place_robot(self, surgery: Surgery, crew: int) -> None:
         """Give a robot that cannot park a tour of its own, or a place on another's."""
@@ -146,13 +102,6 @@ class Changes:
             surgery.begin_tour(
                 crew, node, tick, trip + pattern.period * chance.choice((1, 1, 2)) - 1
             )
-
-    def _extra(self) -> int:
-        """A stretch may take one more robot, which is worth it mostly where the period is short."""
-        period = self._pattern.period
-        if self._chance.random() > max(0.1, min(0.7, 12 / period)):
-            return 0
-        return period * self._chance.choice((1, 1, 1, 1 + 16 // period, 1 + 40 // period))
 
     def sidesteps(self, tour: Walk) -> list[Cut]:
         """The cuts in which a tour steps to a neighbour and back, with nothing heard there."""

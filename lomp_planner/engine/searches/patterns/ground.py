@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lomp_planner.engine.kernels import tours
+from lomp_planner.engine.kernels.bridges import Router
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, TARGET, TICKS, Network
@@ -87,6 +88,7 @@ class Ground:
         self.places = runner.memory.array((ring, len(graph)), np.int32, 0)
         self.cheapest = runner.memory.array(self.places.shape, np.int64, tours.DEAR)
         self.cells = runner.memory.array((2**16, tours.CELL_WIDTH), np.int64)
+        self.router: Router | None = None
         self._distances: dict[int, Ints] = {}
         self._servers: dict[int, list[tuple[int, Ints]]] = {}
         runner.spend(1_000_000 + 200 * len(arcs))

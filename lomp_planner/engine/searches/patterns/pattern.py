@@ -72,34 +72,41 @@ class Verdict:
     """What is wrong with a pattern.
 
     ``concerns`` is the weighted sum of the word's faults, which ``faults`` has one by one.
-    ``clashes`` is by arc, over all tours in order. ``unfit`` tours fail their robots' own marks or
-    deadlines, or make the plan's period too long, and come with their faults.
+    ``unfit`` tours fail their robots' own marks or deadlines, and come with their faults. The tours
+    are ``oversized`` if they take more robots than there are, or make the plan's period too long.
     """
 
     concerns: int
     faults: Ints
-    clashes: Ints
     clash_count: int
     unfit: dict[Walk, int]
+    oversized: bool
     driving: int
+
+    @property
+    def keeps_rules(self) -> bool:
+        """Whether the tours would keep the mission on an empty floor, with robots enough."""
+        return not (self.concerns or self.unfit)
 
     @property
     def is_clean(self) -> bool:
         """Whether nothing is wrong."""
-        return not (self.concerns or self.clash_count or self.unfit)
+        return self.keeps_rules and not (self.clash_count or self.oversized)
 
 
 class Pattern:
-    """Tours, with the reservations and the word that they make, aiming at the cost ``bound``."""
+    """Tours, with the reservations and the word that they make, aiming at the cost ``bound``.
+
+    For now, each crew may use more robots than it has by the share ``credit``.
+    """
 
     def __init__(self, ground: Ground, period: int, bound: int) -> None:
         self.ground, self.period = ground, period
         self.tours: list[Walk] = []
-        self.own_weight = CONCERN_WEIGHT
+        self.own_weight, self.credit = CONCERN_WEIGHT, 0.0
         runner, concerns = ground.runner, ground.concerns
         array = runner.memory.array
         self.table = new_reservations(runner, ground.steps, period, wraps=True)
-        self.history = array(self.table.blocked.shape, np.int32, 0)
         gaps = [gap.goal.longest_gap(bound) if gap.goal else period for gap in ground.gaps]
         self.word = CyclicWord(
             arrivals=array((period, len(concerns.letters)), np.int32, 0),
@@ -114,10 +121,10 @@ class Pattern:
         )
         self.word.flips[0] = 1 << 10  # No change of a letter makes `false` hold.
         self._reading_work = period * (8 * len(concerns.about) + len(concerns.letters))
-        self._most_laps = max(_MOST_STOPS // (period * len(ground.team.members)), 1)
-        self._round = next((n for n in _WITH_MANY_DIVISORS if n <= self._most_laps), 1)
+        self.most_laps = max(_MOST_STOPS // (period * len(ground.team.members)), 1)
+        self.round = next((n for n in _WITH_MANY_DIVISORS if n <= self.most_laps), 1)
         self._own_faults: dict[Walk, int] = {}
-        runner.spend(100_000 + self.history.size)
+        runner.spend(100_000 + self.table.blocked.size)
 
     def walk(self, crew: int, start: int, begin: int, arcs: Ints) -> Walk:
         """The walk along these arcs."""
@@ -135,12 +142,12 @@ class Pattern:
         kernels.book(*tables, walk.arcs, walk.ticks, change)
         ground.runner.spend(30_000 + 100 * walk.length)
 
-    def untangled_part(self, walk: Walk) -> int:
-        """How many arcs of a walk that is not booked keep clear of its other robots."""
-        ground, space = self.ground, np.empty(len(walk.arcs), np.int64)
-        ground.runner.spend(30_000 + 200 * walk.length)
-        tables = ground.network, ground.steps, self.table
-        return kernels.count_until_tangled(*tables, walk.arcs, walk.ticks, space)
+    def replace(self, tours: list[Walk]) -> None:
+        """Book these tours in place of its own."""
+        for walks, change in ((self.tours, -1), (tours, 1)):
+            for walk in walks:
+                self.book(walk, change)
+        self.tours = tours
 
     def pin(self, walk: Walk, change: int) -> None:
         """Add or remove a walk's last arrival, which stays in the word until it is led on."""
@@ -152,15 +159,15 @@ class Pattern:
         return read_cycle(self.ground.concerns, self.word)
 
     def spare(self, crew: int) -> int:
-        """How many of the crew's robots are on no tour."""
+        """How many more of the crew's robots its tours may take."""
         used = sum(tour.length for tour in self.tours if tour.crew == crew)
-        return self.ground.crews[crew].robots - used // self.period
+        return round(self.ground.crews[crew].robots * (1 + self.credit)) - used // self.period
 
     def period_price(self, robots: int) -> int:
         """What a further tour of so many robots costs by lengthening the plan's period."""
         counts = {robots, *(tour.length // self.period for tour in self.tours)}
         laps = math.lcm(*counts)
-        to_blame = self._round % robots > 0 and laps > max(self._most_laps, *counts)
+        to_blame = self.round % robots > 0 and laps > max(self.most_laps, *counts)
         return int(_PRICE_OF_DOUBLING * math.log2(laps / max(counts))) + UNIT * to_blame
 
     def judge(self) -> Verdict:
@@ -168,23 +175,20 @@ class Pattern:
         ground, none = self.ground, np.zeros(0, np.int64)
         arcs = np.concatenate([none, *(tour.arcs for tour in self.tours)])
         ticks = np.concatenate([none, *(tour.ticks for tour in self.tours)])
-        clashes = np.empty(len(arcs), np.int64)
-        count = kernels.find_clashes(ground.network, ground.steps, self.table, arcs, ticks, clashes)
+        clashes = kernels.sum_clashes(ground.network, ground.steps, self.table, arcs, ticks)
         known = self._own_faults
         self._own_faults = {t: known[t] if t in known else self._judge_own(t) for t in self.tours}
         unfit = {
             tour: faults for tour, faults in self._own_faults.items() if faults * self.own_weight
         }
         sizes = {tour.length // self.period for tour in self.tours}
-        if math.lcm(*sizes) > max([self._most_laps, *sizes]):
-            for tour in (t for t in self.tours if self._round % (t.length // self.period)):
-                unfit[tour] = unfit.get(tour, 0) + UNIT // CONCERN_WEIGHT
+        oversized = math.lcm(*sizes) > max([self.most_laps, *sizes])
+        oversized |= any(self.spare(crew) < 0 for crew in range(len(ground.crews)))
         driving = int(ground.effort[ground.network.arcs[arcs, STEP]].sum())
         ground.runner.spend(100_000 + 60 * len(arcs) + 1000 * len(self.tours))
         concerns = self.read()
-        return Verdict(
-            concerns, self.word.faults * (self.word.weights > 0), clashes, count, unfit, driving
-        )
+        faults = self.word.faults * (self.word.weights > 0)
+        return Verdict(concerns, faults, clashes, unfit, oversized, driving)
 
     def cost(self) -> int:
         """The cost of a clean pattern, which may be below its bound."""

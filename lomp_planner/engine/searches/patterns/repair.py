@@ -1,7 +1,7 @@
 """Large neighbourhood search on a pattern (Shaw 1998): mend one fault at a time until none is left.
 
-A change is kept unless it makes things worse. When no change helps, the faults that remain grow
-dearer, as in negotiated routing (McMurchie and Ebeling 1995), so that others give way.
+The rules come first. A change is kept unless it makes things worse, and when no change helps, the
+rules that are still broken grow dearer. Once all are kept, an `Untangler` takes out the clashes.
 """
 
 from __future__ import annotations
@@ -11,18 +11,19 @@ import math
 import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import UNIT
-from lomp_planner.engine.kernels.tours import STAYS, STEP
+from lomp_planner.engine.kernels.tours import STAYS
 from lomp_planner.engine.searches.patterns.changes import Changes
 from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
+from lomp_planner.engine.searches.patterns.untangler import Untangler, is_stuck
 
-# Where robots are plenty, spare ones should mend clashes. Where few, none may go to waste.
+# Where robots are plenty, spare ones should avoid clashes. Where few, none may go to waste.
 _ROBOT_PRICES = UNIT // 8, UNIT // 2, 5 * UNIT // 4
 # A robot that can neither park nor work is worse than the few clashes that placing it may cause.
 _UNPLACED_PRICE = 4 * UNIT
-# A step that keeps clashing grows dearer by this much each time, so sixteen times make a clash.
-_HISTORY_STEP = UNIT // 16
+# The rules are far easier to keep with so many more robots, and the untangler gives them back.
+_CREDIT = 0.22
 # One change in twenty that adds a clash is kept, which gets the search off a plateau.
 _TEMPERATURE = 0.35 * UNIT
 # Of a tour's steps aside and back, so many may prove needed before the rest are taken to be.
@@ -39,6 +40,7 @@ class Repair:
         self._changes = Changes(pattern, apart)
         self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
+        pattern.credit = _CREDIT * all(self._parks)
         self.fewest_faults = math.inf
 
     def run(self, patience: int, until: float) -> bool:
@@ -50,7 +52,9 @@ class Repair:
         runner, best, stale = self._ground.runner, math.inf, 0
         while runner.clock < until:
             runner.synchronise()
-            if self._verdict.is_clean and not self._unplaced():
+            if self._verdict.keeps_rules and not self._unplaced():
+                if not self._untangle(patience, until):
+                    return False
                 stranded = park_spare_robots(self.pattern) if self._whole_team else set()
                 if not stranded:
                     return True
@@ -62,26 +66,25 @@ class Repair:
             faults = 8 * wrong / UNIT + verdict.clash_count / 2 + 4 * self._unplaced()
             best, stale = min(best, faults), 0 if faults < best else stale + 1
             self.fewest_faults = best
-            if stale > patience * max(0.3, 8 / (3 + best)):
+            if is_stuck(stale, patience, best):
                 break
             if stale % 4 == 3:
-                self._raise_prices()
+                self._raise_weights()
         return False
 
-    def economise(self, changes: int) -> None:
-        """Free what robots can be freed from a clean pattern, and keep it clean."""
-        pattern, prices = self.pattern, [UNIT // 2] * len(self._parks)
-        pattern.history[:] = 0
-        for _ in range(changes):
-            surgery, tour = Surgery(pattern, prices), self._chance.choice(pattern.tours)
-            self._changes.reshape(surgery, tour, 0)
-            if not (surgery.close() and pattern.judge().is_clean):
-                surgery.undo()
+    def economise(self, patience: int, until: float, enough: int) -> None:
+        """Free robots from a clean pattern until ``enough`` are spare, and keep it clean."""
+        pattern, crews = self.pattern, range(len(self._parks))
+        while sum(map(pattern.spare, crews)) < enough:
+            tours, spared = pattern.tours, list(map(pattern.spare, crews))
+            spared[self._chance.choice(tours).crew] += 1
+            if Untangler(pattern, self._parks, spared).run(patience, until):
+                pattern.replace(tours)
+                return
 
     def polish(self, changes: int) -> None:
         """Take needless driving out of a clean pattern, and keep it clean."""
         pattern, self._verdict = self.pattern, self.pattern.judge()
-        pattern.history[:] = 0
         for _ in range(changes):
             tour = self._chance.choices(pattern.tours, [len(t.arcs) for t in pattern.tours])[0]
             if not tour.rows[:, STAYS].all():
@@ -97,6 +100,15 @@ class Repair:
                     tried += 1
             pattern.tours.remove(tour)
             pattern.tours.append(tour)
+
+    def _untangle(self, patience: int, until: float) -> bool:
+        pattern = self.pattern
+        pattern.credit = 0
+        self._verdict = pattern.judge()
+        if not self._verdict.is_clean:
+            self.fewest_faults = Untangler(pattern, self._parks).run(patience, until)
+            self._verdict = pattern.judge()
+        return self._verdict.is_clean
 
     def _drive_less(self, cut: Cut) -> bool:
         pattern = self.pattern
@@ -124,7 +136,6 @@ class Repair:
         )
         urges = {
             changes.mend_concern: 2 * bool(verdict.concerns),
-            changes.mend_clash: 2 * bool(verdict.clash_count),
             changes.mend_tour: bool(verdict.unfit),
         }
         if filling and idle and chance.random() * (1 + sum(urges.values())) <= 1:
@@ -150,14 +161,6 @@ class Repair:
         own = CONCERN_WEIGHT * sum(verdict.unfit.values())
         return word + own + verdict.clash_count * UNIT // 2 + robots + verdict.driving
 
-    def _raise_prices(self) -> None:
-        pattern, verdict = self.pattern, self._verdict
-        weights, faulty = pattern.word.weights, verdict.faults > 0
+    def _raise_weights(self) -> None:
+        weights, faulty = self.pattern.word.weights, self._verdict.faults > 0
         weights[faulty] += np.clip(weights[faulty] // 4, 1, CONCERN_WEIGHT // 8)
-        if verdict.clash_count:
-            hit = verdict.clashes > 0
-            ticks = np.concatenate([tour.ticks for tour in pattern.tours])[hit]
-            steps = np.concatenate([tour.rows[:, STEP] for tour in pattern.tours])[hit]
-            pattern.history[ticks, steps] = np.minimum(
-                pattern.history[ticks, steps] + _HISTORY_STEP, 64 * UNIT
-            )

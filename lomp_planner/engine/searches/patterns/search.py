@@ -27,6 +27,9 @@ _WARM_STARTS = 0.5
 _NEAR = 0.85
 # How many clashes a missing arrival is worth at first. Each of these suits some missions best.
 _WEIGHTS = 3, 8, 32
+# Errands are fitted in one by one, with so many spare robots if those can be freed. Each gets a
+# short try, and a few failures in all are taken back, for luck matters more than patience.
+_ROBOTS_FOR_ERRANDS, _WORK_PER_ERRAND, _RETRIES = 2, 2e8, 5
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
 # A second search begins at nearly twice the bound, so that a fair plan comes early.
@@ -122,13 +125,13 @@ class _Search:
         if not repair.run(patience, until):
             self._failed(target, repair)
             return None
-        repair.economise(_POLISHING_CHANGES)
+        repair.economise(patience // 2, until, _ROBOTS_FOR_ERRANDS)
         base.read()
         trips = [ground.errand_estimate(int(e)) for e in ground.errands if base.word.faults[e]]
         for tour in base.tours if not base.own_weight else ():
             trips.append(ground.tour_estimate(ground.crews[tour.crew], tour.start) // 2)
         spare = sum(map(base.spare, range(len(ground.crews))))
-        needed = max(max(trips, default=0), sum(trips) / max(3, spare)) * chance.uniform(0.8, 1.8)
+        needed = max(max(trips, default=0), sum(trips) / max(1, spare)) * chance.uniform(0.6, 1.3)
         repeats = math.ceil(max(needed, shortest) / base.period)
         # A tour that splits when it is repeated would need its own duties on every part.
         while not base.own_weight and any(
@@ -141,15 +144,17 @@ class _Search:
         pattern.word.weights[ground.errands] = 0
         transplant(base.tours, pattern)
         # One at a time, the longest first, so that each meets a pattern that is clean.
-        *errands, last = sorted(ground.errands, key=ground.errand_estimate, reverse=True) or [None]
-        for errand in errands:
-            pattern.word.weights[errand] = min(_WEIGHTS)
-            repair = Repair(pattern, whole_team=False)
-            if not repair.run(patience, until + _LEAST_WORK):
+        errands, retries = sorted(ground.errands, key=ground.errand_estimate), _RETRIES
+        while errands:
+            pattern.word.weights[errands[-1]] = min(_WEIGHTS)
+            tours, repair = list(pattern.tours), Repair(pattern, whole_team=False)
+            if repair.run(patience, self._runner.clock + _WORK_PER_ERRAND):
+                errands.pop()
+            elif (retries := retries - 1) >= 0:
+                pattern.replace(tours)
+            else:
                 self._failed(target, repair)
                 return None
-        if last is not None:
-            pattern.word.weights[last] = min(_WEIGHTS)
         return pattern
 
     def _failed(self, target: Target, repair: Repair) -> None:

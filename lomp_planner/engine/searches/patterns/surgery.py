@@ -14,8 +14,6 @@ from lomp_planner.engine.searches.patterns.pattern import Pattern, Walk
 
 # 330 MB of cells, and a second of work. A stretch that needs more is given up.
 _MOST_CELLS = 2**22
-# A stretch is routed again from each place where it hits itself, this many times at most.
-_MOST_TANGLES = 5
 # Arcs. For a shorter stretch, finding what is near it costs more than it saves.
 _WORTH_A_TUBE = 24
 _NO_DEADLINES = np.zeros((0, 4), np.int64)
@@ -43,8 +41,7 @@ class Opening:
     """A stretch to be routed, from the end of ``before`` to the start of ``after``.
 
     It may last ``longest`` ticks. The stretch that it replaces lasted ``nominal`` and took
-    ``marks``. It keeps ``near`` those nodes, if any are given. ``tangles`` counts how often it has
-    run into the robots that follow on itself.
+    ``marks``. It keeps ``near`` those nodes, if any are given.
     """
 
     before: Walk
@@ -53,7 +50,6 @@ class Opening:
     longest: int
     marks: int = -1
     near: Ints | None = None
-    tangles: int = 0
 
 
 class Surgery:
@@ -69,11 +65,6 @@ class Surgery:
         """Take a whole tour out."""
         self._pattern.tours.remove(tour)
         self._book(tour, -1)
-
-    def add(self, tour: Walk) -> None:
-        """Put a whole tour in."""
-        self._pattern.tours.append(tour)
-        self._book(tour, 1)
 
     def begin_tour(self, crew: int, node: int, tick: int, longest: int) -> None:
         """Open a new tour through a node."""
@@ -122,8 +113,6 @@ class Surgery:
                 for opening in openings:
                     pattern.pin(opening.before, -1)
                 return False
-            if self._keep_untangled_part(openings[-1], stretch):
-                continue
             done = openings.pop()
             pattern.pin(done.before, -1)
             self._book(stretch, 1)
@@ -134,26 +123,6 @@ class Surgery:
             for opening in openings:
                 opening.before = joined if opening.before is done.after else opening.before
                 opening.after = joined if opening.after is done.before else opening.after
-        return True
-
-    def _keep_untangled_part(self, opening: Opening, stretch: Walk) -> bool:
-        """If the stretch runs into itself, which routing cannot see, settle only its beginning."""
-        pattern, old = self._pattern, opening.before
-        if stretch.length <= pattern.period or opening.tangles == _MOST_TANGLES:
-            return False
-        count = pattern.untangled_part(stretch)
-        if count == len(stretch.arcs):
-            return False
-        part = stretch.part(0, max(1, count - pattern.ground.chance.choice((0, 1, 2, 4))))
-        pattern.pin(old, -1)
-        self._book(part, 1)
-        opening.before = old.then(part)
-        pattern.pin(opening.before, 1)
-        for other in self.openings:
-            other.after = opening.before if other.after is old else other.after
-        opening.nominal = max(0, opening.nominal - part.length)
-        opening.longest = min(opening.longest, stretch.length + pattern.period) - part.length
-        opening.near, opening.tangles = stretch.rows[:, TARGET], opening.tangles + 1
         return True
 
     def undo(self) -> None:
@@ -187,7 +156,6 @@ class Surgery:
             distance=distance,
             finish=finish,
             toll=ground.tolls(),
-            history=pattern.history,
             deadlines=self._deadlines(opening),
         )
         tables = ground.network, ground.steps, pattern.table, ground.concerns, pattern.word
