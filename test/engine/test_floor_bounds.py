@@ -1,6 +1,7 @@
 """The bounds that see the floor, each alone: on floors worked out by hand, and on random ones."""
 
 import functools
+import itertools
 
 import numpy as np
 import pytest
@@ -135,6 +136,28 @@ def test_a_battery_takes_its_share_of_the_robots_time():
     cost, why = bound(mission_from_dict(document), BOUNDS["batteries"])
     assert cost == 10  # Two drops between charges: a lap of 9 s, and one of 29 s by the dock.
     assert "`r0.charge` is due every 40 s" in why.text
+
+
+def charging(robots, lap, trip, every):
+    document = floor(f"a>b b>a:{lap - 1} a>c c>a:{trip - 1}", {"a": "drop", "c": "dock"}, 1)
+    document["robots"] = {f"r{i}": {"start": "c", "wait": ["b", "c"]} for i in range(robots)}
+    deadline = {"when": "dock", "every": every, "each_robot": True}
+    keys = {"each_robot": [], "avoid_collisions": False, "deadlines": [deadline]}
+    return mission_from_dict(document | keys)
+
+
+def test_shares_that_add_up_exactly_must_also_interleave():
+    """Three robots could each serve a third of the ticks, but not both the odd and the even."""
+    mission = charging(3, lap=2, trip=4, every=6)
+    assert bound(mission, BOUNDS["batteries"])[0] == 2 == optimum(mission)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("robots", [2, 3])
+def test_batteries_never_bound_above_the_optimum_where_shares_are_tight(robots):
+    for lap, trip, laps in itertools.product((2, 3, 4), (4, 5, 6, 8), (0, 1, 2)):
+        mission = charging(robots, lap, trip, every=trip + laps * lap)
+        assert bound(mission, BOUNDS["batteries"])[0] <= optimum(mission, ALL_REDUCTIONS)
 
 
 def test_a_rare_errand_tips_rates_that_fit_exactly():

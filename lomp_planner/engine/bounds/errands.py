@@ -7,6 +7,7 @@ the errand may be as rare as one likes.
 from __future__ import annotations
 
 import bisect
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -46,10 +47,14 @@ class _Round:
     trip: int
     visits: int
 
+    def hops(self, gap: int) -> tuple[int, int]:
+        """The fewest of the goal's instants in a lap and in a trip, if no gap is longer."""
+        return -(-self.lap // gap), -(-self.trip // gap)
+
     def share(self, gap: int) -> Fraction:
-        """The most of the goal's instants that they serve, if no gap is longer than this."""
-        instants = (self.visits - 1) * -(-self.lap // gap) - (-self.trip // gap)
-        return Fraction(self.robots * self.visits, instants if self.visits else 1)
+        """The most of those instants that one of them serves."""
+        lap, trip = self.hops(gap)
+        return Fraction(self.visits, (self.visits - 1) * lap + trip if self.visits else 1)
 
 
 def prove_by_errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
@@ -115,8 +120,18 @@ def prove_by_batteries(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
 
 
 def _keep_up(rounds: list[list[_Round]], gap: int) -> bool:
-    """Whether the kinds' shares add up. Each of a kind's rounds limits its share."""
-    return sum(min(one.share(gap) for one in options) for options in rounds) >= 1
+    """False if the robots' shares do not add up. Each of a kind's rounds limits its share.
+
+    With nothing to spare no hop may be late, so a robot only ever serves instants that are a
+    multiple of ``stride`` apart. Each of those series must then be made up of whole shares.
+    """
+    tightest = (min(options, key=lambda one: one.share(gap)) for options in rounds)
+    serving = [one for one in tightest if one.visits]
+    total = sum(one.robots * one.share(gap) for one in serving)
+    if total != 1:
+        return total > 1
+    stride = math.gcd(*(hop for one in serving for hop in one.hops(gap)))
+    return math.lcm(*(one.share(gap).denominator for one in serving)) % stride == 0
 
 
 def _least_gap(trip: int, laps: Ints, robots: Ints) -> int:
