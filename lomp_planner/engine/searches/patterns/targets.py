@@ -28,8 +28,11 @@ _LEAPS = 0, 0.1, 0.2, 0.35, 0.5, 0.7, 1
 # What a failure divides the odds by, as a logarithm. Of the same m at costs no higher, by how much
 # was wrong; of the same m at any cost; and of any m at costs no higher, before a success and after.
 _PER_FAULT, _SAME_MULTIPLE, _FIRST_COSTS, _LATER_COSTS = 0.2, 0.1, 0.5, 0.07
+# A pattern can be repeated, so a failure of m also counts against its divisors, if it came within
+# a few faults. One that did not may only have been too large to search.
+_NEAR_MISS, _NEAR_FAULTS = 1.2, 5
 # Success is much a matter of luck, so the choice is too: the scale of noise on those logarithms.
-_NOISE = 0.25
+_NOISE = 0.15
 # Older failures are forgotten, so that the choice stays quick and every target gets another turn.
 _REMEMBERED = 100
 _NEVER = 1e6
@@ -104,8 +107,10 @@ class Targets:
         tries = np.zeros(scores.shape, np.int64)
         for bound, arm, faults in self._failures[-_REMEMBERED:]:
             harder, same = (bounds <= bound)[:, None], arm == _ARMS
+            divides = _MULTIPLES[arm] % _MULTIPLES == 0
             wrong = math.log1p(faults / math.sqrt(_MULTIPLES[arm]))
             scores -= same * (harder * _PER_FAULT * wrong + _SAME_MULTIPLE)
+            scores -= harder * divides * _NEAR_MISS / (1 + faults / _NEAR_FAULTS)
             scores -= harder * (_LATER_COSTS * wrong if self._has_pattern else _FIRST_COSTS)
             tries += (bounds == bound)[:, None] * same
         if self._failures:
