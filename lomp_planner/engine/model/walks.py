@@ -6,12 +6,12 @@ The durations are a unary regular language, so they are ultimately periodic (Chr
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.runtime.portfolio import Runner
 
 Visit = tuple[int, int]
@@ -35,6 +35,7 @@ class Walks:
     vertices: int
     reach: Ints
     period: int
+    _soonest_by_source: dict[int, list[int]] = field(default_factory=dict, init=False)
 
     def durations(self, keys: Sequence[int]) -> tuple[Ints, Ints]:
         """Bit sets by tick and key: the odd durations, and those that begin an endless series."""
@@ -62,7 +63,7 @@ class Walks:
         trail: dict[int, int] = {}
         for time, here in self._backwards(source, vertex, len(self.reach) + long_enough + row):
             if here in trail:
-                entry = int(self._soonest(source, np.array([here]))[0])
+                entry = self._soonest(source)[here]
                 loop = sorted((entry + t - time, v) for v, t in trail.items() if t <= trail[here])
                 return self.walk(source, here, entry), loop
             trail[here] = time
@@ -70,24 +71,34 @@ class Walks:
 
     def _backwards(self, source: int, vertex: int, time: int) -> Iterator[Visit]:
         """Spare time is spent near the source, and by waiting where that is allowed."""
+        soonest, last = self._soonest(source), len(self.reach) - 1
         while time:
             yield time, vertex
-            before, _, ticks = self.edges[self._first[vertex] : self._first[vertex + 1]].T
-            rows = time - ticks
-            rows -= np.maximum(0, -((len(self.reach) - 1 - rows) // self.period)) * self.period
-            possible = (ticks <= time) & (
-                self.reach[np.maximum(rows, 0), before] >> source & 1 == 1
-            )
-            best = np.where(possible, 2 * self._soonest(source, before) - (before == vertex), FAR)
-            time, vertex = time - int(ticks[best.argmin()]), int(before[best.argmin()])
+            options = []
+            for before, ticks in self._into[vertex]:
+                row = time - ticks
+                row -= max(0, -((last - row) // self.period)) * self.period
+                if row >= 0 and self.reach[row, before] >> source & 1:
+                    options.append((2 * soonest[before] - (before == vertex), before, ticks))
+            _, vertex, ticks = min(options, key=lambda option: option[0])
+            time -= ticks
 
-    def _soonest(self, source: int, vertices: Ints) -> Ints:
-        soonest: Ints = (self.reach[:, vertices] >> source & 1).argmax(axis=0)
-        return soonest
+    def _soonest(self, source: int) -> list[int]:
+        """By vertex, the first tick at which a walk from the source arrives."""
+        if source not in self._soonest_by_source:
+            soonest = np.zeros(self.reach.shape[1], np.int64)
+            for tick in reversed(range(len(self.reach))):
+                soonest[self.reach[tick] >> source & 1 == 1] = tick
+            self._soonest_by_source[source] = soonest.tolist()
+        return self._soonest_by_source[source]
 
     @cached_property
-    def _first(self) -> Ints:
-        return np.searchsorted(self.edges[:, 1], np.arange(self.vertices + 1))
+    def _into(self) -> list[list[tuple[int, int]]]:
+        """By vertex, the source and ticks of each edge into it."""
+        into: list[list[tuple[int, int]]] = [[] for _ in range(self.vertices)]
+        for source, target, ticks in self.edges.tolist():
+            into[target].append((source, ticks))
+        return into
 
 
 def find_walks(
