@@ -23,7 +23,10 @@ _ROBOT_PRICES = UNIT // 8, UNIT // 2, 5 * UNIT // 4
 # A robot that can neither park nor work is worse than the few clashes that placing it may cause.
 _UNPLACED_PRICE = 4 * UNIT
 # The rules are far easier to keep with so many more robots, and the untangler gives them back.
+# It cannot pass work to another crew, so where there are several only every other search borrows.
 _CREDIT = 0.22
+# After a near miss of the untangler's, a tour is made afresh: so often, within so many faults.
+_FRESH_TOURS, _NEAR_MISS = 2, 4
 # One change in twenty that adds a clash is kept, which gets the search off a plateau.
 _TEMPERATURE = 0.35 * UNIT
 # Of a tour's steps aside and back, so many may prove needed before the rest are taken to be.
@@ -40,7 +43,8 @@ class Repair:
         self._changes = Changes(pattern, apart)
         self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
-        pattern.credit = _CREDIT * all(self._parks)
+        borrows = all(self._parks) and (len(self._parks) == 1 or self._chance.random() < 0.5)
+        pattern.credit = _CREDIT * borrows
         self.fewest_faults = math.inf
 
     def run(self, patience: int, until: float) -> bool:
@@ -49,12 +53,16 @@ class Repair:
         Gives up when the runner's clock reads ``until``, or after ``patience`` changes without a
         new best, or fewer if much is wrong.
         """
-        runner, best, stale = self._ground.runner, math.inf, 0
+        runner, best, stale, fresh = self._ground.runner, math.inf, 0, _FRESH_TOURS
         while runner.clock < until:
             runner.synchronise()
             if self._verdict.keeps_rules and not self._unplaced():
                 if not self._untangle(patience, until):
-                    return False
+                    if not fresh or self.fewest_faults > _NEAR_MISS:
+                        return False
+                    self._give_up_tours()
+                    best, fresh = math.inf, fresh - 1
+                    continue
                 stranded = park_spare_robots(self.pattern) if self._whole_team else set()
                 if not stranded:
                     return True
@@ -65,7 +73,7 @@ class Repair:
             wrong = int(verdict.faults.sum()) + sum(verdict.unfit.values())
             faults = 8 * wrong / UNIT + verdict.clash_count / 2 + 4 * self._unplaced()
             best, stale = min(best, faults), 0 if faults < best else stale + 1
-            self.fewest_faults = best
+            self.fewest_faults = best if fresh == _FRESH_TOURS else self.fewest_faults
             if is_stuck(stale, patience, best):
                 break
             if stale % 4 == 3:
@@ -109,6 +117,17 @@ class Repair:
             self.fewest_faults = Untangler(pattern, self._parks).run(patience, until)
             self._verdict = pattern.judge()
         return self._verdict.is_clean
+
+    def _give_up_tours(self) -> None:
+        """Take out a tour, rather a short one, and more until no robot is borrowed."""
+        pattern = self.pattern
+        choices = [t for t in pattern.tours if pattern.spare(t.crew) < 0] or pattern.tours
+        while choices:
+            tour = min(self._chance.choices(choices, k=2), key=lambda tour: tour.length)
+            pattern.tours.remove(tour)
+            pattern.book(tour, -1)
+            choices = [tour for tour in pattern.tours if pattern.spare(tour.crew) < 0]
+        self._verdict = pattern.judge()
 
     def _drive_less(self, cut: Cut) -> bool:
         pattern = self.pattern

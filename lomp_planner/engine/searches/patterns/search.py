@@ -28,8 +28,8 @@ _NEAR = 0.85
 # How many clashes a missing arrival is worth at first. Each of these suits some missions best.
 _WEIGHTS = 3, 8, 32
 # Errands are fitted in one by one, with so many spare robots if those can be freed. Each gets a
-# short try, and a few failures in all are taken back, for luck matters more than patience.
-_ROBOTS_FOR_ERRANDS, _WORK_PER_ERRAND, _RETRIES = 2, 2e8, 5
+# short try, for luck matters more than patience, and each that fits earns a try again.
+_ROBOTS_FOR_ERRANDS, _WORK_PER_ERRAND = 2, 2e8
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
 # A second search begins at nearly twice the bound, so that a fair plan comes early.
@@ -144,13 +144,14 @@ class _Search:
         pattern.word.weights[ground.errands] = 0
         transplant(base.tours, pattern)
         # One at a time, the longest first, so that each meets a pattern that is clean.
-        errands, retries = sorted(ground.errands, key=ground.errand_estimate), _RETRIES
+        errands, retries = sorted(ground.errands, key=ground.errand_estimate), 1
         while errands:
             pattern.word.weights[errands[-1]] = min(_WEIGHTS)
             tours, repair = list(pattern.tours), Repair(pattern, whole_team=False)
             if repair.run(patience, self._runner.clock + _WORK_PER_ERRAND):
-                errands.pop()
-            elif (retries := retries - 1) >= 0:
+                errands, retries = errands[:-1], retries + 1
+            elif retries:
+                retries -= 1
                 pattern.replace(tours)
             else:
                 self._failed(target, repair)
