@@ -21,8 +21,10 @@ from lomp_planner.engine.searches.patterns.pattern import Pattern
 _SLICE = 10_000_000
 # One of `Repair`'s changes takes about as long as this many moves, or this much work.
 _MOVES_PER_CHANGE, _WORK_PER_CHANGE = 8, 1e6
-# A* gets round most jams within the first number of cells. A way that waits needs more, by tick.
-_CELLS, _CELLS_PER_TICK, _MOST_CELLS = 6000, 120, 40_000
+# A* gets round most jams within this many cells, if it may take a robot more for the detour.
+_CELLS, _CELLS_IF_SCARCE = 1000, 6000
+# A way that waits needs more, for each tick of the period.
+_CELLS_PER_TICK, _MOST_CELLS = 80, 40_000
 # Distances are kept for this many pairs of nodes: 32 MB.
 _MOST_DISTANCES = 8_000_000
 # Room for tours to grow, beyond twice their beads.
@@ -55,9 +57,10 @@ class Untangler:
             most_laps=pattern.most_laps,
             round=pattern.round,
         )
-        self._router, self._cuts = _router(pattern), np.zeros((MOST_CUTS, LEAST + 1), np.int64)
         scarce = (pattern.spare(at) <= 1 + c.robots // 10 for at, c in enumerate(ground.crews))
         self._thrifty, self._moves = any(scarce) or bool(spared), 0
+        self._router = _router(pattern, _CELLS_IF_SCARCE if self._thrifty else _CELLS)
+        self._cuts = np.zeros((MOST_CUTS, LEAST + 1), np.int64)
         ground.runner.spend(500_000 + 50 * len(network.arcs) + self._router.history.size)
 
     def run(self, patience: int, until: float) -> float:
@@ -133,13 +136,13 @@ def _bead_rows(pattern: Pattern) -> Ints:
     return rows
 
 
-def _router(pattern: Pattern) -> Router:
+def _router(pattern: Pattern, cells: int) -> Router:
     """The ground's router, which keeps its distances, with a fresh history."""
     ground = pattern.ground
     ground.router = ground.router or _new_router(ground)
     return ground.router._replace(
         history=ground.runner.memory.array(pattern.table.blocked.shape, np.int32, 0),
-        cells=ground.router.cells[: max(_CELLS, _CELLS_PER_TICK * pattern.period)],
+        cells=ground.router.cells[: max(cells, _CELLS_PER_TICK * pattern.period)],
         suits=np.zeros(pattern.period, np.int64),
     )
 
