@@ -31,6 +31,8 @@ _PER_FAULT, _SAME_MULTIPLE, _FIRST_COSTS, _LATER_COSTS = 0.2, 0.1, 0.5, 0.07
 # A pattern can be repeated, so a failure of m also counts against its divisors, if it came within
 # a few faults. One that did not may only have been too large to search.
 _NEAR_MISS, _NEAR_FAULTS = 1.2, 5
+# A search that uses up its work with this many faults left counts against every m as large.
+_HOPELESS, _TOO_LARGE = 20, 1.0
 # Success is much a matter of luck, so the choice is too: the scale of noise on those logarithms.
 _NOISE = 0.15
 # Older failures are forgotten, so that the choice stays quick and every target gets another turn.
@@ -64,6 +66,7 @@ class Targets:
         self.shortest_for_duties = self._supply.shortest_for_duties
         self._objectives = [goal for goal in ground.team.goals if goal.weight]
         self._failures: list[tuple[int, int, float]] = []
+        self._too_large = np.zeros(len(_ARMS))
         self._has_pattern = False
         self._random = np.random.default_rng(ground.chance.randrange(2**30))
         self._hopeless = 0
@@ -77,6 +80,8 @@ class Targets:
         """Note a failure, with the fewest faults that it came to. A dear one counts as several."""
         times = min(3, 1 + int(work / _DEAR_FAILURE))
         self._failures += [(target.bound, target.arm, min(faults, 100))] * times
+        if work >= 2 * _DEAR_FAILURE and faults > _HOPELESS and not target.errands_last:
+            self._too_large += _MULTIPLES[target.arm] <= _MULTIPLES
 
     def least_hopeful(self, lower: int, best: int) -> int:
         """The least cost from ``lower`` for which some period has enough supply, or ``best``."""
@@ -104,6 +109,7 @@ class Targets:
         )
         place = np.where(_ERRANDS_LAST, 1 + _MULTIPLES, place)
         scores = np.log(worth[:, None] / place**0.6 / _MULTIPLES**0.2) - _NEVER * ~enough
+        scores -= _TOO_LARGE * self._too_large
         tries = np.zeros(scores.shape, np.int64)
         for bound, arm, faults in self._failures[-_REMEMBERED:]:
             harder, same = (bounds <= bound)[:, None], arm == _ARMS

@@ -21,6 +21,8 @@ from lomp_planner.engine.searches.patterns.pattern import Pattern
 _SLICE = 10_000_000
 # One of `Repair`'s changes takes about as long as this many moves, or this much work.
 _MOVES_PER_CHANGE, _WORK_PER_CHANGE = 8, 1e6
+# With so few faults, a search that still gains may overrun its time.
+_WORTH_FINISHING = 6
 # A* gets round most jams within this many cells, if it may take a robot more for the detour.
 _CELLS, _CELLS_IF_SCARCE = 1000, 6000
 # A way that waits needs more, for each tick of the period.
@@ -57,7 +59,7 @@ class Untangler:
             most_laps=pattern.most_laps,
             round=pattern.round,
         )
-        scarce = (pattern.spare(at) <= 1 + c.robots // 10 for at, c in enumerate(ground.crews))
+        scarce = (pattern.spare(at) <= 1 + c.robots // 4 for at, c in enumerate(ground.crews))
         self._thrifty, self._moves = any(scarce) or bool(spared), 0
         self._router = _router(pattern, _CELLS_IF_SCARCE if self._thrifty else _CELLS)
         self._cuts = np.zeros((MOST_CUTS, LEAST + 1), np.int64)
@@ -77,7 +79,8 @@ class Untangler:
             stale = min(
                 (self._moves - moves) / _MOVES_PER_CHANGE, (runner.clock - clock) / _WORK_PER_CHANGE
             )
-            if not faults or runner.clock >= until or is_stuck(stale, patience, fewest):
+            late = runner.clock >= until and fewest > _WORTH_FINISHING
+            if not faults or late or is_stuck(stale, patience, fewest):
                 break
             runner.synchronise()
         self._hand_back()
