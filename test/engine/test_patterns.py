@@ -9,6 +9,7 @@ from lomp_planner import mission_from_dict
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.routing.floor import floor_of
 from lomp_planner.engine.searches.patterns import search
+from lomp_planner.engine.searches.patterns.repair import Repair
 from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.replay import replay
 
@@ -90,3 +91,21 @@ def test_every_robot_works_where_each_must_charge_in_time():
 def test_more_rules_than_a_machine_word_holds():
     rules = [f"G(x{x}y{y} -> F x0y0)" for x in range(6) for y in range(6)] + ["G F (x5y5 & x0y5)"]
     assert best_pattern(grid(6, 6, 4, formula=rules, optimize="x2y2"), lower=1).cost == 1
+
+
+def test_a_large_teams_period_is_shortened_at_no_cost(monkeypatch):
+    actions = {"pick": {"at": "x8y4", "time": 1}, "drop": {"at": ["x0y1", "x3y8"], "time": 1}}
+    mission = grid(9, 9, 30, actions=actions, each_robot=CARRY, optimize={"each": "drop"})
+    shorten, periods = Repair.shorten, []
+
+    def watched(repair, *limits):
+        before = repair.pattern.laps().shape[1]
+        shorten(repair, *limits)
+        assert repair.pattern.judge().is_clean
+        assert (repair.pattern.laps().max(axis=1) >= 0).all()
+        periods.append((before, repair.pattern.laps().shape[1]))
+
+    monkeypatch.setattr("lomp_planner.engine.searches.patterns.repair._FEW_STOPS", 0)
+    monkeypatch.setattr(Repair, "shorten", watched)
+    best_pattern(mission, lower=4, work=1e9)
+    assert any(after < before for before, after in periods)

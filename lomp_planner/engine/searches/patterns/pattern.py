@@ -122,9 +122,13 @@ class Pattern:
         self.word.flips[0] = 1 << 10  # No change of a letter makes `false` hold.
         self._reading_work = period * (8 * len(concerns.about) + len(concerns.letters))
         self.most_laps = max(_MOST_STOPS // (period * len(ground.team.members)), 1)
-        self.round = next((n for n in _WITH_MANY_DIVISORS if n <= self.most_laps), 1)
         self._own_faults: dict[Walk, int] = {}
         runner.spend(100_000 + self.table.blocked.size)
+
+    @property
+    def round(self) -> int:
+        """A number of periods that the plan's may last, and that many tours' robots divide."""
+        return next((n for n in _WITH_MANY_DIVISORS if n <= self.most_laps), 1)
 
     def walk(self, crew: int, start: int, begin: int, arcs: Ints) -> Walk:
         """The walk along these arcs."""

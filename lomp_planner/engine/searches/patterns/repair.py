@@ -29,6 +29,8 @@ _CREDIT = 0.22
 _FRESH_TOURS, _NEAR_MISS = 2, 4
 # One change in twenty that adds a clash is kept, which gets the search off a plateau.
 _TEMPERATURE = 0.35 * UNIT
+# A plan of this many stops is verified, and taken as the past of another, in some milliseconds.
+_FEW_STOPS = 5000
 # Of a tour's steps aside and back, so many may prove needed before the rest are taken to be.
 _MOST_SIDESTEPS = 12
 
@@ -88,6 +90,21 @@ class Repair:
             spared[self._chance.choice(tours).crew] += 1
             if Untangler(pattern, self._parks, spared).run(patience, until):
                 pattern.replace(tours)
+                return
+
+    def shorten(self, patience: int, until: float) -> None:
+        """Halve a clean pattern's long plan while that is quickly done, and keep it clean."""
+        pattern, ground = self.pattern, self._ground
+        while ground.runner.clock < until:
+            tours, allowed = pattern.tours, pattern.most_laps
+            period = math.lcm(*(tour.length for tour in tours))
+            long = period * len(ground.team.members) > _FEW_STOPS
+            if not long or period == max(tour.length for tour in tours):
+                return
+            pattern.most_laps = max(1, period // pattern.period // 2)
+            if Untangler(pattern, self._parks).run(patience, until) or park_spare_robots(pattern):
+                pattern.replace(tours)
+                pattern.most_laps = allowed
                 return
 
     def polish(self, changes: int) -> None:

@@ -30,6 +30,8 @@ _WEIGHTS = 3, 8, 32
 # Errands are fitted in one by one, with so many spare robots if those can be freed. Each gets a
 # short try, for luck matters more than patience, and each that fits earns a try again.
 _ROBOTS_FOR_ERRANDS, _WORK_PER_ERRAND = 2, 2e8
+# A shorter period repays about this much work when the plan is verified.
+_WORK_TO_SHORTEN = 1e8
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
 # A second search begins at nearly twice the bound, so that a fair plan comes early.
@@ -108,6 +110,7 @@ class _Search:
         if not repair.run(patience, until):
             self._failed(target, repair)
             return False
+        repair.shorten(_PATIENCE // 2, self._runner.clock + _WORK_TO_SHORTEN)
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
         self._targets.succeeded(target)
