@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from lomp_planner.engine.kernels.cyclic_word import Concerns, CyclicWord, hear
+from lomp_planner.engine.kernels.cyclic_word import Concerns, CyclicWord, respell
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints, helper, subroutine
 from lomp_planner.engine.kernels.steps import Reservations, Steps, reserve
 from lomp_planner.engine.kernels.tours import MARKS, STEP, TICKS, Network, booked_clashes
@@ -19,7 +19,7 @@ NODE, TICK, ARC, NEXT, PREVIOUS, CREW, CLASHES, TOUR = range(8)
 BEAD_WIDTH = 8
 # The columns of Beads.crews. The `every` of each own deadline follows, and then zeros.
 FEWEST, MOST, WANTED, USED, EVERY = range(5)
-# The entries of Beads.tally. No row before FREE is free, and WORK is in rough nanoseconds.
+# The entries of Beads.tally. `free_bead` looks from row FREE on, and WORK is rough nanoseconds.
 COUNT, FREE, CLASHING, MISFITS, WORK = range(5)
 
 
@@ -68,10 +68,9 @@ def set_arc(beads: Beads, bead: int, arc: int) -> None:
 def sound(beads: Beads, node: int, tick: int, change: int) -> None:
     """Add (1) or remove (-1) an arrival in the word."""
     sort = beads.network.sort[node]
-    if beads.word.arrivals[tick, sort] > (change < 0):
-        beads.word.arrivals[tick, sort] += change
-    else:
-        hear(beads.concerns, beads.word, tick, sort, change)
+    beads.word.arrivals[tick, sort] += change
+    if beads.word.arrivals[tick, sort] == (change > 0):  # The first of its sort, or the last.
+        respell(beads.concerns, beads.word, tick)
 
 
 @helper
@@ -104,7 +103,6 @@ def save(beads: Beads) -> None:
     for bead in range(beads.tally[COUNT]):
         for column in range(BEAD_WIDTH):
             saved[bead, column] = rows[bead, column]
-    beads.tally[FREE] = 0
 
 
 @subroutine
@@ -121,7 +119,6 @@ def restore(beads: Beads) -> None:
             set_arc(beads, bead, saved[bead, ARC])
         for column in range(ARC + 1, BEAD_WIDTH):
             rows[bead, column] = saved[bead, column]
-    beads.tally[FREE] = 0
 
 
 @subroutine

@@ -210,11 +210,9 @@ def _faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
 
 
 @subroutine
-def hear(concerns: Concerns, word: CyclicWord, tick: int, sort: int, change: int) -> None:
-    """Add (``change`` 1) or remove (-1) an arrival, and keep the letters up to date."""
-    word.arrivals[tick, sort] += change
-    if word.arrivals[tick, sort] == (change > 0):
-        _spell(concerns, word, tick)
+def respell(concerns: Concerns, word: CyclicWord, tick: int) -> None:
+    """Bring one tick's letter up to date with its arrivals."""
+    _spell(concerns, word, tick)
 
 
 @subroutine

@@ -37,7 +37,7 @@ from lomp_planner.engine.kernels.cyclic_word import UNIT, read_cycle
 from lomp_planner.engine.kernels.jit import FAR, Ints, helper, kernel, subroutine
 from lomp_planner.engine.kernels.tours import STEP
 
-# Prices, where a clash is a UNIT. Half or twice any of them does about as well on the benchmark.
+# Prices, where a clash is a UNIT. They are rough: no one value suits all missions best.
 _TEMPERATURE = 0.28 * UNIT
 _BORROWED_ROBOT, _MISFIT = 5 * UNIT // 2, UNIT // 2
 _HISTORY_STEP = UNIT // 12

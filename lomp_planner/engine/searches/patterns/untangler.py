@@ -10,12 +10,12 @@ import numpy as np
 from lomp_planner.engine.kernels import beads
 from lomp_planner.engine.kernels.bead_moves import MOST_CUTS
 from lomp_planner.engine.kernels.bridges import CELL_WIDTH, LEAST, Router
-from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.tours import SOURCE, TARGET
 from lomp_planner.engine.kernels.untangling import untangle
 from lomp_planner.engine.searches.patterns.ground import Ground
 from lomp_planner.engine.searches.patterns.pattern import Pattern
+from lomp_planner.engine.statespace.graph import new_heap
 
 # Work between two looks at the portfolio: a hundredth of a second.
 _SLICE = 10_000_000
@@ -155,7 +155,6 @@ def _new_router(ground: Ground) -> Router:
     into, nodes = np.argsort(targets, kind="stable"), len(ground.graph)
     rows = 1 + max(1, min(nodes, _MOST_DISTANCES // nodes))
     ground.runner.spend(500_000 + 100 * len(targets))
-    entries = 1 + _MOST_CELLS
     return Router(
         into_first=np.searchsorted(targets[into], np.arange(nodes + 1)),
         into=into,
@@ -164,7 +163,7 @@ def _new_router(ground: Ground) -> Router:
         history=np.zeros((0, 0), np.int32),
         cells=array((_MOST_CELLS, CELL_WIDTH), np.int64),
         slots=array(2 << _MOST_CELLS.bit_length(), np.int32, 0),
-        heap=Heap(array(entries, np.int64), array(entries, np.int32), array(entries, np.int32)),
+        heap=new_heap(ground.runner, _MOST_CELLS),
         queue=array(1 << nodes.bit_length(), np.int32),
         queued=array(nodes, np.int32, 0),
         near=np.zeros(int(ground.steps.about[:, :2].max(initial=0)) + 1, np.int64),
