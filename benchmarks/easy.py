@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 from bench import Bench
-from measure import PROJECT, Figures, environment, measure, number, table
+from measure import PROJECT, Figures, environment, measure_in_turns, number, table
 from peers import run_peer, time_lomap
 
 # The enumerator needs most of a minute for some missions, and is not waited for. It gets the
@@ -25,11 +25,10 @@ def proofs(bench: Bench) -> str:
         paths = sorted((PROJECT / "config").glob("*.yaml"))
     if not paths:
         return ""
-    jobs, earlier = _repeated(bench, paths), bench.options.earlier
-    runs = measure(jobs)
-    olds = measure(jobs, earlier) if earlier else [{} for _ in jobs]
+    checkouts = filter(None, [PROJECT, bench.options.earlier])
     rows, ratios = [], []
-    for path, run, old in zip(paths, runs, olds, strict=True):
+    for path, (run, *olds) in zip(paths, _timed(bench, paths, *checkouts), strict=True):
+        old = olds[0] if olds else {}
         bench.audit(path.stem, run)
         if "seconds" not in run:
             continue
@@ -82,7 +81,7 @@ def node(_: Bench) -> str:
 def lomap(bench: Bench) -> str:
     """LOMAP itself, which takes about a minute for each."""
     paths, rows = bench.cases(FOR_LOMAP) if bench.options.lomap else [], []
-    for path, run in zip(paths, measure(_repeated(bench, paths)) if paths else [], strict=True):
+    for path, [run] in zip(paths, _timed(bench, paths, PROJECT) if paths else [], strict=True):
         other = time_lomap(bench.options.python2, bench.options.lomap, path)
         _agree(bench, path, run["plan"], other["cost"], "LOMAP")
         times = {"time (ms)": run["seconds"], "LOMAP (ms)": other["seconds"]}
@@ -90,9 +89,9 @@ def lomap(bench: Bench) -> str:
     return table(rows) if rows else ""
 
 
-def _repeated(bench: Bench, paths: list[Path]) -> list[Figures]:
+def _timed(bench: Bench, paths: list[Path], *checkouts: Path) -> list[list[Figures]]:
     limits = {"time_limit": bench.options.time_limit}
-    return [{"mission": path, "options": limits, "repeat": True} for path in paths]
+    return measure_in_turns([{"mission": path, "options": limits} for path in paths], *checkouts)
 
 
 def _enumerated(bench: Bench, path: Path, run: Figures) -> Figures:

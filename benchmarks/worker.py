@@ -1,34 +1,21 @@
-"""Plan the jobs given as JSON on standard input, and print a line of figures for each.
+"""Plan the job in each line of JSON on standard input, and print a line of figures for each.
 
 It also runs under earlier versions of the package, so a plain job uses only the released names.
 """
 
 import json
 import resource
-import statistics
 import sys
 import time
 
 import lomp_planner
 from lomp_planner.planner import warm_up
 
-# Enough repeats for a steady median, without letting the slow missions take long.
-_REPEAT_FOR_SECONDS = 0.7
-_MOST_REPEATS = 9
 
-
-def timed(work):
+def plan(mission, options):
     began = time.perf_counter()
-    result = work()
-    return result, time.perf_counter() - began
-
-
-def plan(mission, options, repeat=False):
-    result, seconds = timed(lambda: lomp_planner.plan(mission, **options))
-    times = [seconds]
-    while repeat and len(times) < _MOST_REPEATS and sum(times) < _REPEAT_FOR_SECONDS:
-        times.append(timed(lambda: lomp_planner.plan(mission, **options))[1])
-    return result, {"seconds": statistics.median(times)}
+    result = lomp_planner.plan(mission, **options)
+    return result, {"seconds": time.perf_counter() - began}
 
 
 def replan(mission, options, old_mission, old_plan, at):
@@ -46,7 +33,7 @@ def replan(mission, options, old_mission, old_plan, at):
 
 def main():
     warm_up()
-    for job in json.load(sys.stdin):
+    for job in map(json.loads, sys.stdin):
         mission = lomp_planner.load_mission(job.pop("mission"))
         result, figures = (replan if "at" in job else plan)(mission, **job)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
