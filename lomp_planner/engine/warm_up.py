@@ -26,6 +26,8 @@ _lock = threading.Lock()
 def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
     """Run the searches on tiny missions, once in a process."""
     with _lock:
+        if _rehearse_all.cache_info().currsize:
+            return
         strategies()
         if all(kernel.signatures or is_on_disk(kernel) for kernel in KERNELS):
             _rehearse_all()

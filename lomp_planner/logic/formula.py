@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 
 class Op(Enum):
@@ -45,7 +46,7 @@ class Formula:
             yield node
             pending.extend(reversed(node.operands))
 
-    @property
+    @cached_property
     def propositions(self) -> tuple[str, ...]:
         """The names that occur, in order of first appearance."""
         return tuple(dict.fromkeys(node.name for node in self.walk() if node.op is Op.ATOM))

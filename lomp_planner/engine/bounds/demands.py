@@ -6,6 +6,8 @@ A robot's best rate is a minimum cycle mean (Karp 1978) over the hops between it
 from __future__ import annotations
 
 import itertools
+import math
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -115,10 +117,10 @@ def least_mean(hops: Ints) -> Fraction:
     walks = np.zeros((size + 1, size), np.int64)
     for count in range(size):
         walks[count + 1] = (walks[count][:, None] + hops).min(axis=0)
-    return min(
-        max(Fraction(walk[size] - walk[count], size - count) for count in range(size))
-        for walk in walks.T.tolist()
-    )
+    common = math.lcm(*range(1, size + 1))
+    factors = [common // (size - count) for count in range(size)]
+    gains = (walks[size] - walks[:size]).T.tolist()
+    return Fraction(min(max(map(operator.mul, gain, factors)) for gain in gains), common)
 
 
 def _least_cover(covers: Sequence[int], whole: int) -> int:

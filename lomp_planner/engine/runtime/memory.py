@@ -39,15 +39,14 @@ class Memory:
     def array(
         self, shape: int | tuple[int, ...], dtype: type[_Scalar], fill: int | None = None
     ) -> NDArray[_Scalar]:
-        """A new array, or `LimitReachedError` if it would not fit."""
+        """A new array, not cleared unless filled, or `LimitReachedError` if it would not fit."""
         size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
-        if size < _SMALL:
-            array = np.empty(shape, dtype)
-        else:
+        if size >= _SMALL:
             self._take(size)
-            array = np.zeros(shape, dtype)
+        array = np.zeros(shape, dtype) if fill == 0 else np.empty(shape, dtype)
+        if size >= _SMALL:
             weakref.finalize(array, self._give_back, size)
-        if fill is not None and (fill or size < _SMALL):
+        if fill:
             array.fill(fill)
         return array
 

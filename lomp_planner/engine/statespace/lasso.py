@@ -66,11 +66,12 @@ def short_cycle(
     for core in itertools.islice(cores, _MOST_CORES):
         anchors = np.flatnonzero(core.pi)
         lanes = driving(core) if driving else np.zeros(len(core.arcs.target), np.int64)
+        tracks = _Tracks(core)
         if distance is not None:
             anchors = anchors[np.argsort(distance[core.origin[anchors]], kind="stable")]
         near, far = np.split(anchors, [_MOST_ANCHORS // 2])
         for anchor in (*near, *far[:: len(far) // (_MOST_ANCHORS // 2) + 1]):
-            walk = _Walk(core, lanes, bound, int(anchor), best[0] if best else FAR - 1)
+            walk = _Walk(core, tracks, lanes, bound, int(anchor), best[0] if best else FAR - 1)
             cycle = walk.close()
             if cycle:
                 states = [state for _, state in cycle.steps]
@@ -95,14 +96,51 @@ def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[
     return np.cumsum(taken[:, 0]), rows
 
 
+class _Tracks:
+    """Small automata over a core's labels, each as its table, its start and its goal.
+
+    ``moving`` has the slots whose robots change places on some arc.
+    """
+
+    def __init__(self, core: Graph) -> None:
+        self._words = core.arcs.labels[:, 1:]
+        self.moving = ((self._words & SLOT_MASK) != np.arange(len(core.wanted))).any(axis=0)
+        self._marks: Sequence[tuple[int, int]] | None = None
+        self._subsets = self._words
+
+    def gather_all(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
+        """Tracks that are the subsets of ``marks``. Most anchors ask for the same."""
+        if marks != self._marks:
+            gains = np.zeros(len(self._words), np.int64)
+            for bit, (holder, mark) in enumerate(marks):
+                gains[self._words[:, holder] & mark != 0] |= 1 << bit
+            self._marks, self._subsets = marks, gains[:, None] | np.arange(1 << len(marks))
+        return self._subsets, 0, (1 << len(marks)) - 1
+
+    def gather_any(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
+        """Two tracks: before the first of ``marks``, and after."""
+        gains = np.zeros(len(self._words), np.int64)
+        for holder, mark in marks:
+            gains[self._words[:, holder] & mark != 0] = 1
+        return gains[:, None] | np.arange(2), 0, 1
+
+    def gather_for(self, slot: int, marks: int) -> tuple[Ints, int, int]:
+        """Tracks that follow one robot from slot to slot until it takes one of ``marks``."""
+        words, done = self._words, len(self.moving)
+        follow = np.where(words & marks, done, words & SLOT_MASK)
+        return np.column_stack([follow, np.full(len(words), done)]), slot, done
+
+
 class _Walk:
     """A path from an anchor that is extended until it closes with every mark."""
 
-    def __init__(self, core: Graph, driving: Ints, bound: int, anchor: int, limit: int) -> None:
+    def __init__(
+        self, core: Graph, tracks: _Tracks, driving: Ints, bound: int, anchor: int, limit: int
+    ) -> None:
         self._core, self._bound, self._anchor, self._limit = core, bound, anchor, limit
         self._labels = core.arcs.labels
         self._holders = range(len(core.wanted))
-        self._moving = ((self._labels[:, 1:] & SLOT_MASK) != self._holders).any(axis=0)
+        self._tracks, self._moving = tracks, tracks.moving
         self._slot = list(self._holders)
         back = core.backward
         last_arcs = self._labels[back.label[back.first[anchor] : back.first[anchor + 1]], 1:]
@@ -127,16 +165,17 @@ class _Walk:
                 if marks >> bit & 1
             ]
             if len(fixed) > affordable:
-                found = self._extend(*self._gather_any(fixed), anywhere)
+                found = self._extend(*self._tracks.gather_any(fixed), anywhere)
             elif fixed or not self._steps or self._node != self._anchor:
-                found = self._extend(*self._gather_all(fixed), home)
+                found = self._extend(*self._tracks.gather_all(fixed), home)
             else:
                 orbits = list(self._orbits())
                 lacking = [(o[0], self._shared_lack(o)) for o in orbits if self._shared_lack(o)]
                 if not lacking:
                     rounds = math.lcm(*map(len, orbits))
                     return Cycle(tuple(self._steps), rounds, rounds * self._time, self._gap)
-                found = self._extend(*self._gather_for(*lacking[0]), anywhere)
+                holder, lack = lacking[0]
+                found = self._extend(*self._tracks.gather_for(self._slot[holder], lack), anywhere)
             if not found:
                 return None
 
@@ -152,25 +191,6 @@ class _Walk:
 
     def _shared_lack(self, orbit: list[int]) -> int:
         return functools.reduce(operator.and_, (self._missing[holder] for holder in orbit))
-
-    def _gather_all(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
-        """Tracks that are the subsets of ``marks``. Returns the table, its start and its goal."""
-        gains = np.zeros(len(self._labels), np.int64)
-        for bit, (holder, mark) in enumerate(marks):
-            gains[self._labels[:, 1 + holder] & mark != 0] |= 1 << bit
-        return gains[:, None] | np.arange(1 << len(marks)), 0, (1 << len(marks)) - 1
-
-    def _gather_any(self, marks: Sequence[tuple[int, int]]) -> tuple[Ints, int, int]:
-        gains = np.zeros(len(self._labels), np.int64)
-        for holder, mark in marks:
-            gains[self._labels[:, 1 + holder] & mark != 0] = 1
-        return gains[:, None] | np.arange(2), 0, 1
-
-    def _gather_for(self, holder: int, marks: int) -> tuple[Ints, int, int]:
-        """Tracks that follow one robot from slot to slot until it takes one of ``marks``."""
-        words, done = self._labels[:, 1:], len(self._holders)
-        follow = np.where(words & marks, done, words & SLOT_MASK)
-        return np.column_stack([follow, np.full(len(words), done)]), self._slot[holder], done
 
     def _extend(self, follow: Ints, start: int, goal: int, estimate: Ints) -> bool:
         core, tracks = self._core, follow.shape[1]
@@ -203,18 +223,18 @@ class _Walk:
         while row:
             row, arc = pool[row, paths.PARENT :].tolist()
             arcs.append(arc)
-        for arc in reversed(arcs):
-            self._take(arc)
+        self._take(np.array(arcs[::-1]))
         return True
 
-    def _take(self, arc: int) -> None:
-        label = int(self._core.arcs.label[arc])
-        self._node, ticks = int(self._core.arcs.target[arc]), int(self._labels[label, 0])
-        self._steps.append((label, int(self._core.origin[self._node])))
-        self._time, self._gap = self._time + ticks, max(self._gap, self._timer + ticks)
-        self._timer = 0 if self._core.pi[self._node] else self._timer + ticks
-        self.driven += int(self._driving[arc])
-        words = self._labels[label, 1:].tolist()
-        for holder, slot in enumerate(self._slot):
-            self._missing[holder] &= ~words[slot]
-            self._slot[holder] = words[slot] & SLOT_MASK
+    def _take(self, arcs: Ints) -> None:
+        core, missing, slots = self._core, self._missing, self._slot
+        labels, nodes = core.arcs.label[arcs], core.arcs.target[arcs]
+        self._steps += zip(labels.tolist(), core.origin[nodes].tolist(), strict=True)
+        self._node, self.driven = int(nodes[-1]), self.driven + int(self._driving[arcs].sum())
+        rows = self._labels[labels].tolist()
+        for (ticks, *words), is_pi in zip(rows, core.pi[nodes].tolist(), strict=True):
+            self._time, self._gap = self._time + ticks, max(self._gap, self._timer + ticks)
+            self._timer = 0 if is_pi else self._timer + ticks
+            for holder, slot in enumerate(slots):
+                missing[holder] &= ~words[slot]
+                slots[holder] = words[slot] & SLOT_MASK
