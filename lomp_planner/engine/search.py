@@ -38,6 +38,8 @@ _DIGITS_FOR_OPENING = 5
 # A team within reach is mostly settled by the windows in less work than this, and sooner if the
 # searches that hold Python's lock have not begun.
 _HEAD_START = 1e8
+# Beyond reach it is the other way round.
+_DELAY_OF_WINDOWS = 5e7
 
 # The windows leave the larger part of the memory to the exact search, which alone always ends.
 _MEMORY_FOR_WINDOWS = 0.4
@@ -102,10 +104,11 @@ def _open(
         _search_windows, team=team, demands=demands, translator=translator if relax else None
     )
     digits = digits_of_size(team)
+    near, slowdown = digits < DIGITS_WITHIN_REACH, 1 if digits < DIGITS_FOR_WINDOWS else 2
     for entry in others:
-        runner.portfolio.enter(entry, runner.clock + _HEAD_START * (digits < DIGITS_WITHIN_REACH))
-    slowdown = 1 if digits < DIGITS_FOR_WINDOWS else 2
-    runner.portfolio.enter(Entry(windows, slowdown, _MEMORY_FOR_WINDOWS), runner.clock)
+        runner.portfolio.enter(entry, runner.clock + _HEAD_START * (near and not hint))
+    delay = 0 if near else _DELAY_OF_WINDOWS
+    runner.portfolio.enter(Entry(windows, slowdown, _MEMORY_FOR_WINDOWS, delay), runner.clock)
 
 
 def _is_timing_all(team: Team, translator: Translator) -> bool:

@@ -52,11 +52,15 @@ class _HaltedError(Exception):
 
 @dataclass(frozen=True)
 class Entry:
-    """A search to run. One of a higher ``slowdown`` gets less of the cores at first."""
+    """A search to run. One of a higher ``slowdown`` gets less of the cores at first.
+
+    It begins once the others have done the work ``delay``.
+    """
 
     job: Search
     slowdown: float = 1
     memory_share: float = 1
+    delay: float = 0
 
 
 @dataclass(frozen=True)
@@ -213,7 +217,7 @@ class Portfolio:
         """Start a runner."""
         with self.changed:
             memory = self._memory.part(entry.memory_share)
-            runner = Runner(self, len(self._runners), clock, entry, memory)
+            runner = Runner(self, len(self._runners), clock + entry.delay, entry, memory)
             thread = threading.Thread(target=self._work, args=(entry.job, runner), daemon=True)
             self._runners.append(runner)
             thread.start()
@@ -247,6 +251,7 @@ class Portfolio:
 
     def _work(self, job: Search, runner: Runner) -> None:
         try:
+            runner.synchronise()
             job(runner)
         except _HaltedError:
             pass

@@ -12,6 +12,9 @@ from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.first_plan import search_first_plan
 from lomp_planner.engine.strategies.strategy import Strategy, rehearse
 
+# Robots that never meet and share one goal mostly have their best plan in less work than this.
+_DELAY = 1e8
+
 _SHUTTLE = {
     "map": {"edges": [{"between": ["a", "b"], "time": 1}]},
     "robots": {"r": {"start": "a", "wait": ["a"]}},
@@ -25,7 +28,9 @@ def _rehearsal(runner: Runner, team: Team) -> None:
 
 
 def _open(_runner: Runner, team: Team) -> list[Entry]:
-    return [Entry(partial(search_first_plan, team=team))]
+    meets = team.mission.avoid_collisions or team.mission.zones
+    urgent = meets or team.hint or len(team.goals) > 1
+    return [Entry(partial(search_first_plan, team=team), delay=0 if urgent else _DELAY)]
 
 
 STRATEGY = Strategy(10, _open, lambda: rehearse(_SHUTTLE, _rehearsal))

@@ -6,7 +6,6 @@ from functools import partial
 
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
-from lomp_planner.engine.searches.pacing import rest
 from lomp_planner.engine.searches.patterns.ground import Ground
 from lomp_planner.engine.searches.patterns.pattern import Pattern
 from lomp_planner.engine.searches.patterns.search import search_patterns
@@ -30,12 +29,8 @@ def _open(runner: Runner, team: Team) -> list[Entry]:
     mission = team.mission
     if len(team.goals) > _MANY_GOALS and not (mission.avoid_collisions or mission.zones):
         return [Entry(partial(search_patterns, team=team), _SLOWDOWN_ON_PATROLS)]
-    return [Entry(partial(search_patterns, team=team)), Entry(partial(_search_later, team=team))]
-
-
-def _search_later(runner: Runner, team: Team) -> None:
-    rest(runner, _HEAD_START)
-    search_patterns(runner, team, seed=1)
+    second = Entry(partial(search_patterns, team=team, seed=1), delay=_HEAD_START)
+    return [Entry(partial(search_patterns, team=team)), second]
 
 
 def _call_each_kernel(runner: Runner, team: Team) -> None:
