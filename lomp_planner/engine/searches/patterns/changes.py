@@ -5,6 +5,8 @@ The odds of each kind of change are rough. What matters is that every kind has s
 
 from __future__ import annotations
 
+from enum import Enum, auto
+
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
@@ -13,18 +15,29 @@ from lomp_planner.engine.searches.patterns.pattern import Pattern, Verdict, Walk
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
 
 
-class Changes:
-    """Each method opens a `Surgery`. To keep tours ``apart`` is to join them only if need be."""
+class Tours(Enum):
+    """The tours to build: any, or such as join only if need be, or the shortest of those."""
 
-    def __init__(self, pattern: Pattern, apart: bool) -> None:
+    ANY = auto()
+    APART = auto()
+    SHORTEST = auto()
+
+
+class Changes:
+    """Each method opens a `Surgery`."""
+
+    def __init__(self, pattern: Pattern, tours: Tours) -> None:
         self._pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
-        self._joins = 0 if apart else self._chance.choice((0, 0.5, 0.9))
+        self._joins = self._chance.choice((0, 0.5, 0.9)) if tours is Tours.ANY else 0
+        self._shortest = tours is Tours.SHORTEST
 
     def mend_concern(self, surgery: Surgery, verdict: Verdict) -> None:
         """Send a robot to a node that the concern hears: on a new tour, or from an old one."""
         pattern, ground, chance = self._pattern, self._ground, self._chance
         faulty = np.flatnonzero(verdict.faults)
         concern = int(faulty[0] if chance.random() < 0.3 else chance.choice(faulty))
+        if self._shortest and len(undone := np.intersect1d(faulty, ground.errands)):
+            concern = int(chance.choice(undone))
         servers = ground.servers(concern)
         if not servers:
             return
@@ -34,8 +47,9 @@ class Changes:
         tours, spare = [t for t in pattern.tours if t.crew == crew], pattern.spare(crew)
         if trip >= FAR:
             return
-        longest = int(trip * (1 + chance.random() ** 4 * 2)) + pattern.period - 1
-        tick = self._wanted_tick(concern)
+        detour = 0 if self._shortest else chance.random() ** 4 * 2
+        longest = int(trip * (1 + detour)) + pattern.period - 1
+        tick = self._wanted_tick(self._timed_by(concern, node, faulty))
         if tours and spare * pattern.period < trip and chance.random() < 0.6:
             self._free_a_robot(surgery, crew, node, tick, longest)
         elif tours and (spare * pattern.period < trip or chance.random() < self._joins):
@@ -121,6 +135,14 @@ class Changes:
             int(least * (max(least, 1.5 * size) / least) ** (self._chance.random() ** 1.5)) + 1,
         )
         return Cut(tour, at - self._chance.randrange(count), count)
+
+    def _timed_by(self, concern: int, node: int, faulty: Ints) -> int:
+        """An errand may be done at any tick, so a goal that its node also meets sets the time."""
+        if not self._shortest or concern not in self._ground.errands:
+            return concern
+        gaps = self._ground.gaps
+        met = [c for c in faulty.tolist() if c < len(gaps) and gaps[c].goal and gaps[c].nodes[node]]
+        return self._chance.choice(met) if met else concern
 
     def _wanted_tick(self, concern: int) -> int:
         """A tick at which an arrival would split one of the concern's long gaps well."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.cyclic_word import UNIT
 from lomp_planner.engine.kernels.tours import STAYS
-from lomp_planner.engine.searches.patterns.changes import Changes
+from lomp_planner.engine.searches.patterns.changes import Changes, Tours
 from lomp_planner.engine.searches.patterns.parking import park_spare_robots
 from lomp_planner.engine.searches.patterns.pattern import CONCERN_WEIGHT, Pattern, Verdict
 from lomp_planner.engine.searches.patterns.surgery import Cut, Surgery
@@ -38,15 +38,15 @@ _MOST_SIDESTEPS = 12
 class Repair:
     """The search on one pattern. Unless for the ``whole_team``, spare robots are left out."""
 
-    def __init__(self, pattern: Pattern, whole_team: bool = True, apart: bool = False) -> None:
+    def __init__(self, pattern: Pattern, whole_team: bool = True, tours: Tours = Tours.ANY) -> None:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
         self._parks = [len(crew.parking) > 0 or not whole_team for crew in self._ground.crews]
         self._whole_team = whole_team
-        self._changes = Changes(pattern, apart)
+        self._changes = Changes(pattern, tours)
         self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
         borrows = all(self._parks) and (len(self._parks) == 1 or self._chance.random() < 0.5)
-        pattern.credit = _CREDIT * borrows
+        pattern.credit = _CREDIT * (borrows and tours is not Tours.SHORTEST)
         self.fewest_faults = math.inf
 
     def run(self, patience: int, until: float) -> bool:

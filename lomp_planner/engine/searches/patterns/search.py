@@ -8,7 +8,9 @@ from lomp_planner.engine.kernels.jit import FAR, Indices
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.routing.prefix import offer_laps
 from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.searches.patterns.changes import Tours
 from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.laps import LapTargets
 from lomp_planner.engine.searches.patterns.pattern import Pattern, Walk
 from lomp_planner.engine.searches.patterns.repair import Repair
 from lomp_planner.engine.searches.patterns.targets import Target, Targets
@@ -19,6 +21,8 @@ _LARGEST_TABLE = 20_000_000
 _MOST_MARKS = 62
 # An attempt may take half a second's work, or this share of all so far if that is more.
 _LEAST_WORK, _SHARE_OF_WORK = 5e8, 0.4
+# The shortest laps come first. They succeed at once or not at all, so this is all that they get.
+_WORK_FOR_LAPS = 3e8
 # Changes without a gain, at a first attempt. Most successes come within a few dozen in all.
 _PATIENCE = 35
 # A start from the best pattern is quicker, and a fresh one is not held by that pattern's habits.
@@ -59,6 +63,7 @@ class _Search:
         self._ground, self._runner = ground, ground.runner
         self._longest = _LARGEST_TABLE // (1 + len(ground.effort))
         self._targets = Targets(ground, self._longest, first_step)
+        self._laps, self._work_for_laps = LapTargets(ground), _WORK_FOR_LAPS
         self._began = self._attempt_began = self._next_offer = self._runner.clock
         self._offer_work = _PREFIX_WORK_PER_ROBOT * len(ground.team.members)
         self._found: tuple[int, Indices] | None = None
@@ -71,7 +76,7 @@ class _Search:
             best = min(standing.cost or FAR, self._found[0] if self._found else FAR)
             lower = self._targets.least_hopeful(standing.lower, best)
             before = runner.clock
-            improved = lower < best and self._attempt(self._targets.choose(lower, best), best)
+            improved = lower < best and self._try(lower, best)
             if standing.cost != cost:
                 cost, since = standing.cost, before
             elif cost and before - since > _STALLED:
@@ -84,6 +89,22 @@ class _Search:
                 break
         if best == FAR:
             runner.stand_aside(f"the pattern search needs a period of over {self._longest} ticks")
+
+    def _try(self, lower: int, best: int) -> bool:
+        """Make one attempt at a cost from ``lower`` to below ``best``."""
+        if self._work_for_laps > 0 and (aim := self._laps.choose(lower, best)):
+            return self._attempt_laps(*aim)
+        return self._attempt(self._targets.choose(lower, best), best)
+
+    def _attempt_laps(self, bound: int, period: int) -> bool:
+        pattern, began = Pattern(self._ground, period, bound), self._runner.clock
+        pattern.word.weights[:] = self._ground.chance.choice(_WEIGHTS)
+        repair = Repair(pattern, tours=Tours.SHORTEST)
+        found = repair.run(_PATIENCE, began + _WORK_FOR_LAPS / 3)
+        self._work_for_laps -= self._runner.clock - began
+        if found:
+            self._keep(repair)
+        return found
 
     def _attempt(self, target: Target, best: int) -> bool:
         ground, chance, clock = self._ground, self._ground.chance, self._runner.clock
@@ -106,15 +127,21 @@ class _Search:
         if pattern is None:
             return False
         # Separate tours waste the least time, so they have the first try at each target.
-        repair = Repair(pattern, apart=not target.tries and not len(ground.errands))
+        tours = Tours.ANY if target.tries or len(ground.errands) else Tours.APART
+        repair = Repair(pattern, tours=tours)
         if not repair.run(patience, until):
             self._failed(target, repair)
             return False
+        self._keep(repair)
+        self._targets.succeeded(target)
+        return True
+
+    def _keep(self, repair: Repair) -> None:
+        pattern = repair.pattern
         repair.shorten(_PATIENCE // 2, self._runner.clock + _WORK_TO_SHORTEN)
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
-        self._targets.succeeded(target)
-        return True
+        self._targets.has_pattern = True
 
     def _with_errands_left(self, target: Target, patience: int, until: float) -> Pattern | None:
         """A short pattern that shirks the errands, repeated until its spare robots have time."""

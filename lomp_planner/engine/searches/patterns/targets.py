@@ -67,13 +67,12 @@ class Targets:
         self._objectives = [goal for goal in ground.team.goals if goal.weight]
         self._failures: list[tuple[int, int, float]] = []
         self._too_large = np.zeros(len(_ARMS))
-        self._has_pattern = False
+        self.has_pattern = False
         self._random = np.random.default_rng(ground.chance.randrange(2**30))
         self._hopeless = 0
 
     def succeeded(self, target: Target) -> None:
-        """Note a pattern."""
-        self._has_pattern = True
+        """Forget the failures that a success has outdone."""
         self._failures = [f for f in self._failures if f[1] != target.arm or f[0] < target.bound]
 
     def failed(self, target: Target, faults: float, work: float) -> None:
@@ -117,7 +116,7 @@ class Targets:
             wrong = math.log1p(faults / math.sqrt(_MULTIPLES[arm]))
             scores -= same * (harder * _PER_FAULT * wrong + _SAME_MULTIPLE)
             scores -= harder * divides * _NEAR_MISS / (1 + faults / _NEAR_FAULTS)
-            scores -= harder * (_LATER_COSTS * wrong if self._has_pattern else _FIRST_COSTS)
+            scores -= harder * (_LATER_COSTS * wrong if self.has_pattern else _FIRST_COSTS)
             tries += (bounds == bound)[:, None] * same
         if self._failures:
             scores += self._random.gumbel(0, _NOISE, scores.shape)
@@ -127,7 +126,7 @@ class Targets:
 
     def _bounds(self, lower: int, best: int) -> tuple[Ints, NDArray[np.float64]]:
         """The costs to choose from, and what each is worth before any failure."""
-        if self._has_pattern and best < FAR:
+        if self.has_pattern and best < FAR:
             bounds = np.unique([max(lower, best - 1 - int((best - lower) * s)) for s in _LEAPS])
             return bounds, (best - bounds) ** 0.4
         bounds = np.unique(
