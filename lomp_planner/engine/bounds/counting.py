@@ -23,6 +23,9 @@ from lomp_planner.plans.plan import Bottleneck
 # Each goal costs some shortest-path searches before any plan is sought.
 _MOST_GOALS = 6
 
+# By sites and bound, as a goal's demands often share their sites.
+_BestHops = dict[tuple[bytes, int], Flags]
+
 
 def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
     """Report a lower bound or that there is no plan, and return the demands that it rests on.
@@ -52,11 +55,11 @@ def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
 
 def _least_gap(team: Team, demands: list[Demand]) -> int:
     """A lower bound on the longest gap of the goal that makes these demands."""
-    bound = math.ceil(demands[0].gap)
+    bound, known = math.ceil(demands[0].gap), _BestHops()
     for demand in demands:
         bound = _least_supplied(demand, bound)
-        if _spare_share(demand, bound) == 0 and not _manages_without_spare(team, demand, bound):
-            bound += 1
+        if _spare_share(demand, bound) == 0:
+            bound += not _manages_without_spare(team, demand, bound, known)
     return max(_next_possible_gap(team, demand, bound) for demand in demands)
 
 
@@ -87,7 +90,7 @@ def _least_supplied(demand: Demand, low: int) -> int:
     return low
 
 
-def _manages_without_spare(team: Team, demand: Demand, bound: int) -> bool:
+def _manages_without_spare(team: Team, demand: Demand, bound: int, known: _BestHops) -> bool:
     """Whether all marks can be taken when the shares add up exactly.
 
     An instant that a robot loses is then never made good, so in the end each keeps to the hops of
@@ -100,7 +103,11 @@ def _manages_without_spare(team: Team, demand: Demand, bound: int) -> bool:
         if supply is None or supply.hops is None:
             visited.append(kind.nodes)
             continue
-        usable = _arcs_of_best_hops(team, supply.sites, _instants(supply.hops, bound), bound)
+        if (key := (supply.sites.tobytes(), bound)) not in known:
+            known[key] = _arcs_of_best_hops(
+                team, supply.sites, _instants(supply.hops, bound), bound
+            )
+        usable = known[key]
         if team.members[kind.slots[0]].own_marks & ~np.bitwise_or.reduce(marks[usable]):
             return False
         visited.append(graph.arcs.target[usable].astype(np.int64))

@@ -41,10 +41,12 @@ class Memory:
     ) -> NDArray[_Scalar]:
         """A new array, not cleared unless filled, or `LimitReachedError` if it would not fit."""
         size = (math.prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
-        if size >= _SMALL:
+        make = np.zeros if fill == 0 else np.empty
+        if size < _SMALL:
+            array = make(shape, dtype)
+        else:
             self._take(size)
-        array = np.zeros(shape, dtype) if fill == 0 else np.empty(shape, dtype)
-        if size >= _SMALL:
+            array = make(shape, dtype)
             weakref.finalize(array, self._give_back, size)
         if fill:
             array.fill(fill)

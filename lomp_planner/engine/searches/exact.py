@@ -26,7 +26,7 @@ from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.lasso import Cycle, Step, follow_robots
 from lomp_planner.engine.statespace.timers import Timer, TooLargeError, with_timer
 
-# Shadows are followed in Python, and this many take about 10 ms.
+# Shadows are followed in Python, and this many take up to about 10 ms.
 _MOST_SHADOWS = 500
 
 
@@ -116,21 +116,9 @@ def _run_into(
     The robots may move as on the cycle well before their rules' states are the cycle's. Such
     *shadows* of the cycle's states are found by going backwards.
     """
-    back, size = graph.backward, len(cycle.steps)
-    places = whereabouts(np.array([state for _, state in cycle.steps], np.int32))
-    shadows = [(state, at) for at, (_, state) in enumerate(cycle.steps)]
-    onward: dict[tuple[int, int], Step | None] = dict.fromkeys(shadows)
-    for state, at in shadows:
-        into = slice(back.first[state], back.first[state + 1])
-        labels, sources = back.label[into], back.target[into]
-        alike = (whereabouts(sources) == places[at - 1]).all(axis=1)
-        for label, source in zip(labels[alike].tolist(), sources[alike].tolist(), strict=True):
-            shadow = source, (at - 1) % size
-            moves = _moves(back.labels[label]) == _moves(back.labels[cycle.steps[at][0]])
-            if moves and shadow not in onward and len(shadows) < _MOST_SHADOWS + size:
-                onward[shadow] = label, state
-                shadows.append(shadow)
-    state, at = min(shadows, key=lambda shadow: distance[shadow[0]])
+    size = len(cycle.steps)
+    onward = _shadows(graph, whereabouts, cycle)
+    state, at = min(onward, key=lambda shadow: distance[shadow[0]])
     steps = _quickest_path(graph, lanes, distance, state)
     while step := onward[state, at]:
         steps.append(step)
@@ -138,9 +126,34 @@ def _run_into(
     return steps + list(cycle.steps[at + 1 :] + cycle.steps[: at + 1]) * cycle.rounds
 
 
-def _moves(label: Ints) -> list[int]:
-    """An arc's label without its marks."""
-    return [label[0], *(label[1:] & SLOT_MASK)]
+def _shadows(
+    graph: Graph, whereabouts: Callable[[Indices], Ints], cycle: Cycle
+) -> dict[tuple[int, int], Step | None]:
+    """For each shadow, as its state and its place on the cycle, the step to the next one."""
+    back, size = graph.backward, len(cycle.steps)
+    labels, states = np.array(cycle.steps, np.int32).T
+    places, moves = whereabouts(states), _moves(back.labels[labels])
+    wave = list(zip(states.tolist(), range(size), strict=True))
+    onward: dict[tuple[int, int], Step | None] = dict.fromkeys(wave)
+    while wave and len(onward) < _MOST_SHADOWS + size:
+        ends, ats = np.array(wave).T
+        counts = back.first[ends + 1] - back.first[ends]
+        arcs = np.arange(counts.sum()) + np.repeat(back.first[ends + 1] - counts.cumsum(), counts)
+        labels, sources, ats = back.label[arcs], back.target[arcs], np.repeat(ats, counts)
+        alike = (whereabouts(sources) == places[ats - 1]).all(axis=1)
+        alike &= (_moves(back.labels[labels]) == moves[ats]).all(axis=1)
+        found = np.column_stack([sources, (ats - 1) % size, labels, np.repeat(ends, counts)])
+        wave = []
+        for source, at, label, end in found[alike].tolist():
+            if (source, at) not in onward and len(onward) < _MOST_SHADOWS + size:
+                onward[source, at] = label, end
+                wave.append((source, at))
+    return onward
+
+
+def _moves(labels: Ints) -> Ints:
+    """Arcs' labels without their marks."""
+    return np.hstack([labels[:, :1], labels[:, 1:] & SLOT_MASK])
 
 
 def _quickest_path(

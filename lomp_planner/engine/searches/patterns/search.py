@@ -21,8 +21,9 @@ _LARGEST_TABLE = 20_000_000
 _MOST_MARKS = 62
 # An attempt may take half a second's work, or this share of all so far if that is more.
 _LEAST_WORK, _SHARE_OF_WORK = 5e8, 0.4
-# The shortest laps come first. They succeed at once or not at all, so this is all that they get.
-_WORK_FOR_LAPS = 3e8
+# The shortest laps come first, and succeed at once or not at all. An attempt that uses up its work
+# is their last, for then the floor is too crowded for them.
+_WORK_FOR_LAPS, _WORK_PER_LAP_ATTEMPT = 3e8, 5e7
 # Changes without a gain, at a first attempt. Most successes come within a few dozen in all.
 _PATIENCE = 35
 # A start from the best pattern is quicker, and a fresh one is not held by that pattern's habits.
@@ -100,8 +101,9 @@ class _Search:
         pattern, began = Pattern(self._ground, period, bound), self._runner.clock
         pattern.word.weights[:] = self._ground.chance.choice(_WEIGHTS)
         repair = Repair(pattern, tours=Tours.SHORTEST)
-        found = repair.run(_PATIENCE, began + _WORK_FOR_LAPS / 3)
-        self._work_for_laps -= self._runner.clock - began
+        found = repair.run(_PATIENCE, began + _WORK_PER_LAP_ATTEMPT)
+        work = self._runner.clock - began
+        self._work_for_laps -= work if work < _WORK_PER_LAP_ATTEMPT else math.inf
         if found:
             self._keep(repair)
         return found
