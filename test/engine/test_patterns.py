@@ -9,6 +9,8 @@ from lomp_planner import mission_from_dict
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.routing.floor import floor_of
 from lomp_planner.engine.searches.patterns import search
+from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.laps import LapTargets
 from lomp_planner.engine.searches.patterns.repair import Repair
 from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.replay import replay
@@ -83,8 +85,8 @@ def test_every_robot_works_where_each_must_charge_in_time():
     actions["charge"] = {"at": "x2y4", "time": 2}
     deadline = {"when": "charge", "every": 40, "each_robot": True}
     keys = {"actions": actions, "each_robot": CARRY, "optimize": "drop", "deadlines": [deadline]}
-    found = best_pattern(grid(5, 5, 5, **keys), lower=4)
-    assert found.cost == 4
+    found = best_pattern(grid(5, 5, 5, **keys), lower=3)
+    assert found.cost == 3
     assert all(any(s.action == "charge" for s in route.suffix) for route in found.routes.values())
 
 
@@ -109,3 +111,48 @@ def test_a_large_teams_period_is_shortened_at_no_cost(monkeypatch):
     monkeypatch.setattr(Repair, "shorten", watched)
     best_pattern(mission, lower=4, work=1e9)
     assert any(after < before for before, after in periods)
+
+
+def far_site(robots, **keys):
+    """A lap through `near` takes 20 ticks and one through `far` 31. Both are pick-ups."""
+    lanes = ("hub", "near", 9), ("near", "hub", 11), ("hub", "far", 15), ("far", "hub", 16)
+    document = {
+        "map": {"edges": [{"from": a, "to": b, "time": time} for a, b, time in lanes]},
+        "robots": {f"r{i}": {"start": "hub", "wait": ["hub"]} for i in range(robots)},
+        "optimize": "near | far",
+        "formula": "G F far",
+    }
+    return mission_from_dict(document | keys)
+
+
+def lap_targets(mission, lower, best=1000):
+    chosen = []
+
+    def choose(runner, team):
+        targets = LapTargets(Ground(runner, team, 0))
+        chosen.extend(iter(lambda: targets.choose(lower, best), None))
+
+    searches.run(mission, choose)
+    return chosen
+
+
+def test_a_period_that_suits_the_laps_need_be_no_multiple_of_the_cost():
+    # In 20 ticks two robots share the far lap, and with six others make the seven arrivals.
+    chosen = lap_targets(far_site(8), lower=1)
+    assert chosen[0] == (3, 20)
+    assert {cost for cost, _ in chosen} == {3}
+    assert best_pattern(far_site(8), lower=3, work=1e8).cost == 3
+
+
+def test_laps_are_not_tried_for_a_cost_that_is_no_gain():
+    assert lap_targets(far_site(8), lower=1, best=3) == []
+
+
+def test_laps_aim_at_a_multiple_of_the_goals_weight():
+    weighted = far_site(8, optimize=[{"when": "near | far", "weight": 5}])
+    assert lap_targets(weighted, lower=1)[0] == (15, 20)
+    assert lap_targets(weighted, lower=16)[0][0] == 20
+
+
+def test_laps_say_nothing_of_several_goals():
+    assert lap_targets(far_site(8, optimize=["near", "far"]), lower=1) == []

@@ -1,5 +1,9 @@
 """Missions that take the engine down one particular path."""
 
+import itertools
+from fractions import Fraction
+
+import numpy as np
 import pytest
 from support import searches
 from support.searches import run
@@ -7,6 +11,9 @@ from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
 from lomp_planner.engine.bounds.counting import prove_by_counting
+from lomp_planner.engine.bounds.demands import least_mean
+from lomp_planner.engine.runtime.portfolio import Entry
+from lomp_planner.engine.searches.exact import search_exactly
 
 
 def planned(document, **options):
@@ -26,6 +33,28 @@ def test_a_robot_misses_whole_instants_of_pi():
     document = deliveries(ring(10), "v0", "v5", ["v0", "v1"], wait=True)
     document["robots"]["r1"]["map"] = document["map"] | {"edges": ring(10, time=2)}
     assert counted(document) == planned(document).cost == 10
+
+
+def test_the_least_mean_hop_is_that_of_the_best_cycle():
+    random = np.random.default_rng(0)
+    for size in [1, 2, 3, 4, 5] * 8:
+        hops = random.integers(1, 10 ** random.integers(1, 13), (size, size))
+        cycles = (c for n in range(size) for c in itertools.permutations(range(size), n + 1))
+        means = (Fraction(int(hops[c, np.roll(c, 1)].sum()), len(c)) for c in cycles)
+        assert least_mean(hops) == min(means)
+
+
+@pytest.mark.parametrize(("delay", "begun"), [(0, True), (1e12, False)])
+def test_a_delayed_search_never_begins_if_another_has_the_answer_first(delay, begun):
+    clocks = []
+
+    def enter(runner, team):
+        runner.portfolio.enter(Entry(lambda late: clocks.append(late.clock), delay=delay))
+        runner.spend(1)
+        search_exactly(runner, team)
+
+    assert run(mission_from_dict(deliveries(ring(4), "v0", "v2", ["v1"])), enter).schedule.cost == 4
+    assert bool(clocks) == begun
 
 
 def test_a_fleet_with_no_time_to_spare_cannot_make_a_detour():

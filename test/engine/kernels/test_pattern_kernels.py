@@ -8,6 +8,7 @@ from support.searches import run
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.kernels.cyclic_word import UNIT
+from lomp_planner.engine.kernels.laps import count_arrivals
 from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.kernels.tours import TARGET
 from lomp_planner.engine.searches.patterns import untangler
@@ -162,3 +163,13 @@ def test_the_untangler_breaks_no_rule_to_meet_a_target_that_cannot_be_met(monkey
     assert faults > 0
     assert verdict.keeps_rules
     assert not verdict.is_clean
+
+
+def test_the_most_arrivals_on_a_lap_depend_on_its_exact_length():
+    def check(pattern, along):
+        ground, start = pattern.ground, along("cb").start
+        most = np.full((8, len(ground.graph)), -1, np.int32)
+        count_arrivals(ground.network, ground.team.goals[0].nodes, start, most)
+        return most[:, start].tolist()
+
+    assert on_ring(check, 1, 1) == [0, 0, 0, 0, 1, 2, 3, 4]
