@@ -100,9 +100,10 @@ def run(argv: Sequence[str] | None) -> int:
 
 def _take_over_process() -> threading.Event:
     """Settings for a process that is all ours. The event is set on Ctrl-C."""
-    # Together these save a quarter of a small plan's time: NumPy starts no idle threads, and
-    # Python does not search Numba's objects for cycles as it exits.
+    # Together these save over a quarter of a small plan's time: NumPy starts no idle threads, and
+    # Python does not search all of Numba's objects for cycles, as they load and again at exit.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(20_000)
     atexit.register(gc.freeze)
     return watch_for_interrupt(common.EXIT_INTERRUPTED)
 
