@@ -36,7 +36,7 @@ _LONE_ROBOT_TRIES = 5_000_000
 _DIGITS_FOR_OPENING = 5
 
 # A team within reach is mostly settled by the windows in less work than this, and sooner if the
-# searches that hold Python's lock have not begun.
+# searches that hold Python's lock have not begun. Where a first plan is urgent, none waits.
 _HEAD_START = 1e8
 # Beyond reach it is the other way round.
 _DELAY_OF_WINDOWS = 5e7
@@ -105,8 +105,9 @@ def _open(
     )
     digits = digits_of_size(team)
     near, slowdown = digits < DIGITS_WITHIN_REACH, 1 if digits < DIGITS_FOR_WINDOWS else 2
+    in_haste = hint or runner.portfolio.any_plan
     for entry in others:
-        runner.portfolio.enter(entry, runner.clock + _HEAD_START * (near and not hint))
+        runner.portfolio.enter(entry, runner.clock + _HEAD_START * (near and not in_haste))
     delay = 0 if near else _DELAY_OF_WINDOWS
     runner.portfolio.enter(Entry(windows, slowdown, _MEMORY_FOR_WINDOWS, delay), runner.clock)
 

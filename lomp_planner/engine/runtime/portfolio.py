@@ -165,7 +165,7 @@ class Portfolio:
         self._first_plan: dict[str, float] = {}
         self.halt: Ints = np.zeros(1, np.int64)
         self.changed = threading.Condition()
-        self._budget, self._scale, self._any_plan = budget, scale, any_plan
+        self._budget, self._scale, self.any_plan = budget, scale, any_plan
         self._memory = Memory(budget)
         self._runners: list[Runner] = []
         self._waiting: dict[Runner, float] = {}
@@ -194,7 +194,7 @@ class Portfolio:
         lower, best = self._sum_up(self._findings)
         limit = self._limit or "every search had ended"
         if self._is_answer(lower, best):
-            near_enough = not self._any_plan and lower < (self._cost(best) or 0)
+            near_enough = not self.any_plan and lower < (self._cost(best) or 0)
             limit = f"it is within the gap of {self._gap:.3g} that was asked for" * near_enough
         reasons = (f for f in self._findings if f.why and f.lower == lower)
         first_reason = min(reasons, key=lambda finding: finding.stamp, default=None)
@@ -283,7 +283,7 @@ class Portfolio:
         self._budget.note(states=states)
         bounds = best.schedule.cost if best and best.schedule else None, lower * self._scale
         told = self._budget.progress.best_cost, self._budget.progress.lower_bound
-        if lower < INFEASIBLE and not self._any_plan and bounds != told:
+        if lower < INFEASIBLE and not self.any_plan and bounds != told:
             self._budget.note_bounds(*bounds)
 
     def _sum_up(self, findings: list[_Finding]) -> tuple[int, _Finding | None]:
@@ -299,4 +299,4 @@ class Portfolio:
         cost = self._cost(best)
         if cost is None:
             return lower == INFEASIBLE
-        return self._any_plan or cost <= lower * (1 + self._gap)
+        return self.any_plan or cost <= lower * (1 + self._gap)
