@@ -114,8 +114,7 @@ def _open(
 
 def _is_timing_all(team: Team, translator: Translator) -> bool:
     """Whether nothing matters of a robot's way between two mentioned vertices but its duration."""
-    floor_rules = team.mission.avoid_collisions or team.mission.zones
-    return not floor_rules and all(map(translator.ignores_empty_letters, team.rules.team))
+    return not team.has_floor_rules and all(map(translator.ignores_empty_letters, team.rules.team))
 
 
 def _enumerate_if_small(runner: Runner, team: Team) -> None:

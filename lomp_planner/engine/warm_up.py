@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import os
 import subprocess
 import sys
@@ -20,13 +19,13 @@ from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.searches.window import search_windows
 from lomp_planner.engine.strategies.strategy import SHUTTLE, rehearse, strategies
 
-_lock = threading.Lock()
+_lock, _loaded = threading.Lock(), threading.Event()
 
 
 def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
     """Run the searches on tiny missions, once in a process."""
     with _lock:
-        if _rehearse_all.cache_info().currsize:
+        if _loaded.is_set():
             return
         strategies()
         if all(kernel.signatures or is_on_disk(kernel) for kernel in KERNELS):
@@ -38,10 +37,10 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
             _rehearse_all()
 
 
-@functools.cache
 def _rehearse_all() -> None:
     for rehearsal in _rehearsals():
         rehearsal()
+    _loaded.set()
 
 
 def _rehearsals() -> list[Callable[[], None]]:

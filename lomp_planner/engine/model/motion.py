@@ -31,11 +31,11 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
     Where a step excludes no other and is in no zone, where the robot came from no longer matters:
     all such arcs into a node share one leg.
     """
-    nodes, ticks, mission = len(graph), graph.ticks, team.mission
+    nodes, ticks = len(graph), graph.ticks
     graph.runner.memory.claim(_BYTES_PER_ARC * len(ticks), ticks)
     target, vertex = graph.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
     steps, step = open_floor(), np.full(len(ticks), -1)
-    if mission.avoid_collisions or mission.zones or not team.reductions.merged_legs:
+    if team.has_floor_rules or not team.reductions.merged_legs:
         steps, step = _steps_that_matter(team, graph)
     _, sample, leg = np.unique((step + 1) * nodes + target, return_index=True, return_inverse=True)
     length = np.zeros(len(sample), np.int64)
@@ -43,7 +43,7 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
     kept = step[sample] >= 0
     length[kept] = steps.about[step[sample][kept], TICKS]
     ends, stays = target[sample], vertex[graph.sources[sample]] == vertex[target[sample]]
-    held = vertex if mission.avoid_collisions else np.full(nodes, -1)
+    held = vertex if team.mission.avoid_collisions else np.full(nodes, -1)
     on_arrival = _deadline_marks(team)
     on_nodes = np.full(nodes, -1), held, np.zeros_like(vertex), np.arange(nodes), on_arrival
     between = step[sample], np.where(stays, held[ends], -1), length, ends, np.zeros_like(ends)

@@ -112,6 +112,11 @@ class Team:
         return robots
 
     @property
+    def has_floor_rules(self) -> bool:
+        """Whether collisions or zones can keep one robot from a place because of another."""
+        return self.mission.avoid_collisions or bool(self.mission.zones)
+
+    @property
     def own_marks(self) -> list[int]:
         """The marks that each slot's own rules want."""
         return [member.own_marks for member in self.members]

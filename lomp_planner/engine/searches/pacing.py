@@ -33,10 +33,10 @@ _REST_PER_BYTE = 15
 
 def digits_of_size(team: Team) -> float:
     """A rough count of the team's states, to give most time to the searches that may end."""
-    graph, mission = team.cycles, team.mission
+    graph = team.cycles
     ticks, target = graph.ticks, graph.arcs.target
     places = np.zeros(len(graph), np.int64)
-    if mission.avoid_collisions or mission.zones:
+    if team.has_floor_rules:
         places += 1 + np.bincount(target, ticks - 1, len(graph)).astype(np.int64)
     else:
         np.maximum.at(places, target, ticks)

@@ -39,11 +39,11 @@ _MISSED_DEADLINE = {
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
     near = digits_of_size(team) < DIGITS_WITHIN_REACH
-    return [Entry(partial(_search, team=team, near=near), 1 / _SPRINT if near else _SLOWDOWN)]
+    slowdown = 1 / _SPRINT if near else _SLOWDOWN
+    return [Entry(partial(_search, team=team, near=near), slowdown, delay=_HEAD_START)]
 
 
 def _search(runner: Runner, team: Team, near: bool) -> None:
-    rest(runner, _HEAD_START * (_SPRINT if near else 1 / _SLOWDOWN))
     pause = _sprint(runner) if near else trial(runner, team, "the exact search", _MOST_DIGITS)
     try:
         search_exactly(runner, team, pause=pause)

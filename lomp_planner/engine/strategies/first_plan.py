@@ -28,8 +28,7 @@ def _rehearsal(runner: Runner, team: Team) -> None:
 
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
-    meets = team.mission.avoid_collisions or team.mission.zones
-    urgent = meets or team.hint or runner.portfolio.any_plan or len(team.goals) > 1
+    urgent = team.has_floor_rules or team.hint or runner.portfolio.any_plan or len(team.goals) > 1
     return [Entry(partial(search_first_plan, team=team), delay=0 if urgent else _DELAY)]
 
 

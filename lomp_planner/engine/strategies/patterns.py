@@ -26,8 +26,7 @@ _TWO_ON_ONE_TOUR = {
 
 
 def _open(runner: Runner, team: Team) -> list[Entry]:
-    mission = team.mission
-    if len(team.goals) > _MANY_GOALS and not (mission.avoid_collisions or mission.zones):
+    if len(team.goals) > _MANY_GOALS and not team.has_floor_rules:
         return [Entry(partial(search_patterns, team=team), _SLOWDOWN_ON_PATROLS)]
     second = Entry(partial(search_patterns, team=team, seed=1), delay=_HEAD_START)
     return [Entry(partial(search_patterns, team=team)), second]

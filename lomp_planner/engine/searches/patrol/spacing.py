@@ -32,9 +32,7 @@ class Spacer:
         order = np.argsort(node, kind="stable")
         self._goal = goal[order]
         self._first = np.searchsorted(node[order], np.arange(len(team.cycles) + 1))
-        self.crowded = len(team.members) > 1 and bool(
-            team.mission.avoid_collisions or team.mission.zones
-        )
+        self.crowded = len(team.members) > 1 and team.has_floor_rules
 
     def lay_out(self, walks: Sequence[Walk], below: int) -> tuple[Indices, int] | None:
         """The laps and their cost, if that is ``below`` the given one and no robots conflict."""

@@ -11,6 +11,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.laps import count_arrivals
@@ -41,15 +42,15 @@ class LapTargets:
 
     def __init__(self, ground: Ground) -> None:
         self._ground, self._goal = ground, ground.team.goals[0]
-        self._periods = self._arrivals = self._rounds = np.zeros(0, np.int64)
+        self._periods = self._least_gaps = np.zeros(0, np.int64)
+        self._prices: NDArray[np.float64] = np.zeros(0)
         self._tries: Counter[int] = Counter()
         if len(ground.team.goals) == 1 and self._goal.plain:
             self._measure()
 
     def choose(self, lower: int, best: int) -> tuple[int, int] | None:
         """The least cost that the laps allow from ``lower`` to below ``best``, and a period."""
-        weight, periods = self._goal.weight, self._periods
-        least_gaps = -(-periods // self._arrivals)
+        weight, periods, least_gaps = self._goal.weight, self._periods, self._least_gaps
         gap = max(-(-lower // weight), int(least_gaps.min(initial=FAR)))
         if gap >= FAR or gap * weight >= best or self._tries[gap] >= len(_TURNS):
             return None
@@ -58,9 +59,7 @@ class LapTargets:
         fits = np.flatnonzero(least_gaps <= gap)
         steps = np.diff(-(-periods[fits] // gap), prepend=0, append=0) != 0
         fits = fits[steps[:-1] | steps[1:]]
-        # A short pattern is found sooner, and a short plan matters more.
-        price = periods[fits] * (periods[fits] * self._rounds[fits].astype(np.float64)) ** 2
-        ranked = periods[fits[np.argsort(price, kind="stable")]].tolist()
+        ranked = periods[fits[np.argsort(self._prices[fits], kind="stable")]].tolist()
         rank = _TURNS[self._tries[gap]] % len(ranked)
         self._tries[gap] += 1
         return gap * weight, ranked[rank]
@@ -86,11 +85,10 @@ class LapTargets:
             ]
             arrivals, rounds = _deal([crew.robots for crew in ground.crews], *laps)
             some = arrivals > 0
-            self._periods, self._arrivals, self._rounds = (
-                periods[some],
-                arrivals[some],
-                rounds[some],
-            )
+            periods, arrivals, rounds = periods[some], arrivals[some], rounds[some]
+            self._periods, self._least_gaps = periods, -(-periods // arrivals)
+            # A short pattern is found sooner, and a short plan matters more.
+            self._prices = (rounds.astype(np.float64) * periods) ** 2 * periods
 
     def _lap(self, crew: int, node: int, trip: int, periods: Ints) -> tuple[int, Ints, Ints]:
         ground, robots = self._ground, -(-trip // periods)

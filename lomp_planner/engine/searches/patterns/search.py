@@ -95,7 +95,7 @@ class _Search:
         """Make one attempt at a cost from ``lower`` to below ``best``."""
         if self._work_for_laps > 0 and (aim := self._laps.choose(lower, best)):
             return self._attempt_laps(*aim)
-        return self._attempt(self._targets.choose(lower, best), best)
+        return self._attempt(self._targets.choose(lower, best, bool(self._best_tours)), best)
 
     def _attempt_laps(self, bound: int, period: int) -> bool:
         pattern, began = Pattern(self._ground, period, bound), self._runner.clock
@@ -143,7 +143,6 @@ class _Search:
         repair.shorten(_PATIENCE // 2, self._runner.clock + _WORK_TO_SHORTEN)
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
-        self._targets.has_pattern = True
 
     def _with_errands_left(self, target: Target, patience: int, until: float) -> Pattern | None:
         """A short pattern that shirks the errands, repeated until its spare robots have time."""

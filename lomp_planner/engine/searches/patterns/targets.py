@@ -67,7 +67,6 @@ class Targets:
         self._objectives = [goal for goal in ground.team.goals if goal.weight]
         self._failures: list[tuple[int, int, float]] = []
         self._too_large = np.zeros(len(_ARMS))
-        self.has_pattern = False
         self._random = np.random.default_rng(ground.chance.randrange(2**30))
         self._hopeless = 0
 
@@ -93,9 +92,9 @@ class Targets:
             self._hopeless, lower = lower, high if self._might_do(high) else best
         return lower
 
-    def choose(self, lower: int, best: int) -> Target:
+    def choose(self, lower: int, best: int, has_pattern: bool) -> Target:
         """A promising target with a cost from ``lower`` to below ``best``."""
-        ground, (bounds, worth) = self._ground, self._bounds(lower, best)
+        ground, (bounds, worth) = self._ground, self._bounds(lower, best, has_pattern)
         gaps = np.maximum(1, bounds // ground.chance.choice(self._objectives).weight)
         shorter = bool(self._failures) and not ground.can_wait and ground.chance.random() < 0.5
         periods = self._periods(gaps, shorter)
@@ -116,7 +115,7 @@ class Targets:
             wrong = math.log1p(faults / math.sqrt(_MULTIPLES[arm]))
             scores -= same * (harder * _PER_FAULT * wrong + _SAME_MULTIPLE)
             scores -= harder * divides * _NEAR_MISS / (1 + faults / _NEAR_FAULTS)
-            scores -= harder * (_LATER_COSTS * wrong if self.has_pattern else _FIRST_COSTS)
+            scores -= harder * (_LATER_COSTS * wrong if has_pattern else _FIRST_COSTS)
             tries += (bounds == bound)[:, None] * same
         if self._failures:
             scores += self._random.gumbel(0, _NOISE, scores.shape)
@@ -124,9 +123,9 @@ class Targets:
         at = np.unravel_index(scores.argmax(), scores.shape)
         return Target(int(bounds[at[0]]), int(at[1]), int(periods[at]), int(tries[at]))
 
-    def _bounds(self, lower: int, best: int) -> tuple[Ints, NDArray[np.float64]]:
+    def _bounds(self, lower: int, best: int, has_pattern: bool) -> tuple[Ints, NDArray[np.float64]]:
         """The costs to choose from, and what each is worth before any failure."""
-        if self.has_pattern and best < FAR:
+        if has_pattern and best < FAR:
             bounds = np.unique([max(lower, best - 1 - int((best - lower) * s)) for s in _LEAPS])
             return bounds, (best - bounds) ** 0.4
         bounds = np.unique(
