@@ -45,3 +45,5 @@ string keeps_every_order  # why there are none
 int64 begins     # the tick at which it takes over; 0 for a plan from the start
 string handover  # the `id` of the Handover that it answers
 string context   # what its planner needs in order to go on from it; the executor only keeps it
+
+bool gives_way  # the executor drops this plan if another is under way; `autostart` sets it

@@ -85,6 +85,14 @@ class Supervisor:
             self._known_runs.add(job.run)
             self._offer, self._offered_at, self._refusal = job, None, ""
 
+    def give_way(self, run: str) -> bool:
+        """Drop a new plan for good if another is under way, and say whether that is so."""
+        if run in self._known_runs or not (running := self._under_way()):
+            return False
+        self._known_runs.add(run)
+        self._redirect(run, running.job.run)
+        return True
+
     def refuse(self, run: str, reason: str) -> None:
         """Note that a plan will not be run. The running one goes on, also after a restart."""
         self._refusal = f"refused the plan: {reason}"

@@ -93,6 +93,9 @@ class ExecutorNode(Node):
 
     def _on_plan(self, message: TeamPlan) -> None:
         run = messages.run_of(message)
+        if message.gives_way and self._supervisor.give_way(run):
+            self.get_logger().info("a new plan gives way to the one that is under way")
+            return
         try:
             job = messages.job_from_message(message, run)
         except InputError as error:

@@ -62,7 +62,7 @@ class PlannerNode(Node):
         replan_time = parameters.number(self, "replan_time", 2.0)
         if not 0 <= replan_time < math.inf:
             raise InputError(f"replan_time must be a number from 0 up, not {replan_time:g}")
-        self._autostart = parameters.setting(self, "autostart", False)
+        autostart = parameters.setting(self, "autostart", False)
         size = parameters.setting(self, "max_parallel", 2)
         if size < 1:
             raise InputError(f"max_parallel must be 1 or more, not {size}")
@@ -81,6 +81,8 @@ class PlannerNode(Node):
         self._timer = self.create_timer(_POLL_SECONDS, self._poll, clock=steady)
         self._offer_services()
         self.get_logger().info("Ready to plan.")
+        if autostart:
+            self._start_unless_under_way()
 
     def destroy_node(self) -> None:
         """End the workers too."""
@@ -138,12 +140,7 @@ class PlannerNode(Node):
         future = Future(executor=self.executor)
 
         def on_answer(answer: Answer) -> None:
-            answer.plan.status = answer.plan.status or msg.TeamPlan.UNKNOWN
-            self._link.stamp(answer.plan)
-            if request.execute and not request.go_on and answer.plan.robots:
-                answer = self._execute(answer, is_cancelled())
-            self._log(answer)
-            future.set_result(answer)
+            future.set_result(self._conclude(request, answer, is_cancelled()))
 
         try:
             own_limit = _limit("time_limit", request.time_limit)
@@ -181,22 +178,38 @@ class PlannerNode(Node):
             self._timer.reset()
 
     def _poll(self) -> None:
-        if self._autostart:
-            self._start_unless_under_way()
         self._pool.poll()
         self._changes.poll()
-        if self._pool.at_rest and self._changes.at_rest and not self._autostart:
+        if self._pool.at_rest and self._changes.at_rest:
             self._timer.cancel()
 
     def _start_unless_under_way(self) -> None:
-        """After a restart of this node alone, the team is in the middle of its mission."""
-        if self._link.is_awaited:
-            return
-        self._autostart = False
-        if self._link.is_under_way:
-            self.get_logger().info("A plan is under way already, so autostart leaves it alone.")
-        else:
-            self._submit(srv.PlanTeam.Request(execute=True), self._log_progress)
+        """After a restart of this node alone, the team is in the middle of its mission.
+
+        The executor may be heard at any time or never, so the plan leaves the last word to it.
+        """
+        request = srv.PlanTeam.Request(execute=True)
+
+        def on_answer(answer: Answer) -> None:
+            if self._link.is_under_way:
+                self.get_logger().info("A plan is under way already, so autostart leaves it alone.")
+            else:
+                answer.plan.gives_way = True
+                self._conclude(request, answer, is_cancelled=False)
+
+        task = self._task(request, self._time_limit)
+        self._pool.submit(
+            Ticket(task, on_answer, self._log_progress, lambda: self._link.is_under_way)
+        )
+
+    def _conclude(self, request: Request, answer: Answer, is_cancelled: bool) -> Answer:
+        """Date the plan, execute it if that was asked for, and log the outcome."""
+        answer.plan.status = answer.plan.status or msg.TeamPlan.UNKNOWN
+        self._link.stamp(answer.plan)
+        if request.execute and not request.go_on and answer.plan.robots:
+            answer = self._execute(answer, is_cancelled)
+        self._log(answer)
+        return answer
 
     def _execute(self, answer: Answer, is_cancelled: bool) -> Answer:
         outcome = "It is not executed, because the goal was cancelled."

@@ -21,6 +21,13 @@ from lomp_planner.ros.clock_gate import ClockGate
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 """Reliable, and late subscribers get the last message."""
 
+DISCOVERY_SECONDS = 7.0
+"""How long to look for a node that may be running.
+
+Fast DDS repeats a lost announcement after 3 s, and this allows for two. Only a refusal or a default
+may rest on it: a node that has not been found can still be there.
+"""
+
 WITH_PARENT = "LOMP_END_WITH_PARENT"
 """Under this environment variable a node ends with the process that started it.
 

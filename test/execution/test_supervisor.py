@@ -256,6 +256,24 @@ def test_a_damaged_record_is_refused_and_never_started_anew(clock, tmp_path, nam
     assert not again.orders
 
 
+def test_a_plan_that_gave_way_never_runs_and_leads_a_restart_to_the_one_that_does(clock, tmp_path):
+    assert clock.supervisor.give_way(OTHER.run)
+    assert not clock.supervisor.give_way(FIRST.run)
+    status = clock.at(102, OTHER)
+    assert (status.run, status.refusal) == ("first", "")
+    for offer in (OTHER, FIRST):
+        assert Desk(tmp_path).at(103, offer).run == "first"
+
+
+def test_no_plan_gives_way_to_an_idle_or_a_stopped_team(tmp_path):
+    desk = Desk(tmp_path)
+    assert not desk.supervisor.give_way(FIRST.run)
+    assert desk.at(100, FIRST).run == "first"
+    desk.supervisor.stop()
+    assert not desk.supervisor.give_way(OTHER.run)
+    assert desk.at(101, OTHER).run == "other"
+
+
 def test_the_plan_goes_on_and_warns_when_its_record_cannot_be_written(clock, tmp_path):
     shutil.rmtree(tmp_path)
     status = clock.at(102)

@@ -48,8 +48,9 @@ class Team(Deliveries):
         self.executor = self.ros.start("executor_node", **EXECUTOR | parameters)
 
     def start_planner(self):
-        self.planner = self.ros.start("planner_node", mission=self.file, autostart=True)
-        self.ros.wait_until(lambda: "leaves it alone" in self.planner.output, "it", WARM_UP)
+        self.planner = self.ros.start_successor(
+            "planner_node", ["open", "plan_team"], mission=self.file, autostart=True
+        )
         self._clients.clear()
 
     def closed(self):

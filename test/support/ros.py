@@ -98,6 +98,15 @@ class Process:
         self._signal(signal.SIGKILL)
         self.wait()
 
+    @contextlib.contextmanager
+    def frozen(self):
+        """Meanwhile it sends nothing, so a new node cannot discover it."""
+        self._signal(signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            self._signal(signal.SIGCONT)
+
     def _signal(self, number):
         if self.running:  # once it has ended, its number may be another process's
             os.killpg(self.popen.pid, number)
@@ -149,6 +158,23 @@ class Ros:
             file.write_text(json.dumps({"/**": {"ros__parameters": parameters}}, default=str))
             arguments += ["--params-file", file]
         return self.run(*prefix, sys.executable, path, *arguments)
+
+    def start_successor(self, executable, services, **parameters):
+        """Start a node in place of a killed one, and wait until it offers ``services``.
+
+        The dead node's services look ready until its lease runs out, and calls to them are lost.
+        """
+        name = f"{executable}_{len(self.processes)}"
+        process = self.start(executable, name=name, **parameters)
+
+        def is_found():
+            if (name, self.namespace) not in self.node.get_node_names_and_namespaces():
+                return False
+            offered = self.node.get_service_names_and_types_by_node(name, self.namespace)
+            return {f"{self.namespace}/{service}" for service in services} <= dict(offered).keys()
+
+        self.wait_until(is_found, name, WARM_UP)
+        return process
 
     def listen(self, message_type, topic, qos=100):
         """A list that gains the topic's messages whenever the test waits."""

@@ -10,8 +10,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-# Discovery of a running node takes a second or two. The launch stands still for this long at most.
-_ASKING_SECONDS = 5.0
+from lomp_planner.ros.running import DISCOVERY_SECONDS
 
 
 def nav2_uses_sim_time(namespaces: Iterable[str]) -> bool | None:
@@ -28,7 +27,7 @@ def nav2_uses_sim_time(namespaces: Iterable[str]) -> bool | None:
         services = {f"{name}/controller_server/get_parameters" for name in namespaces}
         clients = [node.create_client(GetParameters, service) for service in services]
         request, answers = GetParameters.Request(names=["use_sim_time"]), []
-        deadline = time.monotonic() + _ASKING_SECONDS
+        deadline = time.monotonic() + DISCOVERY_SECONDS
         while time.monotonic() < deadline:
             answers += [each.call_async(request) for each in clients if each.service_is_ready()]
             executor.spin_once(timeout_sec=0.1)

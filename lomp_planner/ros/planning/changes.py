@@ -33,6 +33,7 @@ from lomp_planner.ros.planning.tasks import (
     Report,
     Task,
 )
+from lomp_planner.ros.running import DISCOVERY_SECONDS
 
 _Result = TypeVar("_Result")
 _Steps = Generator[None, None, _Result]
@@ -175,7 +176,7 @@ class Changes:
     def _await_turn(self) -> _Steps[Answer | None]:
         """Wait until a plan runs with no handover under way. The result is why that is not so."""
         link = self._link
-        yield from _until(lambda: not link.is_awaited)
+        yield from _until(lambda: link.reports > 0, DISCOVERY_SECONDS)
         while link.reports and (yield from _until(lambda: link.is_in_step, ABSENCE_SECONDS)):
             if not link.is_under_way:
                 break

@@ -17,8 +17,6 @@ from lomp_planner.ros.running import LATCHED
 ABSENCE_SECONDS = 20.0
 # The executor reports twice a second, so this is several reports that did not come.
 _SILENCE_SECONDS = 5.0
-# ROS finds a node on the same network well within this, and warming up mostly takes as long.
-_DISCOVERY_SECONDS = 2.0
 # After so many statuses, none can be older than the call that began a handover.
 _FRESH_REPORTS = 4
 _UNDER_WAY = (msg.ExecutorStatus.RUNNING, msg.ExecutorStatus.HOLDING, msg.ExecutorStatus.PAUSED)
@@ -27,8 +25,9 @@ _UNDER_WAY = (msg.ExecutorStatus.RUNNING, msg.ExecutorStatus.HOLDING, msg.Execut
 class ExecutorLink:
     """Keeps the last message of each of the executor's topics, and publishes `team_plan`.
 
-    A restarted executor finds its record through `team_plan`. So a planner that has published
-    nothing repeats the running plan there. ``on_request`` is called when a handover appears.
+    A restarted executor finds its record through `team_plan`. So the running plan is repeated there
+    if this planner has offered none, or one that has given way. ``on_request`` is called when a
+    handover appears.
     """
 
     def __init__(self, node: Node, on_request: Callable[[], None]) -> None:
@@ -36,28 +35,16 @@ class ExecutorLink:
         self.running = msg.TeamPlan()
         self.handover = msg.Handover()
         self.reports = 0
-        self._began, self._found_at, self._heard_at = time.monotonic(), math.inf, -math.inf
-        self._has_published = False
+        self._heard_at = -math.inf
+        self._offered: msg.TeamPlan | None = None
         self._on_request = on_request
         self._plans = node.create_publisher(msg.TeamPlan, "team_plan", LATCHED)
-        self._statuses = node.create_subscription(
-            msg.ExecutorStatus, "executor_status", self._on_status, LATCHED
-        )
         self._node = node
+        node.create_subscription(msg.ExecutorStatus, "executor_status", self._on_status, LATCHED)
         node.create_subscription(msg.TeamPlan, "running_plan", self._on_running, LATCHED)
         node.create_subscription(msg.Handover, "handover", self._on_handover, LATCHED)
         self.begin = node.create_client(srv.BeginHandover, "begin_handover")
         self._cancel = node.create_client(srv.CancelHandover, "cancel_handover")
-
-    @property
-    def is_awaited(self) -> bool:
-        """Whether an executor that was there before this node may yet be heard."""
-        if self.reports:
-            return False
-        if not self._node.count_publishers(self._statuses.topic_name):
-            return time.monotonic() - self._began < _DISCOVERY_SECONDS
-        self._found_at = min(self._found_at, time.monotonic())
-        return time.monotonic() - self._found_at < _SILENCE_SECONDS
 
     @property
     def is_alive(self) -> bool:
@@ -89,7 +76,7 @@ class ExecutorLink:
             plan.header.stamp = self._node.get_clock().now().to_msg()
 
     def publish(self, plan: msg.TeamPlan) -> None:
-        self._has_published = True
+        self._offered = plan
         self._plans.publish(plan)
 
     def call_off(self, handover: str, reason: str) -> None:
@@ -99,11 +86,18 @@ class ExecutorLink:
     def _on_status(self, status: msg.ExecutorStatus) -> None:
         self.status, self._heard_at = status, time.monotonic()
         self.reports += 1
+        self._repeat_running()
 
     def _on_running(self, plan: msg.TeamPlan) -> None:
         self.running = plan
-        if plan.robots and not self._has_published:
-            self.publish(plan)
+        self._repeat_running()
+
+    def _repeat_running(self) -> None:
+        offered, running = self._offered, self.running
+        goes_on = self.is_under_way and self.status.plan_id == running.id
+        is_due = offered is None or (offered.gives_way and goes_on and offered.id != running.id)
+        if running.robots and is_due:
+            self.publish(running)
 
     def _on_handover(self, handover: msg.Handover) -> None:
         self.handover = handover
