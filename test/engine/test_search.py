@@ -57,6 +57,17 @@ def test_a_delayed_search_never_begins_if_another_has_the_answer_first(delay, be
     assert bool(clocks) == begun
 
 
+def test_a_search_that_has_run_ahead_of_the_answer_is_not_said_to_stand_aside():
+    def enter(runner, team):
+        runner.stand_aside("before")
+        runner.portfolio.enter(Entry(lambda other: search_exactly(other, team)), runner.clock)
+        runner.spend(1e12)
+        runner.stand_aside("after")
+
+    outcome = run(mission_from_dict(deliveries(ring(4), "v0", "v2", ["v1"])), enter)
+    assert (outcome.schedule.cost, outcome.asides) == (4, ("before",))
+
+
 def test_a_fleet_with_no_time_to_spare_cannot_make_a_detour():
     detour = [{"from": "v2", "to": "shed", "time": 1}, {"from": "shed", "to": "v3", "time": 1}]
     document = deliveries(ring(12) + detour, "v0", "v6", ["v1"] * 6, wait=True)

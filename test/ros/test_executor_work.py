@@ -110,7 +110,7 @@ def test_a_handover_and_the_running_plan_are_offered_again_after_a_restart(ros):
 
     executor.kill()
     del handovers[:], plans[:]
-    ros.start("executor_node", pace="feedback")
+    ros.start_successor("executor_node", ["cancel_handover"], pace="feedback")
     ros.wait_until(lambda: plans and handovers[-1:] == [handover], "the handover again")
     assert plans[-1].id == handover.plan_id
     assert ros.call(CancelHandover, "cancel_handover", id=handover.id, reason="no way").success

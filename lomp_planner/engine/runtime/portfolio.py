@@ -79,6 +79,7 @@ class _Finding:
     schedule: Schedule | None = None
     closing_time: float = math.inf
     why: Bottleneck | None = None
+    aside: str = ""
 
 
 class Runner:
@@ -133,8 +134,7 @@ class Runner:
 
     def stand_aside(self, reason: str) -> None:
         """Tell the user that a search cannot take this mission: "the exact search needs …"."""
-        with self.portfolio.changed:
-            self.portfolio.asides.append(reason)
+        self.portfolio.post(_Finding(self.stamp, aside=reason))
 
     def close_in(self, work: float) -> None:
         """End every runner once its clock is this far past this one's."""
@@ -158,7 +158,6 @@ class Portfolio:
     """
 
     def __init__(self, budget: Budget, scale: int, any_plan: bool = False, gap: float = 0) -> None:
-        self.asides: list[str] = []
         self.awaited: tuple[float, ...] = ()
         self._gap = gap
         self._counts = Counter(rejected_plans=0)
@@ -198,14 +197,15 @@ class Portfolio:
             limit = f"it is within the gap of {self._gap:.3g} that was asked for" * near_enough
         reasons = (f for f in self._findings if f.why and f.lower == lower)
         first_reason = min(reasons, key=lambda finding: finding.stamp, default=None)
+        asides = self._asides()
         return Outcome(
             best.schedule if best else None,
             lower * self._scale,
             limit,
             self._budget.progress.states,
             first_reason.why if first_reason else None,
-            {**self._counts, **self._first_plan, "searches_stood_aside": len(self.asides)},
-            tuple(sorted(self.asides)),
+            {**self._counts, **self._first_plan, "searches_stood_aside": len(asides)},
+            asides,
         )
 
     def count(self, name: str) -> None:
@@ -285,6 +285,15 @@ class Portfolio:
         told = self._budget.progress.best_cost, self._budget.progress.lower_bound
         if lower < INFEASIBLE and not self.any_plan and bounds != told:
             self._budget.note_bounds(*bounds)
+
+    def _asides(self) -> tuple[str, ...]:
+        """Those from before the answer. Whether a later one is made depends on the machine."""
+        told = []
+        for finding in (finding for finding in self._findings if finding.aside):
+            before = [other for other in self._findings if other.stamp < finding.stamp]
+            if not self._is_answer(*self._sum_up(before)):
+                told.append(finding.aside)
+        return tuple(sorted(told))
 
     def _sum_up(self, findings: list[_Finding]) -> tuple[int, _Finding | None]:
         """The highest bound, and the first of the cheapest plans."""
