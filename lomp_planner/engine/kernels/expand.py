@@ -186,7 +186,7 @@ def _sort_robots(motion: Motion, scratch: Scratch) -> None:
 @helper
 def _store_waiting(store: Store, scratch: Scratch) -> None:
     """Number the waiting successors, and point their arcs to them."""
-    scratch.waiting[1] = fetch(store.states, scratch.keys, scratch.waiting[0])
+    fetch(store.states, scratch.keys, scratch.waiting[0])
     for row in range(scratch.waiting[0]):
         state = intern(store.states, scratch.keys[row])
         store.pi[state] = scratch.about[row, 1]

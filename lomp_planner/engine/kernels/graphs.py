@@ -9,13 +9,25 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from lomp_planner.engine.kernels.heap import Heap, pop, push
-from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import (
+    FAR,
+    Flags,
+    Indices,
+    Ints,
+    halted,
+    helper,
+    kernel,
+    prefetch,
+)
 from lomp_planner.engine.kernels.monitor import SLOT_BITS
 
 SLOT_MASK = (1 << SLOT_BITS) - 1
 
 # Dijkstra's frontier spans one arc's ticks, and few maps have longer arcs than this.
 BUCKETS = 256
+
+# Nodes of one time are settled this many together, so that their cache misses overlap.
+BATCH = 32
 
 
 class Arcs(NamedTuple):
@@ -32,12 +44,13 @@ class Frontier(NamedTuple):
 
     Bucket b has the row (time, last entry or -1) and is the heap's item ``nodes + b``. An entry is
     a row (node, the entry before). A node goes into the heap itself where its bucket is taken by
-    another time, or the entries have run out.
+    another time, or the entries have run out. ``batch`` has the nodes that were taken out last.
     """
 
     heap: Heap
     buckets: Ints
     entries: Indices
+    batch: Indices
 
 
 @kernel
@@ -72,6 +85,47 @@ def _enqueue(frontier: Frontier, size: int, used: int, time: int, node: int) -> 
     return size, used + 1
 
 
+@helper
+def _dequeue(frontier: Frontier, size: int) -> tuple[int, int]:
+    """Move some nodes of the least time to the batch. Returns the heap's size and their number."""
+    heap = frontier.heap
+    bucket = heap.items[1] - (len(heap.place) - BUCKETS)
+    if bucket < 0:
+        frontier.batch[0] = pop(heap, size)
+        return size - 1, 1
+    count, entry = 0, frontier.buckets[bucket, 1]
+    while entry >= 0 and count < len(frontier.batch):
+        frontier.batch[count], entry = frontier.entries[entry, 0], frontier.entries[entry, 1]
+        count += 1
+    frontier.buckets[bucket, 1] = entry
+    if entry < 0:
+        pop(heap, size)
+        size -= 1
+    return size, count
+
+
+@helper
+def _unsettled(arcs: Arcs, leave: Ints, arrive: Ints, now: int, batch: Indices, count: int) -> int:
+    """Keep the nodes that are left at ``now``, and cache what settling them will read.
+
+    This is group prefetching (Chen et al. 2004): each loop asks for what the next one needs.
+    """
+    for index in range(count):
+        prefetch(leave, batch[index])
+        prefetch(arcs.first, batch[index])
+    kept = 0
+    for index in range(count):
+        node = batch[kept] = batch[index]
+        kept += leave[node] == now
+        prefetch(arcs.target, arcs.first[node])
+        prefetch(arcs.label, arcs.first[node])
+    for index in range(kept):
+        for arc in range(arcs.first[batch[index]], arcs.first[batch[index] + 1]):
+            prefetch(arrive, arcs.target[arc])
+            prefetch(leave, arcs.target[arc])
+    return kept
+
+
 @kernel
 def spread(
     arcs: Arcs,
@@ -100,30 +154,24 @@ def spread(
             while waiting:
                 waiting -= 1
                 size, used = _enqueue(frontier, size, used, 0, queue[waiting])
-        now, node, last = heap.keys[1], heap.items[1], -1
-        if node >= nodes:
-            entry = frontier.buckets[node - nodes, 1]
-            last = frontier.buckets[node - nodes, 1] = frontier.entries[entry, 1]
-            node = frontier.entries[entry, 0]
-        if last < 0:
-            pop(heap, size)
-            size -= 1
-        if leave[node] != now:
-            continue
-        for arc in range(arcs.first[node], arcs.first[node + 1]):
-            target = arcs.target[arc]
-            time = now + arcs.labels[arcs.label[arc], 0]
-            if time >= arrive[target] or 0 < renew < time:
-                continue
-            arrive[target] = time
-            if not gate[target]:
-                if time < leave[target]:
-                    leave[target] = time
-                    size, used = _enqueue(frontier, size, used, time, target)
-            elif renew and leave[target]:
-                leave[target] = 0
-                queue[waiting] = target
-                waiting += 1
+        now = heap.keys[1]
+        size, count = _dequeue(frontier, size)
+        for index in range(_unsettled(arcs, leave, arrive, now, frontier.batch, count)):
+            node = frontier.batch[index]
+            for arc in range(arcs.first[node], arcs.first[node + 1]):
+                target = arcs.target[arc]
+                time = now + arcs.labels[arcs.label[arc], 0]
+                if time >= arrive[target] or 0 < renew < time:
+                    continue
+                arrive[target] = time
+                if not gate[target]:
+                    if time < leave[target]:
+                        leave[target] = time
+                        size, used = _enqueue(frontier, size, used, time, target)
+                elif renew and leave[target]:
+                    leave[target] = 0
+                    queue[waiting] = target
+                    waiting += 1
 
 
 @kernel

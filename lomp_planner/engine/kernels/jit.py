@@ -16,6 +16,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -121,3 +123,22 @@ halted: Callable[[Ints], int] = (
     (lambda flag: int(flag[0])) if numba.config.DISABLE_JIT else intrinsic(_load_flag)
 )
 """``flag[0]`` as another thread last set it. A plain read could be lifted out of the loop."""
+
+
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        place = builder.gep(data, [context.cast(builder, arguments[1], index, numba.intp)])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        read, every_level, of_data = map(cgutils.int32_t, (0, 3, 1))
+        builder.call(hint, [builder.bitcast(place, cgutils.voidptr_t), read, every_level, of_data])
+        return context.get_dummy_value()
+
+    return numba.void(array, index), emit
+
+
+prefetch: Callable[[NDArray[Any], int], None] = (
+    (lambda _array, _index: None) if numba.config.DISABLE_JIT else intrinsic(_prefetch)
+)
+"""Ask the processor to cache ``array.flat[index]``, which need not exist, and go on at once."""

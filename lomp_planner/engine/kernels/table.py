@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import Indices, Ints, halted, helper, kernel
+from lomp_planner.engine.kernels.jit import Indices, Ints, halted, helper, kernel, prefetch
 
 # 2**64 over the golden ratio, for Knuth's multiplicative hashing.
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)
@@ -52,15 +52,12 @@ def intern(table: Table, row: Ints) -> int:
 
 
 @helper
-def fetch(table: Table, rows: Ints, count: int) -> int:
-    """Read what `intern` will read for the first ``count`` rows, and return a sum to be kept.
-
-    Without branches the cache misses overlap, as in group prefetching (Chen et al. 2004).
-    """
-    total = 0
+def fetch(table: Table, rows: Ints, count: int) -> None:
+    """Cache what `intern` will read for the first ``count`` rows, so that the misses overlap."""
     for row in range(count):
-        total += table.rows[max(table.slots[_home(table, rows[row])] - 1, 0), 0] & 1
-    return total
+        prefetch(table.slots, _home(table, rows[row]))
+    for row in range(count):
+        prefetch(table.rows, (table.slots[_home(table, rows[row])] - 1) * rows.shape[1])
 
 
 @kernel

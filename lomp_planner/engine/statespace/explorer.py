@@ -95,7 +95,7 @@ class Explorer:
             rows=np.zeros((8, len(rules.start) + len(rules.wanted)), np.int64),
             keys=np.zeros((_BATCH, len(packer.widths)), np.int64),
             about=np.zeros((_BATCH, 2), np.int64),
-            waiting=np.zeros(2, np.int64),
+            waiting=np.zeros(1, np.int64),
             tag=np.zeros(1 + len(self._wanted), np.int64),
         )
         self._work_per_try = 60 + robots * (10 + 2 * robots * len(windows.needs))

@@ -144,7 +144,7 @@ class Graph:
         arcs, arrive = self.backward if backward else self.arcs, array(size, np.int64, FAR)
         heap = new_heap(self.runner, size + graphs.BUCKETS)
         lists = array((graphs.BUCKETS, 2), np.int64, -1), array((size + size // 2, 2), np.int32)
-        space = graphs.Frontier(heap, *lists), array(size, np.int32)
+        space = graphs.Frontier(heap, *lists, array(graphs.BATCH, np.int32)), array(size, np.int32)
         self._run(graphs.spread, 15, arcs, gate, leave, arrive, renew, *space)
         return leave, arrive
 

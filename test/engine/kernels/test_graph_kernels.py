@@ -58,11 +58,11 @@ def random_rows(seed, size=12, longest=4):
     return [(a, b, chance.randint(1, longest), 0) for a, b in sorted(pairs)]
 
 
-def spread(arcs, gate, start, renew=0, entries=40):
+def spread(arcs, gate, start, renew=0, entries=40, batch=graphs.BATCH):
     size = len(gate)
     leave, arrive = np.where(flags(size, start), 0, FAR), np.full(size, FAR)
     lists = np.full((graphs.BUCKETS, 2), -1), indices((entries, 2))
-    frontier = Frontier(heap_of(size + graphs.BUCKETS), *lists)
+    frontier = Frontier(heap_of(size + graphs.BUCKETS), *lists, indices(batch))
     graphs.spread(arcs, gate, leave, arrive, renew, frontier, indices(size), GO)
     return leave.tolist(), arrive.tolist()
 
@@ -89,6 +89,13 @@ def test_spread_is_dijkstra_also_where_buckets_are_taken_or_full(unit, entries):
         expected = nx.single_source_dijkstra_path_length(graph, rows[0][0])
         leave, _ = spread(arcs_of(12, rows), flags(12), rows[0][0], entries=entries)
         assert leave == [expected.get(node, FAR) for node in range(12)]
+
+
+@pytest.mark.parametrize("batch", [1, 3, graphs.BATCH])
+def test_spread_settles_a_bucket_that_is_larger_than_a_batch(batch):
+    fan = [(0, node, 1, 0) for node in range(1, 8)] + [(n, n + 7, n, 0) for n in range(1, 8)]
+    leave, _ = spread(arcs_of(15, fan), flags(15), 0, batch=batch)
+    assert leave == [0] + [1] * 7 + list(range(2, 9))
 
 
 def test_spread_stops_at_a_gate_or_starts_its_clock_again():
