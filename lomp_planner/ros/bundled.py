@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +17,7 @@ from lomp_planner.errors import InputError
 
 PACKAGE = "lomp_planner"
 GAZEBO_PACKAGES = ("ros_gz_bridge", "ros_gz_sim")
+_DDS_PROFILE, _JAZZY_DDS_PROFILE = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE"
 
 
 def default_mission() -> Path:
@@ -27,6 +29,14 @@ def default_mission() -> Path:
 def config_folder() -> Path:
     """The folder of the bundled missions and the RViz configuration."""
     return default_mission().parent
+
+
+def patient_services() -> dict[str, str]:
+    """Environment in which Fast DDS keeps the reply to a new client. A user's own profile stays."""
+    if os.environ.get(_DDS_PROFILE) or os.environ.get(_JAZZY_DDS_PROFILE):
+        return {}
+    name = _JAZZY_DDS_PROFILE if os.environ.get("ROS_DISTRO") == "jazzy" else _DDS_PROFILE
+    return {name: str(config_folder() / "patient_services.xml")}
 
 
 def executable(name: str, package: str = PACKAGE) -> Path:

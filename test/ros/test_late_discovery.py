@@ -1,4 +1,6 @@
-"""A planner that is started beside a running executor, and hears of it late."""
+"""Nodes that hear of each other late, as a planner that is started beside a running executor."""
+
+from pathlib import Path
 
 import pytest
 from support.data import PROJECT
@@ -8,6 +10,8 @@ from support.witness import EVERYTHING
 # isort: split
 from lomp_planner.msg import ExecutorStatus, TeamPlan
 from lomp_planner.srv import PlanTeam
+
+from lomp_planner.ros.bundled import patient_services
 
 pytestmark = pytest.mark.slow
 
@@ -44,3 +48,15 @@ def test_a_change_waits_for_an_executor_that_has_yet_to_be_found(ros, running):
         call = ros.client(PlanTeam, "plan_team").call_async(PlanTeam.Request(go_on=True))
         ros.spin_for(0.5)
     assert "took over" in ros.result(call).message
+
+
+@pytest.mark.parametrize(("distro", "prefix"), [("jazzy", "FASTRTPS"), ("kilted", "FASTDDS")])
+def test_services_are_made_patient_unless_the_user_has_a_profile(monkeypatch, distro, prefix):
+    for other in ("FASTRTPS", "FASTDDS"):
+        monkeypatch.delenv(f"{other}_DEFAULT_PROFILES_FILE", raising=False)
+    monkeypatch.setenv("ROS_DISTRO", distro)
+    ((name, file),) = patient_services().items()
+    assert name == f"{prefix}_DEFAULT_PROFILES_FILE"
+    assert 'profile_name="service"' in Path(file).read_text()
+    monkeypatch.setenv(name, "own.xml")
+    assert patient_services() == {}

@@ -24,6 +24,7 @@ from ament_index_python.packages import get_package_prefix
 from lomp_planner.msg import Waypoint
 from rclpy.executors import SingleThreadedExecutor
 
+from lomp_planner.ros.bundled import patient_services
 from lomp_planner.ros.running import LATCHED
 
 DEADLINE = 60.0
@@ -125,6 +126,7 @@ class Ros:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         os.environ.pop("ROS_STATIC_PEERS", None)
         os.environ.pop("ROS_DISCOVERY_SERVER", None)
+        os.environ.update(patient_services())
         self.environment = {
             **os.environ,
             "ROS_DOMAIN_ID": str(domain),

@@ -29,7 +29,7 @@ from lomp_planner.cli import common, console
 from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import InputError, LompError
 from lomp_planner.ros.bringup.arrangement import Arrangement, arrange
-from lomp_planner.ros.bundled import executable
+from lomp_planner.ros.bundled import executable, patient_services
 from lomp_planner.ros.drive_messages import stamp_seconds
 from lomp_planner.ros.plan_messages import plan_from_message
 from lomp_planner.views.text import counted
@@ -139,6 +139,7 @@ def _started(team: Arrangement) -> Iterator[_Processes]:
 
 def _run(mission: str, seconds: float, folder: Path) -> int:
     os.environ.update(ROS_AUTOMATIC_DISCOVERY_RANGE="LOCALHOST", ROS_HOME=str(folder))
+    os.environ.update(patient_services())
     arguments = {"mission": mission, "autostart": "false", "namespace": f"demo_{os.getpid()}"}
     team = arrange(arguments, folder)
     for notice in team.notices:
