@@ -9,10 +9,12 @@ import pytest
 from support import searches
 from support.random_missions import random_change, random_mission, timed_mission
 from support.sites import grid, one_way
+from support.tight_floors import tight_floor
 
 from lomp_planner import Plan, Status, mission_from_dict
+from lomp_planner.engine.routing import turns
 from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.searches.first_plan import search_first_plan
+from lomp_planner.engine.searches.first_plan import search_first_plan, search_in_turns
 from lomp_planner.errors import InputError
 from lomp_planner.mission.model import Closure
 from lomp_planner.mission.variants import closing, without_robot
@@ -30,6 +32,18 @@ def first_plan(mission, hint=None, attempts=12):
     outcome = searches.run(mission, search)
     assert outcome.stats["rejected_plans"] == 0
     return outcome
+
+
+def plan_in_turns(mission, attempts=2):
+    outcome = searches.run(mission, lambda runner, team: search_in_turns(runner, team, attempts))
+    assert outcome.stats["rejected_plans"] == 0
+    return outcome
+
+
+@pytest.fixture
+def by_pushing(monkeypatch):
+    """Leave the complete search no room, as on a large floor."""
+    monkeypatch.setattr(turns, "_search", lambda *_: None)
 
 
 def as_plan(mission, schedule):
@@ -108,13 +122,55 @@ def test_robots_pass_in_an_aisle_whose_bays_are_full():
         "optimize": "t2.s3",
         "avoid_collisions": True,
     }
-    assert first_plan(mission_from_dict(document)).schedule
+    assert plan_in_turns(mission_from_dict(document)).schedule
+
+
+@pytest.mark.parametrize("name", ["crowded", "all work", "bodies", "zone", "batteries"])
+def test_pushing_gives_a_plan_for(name, by_pushing):
+    assert plan_in_turns(mission_from_dict(HALLS[name])).schedule
+
+
+def aisles(robots, seed):
+    """Five aisles and three cross lanes, all one robot wide, with a goal for each robot."""
+    cells = {(x, y) for x in range(13) for y in range(9) if y % 2 == 0 or x % 6 == 0}
+    name = "x{}y{}".format
+    lanes = [(a, b) for a in sorted(cells) for b in ((a[0] + 1, a[1]), (a[0], a[1] + 1))]
+    rng = random.Random(seed)
+    starts, goals = ([name(*cell) for cell in rng.sample(sorted(cells), robots)] for _ in range(2))
+    edges = [{"between": [name(*a), name(*b)], "time": 1} for a, b in lanes if b in cells]
+    return {
+        "map": {"edges": edges},
+        "robots": {f"r{i}": {"start": start, "wait": True} for i, start in enumerate(starts)},
+        "formula": [f"F G r{i}.{goal}" for i, goal in enumerate(goals)],
+        "optimize": goals[0],
+        "avoid_collisions": True,
+    }
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_crowd_in_narrow_aisles_gets_to_its_goals(seed):
+    assert plan_in_turns(mission_from_dict(aisles(30, seed))).schedule.cost == 1
+
+
+@pytest.mark.slow
+def test_a_crowd_takes_turns_at_one_dock():
+    document = hall(34, each_robot=[*CARRY, "G F dock"])
+    assert plan_in_turns(mission_from_dict(document)).schedule
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("make", [tight_floor, timed_mission])
+def test_random_pushes_give_correct_plans(make, by_pushing):
+    plans = [plan_in_turns(mission_from_dict(make(seed)), 1).schedule for seed in range(40)]
+    assert sum(map(bool, plans)) >= 5
 
 
 def test_it_says_so_when_it_finds_no_plan():
     outcome = first_plan(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")), attempts=2)
     assert outcome.schedule is None
     assert outcome.asides == ("the search for a first plan found none in 2 attempts",)
+    outcome = plan_in_turns(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")))
+    assert outcome.asides == ("moving robots in turns gave no plan in 2 attempts",)
 
 
 @pytest.mark.slow

@@ -13,6 +13,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -120,14 +121,16 @@ def shorten(
         crews.setdefault((robot.map, mentioned), []).append(robot)
     starts = dict(zip((r.name for r in mission.robots), approaches(mission), strict=True))
     robots, maps = {robot.name: robot for robot in mission.robots}, {}
-    for (_, mentioned), crew in crews.items():
-        numbers = {name: number for number, name in enumerate(crew[0].labels)}
+    numbered = {m: {name: at for at, name in enumerate(m.labels)} for m in mission.maps}
+    packed = cache(lambda roadmap: pack_edges(roadmap.edges, numbered[roadmap], rules.scale))
+    for (roadmap, mentioned), crew in crews.items():
+        numbers = numbered[roadmap]
         keys = {name: number for name, number in numbers.items() if name in mentioned}
         sources = list(dict.fromkeys([*keys, *(starts[robot.name].vertex for robot in crew)]))
         if len(sources) > WORD_BITS:
             continue
         runner.spend(1000 * len(crew[0].edges))
-        old = pack_edges(crew[0].edges, numbers, rules.scale)
+        old = packed(roadmap)
         walks = find_walks(
             runner, old, len(numbers), list(keys.values()), [numbers[s] for s in sources]
         )

@@ -77,13 +77,20 @@ def new_reservations(runner: Runner, steps: Steps, length: int, wraps: bool) -> 
 
 
 def _distinct(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, and each row's place among them. `np.unique` is many times slower."""
-    order = np.lexsort(rows.T[::-1])
-    new = np.ones(len(rows), np.bool_)
-    new[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
-    place = np.empty(len(rows), np.int64)
-    place[order] = np.cumsum(new) - 1
-    return rows[order[new]], place
+    """The distinct rows, and each row's place among them. No entry may be negative.
+
+    Each row is made one number, as `np.unique` is many times slower on rows.
+    """
+    keys, count = np.zeros(len(rows), np.int64), 1
+    for column in rows.T:
+        width = int(column.max(initial=0)) + 1
+        if count * width >= 2**63:
+            keys, count = np.unique(keys, return_inverse=True)[1], len(rows)
+        keys, count = keys * width + column, count * width
+    distinct, place = np.unique(keys, return_inverse=True)
+    sample = np.empty(len(distinct), np.int64)
+    sample[place] = np.arange(len(rows))
+    return rows[sample], place
 
 
 def _join(runner: Runner, left: Ints, right: Ints) -> tuple[Ints, Ints]:

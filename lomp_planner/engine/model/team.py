@@ -157,7 +157,7 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     runner.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
     recurrent = np.concatenate([part.recurrent for part in parts])
     alphabet, letters = _letters(list(crews), parts, vertices)
-    members, kinds = _seat(graph, recurrent, list(crews.values()), parts)
+    members, kinds = _seat(graph, list(crews.values()), parts)
     arrival = np.concatenate([part.vertex for part in parts])
     designs = list(crews)
     design_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
@@ -232,19 +232,21 @@ def _letters(
 
 
 def _seat(
-    graph: Graph, recurrent: Flags, crews: Sequence[Sequence[int]], parts: Sequence[Reduced]
+    graph: Graph, crews: Sequence[Sequence[int]], parts: Sequence[Reduced]
 ) -> tuple[tuple[Member, ...], tuple[Kind, ...]]:
     """Put the robots in slots, those of a kind together."""
     members: list[Member] = []
     kinds, base = [], 0
-    sources, targets, ticks = graph.sources, graph.arcs.target, graph.ticks
     for design, (crew, part) in enumerate(zip(crews, parts, strict=True)):
         groups: dict[tuple[int, bytes, bytes], list[Member]] = {}
+        own = slice(base, base + len(part.graph))
+        sources, targets, ticks = part.graph.sources, part.graph.arcs.target, part.graph.ticks
         for start, robot in enumerate(crew, base):
             distance = graph.distances(start)
-            detours = (distance[sources] + ticks - distance[targets])[distance[sources] < FAR]
+            near = distance[own]
+            detours = (near[sources] + ticks - near[targets])[near[sources] < FAR]
             modulus = int(np.gcd.reduce(detours))
-            nodes = np.flatnonzero(recurrent & (distance < FAR))
+            nodes = base + np.flatnonzero(part.recurrent & (near < FAR))
             key = modulus, nodes.tobytes(), (distance[nodes] % modulus).tobytes()
             member = Member(robot, start, design, int(part.graph.wanted[1]), distance)
             groups.setdefault(key, []).append(member)

@@ -1,7 +1,7 @@
-"""Rounds and prefixes for puzzles, where robots must make room for each other several moves ahead.
+"""Rounds and prefixes for puzzles and crowds, where robots must make room several moves ahead.
 
-The robots move one at a time, by a complete search. Moves that do not depend on each other are
-then made at once, as in a temporal plan graph (Hönig and others 2016).
+The robots move one at a time: by a complete search where that ends, and else by pushing. Moves that
+do not depend on each other are then made at once, as in a temporal plan graph (Hönig et al. 2016).
 """
 
 from __future__ import annotations
@@ -12,20 +12,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
-from lomp_planner.engine.kernels.table import Table
+from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.overlap import PLACE, TICK, overlap
 from lomp_planner.engine.kernels.turns import ARC, MOVER, NOT_FOUND, PARENT, Stages, find_turns
 from lomp_planner.engine.model.steps import new_reservations
 from lomp_planner.engine.routing.board import Board, Errand, Leg, fits, lay_out
 from lomp_planner.engine.routing.floor import Floor
 from lomp_planner.engine.routing.prefix import Approach
+from lomp_planner.engine.routing.pushing import push_through
 from lomp_planner.engine.routing.rounds import Round
-from lomp_planner.engine.statespace.graph import new_heap
+from lomp_planner.engine.statespace.graph import new_heap, new_table
 
 # The words that the configurations of one search may take: 16 MB, and about a tenth of a second.
 _WORDS = 2_000_000
-
-_Move = tuple[int, list[int]]
 
 
 class RoundInTurns(Round):
@@ -40,7 +39,7 @@ class RoundInTurns(Round):
         """Route the whole team anew, unless there are only rules to mend."""
         if self.unrouted:
             homes = [self.origin(slot)[0] for slot in range(len(self.errands))]
-            routes = take_turns(self.floor, homes, self.errands, homes, self._bound)
+            routes = take_turns(self.floor, self.chance, homes, self.errands, homes, self._bound)
             if routes is None:
                 return False
             self.guides = np.repeat(self.floor.rests[homes, None], routes.shape[1], 1).astype(
@@ -60,7 +59,9 @@ def approach_in_turns(floor: Floor, chance: random.Random, laps: Indices) -> boo
     """Offer a plan in which each robot goes to where its own lap is at tick 0."""
     firsts = floor.roads.first[[member.start for member in floor.team.members]]
     starts, goals = floor.roads.target[firsts].tolist(), floor.nodes(laps[:, 0]).tolist()
-    moves = None if min(goals) < 0 else take_turns(floor, starts, [[] for _ in goals], goals, FAR)
+    moves = (
+        None if min(goals) < 0 else take_turns(floor, chance, starts, [[] for _ in goals], goals)
+    )
     if moves is None:
         return False
     arrivals = floor.roads.ticks[firsts, None]
@@ -72,38 +73,47 @@ def approach_in_turns(floor: Floor, chance: random.Random, laps: Indices) -> boo
 
 
 def take_turns(
-    floor: Floor, starts: list[int], errands: Sequence[list[Errand]], goals: list[int], bound: int
+    floor: Floor,
+    chance: random.Random,
+    starts: list[int],
+    errands: Sequence[list[Errand]],
+    goals: list[int],
+    bound: int = FAR,
 ) -> Indices | None:
     """Routes from tick 1 on, between nodes where the robots can rest. Errands have no windows."""
-    runner, array = floor.runner, floor.runner.memory.array
     if (floor.rests[starts + goals] < 0).any():
         return None
     parts: list[Ints] = []
-    row = np.zeros(len(starts) + 1, np.int64)
+    row, lasts = np.zeros(len(starts), np.int64), []
     for slot, (start, goal) in enumerate(zip(starts, goals, strict=True)):
-        base = sum(map(len, parts))
-        parts.append(_places(floor, slot, errands[slot], goal, base))
+        base, last = sum(map(len, parts)), _last_wait(floor, slot, start, goal)
+        lasts += [] if last is None else [(slot, last)]
+        end = goal if last is None else int(floor.roads.source[last])
+        parts.append(_places(floor, slot, errands[slot], end, base))
         row[slot] = base + start - floor.spans[slot].start
-    until = np.zeros(len(floor.graph), np.int64)
+    places, until = np.vstack(parts), np.zeros(len(floor.graph), np.int64)
     if bound < FAR:
         until = floor.graph.distances(floor.team.goals[0].nodes, backward=True)
-    # Each configuration costs a look at every step, so a large floor gets fewer.
-    room = _WORDS // (len(row) + 5 + len(floor.steps.about) // 200)
-    slots = array(2 << room.bit_length(), np.int32, 0)
-    seen = Table(array((room, len(row)), np.int64), slots, np.zeros(1, np.int64))
-    tree, stages = array((room, 5), np.int64), Stages(np.vstack(parts), until, bound)
-    table, heap = new_reservations(runner, floor.steps, 1, wraps=True), new_heap(runner, room)
-    at = find_turns(floor.roads, floor.steps, table, stages, seen, tree, heap, row, runner.halt)
-    runner.spend(500_000 + int(seen.size[0]) * (400 + 40 * len(row)))
-    if at == NOT_FOUND:
+    turns = _search(floor, Stages(places, until, bound), np.append(row, 0))
+    if turns is None and bound == FAR:
+        turns = push_through(floor, chance, places, row)
+    if turns is None:
         return None
-    moves: list[_Move] = []
-    while at:
-        if floor.rests[floor.roads.target[tree[at, ARC]]] >= 0:
-            moves.append((int(tree[at, MOVER]), []))
-        moves[-1][1].insert(0, int(tree[at, ARC]))
-        at = tree[at, PARENT]
-    return _overlap(floor, starts, moves[::-1], until)
+    pairs = np.vstack([turns, np.array(lasts, np.int64).reshape(-1, 2)])
+    return _overlap(floor, starts, pairs, (until == 0) & until.any())
+
+
+def _last_wait(floor: Floor, slot: int, start: int, goal: int) -> int | None:
+    """A wait that leads to the goal for good, as for `F G goal`, if the robot can end with one.
+
+    It is taken last of all, for from then on the robot could not give way.
+    """
+    roads, parts = floor.roads, floor.graph.components
+    arcs = roads.into[roads.into_first[goal] : roads.into_first[goal + 1]]
+    sources = roads.source[arcs]
+    waits = (roads.step[arcs] == roads.step[floor.rests[goal]]) & (floor.rests[sources] >= 0)
+    waits &= (parts[sources] != parts[goal]) & (floor.team.members[slot].distance[sources] < FAR)
+    return int(arcs[waits][0]) if waits.any() and parts[start] != parts[goal] else None
 
 
 def _places(floor: Floor, slot: int, errands: list[Errand], goal: int, base: int) -> Ints:
@@ -117,36 +127,38 @@ def _places(floor: Floor, slot: int, errands: list[Errand], goal: int, base: int
     return np.column_stack([np.resize(nodes, len(wanted)), left.ravel(), marks, following])
 
 
-def _overlap(floor: Floor, starts: list[int], moves: list[_Move], until: Ints) -> Indices | None:
-    """Each move as soon as the earlier ones that it could meet are over.
-
-    One that leaves the objective waits for all earlier ones, so that no gap grows.
-    """
-    roads, steps = floor.roads, floor.steps
-    clear, zone_clear = (
-        np.zeros(len(steps.about), np.int64),
-        np.zeros(len(steps.capacity), np.int64),
-    )
-    ready, timed, bounded = [0] * len(starts), [], until.any()
-    for slot, arcs in moves:
-        source, target = roads.source[arcs[0]], roads.target[arcs[-1]]
-        used = roads.step[[floor.rests[source], *arcs, floor.rests[target]]]
-        zones = np.concatenate([steps.zones[slice(*steps.zone_first[s : s + 2])] for s in used])
-        tick = max(ready[slot], clear[used[1:]].max(), zone_clear[zones].max(initial=0))
-        if bounded and until[source] == 0:
-            tick = max(ready)
-        for arc in arcs:
-            tick += int(roads.ticks[arc])
-            timed.append((slot, tick, arc))
-        for step in used[:-1]:
-            others = steps.clashes[steps.first[step] : steps.first[step + 1], 0]
-            clear[others] = np.maximum(clear[others], tick)
-        ready[slot] = zone_clear[zones] = tick
-    floor.runner.spend(60_000 * len(moves))
-    if not fits(floor, max(ready) + 1):
+def _search(floor: Floor, stages: Stages, row: Ints) -> Ints | None:
+    """Rows (slot, arc) of a short way, if there are few enough configurations to search."""
+    runner, array = floor.runner, floor.runner.memory.array
+    # Each configuration costs a look at every step, so a large floor gets fewer.
+    room = _WORDS // (len(row) + 5 + len(floor.steps.about) // 200)
+    table, heap = new_reservations(runner, floor.steps, 1, wraps=True), new_heap(runner, room)
+    seen, tree = new_table(runner, room, len(row)), array((room, 5), np.int64)
+    at = find_turns(floor.roads, floor.steps, table, stages, seen, tree, heap, row, runner.halt)
+    runner.spend(500_000 + int(seen.size[0]) * (400 + 40 * len(row)))
+    if at == NOT_FOUND:
         return None
-    routes = np.repeat(floor.rests[starts, None], max(*ready, 1), axis=1).astype(np.int32)
-    for slot, tick, arc in timed:
+    way = []
+    while at:
+        way.append(at)
+        at = tree[at, PARENT]
+    turns: Ints = tree[way[::-1]][:, [MOVER, ARC]]
+    return turns
+
+
+def _overlap(floor: Floor, starts: list[int], pairs: Ints, waits: Flags) -> Indices | None:
+    """The routes for rows (slot, arc). A move from a node that ``waits`` follows all before it."""
+    roads, steps, ready = floor.roads, floor.steps, np.zeros(len(starts), np.int64)
+    turns = np.zeros((len(pairs), TICK + 1), np.int64)
+    turns[:, :PLACE] = pairs
+    clear = np.zeros(len(steps.about) + len(steps.capacity), np.int64)
+    overlap(roads, steps, turns, waits, ready, clear)
+    length = max(int(ready.max()), 1)
+    floor.runner.spend(1500 * len(turns) + 5 * length * len(starts))
+    if not fits(floor, length + 1):
+        return None
+    routes = np.repeat(floor.rests[starts, None], length, axis=1).astype(np.int32)
+    for slot, arc, _, tick in turns.tolist():
         routes[slot, tick - roads.ticks[arc] :] = -1
         routes[slot, tick - 1], routes[slot, tick:] = arc, floor.rests[roads.target[arc]]
     return routes

@@ -18,7 +18,7 @@ from lomp_planner.engine.routing.turns import RoundInTurns, approach_in_turns
 from lomp_planner.engine.runtime.portfolio import Runner
 
 # Each attempt has other homes and errands. Repair gets more patient with each of the first nine.
-_ATTEMPTS = 60
+_ATTEMPTS, _ATTEMPTS_IN_TURNS = 40, 20
 _PATIENCE = 8
 # Each takes up to a fifth of a second, and these come within a few percent.
 _BISECTIONS = 7
@@ -27,19 +27,30 @@ _BISECTIONS = 7
 def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> None:
     """Offer one plan, unless another search has one first."""
     floor, chance = floor_of(runner, team), random.Random(0)
-    if team.hint and _mend(floor, chance):
-        return
+    if not (team.hint and _mend(floor, chance)) and not _try(floor, chance, Round, attempts):
+        runner.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+
+
+def search_in_turns(runner: Runner, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
+    """As `search_first_plan`, with robots that move one at a time."""
+    if runner.synchronise().cost is None:
+        floor, chance = floor_of(runner, team), random.Random(0)
+        if _try(floor, chance, RoundInTurns, attempts):
+            _shorten_gaps(floor, chance)
+        else:
+            runner.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
+
+
+def _try(floor: Floor, chance: random.Random, kind: type[Round], attempts: int) -> bool:
+    """Make rounds of one kind, and say whether there is a plan in the end."""
     for attempt in range(attempts):
         if floor.best_cost() < FAR:
-            return
-        in_turns = attempt % 3 == 1
-        draft = (RoundInTurns if in_turns else Round)(floor, chance, attempt - in_turns)
+            return True
+        draft = kind(floor, chance, attempt)
         draft.cost = FAR
         if _offer(draft, attempt):
-            if in_turns:
-                _shorten_gaps(floor, chance)
-            return
-    runner.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+            return True
+    return False
 
 
 def _offer(draft: Round, attempt: int) -> bool:

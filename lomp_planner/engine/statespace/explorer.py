@@ -19,7 +19,7 @@ from lomp_planner.engine.kernels.monitor import Monitor
 from lomp_planner.engine.kernels.table import Table, index_rows
 from lomp_planner.engine.kernels.windows import GapWindows
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.graph import Graph, new_table
 from lomp_planner.engine.statespace.monitors import Packer, Rulebook
 from lomp_planner.errors import LimitReachedError
 
@@ -78,8 +78,8 @@ class Explorer:
         self._motion = motion._replace(fields=np.array(fields, np.int64))
         array = runner.memory.array
         self._store = Store(
-            self._table(_FIRST_CAPACITY, len(packer.widths)),
-            self._table(_FIRST_CAPACITY // 8, 1 + len(self._wanted)),
+            new_table(runner, _FIRST_CAPACITY, len(packer.widths)),
+            new_table(runner, _FIRST_CAPACITY // 8, 1 + len(self._wanted)),
             array(_FIRST_CAPACITY, np.bool_, 0),
             array(_FIRST_CAPACITY + 2, np.int64, 0),
             array(4 * _FIRST_CAPACITY, np.int32),
@@ -210,14 +210,6 @@ class Explorer:
             capacity = len(store.target) * 3 // 2
             store = self._store = store._replace(target=self._longer(store.target, arcs, capacity))
             self._store = store._replace(label=self._longer(store.label, arcs, capacity))
-
-    def _table(self, capacity: int, width: int) -> Table:
-        array = self._runner.memory.array
-        return Table(
-            array((capacity, width), np.int64),
-            array(2 * capacity, np.int32, 0),
-            array(1, np.int64, 0),
-        )
 
     def _doubled(self, old: Table) -> Table:
         capacity = 2 * len(old.rows)

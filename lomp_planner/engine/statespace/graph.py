@@ -15,6 +15,7 @@ from lomp_planner.engine.kernels import graphs
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
+from lomp_planner.engine.kernels.table import Table
 from lomp_planner.engine.runtime.portfolio import Runner
 
 # Nanoseconds in Python and NumPy round one call of a kernel.
@@ -31,6 +32,12 @@ def new_heap(runner: Runner, items: int) -> Heap:
     """An empty heap for items numbered below ``items``."""
     array = runner.memory.array
     return Heap(array(items + 1, np.int64), array(items + 1, np.int32), array(items, np.int32, 0))
+
+
+def new_table(runner: Runner, rows: int, width: int) -> Table:
+    """An empty hash table with room for so many rows."""
+    array, slots = runner.memory.array, 2 << (rows - 1).bit_length()
+    return Table(array((rows, width), np.int64), array(slots, np.int32, 0), np.zeros(1, np.int64))
 
 
 class Graph:

@@ -14,9 +14,8 @@ import numpy as np
 
 from lomp_planner.engine.kernels.graphs import SLOT_MASK, Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
-from lomp_planner.engine.kernels.table import Table
 from lomp_planner.engine.kernels.timers import TimerRule, unroll
-from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.graph import Graph, new_table
 
 # Nanoseconds for one arc of the product, most of it a look-up in the hash table.
 _WORK_PER_ARC = 40
@@ -95,7 +94,7 @@ def with_timer(
     room, size = 1 << (2 * len(graph)).bit_length(), -1
     while size < 0:
         room *= 2
-        states = Table(array((room, 2), np.int64), array(2 * room, np.int32, 0), array(1, np.int64))
+        states = new_table(runner, room, 2)
         states.rows[: len(roots), 0] = roots << 32 | timer.slot
         states.rows[: len(roots), 1], states.size[0] = slack, len(roots)
         ends = array(room * degree, np.int32), array(room * degree, np.int32)

@@ -1,13 +1,16 @@
 """The kernels for trips and turns, on floors small enough to work out by hand."""
 
+import random
+
 import numpy as np
+import pytest
 from support import searches
 
 from lomp_planner import mission_from_dict
-from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.kernels.overlap import drop_detours
+from lomp_planner.engine.routing import turns
 from lomp_planner.engine.routing.board import Board, Errand, Leg, lay_out
 from lomp_planner.engine.routing.floor import Floor
-from lomp_planner.engine.routing.turns import take_turns
 
 AISLE = [("a", "b"), ("b", "c")]
 BAY = [("b", "bay")]
@@ -108,16 +111,61 @@ def test_a_robot_steps_aside_and_comes_back():
 
 def swap(floor, nodes):
     ends = [nodes["a"], nodes["c"]]
-    routes = take_turns(floor, ends, [[], []], ends[::-1], FAR)
+    routes = turns.take_turns(floor, random.Random(0), ends, [[], []], ends[::-1])
     if routes is None:
         return None
     board = Board(floor, np.pad(routes, ((0, 0), (1, 0)), constant_values=-1), wraps=False)
     return board.clashes().any(), [places(floor, route)[-1][1] for route in routes]
 
 
-def test_two_robots_swap_ends_by_way_of_a_bay():
+@pytest.fixture(params=["by search", "by pushing"])
+def either_way(request, monkeypatch):
+    if request.param == "by pushing":
+        monkeypatch.setattr(turns, "_search", lambda *_: None)
+        monkeypatch.setattr("lomp_planner.engine.routing.pushing._SWEEPS", 50)
+
+
+def test_two_robots_swap_ends_by_way_of_a_bay(either_way):
     assert on_floor(AISLE + BAY, swap) == (False, ["c", "a"])
 
 
-def test_without_a_bay_they_cannot():
+def test_without_a_bay_they_cannot(either_way):
     assert on_floor(AISLE, swap) is None
+
+
+def test_a_robot_follows_another_without_waiting_for_it_to_arrive(either_way):
+    def job(floor, nodes):
+        starts, goals = ([nodes[name] for name in names] for names in ("ab", "bc"))
+        routes = turns.take_turns(floor, random.Random(0), starts, [[], []], goals)
+        return [places(floor, route) for route in routes]
+
+    assert on_floor(AISLE, job) == [[(1, "b")], [(1, "c")]]
+
+
+@pytest.mark.parametrize("between", [[], [(1, "c", "b"), (1, "b", "c")]])
+def test_a_detour_that_nobody_needs_is_dropped(between):
+    assert detours([(0, "a", "b"), (0, "b", "bay"), *between, (0, "bay", "b"), (0, "b", "a")]) == 0
+
+
+def test_a_detour_that_makes_room_is_kept():
+    away, back = [(0, "a", "b"), (0, "b", "bay")], [(0, "bay", "b"), (0, "b", "a")]
+    visit = [(1, "c", "b"), (1, "b", "a"), (1, "a", "b"), (1, "b", "c")]
+    assert detours(away + visit + back, errand_at="a") == 8
+
+
+def detours(moves, errand_at=None):
+    """How many moves (robot, from, to) are kept. The second robot's errand changes its places."""
+
+    def job(floor, nodes):
+        rows, done = [], False
+        for robot, *ends in [(0, "a", "a"), (1, "c", "c"), *moves]:
+            source, target = (np.array([nodes[name]]) for name in ends)
+            done |= robot == 1 and ends[1] == errand_at
+            arc = floor.arcs(source, target, 1 + (source != target))[0]
+            rows.append((robot, arc, target[0] + 100 * robot * done))
+        kept = np.ones(len(rows), np.bool_)
+        links, left_by = np.full(len(rows) + 2, -1), np.full(len(floor.steps.about), -1)
+        drop_detours(floor.roads, floor.steps, np.array(rows), kept, links, left_by)
+        return kept.sum() - 2
+
+    return on_floor(AISLE + BAY, job)

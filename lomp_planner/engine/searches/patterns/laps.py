@@ -45,7 +45,7 @@ class LapTargets:
         self._periods = self._least_gaps = np.zeros(0, np.int64)
         self._prices: NDArray[np.float64] = np.zeros(0)
         self._tries: Counter[int] = Counter()
-        if len(ground.team.goals) == 1 and self._goal.plain:
+        if len(ground.team.goals) == 1 and self._goal.plain and len(ground.crews) <= _MOST_SITES:
             self._measure()
 
     def choose(self, lower: int, best: int) -> tuple[int, int] | None:
