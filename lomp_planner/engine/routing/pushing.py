@@ -44,9 +44,9 @@ def push_through(floor: Floor, chance: random.Random, places: Ints, starts: Ints
         sweeps.append(log[begin:end])
     mover, made, reached = np.vstack(sweeps[::-1]).T
     move, part = np.nonzero(arcs[made] >= 0)
-    rests = np.column_stack([np.arange(count), floor.rests[places[starts, NODE]], starts])
+    firsts = np.column_stack([np.arange(count), floor.rests[places[starts, NODE]], starts])
     turns = np.column_stack([mover[move], arcs[made[move], part], reached[move]])
-    return _without_detours(floor, np.vstack([rests, turns]), count)[:, :PLACE]
+    return _without_detours(floor, np.vstack([firsts, turns]), count)[:, :PLACE]
 
 
 def _arcs_of_moves(floor: Floor) -> Ints:
