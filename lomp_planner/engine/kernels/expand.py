@@ -17,7 +17,7 @@ from lomp_planner.engine.kernels.jit import Flags, Indices, Ints, halted, helper
 from lomp_planner.engine.kernels.monitor import Monitor, holds, step
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.kernels.table import Table, fetch, intern
-from lomp_planner.engine.kernels.windows import GapWindows, fits_windows
+from lomp_planner.engine.kernels.windows import GapWindows, comes_too_late, fits_windows
 
 DONE, PAUSED, STORE_FULL, ROWS_FULL = range(4)
 
@@ -121,11 +121,17 @@ def _clash(motion: Motion, a: int, a_left: int, b: int, b_left: int) -> bool:
 
 @helper
 def _is_free(motion: Motion, scratch: Scratch, robot: int, leg: int, left: int) -> bool:
-    """Whether the floor has room for the robot beside the chosen legs of those before it."""
+    """Whether the floor has room for the robot beside the chosen legs of those before it.
+
+    Two that are both under way were found clear of each other when they set out or were placed.
+    """
     steps, step = motion.steps, motion.legs[leg, STEP]
     if step < 0:
         return True
+    clock = (1 << motion.clock_bits) - 1
     for other in range(robot):
+        if scratch.now[robot] & clock and scratch.now[other] & clock:
+            continue
         if _clash(motion, leg, left, scratch.chosen_leg[other], scratch.chosen_left[other]):
             return False
     for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
@@ -339,6 +345,20 @@ def _fits(motion: Motion, scratch: Scratch, plan: Ints, places: Ints, depth: int
     return True
 
 
+@helper
+def _is_beyond(windows: GapWindows, scratch: Scratch, plan: Ints, depth: int, soonest: int) -> bool:
+    """Whether it is too late if this robot, and those tied to it, contribute only from then on."""
+    end = depth + 1
+    while end < len(plan) and plan[end, 3]:
+        end += 1
+    for row in range(depth, end):
+        scratch.leg[plan[row, 0]], scratch.left[plan[row, 0]] = plan[row, 4], soonest - 1
+    late = comes_too_late(windows, scratch.leg, scratch.left, scratch.order)
+    for row in range(depth, end):
+        scratch.left[plan[row, 0]] = 0
+    return late
+
+
 @kernel
 def seed(
     motion: Motion,
@@ -355,7 +375,8 @@ def seed(
 
     Robots are placed one by one. A row of ``plan`` is: the slot, its range in ``places``, whether
     it starts from the choice before it, the leg that stands for "anywhere", and the modulus of
-    its phase against each earlier row. A place is (leg, ticks left, phase). ``choice`` and
+    its phase against each earlier row. A place is (leg, ticks left, phase, least time to its next
+    contribution to the first demand), and a range is in order of the last. ``choice`` and
     ``depth`` say where to resume. Returns why it stopped, the places tried and the depth.
     """
     tried, status = 0, DONE
@@ -364,15 +385,17 @@ def seed(
             status = PAUSED
             break
         slot, place = plan[depth, 0], scratch.choice[depth]
-        if place == plan[depth, 2]:
+        later = plan[depth, 1] < place < plan[depth, 2] and places[place, 3] > places[place - 1, 3]
+        if place == plan[depth, 2] or (
+            later and _is_beyond(windows, scratch, plan, depth, places[place, 3])
+        ):
             scratch.leg[slot], scratch.left[slot] = plan[depth, 4], 0
             depth -= 1
         else:
             tried += 1
             scratch.leg[slot], scratch.left[slot] = places[place, 0], places[place, 1]
-            if _fits(motion, scratch, plan, places, depth) and fits_windows(
-                windows, scratch.leg, scratch.left, scratch.order
-            ):
+            in_time = fits_windows(windows, scratch.leg, scratch.left, scratch.order)
+            if in_time and _fits(motion, scratch, plan, places, depth):
                 if depth + 1 < len(plan):
                     depth += 1
                     scratch.choice[depth] = place if plan[depth, 3] else plan[depth, 1]

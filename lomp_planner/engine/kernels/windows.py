@@ -23,9 +23,12 @@ class GapWindows(NamedTuple):
 
 @helper
 def _excess(
-    times: Ints, need: int, bound: int, legs: Ints, shifts: Ints, sign: int, taken: Ints
+    times: Ints, need: int, bound: int, legs: Ints, shifts: Ints, sign: int, taken: Ints, most: int
 ) -> int:
-    """The most by which the team's supply for instant j, at its quickest, comes after j bounds."""
+    """The most by which the team's supply for instant j, at its quickest, comes after j bounds.
+
+    Where that is above ``most``, it is some number above ``most``.
+    """
     robots, last = len(legs), times.shape[1] - 1
     for robot in range(robots):
         taken[robot] = 0
@@ -40,6 +43,8 @@ def _excess(
                     soonest, first = time, robot
             taken[first] = min(taken[first] + 1, last)
         excess = max(excess, soonest - instant * bound)
+        if excess > most:
+            break
     return excess
 
 
@@ -51,10 +56,17 @@ def fits_windows(windows: GapWindows, legs: Ints, left: Ints, scratch: Ints) -> 
     """
     for demand in range(len(windows.needs)):
         need, bound = windows.needs[demand], windows.bounds[demand]
-        until = _excess(windows.ahead[demand], need, bound, legs, left, 1, scratch)
+        until = _excess(windows.ahead[demand], need, bound, legs, left, 1, scratch, bound)
         if until > bound:
             return False
-        since = _excess(windows.behind[demand], need, bound, legs, left, -1, scratch)
-        if since + until > bound:
+        most = bound - until
+        if _excess(windows.behind[demand], need, bound, legs, left, -1, scratch, most) > most:
             return False
     return True
+
+
+@helper
+def comes_too_late(windows: GapWindows, legs: Ints, left: Ints, scratch: Ints) -> bool:
+    """Whether the first demand must miss one of its bounds to come, whatever the past was."""
+    need, bound = windows.needs[0], windows.bounds[0]
+    return bool(_excess(windows.ahead[0], need, bound, legs, left, 1, scratch, bound) > bound)

@@ -107,13 +107,11 @@ class Window:
         longest = sum(int(times.max(initial=0, where=times < FAR)) for times in (ahead, behind))
         longest += int(graph.ticks.max())
         self.widest = longest * max(goal.weight for goal in self._goals)
-        places = [_places(runner, self._motion, kind) for kind in team.kinds]
+        places = [_places(runner, self._motion, kind, ahead[0, :, 0]) for kind in team.kinds]
         counts = min((d.counts for d in demands if d.goal == 0), key=np.count_nonzero)
-        standing = [
-            p[: len(k.nodes)][counts[k.nodes]] for p, k in zip(places, team.kinds, strict=True)
-        ]
+        standing = [p[(p[:, 1] == 0) & counts[self._motion.legs[p[:, 0], NODE]]] for p in places]
         self._ends = np.cumsum([0, *map(len, places + standing)])
-        self._places = runner.memory.array((int(self._ends[-1]), 3), np.int64)
+        self._places = runner.memory.array((int(self._ends[-1]), 4), np.int64)
         np.concatenate(places + standing, out=self._places)
 
     def explore(self, cost: int, pause: Pause | None = None) -> Explorer:
@@ -177,16 +175,18 @@ class Window:
                 behind[row, column] = with_last[kind.nodes].min()
 
 
-def _places(runner: Runner, motion: Motion, kind: Kind) -> Ints:
-    """Rows (leg, ticks left, phase) for wherever such a robot can be on a cycle, nodes first."""
+def _places(runner: Runner, motion: Motion, kind: Kind, ahead: Ints) -> Ints:
+    """The places of `seed` at which such a robot can be on a cycle. ``ahead`` is by leg."""
     legs = np.flatnonzero(np.isin(motion.legs[:, NODE], kind.nodes))
     lengths = motion.legs[legs, LENGTH]
     counts = np.where(lengths, lengths - 1, 1)
-    places = runner.memory.array((int(counts.sum()), 3), np.int64)
-    runner.memory.claim(places.nbytes, counts)
+    places = runner.memory.array((int(counts.sum()), 4), np.int64)
+    runner.memory.claim(2 * places.nbytes, counts)
     places[:, 0] = np.repeat(legs, counts)
     places[:, 1] = np.arange(len(places)) - np.repeat(
         counts.cumsum() - counts - (lengths > 0), counts
     )
     places[:, 2] = kind.phase[motion.legs[places[:, 0], NODE]] - places[:, 1]
+    places[:, 3] = ahead[places[:, 0]] + places[:, 1]
+    places[:] = places[np.argsort(places[:, 3], kind="stable")]
     return places
