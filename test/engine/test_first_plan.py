@@ -12,7 +12,7 @@ from support.sites import grid, one_way
 from support.tight_floors import tight_floor
 
 from lomp_planner import Plan, Status, mission_from_dict
-from lomp_planner.engine.routing import turns
+from lomp_planner.engine.routing import prefix, turns
 from lomp_planner.engine.routing.prefix import offer_laps
 from lomp_planner.engine.searches.first_plan import search_first_plan, search_in_turns
 from lomp_planner.errors import InputError
@@ -245,6 +245,21 @@ RIM = (
 def test_a_stream_without_a_gap_is_joined():
     outcome = join(hall(24, each_robot=[]), RIM, range(24))
     assert outcome.schedule.cost == 1
+
+
+@pytest.mark.parametrize("keys", [{}, {"formula": "F x3y3"}], ids=str)
+def test_robots_line_up_for_a_stream_that_repair_does_not_reach(keys, monkeypatch):
+    monkeypatch.setattr(prefix, "offer_routes", lambda *_: False)
+    outcome = join(hall(12, each_robot=[]), RIM, range(0, 24, 2), **keys)
+    assert (outcome.schedule.cost, outcome.stats.get("cycles_not_reached")) == (2, None)
+
+
+def test_a_robot_that_cannot_rest_where_the_others_line_up_sets_off_before_them(monkeypatch):
+    monkeypatch.setattr(prefix, "offer_routes", lambda *_: False)
+    rests = [f"x{x}y{y}" for x in range(7) for y in range(7) if (x, y) not in ((6, 5), (6, 6))]
+    document = hall(2, {"wait": rests}, each_robot=[], optimize="x6y6")
+    document["robots"]["r0"]["start"] = "x6y5"
+    assert join(document, ["x5y5", "x6y5", "x6y6", "x5y6"], (0, 2)).schedule.cost == 2
 
 
 @pytest.mark.parametrize(

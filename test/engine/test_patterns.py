@@ -90,6 +90,13 @@ def test_every_robot_works_where_each_must_charge_in_time():
     assert all(any(s.action == "charge" for s in route.suffix) for route in found.routes.values())
 
 
+@pytest.mark.parametrize("duties", [[], ["G F x3y2"]])
+def test_a_robot_that_starts_loaded_shares_the_others_tours(duties):
+    rules = [rule.replace("pick", "x0y0").replace("drop", "x5y4") for rule in CARRY]
+    mission = grid(7, 6, 12, each_robot=rules + duties, optimize="x5y4")
+    assert best_pattern(mission, lower=2, work=5e8).cost == 2
+
+
 def test_more_rules_than_a_machine_word_holds():
     rules = [f"G(x{x}y{y} -> F x0y0)" for x in range(6) for y in range(6)] + ["G F (x5y5 & x0y5)"]
     assert best_pattern(grid(6, 6, 4, formula=rules, optimize="x2y2"), lower=1).cost == 1

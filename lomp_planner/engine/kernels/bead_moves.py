@@ -16,6 +16,7 @@ from lomp_planner.engine.kernels.beads import (
     CREW,
     FEWEST,
     MISFITS,
+    MOST,
     NEXT,
     NODE,
     PREVIOUS,
@@ -274,5 +275,5 @@ def cut_at_random(beads: Beads, router: Router, cuts: Ints) -> int:
 def is_idle(beads: Beads, cut: Ints) -> bool:
     """Whether the cut is a whole tour, and one that nothing needs."""
     crew = beads.crews[beads.rows[cut[FROM], CREW]]
-    whole = cut[FROM] == cut[TO] and cut[VIA] < 0 and not crew[FEWEST]
+    whole = cut[FROM] == cut[TO] and cut[VIA] < 0 and crew[FEWEST] < crew[MOST]
     return bool(whole and _need(beads, cut[FROM]) == _SPARE)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -42,6 +43,13 @@ class Kind:
     nodes: Ints
     phase: Ints
     modulus: int
+
+    def lies_within(self, other: Kind) -> bool:
+        """Whether the other kind reaches all its nodes, and at the same times."""
+        in_step = self.modulus == other.modulus and np.array_equal(
+            self.phase[self.nodes], other.phase[self.nodes]
+        )
+        return in_step and bool(np.isin(self.nodes, other.nodes).all())
 
 
 @dataclass(frozen=True)
@@ -96,6 +104,23 @@ class Team:
     def goals(self) -> tuple[Goal, ...]:
         """The objectives, and then the deadlines that are no one robot's own."""
         return find_goals(self.mission, self.rules, self.alphabet, self.letters)
+
+    @cached_property
+    def crews(self) -> tuple[Kind, ...]:
+        """The kinds, each joined to one that reaches its nodes and more, if there is such a one.
+
+        A robot that starts loaded can take any lap of those that start empty, but for the idle
+        ones. So a search may treat them alike, if it sees to it that each gets a lap in its reach.
+        """
+        crews: dict[int, list[Kind]] = {}
+        for kind in sorted(self.kinds, key=lambda kind: -len(kind.nodes)):
+            wider = crews.setdefault(self.members[kind.slots[0]].design, [])
+            at = next((at for at, crew in enumerate(wider) if kind.lies_within(crew)), None)
+            if at is None:
+                wider.append(kind)
+            else:
+                wider[at] = replace(wider[at], slots=wider[at].slots + kind.slots)
+        return tuple(sorted(chain(*crews.values()), key=lambda crew: min(crew.slots)))
 
     def steps(self, graph: Graph) -> tuple[Steps, Indices]:
         """Which steps exclude which, and the step of each arc of a graph on the team's nodes."""

@@ -22,11 +22,11 @@ def assignments(floor: Floor, laps: Indices, chance: random.Random) -> Iterator[
     """The laps again and again, shifted and dealt to the robots. The best way found comes first."""
     team, nodes, period = floor.team, floor.nodes(laps), laps.shape[1]
     shifts = np.arange(period)
-    for kind in team.kinds:
+    for kind in team.crews:
         for slot in kind.slots:
             tick = int(np.argmax(nodes[slot] >= 0))
             shifts = shifts[(tick + shifts - kind.phase[nodes[slot, tick]]) % kind.modulus == 0]
-    looks = _SAMPLES * sum(len(kind.slots) ** 2 for kind in team.kinds) + 20_000 * len(team.kinds)
+    looks = _SAMPLES * sum(len(kind.slots) ** 2 for kind in team.crews) + 20_000 * len(team.crews)
     count = min(max(_LOOKS // looks, 1), _MOST_SHIFTS)
     tried: set[int] = set()
     while len(shifts):
@@ -40,7 +40,7 @@ def assignments(floor: Floor, laps: Indices, chance: random.Random) -> Iterator[
 
 def _handy(floor: Floor, nodes: Ints, shifts: Ints, chance: random.Random) -> int:
     """A shift that brings some lap past some robot as soon as it can be there."""
-    slots = chance.choice(floor.team.kinds).slots
+    slots = chance.choice(floor.team.crews).slots
     member, lap = floor.team.members[chance.choice(slots)], nodes[chance.choice(slots)]
     distances = np.where(lap < 0, FAR, member.distance[lap])
     wanted = (distances.min() - distances.argmin()) % len(lap)
@@ -50,7 +50,7 @@ def _handy(floor: Floor, nodes: Ints, shifts: Ints, chance: random.Random) -> in
 def _deal(floor: Floor, nodes: Ints) -> tuple[float, Ints]:
     """The sum of the squares of the ticks at which the robots can join, and each one's lap."""
     total, order = 0.0, np.arange(len(nodes))
-    for kind in floor.team.kinds:
+    for kind in floor.team.crews:
         slots = list(kind.slots)
         costs = _joining(floor, slots, nodes[slots]).astype(np.float64) ** 2
         chosen = _match(costs)
@@ -67,7 +67,7 @@ def _joining(floor: Floor, slots: list[int], nodes: Ints) -> Ints:
     distances = np.array([member.distance[used] for member in members])
     farthest = int(distances[distances < FAR].max(initial=1))
     ticks = np.unique(np.linspace(1, farthest, _SAMPLES).astype(np.int64))
-    arrivals: Ints = np.add(ticks, _until(nodes >= 0)[:, ticks % period])
+    arrivals: Ints = np.add(ticks, ticks_until(nodes >= 0)[:, ticks % period])
     there = np.take_along_axis(place.reshape(nodes.shape), arrivals % period, axis=1)
     needed = distances[:, there]
     first = (needed <= arrivals).argmax(axis=2)
@@ -76,14 +76,14 @@ def _joining(floor: Floor, slots: list[int], nodes: Ints) -> Ints:
     # A robot that is there early drives less, and one that is never there cannot take the lap.
     costs = joins + np.take_along_axis(needed, first[:, :, None], axis=2)[:, :, 0].clip(0, 10**7)
     for at, deadline in enumerate(members[0].deadlines):
-        kept = joins + _until((nodes >= 0) & deadline.nodes[nodes])[laps, joins % period]
+        kept = joins + ticks_until((nodes >= 0) & deadline.nodes[nodes])[laps, joins % period]
         late = kept > np.array([member.deadlines[at].first for member in members])[:, None]
         costs = costs + late * 2 * farthest
     result: Ints = costs
     return result
 
 
-def _until(flags: Flags) -> Ints:
+def ticks_until(flags: Flags) -> Ints:
     """For each row and tick, the ticks until the row is next true, round the cycle."""
     period = flags.shape[1]
     ticks = np.arange(2 * period)

@@ -20,6 +20,7 @@ from lomp_planner.engine.routing.assignment import assignments
 from lomp_planner.engine.routing.board import Board, Leg, fits
 from lomp_planner.engine.routing.draft import Draft
 from lomp_planner.engine.routing.floor import Due, Floor, floor_of
+from lomp_planner.engine.routing.lining_up import line_up
 from lomp_planner.engine.routing.words import Tracker, accepting_states
 from lomp_planner.engine.runtime.portfolio import Runner
 
@@ -38,14 +39,23 @@ def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int =
     ``laps[slot, tick]`` is the node arrived on, or -1. Robots of a kind may swap laps, and all may
     be shifted. The plan states the laps' true cost. The search ends once a plan beats ``cost``.
     """
-    floor = floor_of(runner, team)
-    return offer_routes(floor, floor.routes(laps), cost, random.Random(seed))
+    floor, chance = floor_of(runner, team), random.Random(seed)
+    routes = floor.routes(laps)
+    if offer_routes(floor, routes, cost, chance):
+        return True
+    if floor.best_cost() < cost:
+        return False
+    dealt = next(assignments(floor, routes, chance), None) if team.has_floor_rules else None
+    if dealt is not None and approach_in_turns(floor, chance, dealt):
+        return True
+    runner.portfolio.count("cycles_not_reached")
+    return False
 
 
 def offer_routes(
     floor: Floor, laps: Indices, cost: int, chance: random.Random, attempts: int = _ATTEMPTS
 ) -> bool:
-    """As `offer_laps`, for laps that are given as routes."""
+    """As `offer_laps`, by repair alone, for laps that are given as routes."""
     until = floor.runner.clock + _MOST_WORK
     for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
         if floor.best_cost() < cost:
@@ -56,8 +66,13 @@ def offer_routes(
             return True
         if floor.runner.clock > until:
             break
-    floor.runner.portfolio.count("cycles_not_reached")
     return False
+
+
+def approach_in_turns(floor: Floor, chance: random.Random, laps: Indices) -> bool:
+    """Offer a plan in which each robot lines up on its own lap. Repair mends what that leaves."""
+    found = line_up(floor, chance, laps)
+    return found is not None and Approach(floor, chance, found[0], 0, found[1]).offer()
 
 
 class Approach(Draft):

@@ -1,4 +1,4 @@
-"""Rounds and prefixes for puzzles and crowds, where robots must make room several moves ahead.
+"""Routes for puzzles and crowds, where robots must make room several moves ahead.
 
 The robots move one at a time: by a complete search where that ends, and else by pushing. Moves that
 do not depend on each other are then made at once, as in a temporal plan graph (Hönig et al. 2016).
@@ -18,7 +18,6 @@ from lomp_planner.engine.kernels.turns import ARC, MOVER, NOT_FOUND, PARENT, Sta
 from lomp_planner.engine.model.steps import new_reservations
 from lomp_planner.engine.routing.board import Board, Errand, Leg, fits, lay_out
 from lomp_planner.engine.routing.floor import Floor
-from lomp_planner.engine.routing.prefix import Approach
 from lomp_planner.engine.routing.pushing import push_through
 from lomp_planner.engine.routing.rounds import Round
 from lomp_planner.engine.statespace.graph import new_heap, new_table
@@ -53,23 +52,6 @@ class RoundInTurns(Round):
     def widen(self) -> bool:
         """Time is never what it lacks."""
         return False
-
-
-def approach_in_turns(floor: Floor, chance: random.Random, laps: Indices) -> bool:
-    """Offer a plan in which each robot goes to where its own lap is at tick 0."""
-    firsts = floor.roads.first[[member.start for member in floor.team.members]]
-    starts, goals = floor.roads.target[firsts].tolist(), floor.nodes(laps[:, 0]).tolist()
-    moves = (
-        None if min(goals) < 0 else take_turns(floor, chance, starts, [[] for _ in goals], goals)
-    )
-    if moves is None:
-        return False
-    arrivals = floor.roads.ticks[firsts, None]
-    ticks = np.arange(arrivals.max() + 1)
-    early = np.where(ticks == arrivals, firsts[:, None], floor.rests[starts, None])
-    ways = np.hstack([np.where(ticks < arrivals, -1, early), moves]).astype(np.int32)
-    laps = np.roll(laps, ways.shape[1] - 1, axis=1)
-    return Approach(floor, chance, laps, 0, dict(enumerate(ways))).offer()
 
 
 def take_turns(

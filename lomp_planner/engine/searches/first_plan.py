@@ -12,9 +12,9 @@ from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.routing.floor import Floor, floor_of
 from lomp_planner.engine.routing.hints import old_routes
-from lomp_planner.engine.routing.prefix import Approach, offer_routes
+from lomp_planner.engine.routing.prefix import Approach, approach_in_turns, offer_routes
 from lomp_planner.engine.routing.rounds import Round
-from lomp_planner.engine.routing.turns import RoundInTurns, approach_in_turns
+from lomp_planner.engine.routing.turns import RoundInTurns
 from lomp_planner.engine.runtime.portfolio import Runner
 
 # Each attempt has other homes and errands. Repair gets more patient with each of the first nine.

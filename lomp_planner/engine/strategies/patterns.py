@@ -34,7 +34,7 @@ def _open(runner: Runner, team: Team) -> list[Entry]:
 
 def _call_each_kernel(runner: Runner, team: Team) -> None:
     """So small a mission has no clashes, so the untangler gets an empty pattern."""
-    Untangler(Pattern(Ground(runner, team, 0), 1, 1), [True] * len(team.kinds)).run(0, 0)
+    Untangler(Pattern(Ground(runner, team, 0), 1, 1), [len(team.members)]).run(0, 0)
     search_patterns(runner, team)
 
 

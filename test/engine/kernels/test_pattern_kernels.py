@@ -117,7 +117,9 @@ def untangled(ways, period, bound, robots, patience=20, parks=True, **keys):
         pattern.replace([along(way, begin) for way, begin in ways])
         before = pattern.judge()
         assert before.keeps_rules
-        faults = untangler.Untangler(pattern, [parks]).run(patience, math.inf)
+        faults = untangler.Untangler(pattern, [parks * pattern.ground.crews[0].robots]).run(
+            patience, math.inf
+        )
         verdict, used = pattern.judge(), sum(tour.length for tour in pattern.tours) // period
         pattern.replace([])
         assert not pattern.table.blocked.any()

@@ -21,7 +21,7 @@ _WIDTH = 2
 def keep_to_corridors(graph: Graph, team: Team, chance: random.Random) -> Graph:
     """The same nodes, with only the arcs near shortest ways between the mission's sites."""
     near = np.zeros(len(graph), np.bool_)
-    for kind in team.kinds:
+    for kind in team.crews:
         landmarks = _landmarks(graph, team, kind) if len(kind.nodes) > _SMALL_ENOUGH else []
         if not 0 < len(landmarks) <= _MOST_LANDMARKS:
             near[kind.nodes] = True
@@ -31,7 +31,7 @@ def keep_to_corridors(graph: Graph, team: Team, chance: random.Random) -> Graph:
             until = graph.distances(end, backward=True)
             for begin in (begin for begin in landmarks if until[begin] < FAR):
                 near[_some_shortest_way(graph, begin, until, chance)] = True
-    if all(near[kind.nodes].all() for kind in team.kinds):
+    if all(near[kind.nodes].all() for kind in team.crews):
         return graph
     barred = graph.times(_widened(graph, near))
     every = np.ones(len(graph), np.bool_)

@@ -30,15 +30,17 @@ _RARE = 0.2
 
 @dataclass(frozen=True)
 class Crew:
-    """The robots of one `Kind`. ``parking`` has the arcs on which one of them can stay for ever.
+    """One of `Team.crews`. ``parking`` has the arcs on which a robot can stay for ever.
 
-    ``duties`` has, for each own mark and deadline, the nodes that meet it.
+    ``idlers`` are the slots of those that can get there. ``duties`` has, for each own mark and
+    deadline, the nodes that meet it.
     """
 
     kind: Kind
     marks: int
     deadlines: tuple[OwnDeadline, ...]
     parking: Ints
+    idlers: tuple[int, ...]
     duties: tuple[Ints, ...]
 
     @property
@@ -59,7 +61,7 @@ class Ground:
         marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK
         stays = team.vertex[sources] == team.vertex[targets]
         keeps = np.zeros(len(graph), np.int64)
-        for kind in team.kinds:
+        for kind in team.crews:
             own = team.members[kind.slots[0]].deadlines[:_DEADLINE_BITS]
             for bit, deadline in enumerate(own):
                 keeps[kind.nodes] |= deadline.nodes[kind.nodes].astype(np.int64) << bit
@@ -72,10 +74,10 @@ class Ground:
         loops = np.flatnonzero((sources == targets) & (graph.ticks == 1))
         self.waits[sources[loops]], self.can_wait = loops, len(loops) > 0
         self.usable = np.diff(graph.arcs.first) > 0
-        self.crews = [self._crew(kind) for kind in team.kinds]
+        self.crews = [self._crew(kind) for kind in team.crews]
         duties = (len(duty) / len(crew.kind.nodes) for crew in self.crews for duty in crew.duties)
         self.has_errands = len(self.errands) > 0 or min(duties, default=1) < _RARE
-        self.modulus = math.lcm(*(kind.modulus for kind in team.kinds))
+        self.modulus = math.lcm(*(kind.modulus for kind in team.crews))
         self.effort = np.zeros(len(self.steps.about), np.int64)
         self.effort[step] = np.where(stays, 0, DRIVING * graph.ticks)
         # A wait and an action of equal length are one step, so only long stays count as work.
@@ -159,4 +161,6 @@ class Ground:
         bits = (bit for bit in range(wanted.bit_length()) if wanted >> bit & 1)
         duties = [rows[rows[:, MARKS] >> bit & 1 == 1, TARGET] for bit in bits]
         duties += [np.flatnonzero(deadline.nodes & own) for deadline in deadlines]
-        return Crew(kind, wanted, deadlines, mine[idle], tuple(filter(len, duties)))
+        places, members = rows[idle, SOURCE], self.team.members
+        idlers = tuple(slot for slot in kind.slots if (members[slot].distance[places] < FAR).any())
+        return Crew(kind, wanted, deadlines, mine[idle], idlers, tuple(filter(len, duties)))

@@ -21,7 +21,7 @@ def park_spare_robots(pattern: Pattern) -> set[int]:
     busy = np.concatenate([tour.rows[:, SOURCE] for tour in working])
     stranded = set()
     for at, crew in enumerate(ground.crews):
-        members = [ground.team.members[slot] for slot in crew.kind.slots]
+        members = [ground.team.members[slot] for slot in crew.idlers]
         members.sort(key=lambda member: -int(member.distance[busy].min()))
         arcs = crew.parking[pattern.period % ground.network.arcs[crew.parking, TICKS] == 0]
         rows = ground.network.arcs[arcs]

@@ -162,10 +162,13 @@ class Pattern:
         self.ground.runner.spend(30_000 + self._reading_work)
         return read_cycle(self.ground.concerns, self.word)
 
+    def used(self, crew: int) -> int:
+        """How many of the crew's robots its tours take."""
+        return sum(tour.length for tour in self.tours if tour.crew == crew) // self.period
+
     def spare(self, crew: int) -> int:
         """How many more of the crew's robots its tours may take."""
-        used = sum(tour.length for tour in self.tours if tour.crew == crew)
-        return round(self.ground.crews[crew].robots * (1 + self.credit)) - used // self.period
+        return round(self.ground.crews[crew].robots * (1 + self.credit)) - self.used(crew)
 
     def period_price(self, robots: int) -> int:
         """What a further tour of so many robots costs by lengthening the plan's period."""

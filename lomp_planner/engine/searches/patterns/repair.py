@@ -36,16 +36,19 @@ _MOST_SIDESTEPS = 12
 
 
 class Repair:
-    """The search on one pattern. Unless for the ``whole_team``, spare robots are left out."""
+    """The search on one pattern. Unless for the ``whole_team``, spare robots are left out.
+
+    ``_idlers`` has how many robots of each crew may be left without a tour.
+    """
 
     def __init__(self, pattern: Pattern, whole_team: bool = True, tours: Tours = Tours.ANY) -> None:
         self.pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
-        self._parks = [len(crew.parking) > 0 or not whole_team for crew in self._ground.crews]
+        self._idlers = [len(c.idlers) if whole_team else c.robots for c in self._ground.crews]
         self._whole_team = whole_team
         self._changes = Changes(pattern, tours)
         self._scarce_price = self._chance.choice(_ROBOT_PRICES)
         self._verdict = pattern.judge()
-        borrows = all(self._parks) and (len(self._parks) == 1 or self._chance.random() < 0.5)
+        borrows = all(self._idlers) and (len(self._idlers) == 1 or self._chance.random() < 0.5)
         pattern.credit = _CREDIT * (borrows and tours is not Tours.SHORTEST)
         self.fewest_faults = math.inf
 
@@ -58,7 +61,7 @@ class Repair:
         runner, best, stale, fresh = self._ground.runner, math.inf, 0, _FRESH_TOURS
         while runner.clock < until:
             runner.synchronise()
-            if self._verdict.keeps_rules and not self._unplaced():
+            if self._verdict.keeps_rules and not any(self._unplaced()):
                 if not self._untangle(patience, until):
                     if not fresh or self.fewest_faults > _NEAR_MISS:
                         return False
@@ -68,12 +71,12 @@ class Repair:
                 stranded = park_spare_robots(self.pattern) if self._whole_team else set()
                 if not stranded:
                     return True
-                self._parks = [parks and at not in stranded for at, parks in enumerate(self._parks)]
+                self._idlers = [n * (at not in stranded) for at, n in enumerate(self._idlers)]
                 self._verdict, best = self.pattern.judge(), math.inf
             self._change()
             verdict = self._verdict
             wrong = int(verdict.faults.sum()) + sum(verdict.unfit.values())
-            faults = 8 * wrong / UNIT + verdict.clash_count / 2 + 4 * self._unplaced()
+            faults = 8 * wrong / UNIT + verdict.clash_count / 2 + 4 * sum(self._unplaced())
             best, stale = min(best, faults), 0 if faults < best else stale + 1
             self.fewest_faults = best if fresh == _FRESH_TOURS else self.fewest_faults
             if is_stuck(stale, patience, best):
@@ -84,11 +87,11 @@ class Repair:
 
     def economise(self, patience: int, until: float, enough: int) -> None:
         """Free robots from a clean pattern until ``enough`` are spare, and keep it clean."""
-        pattern, crews = self.pattern, range(len(self._parks))
+        pattern, crews = self.pattern, range(len(self._idlers))
         while sum(map(pattern.spare, crews)) < enough:
             tours, spared = pattern.tours, list(map(pattern.spare, crews))
             spared[self._chance.choice(tours).crew] += 1
-            if Untangler(pattern, self._parks, spared).run(patience, until):
+            if Untangler(pattern, self._idlers, spared).run(patience, until):
                 pattern.replace(tours)
                 return
 
@@ -102,7 +105,7 @@ class Repair:
             if not long or period == max(tour.length for tour in tours):
                 return
             pattern.most_laps = max(1, period // pattern.period // 2)
-            if Untangler(pattern, self._parks).run(patience, until) or park_spare_robots(pattern):
+            if Untangler(pattern, self._idlers).run(patience, until) or park_spare_robots(pattern):
                 pattern.replace(tours)
                 pattern.most_laps = allowed
                 return
@@ -131,7 +134,7 @@ class Repair:
         pattern.credit = 0
         self._verdict = pattern.judge()
         if not self._verdict.is_clean:
-            self.fewest_faults = Untangler(pattern, self._parks).run(patience, until)
+            self.fewest_faults = Untangler(pattern, self._idlers).run(patience, until)
             self._verdict = pattern.judge()
         return self._verdict.is_clean
 
@@ -148,7 +151,7 @@ class Repair:
 
     def _drive_less(self, cut: Cut) -> bool:
         pattern = self.pattern
-        surgery = Surgery(pattern, [-CONCERN_WEIGHT * UNIT] * len(self._parks))
+        surgery = Surgery(pattern, [-CONCERN_WEIGHT * UNIT] * len(self._idlers))
         surgery.cut([cut], 0)
         if surgery.close() and pattern.tours[-1].length == cut.tour.length:
             verdict = pattern.judge()
@@ -158,18 +161,17 @@ class Repair:
         surgery.undo()
         return False
 
-    def _unplaced(self) -> int:
-        return sum(self.pattern.spare(at) for at, parks in enumerate(self._parks) if not parks)
+    def _unplaced(self) -> list[int]:
+        """For each crew, the robots that still need a tour."""
+        crews, used = self._ground.crews, self.pattern.used
+        return [max(crews[at].robots - idle - used(at), 0) for at, idle in enumerate(self._idlers)]
 
     def _change(self) -> None:
         pattern, verdict, chance = self.pattern, self._verdict, self._chance
         filling = not verdict.concerns
-        prices = [self._robot_price(crew, filling) for crew in range(len(self._parks))]
+        prices = [self._robot_price(crew, filling) for crew in range(len(self._idlers))]
         before, surgery = self._energy(verdict, prices), Surgery(pattern, prices)
-        changes, idle = (
-            self._changes,
-            [c for c, p in enumerate(self._parks) if not p and pattern.spare(c)],
-        )
+        changes, idle = self._changes, [at for at, count in enumerate(self._unplaced()) if count]
         urges = {
             changes.mend_concern: 2 * bool(verdict.concerns),
             changes.mend_tour: bool(verdict.unfit),
@@ -186,7 +188,7 @@ class Repair:
         surgery.undo()
 
     def _robot_price(self, crew: int, filling: bool) -> int:
-        if filling and not self._parks[crew]:
+        if filling and (not self._idlers[crew] or self._unplaced()[crew]):
             return -_UNPLACED_PRICE
         scarce = 6 * self.pattern.spare(crew) <= self._ground.crews[crew].robots
         return self._scarce_price if scarce else min(_ROBOT_PRICES)

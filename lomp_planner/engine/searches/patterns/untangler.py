@@ -34,11 +34,11 @@ _SPARE_BEADS = 4096
 
 
 class Untangler:
-    """One search. A crew that ``parks`` need not use all its robots, and must leave ``spared``."""
+    """One search. Each crew may leave so many ``idlers`` unused, and must leave ``spared``."""
 
-    def __init__(self, pattern: Pattern, parks: Sequence[bool], spared: Sequence[int] = ()) -> None:
+    def __init__(self, pattern: Pattern, idlers: Sequence[int], spared: Sequence[int] = ()) -> None:
         self._pattern, ground = pattern, pattern.ground
-        network, crews = ground.network, _crew_rows(pattern, parks)
+        network, crews = ground.network, _crew_rows(pattern, idlers)
         crews[: len(spared), beads.MOST] -= pattern.period * np.array(spared, np.int64)
         rows, tally = _bead_rows(pattern), np.zeros(beads.WORK + 1, np.int64)
         tally[beads.COUNT] = sum(len(tour.arcs) for tour in pattern.tours)
@@ -115,12 +115,12 @@ def is_stuck(changes: float, patience: int, faults: float) -> bool:
     return changes > patience * max(0.3, 8 / (3 + faults))
 
 
-def _crew_rows(pattern: Pattern, parks: Sequence[bool]) -> Ints:
+def _crew_rows(pattern: Pattern, idlers: Sequence[int]) -> Ints:
     crews = pattern.ground.crews
     rows = np.zeros((len(crews), beads.EVERY + max(len(c.deadlines) for c in crews)), np.int64)
-    for row, crew, may_park in zip(rows, crews, parks, strict=True):
+    for row, crew, idle in zip(rows, crews, idlers, strict=True):
         row[beads.MOST] = crew.robots * pattern.period
-        row[beads.FEWEST] = 0 if may_park else row[beads.MOST]
+        row[beads.FEWEST] = (crew.robots - idle) * pattern.period
         if pattern.own_weight:
             row[beads.WANTED] = crew.marks
             row[beads.EVERY :][: len(crew.deadlines)] = [max(1, d.every) for d in crew.deadlines]
