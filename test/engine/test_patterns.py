@@ -90,6 +90,22 @@ def test_every_robot_works_where_each_must_charge_in_time():
     assert all(any(s.action == "charge" for s in route.suffix) for route in found.routes.values())
 
 
+@pytest.mark.parametrize(
+    ("docks", "period", "tours"), [(1, 20, 1), (1, 44, 4), (2, 33, 6), (2, 99, 8)]
+)
+def test_a_crew_has_no_more_tours_than_turns_at_its_docks(docks, period, tours):
+    actions = {"charge": {"at": ["x2y2", "x4y4"][:docks], "time": 10}}
+    deadline = {"when": "charge", "every": 400, "each_robot": True}
+    mission, found = grid(5, 5, 8, actions=actions, optimize="x0y4", deadlines=[deadline]), []
+
+    def count(runner, team):
+        ground = Ground(runner, team, 0)
+        found.append(ground.most_tours(ground.crews[0], period))
+
+    searches.run(mission, count)
+    assert found == [tours]
+
+
 @pytest.mark.parametrize("duties", [[], ["G F x3y2"]])
 def test_a_robot_that_starts_loaded_shares_the_others_tours(duties):
     rules = [rule.replace("pick", "x0y0").replace("drop", "x5y4") for rule in CARRY]

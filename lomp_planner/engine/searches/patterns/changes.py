@@ -30,6 +30,7 @@ class Changes:
         self._pattern, self._ground, self._chance = pattern, pattern.ground, pattern.ground.chance
         self._joins = self._chance.choice((0, 0.5, 0.9)) if tours is Tours.ANY else 0
         self._shortest = tours is Tours.SHORTEST
+        self._most = [self._ground.most_tours(crew, pattern.period) for crew in self._ground.crews]
 
     def mend_concern(self, surgery: Surgery, verdict: Verdict) -> None:
         """Send a robot to a node that the concern hears: on a new tour, or from an old one."""
@@ -52,7 +53,11 @@ class Changes:
         tick = self._wanted_tick(self._timed_by(concern, node, faulty))
         if tours and spare * pattern.period < trip and chance.random() < 0.6:
             self._free_a_robot(surgery, crew, node, tick, longest)
-        elif tours and (spare * pattern.period < trip or chance.random() < self._joins):
+        elif tours and (
+            spare * pattern.period < trip
+            or chance.random() < self._joins
+            or len(tours) >= self._most[crew]
+        ):
             tour = chance.choices(tours, [1 + int(t.rows[:, STAYS].sum()) for t in tours])[0]
             near = ground.distance_to(node)[tour.rows[:, SOURCE]]
             if chance.random() < 0.7 and pattern.period > trip // 2:
@@ -104,7 +109,7 @@ class Changes:
         """Give a robot that cannot park a tour of its own, or a place on another's."""
         pattern, ground, chance = self._pattern, self._ground, self._chance
         about, tours = ground.crews[crew], [t for t in pattern.tours if t.crew == crew]
-        if tours and chance.random() < 0.5:
+        if tours and (chance.random() < 0.5 or len(tours) >= self._most[crew]):
             tour = chance.choice(tours)
             extra = pattern.period * chance.randint(1, min(4, pattern.spare(crew)))
             surgery.cut([self.around(tour, chance.randrange(len(tour.arcs)))], extra)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lomp_planner.engine.kernels import tours
 from lomp_planner.engine.kernels.bridges import Router
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
-from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, TARGET, TICKS, Network
+from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, STEP, TARGET, TICKS, Network
 from lomp_planner.engine.model.goals import OwnDeadline
 from lomp_planner.engine.model.team import Kind, Team
 from lomp_planner.engine.runtime.portfolio import Runner
@@ -94,6 +95,26 @@ class Ground:
         self._distances: dict[int, Ints] = {}
         self._servers: dict[int, list[tuple[int, Ints]]] = {}
         runner.spend(1_000_000 + 200 * len(arcs))
+
+    @cached_property
+    def spacing(self) -> Ints:
+        """By node, the shortest period in which some step onto it does not clash with itself."""
+        steps, arcs = self.steps, self.network.arcs
+        owner = np.repeat(np.arange(len(steps.about)), np.diff(steps.first))
+        own = steps.clashes[:, 0] == owner
+        by_step, by_node = np.ones(len(steps.about), np.int64), np.full(len(self.graph), FAR)
+        np.maximum.at(by_step, owner[own], steps.clashes[own, 2] + 1)
+        np.minimum.at(by_node, arcs[:, TARGET], by_step[arcs[:, STEP]])
+        return by_node
+
+    def most_tours(self, crew: Crew, period: int) -> int:
+        """About how many tours the crew can have, if each needs its own turn at a dock."""
+        most = crew.robots
+        for nodes in (deadline.nodes & self.usable for deadline in crew.deadlines):
+            turns = np.zeros(len(self.team.names), np.int64)
+            np.maximum.at(turns, self.team.vertex[nodes], period // (self.spacing[nodes] + 1))
+            most = min(most, max(int(turns.sum()), 1))
+        return most if self.team.mission.avoid_collisions else crew.robots
 
     def tolls(self) -> Ints:
         """Each step's price, with fresh noise."""

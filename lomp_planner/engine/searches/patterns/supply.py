@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
-from lomp_planner.engine.kernels.tours import STEP, TARGET
 from lomp_planner.engine.searches.patterns.ground import Ground
 
 # The goals whose own round trips are measured, at one search of the map each.
@@ -22,7 +21,7 @@ class Supply:
         self._robots = np.array([crew.robots for crew in crews])
         served = sum((goal.nodes.astype(np.int64) for goal in self._goals), np.zeros(len(graph)))
         from_any = graph.spread(graph.times(served > 0), served > 0)[1]
-        spacing = _least_spacing(ground)
+        spacing = ground.spacing
         self._shortest = max(
             (int(spacing[g.nodes].min(initial=FAR)) for g in self._goals), default=1
         )
@@ -54,14 +53,3 @@ class Supply:
         in_all = spent <= periods * (self._robots @ prices) * (1 + 1e-9)
         enough: Flags = (supplied >= needed).all(axis=1) & in_all & (periods >= self._shortest)
         return enough
-
-
-def _least_spacing(ground: Ground) -> Ints:
-    """For each node, the shortest period in which some step onto it does not clash with itself."""
-    steps, arcs = ground.steps, ground.network.arcs
-    owner = np.repeat(np.arange(len(steps.about)), np.diff(steps.first))
-    own = steps.clashes[:, 0] == owner
-    by_step, by_node = np.ones(len(steps.about), np.int64), np.full(len(ground.graph), FAR)
-    np.maximum.at(by_step, owner[own], steps.clashes[own, 2] + 1)
-    np.minimum.at(by_node, arcs[:, TARGET], by_step[arcs[:, STEP]])
-    return by_node
