@@ -26,6 +26,8 @@ weighted A* (Pohl 1970), so that a search goes round an obstacle before it tries
 
 # A state covers no more ticks than this, so that a trip that need not wait does not look far.
 _LONGEST_STAY = 24
+# So many expanded states can be looked at in the time that it takes to try one arc at one tick.
+_LOOKS_PER_WORK = 12
 _MIX = 0x2545F491
 _DEAREST = 1 << 30
 
@@ -183,15 +185,18 @@ def estimate(
 @helper
 def _is_covered(
     space: Space, waiting: int, state: tuple[int, int, int], tick: int, cost: int
-) -> bool:
-    """Whether an expanded state can wait until this tick for no more than this cost."""
-    pool, row = space.pool, space.newest[state]
+) -> tuple[bool, int]:
+    """Whether an expanded state can wait until this tick for no more than this cost, and the work.
+
+    On a long trip a node is expanded hundreds of times, and this becomes most of the search.
+    """
+    pool, row, looks = space.pool, space.newest[state], 0
     while row >= 0:
         within = pool[row, TICK] <= tick <= pool[row, UNTIL]
         if within and pool[row, COST] + waiting * (tick - pool[row, TICK]) <= cost:
-            return True
-        row = pool[row, OLDER]
-    return False
+            break
+        row, looks = pool[row, OLDER], looks + 1
+    return row >= 0, looks // _LOOKS_PER_WORK
 
 
 @helper
@@ -266,9 +271,11 @@ def find_trip(
         if now == trip.end:
             _write(roads, trip, pool, row, route, done)
             return True, work
-        if tariff.room[now - trip.begin] == 0 or _is_covered(
-            space, tariff.waiting, here, now, paid
-        ):
+        if tariff.room[now - trip.begin] == 0:
+            continue
+        covered, looking = _is_covered(space, tariff.waiting, here, now, paid)
+        work += looking
+        if covered:
             continue
         tariff.room[now - trip.begin] -= 1
         until, rest = now, roads.rests[node + trip.low]
@@ -317,7 +324,9 @@ def find_trip(
                 before, before_cost, before_clashes = there, cost, clashes
                 if known or tariff.room[then - trip.begin] == 0:
                     continue
-                if _is_covered(space, tariff.waiting, there, then, cost):
+                covered, looking = _is_covered(space, tariff.waiting, there, then, cost)
+                work += looking
+                if covered:
                     continue
                 if used == len(pool):
                     return False, work
