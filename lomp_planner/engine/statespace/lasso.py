@@ -30,6 +30,8 @@ Driving = Callable[[Graph], Ints]
 _EFFORT = 150_000
 _MOST_ANCHORS = 48
 _MOST_CORES = 6
+# Most anchors of a core give the same period, so where none is nearer than another, a few will do.
+_ANCHORS_BY_LOT = 12
 
 # Each mark that is gathered in the best order doubles A*'s table, which must stay in the cache.
 _MOST_TRACKED_MARKS = 8
@@ -64,14 +66,10 @@ def short_cycle(
     best: tuple[int, int, int, Cycle] | None = None
     effort = 0
     for core in itertools.islice(cores, _MOST_CORES):
-        anchors = np.flatnonzero(core.pi)
         lanes = driving(core) if driving else np.zeros(len(core.arcs.target), np.int64)
         tracks = _Tracks(core)
-        if distance is not None:
-            anchors = anchors[np.argsort(distance[core.origin[anchors]], kind="stable")]
-        near, far = np.split(anchors, [_MOST_ANCHORS // 2])
-        for anchor in (*near, *far[:: len(far) // (_MOST_ANCHORS // 2) + 1]):
-            walk = _Walk(core, tracks, lanes, bound, int(anchor), best[0] if best else FAR - 1)
+        for anchor in _anchors(core, distance):
+            walk = _Walk(core, tracks, lanes, bound, anchor, best[0] if best else FAR - 1)
             cycle = walk.close()
             if cycle:
                 states = [state for _, state in cycle.steps]
@@ -83,6 +81,20 @@ def short_cycle(
                 return best[3]
     assert best is not None, "every core has a cycle"
     return best[3]
+
+
+def _anchors(core: Graph, distance: Ints | None) -> list[int]:
+    """The π-states to try as anchors: those near the start, and then some of the others.
+
+    Without a ``distance`` they are drawn by lot, for neighbours give like cycles.
+    """
+    anchors = np.flatnonzero(core.pi)
+    if distance is None:
+        anchors = np.random.default_rng(0).permutation(anchors)[:_ANCHORS_BY_LOT]
+    else:
+        anchors = anchors[np.argsort(distance[core.origin[anchors]], kind="stable")]
+    near, far = np.split(anchors, [_MOST_ANCHORS // 2])
+    return [*near.tolist(), *far[:: len(far) // (_MOST_ANCHORS // 2) + 1].tolist()]
 
 
 def follow_robots(labels: Ints, steps: Sequence[Step], arrivals: Ints) -> tuple[Ints, Ints]:
