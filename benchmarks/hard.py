@@ -2,13 +2,19 @@
 
 import json
 import math
+import random
 import statistics
 from pathlib import Path
 
+import yaml
 from bench import MEMORY_LIMIT, Bench, side_by_side
 from measure import Figures, measure, number, table, with_first_robots
 
+from lomp_planner import load_mission
+
 SCALED, TEAMS = "floor-league-100", (10, 25, 50, 100)
+# These lend their maps to the missions of plain path finding.
+FLOORS, CROWDS = ("crowd-racks-50-carry", "crowd-rooms-50-carry", "floor-league-100"), (50, 100)
 REPLANNED = ("fleet-warehouse-8", "floor-aisles-12", "floor-rooms-20", "floor-league-50")
 # One tick early in the prefix, one in the first laps, and one after many.
 TICKS = (7, 150, 2000)
@@ -35,6 +41,14 @@ def scaling(bench: Bench) -> str:
     runs = [bench.planned(path) for path in paths]
     verdicts = side_by_side(bench.check, runs, paths)
     return _with_verdicts(bench, [_row(run) for run in runs], verdicts)
+
+
+def goals(bench: Bench) -> str:
+    """Plain path finding: each robot drives to a goal of its own, and stays there."""
+    paths = [_with_goals(path, n, bench.folder) for path in bench.cases(*FLOORS) for n in CROWDS]
+    runs = [bench.planned(path) for path in paths]
+    rows = [{"map": p.stem.rpartition("-")[0]} | _row(r) for p, r in zip(paths, runs, strict=True)]
+    return _with_verdicts(bench, rows, side_by_side(bench.check, runs, paths))
 
 
 def replanning(bench: Bench) -> str:
@@ -66,6 +80,23 @@ def replanning(bench: Bench) -> str:
                 }
             )
     return _with_verdicts(bench, rows, verdicts)
+
+
+def _with_goals(path: Path, count: int, folder: Path) -> Path:
+    """A mission on another's map, with starts and goals by lot."""
+    floor = (path.parent / yaml.safe_load(path.read_text())["map"]["file"]).resolve()
+    cells, chance = list(load_mission(path).robots[0].labels), random.Random(0)
+    starts, ends = chance.sample(cells, count), chance.sample(cells, count)
+    document = {
+        "map": {"file": str(floor)},
+        "robots": {f"r{at}": {"start": start, "wait": True} for at, start in enumerate(starts)},
+        "formula": [f"F G r{at}.{end}" for at, end in enumerate(ends)],
+        "optimize": f"r0.{ends[0]}",
+        "avoid_collisions": True,
+    }
+    mission = folder / f"{floor.stem}-{count}.yaml"
+    mission.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+    return mission
 
 
 def _suite(bench: Bench, paths: list[Path]) -> str:

@@ -20,6 +20,7 @@ SECTIONS = {
     "replanning": hard.replanning,
     "proofs": easy.proofs,
     "scaling": hard.scaling,
+    "goals": hard.goals,
     "command": easy.command,
     "node": easy.node,
     "lomap": easy.lomap,

@@ -171,6 +171,8 @@ def test_it_says_so_when_it_finds_no_plan():
     assert outcome.asides == ("the search for a first plan found none in 2 attempts",)
     outcome = plan_in_turns(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")))
     assert outcome.asides == ("moving robots in turns gave no plan in 2 attempts",)
+    outcome = plan_in_turns(mission_from_dict(HALLS["no waiting"]))
+    assert outcome.asides == ("moving robots in turns needs a place to wait for each",)
 
 
 @pytest.mark.slow

@@ -77,12 +77,12 @@ def new_reservations(runner: Runner, steps: Steps, length: int, wraps: bool) -> 
 
 
 def _distinct(rows: Ints) -> tuple[Ints, Ints]:
-    """The distinct rows, and each row's place among them. No entry may be negative.
+    """The distinct rows, and each row's place among them.
 
     Each row is made one number, as `np.unique` is many times slower on rows.
     """
     keys, count = np.zeros(len(rows), np.int64), 1
-    for column in rows.T:
+    for column in (rows - rows.min(axis=0, initial=0)).T:
         width = int(column.max(initial=0)) + 1
         if count * width >= 2**63:
             keys, count = np.unique(keys, return_inverse=True)[1], len(rows)

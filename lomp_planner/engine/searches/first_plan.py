@@ -35,7 +35,9 @@ def search_in_turns(runner: Runner, team: Team, attempts: int = _ATTEMPTS_IN_TUR
     """As `search_first_plan`, with robots that move one at a time."""
     if runner.synchronise().cost is None:
         floor, chance = floor_of(runner, team), random.Random(0)
-        if _try(floor, chance, RoundInTurns, attempts):
+        if not all((floor.rests[span] >= 0).any() for span in floor.spans):
+            runner.stand_aside("moving robots in turns needs a place to wait for each")
+        elif _try(floor, chance, RoundInTurns, attempts):
             _shorten_gaps(floor, chance)
         else:
             runner.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
