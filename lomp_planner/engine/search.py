@@ -21,7 +21,7 @@ from lomp_planner.engine.searches.pacing import (
     DIGITS_FOR_WINDOWS,
     DIGITS_WITHIN_REACH,
     digits_of_size,
-    trial,
+    trial_of_windows,
 )
 from lomp_planner.engine.searches.window import raise_bound, search_windows
 from lomp_planner.engine.strategies.strategy import strategies
@@ -129,9 +129,9 @@ def _search_windows(
     runner: Runner, team: Team, demands: list[Demand], translator: Translator | None
 ) -> None:
     """With a translator, the relaxation on reduced maps comes first."""
-    name = "the search for cycles within a bound"
     if translator and (reduced := short_team(runner, team, translator)):
         short = reduced[0]
-        pause = trial(runner, short, name, DIGITS_FOR_WINDOWS)
-        raise_bound(runner, short, prove_by_counting(runner, short), pause)
-    search_windows(runner, team, demands, trial(runner, team, name, DIGITS_FOR_WINDOWS))
+        relaxed = prove_by_counting(runner, short)
+        start = math.ceil(relaxed[0].gap) * short.goals[relaxed[0].goal].weight
+        raise_bound(runner, short, relaxed, trial_of_windows(runner, short, relaxed), start)
+    search_windows(runner, team, demands, trial_of_windows(runner, team, demands))

@@ -14,6 +14,8 @@ from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.bounds.demands import least_mean
 from lomp_planner.engine.runtime.portfolio import Entry
 from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.pacing import digits_of_size, trial_of_windows
+from lomp_planner.engine.searches.window import raise_bound
 
 
 def planned(document, **options):
@@ -66,6 +68,30 @@ def test_a_search_that_has_run_ahead_of_the_answer_is_not_said_to_stand_aside():
 
     outcome = run(mission_from_dict(deliveries(ring(4), "v0", "v2", ["v1"])), enter)
     assert (outcome.schedule.cost, outcome.asides) == (4, ("before",))
+
+
+def test_windows_may_climb_from_below_the_best_bound():
+    costs = []
+
+    def climb(runner, team):
+        demands = prove_by_counting(runner, team)
+        runner.prove(40)
+        costs.extend(raise_bound(runner, team, demands, start=start)[0] for start in (1, 99))
+
+    outcome = run(mission_from_dict(deliveries(ring(12), "v0", "v6", ["v1", "v2"])), climb)
+    assert (costs, outcome.lower_bound) == ([11, 40], 40)
+
+
+@pytest.mark.parametrize(("lower", "waits"), [(4, False), (8, True)])
+def test_windows_stand_aside_sooner_where_they_exclude_little(lower, waits):
+    def pause(runner, team):
+        assert 9 < digits_of_size(team) < 13
+        demands = prove_by_counting(runner, team)
+        runner.prove(lower)
+        trial_of_windows(runner, team, demands)(1e9)
+
+    document = deliveries(ring(40), "v0", "v6", ["v1"] * 10, wait=True)
+    assert bool(run(mission_from_dict(document), pause).asides) == waits
 
 
 def test_a_fleet_with_no_time_to_spare_cannot_make_a_detour():

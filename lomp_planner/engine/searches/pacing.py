@@ -7,15 +7,20 @@ search of no promise gets a short trial, for the estimate may be wrong, and then
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
+from lomp_planner.engine.bounds.demands import Demand
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Pause
 
 DIGITS_WITHIN_REACH = 7.5
 """Up to this size the exact search takes seconds, as the estimate is often ten times too high."""
+
+DIGITS_IN_MEMORY = 9
+"""Above this size the states would not fit in 2 GB, unless the rules or the map leave no choice."""
 
 DIGITS_FOR_WINDOWS = 13
 """Above this size not even the windows' sliver of the states fits in memory, as a rule."""
@@ -63,6 +68,24 @@ def trial(runner: Runner, team: Team, name: str, most_digits: float) -> Pause | 
             rest(runner, min(patience, _REST_PER_BYTE * runner.memory.room))
 
     return pause if digits > most_digits else None
+
+
+def trial_of_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> Pause:
+    """The `trial` of the search over windows.
+
+    At twice the cost that counting allows, half of the robots may be anywhere. The windows then
+    exclude little, and can take no larger a team than the exact search.
+    """
+    name = "the search for cycles within a bound"
+    narrow, wide = (trial(runner, team, name, n) for n in (DIGITS_FOR_WINDOWS, DIGITS_IN_MEMORY))
+    goal, least = team.goals[demands[0].goal], math.ceil(demands[0].gap)
+
+    def pause(work: float) -> None:
+        is_wide = wide and goal.longest_gap(runner.synchronise().lower) >= 2 * least
+        if chosen := narrow or (wide if is_wide else None):
+            chosen(work)
+
+    return pause
 
 
 def rest(runner: Runner, work: float) -> None:

@@ -46,13 +46,22 @@ _TINY = 1000
 
 
 def raise_bound(
-    runner: Runner, team: Team, demands: Sequence[Demand], pause: Pause | None = None
+    runner: Runner,
+    team: Team,
+    demands: Sequence[Demand],
+    pause: Pause | None = None,
+    start: int = FAR,
 ) -> tuple[int, Iterator[Indices]]:
-    """Prove the least cost that any cycle has. Returns it with the laps of some such cycles."""
+    """Prove the least cost that any cycle has. Returns it with the laps of some such cycles.
+
+    It climbs from the best bound, or from ``start`` if that is lower. A relaxation's optimum may be
+    far below the best bound, and is found in a far smaller graph.
+    """
     window, stride, size = Window(runner, team, demands), 0, 0
     while True:
         standing = runner.synchronise()
-        cost = ceiling = standing.lower + stride
+        lower = min(standing.lower, start)
+        cost = ceiling = lower + stride
         if standing.cost is not None and standing.cost - 1 <= cost + stride // 2:
             cost = ceiling = standing.cost - 1
         elif cost >= window.widest:
@@ -62,12 +71,13 @@ def raise_bound(
         question = replace(
             window.question, driving=partial(driving_on, team, explorer, graph.origin)
         )
-        if found := least_cost(graph, question, standing.lower, cost, ceiling):
+        if found := least_cost(graph, question, lower, cost, ceiling):
             return found[0], window.laps(explorer, graph, found[1])
         # Aim for graphs that grow severalfold, so that the last one is most of the work.
         slow_growth = 0 < len(graph) < _GROWTH * size or len(graph) < _TINY
         stride += slow_growth * (1 + stride // 2)
         stride, size = min(max(stride, cost // 24), cost // 10), len(graph)
+        start = max(start, ceiling + 1)
         del explorer, graph, question
 
 

@@ -7,12 +7,15 @@ from functools import partial
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Entry, Runner
 from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.pacing import DIGITS_WITHIN_REACH, digits_of_size, rest, trial
+from lomp_planner.engine.searches.pacing import (
+    DIGITS_IN_MEMORY,
+    DIGITS_WITHIN_REACH,
+    digits_of_size,
+    rest,
+    trial,
+)
 from lomp_planner.engine.statespace.explorer import Pause
 from lomp_planner.engine.strategies.strategy import Strategy, rehearse
-
-# Above this size the states would not fit in 2 GB, unless the rules or the map leave little choice.
-_MOST_DIGITS = 9
 
 # Where a bound is met at all, that mostly takes less work than this, so the exact search waits.
 _HEAD_START = 5e7
@@ -44,7 +47,7 @@ def _open(runner: Runner, team: Team) -> list[Entry]:
 
 
 def _search(runner: Runner, team: Team, near: bool) -> None:
-    pause = _sprint(runner) if near else trial(runner, team, "the exact search", _MOST_DIGITS)
+    pause = _sprint(runner) if near else trial(runner, team, "the exact search", DIGITS_IN_MEMORY)
     try:
         search_exactly(runner, team, pause=pause)
     finally:
