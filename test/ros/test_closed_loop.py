@@ -10,9 +10,9 @@ import sys
 import uuid
 
 import pytest
-import support.ros  # noqa: F401  (skips this module where there is no ROS)
 from support.data import PROJECT
 from support.rings import FOLLOWER, Convoy
+from support.ros import WITHOUT_PROFILE
 from support.witness import Witness
 
 from lomp_planner.geometry.body import BODY
@@ -129,7 +129,7 @@ def hosts():
 def on(host):
     """Shared memory would carry messages past the cut, so DDS is kept to UDP."""
     settings = ("ROS_AUTOMATIC_DISCOVERY_RANGE=SUBNET", "FASTDDS_BUILTIN_TRANSPORTS=UDPv4")
-    return ("ip", "netns", "exec", host, "env", *settings)
+    return ("ip", "netns", "exec", host, *WITHOUT_PROFILE, *settings)
 
 
 @pytest.mark.may_skip

@@ -3,13 +3,15 @@ import sys
 
 import psutil
 from support.data import PROJECT
-from support.ros import WARM_UP
+from support.ros import WARM_UP, WITHOUT_PROFILE
 
 EXAMPLE = PROJECT / "config" / "paper_example.yaml"
 
 
 def demo(ros, *arguments):
-    return ros.run(sys.executable, "-m", "lomp_planner.ros.bringup.demo", *arguments)
+    return ros.run(
+        *WITHOUT_PROFILE, sys.executable, "-m", "lomp_planner.ros.bringup.demo", *arguments
+    )
 
 
 def test_the_demo_shows_the_plan_and_waypoints_and_ends_with_its_nodes(ros):

@@ -24,13 +24,24 @@ from ament_index_python.packages import get_package_prefix
 from lomp_planner.msg import Waypoint
 from rclpy.executors import SingleThreadedExecutor
 
-from lomp_planner.ros.bundled import patient_services
 from lomp_planner.ros.running import LATCHED
 
 DEADLINE = 60.0
 WARM_UP = 600.0  # on a new installation, the planner node first compiles the engine
 # From 102 on, DDS ports fall among those that Linux hands out to any program.
 DOMAINS = range(30, 100)
+PROFILES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+# The start of a command that chooses its own discovery range.
+WITHOUT_PROFILE = ("env", *(f"--unset={name}" for name in PROFILES))
+
+
+def keep_to_loopback():
+    """The range LOCALHOST would add shared memory to Fast DDS, so there a profile does the job."""
+    is_fast_dds = "fastrtps" in rclpy.get_rmw_implementation_identifier()
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "SYSTEM_DEFAULT" if is_fast_dds else "LOCALHOST"
+    os.environ.update(dict.fromkeys(PROFILES, str(Path(__file__).with_name("loopback.xml"))))
+    os.environ.pop("ROS_STATIC_PEERS", None)
+    os.environ.pop("ROS_DISCOVERY_SERVER", None)
 
 
 def waypoint(origin=(0.0, 0.0), vertex=(100.0, 0.0), progress=1.0, **fields):
@@ -123,10 +134,7 @@ class Ros:
         self.folder = folder
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
         self.processes = []
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-        os.environ.pop("ROS_STATIC_PEERS", None)
-        os.environ.pop("ROS_DISCOVERY_SERVER", None)
-        os.environ.update(patient_services())
+        keep_to_loopback()
         self.environment = {
             **os.environ,
             "ROS_DOMAIN_ID": str(domain),
