@@ -12,7 +12,7 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.steps import Reservations, Steps, find_touches
 from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.graph import Graph, ranges
 from lomp_planner.mission.model import Mission, Robot
 
 # What NumPy makes by itself, and the nanoseconds that it takes, for each arc and each clash.
@@ -99,8 +99,7 @@ def _join(runner: Runner, left: Ints, right: Ints) -> tuple[Ints, Ints]:
     begin, end = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     counts = end - begin
     runner.memory.claim(_BYTES_PER_ROW * int(counts.sum()), counts)
-    ones = np.repeat(np.arange(len(left)), counts)
-    return ones, order[np.arange(len(ones)) + (begin - counts.cumsum() + counts)[ones]]
+    return np.repeat(np.arange(len(left)), counts), order[ranges(begin, counts)]
 
 
 def _rule_clashes(runner: Runner, rows: Ints) -> Ints:

@@ -13,7 +13,7 @@ from lomp_planner.engine.kernels.pushing import BY_PRIORITY, PUSHED, Crowd, find
 from lomp_planner.engine.kernels.turns import LEFT, NODE, NOT_FOUND
 from lomp_planner.engine.model.steps import new_reservations
 from lomp_planner.engine.routing.floor import Floor
-from lomp_planner.engine.statespace.graph import new_table
+from lomp_planner.engine.statespace.graph import new_table, ranges
 
 # A move may pass two nodes without a rest, such as the end of an action and a door.
 _LONGEST_MOVE = 3
@@ -60,8 +60,7 @@ def _arcs_of_moves(floor: Floor) -> Ints:
         counts = roads.first[ends + 1] - roads.first[ends]
         if length == _LONGEST_MOVE or counts.sum() > _MOVES_PER_ARC * len(roads.target):
             break
-        offsets = np.repeat(roads.first[ends + 1] - counts.cumsum(), counts)
-        ways = np.column_stack([np.repeat(ways, counts, 0), np.arange(len(offsets)) + offsets])
+        ways = np.column_stack([np.repeat(ways, counts, 0), ranges(roads.first[ends], counts)])
     arcs = np.vstack(found)
     floor.runner.spend(200_000 + 100 * len(arcs))
     return arcs[np.argsort(arcs[:, 0], kind="stable")]

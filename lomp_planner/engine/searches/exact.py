@@ -22,7 +22,7 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.gaps import Question, least_cost
-from lomp_planner.engine.statespace.graph import Graph
+from lomp_planner.engine.statespace.graph import Graph, ranges
 from lomp_planner.engine.statespace.lasso import Cycle, Step, follow_robots
 from lomp_planner.engine.statespace.timers import Timer, TooLargeError, with_timer
 
@@ -138,7 +138,7 @@ def _shadows(
     while wave and len(onward) < _MOST_SHADOWS + size:
         ends, ats = np.array(wave).T
         counts = back.first[ends + 1] - back.first[ends]
-        arcs = np.arange(counts.sum()) + np.repeat(back.first[ends + 1] - counts.cumsum(), counts)
+        arcs = ranges(back.first[ends], counts)
         labels, sources, ats = back.label[arcs], back.target[arcs], np.repeat(ats, counts)
         alike = (whereabouts(sources) == places[ats - 1]).all(axis=1)
         alike &= (_moves(back.labels[labels]) == moves[ats]).all(axis=1)

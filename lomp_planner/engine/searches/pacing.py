@@ -70,7 +70,7 @@ def trial(runner: Runner, team: Team, name: str, most_digits: float) -> Pause | 
     return pause if digits > most_digits else None
 
 
-def trial_of_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> Pause:
+def trial_of_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> Pause | None:
     """The `trial` of the search over windows.
 
     At twice the cost that counting allows, half of the robots may be anywhere. The windows then
@@ -78,12 +78,13 @@ def trial_of_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> P
     """
     name = "the search for cycles within a bound"
     narrow, wide = (trial(runner, team, name, n) for n in (DIGITS_FOR_WINDOWS, DIGITS_IN_MEMORY))
+    if narrow or not wide:
+        return narrow
     goal, least = team.goals[demands[0].goal], math.ceil(demands[0].gap)
 
     def pause(work: float) -> None:
-        is_wide = wide and goal.longest_gap(runner.synchronise().lower) >= 2 * least
-        if chosen := narrow or (wide if is_wide else None):
-            chosen(work)
+        if goal.longest_gap(runner.synchronise().lower) >= 2 * least:
+            wide(work)
 
     return pause
 

@@ -40,6 +40,12 @@ def new_table(runner: Runner, rows: int, width: int) -> Table:
     return Table(array((rows, width), np.int64), array(slots, np.int32, 0), np.zeros(1, np.int64))
 
 
+def ranges(begins: Ints, counts: Ints) -> Ints:
+    """So many numbers from each beginning, one run after another: the arcs of some nodes, say."""
+    offsets: Ints = np.repeat(begins + counts - counts.cumsum(), counts)
+    return offsets + np.arange(len(offsets))
+
+
 class Graph:
     """Arcs with ticks and marks between nodes, some of which satisfy π.
 

@@ -110,11 +110,13 @@ class Ground:
     def most_tours(self, crew: Crew, period: int) -> int:
         """About how many tours the crew can have, if each needs its own turn at a dock."""
         most = crew.robots
+        if not self.team.mission.avoid_collisions:
+            return most
         for nodes in (deadline.nodes & self.usable for deadline in crew.deadlines):
             turns = np.zeros(len(self.team.names), np.int64)
             np.maximum.at(turns, self.team.vertex[nodes], period // (self.spacing[nodes] + 1))
             most = min(most, max(int(turns.sum()), 1))
-        return most if self.team.mission.avoid_collisions else crew.robots
+        return most
 
     def tolls(self) -> Ints:
         """Each step's price, with fresh noise."""
