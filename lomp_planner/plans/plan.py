@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.past import Past
 from lomp_planner.spelling import as_sentence
+
+if TYPE_CHECKING:
+    from lomp_planner.plans.runs import Rows, Runs
 
 FORMAT = 1
 
@@ -39,10 +43,53 @@ class Stop:
 
 @dataclass(frozen=True)
 class Route:
-    """One robot's arrivals: ``prefix`` once, then ``suffix`` again and again."""
+    """One robot's arrivals: ``prefix`` once, then ``suffix`` again and again.
+
+    A route that was made `from_runs` spells out either tuple only when it is first read. Code that
+    may meet long plans reads `runs` instead.
+    """
 
     prefix: tuple[Stop, ...]
     suffix: tuple[Stop, ...]
+
+    @classmethod
+    def from_runs(
+        cls, names: Sequence[str], actions: Sequence[str | None], prefix: Rows, suffix: Rows
+    ) -> Route:
+        """A route from arrays with rows of vertex, tick, action and number of waits.
+
+        A row is an arrival, followed by that many one-tick waits on its vertex. The vertex indexes
+        ``names``, and the action ``actions``, whose first is None.
+
+        >>> Route.from_runs("ab", [None], [], [[1, 0, 0, 1]]).suffix
+        (Stop(vertex='b', t=0), Stop(vertex='b', t=1))
+        """
+        from lomp_planner.plans.runs import Runs  # NumPy is slow to import.
+
+        return cls.holding(Runs.from_arrays(names, actions, prefix, suffix))
+
+    @classmethod
+    def holding(cls, runs: Runs) -> Route:
+        """The route that ``runs`` stands for."""
+        route = cls.__new__(cls)
+        vars(route)["runs"] = runs
+        return route
+
+    @cached_property
+    def runs(self) -> Runs:
+        """The route as arrays, with one row for an arrival and the waits that follow it."""
+        from lomp_planner.plans.runs import Runs  # NumPy is slow to import.
+
+        parts = self.prefix, self.suffix
+        return Runs.from_arrivals(*([(s.vertex, s.t, s.action) for s in part] for part in parts))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> tuple[Stop, ...]:
+            if name not in ("prefix", "suffix") or "runs" not in vars(self):
+                raise AttributeError(f"'Route' object has no attribute {name!r}")
+            arrivals = self.runs.arrivals(getattr(self.runs, name))
+            return vars(self).setdefault(name, tuple(itertools.starmap(Stop, arrivals)))
 
     def stops(self, period: int) -> Iterator[Stop]:
         """Every arrival, for ever."""
