@@ -31,7 +31,8 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The planner also needs a recent Numba, which comes from pip: see docs/install.md. -->
+  <!-- The nodes also need cattrs, for which rosdep has no key, and the planner needs a recent
+       Numba: see docs/install.md. -->
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

@@ -8,9 +8,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-from lomp_planner.execution.decoding import decoded
 from lomp_planner.execution.itinerary import share_a_level
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position, Zone
@@ -58,8 +56,3 @@ class Handover:
     is_request: bool = False
     reason: str = ""
     context: str = ""
-
-    @staticmethod
-    def from_dict(document: Mapping[str, Any]) -> Handover:
-        """The reverse of ``dataclasses.asdict``, also by way of JSON with ``default=sorted``."""
-        return decoded(Handover, document)

@@ -17,11 +17,17 @@ from typing import Any
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution import first_records
-from lomp_planner.execution.changes import Roll
-from lomp_planner.execution.checkpoint import Checkpoint
-from lomp_planner.execution.decoding import decoded, encoded
-from lomp_planner.execution.itinerary import Itinerary
+from lomp_planner.execution.absences import Absentee
+from lomp_planner.execution.changes import Change, Roll, Wish
+from lomp_planner.execution.checkpoint import Checkpoint, Standing
+from lomp_planner.execution.conditions import Recurrence
+from lomp_planner.execution.itinerary import Course, Itinerary, Move
+from lomp_planner.execution.orders import Counted, Leg, Order, Visit
+from lomp_planner.execution.records import Format
+from lomp_planner.execution.score import Countdown, Gaps, Score
+from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.files import write_atomically
+from lomp_planner.geometry.segments import Segment
 
 VERSION = 2
 _KEPT_SECONDS = 30 * 24 * 3600
@@ -59,6 +65,47 @@ class Record:
     roll: Roll = field(default_factory=Roll)
 
 
+@dataclass(frozen=True)
+class _Progress:
+    """A `Record` without its job, which is large and is written only once."""
+
+    checkpoint: Checkpoint
+    saved_at: float
+    is_stopped: bool = False
+    roll: Roll = field(default_factory=Roll)
+
+
+_FORMAT = Format(
+    {
+        Assignment: "run plan_id itinerary handover alias message",
+        Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
+        "keeps_every_order begins frame",
+        Course: "robot route period labels positions levels radius orders first",
+        Recurrence: "text prefix suffix period weight every first site",
+        _Progress: "checkpoint saved_at is_stopped roll",
+        Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
+        "standings passed score recent",
+        Standing: "sequence shares began_at ends_at",
+        Score: "gaps countdowns misses",
+        Gaps: "last longest",
+        Countdown: "due since was_late",
+        Counted: "index t time lateness visits objectives deadlines",
+        Visit: "robot vertex labels sequence action",
+        Roll: "absentees sequences change count",
+        Absentee: "absence track order is_halted",
+        Track: "drives began_at moved_at ends_at position stood_at failure",
+        Drive: "move limit progress reached_at blocker squeezed_until squeezes",
+        Move: "robot sequence source target departs arrives lane action levels",
+        Segment: "start end",
+        Order: "robot sequence revision vertex labels due origin position heading progress target "
+        "halt action duration level ahead dismissed",
+        Leg: "sequence vertex due position progress target",
+        Change: "wish handover halts expires is_cut",
+        Wish: "lead timeout out halted gone back is_stalled may_turn is_request reason context",
+    }
+)
+
+
 class Journal:
     """The records in one folder. Those untouched for 30 days are deleted."""
 
@@ -82,9 +129,10 @@ class Journal:
         job = record.job
         try:
             if self._plan_on_disk is not job:
-                self._write(job.run, "plan", vars(job))
+                self._write(job.run, "plan", _FORMAT.write(job))
                 self._plan_on_disk = job
-            self._write(job.run, "run", {k: v for k, v in vars(record).items() if k != "job"})
+            progress = _Progress(record.checkpoint, record.saved_at, record.is_stopped, record.roll)
+            self._write(job.run, "run", _FORMAT.write(progress))
         except InputError:
             self._plan_on_disk = None
             with contextlib.suppress(OSError):  # An empty file fits on a full disk.
@@ -125,16 +173,17 @@ class Journal:
         return document
 
     def _write(self, run: str, kind: str, document: dict[str, Any]) -> None:
-        write_atomically(self._path(run, kind), encoded({"version": VERSION} | document))
+        write_atomically(self._path(run, kind), json.dumps({"version": VERSION} | document))
 
     def _record(self, job: dict[str, Any], progress: dict[str, Any]) -> Record:
         if "version" not in job:
             job = first_records.job(job)
         job.pop("version", None)
+        assignment = _FORMAT.read(Assignment, job)
+        itinerary = assignment.itinerary
         if progress.pop("version", None) is None:
-            itinerary = decoded(Itinerary, job["itinerary"])
             progress["checkpoint"] = first_records.checkpoint(progress["checkpoint"], itinerary)
-        record = decoded(Record, progress | {"job": job})
-        if record.checkpoint.standings.keys() != record.job.itinerary.courses.keys():
+        saved = _FORMAT.read(_Progress, progress)
+        if saved.checkpoint.standings.keys() != itinerary.courses.keys():
             raise LookupError("its robots are not the plan's")
-        return record
+        return Record(assignment, saved.checkpoint, saved.saved_at, saved.is_stopped, saved.roll)

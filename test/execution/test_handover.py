@@ -3,7 +3,7 @@
 import functools
 import itertools
 import json
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import pytest
 from support.itineraries import route
@@ -11,6 +11,7 @@ from support.workday import Workday
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.records import Format
 from lomp_planner.execution.succession import successor
 from lomp_planner.mission import variants
 from lomp_planner.mission.loader import mission_from_dict
@@ -188,7 +189,8 @@ def test_a_robot_that_a_user_takes_out_halts_until_it_is_put_back(tmp_path):
     day = working(tmp_path)
     cart = stop_in_a_lane(day, "q")
     handover = day.ask(take_out=["q"])
-    assert Handover.from_dict(json.loads(json.dumps(asdict(handover), default=sorted))) == handover
+    saved = Format({})
+    assert saved.read(Handover, json.loads(json.dumps(saved.write(handover)))) == handover
     day.run_until(lambda status: status.out)
     cart.held_until = 0
     assert (day.run_for(20).out, cart.order.halt) == (("q",), True)

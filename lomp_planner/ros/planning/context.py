@@ -13,16 +13,20 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TypeVar
 
-from lomp_planner.errors import InputError
-from lomp_planner.execution.decoding import decoded, encoded
+from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.records import Format
+from lomp_planner.logic.formula import Formula
+from lomp_planner.mission import model
+from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Mission, Roadmap
+from lomp_planner.mission.past import Past
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.plan_file import parse_plan
-from lomp_planner.ros.planning.amendments import Amendments, amended
+from lomp_planner.ros.planning.amendments import Amendments, Joiner, amended
 
 _Value = TypeVar("_Value")
-_FORMAT = "1"
+_VERSION = "1"
 # Many times the largest mission that the reader admits.
 _MOST_BYTES = 2**30
 _NO_MAP = Roadmap((), {})
@@ -76,12 +80,42 @@ class _Snapshot:
     map_of_robot: tuple[int, ...]
 
 
+_CONDITION = "text formula site visit place"
+_FORMAT = Format(
+    {
+        Context: "intent document handover",
+        Pending: "plan_id intent",
+        Intent: "packed amendments",
+        Amendments: "closed opened removed joined",
+        Joiner: "name like start",
+        _Snapshot: "mission maps map_of_robot",
+        Mission: "robots rules objectives label_names tick avoid_collisions source backdrop notes "
+        "deadlines zones past closures objective_entries deadline_entries",
+        Roadmap: "edges labels positions levels closed_edges cautions aliases",
+        model.Edge: "source target ticks seconds",
+        model.Robot: "name start map own_labels speed radius actions closed_actions agility",
+        model.Action: "name vertex ticks seconds",
+        Agility: "acceleration turn_rate reverses",
+        model.Rule: "text formula each_robot place",
+        model.Objective: f"{_CONDITION} weight",
+        model.Deadline: f"{_CONDITION} every first robot",
+        model.Visit: "vertex label",
+        model.ConditionEntry: "text formula each each_robot weight every first place",
+        model.Closure: "target source place",
+        Formula: "op operands name",
+        Place: "file line column key",
+    },
+    # A backdrop names a file. The past is in the plan's document.
+    left_out=(model.Backdrop, Past),
+)
+
+
 def intent_for(mission: Mission, amendments: Amendments) -> Intent:
     """The intent to carry out a mission that has just been read."""
     numbers = {roadmap: number for number, roadmap in enumerate(mission.maps)}
     robots = tuple(replace(robot, map=_NO_MAP) for robot in mission.robots)
     snapshot = _Snapshot(
-        replace(mission, robots=robots, backdrop=None, notes=()),
+        replace(mission, robots=robots, notes=()),
         tuple(numbers),
         tuple(numbers[robot.map] for robot in mission.robots),
     )
@@ -89,18 +123,19 @@ def intent_for(mission: Mission, amendments: Amendments) -> Intent:
 
 
 def pack(value: object) -> str:
-    """A dataclass as short text that a ROS string can hold."""
-    return f"{_FORMAT}:{base64.b64encode(zlib.compress(encoded(value).encode())).decode()}"
+    """A record as short text that a ROS string can hold."""
+    data = json.dumps(_FORMAT.write(value)).encode()
+    return f"{_VERSION}:{base64.b64encode(zlib.compress(data)).decode()}"
 
 
 def unpack(kind: type[_Value], text: str) -> _Value:
     """The reverse of `pack`. Raises `InputError`."""
     version, _, content = text.partition(":")
     try:
-        if version == _FORMAT:
+        if version == _VERSION:
             data = zlib.decompressobj().decompress(base64.b64decode(content), _MOST_BYTES)
-            return decoded(kind, json.loads(data))
-    except (ValueError, TypeError, LookupError, RecursionError, zlib.error):
+            return _FORMAT.read(kind, json.loads(data))
+    except (ValueError, RecursionError, zlib.error):
         pass
     raise InputError(
         "the running plan does not say what mission it is for: it comes from an earlier release "
