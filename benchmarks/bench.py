@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import shlex
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -10,34 +11,41 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from generate import write_cases
 from measure import Figures, measure
 from peers import run_peer
 
 MEMORY_LIMIT = 2048
+_OWN_CHECKER = shlex.join([sys.executable, "-m", "lomp_planner", "check"])
 # The checker and the dispatcher are not timed. This only keeps one from holding up the run.
 _PATIENCE_SECONDS = 60
 
 
 class Bench:
-    """One run. ``folder`` takes its temporary files."""
+    """One run. ``folder`` takes its temporary files, and the cases unless some are given."""
 
     def __init__(self, options: argparse.Namespace, folder: Path) -> None:
         self.options, self.folder = options, folder
         self.faults: list[str] = []
         self._runs: dict[Path, Figures] = {}
-        targets = options.cases and options.cases / "targets.yaml"
-        self.targets = yaml.safe_load(targets.read_text()) if targets and targets.exists() else {}
+        self._cases = options.cases or folder / "cases"
+        if not options.cases:
+            write_cases(self._cases, options.seed)
+        targets = self._cases / "targets.yaml"
+        self.targets = yaml.safe_load(targets.read_text()) if targets.exists() else {}
 
     def cases(self, *patterns: str) -> list[Path]:
         """The missions whose names match one of these, and ``--only``."""
-        folder = self.options.cases
-        found = (path for name in patterns if folder for path in folder.glob(f"{name}.yaml"))
+        found = (path for name in patterns for path in self._cases.glob(f"{name}.yaml"))
         return sorted((path for path in found if fnmatch(path.stem, self.options.only)), key=_order)
 
-    def planned(self, path: Path) -> Figures:
-        """A mission's figures under the run's limits. No mission is planned twice."""
+    def planned(self, path: Path, seconds: float = 10) -> Figures:
+        """A mission's figures after ``seconds`` or ``--time-limit``. None is planned twice."""
         if path not in self._runs:
-            limits = {"time_limit": self.options.time_limit, "memory_limit": MEMORY_LIMIT}
+            limits = {
+                "time_limit": self.options.time_limit or seconds,
+                "memory_limit": MEMORY_LIMIT,
+            }
             [self._runs[path]] = measure([{"mission": path, "options": limits}])
             self.audit(path.stem, self._runs[path])
         return self._runs[path]
@@ -55,8 +63,10 @@ class Bench:
         """Whether the checker accepts the plan. A plan that it does not accept is flagged."""
         if not self.options.checker or not run["plan"].get("cost"):
             return False
-        plan = json.dumps(run["plan"])
-        done = run_peer(self.options.checker, [mission, *past], _PATIENCE_SECONDS, plan)
+        command, arguments = self.options.checker, [mission, *past]
+        if self.targets.get(mission.stem, {}).get("check") == "lomp":
+            command, arguments = _OWN_CHECKER, [mission, "-"]
+        done = run_peer(command, arguments, _PATIENCE_SECONDS, json.dumps(run["plan"]))
         if not done or done.returncode:
             why = done.stderr.strip()[-300:] if done else "it ran out of time"
             self.faults.append(f"the checker did not accept {mission.stem}: {why}")

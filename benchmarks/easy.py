@@ -19,10 +19,8 @@ FOR_LOMAP = "lomap-[234]"
 
 
 def proofs(bench: Bench) -> str:
-    """Beside the enumerator and an earlier version. Without cases, the bundled missions."""
+    """Beside the enumerator and an earlier version."""
     paths = [path for kind in ("lomap-*", "scale-*", "fleet-*") for path in bench.cases(kind)]
-    if not bench.options.cases:
-        paths = sorted((PROJECT / "config").glob("*.yaml"))
     if not paths:
         return ""
     checkouts = filter(None, [PROJECT, bench.options.earlier])
@@ -90,7 +88,7 @@ def lomap(bench: Bench) -> str:
 
 
 def _timed(bench: Bench, paths: list[Path], *checkouts: Path) -> list[list[Figures]]:
-    limits = {"time_limit": bench.options.time_limit}
+    limits = {"time_limit": bench.options.time_limit or 10}
     return measure_in_turns([{"mission": path, "options": limits} for path in paths], *checkouts)
 
 

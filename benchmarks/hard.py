@@ -4,18 +4,31 @@ import json
 import math
 import random
 import statistics
+from fnmatch import fnmatch
 from pathlib import Path
 
-import yaml
 from bench import MEMORY_LIMIT, Bench, side_by_side
-from measure import Figures, measure, number, table, with_first_robots
+from floors import hall
+from generate import path_finding, save
+from measure import Figures, measure, number, portable, table, with_first_robots
 
-from lomp_planner import load_mission
+from lomp_planner import InputError, load_mission
 
-SCALED, TEAMS = "floor-league-100", (10, 25, 50, 100)
+# Each list names some outside cases, and then some that generate.py writes.
+SCALED, TEAMS = ("floor-league-100", "floor-plant-100"), (10, 25, 50, 100)
 # These lend their maps to the missions of plain path finding.
-FLOORS, CROWDS = ("crowd-racks-50-carry", "crowd-rooms-50-carry", "floor-league-100"), (50, 100)
-REPLANNED = ("fleet-warehouse-8", "floor-aisles-12", "floor-rooms-20", "floor-league-50")
+FLOORS = (
+    *("crowd-racks-50-carry", "crowd-rooms-50-carry", "floor-league-100"),
+    *("crowd-narrow-50", "crowd-offices-12", "floor-plant-100"),
+)
+CROWDS = 50, 100
+REPLANNED = (
+    *("fleet-warehouse-8", "floor-aisles-12", "floor-rooms-20", "floor-league-50"),
+    *("fleet-roads-8", "floor-store-12", "floor-offices-20"),
+)
+REFINED = "site-depot-6", "site-store-takts-6"
+HALL_SIDE, HALL_ROBOTS = 200, 20
+SECONDS_FOR_A_SITE = 30
 # One tick early in the prefix, one in the first laps, and one after many.
 TICKS = (7, 150, 2000)
 REPLAN_LIMITS = {"time_limit": 1, "memory_limit": MEMORY_LIMIT}
@@ -31,11 +44,22 @@ def patrols(bench: Bench) -> str:
     return _suite(bench, bench.cases("patrol-*"))
 
 
+def sites(bench: Bench) -> str:
+    """Lanes of a second, work of a minute and batteries of hours. One also at a finer tick."""
+    found = bench.cases("site-*")
+    paths = list(filter(_loads, found))
+    finer = [_at_a_tenth_of_its_tick(path, bench.folder) for path in bench.cases(*REFINED)]
+    text = _suite(bench, paths + finer, SECONDS_FOR_A_SITE)
+    if refused := [path.stem for path in found if path not in paths]:
+        text += f" This version cannot read {', '.join(refused)}."
+    return text
+
+
 def scaling(bench: Bench) -> str:
     """The first robots of one mission."""
     paths = [
         path if count == TEAMS[-1] else with_first_robots(path, count, bench.folder)
-        for path in bench.cases(SCALED)
+        for path in bench.cases(*SCALED)
         for count in TEAMS
     ]
     runs = [bench.planned(path) for path in paths]
@@ -46,6 +70,8 @@ def scaling(bench: Bench) -> str:
 def goals(bench: Bench) -> str:
     """Plain path finding: each robot drives to a goal of its own, and stays there."""
     paths = [_with_goals(path, n, bench.folder) for path in bench.cases(*FLOORS) for n in CROWDS]
+    if fnmatch("hall", bench.options.only):
+        paths.append(_in_a_hall(bench.folder))
     runs = [bench.planned(path) for path in paths]
     rows = [{"map": p.stem.rpartition("-")[0]} | _row(r) for p, r in zip(paths, runs, strict=True)]
     return _with_verdicts(bench, rows, side_by_side(bench.check, runs, paths))
@@ -84,25 +110,36 @@ def replanning(bench: Bench) -> str:
 
 def _with_goals(path: Path, count: int, folder: Path) -> Path:
     """A mission on another's map, with starts and goals by lot."""
-    floor = (path.parent / yaml.safe_load(path.read_text())["map"]["file"]).resolve()
-    cells, chance = list(load_mission(path).robots[0].labels), random.Random(0)
-    starts, ends = chance.sample(cells, count), chance.sample(cells, count)
-    document = {
-        "map": {"file": str(floor)},
-        "robots": {f"r{at}": {"start": start, "wait": True} for at, start in enumerate(starts)},
-        "formula": [f"F G r{at}.{end}" for at, end in enumerate(ends)],
-        "optimize": f"r0.{ends[0]}",
-        "avoid_collisions": True,
-    }
-    mission = folder / f"{floor.stem}-{count}.yaml"
-    mission.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
-    return mission
+    floor, cells = portable(path)["map"]["file"], list(load_mission(path).robots[0].labels)
+    mission = path_finding(random.Random(0), {"file": floor}, cells, count)
+    return save(mission, folder / f"{Path(floor).stem}-{count}.yaml")
 
 
-def _suite(bench: Bench, paths: list[Path]) -> str:
+def _in_a_hall(folder: Path) -> Path:
+    grid = hall(HALL_SIDE, HALL_SIDE)
+    floor = grid.save(folder / "hall.map")
+    mission = path_finding(random.Random(0), floor, grid.names(), HALL_ROBOTS)
+    return save(mission, folder / f"hall-{HALL_SIDE}-{HALL_SIDE}-{HALL_ROBOTS}.yaml")
+
+
+def _at_a_tenth_of_its_tick(path: Path, folder: Path) -> Path:
+    document = portable(path)
+    document["tick"] /= 10
+    return save(document, folder / f"{path.stem}-tenth-tick.yaml")
+
+
+def _loads(path: Path) -> bool:
+    try:
+        load_mission(path)
+    except InputError:
+        return False
+    return True
+
+
+def _suite(bench: Bench, paths: list[Path], seconds: float = 10) -> str:
     if not paths:
         return ""
-    runs = [bench.planned(path) for path in paths]
+    runs = [bench.planned(path, seconds) for path in paths]
     verdicts = side_by_side(bench.check, runs, paths)
     rows, misses = [], []
     for path, run, gaps in zip(paths, runs, side_by_side(bench.dispatched, paths), strict=True):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from generate import save
 
 PROJECT = Path(__file__).resolve().parents[1]
 
@@ -76,14 +77,19 @@ def _worker(checkout: Path) -> Iterator[_Worker]:
         yield run
 
 
-def with_first_robots(path: Path, count: int, folder: Path) -> Path:
-    """A copy, in ``folder``, of a mission on a map file. A ``count`` of -1 drops the last robot."""
+def portable(path: Path) -> dict[str, Any]:
+    """A mission as data that may be saved in any folder."""
     document = yaml.safe_load(path.read_text(encoding="utf-8"))
+    if "file" in document["map"]:
+        document["map"]["file"] = str((path.parent / document["map"]["file"]).resolve())
+    return document
+
+
+def with_first_robots(path: Path, count: int, folder: Path) -> Path:
+    """A copy of a mission in ``folder``. A ``count`` of -1 drops the last robot."""
+    document = portable(path)
     document["robots"] = dict(list(document["robots"].items())[:count])
-    document["map"]["file"] = str((path.parent / document["map"]["file"]).resolve())
-    copy = folder / f"{path.stem}-first-{len(document['robots'])}.yaml"
-    copy.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
-    return copy
+    return save(document, folder / f"{path.stem}-first-{len(document['robots'])}.yaml")
 
 
 def number(value: float | None, digits: int = 0, times: float = 1) -> str:

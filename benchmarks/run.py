@@ -1,5 +1,8 @@
 """Measure the planner and print the tables of docs/benchmarks.md. Run it on an idle machine.
 
+Without --cases it measures the missions of generate.py. benchmarks/README.md says where the maps
+of the published figures come from.
+
 Progress goes to standard error. The exit status is 1 if a line that begins FAULT was printed.
 """
 
@@ -17,6 +20,7 @@ from bench import Bench
 SECTIONS = {
     "crowded": hard.crowded,
     "patrols": hard.patrols,
+    "sites": hard.sites,
     "replanning": hard.replanning,
     "proofs": easy.proofs,
     "scaling": hard.scaling,
@@ -32,8 +36,9 @@ def parse_options() -> argparse.Namespace:
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)")
     add("--cases", type=Path, metavar="FOLDER", help="the missions, and their targets.yaml")
+    add("--seed", type=int, default=0, help="of the missions that are generated without --cases")
     add("--only", default="*", metavar="PATTERN", help="only the cases whose names match")
-    add("--time-limit", type=float, default=10, metavar="S", help="for each plan (default: 10)")
+    add("--time-limit", type=float, metavar="S", help="for each plan (default: 10, 30 for a site)")
     add("--checker", metavar="COMMAND", help="judges the plan on its standard input")
     add("--dispatcher", metavar="COMMAND", help="prints a mission's mean_gap and longest_gap")
     add("--enumerator", metavar="COMMAND", help="prints a mission's optimal plan as JSON")
