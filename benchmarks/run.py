@@ -1,4 +1,4 @@
-"""Measure the planner and print the tables of docs/benchmarks.md. Run it on an idle machine.
+"""Measure the planner and print the tables of docs/design/measurements.md. Use an idle machine.
 
 Without --cases it measures the missions of generate.py. benchmarks/README.md says where the maps
 of the published figures come from.

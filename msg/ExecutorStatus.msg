@@ -1,4 +1,6 @@
-# What the executor is doing, and how well the team keeps to its plan.
+# What the executor is doing, and how well the team keeps to its plan. It is published twice a
+# second, and when the state changes. /diagnostics has the same: an error while the team is held or
+# a deadline is missed, and a warning while the team is overdue or there is a refusal or a warning.
 
 string IDLE=idle          # no plan
 string STARTING=starting  # a plan waits for the clock to run, or for its robots to be at its start

@@ -27,8 +27,8 @@ string action
 float64 duration  # seconds that the plan allows for this drive, wait or action
 string level      # the vertex's storey, where the map has storeys
 
-# The drives that follow, in order. The robot may go on through `vertex` along each that has a
-# `progress` above 0. It must be able to stop at the `target` of the last of those.
+# Up to 12 drives that follow, in order. The robot may go on through `vertex` along each that has
+# a `progress` above 0. It must be able to stop at the `target` of the last of those.
 Leg[] ahead
 
 bool dismissed  # the robot has left the team and the floor; `halt` is set too

@@ -1,4 +1,4 @@
-"""The manual's links and paths, and the README's example."""
+"""The manual's links, paths and length, and the README's example."""
 
 import re
 
@@ -30,13 +30,22 @@ def leads_somewhere(link, page):
     return target.exists() and (not anchor or anchor in anchors(target))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(PROJECT)))
 def test_every_link_within_the_project_leads_somewhere(page):
     assert [link for link in links(page) if not leads_somewhere(link, page)] == []
 
 
 def test_the_readme_links_every_page():
     assert set(MANUAL) - {PROJECT / link for link in links(README)} == set()
+
+
+def test_the_users_part_stays_short_enough_to_read():
+    """Examples count as words. A table's rules and a drawing's lines do not."""
+    words = {
+        page.name: len(re.findall(r"\S*\w\S*", page.read_text(encoding="utf-8")))
+        for page in [README, *PROJECT.glob("docs/*.md")]
+    }
+    assert sum(words.values()) <= 16_000, words
 
 
 def test_every_source_file_that_the_manual_names_exists():

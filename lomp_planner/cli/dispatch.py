@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from lomp_planner.cli import common, console
+from lomp_planner.cli.details import DETAILS
 from lomp_planner.cli.interrupts import watch_for_interrupt
 from lomp_planner.errors import InputError, LimitReachedError, LompError, WrongPlanError
 
@@ -74,7 +75,12 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     for name in commands:
         module = importlib.import_module(f"lomp_planner.cli.{name}")
         subparser = subparsers.add_parser(
-            name, help=module.HELP, description=module.HELP, allow_abbrev=False
+            name,
+            help=module.HELP,
+            description=module.HELP,
+            epilog=DETAILS[name],
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
         )
         module.add_arguments(subparser)
         subparser.set_defaults(run=module.run)

@@ -2,7 +2,7 @@
 
 An *order* is the set of arrivals that emit a name of one condition or rule. If these keep their
 sequence, and those of one tick stay together, the team word looks the same to that formula but for
-letters in which none of its names holds. docs/execution.md has the argument. Times are ticks.
+letters in which none of its names holds. See docs/design/guarantees.md. Times are ticks.
 """
 
 from __future__ import annotations

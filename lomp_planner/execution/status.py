@@ -14,7 +14,7 @@ PACES = ("clock", "feedback", "loose")
 
 @dataclass(frozen=True)
 class ExecutorSettings:
-    """The executor node's parameters, which docs/execution.md describes."""
+    """The executor node's parameters, which docs/parameters.md describes."""
 
     pace: str = "clock"
     clearance: float = 0.7

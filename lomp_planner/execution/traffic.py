@@ -2,7 +2,7 @@
 
 Wherever two moves come together, the robot that the plan has there first goes first. The other
 leaves on time and is held short. Every rule makes a robot wait for something that the plan has
-earlier, so no circle of waiting robots can form. docs/execution.md has the whole argument.
+earlier, so no circle of waiting robots can form. See docs/design/guarantees.md.
 """
 
 from __future__ import annotations

@@ -14,6 +14,7 @@ from lomp_planner.cli.main import main
 
 COMMAND_LINE = (PROJECT / "docs" / "command-line.md").read_text(encoding="utf-8")
 PYTHON = PROJECT / "docs" / "python.md"
+METHOD = PROJECT / "docs" / "design" / "method.md"
 SESSIONS = dict(re.findall(r"```console\n\$ lomp (.*?)\n(.*?)```", COMMAND_LINE, re.DOTALL))
 
 
@@ -39,8 +40,9 @@ def test_every_export_is_described():
     assert [name for name in lomp_planner.__all__ if not re.search(f"`{name}[`(]", text)] == []
 
 
-def test_the_python_examples_run(monkeypatch):
+@pytest.mark.parametrize("page", [PYTHON, METHOD], ids=lambda page: page.name)
+def test_the_python_examples_run(page, monkeypatch):
     monkeypatch.chdir(PROJECT)
-    failed, attempted = doctest.testfile(str(PYTHON), module_relative=False, encoding="utf-8")
+    failed, attempted = doctest.testfile(str(page), module_relative=False, encoding="utf-8")
     assert attempted
     assert not failed

@@ -1,0 +1,114 @@
+"""What `lomp COMMAND --help` says after the options: the output, and the finer points."""
+
+_CELLS = """\
+Without --cell, an occupancy map is tried with cells of 0.5, 0.4, 0.3 and 0.25 m,
+and with doubles of 0.5 m while it has over 3,000 vertices. The largest cell is
+used whose biggest connected part covers 65% of the best one's, so that doors
+stay open. Smaller cells are used, with a warning, only if none of these fits."""
+
+DETAILS = {
+    "init": f"""\
+One robot shuttles between two distant vertices of MAP, or waits on one if the
+map has no cycle.
+
+The mission's first line points to the JSON Schema, which gives completion of
+keys in editors with the YAML language server. To keep your own copy, write it
+with --schema and begin the mission with
+  # yaml-language-server: $schema=mission.schema.json
+A JSON mission uses the key "$schema" instead.
+
+{_CELLS}""",
+    "map": f"""\
+The list has each vertex's position, labels and successors. --json prints the
+map as a mission's `map` block, without speed limits. In a drawing, one-way
+lanes have arrows, levels stand side by side, and y points up, so a MovingAI
+grid appears upside down.
+
+{_CELLS}""",
+    "plan": """\
+In the timetable, * marks the instants of the condition that sets the cost.
+Where they apply, these are shown too:
+  bottleneck      what sets the lower bound, and so what to change on the floor
+  stood aside     the solvers that could not handle the mission, and why
+  the conditions  each one's longest gap and weight, the costliest first
+  the deadlines   how early each one holds at its closest call
+
+A plan that is wider than the terminal (or COLUMNS), or longer than 100 rows, is
+shown as directions for each robot. A team of more than 20 gets one line for
+each robot, with its shares of driving, work and waiting.
+
+Ctrl-C prints the best plan so far. A second Ctrl-C ends the command at once.""",
+    "replan": """\
+Both missions need the same tick, and the new map must have the vertex that each
+robot is bound for. A robot that the new mission lacks vanishes, so list the
+floor that it blocks under `closed`.
+
+The new plan's `past` has the tick of the change (`at`), each robot's step at
+that tick (`approaches`), the history of each rule (`rules`), and when the
+`deadlines` are due. So check, report, simulate and another replan need only
+NEW_MISSION and the new plan. They take the past on trust.""",
+    "report": """\
+On the page:
+  space bar       play or pause
+  arrow keys      step from one arrival to the next
+  click           go to a time, or single out a robot, condition or deadline
+  Ctrl and wheel  zoom the map, which can also be dragged
+  pointer         name a vertex, and show how long it has waited
+  #t=12.5         after the page's address, opens it paused at 12.5 s
+
+With more than five robots, only the chosen robot's route is drawn. If the
+mission has no plan, no file is written.""",
+    "check": """\
+--json prints {"correct": true, "cost": 2} or {"correct": false, "reason": ...}.
+The exit status is 3 for a wrong plan, and 2 for a file that is not a plan.""",
+    "simulate": """\
+--json prints {"plan": ..., "arrivals": [...]}. Each arrival has its `robot`,
+its `vertex`, the `action` that it ends, if any, and three times in ticks:
+  departed  when the robot set out for the vertex
+  reached   when it got there, after any wait for other robots on the way
+  time      when the arrival was committed
+
+Arrivals are sorted by `time`, and those with the same `time` are one letter of
+the team word. The starts come first, at time 0. A plan from `lomp replan`
+begins at its own tick instead, with the robots in mid-step.""",
+    "sweep": """\
+--json prints a list of {"team_size", "status", "cost", "lower_bound"}, in ticks.
+--time-limit and --gap apply to each search. The exit status is 0 whatever the
+rows say, or 1 if a row was lost to a failure.
+
+A smaller team keeps every rule, and an absent robot's propositions never hold.
+So with `G F r3.dock`, teams of one and two are infeasible. `each_robot` and
+`each` cover only the robots that are present, and their sites.
+
+Local processes share --memory-limit equally, with at least 600 MB each. A team
+that outgrows its share, or whose process dies, is planned again at the end
+with all the memory.
+
+To use a Dask cluster, install `distributed` and start, for example:
+  dask scheduler --host 127.0.0.1 --dashboard-address 127.0.0.1:0
+  dask worker tcp://127.0.0.1:8786 --host 127.0.0.1 --dashboard-address 127.0.0.1:0
+Workers need your versions of Python and of this package, but none of your
+files. Each worker thread runs one search, and --memory-limit is for each. If a
+worker dies, its search moves to another. The sweep waits 10 s for the scheduler
+and 60 s for a worker. Dask runs the code of anyone who can reach it, so use it
+only on a network that you trust.""",
+    "world": """\
+The map needs positions, and its levels lie on top of each other. Lanes are grey
+stripes, or blue if they go one way, and labelled vertices are coloured discs.
+Each robot is a disc on two wheels, of its `radius` or else 0.4 m across.
+
+  ROS topic              Gazebo topic
+  <robot>/cmd_vel        /model/<robot>/cmd_vel
+  <robot>/drive_enabled  /model/<robot>/enable
+  <robot>/odom           /model/<robot>/odometry (the true pose, in `map`)
+  /clock                 /clock
+
+If you start a bridge yourself in place of gazebo_node, nothing stops a robot
+when its commands cease: it obeys the last one for ever.""",
+    "stages": """\
+--json has {"states", "transitions"} under `product_timed_automaton`,
+`region_automaton` (with the paper's `bound`) and `buchi_product`, and under
+`robots` for each robot's `transition_system`, `dual` and `timed_automaton`.
+At a limit, the exit status is 4, the sizes not reached are null, and `reason`
+says why.""",
+}
