@@ -1,33 +1,45 @@
 """The inputs in ``faults/`` of LOMP_TEST_DATA, each against the result that is listed for it."""
 
 import json
-import shlex
 
 import pytest
-import yaml
+from support.cli import measured
 from support.data import data_folder
+from support.faults import arguments, entries, shortfalls
 
 from lomp_planner.cli.main import main
+from lomp_planner.planner import warm_up
 
-
-def entries():
-    try:
-        listed = yaml.safe_load((data_folder() / "faults" / "expected.yaml").read_text())
-    except (pytest.skip.Exception, FileNotFoundError):
-        return []
-    return listed
+LISTS = ("expected.yaml",)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("entry", entries(), ids=lambda entry: entry["run"].split()[1])
+@pytest.mark.parametrize("entry", entries(*LISTS), ids=lambda entry: entry["run"].split()[1])
 def test_an_entry_gives_its_result(entry, monkeypatch, capsys):
     monkeypatch.chdir(data_folder() / "faults")
-    arguments = shlex.split(entry["run"])
-    figures = {key: entry[key] for key in ("cost", "period") if key in entry}
-    status = main([*arguments, *(["--json"] if figures else [])])
-    out, err = capsys.readouterr()
-    allowed = entry.get("exit", 0)
-    assert status in (allowed if isinstance(allowed, list) else [allowed]), err
-    assert {key: json.loads(out)[key] for key in figures} == figures
-    assert [word for word in entry.get("says", []) if word not in out + err] == []
-    assert [word for word in entry.get("never", []) if word in out + err] == []
+    if "peak_mb" in entry or "--memory-limit" in entry["run"]:
+        warm_up()  # Compiling is not what is measured.
+        result = measured(*arguments(entry))
+    else:
+        result = main(arguments(entry)), *capsys.readouterr()
+    assert shortfalls(entry, *result) == []
+
+
+@pytest.mark.parametrize(
+    ("entry", "count"),
+    [
+        ({"once": "drop"}, 1),
+        ({"once": "charge"}, 0),
+        ({"twice": "pick"}, 1),
+        ({"twice": "drop"}, 0),
+        ({"rare": ["pick", 6]}, 1),
+        ({"rare": ["pick", 5]}, 0),
+        ({"peak_mb": 99}, 1),
+        ({"peak_mb": 100}, 0),
+        ({"cots": 1}, 1),
+    ],
+)
+def test_each_key_is_judged(entry, count):
+    suffix = [{"action": "pick"}, {}, {"action": "drop"}, {"action": "pick"}]
+    plan = {"period": 10, "robots": {"r1": {"suffix": suffix}}}
+    assert len(shortfalls(entry, 0, json.dumps(plan), "", 100)) == count

@@ -43,6 +43,28 @@ def lomp(*args, cwd=None, env=None, **options):
     return result
 
 
+# Linux lets a child's `ru_maxrss` begin at its parent's size. `VmHWM` is the child's own.
+_MEASURED = """
+import atexit, pathlib, runpy, sys
+peak = lambda: pathlib.Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+atexit.register(lambda: sys.stderr.write(peak().rjust(20)))
+runpy.run_module("lomp_planner", run_name="__main__")
+"""
+
+
+def measured(*args):
+    """The exit status, both streams and the peak of resident megabytes of a run."""
+    result = subprocess.run(
+        [sys.executable, "-c", _MEASURED, *args],
+        env=environment(),
+        capture_output=True,
+        encoding="utf-8",
+        timeout=DEADLINE,
+        check=False,
+    )
+    return result.returncode, result.stdout, result.stderr[:-20], int(result.stderr[-20:]) / 1024
+
+
 @contextlib.contextmanager
 def running(*args, **options):
     """Start in a process group of its own, as a shell does, and leave nothing behind."""
