@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import psutil
 
@@ -19,6 +20,8 @@ _SHARE_OF_FREE_MEMORY = 0.8
 _POLL_SECONDS = 0.02
 _REPORT_SECONDS = 0.25
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True)
@@ -91,6 +94,12 @@ class Budget:
             self.reserve(0)
             if now - self._reported > _REPORT_SECONDS:
                 self._tell()
+
+    def checking(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """``items``, with a `check` before each."""
+        for item in items:
+            self.check()
+            yield item
 
     def note(self, activity: str | None = None, states: int | None = None) -> None:
         """Record what the search is doing, for the next report."""

@@ -42,7 +42,13 @@ class Refuter:
 
     def refutes(self, formulas: Sequence[Formula]) -> bool:
         """True if no word satisfies all of ``formulas``. False if one does, or in doubt."""
-        parts = list(dict.fromkeys(part for formula in formulas for part in split(formula)))
+        parts = list(
+            dict.fromkeys(
+                part
+                for formula in formulas
+                for part in split(formula, budget=self._translator.budget)
+            )
+        )
         return any(map(self._refutes_group, sorted(_independent_groups(parts), key=len)))
 
     def _refutes_group(self, group: list[Formula]) -> bool:

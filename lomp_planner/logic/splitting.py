@@ -6,18 +6,21 @@ together have n. So conjunctions are brought to the top wherever an equivalence 
 
 from __future__ import annotations
 
+from lomp_planner.budget import Budget
 from lomp_planner.logic.formula import TEMPORAL, Formula, Op, apply, conjuncts
 
 # One automaton for "whenever a, visit these n goals in order" has 2 ** n states. Its pieces have a
 # few for each goal, but one of them must guess, so short sequences are better left whole.
 _MOST_GOALS_IN_ONE_RESPONSE = 4
-# Each piece may repeat a condition of the whole, and no limit stops the splitting. This many
-# operators and names in all the pieces of one conjunct are gone through in about a second.
+# Each piece may repeat a condition of the whole, and no limit stops the splitting of one conjunct.
+# This many operators and names in all its pieces are gone through in about a second.
 _MOST_NODES_IN_PIECES = 500_000
 
 
-def split(*formulas: Formula) -> list[Formula]:
+def split(*formulas: Formula, budget: Budget | None = None) -> list[Formula]:
     """Formulas that together say the same as ``formulas``: their `conjuncts`, split further.
+
+    The limits of ``budget`` are looked at between one conjunct or piece and the next.
 
     >>> from lomp_planner.logic.formula import atom
     >>> chain = apply(Op.AND, atom("a"), apply(Op.EVENTUALLY, atom("b")))
@@ -25,12 +28,15 @@ def split(*formulas: Formula) -> list[Formula]:
     >>> parts == [apply(Op.ALWAYS, apply(Op.EVENTUALLY, atom(name))) for name in "ab"]
     True
     """
+    each = budget.checking if budget else iter
     wholes = (part for formula in formulas for part in conjuncts(formula))
-    parts = [p for whole in wholes for p in (_pieces(whole) if _may_split(whole) else [whole])]
-    bodies = (part.operands[0] for part in parts if part.op is Op.ALWAYS)
+    parts = [
+        p for whole in each(wholes) for p in (_pieces(whole) if _may_split(whole) else [whole])
+    ]
+    bodies = (part.operands[0] for part in each(parts) if part.op is Op.ALWAYS)
     goals = (body.operands[0] for body in bodies if body.op is Op.EVENTUALLY)
     recurring = {goal for goal in goals if goal.is_boolean}
-    return list(dict.fromkeys(_weakened(part, recurring) if recurring else part for part in parts))
+    return list(dict.fromkeys(_weakened(p, recurring) if recurring else p for p in each(parts)))
 
 
 def _may_split(formula: Formula) -> bool:

@@ -26,7 +26,7 @@ class Translator:
     """Translates once for all formulas that differ only in their names."""
 
     def __init__(self, budget: Budget) -> None:
-        self._budget = budget
+        self.budget = budget
         self._answers: dict[tuple[Callable[[Formula, Budget], Any], Formula], Any] = {}
 
     def automaton(self, formula: Formula) -> Automaton:
@@ -38,19 +38,19 @@ class Translator:
 
         A formula too large to test counts as sensitive to them, which is always safe.
         """
-        parts = split(formula)
+        parts = split(formula, budget=self.budget)
         if len(parts) > 1 and all(self._ask(_ignores_empty_letters, part) for part in parts):
             return True
         return self._ask(_ignores_empty_letters, formula)
 
     def _ask(self, question: Callable[[Formula, Budget], _Answer], formula: Formula) -> _Answer:
-        self._budget.check()
+        self.budget.check()
         numbers = {name: str(index) for index, name in enumerate(formula.propositions)}
         key = question, formula.substitute(lambda name: atom(numbers[name]))
         if key not in self._answers:
-            activity = self._budget.progress.activity
-            self._answers[key] = question(key[1], self._budget)
-            self._budget.note(activity)
+            activity = self.budget.progress.activity
+            self._answers[key] = question(key[1], self.budget)
+            self.budget.note(activity)
         answer: _Answer = self._answers[key]
         return answer
 

@@ -60,6 +60,5 @@ class Vocabulary:
 
     def _splits(self, word: str) -> list[tuple[str, str]]:
         """Each way to read ``word`` as a robot, a dot and the rest."""
-        if "." not in word:
-            return []
-        return [(r, word[len(r) + 1 :]) for r in self.robots if word.startswith(f"{r}.")]
+        dots = (at for at, letter in enumerate(word) if letter == ".")
+        return [(word[:at], word[at + 1 :]) for at in dots if word[:at] in self.robots]

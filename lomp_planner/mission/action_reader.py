@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -43,7 +43,7 @@ def read_actions(
     entries = block.entries(f"a name for each action, as in {_EXAMPLE}") if block else {}
     if not entries:
         return robots, {}
-    team = [robot.name for robot in robots]
+    team = dict.fromkeys(robot.name for robot in robots)
     known = {*labels, *vertices}
     for name, about in entries.items():
         if about.checked_name(name) in known:
@@ -54,14 +54,25 @@ def read_actions(
             )
     works = [_work(name, about, known, team, tick) for name, about in entries.items()]
     crews: defaultdict[object, list[Robot]] = defaultdict(list)
+    named = frozenset(name for work in works for name in work.at)
     for robot in robots:
         skills = tuple(robot.name in work.robots for work in works)
-        crews[robot.map, frozenset(robot.own_labels.items()), skills].append(robot)
+        own = frozenset((v, at) for v, names in robot.own_labels.items() if (at := names & named))
+        crews[robot.map, own, skills].append(robot)
+    on_map = {
+        roadmap: _sites(roadmap.labels, labels) for roadmap in {robot.map for robot in robots}
+    }
+    order = {roadmap: {v: at for at, v in enumerate(roadmap.labels)} for roadmap in on_map}
     places: dict[str, dict[str, None]] = {work.name: {} for work in works}
     able: dict[str, tuple[Action, ...]] = {}
     count = 0
     for first, *others in crews.values():
-        sites = _sites(first, labels)
+        shared = on_map[first.map]
+        sites = ChainMap({}, shared)
+        for name, own_sites in _sites(first.own_labels, labels).items():
+            sites[name] = sorted(
+                {*shared.get(name, ()), *own_sites}, key=order[first.map].__getitem__
+            )
         actions = []
         for work in works:
             found = dict.fromkeys(vertex for name in work.at for vertex in sites.get(name, ()))
@@ -86,7 +97,9 @@ def action_names(places: Mapping[str, Collection[str]]) -> Iterator[str]:
         yield from (f"{action}@{vertex}" for vertex in vertices)
 
 
-def _work(name: str, about: Node, known: Collection[str], team: list[str], tick: float) -> _Work:
+def _work(
+    name: str, about: Node, known: Collection[str], team: Collection[str], tick: float
+) -> _Work:
     if not isinstance(about.value, dict):
         raise about.mismatch(f"a place and a time, as in {_EXAMPLE}")
     fields = about.fields(ACTION_KEYS, _HINTS)
@@ -112,10 +125,10 @@ def _chosen(node: Node, known: Collection[str], kind: str) -> list[str]:
     return [item.name() for item in items]
 
 
-def _sites(robot: Robot, labels: Collection[str]) -> dict[str, list[str]]:
-    """Where each name holds for ``robot``. As in a formula, a label hides a vertex of its name."""
+def _sites(table: Mapping[str, frozenset[str]], labels: Collection[str]) -> dict[str, list[str]]:
+    """Where each name holds in ``table``. As in a formula, a label hides a vertex of its name."""
     sites = defaultdict(list)
-    for vertex, names in robot.labels.items():
+    for vertex, names in table.items():
         for name in names if vertex in labels else (*names, vertex):
             sites[name].append(vertex)
-    return sites
+    return dict(sites)

@@ -157,7 +157,7 @@ def _mission(
     labels, vertices = _names(robots)
     robots, actions = read_actions(fields.get("actions"), robots, labels, vertices, tick)
     names = dict.fromkeys([*sorted(labels), *vertices, *action_names(actions)])
-    vocabulary = Vocabulary(names, [robot.name for robot in robots], actions)
+    vocabulary = Vocabulary(names, dict.fromkeys(robot.name for robot in robots), actions)
     rules = read_rules(fields, vocabulary)
     if "optimize" not in fields:
         cause = "the key `optimize` is missing: name what should happen as often as possible"

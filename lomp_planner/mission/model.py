@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 from lomp_planner.errors import Place
 from lomp_planner.logic.formula import Formula, atom
@@ -94,10 +95,10 @@ class Robot:
 
     @cached_property
     def labels(self) -> Mapping[str, frozenset[str]]:
-        """The map's labels with its own, for every vertex."""
+        """The map's labels with its own, for every vertex. The map's are not copied."""
         shared = self.map.labels
         own = {vertex: shared[vertex] | names for vertex, names in self.own_labels.items()}
-        return {**shared, **own} if own else shared
+        return ChainMap(own, cast("dict[str, frozenset[str]]", shared)) if own else shared
 
 
 @dataclass(frozen=True)
@@ -277,22 +278,24 @@ class Mission:
 
     def emits(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
         """The propositions that hold when ``robot`` arrives at ``vertex``, or ends ``action``."""
-        names = robot.labels[vertex]
-        if vertex not in self.label_names:
-            names = names | {vertex}
-        if action is not None:
-            names = names | {action, f"{action}@{vertex}"}
-        return names | {f"{robot.name}.{name}" for name in names}
+        return _with_owner(robot, self._names(robot.labels[vertex], vertex, action))
 
     def signals(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
         """`emits`, with the propositions of the visits that conditions ask for. Not for people."""
-        visits = [
-            owner + visit.proposition
-            for visit in self.visits.get(vertex, ())
-            if visit.label is None or visit.label in robot.labels[vertex]
-            for owner in ("", f"{robot.name}.")
-        ]
-        return self.emits(robot, vertex, action).union(visits)
+        return _with_owner(robot, self.bare_signals(robot.labels[vertex], vertex, action))
+
+    def bare_signals(
+        self, labels: frozenset[str], vertex: str, action: str | None = None
+    ) -> frozenset[str]:
+        """The `signals` that name no robot, of any robot that has ``labels`` on ``vertex``."""
+        names = self._names(labels, vertex, action)
+        if visits := self.visits.get(vertex):
+            names |= {v.proposition for v in visits if v.label is None or v.label in labels}
+        return names
+
+    def _names(self, labels: frozenset[str], vertex: str, action: str | None) -> frozenset[str]:
+        names = labels if vertex in self.label_names else labels | {vertex}
+        return names if action is None else names | {action, f"{action}@{vertex}"}
 
     @cached_property
     def visits(self) -> Mapping[str, set[Visit]]:
@@ -312,3 +315,7 @@ class Mission:
     def formulas(self) -> tuple[Formula, ...]:
         """All that the team word must satisfy, apart from its objectives and deadlines."""
         return tuple(formula for rule in self.rules for formula in self.instances(rule))
+
+
+def _with_owner(robot: Robot, names: frozenset[str]) -> frozenset[str]:
+    return names | {f"{robot.name}.{name}" for name in names}

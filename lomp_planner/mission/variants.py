@@ -14,6 +14,7 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.logic.formula import Op, atom
 from lomp_planner.mission.limits import MAX_CONDITIONS, MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.model import (
+    Action,
     Closure,
     Condition,
     ConditionEntry,
@@ -79,7 +80,7 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
     closures = tuple(dict.fromkeys(closures))
     closed = {(closure.source, closure.target) for closure in closures}
     maps = {roadmap: _closed_map(roadmap, closed) for roadmap in mission.maps}
-    robots = tuple(_closed_robot(r, maps[r.map], closed) for r in mission.robots)
+    robots = tuple(_closed_robots(mission.robots, maps, closed))
     changed = replace(mission, robots=robots, closures=closures, past=None)
     places = _Places(changed)
     objectives = tuple(
@@ -114,16 +115,23 @@ def _closed_map(roadmap: Roadmap, closed: _Closed) -> Roadmap:
     return replace(roadmap, edges=tuple(kept), closed_edges=tuple(gone))
 
 
-def _closed_robot(robot: Robot, roadmap: Roadmap, closed: _Closed) -> Robot:
-    if not closed and not robot.closed_actions:
-        return robot if robot.map is roadmap else replace(robot, map=roadmap)
-    actions = robot.actions + robot.closed_actions
-    return replace(
-        robot,
-        map=roadmap,
-        actions=tuple(action for action in actions if (None, action.vertex) not in closed),
-        closed_actions=tuple(action for action in actions if (None, action.vertex) in closed),
-    )
+def _closed_robots(
+    robots: Iterable[Robot], maps: dict[Roadmap, Roadmap], closed: _Closed
+) -> Iterator[Robot]:
+    """Robots that shared their actions still do."""
+    parted: dict[tuple[int, int], tuple[tuple[Action, ...], tuple[Action, ...]]] = {}
+    for robot in robots:
+        roadmap = maps[robot.map]
+        if not closed and not robot.closed_actions:
+            yield robot if robot.map is roadmap else replace(robot, map=roadmap)
+            continue
+        if (key := (id(robot.actions), id(robot.closed_actions))) not in parted:
+            actions = robot.actions + robot.closed_actions
+            parted[key] = (
+                tuple(action for action in actions if (None, action.vertex) not in closed),
+                tuple(action for action in actions if (None, action.vertex) in closed),
+            )
+        yield replace(robot, map=roadmap, actions=parted[key][0], closed_actions=parted[key][1])
 
 
 def _check_exists(mission: Mission, closure: Closure) -> None:
@@ -169,8 +177,8 @@ class _Places:
                 for vertex, labels in table.items():
                     for label in (None, *labels):
                         self._found[label][vertex] = None
-            for robot in mission.robots:
-                for action in robot.actions:
+            for actions in {id(robot.actions): robot.actions for robot in mission.robots}.values():
+                for action in actions:
                     self._found[action.name][action.vertex] = None
         closed = {closure.target for closure in mission.closures if closure.source is None}
         return [vertex for vertex in self._found[name] if vertex not in closed]

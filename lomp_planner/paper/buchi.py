@@ -52,7 +52,7 @@ def buchi_product(
     """
     budget = budget or Budget()
     translator = Translator(budget)
-    parts = dict.fromkeys(part for formula in formulas for part in split(formula))
+    parts = dict.fromkeys(part for formula in formulas for part in split(formula, budget=budget))
     automata = [translator.automaton(part) for part in parts]
     mark_count = sum(automaton.mark_count for automaton in automata)
     mentioned = {name for automaton in automata for name in automaton.propositions}

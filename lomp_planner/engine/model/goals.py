@@ -61,11 +61,16 @@ def find_goals(
     distinct, places = np.unique(rows, axis=0, return_inverse=True)
     letter_of = np.zeros(len(letters), np.int64)
     letter_of[loud] = places.ravel()[1:]
-    spelt = [alphabet.names(letter) for letter in distinct]
+    spelt: list[set[str]] = [set() for _ in distinct]
+    having: dict[str, list[int]] = {}
+    for name, (word, bit) in alphabet.bits.items():
+        having[name] = np.flatnonzero(distinct[:, word] >> bit & 1).tolist()
+        for letter in having[name]:
+            spelt[letter].add(name)
 
     def goal(condition: Condition, rule: Automaton, *figures: int) -> Goal:
         holds = np.full(len(distinct), bool(rule.step(rule.initial, ())))
-        heard = np.flatnonzero((distinct & alphabet.letters([rule.propositions])).any(axis=1))
+        heard = list({letter for name in rule.propositions for letter in having.get(name, ())})
         holds[heard] = [bool(rule.step(rule.initial, spelt[letter])) for letter in heard]
         plain = all(node.op in (Op.ATOM, Op.OR, Op.TRUE) for node in condition.formula.walk())
         return Goal(condition, rule, holds[letter_of], plain, *figures)

@@ -77,7 +77,11 @@ class Reduced:
 
 
 def design_robots(
-    mission: Mission, rules: Rules, numbers: Mapping[Arrival, int], reductions: Reductions
+    runner: Runner,
+    mission: Mission,
+    rules: Rules,
+    numbers: Mapping[Arrival, int],
+    reductions: Reductions,
 ) -> list[Design]:
     """Each robot's design, with vertices as ``numbers`` has them."""
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
@@ -93,8 +97,16 @@ def design_robots(
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
     heard = frozenset(name for rule in listeners for name in rule.propositions)
     solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
-    designs = []
+    designs: list[Design] = []
+    first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
+        runner.spend(0)
+        edges = packed[robot.map, robot.actions]
+        body = (robot.map, robot.radius) if solid else None
+        # Robots that share their signals have no rule or deadline of their own.
+        if (first := first_with.setdefault(id(rules.signals[index]), index)) != index:
+            designs.append(replace(designs[first], edges=edges, body=body))
+            continue
         signals = {numbers[at]: names for at, names in rules.signals[index].items()}
         renamed = [
             replace(rule, propositions=tuple(f"{at}.{i}" for i in range(len(rule.propositions))))
@@ -129,14 +141,14 @@ def design_robots(
         )
         designs.append(
             Design(
-                packed[robot.map, robot.actions],
+                edges,
                 tuple(renamed),
                 own_signals,
                 frozenset(team.items()),
                 closed,
                 passing,
                 deadlines,
-                (robot.map, robot.radius) if solid else None,
+                body,
             )
         )
     return designs
@@ -244,7 +256,8 @@ def _barred(
 
     Unless ``for_ever``, only the rule's recurrent moves count.
     """
-    free = {name for name, emitters in rules.emitters.items() if emitters != {robot}}
+    heard = (name for rule in rules.team.values() for name in rule.propositions)
+    free = {name for name in heard if rules.emitters.get(name, {robot}) != {robot}}
     barred = {
         names
         for names in set(signals.values())

@@ -7,10 +7,13 @@ stutter invariance (Peled and Wilke 1997).
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
+from lomp_planner.budget import Budget
+from lomp_planner.engine.model.signals import Arrival, Signals, team_signals
 from lomp_planner.engine.model.starts import (
     approaches,
     parts_with_witnesses,
@@ -23,10 +26,7 @@ from lomp_planner.logic.formula import Formula, Op, apply
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 
-Arrival = tuple[str, str | None]
-"""A vertex, and the action that ends there if there is one."""
-
-Signals = Mapping[Arrival, frozenset[str]]
+__all__ = ["Arrival", "Reductions", "Rules", "Signals", "sort_rules"]
 
 # The diagram of π with its invariants can double with each proposition.
 _MOST_PROPOSITIONS_IN_PI = 16
@@ -51,9 +51,10 @@ class Rules:
     """A mission's automata. All that is by robot is in the mission's order.
 
     ``signals`` has what each robot emits of the mentioned propositions, for the arrivals where
-    that is anything. ``pi`` is the automaton of ``G π``, and ``objectives`` and ``deadlines`` are
-    the like for the mission's. ``owners`` has, for each deadline, the robot that alone can keep
-    it, or None. ``scale`` divides every step's ticks.
+    that is anything. Robots that emit the same share one object. ``pi`` is the automaton of
+    ``G π``, and ``objectives`` and ``deadlines`` are the like for the mission's. ``owners`` has,
+    for each deadline, the robot that alone can keep it, or None. ``scale`` divides every step's
+    ticks.
 
     With a past, a team automaton's ``initial`` state already stands for it. Own automata stay
     alike for all robots, and ``own_starts`` has the states that each of them may be in.
@@ -77,41 +78,39 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     On the propositions that one robot alone emits, the team word is that robot's own word with
     empty letters put in. A rule that ignores those can be judged on the robot's word.
     """
-    witnessed, firsts = dict.fromkeys(parts_with_witnesses(mission)), approaches(mission)
-    parts = list(dict.fromkeys(part for part, _ in witnessed))
-    condition = _with_invariants(mission.optimize.formula, parts)
+    budget, firsts = translator.budget, approaches(mission)
+    witnessed = [
+        (part, witness, translator.automaton(part))
+        for part, witness in dict.fromkeys(parts_with_witnesses(mission, budget))
+    ]
+    parts = [part for part, _, _ in witnessed]
+    condition = _with_invariants(mission.optimize.formula, parts, budget)
     wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
     mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
-    signals = tuple(_signals(mission, mentioned))
-    emitters: defaultdict[str, frozenset[int]] = defaultdict(frozenset)
-    for index, emitted in enumerate(signals):
-        for name in frozenset().union(*emitted.values()):
-            emitters[name] |= {index}
+    signals, emitters = team_signals(mission, mentioned, budget)
     guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
     deadlines = tuple(guards[len(mission.objectives) :])
     owners = _owners(deadlines, emitters)
+    owned = Counter(owners)
     own: list[dict[tuple[Automaton, frozenset[int]], None]] = [{} for _ in mission.robots]
     team: dict[Formula, Automaton] = {}
     soonest = min(first.t for first in firsts)
-    for part, witness in witnessed:
-        automaton = translator.automaton(part)
-        able = {index for name in part.propositions for index in emitters.get(name, ())}
-        if reductions.own_rules and len(able) == 1 < len(own):
-            robot = able.pop()
+    for part, witness, automaton in budget.checking(witnessed):
+        robot = _sole_emitter(part.propositions, emitters)
+        if reductions.own_rules and robot is not None and len(own) > 1:
             marks = automaton.mark_count + sum(other.mark_count for other, _ in own[robot])
-            if marks + owners.count(robot) <= MARKS_PER_WORD and translator.ignores_empty_letters(
-                part
-            ):
+            if marks + owned[robot] <= MARKS_PER_WORD and translator.ignores_empty_letters(part):
                 # Only the team's first letter counts if it is empty, as it is for a latecomer.
                 missed = [frozenset[str]()] * (firsts[robot].t > soonest)
                 own[robot][automaton, states_after(automaton, witness or missed)] = None
                 continue
-        automaton = starting_from(automaton, states_after(automaton, witness))
-        while team.setdefault(part, automaton) != automaton:
-            part = apply(Op.AND, part, part)
+        key, resumed = part, starting_from(automaton, states_after(automaton, witness))
+        while team.setdefault(key, resumed) != resumed:
+            key = apply(Op.AND, key, key)
+    skills = {id(robot.actions): robot.actions for robot in mission.robots}
     divisor = math.gcd(
         *{edge.ticks for roadmap in mission.maps for edge in roadmap.edges},
-        *{action.ticks for robot in mission.robots for action in robot.actions},
+        *{action.ticks for actions in skills.values() for action in actions},
         *{time for first in firsts for time in (first.t, first.departed)},
     )
     return Rules(
@@ -119,7 +118,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         team,
         translator.automaton(apply(Op.ALWAYS, condition)),
         signals,
-        dict(emitters),
+        emitters,
         divisor if divisor and reductions.common_divisor else 1,
         tuple(guards[: len(mission.objectives)]),
         deadlines,
@@ -133,42 +132,28 @@ def _owners(
 ) -> list[int | None]:
     """For each condition, the robot whose arrivals alone decide whether it holds, if any."""
     owners: list[int | None] = []
+    owned: Counter[int | None] = Counter()
     for condition in conditions:
-        able = {index for name in condition.propositions for index in emitters.get(name, ())}
-        alone = len(able) == 1 and not condition.step(condition.initial, ())
-        owners.append(
-            min(able) if alone and owners.count(min(able)) < _MOST_OWN_DEADLINES else None
-        )
+        robot = _sole_emitter(condition.propositions, emitters)
+        if condition.step(condition.initial, ()) or owned[robot] >= _MOST_OWN_DEADLINES:
+            robot = None
+        owners.append(robot)
+        owned[robot] += 1
     return owners
 
 
-def _with_invariants(condition: Formula, parts: list[Formula]) -> Formula:
+def _sole_emitter(names: Iterable[str], emitters: Mapping[str, frozenset[int]]) -> int | None:
+    """The robot that emits any of ``names``, if there is just one."""
+    able = {robot for name in names for robot in islice(emitters.get(name, ()), 2)}
+    return able.pop() if len(able) == 1 else None
+
+
+def _with_invariants(condition: Formula, parts: list[Formula], budget: Budget) -> Formula:
     """π with the invariants that bear on it. They hold at every letter, and sharpen the bounds."""
     names = set(condition.propositions)
-    for part in parts:
-        if part.op is Op.ALWAYS and part.operands[0].is_boolean and names & set(part.propositions):
+    for part in budget.checking(parts):
+        if part.op is Op.ALWAYS and names & set(part.propositions) and part.operands[0].is_boolean:
             sharper = apply(Op.AND, condition, part.operands[0])
             if len(sharper.propositions) <= _MOST_PROPOSITIONS_IN_PI:
                 condition = sharper
     return condition
-
-
-def _signals(mission: Mission, mentioned: frozenset[str]) -> Iterator[Signals]:
-    """Each robot's signals. A large map is gone through once, however many robots share it."""
-    named = {n.removeprefix(f"{robot.name}.") for robot in mission.robots for n in mentioned}
-    named |= mentioned
-    candidates = {
-        roadmap: [
-            vertex
-            for vertex, labels in roadmap.labels.items()
-            if vertex in named or (labels and not named.isdisjoint(labels))
-        ]
-        for roadmap in mission.maps
-    }
-    for robot, first in zip(mission.robots, approaches(mission), strict=True):
-        vertices = (*candidates[robot.map], *robot.own_labels, *mission.visits)
-        arrivals: list[Arrival] = [(v, None) for v in vertices if v in robot.map.labels]
-        arrivals += [(action.vertex, action.name) for action in robot.actions]
-        arrivals.append((first.vertex, first.action))
-        emitted = ((at, mission.signals(robot, *at) & mentioned) for at in arrivals)
-        yield {at: names for at, names in emitted if names}

@@ -6,9 +6,11 @@ the subset construction (Rabin and Scott 1959). One new state with all their mov
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from lomp_planner.budget import Budget
 from lomp_planner.logic.automata import Automaton, Transition
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.logic.splitting import split
@@ -25,18 +27,24 @@ def approaches(mission: Mission) -> list[Approach]:
     return [replace(s, departed=s.departed - past.at, t=s.t - past.at) for s in steps]
 
 
-def parts_with_witnesses(mission: Mission) -> Iterator[tuple[Formula, tuple[Letter, ...]]]:
+def parts_with_witnesses(
+    mission: Mission, budget: Budget
+) -> Iterator[tuple[Formula, tuple[Letter, ...]]]:
     """The parts of the mission's rules, each with the word that it has read so far."""
-    parts = split(*mission.formulas())
+    parts = split(*mission.formulas(), budget=budget)
     if mission.past is None:
-        yield from ((part, ()) for part in parts)
+        yield from ((part, ()) for part in budget.checking(parts))
         return
     # These help to split the others, and ask the same after any word.
-    recurrences = {part: set(part.propositions) for part in parts if _is_recurrence(part)}
+    recurrences = defaultdict(list)
+    for at, part in enumerate(budget.checking(parts)):
+        if _is_recurrence(part):
+            recurrences[min(part.propositions, default=None)].append(at)
     for formula in mission.formulas():
         names = set(formula.propositions)
-        related = (part for part, its_names in recurrences.items() if its_names <= names)
-        for part in split(formula, *related):
+        near = sorted(at for name in (None, *names) for at in recurrences.get(name, ()))
+        related = (parts[at] for at in near if names.issuperset(parts[at].propositions))
+        for part in budget.checking(split(formula, *related, budget=budget)):
             yield part, mission.past.witnesses.get(formula, ())
 
 

@@ -1,0 +1,149 @@
+"""What each robot emits of the propositions that a mission mentions.
+
+A robot's signals are a view of three tables: of its map's vertices, of its actions, and of what it
+alone has. Robots share the tables, so time and memory grow with the robots plus the sites.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
+from itertools import chain
+
+from lomp_planner.budget import Budget
+from lomp_planner.engine.model.starts import approaches
+from lomp_planner.mission.model import Mission, Robot
+
+Arrival = tuple[str, str | None]
+"""A vertex, and the action that ends there if there is one."""
+
+Signals = Mapping[Arrival, frozenset[str]]
+
+
+class _Table:
+    """Names by arrival, without any robot's in front. ``heard`` has the arrivals that emit one."""
+
+    def __init__(self, names: dict[Arrival, frozenset[str]], mentioned: frozenset[str]) -> None:
+        self.names = names
+        self.heard = [at for at, found in names.items() if not mentioned.isdisjoint(found)]
+        self.arrivals: defaultdict[str, list[Arrival]] = defaultdict(list)
+        for at, found in names.items():
+            for name in found:
+                self.arrivals[name].append(at)
+
+
+class _View(Signals):
+    """``own`` maps a name to the mentioned proposition for this robot, as ``a`` to ``r1.a``."""
+
+    def __init__(
+        self, tables: tuple[_Table, ...], mentioned: frozenset[str], own: Mapping[str, str]
+    ) -> None:
+        self._tables, self._mentioned, self._own = tables, mentioned, own
+
+    def __getitem__(self, at: Arrival) -> frozenset[str]:
+        for table in reversed(self._tables):
+            if names := table.names.get(at):
+                own = [self._own[name] for name in names if name in self._own]
+                if emitted := (names & self._mentioned).union(own):
+                    return emitted
+        raise KeyError(at)
+
+    def __iter__(self) -> Iterator[Arrival]:
+        heard = (table.heard for table in self._tables)
+        own = (table.arrivals.get(name, ()) for table in self._tables for name in self._own)
+        return iter(dict.fromkeys(chain(*heard, *own)))
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+
+def team_signals(
+    mission: Mission, mentioned: frozenset[str], budget: Budget
+) -> tuple[tuple[Signals, ...], dict[str, frozenset[int]]]:
+    """Each robot's signals, and the robots that emit each proposition.
+
+    Robots that are given the same tables, and that no proposition names, get the same object.
+    """
+    own = _own_names(mission, mentioned)
+    tables = _Tables(mission, mentioned, mentioned.union(*own.values()), budget)
+    views: dict[object, Signals] = {}
+    signals = []
+    users: defaultdict[_Table, list[int]] = defaultdict(list)
+    emitters: defaultdict[str, frozenset[int]] = defaultdict(frozenset)
+    for index, (robot, first) in enumerate(zip(mission.robots, approaches(mission), strict=True)):
+        budget.check()
+        held = tables.of(robot, (first.vertex, first.action))
+        names = own.get(robot.name, {})
+        names = {n: full for n, full in names.items() if any(n in t.arrivals for t in held)}
+        view = _View(held, mentioned, names)
+        signals.append(view if names else views.setdefault(held, view))
+        for table in held:
+            users[table].append(index)
+        for name in names.values():
+            emitters[name] |= {index}
+    sources: defaultdict[str, list[_Table]] = defaultdict(list)
+    for table in users:
+        for name in mentioned.intersection(table.arrivals):
+            sources[name].append(table)
+    robots_of = cache(lambda *some: frozenset(index for table in some for index in users[table]))
+    for name, some in sources.items():
+        emitters[name] = robots_of(*some) | emitters[name] if name in emitters else robots_of(*some)
+    return tuple(signals), dict(emitters)
+
+
+def _own_names(mission: Mission, mentioned: frozenset[str]) -> dict[str, dict[str, str]]:
+    """For each robot that propositions name, those propositions by what follows its name."""
+    team = {robot.name for robot in mission.robots}
+    own: defaultdict[str, dict[str, str]] = defaultdict(dict)
+    for name in sorted(name for name in mentioned if "." in name):
+        for dot, letter in enumerate(name):
+            if letter == "." and name[:dot] in team:
+                own[name[:dot]][name[dot + 1 :]] = name
+    return own
+
+
+class _Tables:
+    """Makes each table once. Maps and actions are told apart by identity, which takes no time."""
+
+    def __init__(
+        self, mission: Mission, mentioned: frozenset[str], wanted: frozenset[str], budget: Budget
+    ) -> None:
+        self._mission, self._mentioned, self._wanted = mission, mentioned, wanted
+        self._budget = budget
+        self._by_content: dict[object, _Table] = {}
+        self._vertices: dict[int, _Table] = {}
+        self._actions: dict[tuple[int, int], tuple[_Table, dict[str, list[str]]]] = {}
+
+    def of(self, robot: Robot, first: Arrival) -> tuple[_Table, ...]:
+        """A robot's tables. Where two have an arrival, the later one has all its names."""
+        labels = robot.map.labels
+        if id(labels) not in self._vertices:
+            self._vertices[id(labels)] = self._table(labels, ((vertex, None) for vertex in labels))
+        if (key := (id(labels), id(robot.actions))) not in self._actions:
+            offered = defaultdict(list)
+            for action in robot.actions:
+                offered[action.vertex].append(action.name)
+            ends = ((action.vertex, action.name) for action in robot.actions)
+            self._actions[key] = self._table(labels, ends), offered
+        actions, by_vertex = self._actions[key]
+        own: list[Arrival] = [
+            (vertex, action)
+            for vertex, names in robot.own_labels.items()
+            if not self._wanted.isdisjoint(names)
+            or any(visit.label in names for visit in self._mission.visits.get(vertex, ()))
+            for action in (None, *by_vertex.get(vertex, ()))
+        ]
+        if first[1] is not None and first[1] not in by_vertex.get(first[0], ()):
+            own.append(first)
+        return self._vertices[id(labels)], actions, self._table(robot.labels, own)
+
+    def _table(self, labels: Mapping[str, frozenset[str]], arrivals: Iterable[Arrival]) -> _Table:
+        names = {}
+        for vertex, action in self._budget.checking(arrivals):
+            found = self._mission.bare_signals(labels[vertex], vertex, action) & self._wanted
+            if found:
+                names[vertex, action] = found
+        if (content := frozenset(names.items())) not in self._by_content:
+            self._by_content[content] = _Table(names, self._mentioned)
+        return self._by_content[content]
