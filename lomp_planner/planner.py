@@ -145,7 +145,7 @@ def _answer(
     if unchanged and (outcome.schedule is None or unchanged.cost <= outcome.schedule.cost):
         outcome = replace(outcome, schedule=unchanged)
     result = on_floor(mission, _judge(mission, outcome, budget, gap))
-    warnings = [*mission.notes, *mission_warnings(mission)]
+    warnings = [*outcome.defects, *mission.notes, *mission_warnings(mission)]
     if result.robots:
         warnings += plan_warnings(mission, result, verified_word(mission, result))
     elif result.status is Status.INFEASIBLE:

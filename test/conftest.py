@@ -4,6 +4,9 @@ import os
 
 import pytest
 
+# An exception in a subsolver fails the test, where a user would get a warning.
+os.environ["LOMP_STRICT"] = "1"
+
 
 @pytest.fixture
 def ros(tmp_path):

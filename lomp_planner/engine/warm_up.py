@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -12,12 +13,29 @@ from pathlib import Path
 
 import numpy as np
 
-from lomp_planner.budget import Progress
+from lomp_planner.budget import Budget, Progress
 from lomp_planner.engine.bounds.demands import find_demands
+from lomp_planner.engine.bounds.patrol.network import team_network
 from lomp_planner.engine.kernels.jit import KERNELS, is_on_disk
 from lomp_planner.engine.kernels.steps import find_touches
+from lomp_planner.engine.model.rules import Reductions, sort_rules
+from lomp_planner.engine.model.team import Team, build_team
+from lomp_planner.engine.portfolio import Portfolio, Worker
+from lomp_planner.engine.routing.floor import floor_of
+from lomp_planner.engine.routing.pushing import push_through
+from lomp_planner.engine.routing.turns import take_turns
+from lomp_planner.engine.searches.exact import search_exactly
+from lomp_planner.engine.searches.first_plan import search_first_plan
+from lomp_planner.engine.searches.patrol.search import search_tours
+from lomp_planner.engine.searches.patterns.ground import Ground
+from lomp_planner.engine.searches.patterns.pattern import Pattern
+from lomp_planner.engine.searches.patterns.search import search_patterns
+from lomp_planner.engine.searches.patterns.untangler import Untangler
 from lomp_planner.engine.searches.window import search_windows
-from lomp_planner.engine.strategies.strategy import SHUTTLE, rehearse, strategies
+from lomp_planner.logic.translation import Translator
+from lomp_planner.mission.loader import mission_from_dict
+
+_LANE = {"between": ["a", "b"], "time": 1}
 
 _lock, _loaded = threading.Lock(), threading.Event()
 
@@ -27,7 +45,6 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
     with _lock:
         if _loaded.is_set():
             return
-        strategies()
         if all(kernel.signatures or is_on_disk(kernel) for kernel in KERNELS):
             _rehearse_all()
             return
@@ -38,19 +55,79 @@ def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
 
 
 def _rehearse_all() -> None:
-    for rehearsal in _rehearsals():
+    for rehearsal in _REHEARSALS:
         rehearsal()
     _loaded.set()
 
 
-def _rehearsals() -> list[Callable[[], None]]:
-    return [_rehearse_model, *(strategy.warm_up for strategy in strategies())]
+def _rehearse(document: object, search: Callable[[Worker, Team], object]) -> None:
+    """Run a search on a tiny mission, given as data, until it ends or has a plan."""
+    mission, budget = mission_from_dict(document), Budget()
+    rules = sort_rules(mission, Translator(budget), Reductions())
+    Portfolio(mission, budget, rules.scale, any_plan=True).run(
+        lambda worker: search(worker, build_team(worker, mission, rules, Reductions()))
+    )
 
 
-def _rehearse_model() -> None:
-    rehearse(SHUTTLE, lambda runner, team: search_windows(runner, team, find_demands(team)))
+def _rehearse_windows() -> None:
+    edges = [{"from": "a", "to": "b", "time": 1}, {"from": "b", "to": "a", "time": 2}]
+    document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
+    _rehearse(
+        document | {"avoid_collisions": True},
+        lambda worker, team: search_windows(worker, team, find_demands(team)),
+    )
     spans, pairs = np.zeros((0, 2), np.int64), np.zeros((0, 4), np.int64)
     find_touches(np.zeros((0, 4)), np.zeros(0), spans, pairs)
+
+
+def _rehearse_first_plan() -> None:
+    def search(worker: Worker, team: Team) -> None:
+        floor, chance = floor_of(worker, team), random.Random(0)
+        take_turns(floor, chance, [1], [[]], [1])
+        push_through(floor, chance, np.array([[1, 0, 0, 0]]), np.zeros(1, np.int64))
+        search_first_plan(worker, team)
+
+    robots = {"r": {"start": "a", "wait": ["a"]}}
+    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "b"}, search)
+
+
+def _rehearse_patrol() -> None:
+    def search(worker: Worker, team: Team) -> None:
+        network = team_network(worker, team)
+        room, toll = np.zeros(len(network.ticks)), np.zeros(len(team.vertex))
+        network.cut(network.sites[0].nodes, room, toll, 1.0)
+        search_tours(worker, team)
+
+    robots = {"r": {"start": "a", "wait": True}, "s": {"start": "b", "wait": True}}
+    document = {"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}
+    _rehearse(document | {"avoid_collisions": True}, search)
+
+
+def _rehearse_cyclic_lns() -> None:
+    def search(worker: Worker, team: Team) -> None:
+        # So small a mission has no conflicts, so their annealing gets an empty pattern.
+        Untangler(Pattern(Ground(worker, team, 0), 1, 1), [len(team.members)]).run(0, 0)
+        search_patterns(worker, team)
+
+    edges = [_LANE, {"from": "b", "to": "b", "time": 1}]
+    robots = {"r": {"start": "a"}, "s": {"start": "a"}}
+    _rehearse({"map": {"edges": edges}, "robots": robots, "optimize": "a"}, search)
+
+
+def _rehearse_exact_search() -> None:
+    edges = [_LANE, {"between": ["a", "c"], "time": 1}]
+    document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
+    _rehearse(document | {"deadlines": [{"when": "b", "every": 4, "first": 0}]}, search_exactly)
+
+
+# Together they call every kernel.
+_REHEARSALS = (
+    _rehearse_windows,
+    _rehearse_first_plan,
+    _rehearse_patrol,
+    _rehearse_cyclic_lns,
+    _rehearse_exact_search,
+)
 
 
 @contextlib.contextmanager
@@ -73,5 +150,5 @@ def _second_compiler() -> Iterator[None]:
 
 if __name__ == "__main__":
     # The last is the exact search, whose kernels the first process compiles at once.
-    for _rehearsal in _rehearsals()[-2:0:-1]:
+    for _rehearsal in _REHEARSALS[-2:0:-1]:
         _rehearsal()

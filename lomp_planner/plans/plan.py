@@ -127,6 +127,7 @@ class Outcome:
     ``limit`` says why the search ended early. Where it is empty the search is complete: the
     schedule is optimal, or there is none because the mission is infeasible. ``stats`` has
     the searches' counters, and ``asides`` says which searches had to stand aside, and why.
+    ``defects`` are warnings of bugs that the run met.
     """
 
     schedule: Schedule | None
@@ -136,6 +137,7 @@ class Outcome:
     bottleneck: Bottleneck | None = None
     stats: Mapping[str, float] = field(default_factory=dict)
     asides: tuple[str, ...] = ()
+    defects: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

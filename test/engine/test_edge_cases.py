@@ -5,7 +5,7 @@ from support import searches
 from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
-from lomp_planner.engine import search
+from lomp_planner.engine import parameters
 from lomp_planner.engine.model.motion import build_motion
 from lomp_planner.engine.statespace import explorer
 from lomp_planner.errors import LimitReachedError
@@ -49,7 +49,7 @@ def any_of(numbers):
 )
 def test_the_cost_on_a_ring(document, cost, whole_race, monkeypatch):
     if whole_race:
-        monkeypatch.setattr(search, "_SMALL_MISSION_TRIES", 1)
+        monkeypatch.setattr(parameters, "ENUMERATION_TRIES", 1)
     result = plan(mission_from_dict(document))
     assert (result.status, result.cost) == ("optimal" if cost else "infeasible", cost)
 
@@ -72,10 +72,10 @@ def test_the_tables_of_a_large_map_count_against_the_memory_limit():
     mission = mission_from_dict(deliveries(grid(60), "x0y0", "x3y3", ["x1y1", "x2y2"]))
     before_and_after = []
 
-    def lay_out(runner, team):
-        before_and_after.append(runner.memory._used)
+    def lay_out(worker, team):
+        before_and_after.append(worker.memory._used)
         motion = build_motion(team, team.graph, [0, 0])
-        before_and_after.append(runner.memory._used - motion.moves.nbytes - motion.legs.nbytes)
+        before_and_after.append(worker.memory._used - motion.moves.nbytes - motion.legs.nbytes)
 
     searches.run(mission, lay_out)
     assert 0 < before_and_after[0] <= before_and_after[1]

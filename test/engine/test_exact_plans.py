@@ -6,7 +6,7 @@ from support.searches import run
 from support.sites import grid, one_way
 
 from lomp_planner import mission_from_dict, plan, replan
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.searches.exact import search_exactly
 
 

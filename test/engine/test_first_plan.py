@@ -26,8 +26,8 @@ CELLS = [f"x{x}y{y}" for y in range(9) for x in range(9)]
 
 
 def first_plan(mission, hint=None, attempts=12):
-    def search(runner, team):
-        search_first_plan(runner, replace(team, hint=hint), attempts)
+    def search(worker, team):
+        search_first_plan(worker, replace(team, hint=hint), attempts)
 
     outcome = searches.run(mission, search)
     assert outcome.stats["rejected_plans"] == 0
@@ -35,7 +35,7 @@ def first_plan(mission, hint=None, attempts=12):
 
 
 def plan_in_turns(mission, attempts=2):
-    outcome = searches.run(mission, lambda runner, team: search_in_turns(runner, team, attempts))
+    outcome = searches.run(mission, lambda worker, team: search_in_turns(worker, team, attempts))
     assert outcome.stats["rejected_plans"] == 0
     return outcome
 
@@ -226,10 +226,10 @@ def test_robots_that_need_not_change_keep_their_routes(change, at):
 def join(document, tour, shifts, **keys):
     """The outcome of offering copies of a tour of one tick a step, with no own rules."""
 
-    def search(runner, team):
+    def search(worker, team):
         nodes = {team.names[team.vertex[node]]: node for node in team.kinds[0].nodes}
         lap = np.array([nodes[name] for name in tour], np.int32)
-        offer_laps(runner, team, np.array([np.roll(lap, shift) for shift in shifts]), len(tour))
+        offer_laps(worker, team, np.array([np.roll(lap, shift) for shift in shifts]), len(tour))
 
     outcome = searches.run(mission_from_dict(document | keys), search)
     assert outcome.stats["rejected_plans"] == 0

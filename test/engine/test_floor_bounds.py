@@ -18,7 +18,7 @@ from lomp_planner.engine.bounds.rates.bound import prove_by_rates
 from lomp_planner.engine.bounds.rates.prices import Market
 from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
 from lomp_planner.engine.bounds.stations import prove_by_stations
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.search import solve
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.pieces import prove_by_pieces, prove_on_piece
@@ -28,7 +28,7 @@ BOUNDS = {
     "headways": lambda floor, needs: prove_by_headways(floor, find_sites(floor, needs)),
     "errands": prove_by_errands,
     "batteries": prove_by_batteries,
-    "pieces": lambda floor, _: prove_on_piece(floor.runner, cut_out(floor, np.arange(3)), None),
+    "pieces": lambda floor, _: prove_on_piece(floor.worker, cut_out(floor, np.arange(3)), None),
     "stations": prove_by_stations,
     "rates": lambda floor, needs: prove_by_rates(floor, needs, find_sites(floor, needs)),
 }
@@ -36,7 +36,7 @@ BOUNDS = {
 
 def bound(mission, method):
     """The bound in the mission's ticks, or None for no plan, and what it says of the cause."""
-    outcome = run(mission, lambda runner, team: method(Floor(runner, team), list(goal_needs(team))))
+    outcome = run(mission, lambda worker, team: method(Floor(worker, team), list(goal_needs(team))))
     return outcome.lower_bound if outcome.lower_bound < INFEASIBLE else None, outcome.bottleneck
 
 

@@ -12,15 +12,15 @@ from lomp_planner.engine.bounds.patrol.rates import prove_by_rates
 from lomp_planner.engine.bounds.patrol.sweep import shortest_walks
 from lomp_planner.engine.bounds.patrol.tours import prove_by_branching, prove_by_sweeps
 from lomp_planner.engine.bounds.patrol.workload import prove_by_workload
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
 
 BOUNDS = [prove_by_workload, prove_by_sweeps, prove_by_branching, prove_by_rates]
 STAR = [("hub", f"leaf{i}", 3) for i in range(6)]
 
 
 def outcome(mission, prove):
-    def job(runner, team):
-        network = team_network(runner, team)
+    def job(worker, team):
+        network = team_network(worker, team)
         prove(team, network.among_sites() if prove in BOUNDS[::3] else network)
 
     return run(mission, job)
@@ -69,9 +69,9 @@ def test_the_sweep_agrees_with_trying_every_order_and_split(seed):
         for part in itertools.combinations(sites, size)
     )
 
-    def job(runner, _):
-        found.append(shortest_walks(runner, lanes, sites, 1, 999))
-        found.append(shortest_walks(runner, lanes, sites, 2, -(-whole // 2)))
+    def job(worker, _):
+        found.append(shortest_walks(worker, lanes, sites, 1, 999))
+        found.append(shortest_walks(worker, lanes, sites, 2, -(-whole // 2)))
 
     run(patrol(STAR, ["hub"]), job)
     assert found == [whole, min(split, -(-whole // 2))]

@@ -13,9 +13,9 @@ LEAVES = [leaf for _, leaf, _ in STAR]
 
 
 def cost(mission, work=4e7):
-    def job(runner, team):
-        runner.close_in(work)
-        search_tours(runner, team)
+    def job(worker, team):
+        worker.close_in(work)
+        search_tours(worker, team)
 
     outcome = run(mission, job)
     assert outcome.stats["rejected_plans"] == 0

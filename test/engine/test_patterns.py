@@ -35,10 +35,10 @@ def grid(width, height, robots, **keys):
 
 
 def best_pattern(mission, lower, work=2e9):
-    def alone(runner, team):
-        runner.prove(lower)
-        runner.close_in(work)
-        search.search_patterns(runner, team)
+    def alone(worker, team):
+        worker.prove(lower)
+        worker.close_in(work)
+        search.search_patterns(worker, team)
 
     outcome = searches.run(mission, alone)
     assert outcome.stats["rejected_plans"] == 0
@@ -50,15 +50,15 @@ def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(mon
     """Each cycle is judged when handed over, as the search for a prefix might hide its faults."""
     offer, faults, possible, reached = search.offer_laps, [], 0, 0
 
-    def judged(runner, team, laps, cost, seed):
+    def judged(worker, team, laps, cost, seed):
         period, twice = laps.shape[1], np.tile(laps, 2).T.astype(np.int64)
-        cycle = to_schedule(runner, team, np.arange(1, len(twice) + 1), twice, period, cost)
+        cycle = to_schedule(worker, team, np.arange(1, len(twice) + 1), twice, period, cost)
         run, mission = replay(cycle.routes, cycle.period), team.mission
         faults.append(mission.avoid_collisions and first_collision(run, None))
         faults.append(first_overfull(run, mission.zones, None))
-        floor = floor_of(runner, team)
+        floor = floor_of(worker, team)
         faults.append(floor.cost(floor.routes(laps)) != cost)
-        return offer(runner, team, laps, cost, seed)
+        return offer(worker, team, laps, cost, seed)
 
     monkeypatch.setattr(search, "offer_laps", judged)
     for seed in range(70):
@@ -98,8 +98,8 @@ def test_a_crew_has_no_more_tours_than_turns_at_its_docks(docks, period, tours):
     deadline = {"when": "charge", "every": 400, "each_robot": True}
     mission, found = grid(5, 5, 8, actions=actions, optimize="x0y4", deadlines=[deadline]), []
 
-    def count(runner, team):
-        ground = Ground(runner, team, 0)
+    def count(worker, team):
+        ground = Ground(worker, team, 0)
         found.append(ground.most_tours(ground.crews[0], period))
 
     searches.run(mission, count)
@@ -151,8 +151,8 @@ def far_site(robots, **keys):
 def lap_targets(mission, lower, best=1000):
     chosen = []
 
-    def choose(runner, team):
-        targets = LapTargets(Ground(runner, team, 0))
+    def choose(worker, team):
+        targets = LapTargets(Ground(worker, team, 0))
         chosen.extend(iter(lambda: targets.choose(lower, best), None))
 
     searches.run(mission, choose)

@@ -13,7 +13,7 @@ from lomp_planner.budget import Budget
 from lomp_planner.engine import search
 from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.kernels.jit import KERNELS
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.paper import pipeline
 
 
@@ -32,10 +32,10 @@ def solved_missions():
     return pairs
 
 
-def windows_briefly(runner, team):
+def windows_briefly(worker, team):
     """A cycle that the team cannot reach would keep the search for a prefix busy for long."""
-    runner.close_in(2e8)
-    searches.windows(runner, team)
+    worker.close_in(2e8)
+    searches.windows(worker, team)
 
 
 def cost_of(outcome):

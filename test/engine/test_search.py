@@ -12,7 +12,6 @@ from support.sites import deliveries, grid, one_way
 from lomp_planner import mission_from_dict, plan
 from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.bounds.demands import least_mean
-from lomp_planner.engine.runtime.portfolio import Entry
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.pacing import digits_of_size, trial_of_windows
 from lomp_planner.engine.searches.window import raise_bound
@@ -50,21 +49,21 @@ def test_the_least_mean_hop_is_that_of_the_best_cycle():
 def test_a_delayed_search_never_begins_if_another_has_the_answer_first(delay, begun):
     clocks = []
 
-    def enter(runner, team):
-        runner.portfolio.enter(Entry(lambda late: clocks.append(late.clock), delay=delay))
-        runner.spend(1)
-        search_exactly(runner, team)
+    def enter(worker, team):
+        worker.spawn(lambda late: (late.sleep(delay), clocks.append(late.clock)))
+        worker.advance(1)
+        search_exactly(worker, team)
 
     assert run(mission_from_dict(deliveries(ring(4), "v0", "v2", ["v1"])), enter).schedule.cost == 4
     assert bool(clocks) == begun
 
 
 def test_a_search_that_has_run_ahead_of_the_answer_is_not_said_to_stand_aside():
-    def enter(runner, team):
-        runner.stand_aside("before")
-        runner.portfolio.enter(Entry(lambda other: search_exactly(other, team)), runner.clock)
-        runner.spend(1e12)
-        runner.stand_aside("after")
+    def enter(worker, team):
+        worker.stand_aside("before")
+        worker.spawn(lambda other: search_exactly(other, team))
+        worker.advance(1e12)
+        worker.stand_aside("after")
 
     outcome = run(mission_from_dict(deliveries(ring(4), "v0", "v2", ["v1"])), enter)
     assert (outcome.schedule.cost, outcome.asides) == (4, ("before",))
@@ -73,10 +72,10 @@ def test_a_search_that_has_run_ahead_of_the_answer_is_not_said_to_stand_aside():
 def test_windows_may_climb_from_below_the_best_bound():
     costs = []
 
-    def climb(runner, team):
-        demands = prove_by_counting(runner, team)
-        runner.prove(40)
-        costs.extend(raise_bound(runner, team, demands, start=start)[0] for start in (1, 99))
+    def climb(worker, team):
+        demands = prove_by_counting(worker, team)
+        worker.prove(40)
+        costs.extend(raise_bound(worker, team, demands, start=start)[0] for start in (1, 99))
 
     outcome = run(mission_from_dict(deliveries(ring(12), "v0", "v6", ["v1", "v2"])), climb)
     assert (costs, outcome.lower_bound) == ([11, 40], 40)
@@ -84,11 +83,11 @@ def test_windows_may_climb_from_below_the_best_bound():
 
 @pytest.mark.parametrize(("lower", "waits"), [(4, False), (8, True)])
 def test_windows_stand_aside_sooner_where_they_exclude_little(lower, waits):
-    def pause(runner, team):
+    def pause(worker, team):
         assert 9 < digits_of_size(team) < 13
-        demands = prove_by_counting(runner, team)
-        runner.prove(lower)
-        trial_of_windows(runner, team, demands)(1e9)
+        demands = prove_by_counting(worker, team)
+        worker.prove(lower)
+        trial_of_windows(worker, team, demands)(1e9)
 
     document = deliveries(ring(40), "v0", "v6", ["v1"] * 10, wait=True)
     assert bool(run(mission_from_dict(document), pause).asides) == waits

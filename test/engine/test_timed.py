@@ -14,7 +14,8 @@ from lomp_planner import InputError, Plan, Status, mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine import search
 from lomp_planner.engine.bounds.counting import prove_by_counting
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
+from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.window import raise_bound
 from lomp_planner.plans.history import continued
@@ -107,8 +108,8 @@ def test_counting_is_never_above_the_optimum():
 
 
 def test_the_windows_end_and_are_never_above_the_optimum():
-    def bound(runner, team):
-        raise_bound(runner, team, prove_by_counting(runner, team))
+    def bound(worker, team):
+        raise_bound(worker, team, prove_by_counting(worker, team))
 
     met = 0
     for seed, mission, best in solved():
@@ -128,10 +129,9 @@ def test_reduced_maps_keep_the_optimum_or_bound_it():
     assert planned >= 5
 
 
-def test_all_strategies_together_find_the_optimum_without_the_opening(monkeypatch):
-    monkeypatch.setattr(search, "_enumerate_if_small", lambda runner, team: None)
+def test_all_subsolvers_together_find_the_optimum_without_the_enumeration():
     for seed, mission, best in solved()[::3]:
-        outcome = search.solve(mission, Budget())
+        outcome = search.solve(mission, Budget(), experiment=Experiment(["enumeration"]))
         assert bounds_of(outcome) == (best, best), seed
         if found := outcome.schedule:
             assert measure(mission, found.routes, found.period) == best, seed

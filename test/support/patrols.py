@@ -4,7 +4,7 @@ import functools
 import math
 import random
 
-from lomp_planner.engine.runtime.portfolio import INFEASIBLE
+from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.mission.loader import mission_from_dict
 from support.searches import run

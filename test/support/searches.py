@@ -7,8 +7,8 @@ from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import build_team
-from lomp_planner.engine.runtime.portfolio import Portfolio
-from lomp_planner.engine.search import short_team
+from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.presolve import short_team
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.patterns.search import search_patterns
 from lomp_planner.engine.searches.window import raise_bound, search_windows
@@ -19,14 +19,14 @@ NO_REDUCTIONS = Reductions(*[False] * len(vars(ALL_REDUCTIONS)))
 
 
 def run(mission, search, reductions=ALL_REDUCTIONS):
-    """The outcome of ``search(runner, team)``, whose plan has passed the verifier."""
+    """The outcome of ``search(worker, team)``, whose plan has passed the verifier."""
     budget = Budget()
     rules = sort_rules(mission, Translator(budget), reductions)
 
-    def job(runner):
-        search(runner, build_team(runner, mission, rules, reductions))
+    def job(worker):
+        search(worker, build_team(worker, mission, rules, reductions))
 
-    outcome = Portfolio(budget, rules.scale).run(job)
+    outcome = Portfolio(mission, budget, rules.scale).run(job)
     if found := outcome.schedule:
         verify(
             mission, Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
@@ -40,22 +40,22 @@ def optimum(mission, reductions=NO_REDUCTIONS):
     return schedule and schedule.cost
 
 
-def windows(runner, team):
-    search_windows(runner, team, prove_by_counting(runner, team))
+def windows(worker, team):
+    search_windows(worker, team, prove_by_counting(worker, team))
 
 
-def laps(runner, team, work=5e7):
-    runner.close_in(work)
-    prove_by_counting(runner, team)
-    search_patterns(runner, team)
+def laps(worker, team, work=5e7):
+    worker.close_in(work)
+    prove_by_counting(worker, team)
+    search_patterns(worker, team)
 
 
-def on_short_maps(runner, team):
+def on_short_maps(worker, team):
     """The exact search on reduced maps, however little they save. Of a relaxation, its bound."""
-    reduced = short_team(runner, team, Translator(Budget()), worthwhile=math.inf)
+    reduced = short_team(worker, team, Translator(Budget()), worthwhile=math.inf)
     if reduced:
         short, exact = reduced
         if exact:
-            search_exactly(runner, short)
+            search_exactly(worker, short)
         else:
-            raise_bound(runner, short, prove_by_counting(runner, short))
+            raise_bound(worker, short, prove_by_counting(worker, short))

@@ -17,7 +17,7 @@ from lomp_planner.engine.bounds.demands import Demand, Supply, find_demands, lea
 from lomp_planner.engine.bounds.wording import name_of
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.plans.plan import Bottleneck
 
 # Each goal costs some shortest-path searches before any plan is sought.
@@ -27,21 +27,21 @@ _MOST_GOALS = 6
 _BestHops = dict[tuple[bytes, int], Flags]
 
 
-def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
+def prove_by_counting(worker: Worker, team: Team) -> list[Demand]:
     """Report a lower bound or that there is no plan, and return the demands that it rests on.
 
     Each goal is counted alone. The demands of the goal with the highest bound come first.
     """
     goals, lasting = team.goals, np.concatenate([kind.nodes for kind in team.kinds])
     if not _keeps_team_rules(team, lasting):
-        runner.prove_infeasible()
+        worker.prove_infeasible()
     others = sorted(range(1, len(goals)), key=lambda at: (-goals[at].weight, goals[at].every))
     counted = []
     for index in (0, *others[: _MOST_GOALS - 1]):
         demands = find_demands(team, index)
         gap = FAR if demands[0].gap >= FAR else _least_gap(team, demands)
         if gap >= FAR or gap > goals[index].every:
-            runner.prove_infeasible()
+            worker.prove_infeasible()
         counted.append((gap * goals[index].weight, demands))
     counted.sort(key=lambda pair: -pair[0])
     cost, goal = counted[0][0], goals[counted[0][1][0].goal]
@@ -49,7 +49,7 @@ def prove_by_counting(runner: Runner, team: Team) -> list[Demand]:
         f"even with the floor to themselves, the robots cannot make the trips for "
         f"{name_of(goal.condition)} more often: add robots, or shorten the trips"
     )
-    runner.prove(cost, Bottleneck(text) if cost > goal.weight else None)
+    worker.prove(cost, Bottleneck(text) if cost > goal.weight else None)
     return [demand for _, demands in counted for demand in demands]
 
 

@@ -59,11 +59,11 @@ class _Round:
 
 def prove_by_errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
     """Report the bound that each goal's worst errand sets. ``needs`` are those of `goal_needs`."""
-    team, graph, runner = floor.team, floor.graph, floor.runner
+    team, graph, worker = floor.team, floor.graph, floor.worker
     within = [np.isin(np.arange(len(graph)), kind.nodes) for kind in team.kinds]
     robots = np.array([len(kind.slots) for kind in team.kinds])
     errands = [e for _, e in zip(range(_MOST_ERRANDS), _errands(floor, needs), strict=False)]
-    runner.spend(10 * len(floor.ticks) * (len(errands) + len(within)))
+    worker.advance(10 * len(floor.ticks) * (len(errands) + len(within)))
     for goal, nodes in needs[:_MOST_GOALS]:
         since, again = graph.spread(graph.times(nodes), nodes)
         until = graph.distances(nodes, backward=True)
@@ -79,12 +79,12 @@ def prove_by_errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
                         robots - (kind == np.arange(len(laps))),
                     )
                     options.append((_least_gap(int(trips[arc]), laps, others), kind, arc))
-            runner.spend(200_000 * len(options))
+            worker.advance(200_000 * len(options))
             if options:
                 gap, kind, arc = min(options)
                 cost = least_cost(goal, gap)
-                if cost > runner.synchronise().lower:
-                    runner.prove(cost, _why(floor, goal, errand, kind, arc, int(trips[arc])))
+                if cost > worker.synchronise().bound:
+                    worker.prove(cost, _why(floor, goal, errand, kind, arc, int(trips[arc])))
 
 
 def prove_by_batteries(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
@@ -107,16 +107,16 @@ def prove_by_batteries(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
                     options.append(_Round(len(kind.slots), lap, max(trip, lap), visits))
                     cause = cause or due
             rounds += [options] * (lap < FAR)
-            floor.runner.spend(50_000 * len(options))
+            floor.worker.advance(50_000 * len(options))
         if cause:
             gap = bisect.bisect_left(range(FAR), True, 1, key=partial(_keep_up, rounds))
-            floor.runner.spend(500_000 * len(rounds))
+            floor.worker.advance(500_000 * len(rounds))
             text = (
                 f"{name_of(cause.condition)} is due every {seconds(team, cause.every)}, and the "
                 f"trips for it leave too little time for {name_of(goal.condition)}: add robots, "
                 "or shorten those trips"
             )
-            floor.runner.prove(least_cost(goal, gap), Bottleneck(text))
+            floor.worker.prove(least_cost(goal, gap), Bottleneck(text))
 
 
 def _keep_up(rounds: list[list[_Round]], gap: int) -> bool:
@@ -162,7 +162,7 @@ def _errands(floor: Floor, needs: list[tuple[Goal, Flags]]) -> Iterator[_Errand]
         for name in rule.propositions:
             rest = set(rule.propositions) - {name}
             without = [move.marks for move in moves if rule.may_allow(move.guard, (), rest)]
-            floor.runner.spend(3000 * len(moves))
+            floor.worker.advance(3000 * len(moves))
             if not without or np.bitwise_or.reduce(without) != (1 << rule.mark_count) - 1:
                 yield _Errand(np.flatnonzero(team.emitting([name])[floor.targets]), anyone)
     for _, nodes in needs:

@@ -16,7 +16,7 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.steps import SOURCE
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 
 # A search that gives up still proves what it has reached. These are about a tenth of a second
 # for one site, which is enough for a dead end of a hundred ticks.
@@ -35,8 +35,8 @@ _Pair = tuple[int, int, int, int]
 class Floor:
     """The team's cycles with the steps that they take."""
 
-    def __init__(self, runner: Runner, team: Team) -> None:
-        self.runner, self.team, self.graph = runner, team, team.cycles.run_by(runner)
+    def __init__(self, worker: Worker, team: Team) -> None:
+        self.worker, self.team, self.graph = worker, team, team.cycles.run_by(worker)
         self.steps, self.step = team.steps(self.graph)
         self.sources, self.targets = self.graph.sources, self.graph.arcs.target
         self.ticks = self.graph.ticks
@@ -77,7 +77,7 @@ class Floor:
         seen: dict[tuple[int, int, int], int] = {}
         for count in range(states + 1):
             if count % 256 == 0:
-                self.runner.spend(256 * _WORK_PER_STATE)
+                self.worker.advance(256 * _WORK_PER_STATE)
             if heap and heap[0][0] <= start[0]:
                 least, _, pair = heapq.heappop(heap)
             else:
@@ -128,7 +128,7 @@ class Floor:
         visits = list({self._step[arc]: arc for arc in coming.tolist()}.values())
         order = np.argsort(remaining, kind="stable")
         order = order[remaining[order] < FAR]
-        self.runner.spend(40 * len(remaining))
+        self.worker.advance(40 * len(remaining))
         times, taken = remaining[order], 0
         queue: list[tuple[int, int, int]] = []
         while queue or taken < len(order):

@@ -62,7 +62,7 @@ def cut_out(floor: Floor, vertices: Ints) -> Piece:
     rows, arc = np.unique(rows, axis=0, return_inverse=True)
     labels = np.column_stack([rows[:, 2], np.zeros((len(rows), 2), np.int64)])
     np.bitwise_or.at(labels[:, 2], arc.ravel(), marks)
-    floor.runner.spend(500_000 + 1000 * len(marks))
+    floor.worker.advance(500_000 + 1000 * len(marks))
     arcs = Arcs(
         np.searchsorted(rows[:, 0], np.arange(len(graph) + 1)),
         rows[:, 1].astype(np.int32),
@@ -76,7 +76,7 @@ def cut_out(floor: Floor, vertices: Ints) -> Piece:
         rules=replace(team.rules, team=rules),
         members=tuple(replace(member, deadlines=()) for member in team.members),
         kinds=tuple(Kind(k.slots, np.unique(node[k.nodes]), phase, 1) for k in team.kinds),
-        cycles=Graph(floor.runner, arcs, graph.pi, graph.wanted),
+        cycles=Graph(floor.worker, arcs, graph.pi, graph.wanted),
         vertex=np.where(kept, team.vertex, _POOL).astype(np.int32),
     )
 

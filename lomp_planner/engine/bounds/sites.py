@@ -107,7 +107,7 @@ def find_sites(floor: Floor, needs: list[tuple[Goal, Flags]]) -> list[Site]:
             team.robot_of[node]
         ]:
             heard.setdefault((vertex, action), []).append(node)
-    floor.runner.spend(100_000 + 2000 * int(near.sum()))
+    floor.worker.advance(100_000 + 2000 * int(near.sum()))
     for nodes in heard.values():
         found.setdefault(tuple(nodes), [])
     return [
@@ -123,5 +123,5 @@ def prove_by_headways(floor: Floor, sites: list[Site]) -> None:
         if cost == FAR:
             goal = min(site.goals, key=lambda goal: goal.every)
             due = f"{name_of(goal.condition)} is due every {seconds(floor.team, goal.every)}"
-            floor.runner.prove_infeasible(Bottleneck(f"{why.text}, but {due}", why.vertices))
-        floor.runner.prove(cost, Bottleneck(f"{why.text}, {NO_MORE_ROBOTS}", why.vertices))
+            floor.worker.prove_infeasible(Bottleneck(f"{why.text}, but {due}", why.vertices))
+        floor.worker.prove(cost, Bottleneck(f"{why.text}, {NO_MORE_ROBOTS}", why.vertices))

@@ -28,7 +28,7 @@ _WORK_PER_CALL, _WORK_PER_ROW = 3e6, 15_000
 
 def prove_by_stations(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
     """Raise the bound while the goals keep too many robots busy. ``needs`` are `goal_needs`'."""
-    team, graph, runner = floor.team, floor.graph, floor.runner
+    team, graph, worker = floor.team, floor.graph, floor.worker
     goals, taken = list[tuple[Goal, Flags]](), np.zeros(len(graph), np.bool_)
     for goal, nodes in needs:
         if len(goals) < _MOST_GOALS and nodes.any() and not (nodes & taken).any():
@@ -47,16 +47,16 @@ def prove_by_stations(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
     )
     stride = 0
     while True:
-        cost = runner.synchronise().lower + stride
+        cost = worker.synchronise().bound + stride
         gaps = np.array([max(goal.longest_gap(cost), 1) for goal, _ in goals])
-        runner.spend(_WORK_PER_CALL + _WORK_PER_ROW * hops.size)
+        worker.advance(_WORK_PER_CALL + _WORK_PER_ROW * hops.size)
         if cost < ample and (busy := least_busy(hops, gaps)) > robots:
             text = (
                 f"at a cost of {seconds(team, cost)}, the trips for {names} would keep "
                 f"{math.ceil(busy)} robots busy at once, and there are {robots}: add robots, or "
                 "shorten the trips"
             )
-            runner.prove(cost + 1, Bottleneck(text, sites))
+            worker.prove(cost + 1, Bottleneck(text, sites))
             stride = 2 * stride + 1
         elif stride:
             stride //= 4

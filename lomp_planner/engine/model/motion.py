@@ -32,7 +32,7 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
     all such arcs into a node share one leg.
     """
     nodes, ticks = len(graph), graph.ticks
-    graph.runner.memory.claim(_BYTES_PER_ARC * len(ticks), ticks)
+    graph.worker.memory.claim(_BYTES_PER_ARC * len(ticks), ticks)
     target, vertex = graph.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
     steps, step = open_floor(), np.full(len(ticks), -1)
     if team.has_floor_rules or not team.reductions.merged_legs:
@@ -58,14 +58,14 @@ def build_motion(team: Team, graph: Graph, kinds: Sequence[int]) -> Motion:
         clock_bits=int(ticks.max(initial=1)).bit_length(),
         steps=steps,
     )
-    graph.runner.memory.claim(motion.moves.nbytes + motion.legs.nbytes, motion.moves)
+    graph.worker.memory.claim(motion.moves.nbytes + motion.legs.nbytes, motion.moves)
     return motion
 
 
 def driving_on(team: Team, explorer: Explorer, states: Indices, graph: Graph) -> Ints:
     """For each arc, the ticks of the lanes begun on it. ``states`` is by origin."""
     arcs, state = graph.arcs, states[graph.origin]
-    driving, sources = graph.runner.memory.array(len(arcs.target), np.int64), graph.sources
+    driving, sources = graph.worker.memory.array(len(arcs.target), np.int64), graph.sources
     for begin in range(0, len(driving), _ARCS_AT_ONCE):
         some = slice(begin, begin + _ARCS_AT_ONCE)
         ends = state[sources[some]], state[arcs.target[some]]
@@ -88,7 +88,7 @@ def _steps_that_matter(team: Team, graph: Graph) -> tuple[Steps, Ints]:
     counts = np.diff(steps.first)
     order = np.lexsort((steps.clashes[:, 0], np.repeat(np.arange(len(counts)), counts)))
     matters = (counts + np.diff(steps.zone_first) > 0) | (not team.reductions.merged_legs)
-    graph.runner.spend(100 * len(order))
+    graph.worker.advance(100 * len(order))
     return steps._replace(clashes=steps.clashes[order]), np.where(matters[step], step, -1).astype(
         np.int64
     )

@@ -16,7 +16,7 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import STATE_SHIFT, STATE_WORD
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
 from lomp_planner.engine.model.starts import approaches, starting_from
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Explorer
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
@@ -155,7 +155,7 @@ def design_robots(
 
 
 def reduce_robots(
-    runner: Runner, design: Design, starts: Sequence[Start], vertices: int
+    worker: Worker, design: Design, starts: Sequence[Start], vertices: int
 ) -> Reduced:
     """The robots' graph. If one of them cannot keep its own rules for ever, there is no plan.
 
@@ -163,7 +163,7 @@ def reduce_robots(
     """
     size = vertices + len(starts)
     roads = np.frombuffer(design.edges, np.int64).reshape(-1, 3)
-    runner.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
+    worker.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
     edges = np.vstack([roads, [(vertices + i, s.vertex, s.time) for i, s in enumerate(starts)]])
     edges = edges[~np.isin(edges[:, 1], list(design.closed))]
     signals, automata = dict(design.own_signals), list(design.rules)
@@ -186,7 +186,7 @@ def reduce_robots(
         steps=open_floor(),
     )
     rulebook, words = _with_starts(automata, alphabet, starts)
-    explorer = Explorer(runner, motion, rulebook, [0])
+    explorer = Explorer(worker, motion, rulebook, [0])
     explorer.add_roots([[vertices + i] for i in range(len(starts))], words)
     explorer.expand()
     graph = explorer.graph()
@@ -197,7 +197,7 @@ def reduce_robots(
     recurrent[lasting.origin[lasting.accepting_nodes()]] = True
     alive = graph.distances(recurrent, backward=True) < FAR
     if not alive[: len(starts)].all():
-        runner.prove_infeasible()
+        worker.prove_infeasible()
     return Reduced(graph.subgraph(alive), vertex[alive], recurrent[alive])
 
 

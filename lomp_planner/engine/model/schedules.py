@@ -3,33 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
-from lomp_planner.errors import WrongPlanError
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.plans.plan import Route, Schedule, Stop
-from lomp_planner.plans.verifier import measure
 
-# A `Stop` with its place in a tuple, and the verifier's time for one in nanoseconds.
+# A `Stop` with its place in a tuple.
 _BYTES_PER_STOP = 200
-_WORK_PER_STOP = 2000
 
 
 def to_schedule(
-    runner: Runner, team: Team, times: Ints, nodes: Ints, period: int, cost: int
+    worker: Worker, team: Team, times: Ints, nodes: Ints, period: int, cost: int
 ) -> Schedule:
     """The schedule in which slot s arrives on ``nodes[i, s]`` at ``times[i]``, unless that is -1.
 
     The last ``period`` ticks up to the last time repeat, and are cut to the shortest that do.
     """
-    runner.memory.claim(_BYTES_PER_STOP * int((nodes >= 0).sum()), nodes)
+    worker.memory.claim(_BYTES_PER_STOP * int((nodes >= 0).sum()), nodes)
     scale, runs = team.rules.scale, {}
     begin = team.mission.past.at if team.mission.past else 0
     times, period = (times - 1) * scale, period * scale
     for member, column in zip(team.members, nodes.T, strict=True):
-        runner.spend(0)
+        worker.advance(0)
         arrived = (column >= 0) & (times >= 0)
         vertices = map(team.names.__getitem__, team.vertex[column[arrived]].tolist())
         actions = map(team.action_names.__getitem__, team.action[column[arrived]].tolist())
@@ -47,25 +43,6 @@ def to_schedule(
         stops = runs[index][: first + len(laps[index]) // repeats]
         routes[robot.name] = earliest_suffix(stops, first, period // repeats)
     return Schedule(routes, period // repeats, cost * scale)
-
-
-def submit(runner: Runner, team: Team, schedule: Schedule) -> bool:
-    """Offer a schedule that its search believes correct, if the verifier agrees.
-
-    One that it rejects is a bug in that search. It is counted as ``rejected_plans`` in the stats.
-    """
-    routes = schedule.routes
-    stops = sum(len(route.prefix) + len(route.suffix) for route in routes.values())
-    runner.spend(500_000 + _WORK_PER_STOP * stops)
-    try:
-        cost = measure(team.mission, routes, schedule.period)
-        if cost > schedule.cost:
-            raise WrongPlanError(f"its cost is {cost}, not {schedule.cost}")
-    except WrongPlanError as fault:
-        runner.reject(str(fault))
-        return False
-    runner.offer(team.restore(replace(schedule, cost=cost)))
-    return True
 
 
 def earliest_suffix(stops: tuple[Stop, ...], begin: int, period: int) -> Route:

@@ -23,7 +23,7 @@ from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.schedules import earliest_suffix
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.walks import Visit, Walks, find_walks
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.monitors import WORD_BITS
 from lomp_planner.mission.model import Edge, Mission, Roadmap, Robot
 from lomp_planner.plans.plan import Route, Schedule, Stop
@@ -112,7 +112,7 @@ class Shortened:
 
 
 def shorten(
-    runner: Runner, mission: Mission, rules: Rules, worthwhile: float = WORTHWHILE
+    worker: Worker, mission: Mission, rules: Rules, worthwhile: float = WORTHWHILE
 ) -> Shortened | None:
     """Reduce each map that would shrink the team's graph to the share ``worthwhile`` or less."""
     crews: dict[tuple[Roadmap, frozenset[str]], list[Robot]] = {}
@@ -129,10 +129,10 @@ def shorten(
         sources = list(dict.fromkeys([*keys, *(starts[robot.name].vertex for robot in crew)]))
         if len(sources) > WORD_BITS:
             continue
-        runner.spend(1000 * len(crew[0].edges))
+        worker.advance(1000 * len(crew[0].edges))
         old = packed(roadmap)
         walks = find_walks(
-            runner, old, len(numbers), list(keys.values()), [numbers[s] for s in sources]
+            worker, old, len(numbers), list(keys.values()), [numbers[s] for s in sources]
         )
         if walks is None:
             continue

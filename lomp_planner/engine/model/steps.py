@@ -11,7 +11,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.steps import Reservations, Steps, find_touches
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph, ranges
 from lomp_planner.mission.model import Mission, Robot
 
@@ -34,8 +34,8 @@ def build_steps(
     way. For a robot that is under way, it is the whole of the step that the robot is finishing,
     which began ``about[step, TICKS]`` before the arc ends. Its body counts from the present on.
     """
-    runner, sources = graph.runner, graph.sources
-    runner.memory.claim(_BYTES_PER_ROW * len(sources), sources)
+    worker, sources = graph.worker, graph.sources
+    worker.memory.claim(_BYTES_PER_ROW * len(sources), sources)
     solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
     bodies = {(r.map, r.radius) if solid else None: r for r in mission.robots}
     order = list(bodies)
@@ -50,14 +50,14 @@ def build_steps(
             rows[arc, 2] = (approach.t - approach.departed) // scale
             rows[arc, 4] = (mission.past.at - approach.departed) // scale
     rows, step_of = _distinct(rows)
-    clashes = [_rule_clashes(runner, rows)] if mission.avoid_collisions else []
+    clashes = [_rule_clashes(worker, rows)] if mission.avoid_collisions else []
     if solid:
-        clashes.append(_body_clashes(runner, rows, names, list(bodies.values())))
+        clashes.append(_body_clashes(worker, rows, names, list(bodies.values())))
     table = np.vstack([np.zeros((0, 4), np.int64), *clashes])
     table = table[np.argsort(table[:, 0], kind="stable")]
     within = _zone_rows(mission, names, rows)
     everyone = np.arange(len(rows) + 1)
-    runner.spend(300_000 + _WORK_PER_ROW * (len(sources) + len(table)))
+    worker.advance(300_000 + _WORK_PER_ROW * (len(sources) + len(table)))
     steps = Steps(
         np.ascontiguousarray(rows[:, :3]),
         np.searchsorted(table[:, 0], everyone),
@@ -69,9 +69,9 @@ def build_steps(
     return steps, step_of.astype(np.int32)
 
 
-def new_reservations(runner: Runner, steps: Steps, length: int, wraps: bool) -> Reservations:
+def new_reservations(worker: Worker, steps: Steps, length: int, wraps: bool) -> Reservations:
     """An empty table of ``length`` ticks."""
-    array = runner.memory.array
+    array = worker.memory.array
     blocked = array((length, len(steps.about)), np.int16, 0)
     return Reservations(blocked, array((length, len(steps.capacity)), np.int16, 0), wraps)
 
@@ -93,21 +93,21 @@ def _distinct(rows: Ints) -> tuple[Ints, Ints]:
     return rows[sample], place
 
 
-def _join(runner: Runner, left: Ints, right: Ints) -> tuple[Ints, Ints]:
+def _join(worker: Worker, left: Ints, right: Ints) -> tuple[Ints, Ints]:
     """All pairs of places at which the two arrays are equal."""
     order = np.argsort(right, kind="stable")
     begin, end = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
     counts = end - begin
-    runner.memory.claim(_BYTES_PER_ROW * int(counts.sum()), counts)
+    worker.memory.claim(_BYTES_PER_ROW * int(counts.sum()), counts)
     return np.repeat(np.arange(len(left)), counts), order[ranges(begin, counts)]
 
 
-def _rule_clashes(runner: Runner, rows: Ints) -> Ints:
+def _rule_clashes(worker: Worker, rows: Ints) -> Ints:
     """Rows (step, other, low, high) for sharing a vertex, overtaking and meeting head-on."""
     source, target, ticks = rows.T[:3]
     moving = source != target
     claimed_from = np.where(moving, ticks, 1)
-    one, other = _join(runner, target, target)
+    one, other = _join(worker, target, target)
     low, high = claimed_from[one] - ticks[other], ticks[one] - claimed_from[other]
     same_lane = moving[one] & (source[one] == source[other])
     low, high = (
@@ -116,13 +116,13 @@ def _rule_clashes(runner: Runner, rows: Ints) -> Ints:
     )
     width = int(rows[:, :2].max(initial=0)) + 1
     forth, back = _join(
-        runner, np.where(moving, source * width + target, -1), target * width + source
+        worker, np.where(moving, source * width + target, -1), target * width + source
     )
     head_on = np.column_stack([forth, back, 1 - ticks[back], ticks[forth] - 1])
     return np.vstack([np.column_stack([one, other, low, high]), head_on])
 
 
-def _body_clashes(runner: Runner, rows: Ints, names: Sequence[str], bodies: list[Robot]) -> Ints:
+def _body_clashes(worker: Worker, rows: Ints, names: Sequence[str], bodies: list[Robot]) -> Ints:
     """The rows for bodies that touch. A step between two levels is on both."""
     from scipy.spatial import KDTree  # Slow to import, and few missions need it.
 
@@ -142,14 +142,14 @@ def _body_clashes(runner: Runner, rows: Ints, names: Sequence[str], bodies: list
         np.repeat(on_map, list(map(len, near))),
         on_map[np.concatenate([[], *near]).astype(int)],
     )
-    runner.memory.claim(2 * _BYTES_PER_ROW * len(one), one)
+    worker.memory.claim(2 * _BYTES_PER_ROW * len(one), one)
     pairs = _distinct(np.column_stack([np.append(one, other), np.append(other, one)]))[0]
     mine, theirs = levels[pairs[:, 0], :, None], levels[pairs[:, 1], None, :]
     pairs = pairs[((mine == theirs) | (mine * theirs == 0)).any(axis=(1, 2))]
     touches, ticks = np.hstack([pairs, pairs]), rows[:, 2]
     lines = np.hstack([ends[:, 0], span / ticks[:, None]])
     find_touches(lines, radius, np.column_stack([rows[:, 4], ticks]), touches)
-    runner.spend(3000 * len(rows) + 30 * int(ticks[pairs].sum()))
+    worker.advance(3000 * len(rows) + 30 * int(ticks[pairs].sum()))
     found: Ints = touches[touches[:, 2] <= touches[:, 3]]
     return found
 

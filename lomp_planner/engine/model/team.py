@@ -21,7 +21,7 @@ from lomp_planner.engine.model.robots import Design, Reduced, Start, design_robo
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.steps import build_steps
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
 from lomp_planner.mission.model import Mission
@@ -153,7 +153,7 @@ class Team:
         return np.asarray((self.letters & self.alphabet.letters([propositions])).any(axis=1))
 
 
-def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
+def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
     """Reduce the robots of each design, and lay them side by side."""
     names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
     actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
@@ -178,10 +178,10 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
             )
             for index in crew
         ]
-        parts.append(reduce_robots(runner, design, starts, vertices))
+        parts.append(reduce_robots(worker, design, starts, vertices))
         vertices += len(crew)
-    graph = _side_by_side(runner, [part.graph for part in parts])
-    runner.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
+    graph = _side_by_side(worker, [part.graph for part in parts])
+    worker.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
     recurrent = np.concatenate([part.recurrent for part in parts])
     alphabet, letters = _letters(list(crews), parts, vertices)
     members, kinds = _seat(graph, list(crews.values()), parts)
@@ -220,7 +220,7 @@ def build_team(runner: Runner, mission: Mission, rules: Rules, reductions: Reduc
     )
 
 
-def _side_by_side(runner: Runner, graphs: Sequence[Graph]) -> Graph:
+def _side_by_side(worker: Worker, graphs: Sequence[Graph]) -> Graph:
     first, target, label = [np.zeros(1, np.int64)], [], []
     nodes = labels = 0
     for graph in graphs:
@@ -230,7 +230,7 @@ def _side_by_side(runner: Runner, graphs: Sequence[Graph]) -> Graph:
         nodes, labels = nodes + len(graph), labels + len(graph.arcs.labels)
     rows = np.vstack([graph.arcs.labels for graph in graphs])
     arcs = Arcs(np.concatenate(first), np.concatenate(target), np.concatenate(label), rows)
-    return Graph(runner, arcs, np.ones(nodes, np.bool_), np.zeros(2, np.int64))
+    return Graph(worker, arcs, np.ones(nodes, np.bool_), np.zeros(2, np.int64))
 
 
 def _cycles(graph: Graph, recurrent: Flags) -> Graph:

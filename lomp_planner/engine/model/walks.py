@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Ints
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 
 Visit = tuple[int, int]
 """A time and a vertex."""
@@ -102,7 +102,7 @@ class Walks:
 
 
 def find_walks(
-    runner: Runner, edges: Ints, vertices: int, keys: Sequence[int], sources: Sequence[int]
+    worker: Worker, edges: Ints, vertices: int, keys: Sequence[int], sources: Sequence[int]
 ) -> Walks | None:
     """Follow all walks until their pattern repeats, or return None if that takes long.
 
@@ -119,7 +119,7 @@ def find_walks(
     rows = min(_MOST_ENTRIES // width, _MOST_TICKS)
     if 4 * memory > rows:
         return None
-    reach = runner.memory.array((memory + rows, width), np.int64, 0)
+    reach = worker.memory.array((memory + rows, width), np.int64, 0)
     reach[memory, vertices:] = 1 << np.arange(len(sources))
     targets, starts = np.unique(edges[:, 1], return_index=True)
     offsets = (memory - edges[:, 2]) * width + edges[:, 0]
@@ -129,7 +129,7 @@ def find_walks(
     for time in range(1, rows):
         row, past = reach[memory + time], reach[time:].reshape(-1)
         row[targets] = np.bitwise_or.reduceat(past[offsets], starts)
-        runner.spend(20_000 + 4 * len(edges))
+        worker.advance(20_000 + 4 * len(edges))
         digests.append(hash(row.tobytes()))
         earlier = patterns.setdefault(hash(tuple(digests[-memory:])), time)
         recent, before = (reach[t + 1 : t + 1 + memory] for t in (time, earlier))

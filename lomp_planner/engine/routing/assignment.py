@@ -56,7 +56,9 @@ def _deal(floor: Floor, nodes: Ints) -> tuple[float, Ints]:
         chosen = _match(costs)
         order[slots] = np.array(slots)[chosen]
         total += float(costs[np.arange(len(slots)), chosen].sum())
-        floor.runner.spend(200_000 + 30_000 * len(slots) + (8 * _SAMPLES + len(slots)) * costs.size)
+        floor.worker.advance(
+            200_000 + 30_000 * len(slots) + (8 * _SAMPLES + len(slots)) * costs.size
+        )
     return total, order
 
 

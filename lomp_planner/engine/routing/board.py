@@ -70,11 +70,11 @@ def lay_out(floor: Floor, slot: int, leg: Leg, errands: Sequence[Errand]) -> tup
 
 
 def _estimate(floor: Floor, trip: Trip, tracks: Tracks, tolls: Ints) -> Ints:
-    runner = floor.runner
+    worker = floor.worker
     shape = len(trip.terms) + 1, len(tracks.hop), len(tracks.sound)
-    left = runner.memory.array(shape, np.int64, FAR)
-    estimate(floor.roads, trip, tracks, tolls, left, new_heap(runner, left.size), runner.halt)
-    runner.spend(100_000 + 180 * left.size)
+    left = worker.memory.array(shape, np.int64, FAR)
+    estimate(floor.roads, trip, tracks, tolls, left, new_heap(worker, left.size), worker.halt)
+    worker.advance(100_000 + 180 * left.size)
     return left
 
 
@@ -87,9 +87,9 @@ class Board:
     def __init__(self, floor: Floor, routes: Indices, wraps: bool) -> None:
         self.floor, self.length, self.wraps = floor, routes.shape[1], wraps
         self.routes = np.ascontiguousarray(routes, np.int32)
-        self._table = new_reservations(floor.runner, floor.steps, self.length, wraps)
+        self._table = new_reservations(floor.worker, floor.steps, self.length, wraps)
         self._work_per_arc = 10 + 4 * len(floor.steps.clashes) // len(floor.steps.about)
-        floor.runner.spend(self._table.blocked.size // 2)
+        floor.worker.advance(self._table.blocked.size // 2)
         self._book(self.routes, 0, 1)
         self._trouble = np.zeros(len(floor.steps.about))
         self._history = np.zeros(self.length, np.int64)
@@ -168,12 +168,12 @@ class Board:
                 tracks,
                 (needed, left),
                 Tariff(guide, *rates, prices, weights, np.full(ticks + 1, width), finish, seed),
-                Space(pool, floor.runner.memory.array(states, np.int32, -1), heap),
+                Space(pool, floor.worker.memory.array(states, np.int32, -1), heap),
                 route,
                 done,
-                floor.runner.halt,
+                floor.worker.halt,
             )
-            floor.runner.spend(500_000 + 35 * work)
+            floor.worker.advance(500_000 + 35 * work)
             if found or work < POOL_ROWS:
                 break
         if found:
@@ -220,11 +220,11 @@ class Board:
                     wanted[stage] &= vertex[span] == vertex[roads.target[arcs[ends.argmin()]]]
                 end = ends.min() if free.any() else end
                 finish[: stage + 1] = end
-        self.floor.runner.spend(len(trip.terms) * (50_000 + 10 * len(own)))
+        self.floor.worker.advance(len(trip.terms) * (50_000 + 10 * len(own)))
         return finish, wanted
 
     def _book(self, routes: Indices, before: int, after: int) -> Indices:
         floor, hits = self.floor, np.zeros(routes.shape, np.int32)
         book(floor.roads, floor.steps, self._table, routes, (before, after), hits)
-        floor.runner.spend(30_000 + routes.size * self._work_per_arc * (after - before + 1) // 3)
+        floor.worker.advance(30_000 + routes.size * self._work_per_arc * (after - before + 1) // 3)
         return hits

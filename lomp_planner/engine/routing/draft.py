@@ -79,7 +79,7 @@ class Draft(Crew, ABC):
         """Repair until there is no fault, or until this many repairs in a row gain nothing."""
         if not self.make_room():
             return False
-        widenings, self._until = _WIDENINGS, self.floor.runner.clock + _WORK_PER_TRY * patience
+        widenings, self._until = _WIDENINGS, self.floor.worker.clock + _WORK_PER_TRY * patience
         self._fragile = [at for at, tracker in enumerate(self.trackers) if tracker.is_fragile]
         for _ in range(patience + 2 * len(self.trackers) + 4 * len(self.floor.deadlines)):
             while not self.route_all(patience):
@@ -109,14 +109,14 @@ class Draft(Crew, ABC):
 
     def route_all(self, patience: int) -> bool:
         """Route those that are not routed yet, and repair. True if no clash is left."""
-        runner = self.floor.runner
-        began, routed = runner.clock, self._route_the_rest()
-        self._routing = max(self._routing, runner.clock - began)
+        worker = self.floor.worker
+        began, routed = worker.clock, self._route_the_rest()
+        self._routing = max(self._routing, worker.clock - began)
         return routed and self._repair(patience)
 
     def _is_spent(self) -> bool:
         """Whether it is time to start afresh."""
-        late = self.floor.runner.clock > self._until + _ROUTINGS * self._routing
+        late = self.floor.worker.clock > self._until + _ROUTINGS * self._routing
         return late or self._is_outdone()
 
     def _is_outdone(self) -> bool:
@@ -149,7 +149,7 @@ class Draft(Crew, ABC):
         return Wish(places, earliest, latest, due.slot)
 
     def _read(self, at: int, word: Word) -> Reading:
-        self.floor.runner.spend(60_000 + 100 * len(word.sounded))
+        self.floor.worker.advance(60_000 + 100 * len(word.sounded))
         return self.trackers[at].read(word)
 
     def _watched(self) -> list[int]:

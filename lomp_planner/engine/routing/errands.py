@@ -65,7 +65,7 @@ class Crew:
     def walk(self, node: int, distances: Ints) -> int:
         """The node at which a shortest way down some distances ends."""
         roads = self.floor.roads
-        self.floor.runner.spend(3000 * min(int(distances[node]), 1000))
+        self.floor.worker.advance(3000 * min(int(distances[node]), 1000))
         while distances[node]:
             arcs = slice(roads.first[node], roads.first[node + 1])
             targets = roads.target[arcs]
@@ -87,7 +87,7 @@ def share_out(crew: Crew, wishes: Sequence[Wish]) -> set[int] | None:
             nodes, ticks = np.transpose([crew.last_before(slot, latest) for slot in slots])
             at = int(((firsts[:, nodes] + ticks).min(axis=1) + pending).argmin())
             pending[at] = math.inf
-            crew.floor.runner.spend(100_000 + 3000 * len(slots))
+            crew.floor.worker.advance(100_000 + 3000 * len(slots))
             chosen = _meet(crew, batch[at], maps[at])
             if not chosen and not batch[at].optional:
                 return None

@@ -1,4 +1,4 @@
-"""The team's graph, steps and rules as the router reads them, made once for each runner."""
+"""The team's graph, steps and rules as the router reads them, made once for each worker."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.trips import Roads
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.words import Rule, Word, distinct_letters
-from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.graph import new_heap
 
 # The states that one trip's search may make: about 30 MB, and a twentieth of a second.
@@ -41,11 +41,11 @@ class Floor:
     ``rests`` has each node's arc of a wait of one tick, or -1.
     """
 
-    def __init__(self, runner: Runner, team: Team) -> None:
-        self.runner, self.team = runner, team
-        self.graph, self.cycles = team.graph.run_by(runner), team.cycles.run_by(runner)
+    def __init__(self, worker: Worker, team: Team) -> None:
+        self.worker, self.team = worker, team
+        self.graph, self.cycles = team.graph.run_by(worker), team.cycles.run_by(worker)
         arcs = self.graph.arcs
-        runner.memory.claim(_BYTES_PER_ARC * len(arcs.target), self)
+        worker.memory.claim(_BYTES_PER_ARC * len(arcs.target), self)
         self.steps, step = team.steps(self.graph)
         into = np.argsort(arcs.target, kind="stable")
         self.roads = Roads(
@@ -62,7 +62,7 @@ class Floor:
         roads, self.rests = self.roads, self.roads.rests
         waits = np.flatnonzero((roads.source == roads.target) & (roads.ticks == 1))
         self.rests[roads.source[waits]] = waits
-        self._asked, self._best = runner.clock, FAR
+        self._asked, self._best = worker.clock, FAR
         self.no_tolls = np.zeros(len(self.steps.about), np.int64)
         self.longest = int(self.steps.about[:, 2].max())
         lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
@@ -72,7 +72,7 @@ class Floor:
         self.letters, self.sound = distinct_letters(team.letters)
         self.rules = [Rule(rule, team.alphabet, self.letters) for rule in team.rules.team.values()]
         self.goals = [Rule(goal.rule, team.alphabet, self.letters) for goal in team.goals]
-        runner.spend(300_000 + 100 * len(step) + 20_000 * (len(self.rules) + len(self.goals)))
+        worker.advance(300_000 + 100 * len(step) + 20_000 * (len(self.rules) + len(self.goals)))
 
     @cached_property
     def deadlines(self) -> list[Due]:
@@ -87,15 +87,15 @@ class Floor:
     @cached_property
     def space(self) -> tuple[Indices, Heap]:
         """A pool and a heap for the searches, one at a time."""
-        return self.runner.memory.array((POOL_ROWS, 9), np.int32), new_heap(self.runner, POOL_ROWS)
+        return self.worker.memory.array((POOL_ROWS, 9), np.int32), new_heap(self.worker, POOL_ROWS)
 
     def best_cost(self, fresh: bool = False) -> int:
         """The cost of the best plan, or FAR. Unless ``fresh``, it may be a little out of date.
 
         To ask is to wait for the other searches, which would hold up a first plan.
         """
-        if fresh or self.runner.clock > self._asked + _WORK_BETWEEN_LOOKS:
-            self._asked, self._best = self.runner.clock, self.runner.synchronise().cost or FAR
+        if fresh or self.worker.clock > self._asked + _WORK_BETWEEN_LOOKS:
+            self._asked, self._best = self.worker.clock, self.worker.synchronise().cost or FAR
         return self._best
 
     def emitting(self, mask: int, letters: list[int]) -> Flags:
@@ -127,20 +127,20 @@ class Floor:
         nodes, routes = laps[robot, tick].astype(np.int64), np.full(laps.shape, -1, np.int32)
         ticks = (tick - tick[before] - 1) % laps.shape[1] + 1
         routes[robot, tick] = self.arcs(nodes[before], nodes, ticks)
-        self.runner.spend(100_000 + 150 * len(tick))
+        self.worker.advance(100_000 + 150 * len(tick))
         return routes
 
     def word(self, routes: Indices) -> Word:
         """What the robots on these routes emit."""
         letters, arrived = self.team.letters[self.roads.target[routes]], routes >= 0
-        self.runner.spend(30_000 + 15 * letters.size)
+        self.worker.advance(30_000 + 15 * letters.size)
         return Word(
             np.bitwise_or.reduce(letters * arrived[:, :, None]), np.asarray(arrived.any(axis=0))
         )
 
     def kept(self, due: Due, routes: Indices, word: Word) -> Ints:
         """The ticks at which a deadline's condition holds."""
-        self.runner.spend(40_000)
+        self.worker.advance(40_000)
         if due.rule:
             return due.rule.ticks(word)
         route = routes[due.slot]
@@ -154,13 +154,13 @@ class Floor:
                 ticks = rule.ticks(word)
                 gaps = np.diff(ticks, append=ticks[:1] + laps.shape[1])
                 cost = max(cost, goal.weight * int(gaps.max()) if len(gaps) else FAR)
-        self.runner.spend(60_000 * len(self.goals))
+        self.worker.advance(60_000 * len(self.goals))
         return cost
 
 
-def floor_of(runner: Runner, team: Team) -> Floor:
-    """The runner's floor for a team. It lives as long as the runner does."""
-    floor = runner.kept.get(Floor)
+def floor_of(worker: Worker, team: Team) -> Floor:
+    """The worker's floor for a team. It lives as long as the worker does."""
+    floor = worker.kept.get(Floor)
     if not isinstance(floor, Floor) or floor.team is not team:
-        floor = runner.kept[Floor] = Floor(runner, team)
+        floor = worker.kept[Floor] = Floor(worker, team)
     return floor

@@ -38,7 +38,7 @@ def _around(floor: Floor, vertices: Ints) -> Ints:
         near = lanes < count
         found = np.append(target[near[source]], source[near[target]])
         lanes[found[~near[found]]] = count
-    floor.runner.spend(150_000 + 40 * len(source))
+    floor.worker.advance(150_000 + 40 * len(source))
     return lanes
 
 

@@ -37,7 +37,7 @@ def old_routes(floor: Floor) -> tuple[dict[int, Indices], dict[int, Indices]]:
             if arc < 0:
                 break
             route[(stop.t - at) // scale + 1], before = arc, stop.t
-        floor.runner.spend(100_000 + 1500 * len(route))
+        floor.worker.advance(100_000 + 1500 * len(route))
         lap = route[-period:]
         marks = int(np.bitwise_or.reduce(floor.roads.marks[lap[lap >= 0]]))
         if node == floor.roads.target[route[-1 - period]] and not member.own_marks & ~marks:

@@ -86,7 +86,7 @@ class Homes:
         best = int(np.where(harm == harm.min(), cost, np.inf).argmin())
         self.nodes[slot], board.routes[slot] = int(nodes[best]), -1 if taken[best] else rests[best]
         board.lay([slot])
-        floor.runner.spend(100_000 + 60 * len(nodes))
+        floor.worker.advance(100_000 + 60 * len(nodes))
 
     def _owing(self, rests: Ints) -> Flags:
         """Which waits lack a mark that many have, as those of a robot that has yet to deliver."""
@@ -109,7 +109,7 @@ class Homes:
                     for tracker in self._trackers
                     if tracker.rule.mask & letter
                 )
-            floor.runner.spend(50_000 + 20 * len(nodes) + 200 * len(self._trackers))
+            floor.worker.advance(50_000 + 20 * len(nodes) + 200 * len(self._trackers))
         return harm[floor.sound[nodes]]
 
 

@@ -58,7 +58,7 @@ def _starting_line(floor: Floor, laps: Indices) -> tuple[int, Ints, Ints] | None
     """
     nodes, period, slots = floor.nodes(laps), laps.shape[1], np.arange(len(laps))
     since = ticks_until(((nodes >= 0) & (floor.rests[nodes] >= 0))[:, ::-1])[:, ::-1]
-    floor.runner.spend(100_000 + 30 * laps.size)
+    floor.worker.advance(100_000 + 30 * laps.size)
     if since.max() >= period:
         return None
     for tick in np.argsort(since.sum(axis=0), kind="stable")[:_TICKS_TO_TRY].tolist():

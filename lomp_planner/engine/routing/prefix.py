@@ -14,15 +14,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
-from lomp_planner.engine.model.schedules import submit, to_schedule
+from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.assignment import assignments
 from lomp_planner.engine.routing.board import Board, Leg, fits
 from lomp_planner.engine.routing.draft import Draft
 from lomp_planner.engine.routing.floor import Due, Floor, floor_of
 from lomp_planner.engine.routing.lining_up import line_up
 from lomp_planner.engine.routing.words import Tracker, accepting_states
-from lomp_planner.engine.runtime.portfolio import Runner
 
 # Each attempt has its own shift and assignment, twice the time to spare and more patience.
 _ATTEMPTS = 5
@@ -33,13 +33,13 @@ _MOST_WORK = 6e8
 _MOST_DELAY = 4
 
 
-def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
+def offer_laps(worker: Worker, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
     """Offer a plan that ends in these faultless laps, if a way onto them is found.
 
     ``laps[slot, tick]`` is the node arrived on, or -1. Robots of a kind may swap laps, and all may
     be shifted. The plan states the laps' true cost. The search ends once a plan beats ``cost``.
     """
-    floor, chance = floor_of(runner, team), random.Random(seed)
+    floor, chance = floor_of(worker, team), random.Random(seed)
     routes = floor.routes(laps)
     if offer_routes(floor, routes, cost, chance):
         return True
@@ -48,7 +48,7 @@ def offer_laps(runner: Runner, team: Team, laps: Indices, cost: int, seed: int =
     dealt = next(assignments(floor, routes, chance), None) if team.has_floor_rules else None
     if dealt is not None and approach_in_turns(floor, chance, dealt):
         return True
-    runner.portfolio.count("cycles_not_reached")
+    worker.portfolio.count("cycles_not_reached")
     return False
 
 
@@ -56,7 +56,7 @@ def offer_routes(
     floor: Floor, laps: Indices, cost: int, chance: random.Random, attempts: int = _ATTEMPTS
 ) -> bool:
     """As `offer_laps`, by repair alone, for laps that are given as routes."""
-    until = floor.runner.clock + _MOST_WORK
+    until = floor.worker.clock + _MOST_WORK
     for attempt, assigned in zip(range(attempts), assignments(floor, laps, chance), strict=False):
         if floor.best_cost() < cost:
             return False
@@ -64,7 +64,7 @@ def offer_routes(
         approach.cost = cost
         if approach.offer():
             return True
-        if floor.runner.clock > until:
+        if floor.worker.clock > until:
             break
     return False
 
@@ -106,8 +106,8 @@ class Approach(Draft):
             return False
         nodes = floor.nodes(self._with_a_lap()).T
         times, cost = np.arange(len(nodes)), floor.cost(self._laps)
-        schedule = to_schedule(floor.runner, floor.team, times, nodes, period, cost)
-        return submit(floor.runner, floor.team, schedule)
+        schedule = to_schedule(floor.worker, floor.team, times, nodes, period, cost)
+        return floor.worker.offer(floor.team.restore(schedule))
 
     def make_room(self) -> bool:
         """Put the horizon past the tick at which the last robot can join its lap."""
@@ -151,7 +151,7 @@ class Approach(Draft):
         self.board, self._horizon = Board(floor, routes, wraps=False), horizon
         lap = floor.word(self._laps[:, ticks[length:] % period])
         ends = [accepting_states(rule, lap) for rule in floor.rules]
-        floor.runner.spend(len(ends) * (200_000 + 100 * period))
+        floor.worker.advance(len(ends) * (200_000 + 100 * period))
         self.trackers = list(map(Tracker, floor.rules, ends))
         return all(ends)
 

@@ -26,16 +26,16 @@ _WORK_PER_MOVE = 1000
 
 def push_through(floor: Floor, chance: random.Random, places: Ints, starts: Ints) -> Ints | None:
     """Rows (slot, arc) from the places ``starts`` to those with nothing left, if any are found."""
-    runner, array, count = floor.runner, floor.runner.memory.array, len(starts)
+    worker, array, count = floor.worker, floor.worker.memory.array, len(starts)
     arcs = _arcs_of_moves(floor)
     robots = np.zeros((count, PUSHED + 1), np.int64)
     robots[:, BY_PRIORITY] = np.argsort(-places[starts, LEFT], kind="stable")
-    rests, claims = (new_reservations(runner, floor.steps, 1, wraps=True) for _ in range(2))
+    rests, claims = (new_reservations(worker, floor.steps, 1, wraps=True) for _ in range(2))
     log, tree = array((count * _MOVES_PER_ROBOT, 3), np.int32), array((_SWEEPS, 4), np.int64, 0)
     crowd = Crowd(_moves(floor, arcs, places, starts), floor.steps, robots, rests, claims, log)
-    seen, seed = new_table(runner, _SWEEPS, count), np.array([chance.randrange(1, 2**31 - 1)])
-    at, work = find_pushes(crowd, seen, tree, seed, runner.halt)
-    runner.spend(500_000 + _WORK_PER_MOVE * work)
+    seen, seed = new_table(worker, _SWEEPS, count), np.array([chance.randrange(1, 2**31 - 1)])
+    at, work = find_pushes(crowd, seen, tree, seed, worker.halt)
+    worker.advance(500_000 + _WORK_PER_MOVE * work)
     if at == NOT_FOUND:
         return None
     sweeps = [log[:0]]
@@ -62,12 +62,12 @@ def _arcs_of_moves(floor: Floor) -> Ints:
             break
         ways = np.column_stack([np.repeat(ways, counts, 0), ranges(roads.first[ends], counts)])
     arcs = np.vstack(found)
-    floor.runner.spend(200_000 + 100 * len(arcs))
+    floor.worker.advance(200_000 + 100 * len(arcs))
     return arcs[np.argsort(arcs[:, 0], kind="stable")]
 
 
 def _moves(floor: Floor, arcs: Ints, places: Ints, starts: Ints) -> Moves:
-    roads, array = floor.roads, floor.runner.memory.array
+    roads, array = floor.roads, floor.worker.memory.array
     arcs = arcs[:, : (arcs >= 0).any(axis=0).sum()]
     rows = array((*arcs.shape, STEP + 1), np.int64)
     columns = np.column_stack([roads.ticks, roads.target - roads.source, roads.marks, roads.step])
@@ -75,8 +75,8 @@ def _moves(floor: Floor, arcs: Ints, places: Ints, starts: Ints) -> Moves:
     first, nodes = np.searchsorted(arcs[:, 0], roads.first), places[:, NODE]
     about = roads.step[floor.rests[nodes]], floor.team.vertex[nodes], first[nodes], first[nodes + 1]
     wide = np.column_stack([places, *about])
-    floor.runner.memory.claim(wide.nbytes, wide)
-    floor.runner.spend(100_000 + 10 * (rows.size + wide.size))
+    floor.worker.memory.claim(wide.nbytes, wide)
+    floor.worker.advance(100_000 + 10 * (rows.size + wide.size))
     return Moves(wide, rows, starts.copy(), np.full(len(floor.steps.about), NOBODY))
 
 
@@ -86,6 +86,6 @@ def _without_detours(floor: Floor, turns: Ints, robots: int) -> Ints:
     while dropped:
         links, left_by = np.full(len(turns) + robots, -1), np.full(len(floor.steps.about), -1)
         dropped = drop_detours(floor.roads, floor.steps, turns, kept, links, left_by)
-        floor.runner.spend(50_000 + 30 * len(turns))
+        floor.worker.advance(50_000 + 30 * len(turns))
     needed: Ints = turns[kept][robots:]
     return needed

@@ -59,7 +59,7 @@ class Products:
         place = np.zeros(len(floor.letters), np.int64)
         place[own] = [emitted.index(floor.letters[sound] & mask) + 1 for sound in own]
         table = self._product(tuple(trackers), (_SILENCE, *heard), (_SILENCE, *emitted))
-        floor.runner.spend(300_000 + 30 * len(floor.sound[span]))
+        floor.worker.advance(300_000 + 30 * len(floor.sound[span]))
         if table is None:
             return None
         final, everyone = table.lacks, np.arange(len(table.lacks))
@@ -84,14 +84,14 @@ class Products:
         key = trackers, heard, emitted
         if key not in self._tables:
             if len(trackers) == 1:
-                self._floor.runner.spend(50_000 + 3000 * len(heard) * len(emitted))
+                self._floor.worker.advance(50_000 + 3000 * len(heard) * len(emitted))
                 self._tables[key] = _tabulate(trackers[0], heard, emitted)
                 return self._tables[key]
             whole = None
             for tracker in trackers:
                 part = self._product((tracker,), heard, emitted)
                 whole = (_multiply(whole, part) or whole) if whole and part else whole or part
-            self._floor.runner.spend(100_000 * len(trackers))
+            self._floor.worker.advance(100_000 * len(trackers))
             self._tables[key] = whole
         return self._tables[key]
 

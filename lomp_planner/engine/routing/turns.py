@@ -111,13 +111,13 @@ def _places(floor: Floor, slot: int, errands: list[Errand], goal: int, base: int
 
 def _search(floor: Floor, stages: Stages, row: Ints) -> Ints | None:
     """Rows (slot, arc) of a short way, if there are few enough configurations to search."""
-    runner, array = floor.runner, floor.runner.memory.array
+    worker, array = floor.worker, floor.worker.memory.array
     # Each configuration costs a look at every step, so a large floor gets fewer.
     room = _WORDS // (len(row) + 5 + len(floor.steps.about) // 200)
-    table, heap = new_reservations(runner, floor.steps, 1, wraps=True), new_heap(runner, room)
-    seen, tree = new_table(runner, room, len(row)), array((room, 5), np.int64)
-    at = find_turns(floor.roads, floor.steps, table, stages, seen, tree, heap, row, runner.halt)
-    runner.spend(500_000 + int(seen.size[0]) * (400 + 40 * len(row)))
+    table, heap = new_reservations(worker, floor.steps, 1, wraps=True), new_heap(worker, room)
+    seen, tree = new_table(worker, room, len(row)), array((room, 5), np.int64)
+    at = find_turns(floor.roads, floor.steps, table, stages, seen, tree, heap, row, worker.halt)
+    worker.advance(500_000 + int(seen.size[0]) * (400 + 40 * len(row)))
     if at == NOT_FOUND:
         return None
     way = []
@@ -136,7 +136,7 @@ def _overlap(floor: Floor, starts: list[int], pairs: Ints, waits: Flags) -> Indi
     clear = np.zeros(len(steps.about) + len(steps.capacity), np.int64)
     overlap(roads, steps, turns, waits, ready, clear)
     length = max(int(ready.max()), 1)
-    floor.runner.spend(1500 * len(turns) + 5 * length * len(starts))
+    floor.worker.advance(1500 * len(turns) + 5 * length * len(starts))
     if not fits(floor, length + 1):
         return None
     routes = np.repeat(floor.rests[starts, None], length, axis=1).astype(np.int32)

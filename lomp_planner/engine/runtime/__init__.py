@@ -1,1 +1,1 @@
-"""The portfolio in which searches run side by side, and their memory."""
+"""What the portfolio rests on: its findings, its memory and its threads."""

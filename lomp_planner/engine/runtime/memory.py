@@ -58,10 +58,14 @@ class Memory:
             self._take(size)
             weakref.finalize(owner, self._give_back, size)
 
+    def check(self, size: int) -> None:
+        """Raise `LimitReachedError` unless so many more bytes would fit."""
+        if self._used + size > self.room:
+            raise self._budget.out_of_memory()
+
     def _take(self, size: int) -> None:
         with self._lock:
-            if self._used + size > self.room:
-                raise self._budget.out_of_memory()
+            self.check(size)
             if self._whole:
                 self._whole._take(size)
             self._used += int(size)

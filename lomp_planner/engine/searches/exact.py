@@ -19,7 +19,7 @@ from lomp_planner.engine.model.motion import build_motion, driving_on
 from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph, ranges
@@ -31,7 +31,7 @@ _MOST_SHADOWS = 500
 
 
 def search_exactly(
-    runner: Runner,
+    worker: Worker,
     team: Team,
     *,
     most_tries: float = math.inf,
@@ -43,17 +43,17 @@ def search_exactly(
     Without ``symmetric`` the graph is larger, and the search for a short period sees more.
     """
     kinds = [member.design if symmetric else member.robot for member in team.members]
-    motion, rulebook = build_motion(team, team.graph.run_by(runner), kinds), goal_rulebook(team)
-    explorer = Explorer(runner, motion, rulebook, team.own_marks, pause=pause)
+    motion, rulebook = build_motion(team, team.graph.run_by(worker), kinds), goal_rulebook(team)
+    explorer = Explorer(worker, motion, rulebook, team.own_marks, pause=pause)
     explorer.add_roots([[member.start for member in team.members]])
     if explorer.expand(most_tries):
         timers = goal_timers(team, rulebook, motion.kinds)
         with contextlib.suppress(TooLargeError):
-            _solve(runner, team, explorer, timers, most_tries / max(1, len(timers)), pause)
+            _solve(worker, team, explorer, timers, most_tries / max(1, len(timers)), pause)
 
 
 def _solve(
-    runner: Runner,
+    worker: Worker,
     team: Team,
     explorer: Explorer,
     timers: list[Timer],
@@ -66,10 +66,10 @@ def _solve(
     while True:
         distance, driving = graph.distances(0), partial(driving_on, team, explorer, states)
         question = Question(team.goals[0].weight, timers, distance, most_arcs, driving, pause)
-        lower = runner.synchronise().lower
+        lower = worker.synchronise().bound
         found = least_cost(graph, question, lower, lower, FAR - 1)
         if found is None:
-            runner.prove_infeasible()
+            worker.prove_infeasible()
         cost, cycle = found[0], next(found[1])
         whereabouts = partial(_whereabouts, team, explorer, states)
         lanes = partial(_driving_into, team, explorer, states, graph)
@@ -84,10 +84,10 @@ def _solve(
         every = timer.every if misses[timer] else FAR
         root = np.zeros(1, np.int64)
         timed, under = with_timer(graph, timer, every, root, timer.first, most_arcs)
-        graph, states = Graph(runner, timed.arcs, timed.pi, timed.wanted), states[under]
+        graph, states = Graph(worker, timed.arcs, timed.pi, timed.wanted), states[under]
     arrivals = explorer.arrivals(states[[node for _, node in steps]])
     times, nodes = follow_robots(labels, steps, arrivals)
-    runner.offer(team.restore(to_schedule(runner, team, times, nodes, cycle.period, cost)))
+    worker.offer(team.restore(to_schedule(worker, team, times, nodes, cycle.period, cost)))
 
 
 def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices) -> Ints:

@@ -10,12 +10,12 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.floor import Floor, floor_of
 from lomp_planner.engine.routing.hints import old_routes
 from lomp_planner.engine.routing.prefix import Approach, approach_in_turns, offer_routes
 from lomp_planner.engine.routing.rounds import Round
 from lomp_planner.engine.routing.turns import RoundInTurns
-from lomp_planner.engine.runtime.portfolio import Runner
 
 # Each attempt has other homes and errands. Repair gets more patient with each of the first nine.
 _ATTEMPTS, _ATTEMPTS_IN_TURNS = 40, 20
@@ -24,23 +24,23 @@ _PATIENCE = 8
 _BISECTIONS = 7
 
 
-def search_first_plan(runner: Runner, team: Team, attempts: int = _ATTEMPTS) -> None:
+def search_first_plan(worker: Worker, team: Team, attempts: int = _ATTEMPTS) -> None:
     """Offer one plan, unless another search has one first."""
-    floor, chance = floor_of(runner, team), random.Random(0)
+    floor, chance = floor_of(worker, team), random.Random(0)
     if not (team.hint and _mend(floor, chance)) and not _try(floor, chance, Round, attempts):
-        runner.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+        worker.stand_aside(f"the search for a first plan found none in {attempts} attempts")
 
 
-def search_in_turns(runner: Runner, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
+def search_in_turns(worker: Worker, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
     """As `search_first_plan`, with robots that move one at a time."""
-    if runner.synchronise().cost is None:
-        floor, chance = floor_of(runner, team), random.Random(0)
+    if worker.synchronise().cost is None:
+        floor, chance = floor_of(worker, team), random.Random(0)
         if not all((floor.rests[span] >= 0).any() for span in floor.spans):
-            runner.stand_aside("moving robots in turns needs a place to wait for each")
+            worker.stand_aside("moving robots in turns needs a place to wait for each")
         elif _try(floor, chance, RoundInTurns, attempts):
             _shorten_gaps(floor, chance)
         else:
-            runner.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
+            worker.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
 
 
 def _try(floor: Floor, chance: random.Random, kind: type[Round], attempts: int) -> bool:
@@ -79,7 +79,7 @@ def _shorten_gaps(floor: Floor, chance: random.Random) -> None:
     failed = 0
     for _ in range(_BISECTIONS):
         high = floor.best_cost(fresh=True) // goal.weight
-        low = max(failed + 1, floor.runner.synchronise().lower // goal.weight)
+        low = max(failed + 1, floor.worker.synchronise().bound // goal.weight)
         if low >= high:
             return
         bound = math.isqrt(low * (high - 1))

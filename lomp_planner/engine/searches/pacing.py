@@ -11,29 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import Demand
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Pause
-
-DIGITS_WITHIN_REACH = 7.5
-"""Up to this size the exact search takes seconds, as the estimate is often ten times too high."""
-
-DIGITS_IN_MEMORY = 9
-"""Above this size the states would not fit in 2 GB, unless the rules or the map leave no choice."""
-
-DIGITS_FOR_WINDOWS = 13
-"""Above this size not even the windows' sliver of the states fits in memory, as a rule."""
-
-# With more goals than this, the timers that cycles need multiply any graph beyond reach.
-_MOST_GOALS = 12
-
-# A trial is a hundredth of a usual time limit. The rest is such a limit for each digit too many.
-_TRIAL = 1e8
-_REST_PER_DIGIT = 1e10
-
-# It rests no longer than filling its memory would take, so that a memory limit still ends a run.
-_REST_PER_BYTE = 15
 
 
 def digits_of_size(team: Team) -> float:
@@ -48,48 +30,62 @@ def digits_of_size(team: Team) -> float:
     counts = (
         math.comb(int(places[k.nodes].sum()) + len(k.slots) - 1, len(k.slots)) for k in team.kinds
     )
-    return sum(map(math.log10, counts)) + max(0, len(team.goals) - _MOST_GOALS)
+    return sum(map(math.log10, counts)) + max(0, len(team.goals) - parameters.GOALS_WITHIN_REACH)
 
 
-def trial(runner: Runner, team: Team, name: str, most_digits: float) -> Pause | None:
+def trial(worker: Worker, team: Team, most_digits: float) -> Pause | None:
     """For a team of more than ``most_digits``, a pause that leaves the cores to the others.
 
     The search goes on after its rest, or as soon as all others have ended.
     """
-    digits, left = digits_of_size(team), _TRIAL
+    digits, left = digits_of_size(team), parameters.TRIAL
 
     def pause(work: float) -> None:
         nonlocal left
         left -= work
         if left < 0:
             left = math.inf
-            runner.stand_aside(f"{name} waits for the others, as it may meet 1e{digits:.0f} states")
-            patience = _REST_PER_DIGIT * (1 + digits - most_digits)
-            rest(runner, min(patience, _REST_PER_BYTE * runner.memory.room))
+            worker.stand_aside("the mission is too large to search exhaustively")
+            patience = parameters.REST_PER_DIGIT * (1 + digits - most_digits)
+            _rest(worker, min(patience, parameters.REST_PER_BYTE * worker.memory.room))
 
     return pause if digits > most_digits else None
 
 
-def trial_of_windows(runner: Runner, team: Team, demands: Sequence[Demand]) -> Pause | None:
+def trial_of_windows(worker: Worker, team: Team, demands: Sequence[Demand]) -> Pause | None:
     """The `trial` of the search over windows.
 
     At twice the cost that counting allows, half of the robots may be anywhere. The windows then
     exclude little, and can take no larger a team than the exact search.
     """
-    name = "the search for cycles within a bound"
-    narrow, wide = (trial(runner, team, name, n) for n in (DIGITS_FOR_WINDOWS, DIGITS_IN_MEMORY))
+    narrow = trial(worker, team, parameters.DIGITS_FOR_WINDOWS)
+    wide = trial(worker, team, parameters.DIGITS_IN_MEMORY)
     if narrow or not wide:
         return narrow
     goal, least = team.goals[demands[0].goal], math.ceil(demands[0].gap)
 
     def pause(work: float) -> None:
-        if goal.longest_gap(runner.synchronise().lower) >= 2 * least:
+        if goal.longest_gap(worker.synchronise().bound) >= 2 * least:
             wide(work)
 
     return pause
 
 
-def rest(runner: Runner, work: float) -> None:
+def sprint(worker: Worker) -> Pause:
+    """A pause that takes the exact search's large share back, once its sprint is over."""
+    share = parameters.EXACT_SHARE_WITHIN_REACH
+    charged = worker.clock + parameters.EXACT_SPRINT / share
+
+    def pause(_: float) -> None:
+        nonlocal charged
+        if charged < worker.clock < parameters.SHARES_END:
+            _rest(worker, (worker.clock - charged) * share * (share - 1))
+            charged = worker.clock
+
+    return pause
+
+
+def _rest(worker: Worker, work: float) -> None:
     """Wait until the other searches have done this much more work."""
-    runner.spend(work)
-    runner.synchronise()
+    worker.advance(work)
+    worker.synchronise()

@@ -19,7 +19,7 @@ from lomp_planner.engine.bounds.sites import Site
 from lomp_planner.engine.bounds.wording import name_of, some_of
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.searches.window import Window
 from lomp_planner.engine.statespace.explorer import Pause
 from lomp_planner.engine.statespace.gaps import least_cost
@@ -37,30 +37,30 @@ class _TooLargeError(Exception):
 
 
 class _Explaining:
-    """A runner that gives one reason for every bound."""
+    """A worker that gives one reason for every bound."""
 
-    def __init__(self, runner: Runner, why: Bottleneck) -> None:
-        self._runner, self._why = runner, why
+    def __init__(self, worker: Worker, why: Bottleneck) -> None:
+        self._worker, self._why = worker, why
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._runner, name)
+        return getattr(self._worker, name)
 
     def prove(self, lower: int, _: Bottleneck | None = None) -> None:
-        """As `Runner.prove`."""
-        self._runner.prove(lower, self._why)
+        """As `Worker.prove`."""
+        self._worker.prove(lower, self._why)
 
 
 def prove_by_pieces(floor: Floor, sites: list[Site]) -> None:
     """Raise the bound on the pieces round the slowest site that a goal needs."""
-    runner, team = floor.runner, floor.team
+    worker, team = floor.worker, floor.team
     needed = [site for site in sites if site.goals]
     if not needed:
         return
     site = max(needed, key=lambda site: site.least_cost(site.least_headway))
-    limit, whole = runner.clock + _MOST_WORK, _placements(team)
+    limit, whole = worker.clock + _MOST_WORK, _placements(team)
 
     def pause(_: float) -> None:
-        if runner.clock > limit:
+        if worker.clock > limit:
             raise _TooLargeError
 
     for vertices in _balls(floor, site):
@@ -72,20 +72,20 @@ def prove_by_pieces(floor: Floor, sites: list[Site]) -> None:
             f"robots get in each other's way at {some_of(f'`{name}`' for name in names)}, which "
             f"limits {name_of(site.goals[0].condition)}: make room to pass there"
         )
-        explaining = cast(Runner, _Explaining(runner, Bottleneck(text, names)))
+        explaining = cast(Worker, _Explaining(worker, Bottleneck(text, names)))
         try:
             prove_on_piece(explaining, piece, pause)
         except _TooLargeError:
             return
 
 
-def prove_on_piece(runner: Runner, piece: Team, pause: Pause | None) -> None:
+def prove_on_piece(worker: Worker, piece: Team, pause: Pause | None) -> None:
     """Pools are so near that windows exclude little, so one graph serves for all costs."""
-    window = Window(runner, piece, prove_by_counting(runner, piece))
-    standing = runner.synchronise()
-    ceiling = min(2 * standing.lower, (standing.cost or FAR) - 1)
+    window = Window(worker, piece, prove_by_counting(worker, piece))
+    known = worker.synchronise()
+    ceiling = min(2 * known.bound, (known.cost or FAR) - 1)
     graph = window.explore(ceiling, pause).graph()
-    least_cost(graph, window.question, standing.lower, standing.lower, ceiling)
+    least_cost(graph, window.question, known.bound, known.bound, ceiling)
 
 
 def _balls(floor: Floor, site: Site) -> Iterator[Ints]:

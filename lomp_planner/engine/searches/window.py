@@ -21,8 +21,8 @@ from lomp_planner.engine.kernels.windows import GapWindows
 from lomp_planner.engine.model.motion import build_motion, driving_on
 from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
 from lomp_planner.engine.model.team import Kind, Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.gaps import Question, least_cost
 from lomp_planner.engine.statespace.graph import Graph
@@ -46,7 +46,7 @@ _TINY = 1000
 
 
 def raise_bound(
-    runner: Runner,
+    worker: Worker,
     team: Team,
     demands: Sequence[Demand],
     pause: Pause | None = None,
@@ -57,13 +57,13 @@ def raise_bound(
     It climbs from the best bound, or from ``start`` if that is lower. A relaxation's optimum may be
     far below the best bound, and is found in a far smaller graph.
     """
-    window, stride, size = Window(runner, team, demands), 0, 0
+    window, stride, size = Window(worker, team, demands), 0, 0
     while True:
-        standing = runner.synchronise()
-        lower = min(standing.lower, start)
+        known = worker.synchronise()
+        lower = min(known.bound, start)
         cost = ceiling = lower + stride
-        if standing.cost is not None and standing.cost - 1 <= cost + stride // 2:
-            cost = ceiling = standing.cost - 1
+        if known.cost is not None and known.cost - 1 <= cost + stride // 2:
+            cost = ceiling = known.cost - 1
         elif cost >= window.widest:
             ceiling = FAR - 1
         explorer = window.explore(cost, pause)
@@ -82,13 +82,13 @@ def raise_bound(
 
 
 def search_windows(
-    runner: Runner, team: Team, demands: Sequence[Demand], pause: Pause | None = None
+    worker: Worker, team: Team, demands: Sequence[Demand], pause: Pause | None = None
 ) -> None:
     """Raise the lower bound as far as cycles allow, and try to reach a cycle that meets it."""
-    cost, candidates = raise_bound(runner, team, demands, pause)
+    cost, candidates = raise_bound(worker, team, demands, pause)
     for laps in candidates:
-        runner.synchronise()
-        if offer_laps(runner, team, laps, cost):
+        worker.synchronise()
+        if offer_laps(worker, team, laps, cost):
             return
 
 
@@ -98,9 +98,9 @@ class Window:
     From the cost ``widest`` on, no window excludes a state that a wider one would let in.
     """
 
-    def __init__(self, runner: Runner, team: Team, demands: Sequence[Demand]) -> None:
-        self._runner, self._team = runner, team
-        graph = team.cycles.run_by(runner)
+    def __init__(self, worker: Worker, team: Team, demands: Sequence[Demand]) -> None:
+        self._worker, self._team = worker, team
+        graph = team.cycles.run_by(worker)
         kinds = [index for index, kind in enumerate(team.kinds) for _ in kind.slots]
         self._motion = build_motion(team, graph, kinds)
         self._rulebook = goal_rulebook(team, recurrent=True)
@@ -108,7 +108,7 @@ class Window:
         self.question = Question(team.goals[0].weight, timers)
         used = demands[:_MOST_DEMANDS]
         shape = len(used), len(self._motion.legs) + len(team.kinds), _CONTRIBUTIONS
-        ahead, behind = (runner.memory.array(shape, np.int64, FAR) for _ in range(2))
+        ahead, behind = (worker.memory.array(shape, np.int64, FAR) for _ in range(2))
         for index, demand in enumerate(used):
             self._tabulate(graph, demand, ahead[index], behind[index])
         needs = np.array([demand.need for demand in used], np.int64)
@@ -117,11 +117,11 @@ class Window:
         longest = sum(int(times.max(initial=0, where=times < FAR)) for times in (ahead, behind))
         longest += int(graph.ticks.max())
         self.widest = longest * max(goal.weight for goal in self._goals)
-        places = [_places(runner, self._motion, kind, ahead[0, :, 0]) for kind in team.kinds]
+        places = [_places(worker, self._motion, kind, ahead[0, :, 0]) for kind in team.kinds]
         counts = min((d.counts for d in demands if d.goal == 0), key=np.count_nonzero)
         standing = [p[(p[:, 1] == 0) & counts[self._motion.legs[p[:, 0], NODE]]] for p in places]
         self._ends = np.cumsum([0, *map(len, places + standing)])
-        self._places = runner.memory.array((int(self._ends[-1]), 4), np.int64)
+        self._places = worker.memory.array((int(self._ends[-1]), 4), np.int64)
         np.concatenate(places + standing, out=self._places)
 
     def explore(self, cost: int, pause: Pause | None = None) -> Explorer:
@@ -129,7 +129,7 @@ class Window:
         bounds = np.array([goal.longest_gap(cost) for goal in self._goals], np.int64)
         team, windows = self._team, self._windows._replace(bounds=bounds)
         explorer = Explorer(
-            self._runner, self._motion, self._rulebook, team.own_marks, windows, pause
+            self._worker, self._motion, self._rulebook, team.own_marks, windows, pause
         )
         for index, kind in enumerate(team.kinds):
             for slot in kind.slots[: 1 if team.reductions.symmetry else None]:
@@ -146,7 +146,7 @@ class Window:
                 steps = cycle.steps * cycle.rounds
                 arrivals = explorer.arrivals([state for _, state in steps])
                 times, nodes = follow_robots(labels, steps, arrivals)
-                laps = self._runner.memory.array((nodes.shape[1], cycle.period), np.int32, -1)
+                laps = self._worker.memory.array((nodes.shape[1], cycle.period), np.int32, -1)
                 laps[:, times % cycle.period] = nodes.T
                 yield laps
 
@@ -185,13 +185,13 @@ class Window:
                 behind[row, column] = with_last[kind.nodes].min()
 
 
-def _places(runner: Runner, motion: Motion, kind: Kind, ahead: Ints) -> Ints:
+def _places(worker: Worker, motion: Motion, kind: Kind, ahead: Ints) -> Ints:
     """The places of `seed` at which such a robot can be on a cycle. ``ahead`` is by leg."""
     legs = np.flatnonzero(np.isin(motion.legs[:, NODE], kind.nodes))
     lengths = motion.legs[legs, LENGTH]
     counts = np.where(lengths, lengths - 1, 1)
-    places = runner.memory.array((int(counts.sum()), 4), np.int64)
-    runner.memory.claim(2 * places.nbytes, counts)
+    places = worker.memory.array((int(counts.sum()), 4), np.int64)
+    worker.memory.claim(2 * places.nbytes, counts)
     places[:, 0] = np.repeat(legs, counts)
     places[:, 1] = np.arange(len(places)) - np.repeat(
         counts.cumsum() - counts - (lengths > 0), counts

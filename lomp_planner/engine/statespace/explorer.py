@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.monitor import Monitor
 from lomp_planner.engine.kernels.table import Table, index_rows
 from lomp_planner.engine.kernels.windows import GapWindows
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph, new_table
 from lomp_planner.engine.statespace.monitors import Packer, Rulebook
 from lomp_planner.errors import LimitReachedError
@@ -62,24 +62,24 @@ class Explorer:
 
     def __init__(
         self,
-        runner: Runner,
+        worker: Worker,
         motion: Motion,
         rules: Rulebook,
         own_marks: Sequence[int],
         windows: GapWindows = NO_WINDOWS,
         pause: Pause | None = None,
     ) -> None:
-        self._runner, self._rules, self._windows = runner, rules, windows
+        self._worker, self._rules, self._windows = worker, rules, windows
         self._robots = robots = len(motion.kinds)
         self._wanted = np.array([*own_marks, *rules.wanted], np.int64)
         packer = Packer()
         widths = [len(motion.legs).bit_length() + motion.clock_bits] * robots + list(rules.widths)
         fields = [(*packer.place(width), (1 << width) - 1) for width in widths]
         self._motion = motion._replace(fields=np.array(fields, np.int64))
-        array = runner.memory.array
+        array = worker.memory.array
         self._store = Store(
-            new_table(runner, _FIRST_CAPACITY, len(packer.widths)),
-            new_table(runner, _FIRST_CAPACITY // 8, 1 + len(self._wanted)),
+            new_table(worker, _FIRST_CAPACITY, len(packer.widths)),
+            new_table(worker, _FIRST_CAPACITY // 8, 1 + len(self._wanted)),
             array(_FIRST_CAPACITY, np.bool_, 0),
             array(_FIRST_CAPACITY + 2, np.int64, 0),
             array(4 * _FIRST_CAPACITY, np.int32),
@@ -115,7 +115,7 @@ class Explorer:
             for (word, shift, _), value in zip(self._motion.fields, values, strict=True):
                 row[word] |= value << shift
         states.size[0] = len(teams)
-        index_rows(states, self._runner.halt)
+        index_rows(states, self._worker.halt)
 
     def add_pi_states(self, plan: Ints, places: Ints) -> None:
         """Begin with every state that satisfies π and keeps the windows, as `seed` finds them."""
@@ -129,7 +129,7 @@ class Explorer:
         """Follow all arcs, or stop after about ``most_tries`` successors. True once complete."""
         while most_tries > 0:
             before, quota = self._store.cursor[0], int(min(self._quota, most_tries))
-            status, tried = kernels.expand(*self._tables(), quota, self._runner.halt)
+            status, tried = kernels.expand(*self._tables(), quota, self._worker.halt)
             self._after_slice(status, tried)
             if status == kernels.DONE:
                 return True
@@ -147,7 +147,7 @@ class Explorer:
         size = store.states.size[0]
         arcs, labels = store.first[size], store.labels.rows[: store.labels.size[0]]
         whole = Arcs(store.first[: size + 1], store.target[:arcs], store.label[:arcs], labels)
-        return Graph(self._runner, whole, store.pi[:size], self._wanted)
+        return Graph(self._worker, whole, store.pi[:size], self._wanted)
 
     def arrivals(self, states: States) -> Ints:
         """For each of these states and each slot, the node being arrived on, or -1."""
@@ -165,7 +165,7 @@ class Explorer:
         onward = labels[:, 1 : 1 + self._robots] & SLOT_MASK
         ahead, left = (np.take_along_axis(by_slot, onward, 1) for by_slot in (ahead, left))
         sets_out = (due == 0) & (vertex[here] != vertex[ahead])
-        self._runner.spend(50_000 + 60 * sets_out.size)
+        self._worker.advance(50_000 + 60 * sets_out.size)
         total: Ints = (sets_out * (left + labels[:, :1])).sum(axis=1)
         return total
 
@@ -179,10 +179,10 @@ class Explorer:
 
     def _after_slice(self, status: int, tried: int) -> None:
         size = int(self._store.states.size[0])
-        self._runner.states = max(self._runner.states, size)
+        self._worker.states = max(self._worker.states, size)
         work = 50_000 + tried * self._work_per_try + (size - self._stored) * _WORK_PER_STATE
         self._stored = size
-        self._runner.spend(work)
+        self._worker.advance(work)
         if self._pause and status != kernels.DONE:
             self._pause(work)
         if status == kernels.STORE_FULL:
@@ -191,7 +191,7 @@ class Explorer:
             rows = self._scratch.rows
             self._scratch = self._scratch._replace(rows=self._longer(rows, 0, 4 * len(rows)))
         if status != kernels.DONE:
-            self._runner.synchronise()
+            self._worker.synchronise()
 
     def _grow(self) -> None:
         """Double whichever arrays cannot take the monitor's next answer, one at a time."""
@@ -216,15 +216,15 @@ class Explorer:
         if capacity > _MOST_ROWS:
             raise LimitReachedError(f"the limit of {_MOST_ROWS} states was reached")
         rows = self._longer(old.rows, old.size[0], capacity)
-        table = Table(rows, self._runner.memory.array(2 * capacity, np.int32, 0), old.size)
-        index_rows(table, self._runner.halt)
-        self._runner.spend(40 * old.size[0])
+        table = Table(rows, self._worker.memory.array(2 * capacity, np.int32, 0), old.size)
+        index_rows(table, self._worker.halt)
+        self._worker.advance(40 * old.size[0])
         return table
 
     def _longer(self, old: NDArray[_Scalar], used: int, length: int) -> NDArray[_Scalar]:
-        new = self._runner.memory.array((length, *old.shape[1:]), old.dtype.type)
+        new = self._worker.memory.array((length, *old.shape[1:]), old.dtype.type)
         for begin in range(0, used, _COPY_ROWS):
             end = min(used, begin + _COPY_ROWS)
             new[begin:end] = old[begin:end]
-            self._runner.spend(end - begin)
+            self._worker.advance(end - begin)
         return new

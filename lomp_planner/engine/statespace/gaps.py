@@ -108,7 +108,7 @@ def least_cost(
             graph, best = narrowed, found
         else:
             low = min((probe // weight + 1) * weight for weight in weights)
-            graph.runner.prove(min(low, FAR))
+            graph.worker.prove(min(low, FAR))
             if low > ceiling:
                 return None
         if best:

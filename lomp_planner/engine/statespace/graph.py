@@ -16,7 +16,7 @@ from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.table import Table
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 
 # Nanoseconds in Python and NumPy round one call of a kernel.
 _CALL_WORK = 40_000
@@ -28,15 +28,15 @@ _CACHED_ARCS = 200_000
 _TEMPORARY_BYTES_PER_NODE = 20
 
 
-def new_heap(runner: Runner, items: int) -> Heap:
+def new_heap(worker: Worker, items: int) -> Heap:
     """An empty heap for items numbered below ``items``."""
-    array = runner.memory.array
+    array = worker.memory.array
     return Heap(array(items + 1, np.int64), array(items + 1, np.int32), array(items, np.int32, 0))
 
 
-def new_table(runner: Runner, rows: int, width: int) -> Table:
+def new_table(worker: Worker, rows: int, width: int) -> Table:
     """An empty hash table with room for so many rows."""
-    array, slots = runner.memory.array, 2 << (rows - 1).bit_length()
+    array, slots = worker.memory.array, 2 << (rows - 1).bit_length()
     return Table(array((rows, width), np.int64), array(slots, np.int32, 0), np.zeros(1, np.int64))
 
 
@@ -54,18 +54,18 @@ class Graph:
     """
 
     def __init__(
-        self, runner: Runner, arcs: Arcs, pi: Flags, wanted: Ints, origin: Indices | None = None
+        self, worker: Worker, arcs: Arcs, pi: Flags, wanted: Ints, origin: Indices | None = None
     ) -> None:
-        self.runner, self.arcs, self.pi, self.wanted = runner, arcs, pi, wanted
-        runner.memory.claim(_TEMPORARY_BYTES_PER_NODE * len(pi), self)
+        self.worker, self.arcs, self.pi, self.wanted = worker, arcs, pi, wanted
+        worker.memory.claim(_TEMPORARY_BYTES_PER_NODE * len(pi), self)
         self.origin = np.arange(len(pi), dtype=np.int32) if origin is None else origin
 
     def __len__(self) -> int:
         return len(self.pi)
 
-    def run_by(self, runner: Runner) -> Graph:
-        """The same graph, with the work on it counted to another runner."""
-        return Graph(runner, self.arcs, self.pi, self.wanted, self.origin)
+    def run_by(self, worker: Worker) -> Graph:
+        """The same graph, with the work on it counted to another worker."""
+        return Graph(worker, self.arcs, self.pi, self.wanted, self.origin)
 
     @property
     def sources(self) -> Ints:
@@ -97,7 +97,7 @@ class Graph:
     @cached_property
     def components(self) -> Indices:
         """Each node's strongly connected component."""
-        array, size = self.runner.memory.array, len(self)
+        array, size = self.worker.memory.array, len(self)
         part, low = array(size, np.int32, -1), array(size, np.int32, -1)
         stacks = array(size, np.int32), array(size, np.int64), array(size, np.int32)
         self._run(graphs.find_components, 18, self.arcs, part, low, *stacks)
@@ -105,7 +105,7 @@ class Graph:
 
     def accepting_nodes(self) -> Flags:
         """Which nodes lie on a cycle through π that takes every wanted mark."""
-        array, size, slots = self.runner.memory.array, len(self), len(self.wanted)
+        array, size, slots = self.worker.memory.array, len(self), len(self.wanted)
         part, good = self.components, array(size, np.bool_)
         space = (
             array((size, slots), np.int32, -1),
@@ -141,7 +141,7 @@ class Graph:
 
     def times(self, sources: Flags | Ints | int) -> Ints:
         """Time 0 on the sources and FAR elsewhere, to `spread` from."""
-        times = self.runner.memory.array(len(self), np.int64, FAR)
+        times = self.worker.memory.array(len(self), np.int64, FAR)
         times[sources] = 0
         return times
 
@@ -153,9 +153,9 @@ class Graph:
         self, leave: Ints, gate: Flags, backward: bool = False, renew: int = 0
     ) -> tuple[Ints, Ints]:
         """``leave``, changed in place, and ``arrive``, as the kernel of this name defines them."""
-        array, size = self.runner.memory.array, len(self)
+        array, size = self.worker.memory.array, len(self)
         arcs, arrive = self.backward if backward else self.arcs, array(size, np.int64, FAR)
-        heap = new_heap(self.runner, size + graphs.BUCKETS)
+        heap = new_heap(self.worker, size + graphs.BUCKETS)
         lists = array((graphs.BUCKETS, 2), np.int64, -1), array((size + size // 2, 2), np.int32)
         space = graphs.Frontier(heap, *lists, array(graphs.BATCH, np.int32)), array(size, np.int32)
         self._run(graphs.spread, 15, arcs, gate, leave, arrive, renew, *space)
@@ -170,22 +170,22 @@ class Graph:
         part: Indices | None = None,
     ) -> Graph:
         """The ``keep`` nodes, and arcs within a part with ``since + ticks + until <= bound``."""
-        array = self.runner.memory.array
+        array = self.worker.memory.array
         if since is None or until is None:
             since = until = array(len(self), np.int64, 0)
         part = array(len(self), np.int32, 0) if part is None else part
         nodes, number = np.flatnonzero(keep), array(len(self), np.int32, -1)
         number[nodes] = np.arange(len(nodes), dtype=np.int32)
-        test, halt = (self.arcs, since, until, bound, part, number), self.runner.halt
+        test, halt = (self.arcs, since, until, bound, part, number), self.worker.halt
         count = graphs.restrict(*test, self._blank(len(nodes), 0), halt)
-        self.runner.spend(_CALL_WORK + 5 * len(self) + 30 * count)
+        self.worker.advance(_CALL_WORK + 5 * len(self) + 30 * count)
         out = self._blank(len(nodes), count)
         graphs.restrict(*test, out, halt)
-        self.runner.spend(0)
-        return Graph(self.runner, out, self.pi[nodes], self.wanted, self.origin[nodes])
+        self.worker.advance(0)
+        return Graph(self.worker, out, self.pi[nodes], self.wanted, self.origin[nodes])
 
     def _blank(self, nodes: int, arcs: int) -> Arcs:
-        array = self.runner.memory.array
+        array = self.worker.memory.array
         return Arcs(
             array(nodes + 1, np.int64, 0),
             array(arcs, np.int32),
@@ -194,8 +194,8 @@ class Graph:
         )
 
     def _run(self, kernel: Callable[..., None], work_per_arc: int, *arguments: object) -> None:
-        """Pay first, so that other runners may go ahead while the kernel works."""
+        """Pay first, so that other workers may go ahead while the kernel works."""
         work_per_arc *= 1 + (len(self.arcs.target) > _CACHED_ARCS)
-        self.runner.spend(_CALL_WORK + work_per_arc * (len(self.arcs.target) + 2 * len(self)))
-        kernel(*arguments, self.runner.halt)
-        self.runner.spend(0)
+        self.worker.advance(_CALL_WORK + work_per_arc * (len(self.arcs.target) + 2 * len(self)))
+        kernel(*arguments, self.worker.halt)
+        self.worker.advance(0)

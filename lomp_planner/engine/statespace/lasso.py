@@ -206,7 +206,7 @@ class _Walk:
 
     def _extend(self, follow: Ints, start: int, goal: int, estimate: Ints) -> bool:
         core, tracks = self._core, follow.shape[1]
-        runner, goals = core.runner, np.arange(tracks) == goal
+        worker, goals = core.worker, np.arange(tracks) == goal
         limit = self._limit - self._time
         query = paths.PathQuery(
             np.ascontiguousarray(follow),
@@ -220,14 +220,14 @@ class _Walk:
         row, capacity = paths.POOL_FULL, 1024
         while row == paths.POOL_FULL:
             capacity *= 4
-            pool = runner.memory.array((capacity, 7), np.int64)
+            pool = worker.memory.array((capacity, 7), np.int64)
             pool[0] = self._node, start, self._timer, 0, 0, -1, -1
             timers, heap = (
-                runner.memory.array((len(core), tracks), np.int64, FAR),
-                new_heap(runner, capacity),
+                worker.memory.array((len(core), tracks), np.int64, FAR),
+                new_heap(worker, capacity),
             )
-            row, tried = paths.find_path(core.arcs, core.pi, query, pool, timers, heap, runner.halt)
-            runner.spend(100_000 + 70 * tried + timers.size)
+            row, tried = paths.find_path(core.arcs, core.pi, query, pool, timers, heap, worker.halt)
+            worker.advance(100_000 + 70 * tried + timers.size)
             self.effort += tried + timers.size // 16
         if row == paths.NO_PATH:
             return False

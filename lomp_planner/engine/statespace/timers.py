@@ -50,7 +50,7 @@ class Timer:
         flags = np.zeros(len(graph), np.bool_)
         taken = np.asarray((words & self.mark).any(axis=1))
         flags[graph.arcs.target[taken[graph.arcs.label]]] = True
-        graph.runner.spend(20_000 + 8 * len(graph.arcs.target))
+        graph.worker.advance(20_000 + 8 * len(graph.arcs.target))
         return flags
 
     def instants(self, labels: Ints, taken: Iterable[int]) -> list[int]:
@@ -87,24 +87,24 @@ def with_timer(
     The condition is due ``slack`` after a root, and ``every`` after each time that it holds, unless
     it was due later than that. The roots keep their order, and come first.
     """
-    runner, array = graph.runner, graph.runner.memory.array
+    worker, array = graph.worker, graph.worker.memory.array
     until = graph.distances(timer.nodes(graph), backward=True)
     rule = TimerRule(timer.mark, every, until)
     degree = 1 + len(graph.arcs.target) // len(graph)
     room, size = 1 << (2 * len(graph)).bit_length(), -1
     while size < 0:
         room *= 2
-        states = new_table(runner, room, 2)
+        states = new_table(worker, room, 2)
         states.rows[: len(roots), 0] = roots << 32 | timer.slot
         states.rows[: len(roots), 1], states.size[0] = slack, len(roots)
         ends = array(room * degree, np.int32), array(room * degree, np.int32)
         out = Arcs(array(room + 1, np.int64, 0), *ends, graph.arcs.labels)
-        size, arcs = unroll(graph.arcs, rule, states, np.zeros(2, np.int64), out, runner.halt)
-        runner.spend(50_000 + _WORK_PER_ARC * arcs + 4 * room)
-        runner.synchronise()
+        size, arcs = unroll(graph.arcs, rule, states, np.zeros(2, np.int64), out, worker.halt)
+        worker.advance(50_000 + _WORK_PER_ARC * arcs + 4 * room)
+        worker.synchronise()
         if arcs > most_arcs:
             raise TooLargeError
-    runner.states = max(runner.states, size)
+    worker.states = max(worker.states, size)
     under = (states.rows[:size, 0] >> 32).astype(np.int32)
     product = Arcs(out.first[: size + 1], out.target[:arcs], out.label[:arcs], out.labels)
-    return Graph(runner, product, graph.pi[under], graph.wanted, graph.origin[under]), under
+    return Graph(worker, product, graph.pi[under], graph.wanted, graph.origin[under]), under

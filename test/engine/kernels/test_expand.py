@@ -12,11 +12,11 @@ from lomp_planner.engine.statespace.explorer import Explorer
 
 
 def on_the_ring(job, **keys):
-    """What ``job(runner, team)`` returns. Robots start on a and b, may wait, and b to c takes 2."""
+    """What ``job(worker, team)`` returns. Robots start on a and b, may wait, and b to c takes 2."""
     edges = [{"from": a, "to": b, "time": 1 + (a == "b")} for a, b in ("ab", "bc", "ca")]
     robots = {name: {"start": start, "wait": True} for name, start in (("r", "a"), ("s", "b"))}
     document, answers = {"map": {"edges": edges}, "robots": robots, "optimize": "a"} | keys, []
-    run(mission_from_dict(document), lambda runner, team: answers.append(job(runner, team)))
+    run(mission_from_dict(document), lambda worker, team: answers.append(job(worker, team)))
     return answers[0]
 
 
@@ -33,9 +33,9 @@ def on_the_ring(job, **keys):
     ],
 )
 def test_expand_finds_each_state_once(keys, kinds, states):
-    def count(runner, team):
+    def count(worker, team):
         motion = build_motion(team, team.graph, kinds)
-        explorer = Explorer(runner, motion, team.rulebook, team.own_marks)
+        explorer = Explorer(worker, motion, team.rulebook, team.own_marks)
         explorer.add_roots([[member.start for member in team.members]])
         explorer.expand()
         return len(explorer.graph()) - 1
@@ -45,9 +45,9 @@ def test_expand_finds_each_state_once(keys, kinds, states):
 
 @pytest.mark.parametrize(("cost", "since_pi"), [(1, 0), (4, 3)])
 def test_seed_lists_the_states_that_keep_the_windows(cost, since_pi):
-    def arrivals(runner, team):
+    def arrivals(worker, team):
         demands = find_demands(team)
-        explorer = Window(runner, team, demands).explore(cost)
+        explorer = Window(worker, team, demands).explore(cost)
         graph = explorer.graph()
         nodes = explorer.arrivals(np.flatnonzero(graph.pi))
         return (demands[0].counts[nodes] & (nodes >= 0)).any(axis=1), graph.since_pi.max()

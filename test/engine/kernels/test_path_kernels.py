@@ -23,9 +23,9 @@ def on_floor(lanes, job):
     document = {"map": {"edges": edges}, "robots": robots, "optimize": "true"}
     results = []
 
-    def search(runner, team):
+    def search(worker, team):
         nodes = {team.names[team.vertex[node]]: int(node) for node in team.kinds[0].nodes}
-        results.append(job(Floor(runner, team), nodes))
+        results.append(job(Floor(worker, team), nodes))
 
     searches.run(mission_from_dict(document | {"avoid_collisions": True}), search)
     return results[0]

@@ -27,8 +27,8 @@ def on_ring(check, period, bound, robots=2, **keys):
     }
     results = []
 
-    def search(runner, team):
-        pattern = Pattern(Ground(runner, team, 0), period, bound)
+    def search(worker, team):
+        pattern = Pattern(Ground(worker, team, 0), period, bound)
         arcs = pattern.ground.network.arcs
         names = [[team.names[team.vertex[node]] for node in row[:2]] for row in arcs]
 

@@ -68,7 +68,7 @@ def _solve(network: Network, limits: list[_Limit]) -> Any:
         (np.append(arcs, ease), np.append(np.full(len(arcs), sign), 1.0))
         for arcs, sign, _ in limits
     ]
-    network.runner.spend(15_000 * len(rows))
+    network.worker.advance(15_000 * len(rows))
     costs = np.append(network.ticks, float(network.ticks.sum()) * len(network.sites))
     return network.solve(costs, rows, np.array([least for *_, least in limits], np.float64))
 
@@ -81,7 +81,7 @@ def _exact_bound(network: Network, limits: list[_Limit], result: Any, most_uses:
         if price:
             reduced[arcs] -= sign * price
             total += price * least
-    network.runner.spend(5000 * len(limits) + 500 * len(reduced))
+    network.worker.advance(5000 * len(limits) + 500 * len(reduced))
     return -(-(total + most_uses * int(reduced[reduced < 0].sum())) // UNIT)
 
 

@@ -13,7 +13,7 @@ from lomp_planner.engine.kernels.cuts import Reals, Residual, find_cut
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 
 Row = tuple[Ints, Reals]
@@ -48,7 +48,7 @@ class Network:
     So is ``origin``, if the network was cut from another: the node's number there.
     """
 
-    runner: Runner
+    worker: Worker
     source: Ints
     target: Ints
     ticks: Ints
@@ -65,7 +65,7 @@ class Network:
         arcs = Arcs(
             first, self.target.astype(np.int32), np.arange(len(labels), dtype=np.int32), labels
         )
-        return Graph(self.runner, arcs, np.ones(len(self.vertex), np.bool_), np.zeros(2, np.int64))
+        return Graph(self.worker, arcs, np.ones(len(self.vertex), np.bool_), np.zeros(2, np.int64))
 
     def among_sites(self) -> Network:
         """Only the sites' nodes, joined by their distances, if that makes for fewer arcs.
@@ -80,7 +80,7 @@ class Network:
         source, target = np.nonzero(ticks < FAR)
         sites = [replace(site, nodes=np.searchsorted(nodes, site.nodes)) for site in self.sites]
         return Network(
-            self.runner, source, target, ticks[source, target], self.vertex[nodes], sites, nodes
+            self.worker, source, target, ticks[source, target], self.vertex[nodes], sites, nodes
         )
 
     def cut(self, seeds: Ints, room: Reals, toll: Reals, wanted: float) -> Flags | None:
@@ -88,7 +88,7 @@ class Network:
         halves, inside = np.zeros(2 * len(room)), np.zeros(len(toll), np.bool_)
         halves[::2] = room
         found, left = find_cut(self._residual, seeds, halves, toll, wanted, inside, _CUT_EFFORT)
-        self.runner.spend(50_000 + 25 * len(room) + 6 * (_CUT_EFFORT - left))
+        self.worker.advance(50_000 + 25 * len(room) + 6 * (_CUT_EFFORT - left))
         return inside if found else None
 
     def solve(self, costs: Reals, rows: Sequence[Row], least: Reals) -> Any:
@@ -106,12 +106,12 @@ class Network:
         ends = np.append(self.target, self.source), np.append(arcs, arcs)
         flow = csr_matrix((np.repeat([1.0, -1.0], len(arcs)), ends), (nodes, len(costs)))
         size = len(values) + 2 * len(arcs)
-        self.runner.spend(3_000_000 + size * (600 + len(rows) + nodes))
+        self.worker.advance(3_000_000 + size * (600 + len(rows) + nodes))
         options = {"maxiter": _PIVOTS_TIMES_NONZEROS // size}
         result = linprog(
             costs, above, -least, flow, np.zeros(nodes), method="highs-ds", options=options
         )
-        self.runner.spend(0)
+        self.worker.advance(0)
         return result if result.status == 0 else None
 
     def exact_duals(self, result: Any) -> tuple[list[int], Any]:
@@ -131,7 +131,7 @@ class Network:
         return Residual(first, halves, end, np.zeros(size, np.int64), np.zeros(size, np.int64))
 
 
-def team_network(runner: Runner, team: Team) -> Network:
+def team_network(worker: Worker, team: Team) -> Network:
     """The team's cycles, with a site for each plain goal and each design's own deadlines."""
     cycles = team.cycles
     alive = np.diff(cycles.arcs.first) > 0
@@ -143,10 +143,10 @@ def team_network(runner: Runner, team: Team) -> Network:
         for own in member.deadlines:
             nodes = np.flatnonzero(own.nodes & alive & (design_of(team) == member.design))
             sites.append(Site(nodes, 0, own.every, designs.count(member.design)))
-    runner.spend(100_000 + (5000 + len(cycles)) * len(sites))
+    worker.advance(100_000 + (5000 + len(cycles)) * len(sites))
     target, vertex = cycles.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
     sites = [site for site in sites if len(site.nodes)]
-    return Network(runner, cycles.sources, target, cycles.ticks, vertex, sites)
+    return Network(worker, cycles.sources, target, cycles.ticks, vertex, sites)
 
 
 def design_of(team: Team) -> Ints:
@@ -181,6 +181,6 @@ def place_network(team: Team, network: Network) -> Network:
     first = np.diff(arcs[:, :2], axis=0, prepend=-1).any(axis=1)
     source, target, ticks = arcs[first & (arcs[:, 0] != arcs[:, 1])].T.copy()
     sites = [Site(np.array([node]), weight, FAR) for node, weight in weights.items()]
-    network.runner.spend(200_000 + 150 * len(arcs) + 10_000 * len(network.sites))
+    network.worker.advance(200_000 + 150 * len(arcs) + 10_000 * len(network.sites))
     vertices = np.array([*range(size), *(at for at, _ in ends)])
-    return Network(network.runner, source, target, ticks, vertices, sites)
+    return Network(network.worker, source, target, ticks, vertices, sites)

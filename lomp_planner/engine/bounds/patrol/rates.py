@@ -56,12 +56,12 @@ def prove_by_rates(team: Team, network: Network) -> None:
     """Raise the bound until the program can refute no more."""
     if len(network.ticks) > _MOST_ARCS:
         return
-    runner, program = network.runner, _Program(team, network)
+    worker, program = network.worker, _Program(team, network)
     cost, allowed, tries, stride = 1, FAR, 0, 1
     while True:
-        standing = runner.synchronise()
-        allowed = min(allowed, standing.cost or FAR)
-        cost = max(standing.lower, min(cost, allowed - 1))
+        known = worker.synchronise()
+        allowed = min(allowed, known.cost or FAR)
+        cost = max(known.bound, min(cost, allowed - 1))
         if cost >= min(allowed, _LONGEST_GAP) or stride > _LONGEST_STRIDE:
             return
         if (result := program.solve(cost)) is None:
@@ -70,7 +70,7 @@ def prove_by_rates(team: Team, network: Network) -> None:
         refuted = load > 1 and program.refute(cost, result)
         if not (program.add_cuts(cost, result.x[:-1]) and tries < _PATIENCE) and not refuted:
             allowed, tries, stride = cost, 0, 1
-            cost = min(int(cost * load), cost - (cost - standing.lower) // 8)
+            cost = min(int(cost * load), cost - (cost - known.bound) // 8)
         if refuted:
             tries, stride, cost = 0, 2 * stride, max(int(cost * load), cost + stride // 4)
 
@@ -86,7 +86,7 @@ class _Program:
             for number, robots in Counter(member.design for member in team.members).items()
         ]
         self._sites = [site for site in network.sites if site.weight or site.every < _LONGEST_GAP]
-        self._ways = network.runner.memory.array((len(self._sites), 2, len(design)), np.int64)
+        self._ways = network.worker.memory.array((len(self._sites), 2, len(design)), np.int64)
         self._cuts: list[_Cut] = []
         for index, site in enumerate(self._sites):
             away = network.graph.distances(site.nodes)
@@ -102,7 +102,7 @@ class _Program:
             rows.append((arcs, credit / cost))
         for arcs, robots in self._crews:
             rows.append((np.append(arcs, len(ticks)), np.append(-ticks[arcs] / cost, robots)))
-        self._network.runner.spend(25_000 * len(rows))
+        self._network.worker.advance(25_000 * len(rows))
         least = np.array([cut.site.robots for cut in self._cuts] + [0.0] * len(self._crews))
         # Scaling the objective keeps the duals well above HiGHS's tolerance.
         return self._network.solve(np.append(np.zeros(len(ticks)), cost), rows, least)
@@ -117,7 +117,7 @@ class _Program:
             arcs, credit = cut.prices(cost)
             earnings[arcs] += credit.astype(object) * price
             asked += price * cut.site.robots
-        network.runner.spend(30_000 * len(priced) + 1000 * len(earnings))
+        network.worker.advance(30_000 * len(priced) + 1000 * len(earnings))
         earned = sum(
             robots * int((-(-earnings[arcs] // network.ticks[arcs].astype(object))).max())
             for arcs, robots in self._crews
@@ -131,12 +131,12 @@ class _Program:
         if not any(cut.site.weight for _, cut in priced):
             text = "the deadlines alone take more time than the robots have, most of all at "
             cure = ": lengthen them, or add a robot"
-            network.runner.prove_infeasible(Bottleneck(text + ", ".join(names) + cure, names))
+            network.worker.prove_infeasible(Bottleneck(text + ", ".join(names) + cure, names))
         text = (
             f"travel between the sites takes all of the robots' time, most of all for "
             f"{', '.join(names)}: add a robot, make them faster, or shorten the way there"
         )
-        network.runner.prove(cost + 1, Bottleneck(text, names))
+        network.worker.prove(cost + 1, Bottleneck(text, names))
         return True
 
     def add_cuts(self, cost: int, uses: Reals) -> bool:
@@ -146,7 +146,7 @@ class _Program:
             arcs, credit = cut.prices(cost)
             slack = float((credit * rates[arcs]).sum()) > cut.site.robots * (1 + _VIOLATION)
             cut.idle = cut.idle + 1 if slack else 0
-        network.runner.spend(25_000 * len(self._cuts))
+        network.worker.advance(25_000 * len(self._cuts))
         self._cuts = [cut for cut in self._cuts if cut.idle < _IDLE_ROUNDS]
         before = len(self._cuts)
         room = _MOST_NONZEROS - sum(len(cut.entries) + len(cut.inner) for cut in self._cuts)
@@ -168,5 +168,5 @@ class _Program:
         inner, detours = inner[detours > 0], detours[detours > 0]
         trips = trip[network.target[entries]]
         self._cuts.append(_Cut(self._sites[index], entries, trips, inner, detours))
-        network.runner.spend(40_000 + 8 * len(into))
+        network.worker.advance(40_000 + 8 * len(into))
         return len(entries) + len(inner)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 
 Lanes = Mapping[int, Mapping[int, int]]
 """Each vertex's neighbours with the time to each, the same both ways."""
@@ -41,13 +41,13 @@ class _States:
 
 
 def shortest_walks(
-    runner: Runner, lanes: Lanes, sites: Collection[int], walks: int, limit: int
+    worker: Worker, lanes: Lanes, sites: Collection[int], walks: int, limit: int
 ) -> int | None:
     """The least length of the longer of one or two disjoint closed walks that hold all sites.
 
     It is ``limit`` if that is less, and None if the floor is too wide. A walk may be one vertex.
     """
-    width, order = _order(runner, lanes, sites)
+    width, order = _order(worker, lanes, sites)
     if width > _WIDEST:
         return None
     rank = {vertex: at for at, vertex in enumerate(order)}
@@ -58,7 +58,7 @@ def shortest_walks(
         here = column[vertex] = min(set(range(width)) - set(column.values()))
         states = _enter(states, here, walks if at else 1, vertex in sites)
         for other in [*(other for other in column if other in lanes[vertex]), vertex]:
-            runner.spend(250_000 + 50 * (width + 4) * len(states.codes))
+            worker.advance(250_000 + 50 * (width + 4) * len(states.codes))
             if other != vertex:
                 states = _link(states, here, column[other], lanes[vertex][other])
             if last[other] == at:
@@ -120,7 +120,7 @@ def _undominated(states: _States) -> _States:
     return states.where(order[np.diff(np.minimum.accumulate(falling), prepend=FAR) < 0])
 
 
-def _order(runner: Runner, lanes: Lanes, sites: Collection[int]) -> tuple[int, list[int]]:
+def _order(worker: Worker, lanes: Lanes, sites: Collection[int]) -> tuple[int, list[int]]:
     """A narrow order and its width: the loops greedily, and each dead end where it branches off."""
     core = {vertex: set(others) for vertex, others in lanes.items()}
     branches: dict[int, list[list[int]]] = {vertex: [] for vertex in lanes}
@@ -137,7 +137,7 @@ def _order(runner: Runner, lanes: Lanes, sites: Collection[int]) -> tuple[int, l
             leaves += [stem] if len(core[stem]) == 1 else []
     options = []
     for start in list(core)[:: -(-len(core) // _STARTS_TO_TRY)]:
-        runner.spend(20_000 * len(lanes))
+        worker.advance(20_000 * len(lanes))
         order = [v for vertex in _greedy(core, start) for v in with_branches(vertex)]
         rank = {vertex: at for at, vertex in enumerate(order)}
         last = [max(rank.get(other, 0) for other in (v, *lanes[v])) for v in order]

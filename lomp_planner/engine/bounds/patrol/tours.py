@@ -26,20 +26,20 @@ _MOST_VERTICES, _LONGEST = 3000, 2**40
 
 def prove_by_sweeps(team: Team, network: Network) -> None:
     """Prove the bound of one or two robots on a narrow floor."""
-    robots, runner = len(team.members), network.runner
+    robots, worker = len(team.members), network.worker
     for weight, places in _by_weight(team, network) if robots <= 2 else ():
         if len(places.vertex) > _MOST_VERTICES or places.ticks.sum() > _LONGEST // 4:
             continue
         lanes, sites = _symmetric(places), {int(site.nodes[0]) for site in places.sites}
-        if (whole := shortest_walks(runner, lanes, sites, 1, _LONGEST)) is None:
+        if (whole := shortest_walks(worker, lanes, sites, 1, _LONGEST)) is None:
             continue
         least, why = -(-whole // robots), _why(len(sites), robots)
         if robots == 2:
             if whole < _LONGEST:
-                runner.prove(weight * -(-(least - _widest_link(lanes, sites)) // 2), why)
-            least = shortest_walks(runner, lanes, sites, 2, least) or 0
+                worker.prove(weight * -(-(least - _widest_link(lanes, sites)) // 2), why)
+            least = shortest_walks(worker, lanes, sites, 2, least) or 0
         if least < _LONGEST // 2:
-            runner.prove(weight * -(-least // 2), why)
+            worker.prove(weight * -(-least // 2), why)
 
 
 def prove_by_branching(team: Team, network: Network) -> None:
@@ -47,8 +47,8 @@ def prove_by_branching(team: Team, network: Network) -> None:
     for weight, places in _by_weight(team, network) if len(team.members) == 1 else ():
         why = _why(len(places.sites), 1)
         for length in rising_lengths(places.among_sites(), 2):
-            if weight * length // 2 > network.runner.synchronise().lower:
-                network.runner.prove(weight * length // 2, why)
+            if weight * length // 2 > network.worker.synchronise().bound:
+                network.worker.prove(weight * length // 2, why)
 
 
 def _why(sites: int, robots: int) -> Bottleneck:
@@ -98,5 +98,5 @@ def _symmetric(places: Network) -> Lanes:
     lanes: dict[int, dict[int, int]] = {vertex: {} for vertex in range(len(places.vertex))}
     for (a, b), ticks in (evened if min(evened.values(), default=1) > 0 else times).items():
         lanes[a][b] = lanes[b][a] = min(ticks, lanes[a].get(b, FAR))
-    places.runner.spend(8000 * len(times))
+    places.worker.advance(8000 * len(times))
     return lanes

@@ -46,16 +46,18 @@ def prove_by_workload(team: Team, network: Network) -> None:
             for (same, both), count in alike.items()
         )
 
-    network.runner.spend(300_000 + 10_000 * len(sites) + 400_000 * len(alike) + 30 * len(crossing))
+    network.worker.advance(
+        300_000 + 10_000 * len(sites) + 400_000 * len(alike) + 30 * len(crossing)
+    )
     if not fits(FAR):
         text = (
             "the deadlines alone take more time than the robots have: lengthen them, or add a robot"
         )
-        network.runner.prove_infeasible(Bottleneck(text))
+        network.worker.prove_infeasible(Bottleneck(text))
     least = bisect.bisect_left(range(FAR), True, key=fits)
     text = (
         f"getting into and out of {len(sites)} sites takes all of the robots' time: "
         "add a robot, make them faster, or ask for fewer sites"
     )
     if 1 < least < FAR:
-        network.runner.prove(least, Bottleneck(text))
+        network.worker.prove(least, Bottleneck(text))

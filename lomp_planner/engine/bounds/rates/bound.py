@@ -25,13 +25,13 @@ _MOST_SITES_WITH_REGIMES = 4
 
 def prove_by_rates(floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Site]) -> None:
     """Raise the bound until the rates fit. ``needs`` are those of `goal_needs`."""
-    runner, bounds = floor.runner, partial(_bounds, floor, needs, sites)
+    worker, bounds = floor.worker, partial(_bounds, floor, needs, sites)
     for least, why in bounds(None):
-        runner.prove(least, why)
-    cost = runner.synchronise().lower
+        worker.prove(least, why)
+    cost = worker.synchronise().bound
     narrow = [site for site in sites if site.goals and find_regimes(site, cost)]
     for site in narrow[:_MOST_SITES_WITH_REGIMES]:
-        while regimes := find_regimes(site, cost := runner.synchronise().lower):
+        while regimes := find_regimes(site, cost := worker.synchronise().bound):
             least = regimes.valid_below
             for regime in regimes.each:
                 found = cost
@@ -46,7 +46,7 @@ def prove_by_rates(floor: Floor, needs: list[tuple[Goal, Flags]], sites: list[Si
                 f"{site.why.text}, so robots must take turns with its ways in and out, and the "
                 "trips which that leaves do not fit: open another way, or add robots"
             )
-            runner.prove(least, Bottleneck(text, site.why.vertices))
+            worker.prove(least, Bottleneck(text, site.why.vertices))
 
 
 def _bounds(
@@ -60,7 +60,7 @@ def _bounds(
         regime.add_to(program)
     market = Market(floor.graph, program)
     for _ in range(_MOST_ROUNDS):
-        cost = max(cost, floor.runner.synchronise().lower)
+        cost = max(cost, floor.worker.synchronise().bound)
         if (mix := market.mix(cost)) is None:
             return
         if mix.share < 1 - TOLERANCE:

@@ -42,7 +42,7 @@ class Capacities:
         self._resources, self._resource = np.unique(
             np.append(target * self._width + target, lanes[moving]), return_inverse=True
         )
-        floor.runner.spend(200 * len(self._arcs))
+        floor.worker.advance(200 * len(self._arcs))
         for zone in range(len(floor.steps.capacity)):
             self._add_zone(zone)
         for site in sites:
@@ -64,7 +64,7 @@ class Capacities:
         self._sites = waiting
         load = np.bincount(self._resource, self._weights * rates[self._arcs])
         load[list(self._added)] = 0
-        floor.runner.spend(200_000 + 20 * len(self._arcs))
+        floor.worker.advance(200_000 + 20 * len(self._arcs))
         for resource in np.argsort(-load, kind="stable")[:_MOST_ROWS_AT_ONCE].tolist():
             if load[resource] > OVERRUN:
                 self._add_resource(resource)
@@ -119,5 +119,5 @@ def add_visits(site: Site, program: Program) -> tuple[int, dict[int, int], dict[
         }
         for arcs in (leaving, coming)
     )
-    floor.runner.spend(10 * len(leaving) * (len(firsts) + len(lasts)))
+    floor.worker.advance(10 * len(leaving) * (len(firsts) + len(lasts)))
     return program.add(Row(np.flatnonzero(coming), -1)), firsts, lasts

@@ -34,7 +34,7 @@ class Doors:
         lanes: dict[tuple[int, int], list[int]] = {}
         for arc in np.flatnonzero((rates > 0) & (self._source != self._target)).tolist():
             lanes.setdefault((int(self._source[arc]), int(self._target[arc])), []).append(arc)
-        floor.runner.spend(20_000 * len(lanes))
+        floor.worker.advance(20_000 * len(lanes))
         for (near, far), arcs in lanes.items():
             # A robot that turns at once would be counted twice in one tick.
             turning = set(floor.sources[arcs].tolist())
@@ -65,5 +65,5 @@ class Doors:
             graph = csr_matrix((np.ones(int(kept.sum())), ends), (size, size))
             parts = connected_components(graph, connection="strong")[1]
             self._bridges[near, far] = parts[near] != parts[far]
-            self._floor.runner.spend(300_000 + 60 * len(kept))
+            self._floor.worker.advance(300_000 + 60 * len(kept))
         return self._bridges[near, far]

@@ -111,7 +111,7 @@ class Market:
         self._least_costs = np.array([extra.least_cost for extra in program.extras], np.int64)
         # Up to twice this for each price, no sum of weights times prices comes near FAR.
         self._scale = FAR // (8 * int(abs(self._by_arc).sum() + abs(self._by_extra).sum() + 1))
-        self._graph.runner.spend(1e6 + 30_000 * len(rows) + 30 * self._by_arc.nnz)
+        self._graph.worker.advance(1e6 + 30_000 * len(rows) + 30 * self._by_arc.nnz)
 
     def mix(self, cost: int) -> Mix | None:
         """The best mix for a plan of this cost, or None if HiGHS gives up."""
@@ -124,7 +124,7 @@ class Market:
         extras = self._by_extra[:, np.flatnonzero(self._least_costs <= cost)]
         # Rates are counted in each `cost` ticks, which keeps them near 1 however short a tick is.
         matrix = hstack([csr_matrix(needs).T * cost, self._by_arc @ uses, extras], "csc")
-        self._graph.runner.spend(_WORK_PER_CALL + _WORK_PER_ENTRY * matrix.nnz)
+        self._graph.worker.advance(_WORK_PER_CALL + _WORK_PER_ENTRY * matrix.nnz)
         result = linprog(
             -np.eye(1, matrix.shape[1])[0],
             matrix,
@@ -153,14 +153,14 @@ class Market:
             while not self._terminal[self._sources[path[-1]]]:
                 path.append(before[self._sources[path[-1]]])
             self._paths[np.array(path).tobytes()] = np.array(path)
-            self._graph.runner.spend(600 * len(path))
+            self._graph.worker.advance(600 * len(path))
         return len(self._paths) > known
 
     def certificates(self, mix: Mix, cost: int) -> Iterator[Certificate]:
         """The mix's prices in whole numbers: as the fractions that they seem to be, and rounded."""
         exact = [Fraction(price).limit_denominator(_LARGEST_DENOMINATOR) for price in mix.prices]
         common = math.lcm(*(price.denominator for price in exact))
-        self._graph.runner.spend(10_000 * len(exact))
+        self._graph.worker.advance(10_000 * len(exact))
         candidates = [[int(price * common) for price in exact]] if common <= self._scale else []
         for prices in (*candidates, np.rint(mix.prices * self._scale)):
             if certificate := self.certify(np.array(prices, np.int64), cost):
@@ -192,7 +192,7 @@ class Market:
         graph = self._graph
         label = np.arange(len(tolls), dtype=np.int32)
         arcs = graph.arcs._replace(label=label, labels=tolls.reshape(-1, 1))
-        priced = Graph(graph.runner, arcs, graph.pi, graph.wanted)
+        priced = Graph(graph.worker, arcs, graph.pi, graph.wanted)
         return priced.spread(priced.times(self._terminal), self._terminal)
 
 

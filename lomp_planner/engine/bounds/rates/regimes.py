@@ -76,7 +76,7 @@ def find_regimes(site: Site, cost: int) -> Regimes | None:
             for out in outs
         }
         pending += moves[state].values()
-        site.floor.runner.spend(_WORK_PER_MOVE * len(outs))
+        site.floor.worker.advance(_WORK_PER_MOVE * len(outs))
     graph = nx.DiGraph([(state, later) for state in moves for later in moves[state].values()])
     each = [
         Regime(

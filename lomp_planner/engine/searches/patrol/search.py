@@ -26,8 +26,8 @@ from lomp_planner.engine.kernels.annealing import (
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team, build_team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.searches.patrol.sites import Crew, find_stops
 from lomp_planner.engine.searches.patrol.spacing import Spacer
 from lomp_planner.engine.searches.patrol.walks import Walk, close_walk
@@ -45,16 +45,16 @@ _PATIENCE = 60
 _MOST_VISITS = 4
 
 
-def search_tours(runner: Runner, team: Team) -> None:
+def search_tours(worker: Worker, team: Team) -> None:
     """Offer better and better patrols, until many rounds of annealing have brought none."""
-    team = _with_own_rules(runner, team)
-    spacer, annealers = Spacer(runner, team), list[_Annealer]()
+    team = _with_own_rules(worker, team)
+    spacer, annealers = Spacer(worker, team), list[_Annealer]()
     for goals in _goal_lists(team):
-        if found := find_stops(runner, team, goals):
+        if found := find_stops(worker, team, goals):
             crews, stops = found
             for shared in (True, False)[: 1 + spacer.crowded]:
                 annealers.append(
-                    _Annealer(runner, team, spacer, crews, stops._replace(shared=shared))
+                    _Annealer(worker, team, spacer, crews, stops._replace(shared=shared))
                 )
             if annealers[-1].run(0) or annealers[0].has_plan:
                 break
@@ -65,14 +65,14 @@ def search_tours(runner: Runner, team: Team) -> None:
         idle = 0 if any([annealer.run(turn) for annealer in annealers]) else idle + 1  # noqa: C419
 
 
-def _with_own_rules(runner: Runner, team: Team) -> Team:
+def _with_own_rules(worker: Worker, team: Team) -> Team:
     """A lone robot's word is the team's, so every rule can be part of its graph."""
     rules = tuple(team.rules.team.values())
     marks = sum(rule.mark_count for rule in rules) + len(team.members[0].deadlines)
     if len(team.members) > 1 or not rules or marks > MARKS_PER_WORD or team.mission.past:
         return team
     own = replace(team.rules, own=(rules,), team={})
-    return replace(build_team(runner, team.mission, own, team.reductions), restore=team.restore)
+    return replace(build_team(worker, team.mission, own, team.reductions), restore=team.restore)
 
 
 def _goal_lists(team: Team) -> Iterator[Sequence[Goal]]:
@@ -90,16 +90,16 @@ class _Annealer:
     """Rounds of cooling, each from the best tours so far or from a new split of them."""
 
     def __init__(
-        self, runner: Runner, team: Team, spacer: Spacer, crews: Sequence[Crew], stops: Stops
+        self, worker: Worker, team: Team, spacer: Spacer, crews: Sequence[Crew], stops: Stops
     ) -> None:
-        self._runner, self._team, self._spacer = runner, team, spacer
+        self._worker, self._team, self._spacer = worker, team, spacer
         self._crews, self._stops, self._random = crews, stops, random.Random(0)
         goals, robots = len(stops.weight), len(team.members)
         urgencies = set(zip(stops.weight.tolist(), stops.every.tolist(), strict=True))
         self._revisit = len(urgencies) > 1 or len(stops.goal) > goals
         room = goals * (_MOST_VISITS if len(urgencies) > 1 else 1) + 8 * (len(urgencies) > 1)
         self._tours, self._best, trial = (
-            Tours(runner.memory.array((rows, room), np.int32, 0), np.zeros((rows, 4), np.int64))
+            Tours(worker.memory.array((rows, room), np.int32, 0), np.zeros((rows, 4), np.int64))
             for rows in (robots, robots, 2)
         )
         where, chain = np.zeros((goals, 2), np.int64), np.zeros((room, 2), np.int64)
@@ -122,7 +122,7 @@ class _Annealer:
         for heat in np.geomspace(hot, _COLD, _TEMPERATURES) * self._link:
             for left in range(effort, 0, -_LONGEST_CALL):
                 work = min(left, _LONGEST_CALL)
-                self._runner.spend(work + 20_000)
+                self._worker.advance(work + 20_000)
                 state = self._stops, self._tours, self._best, self._work
                 cost = anneal(*state, cost, heat, work, self._revisit)
         self._cost = cost
@@ -132,7 +132,7 @@ class _Annealer:
         return cost < FAR and self._offer(cost)
 
     def _offer(self, cost: int) -> bool:
-        below, best = self._runner.synchronise().cost or FAR, self._best
+        below, best = self._worker.synchronise().cost or FAR, self._best
         key = best.about.tobytes() + best.stops.tobytes()
         if cost >= below or key in self._tried:
             self.has_plan |= cost >= below
@@ -148,7 +148,7 @@ class _Annealer:
                 walks.append(Walk(crew, arcs, slots[:robots]))
                 del slots[:robots]
         laid = self._spacer.lay_out(walks, below)
-        offered = laid is not None and offer_laps(self._runner, self._team, *laid)
+        offered = laid is not None and offer_laps(self._worker, self._team, *laid)
         self.has_plan = offered and laid is not None and laid[1] <= cost
         return offered
 
@@ -159,7 +159,7 @@ class _Annealer:
         for index, crew in enumerate(self._crews):
             order, left = list[int](), np.flatnonzero(unmet & (crew.node >= 0))
             while len(left):
-                self._runner.spend(12_000 + 8 * len(left))
+                self._worker.advance(12_000 + 8 * len(left))
                 ways = stops.distance[index, order[-1] if order else left[0], left]
                 order.append(int(left[ways.argmin()]))
                 links.append(min(int(ways.min()), NO_WAY))

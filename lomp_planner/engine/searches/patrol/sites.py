@@ -11,7 +11,7 @@ from lomp_planner.engine.kernels.annealing import NO_WAY, Stops
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 
 # Each stop costs a search of the map, so goals that many places meet share this many spare ones.
@@ -47,11 +47,11 @@ class Crew:
 
 
 def find_stops(
-    runner: Runner, team: Team, goals: Sequence[Goal]
+    worker: Worker, team: Team, goals: Sequence[Goal]
 ) -> tuple[list[Crew], Stops] | None:
     """The crews and their stops, unless some goal is out of every crew's reach."""
-    cycles = team.cycles.run_by(runner)
-    meets = runner.memory.array((len(goals), len(cycles)), np.bool_)
+    cycles = team.cycles.run_by(worker)
+    meets = worker.memory.array((len(goals), len(cycles)), np.bool_)
     np.stack([goal.nodes for goal in goals], out=meets)
     parts = _share_out(team, cycles.components, meets)
     inside = [cycles.components == part for part in parts]
@@ -60,11 +60,11 @@ def find_stops(
         return None
     options = np.minimum(options, 1 + _SPARE_STOPS // max(1, int((options > 1).sum())))
     first = np.concatenate([[0], options.cumsum()])
-    size, array = int(first[-1]), runner.memory.array
+    size, array = int(first[-1]), worker.memory.array
     distance = array((len(parts), size, size), np.int32, NO_WAY)
     loop, crews = array((len(parts), size), np.int32, NO_WAY), []
     for index, (slots, nodes) in enumerate(zip(parts.values(), inside, strict=True)):
-        crew = _crew(runner, team, tuple(slots), nodes, meets, first)
+        crew = _crew(worker, team, tuple(slots), nodes, meets, first)
         there = np.flatnonzero(crew.node >= 0)
         for stop in there.tolist():
             until = crew.until[stop]
@@ -74,7 +74,7 @@ def find_stops(
         crews.append(crew)
     near = array((size, min(size, _NEIGHBOURS)), np.int32)
     for stop in range(size):
-        runner.spend(15_000 + 40 * size)
+        worker.advance(15_000 + 40 * size)
         apart = distance[:, stop].min(axis=0).astype(np.int64) + distance[:, :, stop].min(axis=0)
         apart[stop] = FAR
         near[stop] = np.argsort(apart, kind="stable")[:_NEIGHBOURS]
@@ -101,13 +101,13 @@ def _share_out(team: Team, component: Indices, meets: Flags) -> dict[int, list[i
 
 
 def _crew(
-    runner: Runner, team: Team, slots: tuple[int, ...], inside: Flags, meets: Flags, first: Ints
+    worker: Worker, team: Team, slots: tuple[int, ...], inside: Flags, meets: Flags, first: Ints
 ) -> Crew:
-    graph = team.cycles.run_by(runner).subgraph(inside)
+    graph = team.cycles.run_by(worker).subgraph(inside)
     nodes = np.flatnonzero(inside)
     order = np.argsort(team.vertex[nodes], kind="stable")
     node = np.full(first[-1], -1)
-    until = runner.memory.array((len(node), len(nodes)), np.int32)
+    until = worker.memory.array((len(node), len(nodes)), np.int32)
     for row, begin, end in zip(meets, first[:-1].tolist(), first[1:].tolist(), strict=True):
         found = order[row[nodes[order]]]
         for stop in range(begin, end if len(found) else 0):

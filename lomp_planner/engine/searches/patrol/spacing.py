@@ -13,7 +13,7 @@ from lomp_planner.engine.kernels.shifts import fit_lap
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.steps import new_reservations
 from lomp_planner.engine.model.team import Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.searches.patrol.walks import Walk
 
 # Robots times ticks in a period. Joining and verifying such laps takes about a second.
@@ -25,8 +25,8 @@ _MOST_SLACK = 24
 class Spacer:
     """Lays out a team's walks, and measures the result."""
 
-    def __init__(self, runner: Runner, team: Team) -> None:
-        self._runner, self._team = runner, team
+    def __init__(self, worker: Worker, team: Team) -> None:
+        self._worker, self._team = worker, team
         self._kinds = {slot: kind for kind in team.kinds for slot in kind.slots}
         goal, node = np.nonzero([goal.nodes for goal in team.goals])
         order = np.argsort(node, kind="stable")
@@ -65,20 +65,20 @@ class Spacer:
 
     @cached_property
     def _steps(self) -> tuple[Steps, Indices]:
-        return self._team.steps(self._team.cycles.run_by(self._runner))
+        return self._team.steps(self._team.cycles.run_by(self._worker))
 
     def _space(self, walks: Sequence[Walk], crowded: bool) -> Indices | None:
         """Each robot as near to its even place as its phase, and the others, allow."""
         team, period = self._team, _period(walks)
-        laps = self._runner.memory.array((len(team.members), period), np.int32, -1)
-        table = new_reservations(self._runner, self._steps[0], period, True) if crowded else None
+        laps = self._worker.memory.array((len(team.members), period), np.int32, -1)
+        table = new_reservations(self._worker, self._steps[0], period, True) if crowded else None
         for walk in walks:
             length, graph = walk.length, walk.crew.graph
             arcs = np.tile(walk.arcs, period // length)
             nodes, ticks = graph.origin[graph.arcs.target[arcs]], graph.ticks[arcs]
             times, lead = ticks.cumsum(), None
             for place, slot in enumerate(walk.slots):
-                self._runner.spend(60_000 + (30 * len(arcs) + 30 * length) * (1 + 20 * crowded))
+                self._worker.advance(60_000 + (30 * len(arcs) + 30 * length) * (1 + 20 * crowded))
                 kind = self._kinds[slot]
                 offset = int(kind.phase[nodes[0]] - times[0]) % kind.modulus
                 shifts: Ints = np.arange(offset, offset + length, kind.modulus)
@@ -101,7 +101,7 @@ class Spacer:
         slot, tick = np.nonzero(laps >= 0)
         begin, end = (self._first[laps[slot, tick] + side] for side in (0, 1))
         count = end - begin
-        self._runner.spend(200_000 + 5 * laps.size + 100 * int(count.sum()) + 300 * len(goals))
+        self._worker.advance(200_000 + 5 * laps.size + 100 * int(count.sum()) + 300 * len(goals))
         goal = self._goal[np.arange(count.sum()) + np.repeat(end - count.cumsum(), count)]
         goal, tick = np.divmod(np.unique(goal * period + np.repeat(tick, count)), period)
         firsts = np.flatnonzero(np.diff(goal, prepend=-1))

@@ -43,7 +43,7 @@ class Walk:
                         loops.setdefault(ticks + more, (at, [arc, back]))
             if 1 in loops:
                 break
-        self.crew.graph.runner.spend(_WORK_PER_ARC * (10 + at))
+        self.crew.graph.worker.advance(_WORK_PER_ARC * (10 + at))
         fitting = [ticks for ticks in loops if spare % ticks == 0]
         if not fitting:
             return None
@@ -63,7 +63,7 @@ def close_walk(crew: Crew, stops: Sequence[int], member: Member) -> list[int] | 
     if not arcs:
         node = int(crew.node[stops[0]] if stops else member.distance[graph.origin].argmin())
         arcs = crew.way(node, graph.distances(node, backward=True), move=True)
-    graph.runner.spend(_WORK_PER_ARC * (20 + len(arcs)))
+    graph.worker.advance(_WORK_PER_ARC * (20 + len(arcs)))
     marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK
     for bit in range(member.own_marks.bit_length()):
         marked = (marks >> bit & 1).astype(np.bool_)

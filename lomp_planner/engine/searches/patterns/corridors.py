@@ -74,5 +74,5 @@ def _some_shortest_way(graph: Graph, node: int, until: Ints, chance: random.Rand
         times = arcs.labels[arcs.label[out], 0] + until[arcs.target[out]]
         node = int(arcs.target[out][times == times.min()][habit])
         way.append(node)
-    graph.runner.spend(8000 * len(way))
+    graph.worker.advance(8000 * len(way))
     return way

@@ -16,7 +16,7 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.tours import MARKS, SOURCE, STAYS, STEP, TARGET, TICKS, Network
 from lomp_planner.engine.model.goals import OwnDeadline
 from lomp_planner.engine.model.team import Kind, Team
-from lomp_planner.engine.runtime.portfolio import Runner
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.searches.patterns.concerns import build_concerns
 from lomp_planner.engine.searches.patterns.corridors import keep_to_corridors
 
@@ -51,11 +51,11 @@ class Crew:
 
 
 class Ground:
-    """Tables, caches and working space for one runner's patterns."""
+    """Tables, caches and working space for one worker's patterns."""
 
-    def __init__(self, runner: Runner, team: Team, seed: int) -> None:
-        self.runner, self.team, self.chance = runner, team, random.Random(seed)
-        self.graph = graph = keep_to_corridors(team.cycles.run_by(runner), team, self.chance)
+    def __init__(self, worker: Worker, team: Team, seed: int) -> None:
+        self.worker, self.team, self.chance = worker, team, random.Random(seed)
+        self.graph = graph = keep_to_corridors(team.cycles.run_by(worker), team, self.chance)
         self.steps, step = team.steps(graph)
         self.concerns, self.gaps, self.errands, sort = build_concerns(team)
         sources, targets = graph.sources, graph.arcs.target
@@ -88,13 +88,13 @@ class Ground:
         )
         self._drives = (self.effort > 0).astype(np.int64)
         ring = 1 << int(graph.ticks.max(initial=1)).bit_length()
-        self.places = runner.memory.array((ring, len(graph)), np.int32, 0)
-        self.cheapest = runner.memory.array(self.places.shape, np.int64, tours.DEAR)
-        self.cells = runner.memory.array((2**16, tours.CELL_WIDTH), np.int64)
+        self.places = worker.memory.array((ring, len(graph)), np.int32, 0)
+        self.cheapest = worker.memory.array(self.places.shape, np.int64, tours.DEAR)
+        self.cells = worker.memory.array((2**16, tours.CELL_WIDTH), np.int64)
         self.router: Router | None = None
         self._distances: dict[int, Ints] = {}
         self._servers: dict[int, list[tuple[int, Ints]]] = {}
-        runner.spend(1_000_000 + 200 * len(arcs))
+        worker.advance(1_000_000 + 200 * len(arcs))
 
     @cached_property
     def spacing(self) -> Ints:
@@ -138,7 +138,7 @@ class Ground:
         near[vertex[nodes]] = True
         for _ in range(self.chance.choice((2, 3, 4))):
             near[ends[near[ends[:, 0]], 1]] = True
-        self.runner.spend(40_000 + 15 * len(ends))
+        self.worker.advance(40_000 + 15 * len(ends))
         return near[vertex]
 
     def round_trip(self, node: int) -> int:

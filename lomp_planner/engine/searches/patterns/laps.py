@@ -93,9 +93,9 @@ class LapTargets:
     def _lap(self, crew: int, node: int, trip: int, periods: Ints) -> tuple[int, Ints, Ints]:
         ground, robots = self._ground, -(-trip // periods)
         lengths = robots * periods
-        most = ground.runner.memory.array((int(lengths.max()) + 1, len(ground.graph)), np.int32, -1)
+        most = ground.worker.memory.array((int(lengths.max()) + 1, len(ground.graph)), np.int32, -1)
         count_arrivals(ground.network, self._goal.nodes, node, most)
-        ground.runner.spend(100_000 + len(most) * len(ground.network.arcs))
+        ground.worker.advance(100_000 + len(most) * len(ground.network.arcs))
         return crew, robots, most[lengths, node].astype(np.int64)
 
 

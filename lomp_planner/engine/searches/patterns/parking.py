@@ -28,7 +28,7 @@ def park_spare_robots(pattern: Pattern) -> set[int]:
         for member in members[: pattern.spare(at)]:
             taken = pattern.table.blocked.max(axis=0)[rows[:, STEP]]
             distance = np.where(taken, FAR, member.distance[rows[:, SOURCE]] + rows[:, TICKS])
-            ground.runner.spend(60_000 + 20 * len(rows) + pattern.table.blocked.size)
+            ground.worker.advance(60_000 + 20 * len(rows) + pattern.table.blocked.size)
             nearest = np.argsort(distance, kind="stable")[:_MOST_TRIES]
             if not any(_park(pattern, at, int(arcs[i])) for i in nearest if distance[i] < FAR):
                 stranded.add(at)

@@ -104,9 +104,9 @@ class Pattern:
         self.ground, self.period = ground, period
         self.tours: list[Walk] = []
         self.own_weight, self.credit = CONCERN_WEIGHT, 0.0
-        runner, concerns = ground.runner, ground.concerns
-        array = runner.memory.array
-        self.table = new_reservations(runner, ground.steps, period, wraps=True)
+        worker, concerns = ground.worker, ground.concerns
+        array = worker.memory.array
+        self.table = new_reservations(worker, ground.steps, period, wraps=True)
         gaps = [gap.goal.longest_gap(bound) if gap.goal else period for gap in ground.gaps]
         self.word = CyclicWord(
             arrivals=array((period, len(concerns.letters)), np.int32, 0),
@@ -123,7 +123,7 @@ class Pattern:
         self._reading_work = period * (8 * len(concerns.about) + len(concerns.letters))
         self.most_laps = max(_MOST_STOPS // (period * len(ground.team.members)), 1)
         self._own_faults: dict[Walk, int] = {}
-        runner.spend(100_000 + self.table.blocked.size)
+        worker.advance(100_000 + self.table.blocked.size)
 
     @property
     def round(self) -> int:
@@ -144,7 +144,7 @@ class Pattern:
         ground = self.ground
         tables = ground.network, ground.steps, self.table, self.word.arrivals
         kernels.book(*tables, walk.arcs, walk.ticks, change)
-        ground.runner.spend(30_000 + 100 * walk.length)
+        ground.worker.advance(30_000 + 100 * walk.length)
 
     def replace(self, tours: list[Walk]) -> None:
         """Book these tours in place of its own."""
@@ -159,7 +159,7 @@ class Pattern:
 
     def read(self) -> int:
         """Bring the word up to date, and return its weighted faults."""
-        self.ground.runner.spend(30_000 + self._reading_work)
+        self.ground.worker.advance(30_000 + self._reading_work)
         return read_cycle(self.ground.concerns, self.word)
 
     def used(self, crew: int) -> int:
@@ -192,7 +192,7 @@ class Pattern:
         oversized = math.lcm(*sizes) > max([self.most_laps, *sizes])
         oversized |= any(self.spare(crew) < 0 for crew in range(len(ground.crews)))
         driving = int(ground.effort[ground.network.arcs[arcs, STEP]].sum())
-        ground.runner.spend(100_000 + 60 * len(arcs) + 1000 * len(self.tours))
+        ground.worker.advance(100_000 + 60 * len(arcs) + 1000 * len(self.tours))
         concerns = self.read()
         faults = self.word.faults * (self.word.weights > 0)
         return Verdict(concerns, faults, clashes, unfit, oversized, driving)
@@ -208,7 +208,7 @@ class Pattern:
     def laps(self) -> Indices:
         """For each slot and each tick of the plan's period, the node arrived on, or -1."""
         ground, period = self.ground, math.lcm(*(tour.length for tour in self.tours))
-        laps = ground.runner.memory.array((len(ground.team.members), period), np.int32, -1)
+        laps = ground.worker.memory.array((len(ground.team.members), period), np.int32, -1)
         slots = [iter(crew.kind.slots) for crew in ground.crews]
         for tour in self.tours:
             lap = np.full(tour.length, -1, np.int32)

@@ -55,12 +55,12 @@ class Repair:
     def run(self, patience: int, until: float) -> bool:
         """True once the pattern is clean and has every robot.
 
-        Gives up when the runner's clock reads ``until``, or after ``patience`` changes without a
+        Gives up when the worker's clock reads ``until``, or after ``patience`` changes without a
         new best, or fewer if much is wrong.
         """
-        runner, best, stale, fresh = self._ground.runner, math.inf, 0, _FRESH_TOURS
-        while runner.clock < until:
-            runner.synchronise()
+        worker, best, stale, fresh = self._ground.worker, math.inf, 0, _FRESH_TOURS
+        while worker.clock < until:
+            worker.synchronise()
             if self._verdict.keeps_rules and not any(self._unplaced()):
                 if not self._untangle(patience, until):
                     if not fresh or self.fewest_faults > _NEAR_MISS:
@@ -98,7 +98,7 @@ class Repair:
     def shorten(self, patience: int, until: float) -> None:
         """Halve a clean pattern's long plan while that is quickly done, and keep it clean."""
         pattern, ground = self.pattern, self._ground
-        while ground.runner.clock < until:
+        while ground.worker.clock < until:
             tours, allowed = pattern.tours, pattern.most_laps
             period = math.lcm(*(tour.length for tour in tours))
             long = period * len(ground.team.members) > _FEW_STOPS

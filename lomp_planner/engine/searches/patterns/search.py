@@ -6,8 +6,8 @@ import math
 
 from lomp_planner.engine.kernels.jit import FAR, Indices
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.runtime.portfolio import Runner
 from lomp_planner.engine.searches.patterns.changes import Tours
 from lomp_planner.engine.searches.patterns.ground import Ground
 from lomp_planner.engine.searches.patterns.laps import LapTargets
@@ -47,49 +47,49 @@ _STALLED = 6e8
 _PREFIX_WORK_PER_ROBOT = 3e6
 
 
-def search_patterns(runner: Runner, team: Team, seed: int = 0) -> None:
+def search_patterns(worker: Worker, team: Team, seed: int = 0) -> None:
     """Offer better and better plans until the portfolio ends, or no pattern could be better."""
     if any(rule.mark_count > _MOST_MARKS for rule in team.rules.team.values()):
-        runner.stand_aside(f"the pattern search takes no rule of over {_MOST_MARKS} eventualities")
+        worker.stand_aside(f"the pattern search takes no rule of over {_MOST_MARKS} eventualities")
     elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > _LARGEST_TABLE:
-        runner.stand_aside("the pattern search takes no edges of so many ticks on a map this large")
+        worker.stand_aside("the pattern search takes no edges of so many ticks on a map this large")
     else:
-        _Search(Ground(runner, team, seed), _STEPS_PER_SEED * seed).run()
+        _Search(Ground(worker, team, seed), _STEPS_PER_SEED * seed).run()
 
 
 class _Search:
     """``_found`` is a pattern that is better than any plan and has not been given a prefix yet."""
 
     def __init__(self, ground: Ground, first_step: int) -> None:
-        self._ground, self._runner = ground, ground.runner
+        self._ground, self._worker = ground, ground.worker
         self._longest = _LARGEST_TABLE // (1 + len(ground.effort))
         self._targets = Targets(ground, self._longest, first_step)
         self._laps, self._work_for_laps = LapTargets(ground), _WORK_FOR_LAPS
-        self._began = self._attempt_began = self._next_offer = self._runner.clock
+        self._began = self._attempt_began = self._next_offer = self._worker.clock
         self._offer_work = _PREFIX_WORK_PER_ROBOT * len(ground.team.members)
         self._found: tuple[int, Indices] | None = None
         self._best_tours: list[Walk] = []
 
     def run(self) -> None:
-        runner, cost, since = self._runner, None, self._began
+        worker, cost, since = self._worker, None, self._began
         while True:
-            standing = runner.synchronise()
-            best = min(standing.cost or FAR, self._found[0] if self._found else FAR)
-            lower = self._targets.least_hopeful(standing.lower, best)
-            before = runner.clock
+            known = worker.synchronise()
+            best = min(known.cost or FAR, self._found[0] if self._found else FAR)
+            lower = self._targets.least_hopeful(known.bound, best)
+            before = worker.clock
             improved = lower < best and self._try(lower, best)
-            if standing.cost != cost:
-                cost, since = standing.cost, before
+            if known.cost != cost:
+                cost, since = known.cost, before
             elif cost and before - since > _STALLED:
-                runner.spend(2 * (runner.clock - before))
-            on_a_roll = improved and standing.cost and runner.clock - before < self._offer_work
-            due = runner.clock >= self._next_offer and not on_a_roll
+                worker.advance(2 * (worker.clock - before))
+            on_a_roll = improved and known.cost and worker.clock - before < self._offer_work
+            due = worker.clock >= self._next_offer and not on_a_roll
             if self._found and (self._found[0] <= lower or due):
                 self._offer(*self._found)
             elif lower >= best:
                 break
         if best == FAR:
-            runner.stand_aside(f"the pattern search needs a period of over {self._longest} ticks")
+            worker.stand_aside(f"the pattern search needs a period of over {self._longest} ticks")
 
     def _try(self, lower: int, best: int) -> bool:
         """Make one attempt at a cost from ``lower`` to below ``best``."""
@@ -98,25 +98,25 @@ class _Search:
         return self._attempt(self._targets.choose(lower, best, bool(self._best_tours)), best)
 
     def _attempt_laps(self, bound: int, period: int) -> bool:
-        pattern, began = Pattern(self._ground, period, bound), self._runner.clock
+        pattern, began = Pattern(self._ground, period, bound), self._worker.clock
         pattern.word.weights[:] = self._ground.chance.choice(_WEIGHTS)
         repair = Repair(pattern, tours=Tours.SHORTEST)
         found = repair.run(_PATIENCE, began + _WORK_PER_LAP_ATTEMPT)
-        work = self._runner.clock - began
+        work = self._worker.clock - began
         self._work_for_laps -= work if work < _WORK_PER_LAP_ATTEMPT else math.inf
         if found:
             self._keep(repair)
         return found
 
     def _attempt(self, target: Target, best: int) -> bool:
-        ground, chance, clock = self._ground, self._ground.chance, self._runner.clock
+        ground, chance, clock = self._ground, self._ground.chance, self._worker.clock
         self._attempt_began = clock
         until = clock + max(_LEAST_WORK, _SHARE_OF_WORK * (clock - self._began))
         patience = _PATIENCE * _luby(1 + target.tries)
         pattern: Pattern | None
         if target.errands_last:
             pattern = self._with_errands_left(target, patience, until)
-            patience, until = 2 * patience, max(until, self._runner.clock + _LEAST_WORK)
+            patience, until = 2 * patience, max(until, self._worker.clock + _LEAST_WORK)
         else:
             pattern = Pattern(ground, target.period, target.bound)
             pattern.word.weights[:] = chance.choice(_WEIGHTS)
@@ -140,7 +140,7 @@ class _Search:
 
     def _keep(self, repair: Repair) -> None:
         pattern = repair.pattern
-        repair.shorten(_PATIENCE // 2, self._runner.clock + _WORK_TO_SHORTEN)
+        repair.shorten(_PATIENCE // 2, self._worker.clock + _WORK_TO_SHORTEN)
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
 
@@ -179,7 +179,7 @@ class _Search:
         while errands:
             pattern.word.weights[errands[-1]] = min(_WEIGHTS)
             tours, repair = list(pattern.tours), Repair(pattern, whole_team=False)
-            if repair.run(patience, self._runner.clock + _WORK_PER_ERRAND):
+            if repair.run(patience, self._worker.clock + _WORK_PER_ERRAND):
                 errands, retries = errands[:-1], retries + 1
             elif retries:
                 retries -= 1
@@ -190,16 +190,16 @@ class _Search:
         return pattern
 
     def _failed(self, target: Target, repair: Repair) -> None:
-        self._targets.failed(target, repair.fewest_faults, self._runner.clock - self._attempt_began)
+        self._targets.failed(target, repair.fewest_faults, self._worker.clock - self._attempt_began)
 
     def _offer(self, cost: int, laps: Indices) -> None:
         """Find a prefix. That may be dear, so it gets no more than half of the work."""
-        runner, before = self._runner, self._runner.clock
+        worker, before = self._worker, self._worker.clock
         self._found = None
-        if cost < (runner.synchronise().cost or FAR):
-            offer_laps(runner, self._ground.team, laps, cost, self._ground.chance.randrange(2**30))
-            self._offer_work = runner.clock - before
-            self._next_offer = runner.clock + self._offer_work
+        if cost < (worker.synchronise().cost or FAR):
+            offer_laps(worker, self._ground.team, laps, cost, self._ground.chance.randrange(2**30))
+            self._offer_work = worker.clock - before
+            self._next_offer = worker.clock + self._offer_work
 
 
 def _luby(index: int) -> int:

@@ -15,7 +15,7 @@ class Supply:
     """For each plain goal and crew: the least time to the goal from itself, and from any goal."""
 
     def __init__(self, ground: Ground) -> None:
-        self._runner = ground.runner
+        self._worker = ground.worker
         graph, crews = ground.graph, ground.crews
         self._goals = [goal for goal in ground.team.goals if goal.plain]
         self._robots = np.array([crew.robots for crew in crews])
@@ -41,7 +41,7 @@ class Supply:
 
     def suffices(self, bound: int, periods: Ints) -> Flags:
         """False for the periods at which even an empty floor allows no pattern of this cost."""
-        self._runner.spend(60_000 + 30 * len(periods) * self._trips.size)
+        self._worker.advance(60_000 + 30 * len(periods) * self._trips.size)
         gaps = np.array([max(1, goal.longest_gap(bound)) for goal in self._goals], np.int64)
         needed = -(-periods[:, None] // gaps)
         by_instants = self._robots * needed[:, :, None] // -(-self._trips // gaps[:, None])

@@ -137,7 +137,7 @@ class Surgery:
 
     def _route(self, opening: Opening) -> Walk | None:
         pattern, before, after = self._pattern, opening.before, opening.after
-        ground, runner = pattern.ground, pattern.ground.runner
+        ground, worker = pattern.ground, pattern.ground.worker
         distance = ground.distance_to(after.start)
         finish = self._finishing_prices(opening, int(distance[before.end]))
         if finish is None:
@@ -163,11 +163,11 @@ class Surgery:
         saved = np.empty((len(finish) + 1, pattern.word.letters.shape[1] + 2), np.int64)
         while True:
             space = Trellis(ground.cells, ground.cheapest, ground.places, times, saved)
-            count, work = kernels.find_stretch(*tables, stretch, space, way, runner.halt)
-            runner.spend(300_000 + 14 * work + 3 * len(ground.effort))
+            count, work = kernels.find_stretch(*tables, stretch, space, way, worker.halt)
+            worker.advance(300_000 + 14 * work + 3 * len(ground.effort))
             if count != kernels.CELLS_FULL or len(ground.cells) >= _MOST_CELLS:
                 break
-            ground.cells = runner.memory.array(
+            ground.cells = worker.memory.array(
                 (4 * len(ground.cells), kernels.CELL_WIDTH), np.int64
             )
         if count < 0:

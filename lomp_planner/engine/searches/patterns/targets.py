@@ -119,7 +119,7 @@ class Targets:
             tries += (bounds == bound)[:, None] * same
         if self._failures:
             scores += self._random.gumbel(0, _NOISE, scores.shape)
-        ground.runner.spend(200_000 + 20_000 * min(len(self._failures), _REMEMBERED))
+        ground.worker.advance(200_000 + 20_000 * min(len(self._failures), _REMEMBERED))
         at = np.unravel_index(scores.argmax(), scores.shape)
         return Target(int(bounds[at[0]]), int(at[1]), int(periods[at]), int(tries[at]))
 

@@ -63,26 +63,26 @@ class Untangler:
         self._thrifty, self._moves = any(scarce) or bool(spared), 0
         self._router = _router(pattern, _CELLS_IF_SCARCE if self._thrifty else _CELLS)
         self._cuts = np.zeros((MOST_CUTS, LEAST + 1), np.int64)
-        ground.runner.spend(500_000 + 50 * len(network.arcs) + self._router.history.size)
+        ground.worker.advance(500_000 + 50 * len(network.arcs) + self._router.history.size)
 
     def run(self, patience: int, until: float) -> float:
         """The fewest faults that the pattern came to, with 0 if it is now clean.
 
         Gives up as `Repair.run` does, and leaves a pattern that still keeps every rule.
         """
-        runner, fewest = self._pattern.ground.runner, math.inf
-        moves, clock = self._moves, runner.clock
+        worker, fewest = self._pattern.ground.worker, math.inf
+        moves, clock = self._moves, worker.clock
         while True:
             faults = self._anneal() / 2
             if faults < fewest:
-                fewest, moves, clock = faults, self._moves, runner.clock
+                fewest, moves, clock = faults, self._moves, worker.clock
             stale = min(
-                (self._moves - moves) / _MOVES_PER_CHANGE, (runner.clock - clock) / _WORK_PER_CHANGE
+                (self._moves - moves) / _MOVES_PER_CHANGE, (worker.clock - clock) / _WORK_PER_CHANGE
             )
-            late = runner.clock >= until and fewest > _WORTH_FINISHING
+            late = worker.clock >= until and fewest > _WORTH_FINISHING
             if not faults or late or is_stuck(stale, patience, fewest):
                 break
-            runner.synchronise()
+            worker.synchronise()
         self._hand_back()
         return fewest
 
@@ -92,7 +92,7 @@ class Untangler:
         faults, self._moves = untangle(
             self._beads, self._router, self._cuts, self._thrifty, self._moves, before + _SLICE
         )
-        self._pattern.ground.runner.spend(100_000 + int(tally[beads.WORK]) - before)
+        self._pattern.ground.worker.advance(100_000 + int(tally[beads.WORK]) - before)
         return faults
 
     def _hand_back(self) -> None:
@@ -107,7 +107,7 @@ class Untangler:
                 seen.update(ring)
                 crew, node, tick = rows[first, [beads.CREW, beads.NODE, beads.TICK]].tolist()
                 pattern.tours.append(pattern.walk(crew, node, tick, rows[ring, beads.ARC]))
-        pattern.ground.runner.spend(400 * len(rows) + 30_000 * len(pattern.tours))
+        pattern.ground.worker.advance(400 * len(rows) + 30_000 * len(pattern.tours))
 
 
 def is_stuck(changes: float, patience: int, faults: float) -> bool:
@@ -129,7 +129,7 @@ def _crew_rows(pattern: Pattern, idlers: Sequence[int]) -> Ints:
 
 def _bead_rows(pattern: Pattern) -> Ints:
     size = 2 * sum(len(tour.arcs) for tour in pattern.tours) + _SPARE_BEADS
-    rows: Ints = pattern.ground.runner.memory.array((size, beads.BEAD_WIDTH), np.int64, -1)
+    rows: Ints = pattern.ground.worker.memory.array((size, beads.BEAD_WIDTH), np.int64, -1)
     rows[:, beads.CLASHES], first = 0, 0
     for tour in pattern.tours:
         own = first + np.arange(len(tour.arcs))
@@ -144,17 +144,17 @@ def _router(pattern: Pattern, cells: int) -> Router:
     ground = pattern.ground
     ground.router = ground.router or _new_router(ground)
     return ground.router._replace(
-        history=ground.runner.memory.array(pattern.table.blocked.shape, np.int32, 0),
+        history=ground.worker.memory.array(pattern.table.blocked.shape, np.int32, 0),
         cells=ground.router.cells[: max(cells, _CELLS_PER_TICK * pattern.period)],
         suits=np.zeros(pattern.period, np.int64),
     )
 
 
 def _new_router(ground: Ground) -> Router:
-    array, targets = ground.runner.memory.array, ground.network.arcs[:, TARGET]
+    array, targets = ground.worker.memory.array, ground.network.arcs[:, TARGET]
     into, nodes = np.argsort(targets, kind="stable"), len(ground.graph)
     rows = 1 + max(1, min(nodes, _MOST_DISTANCES // nodes))
-    ground.runner.spend(500_000 + 100 * len(targets))
+    ground.worker.advance(500_000 + 100 * len(targets))
     return Router(
         into_first=np.searchsorted(targets[into], np.arange(nodes + 1)),
         into=into,
@@ -163,7 +163,7 @@ def _new_router(ground: Ground) -> Router:
         history=np.zeros((0, 0), np.int32),
         cells=array((_MOST_CELLS, CELL_WIDTH), np.int64),
         slots=array(2 << _MOST_CELLS.bit_length(), np.int32, 0),
-        heap=new_heap(ground.runner, _MOST_CELLS),
+        heap=new_heap(ground.worker, _MOST_CELLS),
         queue=array(1 << nodes.bit_length(), np.int32),
         queued=array(nodes, np.int32, 0),
         near=np.zeros(int(ground.steps.about[:, :2].max(initial=0)) + 1, np.int64),

@@ -1,0 +1,384 @@
+"""An algorithm portfolio (Gomes and Selman 2001) that gives the same answer every time.
+
+Workers run subsolvers side by side in threads, and share the incumbent and the bound. Each worker's
+clock has its *deterministic time*, which counts work and not seconds, and stamps what it finds.
+A worker learns only what the others found before some reading of its own clock, and waits for them
+to get that far. So what each one does depends on the mission alone. The calling thread watches the
+limits.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import os
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any, NoReturn, TypeVar, cast
+
+import numpy as np
+
+from lomp_planner.budget import Budget
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.runtime.findings import Best, Experiment, Finding, Improvement, Stamp
+from lomp_planner.engine.runtime.memory import Memory
+from lomp_planner.engine.runtime.switching import quick_switching
+from lomp_planner.errors import LimitReachedError, WrongPlanError
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
+from lomp_planner.plans.verifier import measure
+
+INFEASIBLE = FAR
+"""The bound that says that there is no plan at all."""
+
+_LOG = logging.getLogger(__name__)
+
+_Table = TypeVar("_Table")
+Job = Callable[["Worker"], object]
+
+
+class _Halted(BaseException):
+    """The worker's run is over, and it unwinds."""
+
+
+class Worker:
+    """A thread's link to the portfolio: its clock, its memory and its findings.
+
+    ``kept`` has tables that its subsolvers build once and use again, by their type.
+    """
+
+    def __init__(self, portfolio: Portfolio, stamp: Stamp, share: float, memory: Memory) -> None:
+        self.portfolio, self.memory, self.halt = portfolio, memory, portfolio.halt
+        self.clock, self._rank = self._heard = stamp
+        self.states, self.subsolver = 0, "portfolio"
+        self.kept: dict[type, object] = {}
+        self._slowdown, self._credit, self._children = 1 / share, 0.0, 0
+
+    @property
+    def stamp(self) -> Stamp:
+        """Its place in the order of events."""
+        return self.clock, self._rank
+
+    def advance(self, work: float) -> None:
+        """Count work, in rough nanoseconds. Call it after any kernel, before using its result."""
+        if self._credit:
+            paid = min(work, self._credit)
+            work, self._credit = work - paid, self._credit - paid
+        self._move(work * (self._slowdown if self.clock < parameters.SHARES_END else 1))
+
+    @contextlib.contextmanager
+    def prepaid(self, work: float) -> Iterator[None]:
+        """Count the block's first ``work`` before it is done, so that nobody waits for it."""
+        self.advance(work)
+        self._credit = work
+        try:
+            yield
+        finally:
+            self._credit = 0
+
+    def sleep(self, time: float) -> None:
+        """Wait until the other workers have gone on for this long, or have ended."""
+        if time:
+            self._move(time)
+            self._heard = self.stamp
+            self.synchronise()
+
+    def synchronise(self) -> Best:
+        """What all had found a little before this worker's clock. An answer ends the worker."""
+        self._heard = max(self._heard, (self.clock * (1 - parameters.LEAD), self._rank))
+        return self.portfolio.synchronise(self, self._heard)
+
+    def prove(self, bound: int, why: Bottleneck | None = None) -> None:
+        """Report that no plan costs less than ``bound``. Ends the worker if that is an answer."""
+        self._tell(bound=bound, why=why)
+
+    def prove_infeasible(self, why: Bottleneck | None = None) -> NoReturn:
+        """Report that there is no plan, and end the worker."""
+        self._tell(bound=INFEASIBLE, why=why)
+        raise _Halted
+
+    def offer(self, schedule: Schedule) -> bool:
+        """Report a plan for the user's mission, if the verifier passes it, and say whether it did.
+
+        The plan may cost less than it claims. One that fails is a bug in its search, and is counted
+        as ``rejected_plans`` in the stats. Ends the worker if the plan is an answer.
+        """
+        stops = sum(len(route.prefix) + len(route.suffix) for route in schedule.routes.values())
+        self.advance(parameters.VERIFYING_A_PLAN + parameters.VERIFYING_A_STOP * stops)
+        try:
+            cost = measure(self.portfolio.mission, schedule.routes, schedule.period)
+            if cost > schedule.cost:
+                raise WrongPlanError(f"its cost is {cost}, not {schedule.cost}")
+        except WrongPlanError as fault:
+            _LOG.debug("a plan of %s was rejected: %s", self.subsolver, fault)
+            self.portfolio.count("rejected_plans")
+            return False
+        self._tell(schedule=replace(schedule, cost=cost))
+        return True
+
+    def stand_aside(self, reason: str) -> None:
+        """Tell the user why a subsolver cannot take this mission, as a clause."""
+        self._post(aside=reason)
+
+    def close_in(self, time: float) -> None:
+        """End every worker once its clock is this far past this one's."""
+        self._post(closing_time=self.clock + time)
+
+    def table(self, kind: type[_Table], *arguments: object) -> _Table:
+        """``kind(worker, *arguments)``, which is built at this worker's first call."""
+        if kind not in self.kept:
+            self.kept[kind] = cast(Any, kind)(self, *arguments)
+        return cast(_Table, self.kept[kind])
+
+    def spawn(self, job: Job, share: float = 1, memory_share: float = 1) -> None:
+        """Start another worker, at this one's time."""
+        self._children += 1
+        self.portfolio.start(job, (self.clock, (*self._rank, self._children)), share, memory_share)
+
+    @contextlib.contextmanager
+    def running(self, subsolver: str) -> Iterator[None]:
+        """Put the block's findings down to a subsolver. If it fails, only the block ends."""
+        self.subsolver = subsolver
+        try:
+            yield
+        except LimitReachedError as limit:
+            self.portfolio.note_limit(str(limit))
+        except MemoryError:
+            self.portfolio.note_limit("the machine's memory ran out")
+        except Exception as failure:
+            self.portfolio.note_defect(subsolver, failure)
+
+    def _move(self, time: float) -> None:
+        before = self.clock
+        self.clock += time
+        if self.halt[0]:
+            raise _Halted
+        if self.clock > self.portfolio.experiment.deterministic_limit:
+            self.portfolio.note_limit("the limit of deterministic time was reached")
+            raise _Halted
+        for reading in self.portfolio.awaited:
+            if before <= reading <= self.clock:
+                with self.portfolio.changed:
+                    self.portfolio.changed.notify_all()
+
+    def _post(self, **what: Any) -> None:
+        seconds = self.portfolio.budget.elapsed
+        self.portfolio.post(Finding(self.stamp, self.subsolver, seconds, **what))
+
+    def _tell(self, **what: Any) -> None:
+        self._post(**what)
+        self._heard = self.stamp
+        self.synchronise()
+
+
+class Portfolio:
+    """Runs workers until the bound meets the incumbent, or with ``any_plan`` until there is one.
+
+    One of the engine's ticks is ``scale`` of the mission's. With a ``gap``, a plan is good enough
+    once its cost is within that share of the bound.
+    """
+
+    def __init__(
+        self,
+        mission: Mission,
+        budget: Budget,
+        scale: int,
+        any_plan: bool = False,
+        gap: float = 0,
+        experiment: Experiment | None = None,
+    ) -> None:
+        self.mission, self.budget, self.experiment = mission, budget, experiment or Experiment()
+        self._scale, self._any_plan, self._gap = scale, any_plan, gap
+        self.awaited: tuple[float, ...] = ()
+        self.halt: Ints = np.zeros(1, np.int64)
+        self.changed = threading.Condition()
+        self._counts = Counter(rejected_plans=0)
+        self._memory = Memory(budget)
+        self._workers: dict[Worker, threading.Thread] = {}
+        self._waiting: dict[Worker, float] = {}
+        # No gap is shorter than one tick.
+        trivial = max(objective.weight for objective in mission.objectives)
+        self._findings = [Finding((0, ()), "trivial_bound", 0, trivial)]
+        self._over = threading.Event()
+        self._limit = ""
+        self._defects: list[str] = []
+        self._failure: Exception | None = None
+
+    def run(self, job: Job) -> Outcome:
+        """Run ``job`` and all that it spawns, and say what came of it. No thread is left."""
+        try:
+            with quick_switching():
+                self.start(job, (0, ()))
+                while not self._over.wait(parameters.POLL_SECONDS):
+                    self._report()
+                    self.budget.check()
+                    self.budget.reserve(parameters.GROWTH_IN_A_POLL)
+        except LimitReachedError as reached:
+            self._limit = str(reached)
+        finally:
+            self._stop()
+        self._findings.sort(key=lambda finding: finding.stamp)
+        self._drop_refuted_bounds()
+        if self._failure is not None:
+            raise self._failure
+        self._report()
+        self.experiment.trace[:] = self._improvements()
+        return self._outcome()
+
+    def count(self, name: str) -> None:
+        """Add one to a counter of the plan's stats."""
+        with self.changed:
+            self._counts[name] += 1
+
+    def start(self, job: Job, stamp: Stamp, share: float = 1, memory_share: float = 1) -> None:
+        """Start a worker, unless the run is over."""
+        with self.changed:
+            if not self.halt[0]:
+                worker = Worker(self, stamp, share, self._memory.part(memory_share))
+                thread = threading.Thread(target=self._work, args=(job, worker), daemon=True)
+                thread.start()
+                self._workers[worker] = thread
+
+    def post(self, finding: Finding) -> None:
+        """Record a finding."""
+        with self.changed:
+            self._findings.append(finding)
+
+    def note_limit(self, limit: str) -> None:
+        """Record what ended a subsolver early."""
+        self._limit = self._limit or limit
+
+    def note_defect(self, subsolver: str, failure: Exception) -> None:
+        """Record a bug, for the plan's warnings. In tests, and on request, it ends the run."""
+        _LOG.debug("%s failed", subsolver, exc_info=failure)
+        self._defects.append(
+            f"a part of the planner failed ({subsolver}: {type(failure).__name__}: {failure}). "
+            "This is a fault in lomp, not in the mission, and any plan given is still verified. "
+            "Run again with LOMP_TRACEBACK=1 for the details to report"
+        )
+        if os.environ.get("LOMP_STRICT") or os.environ.get("LOMP_TRACEBACK"):
+            self._failure = failure
+            self._over.set()
+
+    def synchronise(self, worker: Worker, stamp: Stamp) -> Best:
+        """Wait until no worker is behind the stamp, and sum up what was found until then."""
+        with self.changed:
+            self._waiting[worker] = stamp[0]
+            self.awaited = tuple(self._waiting.values())
+            self.changed.wait_for(
+                lambda: self.halt[0] or all(other.stamp >= stamp for other in self._workers)
+            )
+            del self._waiting[worker]
+            self.awaited = tuple(self._waiting.values())
+            known = [finding for finding in self._findings if finding.stamp <= stamp]
+            best = self._sum_up(known)
+            if self.halt[0] or self._is_answer(best):
+                self._over.set()
+                raise _Halted
+            if any(finding.closing_time < worker.clock for finding in known):
+                raise _Halted
+            return best
+
+    def _work(self, job: Job, worker: Worker) -> None:
+        try:
+            with contextlib.suppress(_Halted), worker.running(worker.subsolver):
+                worker.synchronise()
+                job(worker)
+        finally:
+            worker.kept.clear()
+            with self.changed:
+                worker.clock = math.inf
+                self.changed.notify_all()
+                if all(other.clock == math.inf for other in self._workers):
+                    self._over.set()
+
+    def _stop(self) -> None:
+        with self.changed:
+            self.halt[0] = 1
+            self.changed.notify_all()
+        for thread in self._workers.values():
+            thread.join()
+
+    def _report(self) -> None:
+        with self.changed:
+            best = self._sum_up(self._findings)
+            states = sum(worker.states for worker in self._workers)
+        self.budget.note(states=states)
+        figures = best.incumbent.cost if best.incumbent else None, best.bound * self._scale
+        told = self.budget.progress.best_cost, self.budget.progress.lower_bound
+        if best.bound < INFEASIBLE and not self._any_plan and figures != told:
+            self.budget.note_bounds(*figures)
+
+    def _drop_refuted_bounds(self) -> None:
+        """A verified plan below a bound shows a bug. Later bounds may rest on that one."""
+        cost = self._sum_up(self._findings).cost
+        for at, finding in enumerate(self._findings):
+            if cost is not None and finding.bound > cost:
+                self.note_defect(finding.subsolver, AssertionError("a plan beats its bound"))
+                self._findings[at:] = [replace(f, bound=1, why=None) for f in self._findings[at:]]
+                return
+
+    def _outcome(self) -> Outcome:
+        best, asides = self._sum_up(self._findings), self._asides()
+        if best.bound == (best.cost or INFEASIBLE) or (best.cost and self._any_plan):
+            limit = ""
+        elif self._is_answer(best):
+            limit = "it is as near to the bound as was asked for"
+        else:
+            limit = self._limit or "every search had ended"
+        reasons = (f.why for f in self._findings if f.why and f.bound == best.bound)
+        stats: dict[str, float] = {**self._counts, "searches_stood_aside": len(asides)}
+        if best.incumbent:
+            stats["first_plan_seconds"] = min(f.seconds for f in self._findings if f.schedule)
+        return Outcome(
+            best.incumbent,
+            best.bound * self._scale,
+            limit,
+            self.budget.progress.states,
+            next(reasons, None),
+            stats,
+            asides,
+            tuple(sorted(set(self._defects))),
+        )
+
+    def _asides(self) -> tuple[str, ...]:
+        """Those from before the answer. Whether a later one is made depends on the machine."""
+        told = set()
+        for at, finding in enumerate(self._findings):
+            if finding.aside and not self._is_answer(self._sum_up(self._findings[:at])):
+                told.add(finding.aside)
+        return tuple(sorted(told))
+
+    def _improvements(self) -> Iterator[Improvement]:
+        cost, bound = None, 0.0
+        for found in self._findings:
+            if found.schedule and (cost is None or found.schedule.cost < cost):
+                kind, cost = "plan", found.schedule.cost
+            elif found.bound * self._scale > bound:
+                kind = "bound"
+                bound = math.inf if found.bound == INFEASIBLE else found.bound * self._scale
+            else:
+                continue
+            yield Improvement(found.subsolver, kind, found.stamp[0], found.seconds, cost, bound)
+
+    def _sum_up(self, findings: list[Finding]) -> Best:
+        """The highest bound, and the first of the cheapest plans."""
+        bound = max((finding.bound for finding in findings), default=1)
+        plans = [(f.schedule.cost, f.stamp, f.schedule) for f in findings if f.schedule]
+        if not plans:
+            return Best(bound)
+        cost, _, incumbent = min(plans, key=lambda plan: plan[:2])
+        return Best(bound, cost // self._scale, incumbent)
+
+    def _is_answer(self, best: Best) -> bool:
+        if best.cost is None:
+            return best.bound == INFEASIBLE
+        if self.experiment.target:
+            cost, bound = self.experiment.target
+            if best.cost * self._scale <= cost and best.bound * self._scale >= bound:
+                return True
+        return self._any_plan or best.cost <= best.bound * (1 + self._gap)

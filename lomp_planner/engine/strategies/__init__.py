@@ -1,1 +1,0 @@
-"""The ways of attacking a mission that the portfolio combines. Each module has a `STRATEGY`."""

@@ -1,0 +1,99 @@
+"""What a subsolver is given, and how a list of them is started.
+
+A subsolver is one search or one bound. As in CP-SAT, they all work on one instance, and tell each
+other nothing but the incumbent and the bound.
+"""
+
+from __future__ import annotations
+
+import enum
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from lomp_planner.engine.bounds.demands import Demand
+from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.logic.translation import Translator
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.plan import Plan
+
+
+@dataclass
+class Instance:
+    """What is to be solved. ``hint`` is the plan that the team has followed so far.
+
+    Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
+    is the team's size, and ``reduced`` says that its maps have only the mission's vertices.
+    """
+
+    mission: Mission
+    rules: Rules
+    translator: Translator
+    hint: Plan | None = None
+    any_plan: bool = False
+    team: Team = field(init=False)
+    digits: float = 0
+    reduced: bool = False
+    demands: list[Demand] = field(default_factory=list)
+
+
+class Stage(enum.Enum):
+    """When a subsolver starts."""
+
+    START = enum.auto()
+    """With the run. It does without the team's model, which may never be built."""
+
+    PRESOLVE = enum.auto()
+    """With the run, one after another. The first builds the team's model."""
+
+    TEAM = enum.auto()
+    """After presolve, if there is a model."""
+
+
+@dataclass(frozen=True)
+class Subsolver:
+    """A search or a bound, which runs where it ``applies``, after a ``delay``.
+
+    Those that name the same ``worker`` run one after another, and may share its tables. The first
+    of them sets its ``share`` of the cores and of the memory. Any other has a worker to itself.
+    """
+
+    name: str
+    run: Callable[[Worker, Instance], object]
+    stage: Stage = Stage.TEAM
+    applies: Callable[[Instance], bool] = lambda _: True
+    delay: Callable[[Instance], float] = lambda _: 0
+    share: Callable[[Instance], float] = lambda _: 1
+    memory_share: float = 1
+    worker: str = ""
+
+
+def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
+    """Take the subsolvers through their stages. This worker does the presolve."""
+    start, presolve, on_team = ([s for s in subsolvers if s.stage is stage] for stage in Stage)
+    _start(worker, instance, start)
+    _run_in_order(worker, instance, presolve[:1])
+    if hasattr(instance, "team"):
+        _run_in_order(worker, instance, presolve[1:])
+        _start(worker, instance, on_team)
+
+
+def _start(parent: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
+    groups: dict[str, list[Subsolver]] = {}
+    for subsolver in subsolvers:
+        groups.setdefault(subsolver.worker or subsolver.name, []).append(subsolver)
+    for group in groups.values():
+        with parent.running(group[0].name):
+            if chosen := [subsolver for subsolver in group if subsolver.applies(instance)]:
+                job = partial(_run_in_order, instance=instance, subsolvers=chosen)
+                parent.spawn(job, chosen[0].share(instance), chosen[0].memory_share)
+
+
+def _run_in_order(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
+    for subsolver in subsolvers:
+        with worker.running(subsolver.name):
+            if subsolver.applies(instance):
+                worker.sleep(subsolver.delay(instance))
+                subsolver.run(worker, instance)
