@@ -77,7 +77,7 @@ class Reduced:
 
 
 def design_robots(
-    runner: Runner,
+    worker: Worker,
     mission: Mission,
     rules: Rules,
     numbers: Mapping[Arrival, int],
@@ -100,7 +100,7 @@ def design_robots(
     designs: list[Design] = []
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
-        runner.spend(0)
+        worker.advance(0)
         edges = packed[robot.map, robot.actions]
         body = (robot.map, robot.radius) if solid else None
         # Robots that share their signals have no rule or deadline of their own.

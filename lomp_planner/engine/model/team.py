@@ -104,7 +104,7 @@ class Team:
     def goals(self) -> tuple[Goal, ...]:
         """The objectives, and then the deadlines that are no one robot's own."""
         conditions = len(self.mission.objectives) + self.rules.owners.count(None)
-        self.graph.runner.memory.claim(conditions * len(self.letters), self.graph)
+        self.graph.worker.memory.claim(conditions * len(self.letters), self.graph)
         return find_goals(self.mission, self.rules, self.alphabet, self.letters)
 
     @cached_property
@@ -165,7 +165,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     arrivals += dict.fromkeys(ends)
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     crews: dict[Design, list[int]] = {}
-    for index, design in enumerate(design_robots(runner, mission, rules, numbers, reductions)):
+    for index, design in enumerate(design_robots(worker, mission, rules, numbers, reductions)):
         crews.setdefault(design, []).append(index)
     parts: list[Reduced] = []
     vertices = len(arrivals)
