@@ -31,7 +31,7 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The nodes also need cattrs, for which rosdep has no key, and the planner needs a recent
+  <!-- It also needs cattrs and charset-normalizer, for which rosdep has no keys, and a recent
        Numba: see docs/install.md. -->
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

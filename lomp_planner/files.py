@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import math
 import os
 import re
 import secrets
@@ -12,20 +13,24 @@ import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 from lomp_planner.errors import InputError, Place
 
 PathLike = str | os.PathLike[str]
 
 MAX_TEXT_BYTES = 16 * 2**20
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+#: Of the encodings that give text, the one with the lowest number is taken, so valid UTF-8 always
+#: is. The DOS code page takes the five bytes that Windows-1252 lacks. Other code pages are left
+#: out, as a few accented names are too little to tell them apart.
+_ENCODINGS = {
+    **dict.fromkeys(("ascii", "utf_8", "utf_16", "utf_32"), 0),
+    "cp1252": 1,
+    "cp850": 2,
+    **dict.fromkeys(("utf_16_le", "utf_16_be"), 3),
+}
+_CODE_PAGES = {"cp1252": "Windows-1252", "cp850": "the DOS code page 850"}
 #: How files begin that stand where the wanted one should be.
 _STAND_INS = (
     (
@@ -42,11 +47,6 @@ _STAND_INS = (
     ),
     (rb"\x1f\x8b|PK\x03\x04|BZh[1-9]1AY|\xfd7zXZ", "the file is compressed; unpack it first"),
 )
-_COMMENT = re.compile(r"(?<!\S)#.*")
-_NOT_ASCII = re.compile(r"[^\x00-\x7f]")
-# Western words have an accent here and there. Other code pages, misread, give runs of them,
-# capitals within words, or symbols.
-_NOT_WESTERN = re.compile(r"[À-ÿ]{3}|[a-z][À-ÞŒŠŽ]|[^\x00-\x7fÀ-ÿŒœŠšŽž\xa0¬°‘’“”„«»–—]")
 
 
 def read_bytes(path: PathLike, limit: int = MAX_TEXT_BYTES) -> bytes:
@@ -72,8 +72,26 @@ def read_text(
 
     ``on_guess`` gets a sentence for the user if the file's code page had to be guessed.
     """
-    text = _decode(read_bytes(path, limit), os.fspath(path), on_guess)
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+    matches = from_bytes(
+        read_bytes(path, limit),
+        steps=1,
+        threshold=math.inf,  # Formulas and JSON look like noise beside prose.
+        cp_isolation=list(_ENCODINGS),
+        preemptive_behaviour=False,
+    )
+    readings = [reading for match in matches for reading in (match, *match.submatch)]
+    readings.sort(key=lambda reading: _ENCODINGS[reading.encoding])
+    match = next((reading for reading in readings if "\0" not in str(reading)), None)
+    if match is None:
+        raise InputError(
+            "this is not a text file, or its encoding is damaged", Place(os.fspath(path))
+        )
+    if on_guess and match.encoding in _CODE_PAGES:
+        on_guess(
+            f"{os.fspath(path)}: the encoding is not UTF-8, so it was read as "
+            f"{_CODE_PAGES[match.encoding]}; save the file as UTF-8 if names look wrong"
+        )
+    return unicodedata.normalize("NFC", str(match)).replace("\r\n", "\n").replace("\r", "\n")
 
 
 def write_atomically(path: PathLike, data: str | bytes) -> None:
@@ -105,46 +123,3 @@ def _replace(target: Path, content: bytes) -> None:
 
 def _reason(error: Exception) -> str:
     return (getattr(error, "strerror", None) or str(error)).lower()
-
-
-def _decode(data: bytes, source: str, on_guess: Callable[[str], None] | None) -> str:
-    encoding = _evident_encoding(data)
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding is None and b"\0" not in data:
-            return _decode_code_page(data, source, on_guess)
-    else:
-        if "\0" not in text:
-            return text
-    raise InputError("this is not a text file, or its encoding is damaged", Place(source))
-
-
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero that goes with each ASCII character.
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if abs(even - odd) > len(data[:400]) // 8:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _decode_code_page(data: bytes, source: str, on_guess: Callable[[str], None] | None) -> str:
-    """Read Windows-1252 where that makes no difference, or gives words that look Western."""
-    text = data.decode("cp1252", errors="replace")
-    content = _COMMENT.sub("", text)
-
-    def place_of(match: re.Match[str]) -> Place:
-        return Place(source, content.count("\n", 0, match.start()) + 1)
-
-    if foreign := _NOT_WESTERN.search(content):
-        cause = "the encoding is not UTF-8, and its code page cannot be told; save it as UTF-8"
-        raise InputError(cause, place_of(foreign))
-    if (accent := _NOT_ASCII.search(content)) and on_guess:
-        on_guess(
-            f"{place_of(accent)}: the encoding is not UTF-8, so it was read as Windows-1252, with "
-            f"{accent[0]!r} on this line; save the file as UTF-8 if names look wrong"
-        )
-    return text

@@ -3,6 +3,7 @@ import stat
 import unicodedata
 
 import pytest
+import yaml
 from support.mistakes import refusal
 
 from lomp_planner.files import MAX_TEXT_BYTES, read_text, write_atomically
@@ -33,23 +34,34 @@ def test_every_way_to_save_gives_the_same_text(path, data):
     assert read_text(path) == TEXT
 
 
-def test_a_guessed_code_page_is_reported(path):
-    path.write_bytes(f"# a\n{TEXT}".encode("cp1252"))
+@pytest.mark.parametrize("name", ["küche", "É", "Straße", "Œuvre", "“x”", "90°"])
+@pytest.mark.parametrize(
+    "form", ["{}: 1", "a: {}\n", '{{"a":["{}"]}}', "#" * 900 + "\na: {}"], ids=range(4)
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_lone_accent_is_read_right_and_a_code_page_reported(path, name, form, encoding):
+    path.write_bytes(form.format(name).encode(encoding))
     guesses = []
-    read_text(path, guesses.append)
-    assert len(guesses) == 1
-    assert guesses[0].startswith(f"{path}:2: ")
-    assert "Windows-1252" in guesses[0]
+    assert read_text(path, guesses.append) == form.format(name)
+    assert ["Windows-1252" in guess for guess in guesses] == [True] * (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
-    ("word", "encoding"), [("склад", "cp1251"), ("倉庫", "shift_jis"), ("küche", "cp850")]
+    "text", ["", "{}", "склад: 倉庫", "# ═══ 🤖 ═══", "¬∧∨→↔", "ÃÃÃ", "# coding: cp1252\nküche"]
 )
-def test_another_code_page_is_refused_but_in_comments(path, word, encoding):
-    path.write_bytes(f"a: 1\nstart: {word}\n".encode(encoding))
-    assert refusal(read_text, path).startswith(f"{path}:2: the encoding is not UTF-8")
-    path.write_bytes(f"a: 1 # {word}\n".encode(encoding))
-    assert read_text(path, pytest.fail).startswith("a: 1 # ")
+def test_valid_utf_8_is_never_taken_for_anything_else(path, text):
+    path.write_bytes(text.encode())
+    assert read_text(path, pytest.fail) == text
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"), [("склад", "cp1251"), ("倉庫、棚", "shift_jis"), ("küche", "cp850")]
+)
+def test_comments_in_another_code_page_do_no_harm(path, word, encoding):
+    path.write_bytes(f"a: 1 # {word}\nb: 2\n".encode(encoding))
+    guesses = []
+    assert yaml.safe_load(read_text(path, guesses.append)) == {"a": 1, "b": 2}
+    assert guesses[0].startswith(f"{path}: the encoding is not UTF-8")
 
 
 @pytest.mark.parametrize("data", [b"\x89PNG\r\n\x1a\n\0\0\0", b"\xff\xfea\0b", b"\0" * 64])
