@@ -6,7 +6,6 @@ classic method; capping the pivots keeps the time linear in the size of a large 
 
 from __future__ import annotations
 
-import heapq
 import math
 import statistics
 from collections.abc import Iterable, Mapping
@@ -67,29 +66,27 @@ def _neighbours(names: list[str], edges: Iterable[Edge]) -> _Neighbours:
     return neighbours
 
 
-def _distances_from(source: int, neighbours: _Neighbours) -> _Floats:
-    distances = [math.inf] * len(neighbours)
-    distances[source] = 0.0
-    queue = [(0.0, source)]
-    while queue:
-        distance, vertex = heapq.heappop(queue)
-        if distance > distances[vertex]:
-            continue
-        for neighbour, length in neighbours[vertex].items():
-            if distance + length < distances[neighbour]:
-                distances[neighbour] = distance + length
-                heapq.heappush(queue, (distance + length, neighbour))
-    return np.array(distances)
+def _links(neighbours: _Neighbours) -> tuple[_Indices, _Indices, _Floats]:
+    """The sources, targets and lengths of all links, each in both directions."""
+    links = [(one, *link) for one, near in enumerate(neighbours) for link in near.items()]
+    sources, targets, lengths = np.array(links, dtype=np.float64).reshape(-1, 3).T
+    return sources.astype(np.intp), targets.astype(np.intp), lengths
 
 
 def _pivot_distances(neighbours: _Neighbours) -> tuple[_Indices, _Floats]:
     """Pivots that lie far apart, and each one's distance to every vertex, islands included."""
+    from scipy.sparse import csr_array  # SciPy is slow to import.
+    from scipy.sparse.csgraph import dijkstra
+
+    sources, targets, lengths = _links(neighbours)
+    ends = sources.astype(np.int32), targets.astype(np.int32)
+    graph = csr_array((lengths, ends), shape=(len(neighbours),) * 2)
     count = min(len(neighbours), max(_FEWEST_PIVOTS, _MOST_PAIRS // len(neighbours)))
     nearest = np.full(len(neighbours), np.inf)
     pivots, rows = [], []
     for _ in range(count):
         pivots.append(int(nearest.argmax()))
-        rows.append(_distances_from(pivots[-1], neighbours))
+        rows.append(dijkstra(graph, indices=pivots[-1]))
         nearest = np.minimum(nearest, rows[-1])
     distances = np.array(rows)
     apart = np.isinf(distances)
@@ -117,10 +114,9 @@ def _relax(
 ) -> _Floats:
     """Move each vertex but the ``pinned`` to where its pivots and neighbours would have it."""
     size = len(points)
-    links = [(one, *link) for one in range(size) for link in neighbours[one].items()]
-    mover, anchor, length = np.array(links, dtype=np.float64).reshape(-1, 3).T
-    movers = np.concatenate([np.tile(np.arange(size), len(pivots)), mover.astype(np.intp)])
-    anchors = np.concatenate([np.repeat(pivots, size), anchor.astype(np.intp)])
+    mover, anchor, length = _links(neighbours)
+    movers = np.concatenate([np.tile(np.arange(size), len(pivots)), mover])
+    anchors = np.concatenate([np.repeat(pivots, size), anchor])
     lengths = np.concatenate([distances.ravel(), length])
     movers, anchors, lengths = (column[lengths > 0] for column in (movers, anchors, lengths))
     weights = lengths**-2.0
