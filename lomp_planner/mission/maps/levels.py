@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Collection
 
-from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.spelling import listing, quoted, suggestion
@@ -59,8 +58,8 @@ def _storey(name: str) -> float:
     return next((_STOREYS[word] for word in words if word in _STOREYS), half or math.inf)
 
 
-def settle_levels(graph: MapGraph, where: Place) -> None:
-    """Put added vertices on the level that they adjoin, and refuse a level that is cut off."""
+def settle_levels(graph: MapGraph) -> None:
+    """Put added vertices on the level that they adjoin, and remark on levels that are cut off."""
     levels = list(dict.fromkeys(graph.levels.values()))
     if not levels or (len(levels) == 1 and len(graph.levels) == len(graph.labels)):
         return
@@ -73,11 +72,10 @@ def settle_levels(graph: MapGraph, where: Place) -> None:
     links.add_node(("level", levels[0]))
     joined = nx.node_connected_component(links, ("level", levels[0]))
     if apart := [name for name in levels if ("level", name) not in joined]:
-        raise InputError(
-            f"no lift joins the level {quoted(levels[0])} to {listing(apart)}; choose one with "
-            "`level` beside `file` (--level on the command line), or add `edges` between them",
-            where,
-        )
+        graph.cautions[
+            f"no lift joins the level {quoted(levels[0])} to {listing(apart)}, so no robot can go "
+            "from one to the other; if there is a way, add it under `edges`"
+        ] = set()
     for annex in nx.connected_components(links.subgraph(n for n in links if n[0] == "vertex")):
         adjoining = [level for _, level in nx.node_boundary(links, annex)]
         if len(adjoining) == 1:

@@ -41,9 +41,19 @@ def read_occupancy_map(root: Node, image: Path, cell: Node | None) -> MapGraph:
     """
     notes: list[str] = []
     backdrop = _backdrop(root, image, notes)
-    free_pixels, unmapped = (mask[::-1] for mask in _free_pixels(root, image, notes))
+    grey, opaque = (pixels[::-1] for pixels in np.broadcast_arrays(*read_image(image)))
+    free_pixels, unmapped = _free_pixels(root, grey, opaque, notes)
+    hidden = ""
+    transparent = np.count_nonzero(~(opaque | free_pixels))
+    if transparent > np.count_nonzero(free_pixels):
+        hidden = (
+            f"{100 * transparent / opaque.size:.0f}% of {image.name} is transparent, which counts "
+            "as unknown space; if that is floor, paint it white and save it without transparency"
+        )
+        notes.append(f"{root.place.file}: {hidden}")
     if not free_pixels.any():
-        raise root.error("no pixel of the image is free; check `negate`, `mode` and `free_thresh`")
+        advice = hidden or "check `negate`, `mode` and `free_thresh`"
+        raise root.error(f"no pixel of the image is free; {advice}")
     size = cell.positive() if cell else suitable_cell(~free_pixels, backdrop.resolution)
     where = cell or root
     if size < backdrop.resolution * (1 - 10 * FLOAT_NOISE):
@@ -52,7 +62,8 @@ def read_occupancy_map(root: Node, image: Path, cell: Node | None) -> MapGraph:
     free = clear_cells(~free_pixels, pixels_per_cell)
     check_size(int(free.sum()), where.place, "; choose a larger `cell`")
     if not free.any():
-        raise where.error(f"no square of {size:g} m is free throughout; choose a smaller `cell`")
+        cause = f"no square of {size:g} m is free throughout; choose a smaller `cell`"
+        raise where.error(f"{cause}. {hidden}" if hidden else cause)
     left, bottom = backdrop.origin
     cells = {
         (x, y): (left + (x + 0.5) * size, bottom + (y + 0.5) * size)
@@ -94,12 +105,13 @@ def _backdrop(root: Node, image: Path, notes: list[str]) -> Backdrop:
     return Backdrop(image.resolve(), resolution, read_position(origin))
 
 
-def _free_pixels(root: Node, image: Path, notes: list[str]) -> tuple[Mask, Mask]:
+def _free_pixels(
+    root: Node, grey: NDArray[np.uint8], opaque: Mask, notes: list[str]
+) -> tuple[Mask, Mask]:
     """Which pixels Nav2's map server would publish as free, and which of those are unmapped."""
     mode = node.text().lower() if (node := root.get("mode")) else _MODES[0]
     if mode not in _MODES:
         raise root.require("mode").mismatch("trinary, scale or raw")
-    grey, opaque = read_image(image)
     if mode == "raw":
         return np.asarray(grey == 0), np.zeros_like(grey, dtype=np.bool_)
     threshold = root.require("free_thresh")

@@ -135,6 +135,17 @@ def test_kinds_of_image(tmp_path, pixels, options):
     assert cells(tmp_path, pixels, **options) == "x0y0"
 
 
+def test_a_transparent_floor_is_named_as_the_cause(tmp_path):
+    wall, clear, white = [0, 0, 0, 255], [0, 0, 0, 0], [255] * 4
+    message = refusal(load, tmp_path, [[wall, clear, clear, clear]], image="a.png")
+    assert "75% of a.png is transparent" in message
+    assert "free_thresh" not in message
+    speck = [[white, clear], [clear, clear]]
+    assert "is transparent" in refusal(load, tmp_path, speck, cell=2, image="a.png")
+    assert "is transparent" in load(tmp_path, speck, image="a.png").notes[0]
+    assert not load(tmp_path, [[white, white, clear]], image="a.png").notes
+
+
 @pytest.mark.parametrize("cell", ["0.05", "0.07", "0.125", "0.15", "0.3", "0.35"])
 def test_a_cell_is_free_when_every_pixel_that_it_overlaps_is(tmp_path, cell):
     rng = random.Random(cell)

@@ -24,8 +24,12 @@ def test_an_assumed_lift_time_is_reported(tmp_path):
     assert not on_map(tmp_path, TOWER, "lobby", keys="lift_time: 9").notes
 
 
-def test_levels_that_nothing_joins_are_refused_by_name(tmp_path):
-    assert "joins the level 'L1' to 'L2'" in refusal(on_map, tmp_path, NO_LIFT, "lobby")
+def test_levels_that_nothing_joins_are_read_with_a_remark(tmp_path):
+    mission = on_map(tmp_path, NO_LIFT, "lobby")
+    assert set(mission.robots[0].map.levels.values()) == {"L1", "L2"}
+    assert not mission.notes
+    (remark,) = mission.robots[0].map.cautions
+    assert "no lift joins the level 'L1' to 'L2'" in remark
 
 
 def test_one_of_such_levels_can_be_chosen(tmp_path):
