@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 import os
 import shlex
 from pathlib import Path
@@ -12,13 +13,14 @@ from lomp_planner.cli.console import note, say
 from lomp_planner.cli.map_options import add_map_options, map_options, read_map
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import write_atomically
-from lomp_planner.mission.loader import parse_mission
+from lomp_planner.mission.loader import mission_schema, parse_mission
 from lomp_planner.mission.maps.reader import OWN_FORMAT
-from lomp_planner.mission.starter import SCHEMA, example_mission, mission_for_map
+from lomp_planner.mission.starter import example_mission, mission_for_map
 
 HELP = "write a commented mission to start from"
 
 _STANDARD_OUTPUT = "-"
+_SCHEMA = "mission.schema.json"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the file, but over no other unless the user says so."""
-    output = args.output or (SCHEMA.name if args.schema else "mission.yaml")
+    output = args.output or (_SCHEMA if args.schema else "mission.yaml")
     text = _content(args, output)
     if output == _STANDARD_OUTPUT:
         say(text.rstrip("\n"))
@@ -49,17 +51,29 @@ def run(args: argparse.Namespace) -> int:
     if os.path.lexists(output) and not args.force:
         cause = "the file exists; choose another name with -o, or replace it with --force"
         raise InputError(cause, Place(output))
-    write_atomically(output, text)
+    schema = Path(output).parent / _SCHEMA
+    is_file = Path(output).is_file() or not os.path.lexists(output)
+    wants_schema = is_file and not args.schema and schema != Path(output)
+    write_atomically(
+        output, f"# yaml-language-server: $schema={_SCHEMA}\n{text}" if wants_schema else text
+    )
+    if wants_schema and not os.path.lexists(schema):
+        write_atomically(schema, _schema())
+        note(f"wrote {schema}, for completion in an editor")
     next_step = "" if args.schema else f"; plan it with `lomp plan {shlex.quote(output)}`"
     note(f"wrote {output}{next_step}")
     return common.EXIT_OK
+
+
+def _schema() -> str:
+    return json.dumps(mission_schema(), indent=2, ensure_ascii=False) + "\n"
 
 
 def _content(args: argparse.Namespace, output: str) -> str:
     if args.map is None:
         for option in map_options(args).values():
             raise option.error("this applies to a MAP, and none is given")
-        return SCHEMA.read_text(encoding="utf-8") if args.schema else example_mission()
+        return _schema() if args.schema else example_mission()
     path, folder = Path(args.map), Path(os.path.realpath(Path(output).parent))
     graph = read_map(path, args)
     keys = {"file": os.path.relpath(path.parent.resolve() / path.name, folder)}

@@ -9,10 +9,16 @@ from dataclasses import dataclass, replace
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_ACTION_PLACES, MAX_TICKS
 from lomp_planner.mission.model import Action, Robot
+from lomp_planner.mission.schema import NAMES, NON_NEGATIVE, described, record
 from lomp_planner.mission.ticks import ticks_up
 from lomp_planner.spelling import quoted, suggestion
 
-ACTION_KEYS = ("at", "time", "robots")
+ACTION_KEYS = {
+    "at": described(NAMES, "A label or a vertex, or a list of them."),
+    "time": described(NON_NEGATIVE, "Seconds for which the robot occupies the vertex."),
+    "robots": described(NAMES, "Those that can do it. By default, all."),
+}
+ACTION = record(ACTION_KEYS, ("at", "time"))
 _HINTS = {
     **dict.fromkeys(("duration", "seconds", "takes"), "an action has a `time`, in seconds"),
     **dict.fromkeys(("where", "on", "vertex", "vertices", "label"), "name its places with `at`"),

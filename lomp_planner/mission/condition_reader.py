@@ -10,11 +10,31 @@ from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS, MAX_FORMULA_TEXT, MAX_WEIGHT
 from lomp_planner.mission.model import ConditionEntry
 from lomp_planner.mission.rule_reader import read_rule
+from lomp_planner.mission.schema import (
+    COUNT,
+    FLAG,
+    NAME,
+    NON_NEGATIVE,
+    POSITIVE,
+    described,
+    either,
+    record,
+)
 from lomp_planner.mission.ticks import ticks_down
 from lomp_planner.spelling import quoted, suggestion
 
-OBJECTIVE_KEYS = ("when", "each", "weight")
-DEADLINE_KEYS = ("when", "each", "every", "first", "each_robot")
+_CONDITION_KEYS = {
+    "when": described(NAME, "A Boolean formula."),
+    "each": described(NAME, "A condition for each place of a label or action; true: each vertex."),
+}
+OBJECTIVE_KEYS = _CONDITION_KEYS | {"weight": described(COUNT, "The gap counts this many times.")}
+DEADLINE_KEYS = _CONDITION_KEYS | {
+    "every": described(POSITIVE, "Seconds from one time that it holds to the next, at most."),
+    "first": described(NON_NEGATIVE, "Seconds until it is first due. By default, as every."),
+    "each_robot": described(FLAG, "Once for each robot, with every name read as that robot's."),
+}
+OBJECTIVE = either(NAME, record(OBJECTIVE_KEYS, ("when",), ("each",)))
+DEADLINE = record(DEADLINE_KEYS, ("when",), ("each",)) | {"required": ["every"]}
 
 _WHEN = dict.fromkeys(("condition", "formula", "label", "at"), "the condition goes under `when`")
 _OBJECTIVE_HINTS = _WHEN | {

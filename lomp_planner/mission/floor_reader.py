@@ -8,13 +8,19 @@ from collections.abc import Iterable, Mapping
 from lomp_planner.mission.condition_reader import counting_number, one_or_list
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_VALUES
+from lomp_planner.mission.maps.block import LANE_KEYS, lane_record
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.site import site_zones
 from lomp_planner.mission.model import Closure, Robot, Zone
+from lomp_planner.mission.schema import COUNT, NAME, NAMES, described, either, record
 from lomp_planner.spelling import listing, quoted
 
-ZONE_KEYS = ("vertices", "capacity")
-LANE_KEYS = ("from", "to", "between")
+ZONE_KEYS = {
+    "vertices": described(NAMES, "A step that begins or ends on one of these is in the zone."),
+    "capacity": described(COUNT, "How many robots may be in it at once."),
+}
+ZONE = record(ZONE_KEYS, ("vertices",))
+CLOSURE = either(NAME, lane_record(LANE_KEYS))
 
 _ZONE_HINTS = {
     **dict.fromkeys(("at", "nodes", "cells", "labels"), "list its `vertices`"),

@@ -14,14 +14,20 @@ from collections.abc import Mapping
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph
+from lomp_planner.mission.schema import FLAG, POSITIVE, described
 
-AGILITY_KEYS = ("acceleration", "turn_rate", "reverses")
+AGILITY_KEYS = {
+    "acceleration": described(POSITIVE, "In m/s², braking too. Lanes get time to start and stop."),
+    "turn_rate": described(POSITIVE, "In rad/s. Lanes get time for the sharpest turn onto them."),
+    "reverses": described(FLAG, "It also drives backwards, so no turn exceeds 90°."),
+}
 
 
 def read_agility(fields: Mapping[str, Node]) -> Agility:
     """What the entries of one robot say of it."""
     acceleration, turn_rate = (
-        fields[key].positive() if key in fields else math.inf for key in AGILITY_KEYS[:2]
+        fields[key].positive() if key in fields else math.inf
+        for key in ("acceleration", "turn_rate")
     )
     return Agility(acceleration, turn_rate, "reverses" in fields and fields["reverses"].flag())
 

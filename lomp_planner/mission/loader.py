@@ -9,17 +9,30 @@ from pathlib import Path
 from lomp_planner.errors import InputError, Place
 from lomp_planner.files import MAX_TEXT_BYTES, PathLike
 from lomp_planner.logic.vocabulary import Vocabulary
-from lomp_planner.mission.action_reader import action_names, read_actions
-from lomp_planner.mission.condition_reader import ConditionReader
+from lomp_planner.mission.action_reader import ACTION, action_names, read_actions
+from lomp_planner.mission.condition_reader import DEADLINE, OBJECTIVE, ConditionReader
 from lomp_planner.mission.document import Node, from_data, tidy
-from lomp_planner.mission.floor_reader import check_bodies, read_closures, read_zones
+from lomp_planner.mission.floor_reader import CLOSURE, ZONE, check_bodies, read_closures, read_zones
 from lomp_planner.mission.limits import MAX_ROBOTS, too_many_robots
+from lomp_planner.mission.maps.block import MAP
+from lomp_planner.mission.maps.doubts import speed_notes
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.maps.site import one_floor
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
 from lomp_planner.mission.rule_reader import read_rules
+from lomp_planner.mission.schema import (
+    FLAG,
+    NAMES,
+    POSITIVE,
+    Schema,
+    by_name,
+    described,
+    either,
+    list_of,
+    record,
+)
 from lomp_planner.mission.sources import Sources
 from lomp_planner.mission.variants import with_closures
 from lomp_planner.mission.yaml_reader import read_document
@@ -28,21 +41,35 @@ from lomp_planner.spelling import quoted
 __all__ = ["load_mission", "mission_from_dict", "parse_mission"]
 
 FORMAT = 1
-MISSION_KEYS = (
-    "format",
-    "tick",
-    "map",
-    "robots",
-    "formula",
-    "each_robot",
-    "optimize",
-    "avoid_collisions",
-    "actions",
-    "deadlines",
-    "zones",
-    "closed",
-    "$schema",
-)
+MISSION_KEYS = {
+    "format": described({"const": FORMAT}, "The version of the mission file's format."),
+    "tick": described(POSITIVE, "Seconds. Every edge is rounded up to whole ticks.", default=1),
+    "map": MAP,
+    "robots": described(
+        by_name(record(ROBOT_KEYS)), "The team, by name.", type="object", minProperties=1
+    ),
+    "formula": described(NAMES, "An LTL formula over the team word, or a list. All must hold."),
+    "each_robot": described(NAMES, "As formula, for each robot, with every name read as its own."),
+    "optimize": described(
+        either(OBJECTIVE, {"type": "array", "minItems": 1, "items": OBJECTIVE}),
+        "A condition, or a list. The plan minimises the largest weight times longest gap between "
+        "two instants at which a condition holds.",
+    ),
+    "avoid_collisions": described(
+        FLAG, "No two robots share a vertex, meet head-on, overtake, or touch with their bodies."
+    ),
+    "actions": described(
+        by_name(ACTION), "Work that takes time, by name. It is done where the planner chooses to."
+    ),
+    "deadlines": described(
+        either(DEADLINE, list_of(DEADLINE)), "Conditions that must hold in time, from the start on."
+    ),
+    "zones": described(by_name(ZONE), "Parts of the floor that hold only so many robots, by name."),
+    "closed": described(
+        either(CLOSURE, list_of(CLOSURE)), "Vertices and lanes that no robot may enter."
+    ),
+    "$schema": described({"type": "string"}, "Where an editor finds this schema."),
+}
 _HINTS = (
     dict.fromkeys(("file", "cell", "vertices", "edges"), "it belongs under `map`; indent it")
     | dict.fromkeys(
@@ -118,6 +145,15 @@ def load_maps(path: PathLike) -> dict[str, MapGraph]:
     return _team_maps(root, Path(path).parent, sources)
 
 
+def mission_schema() -> Schema:
+    """The JSON Schema of a mission file, for editors. It covers keys and types."""
+    heading = {
+        "$schema": "http://json-schema.org/draft-07/schema#",
+        "title": "lomp_planner mission",
+    }
+    return {**heading, **record(MISSION_KEYS, ("robots", "optimize"))}
+
+
 def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph]:
     """The map of each robot of a mission, by the robot's name."""
     robots = root.require("robots")
@@ -164,6 +200,7 @@ def _mission(
         raise InputError(cause, Place(source))
     avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
     notes = check_bodies(fields["robots"].entries(), robots, avoid_collisions)
+    notes += speed_notes(fields["robots"].entries(), maps)
     conditions = ConditionReader(vocabulary, labels, tick)
     all_open = Mission(
         robots=robots,

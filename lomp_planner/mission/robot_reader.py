@@ -9,13 +9,22 @@ from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.lane_times import AGILITY_KEYS, lane_times, read_agility
 from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
-from lomp_planner.mission.maps.block import read_labels
+from lomp_planner.mission.maps.block import MAP, read_labels
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.mission.model import Edge, Roadmap, Robot
+from lomp_planner.mission.schema import NAME, NAMES, NON_NEGATIVE, POSITIVE, by_name, described
 from lomp_planner.mission.ticks import ticks_up
 from lomp_planner.spelling import quoted
 
-ROBOT_KEYS = ("start", "speed", "wait", "labels", "map", "radius", *AGILITY_KEYS)
+ROBOT_KEYS = {
+    "start": described(NAME, "The vertex at time 0. May be left out if the map file names one."),
+    "speed": described(POSITIVE, "In m/s.", default=1),
+    "wait": described(NAMES, "The vertices where it may stand still; true for all.", default=False),
+    "labels": described(by_name(NAMES), "Labels that only this robot has, by vertex."),
+    "map": MAP,
+    "radius": described(NON_NEGATIVE, "In metres. It counts with avoid_collisions.", default=0),
+    **AGILITY_KEYS,
+}
 ROBOT_HINTS = dict.fromkeys(
     ("formula", "each_robot", "optimize", "avoid_collisions", "tick", "deadlines"),
     "it belongs at the top level of the mission, where `r1.name` speaks of one robot",

@@ -7,12 +7,9 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
 
 from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.maps.graph import MapGraph
-
-SCHEMA = Path(__file__).with_name("mission.schema.json")
 
 _TICKS = (1.0, 0.5, 0.25, 0.1)
 # Seconds. A follower's control loop runs at about 20 Hz, so no robot keeps to a finer tick.
@@ -52,7 +49,6 @@ robots:
 """
 
 _MISSION = """\
-# yaml-language-server: $schema={schema}
 # Plan this mission with `lomp plan FILE`, and watch it with `lomp report FILE -o plan.html`.
 format: 1
 tick: {tick:<22g}# seconds; every edge is rounded up to whole ticks
@@ -96,9 +92,7 @@ def mission_for_map(graph: MapGraph, file_keys: Mapping[str, str]) -> str:
 
 
 def _mission(site: str, tick: float, pick: str, drop: str) -> str:
-    return _MISSION.format(
-        schema=SCHEMA.resolve().as_uri(), site=site, tick=tick, pick=pick, drop=drop
-    )
+    return _MISSION.format(site=site, tick=tick, pick=pick, drop=drop)
 
 
 def _two_sites(graph: MapGraph) -> tuple[str, str, bool]:

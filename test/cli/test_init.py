@@ -74,6 +74,16 @@ def test_a_file_is_replaced_only_by_force_and_the_map_never(tmp_path, capsys):
     assert "optimize" in path.read_text()
 
 
+def test_a_mission_points_to_a_schema_beside_it_which_replaces_none(tmp_path):
+    schema = tmp_path / "mission.schema.json"
+    assert main(["init"]) == 0
+    assert (tmp_path / "mission.yaml").read_text().splitlines()[0].endswith(f"={schema.name}")
+    assert "robots" in json.loads(schema.read_text())["properties"]
+    schema.write_text("{}")
+    assert main(["init", "--force"]) == 0
+    assert schema.read_text() == "{}"
+
+
 def test_the_schema_on_standard_output(tmp_path, capsys):
     assert main(["init", "--schema", "-o", "-"]) == 0
     assert "robots" in json.loads(capsys.readouterr().out)["properties"]

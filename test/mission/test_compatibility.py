@@ -10,13 +10,11 @@ from support.data import PROJECT, data_folder
 from support.mistakes import GOOD, changed, refusal
 
 from lomp_planner.logic.formula import Op, apply, atom
-from lomp_planner.mission.loader import MISSION_KEYS, load_mission, parse_mission
-from lomp_planner.mission.maps.block import EDGE_KEYS, MAP_KEYS, VERTEX_KEYS
-from lomp_planner.mission.robot_reader import ROBOT_KEYS
-from lomp_planner.mission.starter import SCHEMA, example_mission
+from lomp_planner.mission.loader import load_mission, mission_schema, parse_mission
+from lomp_planner.mission.starter import example_mission
 
 SAMPLE = Path(__file__).parent / "data" / "format-1.yaml"
-RULES = json.loads(SCHEMA.read_text())
+RULES = json.loads(json.dumps(mission_schema()))
 VALIDATOR = jsonschema.Draft7Validator(RULES)
 
 
@@ -55,12 +53,9 @@ def test_a_later_format_is_refused_before_its_new_keys():
     assert "in format 2, and this release reads format 1; upgrade" in message
 
 
-def test_the_schema_has_exactly_the_loaders_keys():
-    jsonschema.Draft7Validator.check_schema(RULES)
-    assert tuple(sorted(RULES["properties"])) == tuple(sorted(MISSION_KEYS))
-    blocks = {"map": MAP_KEYS, "vertex": VERTEX_KEYS, "edge": EDGE_KEYS, "robot": ROBOT_KEYS}
-    for block, keys in blocks.items():
-        assert set(RULES["definitions"][block]["properties"]) == set(keys)
+def test_the_schema_is_valid_in_its_draft():
+    meta = jsonschema.Draft7Validator(jsonschema.Draft7Validator.META_SCHEMA)
+    assert list(meta.iter_errors(RULES)) == []
 
 
 def test_the_schema_accepts_our_own_missions():

@@ -8,12 +8,60 @@ from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph, Step, read_position
 from lomp_planner.mission.maps.slips import check_attached, misspelt_ends
 from lomp_planner.mission.model import Position
+from lomp_planner.mission.schema import (
+    FLAG,
+    NAME,
+    NAMES,
+    NON_NEGATIVE,
+    POSITIVE,
+    Schema,
+    by_name,
+    described,
+    either,
+    list_of,
+    pair_of,
+    record,
+)
 from lomp_planner.spelling import quoted
 
-RMF_KEYS = ("level", "lift_time", "door_time", "dock_time", "level_order")
-MAP_KEYS = ("file", "cell", *RMF_KEYS, "vertices", "edges")
-VERTEX_KEYS = ("position", "labels")
-EDGE_KEYS = ("from", "to", "between", "time", "replace")
+
+def lane_record(keys: dict[str, Schema]) -> Schema:
+    """A mapping that names a lane by ``between``, or by ``from`` and ``to``."""
+    return record(keys, ("between",), ("from",)) | {
+        "dependencies": {"from": ["to"], "to": ["from"]}
+    }
+
+
+VERTEX_KEYS = {
+    "position": described(pair_of({"type": "number"}), "[x, y] in metres."),
+    "labels": described(NAMES, "The propositions that hold when a robot arrives here."),
+}
+LANE_KEYS = {"from": NAME, "to": NAME, "between": described(pair_of(NAME), "Both ways.")}
+EDGE_KEYS = LANE_KEYS | {
+    "time": described(
+        NON_NEGATIVE, "Seconds, for every robot. By default, the distance over the robot's speed."
+    ),
+    "replace": described(FLAG, "It takes the place of the map file's lanes between its ends."),
+}
+_TIMES = either(NON_NEGATIVE, by_name(NON_NEGATIVE))
+RMF_KEYS = {
+    "level": described(NAME, "Open-RMF: use only this level."),
+    "lift_time": described(POSITIVE, "Open-RMF: seconds from one level to the next.", default=1),
+    "door_time": described(_TIMES, "Open-RMF: seconds lost at a door, for all or by name."),
+    "dock_time": described(_TIMES, "Open-RMF: seconds lost in docking, for all or by name."),
+    "level_order": described(list_of(NAME), "Open-RMF: the levels, from the lowest up."),
+}
+MAP_KEYS = {
+    "file": described({"type": "string"}, "A map file in any known format, relative to this one."),
+    "cell": described(POSITIVE, "For an occupancy map: the side of a cell, in metres."),
+    **RMF_KEYS,
+    "vertices": described(
+        by_name(record(VERTEX_KEYS)),
+        "Positions and labels, by vertex. An edge may name a vertex that is not listed.",
+    ),
+    "edges": list_of(lane_record(EDGE_KEYS)),
+}
+MAP = described(record(MAP_KEYS), "Vertices and edges, from a file, written here, or both.")
 
 _MAP_HINTS = {
     "nodes": "they are called `vertices`",

@@ -128,6 +128,14 @@ class MapGraph:
         allowed = min(speed * lane.speed_share, lane.speed_limit)
         return distance / allowed + lane.delay if allowed else math.inf
 
+    def span(self, lane: Lane) -> float:
+        """The metres between the ends of ``lane``, or 0 unless they have positions on one level."""
+        ends = lane.source, lane.target
+        is_flat = self.levels.get(lane.source) == self.levels.get(lane.target)
+        return (
+            self._straight_line(lane) if is_flat and all(e in self.positions for e in ends) else 0.0
+        )
+
     def _straight_line(self, lane: Lane) -> float:
         for end in (lane.source, lane.target):
             if end not in self.positions:

@@ -10,6 +10,7 @@ from lomp_planner.mission.document import Node, tidy
 from lomp_planner.mission.limits import MAX_FILE_CHAIN, check_team_map_size
 from lomp_planner.mission.maps.block import MAP_KEYS, RMF_KEYS, extend, map_fields
 from lomp_planner.mission.maps.degrees import in_degrees
+from lomp_planner.mission.maps.doubts import length_notes
 from lomp_planner.mission.maps.graph import MapGraph, check_size
 from lomp_planner.mission.maps.graphml import is_xml, read_graphml
 from lomp_planner.mission.maps.grid import is_movingai, read_movingai
@@ -68,7 +69,8 @@ class MapReader:
         if not graph.labels:
             raise InputError("the map has no vertices", place)
         check_size(len(graph.labels), place)
-        settle_levels(graph, place)
+        settle_levels(graph)
+        graph.notes += length_notes(graph)
         if any(lane.seconds is None for lane in graph.lanes) and in_degrees(graph):
             graph.notes.append(f"{place}: positions are in metres, and these look like degrees")
         self._sources.notes += graph.notes
