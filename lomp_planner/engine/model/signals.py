@@ -82,13 +82,11 @@ def team_signals(
             users[table].append(index)
         for name in names.values():
             emitters[name] |= {index}
-    sources: defaultdict[str, list[_Table]] = defaultdict(list)
-    for table in users:
+    groups = {table: frozenset(robots) for table, robots in users.items()}
+    union = cache(lambda one, other: one if other <= one else one | other)
+    for table in sorted(groups, key=lambda table: -len(groups[table])):
         for name in mentioned.intersection(table.arrivals):
-            sources[name].append(table)
-    robots_of = cache(lambda *some: frozenset(index for table in some for index in users[table]))
-    for name, some in sources.items():
-        emitters[name] = robots_of(*some) | emitters[name] if name in emitters else robots_of(*some)
+            emitters[name] = union(emitters.get(name, groups[table]), groups[table])
     return tuple(signals), dict(emitters)
 
 
