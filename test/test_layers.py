@@ -19,6 +19,7 @@ LAYERS = [
     "paper",
     "explain",
     "engine.parameters",
+    "engine.polish",
     "engine.kernels",
     "engine.runtime",
     "engine.portfolio",

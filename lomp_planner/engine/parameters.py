@@ -114,3 +114,31 @@ LNS_SHARE_ON_PATROLS = 1 / 4
 
 SECOND_LNS_DELAY = 6e8
 """A second copy, with another seed, takes the second core once the quick bounds have had it."""
+
+# Polishing the final plan
+
+POLISHING = 4.5e8
+"""The most that polishing takes, whatever the plan."""
+
+POLISH_FEWEST_TRIALS = 5
+"""A plan is left as it is unless that time covers verifying it this often."""
+
+POLISH_TRIAL = 400_000
+POLISH_CONDITION = 25_000
+POLISH_ROW = 2000
+POLISH_ARRIVAL = 300
+"""The time to verify a plan: once, for each rule or condition, and for each row and arrival."""
+
+POLISH_STEP = 1500
+POLISH_LANE = 200
+POLISH_VERTEX = 4000
+"""The time to pass over a step of a route, to list a lane, and to search from a vertex."""
+
+POLISH_PATIENCE = 3
+"""Moves of one kind are given up once this many more have failed than have passed."""
+
+POLISH_MOST_ARRIVALS = 50_000
+"""Making chores rarer lengthens the period, but by no more than this many arrivals."""
+
+COMFORTABLE_SHARE = 0.8
+"""A deadline has slack enough if no more than this share of its time is used."""

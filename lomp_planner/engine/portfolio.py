@@ -254,13 +254,8 @@ class Portfolio:
 
     def note_defect(self, subsolver: str, failure: Exception) -> None:
         """Record a bug, for the plan's warnings. In tests, and on request, it ends the run."""
-        _LOG.debug("%s failed", subsolver, exc_info=failure)
-        self._defects.append(
-            f"a part of the planner failed ({subsolver}: {type(failure).__name__}: {failure}). "
-            "This is a fault in lomp, not in the mission, and any plan given is still verified. "
-            "Run again with LOMP_TRACEBACK=1 for the details to report"
-        )
-        if os.environ.get("LOMP_STRICT") or os.environ.get("LOMP_TRACEBACK"):
+        self._defects.append(defect_warning(subsolver, failure))
+        if is_strict():
             self._failure = failure
             self._over.set()
 
@@ -382,3 +377,18 @@ class Portfolio:
             if best.cost * self._scale <= cost and best.bound * self._scale >= bound:
                 return True
         return self._any_plan or best.cost <= best.bound * (1 + self._gap)
+
+
+def defect_warning(part: str, failure: Exception) -> str:
+    """Log a bug, and give the warning that tells the user of it."""
+    _LOG.debug("%s failed", part, exc_info=failure)
+    return (
+        f"a part of the planner failed ({part}: {type(failure).__name__}: {failure}). "
+        "This is a fault in lomp, not in the mission, and any plan given is still verified. "
+        "Run again with LOMP_TRACEBACK=1 for the details to report"
+    )
+
+
+def is_strict() -> bool:
+    """Whether a bug ends the run, as it does in tests and on request."""
+    return bool(os.environ.get("LOMP_STRICT") or os.environ.get("LOMP_TRACEBACK"))

@@ -8,7 +8,8 @@ from functools import partial
 
 from lomp_planner.budget import Budget
 from lomp_planner.engine.model.rules import Reductions, sort_rules
-from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.polish.search import polish
+from lomp_planner.engine.portfolio import Portfolio, defect_warning, is_strict
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.solvers import SUBSOLVERS
 from lomp_planner.engine.subsolver import Instance, run_subsolvers
@@ -40,4 +41,12 @@ def solve(
     budget.note("searching")
     instance = Instance(mission, rules, Translator(budget.share(math.inf)), hint, any_plan)
     portfolio = Portfolio(mission, budget, rules.scale, any_plan, gap, experiment)
-    return portfolio.run(partial(run_subsolvers, instance=instance, subsolvers=subsolvers))
+    outcome = portfolio.run(partial(run_subsolvers, instance=instance, subsolvers=subsolvers))
+    if outcome.schedule is None or any_plan or experiment or budget.cancelled:
+        return outcome
+    try:
+        return replace(outcome, schedule=polish(mission, outcome.schedule))
+    except Exception as failure:
+        if is_strict():
+            raise
+        return replace(outcome, defects=(*outcome.defects, defect_warning("polish", failure)))

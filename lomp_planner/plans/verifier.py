@@ -33,17 +33,17 @@ def verify(mission: Mission, plan: Plan) -> int:
 def verified_word(mission: Mission, plan: Plan) -> TeamWord:
     """`verify`, for a caller that goes on to read the word, in the mission's propositions."""
     period = _check_outline(mission, plan)
-    word = _checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
+    word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
     _check_claims(plan, word.worst)
     return word
 
 
 def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
     """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
-    return _checked_word(mission, routes, period).worst.cost
+    return checked_word(mission, routes, period).worst.cost
 
 
-def _checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
+def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
     """The word of routes that keep every rule, in the propositions that the mission mentions."""
     from lomp_planner.plans.replay import replay  # NumPy is slow to import.
 

@@ -1,0 +1,1 @@
+"""Local search that makes a verified plan look sensible, at no higher cost."""
