@@ -11,7 +11,7 @@ from functools import partial
 from lomp_planner.budget import Budget, Progress
 from lomp_planner.errors import InputError, LimitReachedError, WrongPlanError
 from lomp_planner.explain.infeasible import explain_infeasible
-from lomp_planner.explain.unproven import why_unknown, why_unproven
+from lomp_planner.explain.unproven import why_unknown, why_unproven, with_fitting_advice
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
@@ -144,10 +144,13 @@ def _answer(
         outcome = Outcome(None, limit=str(limit_reached), states=budget.progress.states)
     if unchanged and (outcome.schedule is None or unchanged.cost <= outcome.schedule.cost):
         outcome = replace(outcome, schedule=unchanged)
+    outcome = with_fitting_advice(mission, outcome)
     result = on_floor(mission, _judge(mission, outcome, budget, gap))
     warnings = [*outcome.defects, *mission.notes, *mission_warnings(mission)]
     if result.robots:
-        warnings += plan_warnings(mission, result, verified_word(mission, result))
+        word = verified_word(mission, result)
+        warnings += plan_warnings(mission, result, word)
+        result = replace(result, cost_from_start=word.worst_from_start.cost)
     elif result.status is Status.INFEASIBLE:
         budget.note("looking for the reason why there is no plan")
         is_feasible = partial(_is_feasible, solve_roughly)

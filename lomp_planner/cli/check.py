@@ -8,7 +8,6 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.plans.verifier import verify
 from lomp_planner.views.text import counted, seconds
 
 HELP = "verify a saved plan against its mission, without the planner"
@@ -25,6 +24,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Print the verdict, and return 0 for a correct plan or 3 for a wrong one."""
+    from lomp_planner.plans.verifier import verify  # NumPy is slow to import.
+
     mission = load_mission(args.mission)
     plan = common.read_plan(args.plan)
     try:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import shutil
 import threading
 from collections.abc import Callable
 
 from lomp_planner.cli import common
-from lomp_planner.cli.console import say, say_json
+from lomp_planner.cli.console import say, warn, write_to_stdout
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan
@@ -35,7 +36,7 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
     interrupted = threading.Event()
     plan = common.run_search(search, mission.tick, args, interrupted)
     if args.json:
-        say_json(plan.to_dict())
+        _say_plan(plan)
         if not plan.robots:
             common.report_no_plan(plan)
     elif plan.robots:
@@ -48,3 +49,18 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
     if interrupted.is_set():
         raise KeyboardInterrupt
     return common.exit_status(plan)
+
+
+def _say_plan(plan: Plan) -> None:
+    from lomp_planner.plans.plan_file import MAX_PLAN_BYTES
+    from lomp_planner.plans.plan_json import json_pieces
+
+    size = 0
+    for piece in itertools.chain(json_pieces(plan), "\n"):
+        write_to_stdout(piece)
+        size += len(piece)
+    if size > MAX_PLAN_BYTES:
+        warn(
+            f"this JSON has {size >> 20:,} MiB, and `lomp` opens {MAX_PLAN_BYTES >> 20} MiB "
+            "at most. Each tick of waiting is a stop, so a longer `tick` gives a smaller file"
+        )

@@ -10,7 +10,6 @@ from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.plans.verifier import verify
 from lomp_planner.views.text import seconds
 from lomp_planner.views.verdict import cost_name
 
@@ -33,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the page. Without a plan there is none, and a file of that name stays as it is."""
+    from lomp_planner.plans.verifier import verify
     from lomp_planner.views.report import report
 
     mission = load_mission(args.mission)

@@ -17,7 +17,7 @@ from lomp_planner.errors import InputError, LimitReachedError, Place
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.word import mentioned
+from lomp_planner.plans.names import mentioned
 from lomp_planner.views.text import table
 
 if TYPE_CHECKING:

@@ -14,7 +14,6 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json, warn
 from lomp_planner.cli.progress import StatusLine, describe_progress
 from lomp_planner.errors import InputError, Place
-from lomp_planner.explain.warnings import mission_warnings
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
@@ -87,6 +86,8 @@ def _address(text: str) -> str:
 
 def run(args: argparse.Namespace) -> int:
     """Print the table. The status is 0 whatever its rows say, unless one of them was lost."""
+    from lomp_planner.explain.warnings import mission_warnings  # NumPy is slow to import.
+
     mission = load_mission(args.mission)
     jobs = _jobs(mission, args)
     if args.scheduler:

@@ -19,8 +19,9 @@ from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, conjuncts
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
-from lomp_planner.plans.word import mentioned, team_word
+from lomp_planner.plans.word import team_word
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ def recurrences(
 ) -> tuple[tuple[Recurrence, ...], tuple[Recurrence, ...]]:
     """The objectives and the deadlines of a plan that has routes."""
     word = team_word(mission, plan, mentioned(mission))
-    settled = word.times[word.loop]
+    settled = word.settled
 
     def found(condition: Condition) -> Recurrence:
         ticks = word.instants(condition.formula)

@@ -9,7 +9,7 @@ import networkx as nx
 from lomp_planner.budget import Budget
 from lomp_planner.logic.formula import Formula, Op, conjuncts
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.plans.word import bare_names
+from lomp_planner.plans.names import bare_names
 
 
 class Terrain:

@@ -2,49 +2,70 @@
 
 from __future__ import annotations
 
+import re
+from dataclasses import replace
+
 from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget
+from lomp_planner.explain.warnings import bystanders
+from lomp_planner.explain.wording import in_seconds, in_words
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome
 from lomp_planner.spelling import as_sentence
 
 # Above this, a tick twice as long rounds no such edge up by more than a tenth.
 _MANY_TICKS = 10
+# The end of a bottleneck's text, where that calls for a larger team.
+_CALL_FOR_ROBOTS = re.compile(r": [^:]*\badd (a robot|robots)\b[^:]*$")
+
+
+def with_fitting_advice(mission: Mission, outcome: Outcome) -> Outcome:
+    """``outcome``, without a call for more robots if some of its own stand idle."""
+    schedule, bottleneck = outcome.schedule, outcome.bottleneck
+    if not (schedule and bottleneck and bystanders(mission, schedule.routes)):
+        return outcome
+    text = _CALL_FOR_ROBOTS.sub("", bottleneck.text)
+    return replace(outcome, bottleneck=replace(bottleneck, text=text))
 
 
 def why_unknown(mission: Mission, outcome: Outcome, budget: Budget) -> str:
     """Why there is no plan yet."""
-    return " ".join([f"No plan was found: {outcome.limit}.", *_rest(mission, outcome, budget)])
-
-
-def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float) -> str:
-    """Why the plan of ``outcome`` is not known to be optimal."""
-    opening = "The plan is correct but not proven optimal"
-    if outcome.schedule and outcome.schedule.cost <= outcome.lower_bound * (1 + gap):
-        return f"{opening}: it is within {100 * gap:g}% of the bound, as asked."
-    return " ".join([f"{opening}: {outcome.limit}.", *_rest(mission, outcome, budget)])
-
-
-def _rest(mission: Mission, outcome: Outcome, budget: Budget) -> list[str]:
-    sentences = [as_sentence(aside) for aside in outcome.asides]
+    sentences = [f"No plan was found: {outcome.limit}.", *map(as_sentence, outcome.asides)]
     if outcome.bottleneck:
-        sentences.insert(0, f"What sets the bound: {outcome.bottleneck.text.rstrip('.')}.")
+        sentences.append(outcome.bottleneck.sentence)
     if budget.progress.activity == TRANSLATING_LARGE_FORMULA:
         sentences.append("One formula is too large to translate: write it as several smaller ones.")
     elif not budget.cancelled:
         sentences.append(_advice(mission))
-    return sentences
+    return " ".join(sentences)
+
+
+def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float) -> str:
+    """Why the plan of ``outcome`` is not known to be optimal."""
+    assert outcome.schedule
+    cost, bound = outcome.schedule.cost, outcome.lower_bound
+    opening = "The plan is correct but not proven optimal"
+    if cost <= bound * (1 + gap):
+        return f"{opening}: it is within {100 * gap:g}% of the bound, as asked."
+    sentences = [
+        f"{opening}: {outcome.limit}.",
+        f"It costs {in_seconds(cost, mission)}, and no plan costs less than "
+        f"{in_seconds(bound, mission)}.",
+    ]
+    if not budget.cancelled:
+        sentences.append("A higher limit may give a better plan or a proof.")
+    return " ".join(sentences)
 
 
 def _advice(mission: Mission) -> str:
-    """What would make this mission smaller, the likeliest remedy first."""
-    remedies = []
-    maps = [roadmap.edges for roadmap in mission.maps]
-    longest = max((edge.ticks for edges in maps for edge in edges), default=1)
+    """What would make this mission easier, the likeliest remedy first."""
+    remedies = ["a higher time or memory limit"]
+    longest = max((edge.ticks for roadmap in mission.maps for edge in roadmap.edges), default=1)
     if longest > _MANY_TICKS and not mission.past:
-        remedies.append(f"use a longer `tick` (the longest edge takes {longest} ticks)")
+        remedies.append(f"a longer `tick` (the longest edge takes {longest} ticks)")
     if len(mission.robots) > 2:
-        remedies.append("plan for fewer robots")
-    if any(edge.source == edge.target for edges in maps for edge in edges):
-        remedies.append("allow `wait` on fewer vertices")
-    remedies += ["use a smaller map or fewer rules", "or raise the time or memory limit"]
-    return f"To go further, {', '.join(remedies)}."
+        remedies.append("fewer robots")
+    if mission.deadlines:
+        remedies.append("longer deadlines")
+    if mission.rules:
+        remedies.append("fewer rules")
+    return f"A plan may still exist. Try {in_words(remedies, 'or')}."

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import math
 import statistics
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import replace
 
 from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.explain.cautions import map_cautions
+from lomp_planner.explain.long_action import long_action
 from lomp_planner.explain.wording import as_code, in_words
-from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 from lomp_planner.mission.model import Mission, Robot, Rule
-from lomp_planner.plans.plan import Plan
-from lomp_planner.plans.word import TeamWord, mentioned, team_word
+from lomp_planner.plans.bodies import first_touch
+from lomp_planner.plans.names import mentioned
+from lomp_planner.plans.plan import Plan, Route
+from lomp_planner.plans.word import TeamWord, team_word
 
 _TOLERATED_STRETCH = 1.25
 _MOST_RULES_WARNED_OF = 3
 _MOST_TRIED_ALONE = 4
 # Each try spells the word again, and warnings come after the time limit: about 0.05 s in all.
-_MOST_STOPS_RETRIED = 20_000
+_MOST_STEPS_RETRIED = 100_000
 # Metres, as of a TurtleBot. On a map with short lanes the robots must be smaller, and are taken to
 # be so small that one can follow another round a grid's corner.
 _SMALL_ROBOT_RADIUS = 0.2
@@ -52,11 +54,14 @@ def mission_warnings(mission: Mission) -> list[str]:
 def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) -> list[str]:
     """What is doubtful in a verified plan, whose ``word`` the caller may have at hand.
 
-    That is robots that may touch, robots that are idle, and rules that are never triggered.
+    That is robots that may touch, an action that sets the cost, robots that are idle, and rules
+    that are never triggered.
     """
     word = word or team_word(mission, plan, mentioned(mission))
-    idle = _idle_robots(mission, plan)
-    warnings = _near_misses(mission, plan) + _untriggered_rules(mission, word, set(idle))
+    spare = bystanders(mission, plan.robots)
+    idle = _idle_robots(mission, plan, word, spare)
+    warnings = _near_misses(mission, plan, word) + long_action(mission, plan, word, bool(spare))
+    warnings += _untriggered_rules(mission, word, set(idle))
     if idle:
         verb, pronoun = ("contributes", "it") if len(idle) == 1 else ("contribute", "them")
         warnings.append(
@@ -66,7 +71,7 @@ def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) ->
     return warnings + map_cautions({r.name: r.map.cautions for r in mission.robots}, plan)
 
 
-def _near_misses(mission: Mission, plan: Plan) -> list[str]:
+def _near_misses(mission: Mission, plan: Plan, word: TeamWord) -> list[str]:
     """Where robots that were planned as points would touch if they had bodies."""
     points = not all(robot.radius for robot in mission.robots)
     if not (mission.avoid_collisions and points and len(mission.robots) > 1 and plan.period):
@@ -79,36 +84,41 @@ def _near_misses(mission: Mission, plan: Plan) -> list[str]:
     ]
     if not any(lengths):
         return []
-    from lomp_planner.plans.bodies import first_touch  # NumPy is slow to import.
-
     assumed = min(_SMALL_ROBOT_RADIUS, statistics.median(filter(None, lengths)) * _SHARE_OF_A_LANE)
     radii = [robot.radius or assumed for robot in mission.robots]
     try:
-        touch = first_touch(mission, plan.robots, plan.period, radii)
+        touch = first_touch(mission, plan.robots, plan.period, radii, word.run)
     except LimitReachedError:
         return []
     cure = "a robot without a `radius` is planned as a point. Give each one, as in `radius: 0.25`"
     return [f"{touch}, near enough to touch: {cure}"] if touch else []
 
 
-def _idle_robots(mission: Mission, plan: Plan) -> list[str]:
-    """Robots whose laps pass nothing that a condition mentions, and that no rule needs either."""
-    conditions = (*mission.objectives, *mission.deadlines)
+def bystanders(mission: Mission, routes: Mapping[str, Route]) -> list[str]:
+    """The robots whose laps pass nothing that an objective or a deadline mentions.
+
+    A robot's own deadlines, such as those for charging, do not count.
+    """
+    conditions = (*mission.objectives, *(d for d in mission.deadlines if d.robot is None))
     goals = {name for condition in conditions for name in condition.formula.propositions}
 
     def serves(robot: Robot) -> bool:
-        route = plan.robots[robot.name]
-        stops = route.suffix + route.prefix * bool(mission.deadlines)
-        arrivals = {(stop.vertex, stop.action) for stop in stops}
-        return any(not goals.isdisjoint(mission.signals(robot, *arrival)) for arrival in arrivals)
+        runs = routes[robot.name].runs
+        kinds = runs.kinds(runs.rows if mission.deadlines else runs.suffix)
+        return any(not goals.isdisjoint(mission.signals(robot, *kind)) for kind in kinds)
 
-    suspects = [robot.name for robot in mission.robots if not serves(robot)]
+    return [robot.name for robot in mission.robots if not serves(robot)]
+
+
+def _idle_robots(mission: Mission, plan: Plan, word: TeamWord, spare: list[str]) -> list[str]:
+    """Those of the ``spare`` robots that no rule needs, and that have no deadline of their own."""
+    busy = {deadline.robot for deadline in mission.deadlines}
+    suspects = [name for name in spare if name not in busy]
     if not suspects or _holds_without(mission, plan, suspects):
         return suspects
     idle: list[str] = []
     if len(suspects) > 1:
-        stops = sum(len(route.prefix) + len(route.suffix) for route in plan.robots.values())
-        tries = min(_MOST_TRIED_ALONE, _MOST_STOPS_RETRIED // stops)
+        tries = min(_MOST_TRIED_ALONE, _MOST_STEPS_RETRIED // len(word.run.begin))
         for name in _least_involved(mission, plan, suspects)[:tries] if tries else ():
             if _holds_without(mission, plan, [*idle, name]):
                 idle.append(name)
@@ -120,8 +130,8 @@ def _least_involved(mission: Mission, plan: Plan, names: Sequence[str]) -> list[
     relevant = mentioned(mission)
     involvement = {}
     for robot in mission.robots:
-        route = plan.robots[robot.name]
-        arrivals = {(stop.vertex, stop.action) for stop in route.prefix + route.suffix}
+        runs = plan.robots[robot.name].runs
+        arrivals = runs.kinds(runs.rows)
         emitted = frozenset[str]().union(*(mission.emits(robot, *arrival) for arrival in arrivals))
         involvement[robot.name] = len(emitted & relevant)
     return sorted(names, key=involvement.__getitem__)
@@ -141,7 +151,7 @@ def _holds_without(mission: Mission, plan: Plan, names: Sequence[str]) -> bool:
     except WrongPlanError:
         return False
     return cost == plan.cost and all(
-        word.after(witnesses.get(formula, ())).satisfies(formula) for formula in mission.formulas()
+        word.satisfies(formula, witnesses.get(formula, ())) for formula in mission.formulas()
     )
 
 
@@ -152,7 +162,7 @@ def _untriggered_rules(mission: Mission, word: TeamWord, idle: Set[str]) -> list
     found = {
         rule.text: warning
         for rule in conditional
-        if (warning := _untriggered(mission, rule, word.lasso, idle))
+        if (warning := _untriggered(mission, rule, word, idle))
     }
     warnings = list(found.values())
     if len(warnings) > _MOST_RULES_WARNED_OF + 1:
@@ -161,7 +171,7 @@ def _untriggered_rules(mission: Mission, word: TeamWord, idle: Set[str]) -> list
     return warnings
 
 
-def _untriggered(mission: Mission, rule: Rule, word: Lasso, idle: Set[str]) -> str | None:
+def _untriggered(mission: Mission, rule: Rule, word: TeamWord, idle: Set[str]) -> str | None:
     """A warning about the first trigger of ``rule`` that never happens."""
     for trigger in _triggers(rule.formula):
         instances = mission.instances(replace(rule, formula=trigger))

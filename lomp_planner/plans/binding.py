@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Mission
 from lomp_planner.mission.past import Past
-from lomp_planner.plans.plan import Plan, Route, Stop
+from lomp_planner.plans.plan import Plan, Route
 
 
 def under_way(mission: Mission, plan: Plan) -> Mission:
@@ -45,13 +46,10 @@ def on_floor(mission: Mission, plan: Plan) -> Plan:
     if not aliases:
         return plan
 
-    def renamed(robot: str, stops: tuple[Stop, ...]) -> tuple[Stop, ...]:
-        names = aliases.get(robot, {})
-        return tuple(replace(stop, vertex=names.get(stop.vertex, stop.vertex)) for stop in stops)
+    def renamed(route: Route, names: Mapping[str, str]) -> Route:
+        joint = tuple(names.get(name, name) for name in route.runs.names)
+        return Route.holding(replace(route.runs, names=joint))
 
-    routes = {
-        robot: Route(renamed(robot, route.prefix), renamed(robot, route.suffix))
-        for robot, route in plan.robots.items()
-    }
+    routes = {name: renamed(route, aliases.get(name, {})) for name, route in plan.robots.items()}
     own = {robot: {new: old for old, new in names.items()} for robot, names in aliases.items()}
     return replace(plan, robots=routes, own_names=own)

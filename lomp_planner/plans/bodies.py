@@ -1,12 +1,14 @@
 """Discs that move along their routes at steady speeds, and the first moment at which two touch.
 
-Between two instants at which some robot arrives, every robot moves along one straight line, so the
-least distance of a pair has a closed form. Boxes round a few such spells rule out most pairs first.
+In a step a robot moves along one straight line, so the least distance of two steps has a closed
+form. Only steps that overlap in time and share a cell of a grid are compared.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,16 +17,19 @@ from numpy.typing import NDArray
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.collisions import with_approaches
 from lomp_planner.plans.plan import Route
-from lomp_planner.plans.replay import Column, Replay, replay
+from lomp_planner.plans.replay import Replay, replay
+from lomp_planner.plans.ticks import Column, ranges
 
 # Metres. Bodies that just graze are apart, whatever the rounding.
 _SLACK = 1e-9
-# Fewer spells make more boxes to compare, and more let more pairs through.
-_SPELLS_PER_BOX = 4
-# Pairs times boxes that are compared at once, which bounds the memory in use.
-_BATCH = 500_000
+# Steps that are put on the grid at once, and pairs that are compared at once. Small batches stay
+# in the processor's cache, and bound the memory in use.
+_BATCH = 1 << 15
+# Along either axis, so that a cell and a row fit in one 64-bit number.
+_MOST_CELLS = 1 << 15
 
 _Floats = NDArray[np.float64]
+_Points = NDArray[np.complex128]
 
 
 @dataclass(frozen=True)
@@ -45,22 +50,6 @@ class Touch:
         return f"{one} and {other} are {round(self.distance, 4):g} m apart at tick {when}"
 
 
-@dataclass(frozen=True)
-class _Track:
-    """A robot's arrivals, in ticks since the plan began. What has no position is NaN."""
-
-    names: list[str]
-    vertices: Column
-    times: _Floats
-    x: _Floats
-    y: _Floats
-    levels: Mapping[str, str]
-
-    def step_at(self, time: float) -> tuple[str, str]:
-        index = int(np.searchsorted(self.times, time, side="right"))
-        return self.names[self.vertices[index - 1]], self.names[self.vertices[index]]
-
-
 def first_touch(
     mission: Mission,
     routes: Mapping[str, Route],
@@ -68,71 +57,108 @@ def first_touch(
     radii: Sequence[float],
     run: Replay | None = None,
 ) -> Touch | None:
-    """The earliest time at which two robots are nearer than the sum of their ``radii``.
+    """The earliest close approach of two robots to less than the sum of their ``radii``.
 
     A step between two levels is on both, and a vertex without a level is on all.
     The caller may have the routes' ``run`` at hand.
     """
-    begin = mission.past.at if mission.past else 0
+    since = mission.past.at if mission.past else 0
     # A slow robot is somewhere else in each lap of the others, so no lap may be left out.
     run = with_approaches(replay(routes, period) if not run or run.cuts else run, mission.past)
-    tracks = _tracks(mission, run, begin)
-    times = np.unique(np.append(run.begin.clip(begin), run.settled + period) - begin).astype(float)
-    reach = np.array(radii, dtype=np.float64)
-    spells = _SPELLS_PER_BOX * max(1, _BATCH // len(tracks) ** 2)
-    for first in range(0, len(times) - 1, spells):
-        window = times[first : first + spells + 1]
-        for spell, one, other, share, distance in _overlaps(tracks, reach, window):
-            steps = tracks[one].step_at(window[spell]), tracks[other].step_at(window[spell])
-            ones = set(map(tracks[one].levels.get, steps[0]))
-            others = set(map(tracks[other].levels.get, steps[1]))
-            if ones & others or None in ones | others:
-                time = window[spell] + share * (window[spell + 1] - window[spell])
-                names = mission.robots[one].name, mission.robots[other].name
-                return Touch(names, steps, begin + float(time), distance)
-    return None
+    floor = _Floor(mission, run, radii)
+    best: tuple[float, int, int, float] | None = None
+    rows = np.empty(0, dtype=np.int64)
+    for first in range(0, len(run.begin), _BATCH):
+        if best and best[0] < run.begin[first] - since:
+            break
+        fresh = np.arange(first, min(first + _BATCH, len(run.begin)))
+        rows = np.concatenate((rows[run.end[rows] > run.begin[first]], fresh))
+        for touch in floor.touches(rows, since):
+            best = min(best or touch, touch)
+    if best is None:
+        return None
+    time, *pair, distance = best
+    one, other = sorted(map(int, pair), key=lambda row: floor.rank[run.robot[row]])
+    steps = [(run.vertices[run.source[r]], run.vertices[run.target[r]]) for r in (one, other)]
+    names = run.robots[run.robot[one]], run.robots[run.robot[other]]
+    return Touch(names, (steps[0], steps[1]), since + time, distance)
 
 
-def _tracks(mission: Mission, run: Replay, begin: int) -> list[_Track]:
-    nowhere = np.nan, np.nan
-    points = {
-        roadmap: np.array([roadmap.positions.get(v, nowhere) for v in run.vertices], dtype=float).T
-        for roadmap in mission.maps
-    }
-    order = np.lexsort((run.begin, run.robot))
-    parts = np.split(order, np.cumsum(np.bincount(run.robot))[:-1])
-    rows_of = dict(zip(run.robots, parts, strict=True))
-    tracks = []
-    for robot in mission.robots:
-        rows, (x, y) = rows_of[robot.name], points[robot.map]
-        vertices = np.append(run.source[rows], run.target[rows[-1]])
-        times = (np.append(run.begin[rows], run.end[rows[-1]]) - begin).astype(float)
-        levels = robot.map.levels
-        tracks.append(_Track(run.vertices, vertices, times, x[vertices], y[vertices], levels))
-    return tracks
+class _Floor:
+    """Where the vertices of a replay are, on each robot's map. Points are complex numbers."""
+
+    def __init__(self, mission: Mission, run: Replay, radii: Sequence[float]) -> None:
+        numbers = {robot.name: index for index, robot in enumerate(mission.robots)}
+        maps = {roadmap: index for index, roadmap in enumerate(mission.maps)}
+        levels: dict[str | None, int] = {None: 0}
+        nowhere = math.nan, math.nan
+        places = list(itertools.product(maps, run.vertices))
+        self.rank = [numbers[name] for name in run.robots]
+        self._run = run
+        self._radius = np.array([radii[index] for index in self.rank])
+        self._base = np.array([maps[mission.robots[i].map] * len(run.vertices) for i in self.rank])
+        self._point = np.array([complex(*m.positions.get(v, nowhere)) for m, v in places])
+        self._level = np.array([levels.setdefault(m.levels.get(v), len(levels)) for m, v in places])
+
+    def touches(self, rows: Column, since: int) -> Iterator[tuple[float, int, int, float]]:
+        """The earliest touch among ``rows``, and others: ticks after ``since``, rows, metres."""
+        run = self._run
+        base = self._base[run.robot[rows]]
+        places = np.array((base + run.source[rows], base + run.target[rows]))
+        source, target = self._point[places]
+        if not (known := np.isfinite(source + target)).all():
+            rows, places, source, target = (a[..., known] for a in (rows, places, source, target))
+        radius, begin, end = self._radius[run.robot[rows]], run.begin[rows], run.end[rows]
+        velocity = (target - source) / (end - begin)
+        for one, other in _neighbours(source, target, radius, begin.searchsorted(end)):
+            start = np.maximum(begin[other], since)
+            apart = source[one] + velocity[one] * (start - begin[one])
+            apart -= source[other] + velocity[other] * (start - begin[other])
+            ticks = np.minimum(end[one], end[other]) - start
+            drift = (velocity[one] - velocity[other]) * ticks
+            back = drift.conjugate()
+            share = (-(apart * back).real / np.maximum((drift * back).real, 1e-24)).clip(0, 1)
+            distance = abs(apart + share * drift)
+            hit = (distance < radius[one] + radius[other] - _SLACK).nonzero()[0]
+            if len(hit):
+                ones, others = self._level[places[:, one[hit]]], self._level[places[:, other[hit]]]
+                shared = (ones[:, None] == others) | (ones[:, None] * others == 0)
+                hit = hit[shared.any(axis=(0, 1))]
+            if len(hit):
+                time = start[hit] - since + share[hit] * ticks[hit]
+                first = hit[time.argmin()]
+                pair = int(rows[one[first]]), int(rows[other[first]])
+                yield float(time.min()), *pair, float(distance[first])
 
 
-def _overlaps(
-    tracks: list[_Track], radii: _Floats, times: _Floats
-) -> list[tuple[int, int, int, float, float]]:
-    """Spell, two robots, how far into the spell they are nearest, and how near. Earliest first."""
-    x = np.array([np.interp(times, track.times, track.x) for track in tracks])
-    y = np.array([np.interp(times, track.times, track.y) for track in tracks])
-    starts = np.arange(0, len(times) - 1, _SPELLS_PER_BOX)
-    near = np.ones((len(tracks), len(tracks), len(starts)), dtype=np.bool_)
-    for axis in (x, y):
-        low = np.fmin.reduceat(np.fmin(axis[:, :-1], axis[:, 1:]), starts, axis=1)
-        high = np.fmax.reduceat(np.fmax(axis[:, :-1], axis[:, 1:]), starts, axis=1)
-        near &= (low - radii[:, None])[:, None] < (high + radii[:, None])[None]
-    ones, others = np.triu_indices(len(tracks), 1)
-    pair, box = np.nonzero(near[ones, others] & near[others, ones])
-    spell = np.add.outer(starts[box], np.arange(_SPELLS_PER_BOX)).ravel().clip(0, len(times) - 2)
-    one, other = np.repeat(ones[pair], _SPELLS_PER_BOX), np.repeat(others[pair], _SPELLS_PER_BOX)
-    dx, dy = x[one, spell] - x[other, spell], y[one, spell] - y[other, spell]
-    vx = x[one, spell + 1] - x[other, spell + 1] - dx
-    vy = y[one, spell + 1] - y[other, spell + 1] - dy
-    share = (-(dx * vx + dy * vy) / np.maximum(vx * vx + vy * vy, 1e-24)).clip(0, 1)
-    distance = np.hypot(dx + share * vx, dy + share * vy)
-    hit = distance < radii[one] + radii[other] - _SLACK
-    columns = (column[hit].tolist() for column in (spell, one, other, share, distance))
-    return sorted(zip(*columns, strict=True))
+def _neighbours(
+    source: _Points, target: _Points, radius: _Floats, later: Column
+) -> Iterator[tuple[Column, Column]]:
+    """Batches of pairs of steps whose boxes reach into one cell, and that overlap in time.
+
+    Step i overlaps those after it up to, but without, step ``later[i]``.
+    """
+    count = len(source)
+    if count * count <= _BATCH:  # A grid would cost more than it saves.
+        yield ranges(np.arange(1, count + 1), later)
+        return
+    ends = np.array(((source.real, target.real), (source.imag, target.imag)))
+    low, high = ends.min(axis=1) - radius, ends.max(axis=1) + radius
+    corner = low.min(axis=1, keepdims=True)
+    width, height = high - low
+    # At this size a box reaches into about three cells at most, on average.
+    size = max((width + height).mean(), math.sqrt((width * height).mean()))
+    size = max(size, (high - corner).max() / (_MOST_CELLS - 1), _SLACK)
+    (left, bottom), (right, top) = (((edge - corner) / size).astype(int) for edge in (low, high))
+    step, x = ranges(left, right + 1)
+    column, y = ranges(bottom[step], top[step] + 1)
+    shift = count.bit_length()
+    entries = np.sort((x[column] * _MOST_CELLS + y) << shift | step[column])
+    step = entries & (1 << shift) - 1
+    begins = np.arange(1, len(entries) + 1)
+    stops = entries.searchsorted(entries - step + later[step])
+    totals = (stops - begins).cumsum()
+    splits = totals.searchsorted(np.arange(0, totals[-1], _BATCH), "right").tolist()
+    for first, stop in itertools.pairwise([*splits, len(entries)]):
+        one, other = ranges(begins[first:stop], stops[first:stop])
+        yield step[one + first], step[other]

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from operator import itemgetter
+from operator import attrgetter, itemgetter
+from typing import Any
 
 import numpy as np
 
 from lomp_planner.mission.model import Zone
 from lomp_planner.mission.past import Past
-from lomp_planner.plans.replay import Column, Replay
+from lomp_planner.plans.replay import Replay
+from lomp_planner.plans.ticks import Column
 
 _Fault = tuple[int, str]  # tick, description
+_COLUMNS = "begin", "last", "end", "robot", "source", "target", "action"
 
 
 def first_collision(run: Replay, past: Past | None = None) -> str | None:
@@ -26,6 +29,11 @@ def first_overfull(run: Replay, zones: Sequence[Zone], past: Past | None = None)
     """The earliest tick with too many robots in a zone, in words, or None where there is none."""
     run, since = with_approaches(run, past), past.at if past else 0
     number = {vertex: index for index, vertex in enumerate(run.vertices)}
+    near = np.zeros(len(number), dtype=np.bool_)
+    names = {name for zone in zones for name in zone.vertices.union(*zone.lanes)}
+    near[[number[name] for name in names if name in number]] = True
+    rows = (near[run.source] | near[run.target]).nonzero()[0]
+    run = _with_rows(run, [getattr(run, name)[rows] for name in _COLUMNS])
     faults = (fault for zone in zones for fault in _in_zone(run, zone, number, since))
     found = min(faults, default=None)
     return found[1] if found else None
@@ -40,31 +48,39 @@ def with_approaches(run: Replay, past: Past | None) -> Replay:
     for index, step in enumerate(map(past.approaches.__getitem__, run.robots)):
         if step.t > past.at:
             ends = [number.setdefault(name, len(number)) for name in (step.source, step.vertex)]
-            rows.append((index, *ends, 0, min(step.departed, past.at), step.t))
-    old = run.robot, run.source, run.target, run.action, run.begin, run.end
-    new = np.array(rows, dtype=np.int64).reshape(-1, len(old)).T
-    robot, source, target, action, begin, end = map(np.append, old, new)
-    run = replace(run, robot=robot, source=source, target=target, action=action)
-    return replace(run, vertices=list(number), begin=begin, end=end)
+            begin = min(step.departed, past.at)
+            rows.append((begin, begin, step.t, index, *ends, 0))
+    new = np.array(sorted(rows), dtype=np.int64).reshape(-1, len(_COLUMNS)).T
+    columns = [np.append(*pair) for pair in zip(new, attrgetter(*_COLUMNS)(run), strict=True)]
+    return _with_rows(replace(run, vertices=list(number)), columns)
 
 
-def _neighbours(rows: Column, place: Column, *order: Column) -> tuple[Column, Column]:
-    """The pairs of ``rows`` in one ``place`` that follow each other in the given ``order``."""
-    rows = rows[np.lexsort([key[rows] for key in (*reversed(order), place)])]
-    same = place[rows[:-1]] == place[rows[1:]]
+def _with_rows(run: Replay, columns: list[Column]) -> Replay:
+    changes: dict[str, Any] = dict(zip(_COLUMNS, columns, strict=True))
+    return replace(run, **changes)
+
+
+def _neighbours(run: Replay, rows: Column, *place: Column) -> tuple[Column, Column]:
+    """The pairs of ``rows`` that follow each other in one ``place``, which is given by vertices."""
+    small = np.min_scalar_type(len(run.vertices))  # NumPy sorts short integers in linear time.
+    keys = np.array([vertex[rows] for vertex in place], dtype=small)
+    order = np.lexsort(keys)
+    keys, rows = keys.take(order, axis=1), rows[order]
+    same = (keys[:, :-1] == keys[:, 1:]).all(axis=0)
     return rows[:-1][same], rows[1:][same]
 
 
 def _earliest(run: Replay, ahead: Column, behind: Column) -> Iterator[tuple[int, int]]:
-    soonest = run.begin[behind] == run.begin[behind].min(initial=np.iinfo(np.int64).max)
-    return zip(ahead[soonest].tolist(), behind[soonest].tolist(), strict=True)
+    if len(behind):
+        soonest = behind.argmin()
+        yield ahead[soonest], behind[soonest]
 
 
 def _on_vertices(run: Replay, since: int) -> Iterator[_Fault]:
     """Until the first overlap on a vertex, a stay can overlap only the one before it."""
     # The last tick of a self-loop is the first of the stay that follows it.
     last = np.where(run.source == run.target, run.end - 1, run.begin)
-    ahead, behind = _neighbours(np.flatnonzero(last >= since), run.source, run.begin, run.robot)
+    ahead, behind = _neighbours(run, (last >= since).nonzero()[0], run.source)
     wrong = run.begin[behind] <= last[ahead]
     for one, other in _earliest(run, ahead[wrong], behind[wrong]):
         first, second = (run.robots[run.robot[row]] for row in (one, other))
@@ -75,12 +91,13 @@ def _on_vertices(run: Replay, since: int) -> Iterator[_Fault]:
 def _in_lanes(run: Replay) -> Iterator[_Fault]:
     """Until the first fault in a lane, the last robot to enter is the last to leave."""
     ends = run.source, run.target
-    lane = np.minimum(*ends) * len(run.vertices) + np.maximum(*ends)
-    ahead, behind = _neighbours(np.flatnonzero(run.source != run.target), lane, run.begin)
+    moves = (run.source != run.target).nonzero()[0]
+    ahead, behind = _neighbours(run, moves, np.minimum(*ends), np.maximum(*ends))
+    together = run.begin[behind] < run.end[ahead]
+    ahead, behind = ahead[together], behind[together]
     follows = (run.source[ahead] == run.source[behind]) & (run.end[ahead] <= run.end[behind])
     follows &= run.begin[ahead] < run.begin[behind]
-    wrong = (run.begin[behind] < run.end[ahead]) & ~follows
-    for one, other in _earliest(run, ahead[wrong], behind[wrong]):
+    for one, other in _earliest(run, ahead[~follows], behind[~follows]):
         first, second = (run.robots[run.robot[row]] for row in (one, other))
         source, target = (run.vertices[end[other]] for end in ends)
         fault = "overtakes" if run.source[one] == run.source[other] else "runs head-on into"

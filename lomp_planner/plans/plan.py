@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -14,7 +14,7 @@ from lomp_planner.mission.past import Past
 from lomp_planner.spelling import as_sentence
 
 if TYPE_CHECKING:
-    from lomp_planner.plans.runs import Rows, Runs
+    from lomp_planner.plans.runs import Arrival, Rows, Runs
 
 FORMAT = 1
 
@@ -161,9 +161,22 @@ class Plan:
     own_names: Mapping[str, Mapping[str, str]] = field(
         default_factory=dict, compare=False, repr=False
     )
+    #: As ``cost``, but the gaps of the prefix count too, and the wait from the plan's first tick.
+    cost_from_start: int | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``lomp plan --json`` prints."""
+        document = self.outline()
+        for name, route in self.robots.items():
+            runs, names = route.runs, self.own_names.get(name, {})
+            document["robots"][name] = {
+                "prefix": _listed(runs.arrivals(runs.prefix), names),
+                "suffix": _listed(runs.arrivals(runs.suffix), names),
+            }
+        return document
+
+    def outline(self) -> dict[str, Any]:
+        """`to_dict`, with nothing under ``robots``."""
         document: dict[str, Any] = {
             "format": FORMAT,
             "status": self.status.value,
@@ -172,14 +185,10 @@ class Plan:
             "lower_bound": self.lower_bound,
             "period": self.period,
         }
+        if self.cost_from_start is not None:
+            document["cost_from_start"] = self.cost_from_start
         if self.robots:
-            document["robots"] = {
-                name: {
-                    "prefix": _listed(route.prefix, self.own_names.get(name, {})),
-                    "suffix": _listed(route.suffix, self.own_names.get(name, {})),
-                }
-                for name, route in self.robots.items()
-            }
+            document["robots"] = {}
         if self.reason:
             document["reason"] = self.reason
         if self.status is Status.INFEASIBLE:
@@ -197,11 +206,12 @@ class Plan:
         return document
 
 
-def _listed(stops: tuple[Stop, ...], names: Mapping[str, str]) -> list[dict[str, Any]]:
+def _listed(arrivals: Iterable[Arrival], names: Mapping[str, str]) -> list[dict[str, Any]]:
     return [
-        {"vertex": names.get(stop.vertex, stop.vertex), "t": stop.t}
-        | ({"action": stop.action} if stop.action else {})
-        for stop in stops
+        {"vertex": names.get(vertex, vertex), "t": t, "action": action}
+        if action
+        else {"vertex": names.get(vertex, vertex), "t": t}
+        for vertex, t, action in arrivals
     ]
 
 

@@ -11,24 +11,28 @@ import sys
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
+from operator import itemgetter
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NoReturn, cast
 
-from lomp_planner.errors import InputError, Place
+from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.files import read_text
 from lomp_planner.logic.formula import Formula, Op, atom
 from lomp_planner.logic.parser import MAX_DEPTH
 from lomp_planner.mission.past import MAX_TICK, Approach, Past
 from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Stop
+from lomp_planner.plans.runs import Runs
 
-_MAX_PLAN_BYTES = 256 * 2**20
+# A prefix and a period of six hours each, for 40 robots that wait throughout at a tick of 0.1 s,
+# take 600 MiB. The bytes and their text are in memory together.
+MAX_PLAN_BYTES = 768 * 2**20
 _LARGEST_WHOLE_NUMBER = 2**63 - 1
 _SHOWN_CHARACTERS = 40
 
 
 def load_plan(path: str | Path) -> Plan:
     """The plan in a file that ``lomp plan --json`` wrote. Raises `InputError`."""
-    return parse_plan(read_text(path, limit=_MAX_PLAN_BYTES), source=str(path))
+    return parse_plan(read_text(path, limit=MAX_PLAN_BYTES), source=str(path))
 
 
 def parse_plan(text: str, *, source: str = "<text>") -> Plan:
@@ -38,6 +42,9 @@ def parse_plan(text: str, *, source: str = "<text>") -> Plan:
         if len(members := dict(pairs)) < len(pairs):
             [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
             raise InputError(f"the key {key!r} appears twice in one object", Place(source))
+        # Packing each route as soon as it is parsed keeps only one robot's stops in memory.
+        if "suffix" in members and (route := _plain_route(members)):
+            members |= {"prefix": [], "suffix": route}
         return members
 
     try:
@@ -67,7 +74,7 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
     tick = root.get("tick", 1.0)
     if tick.number() <= 0:
         tick.expect("a positive number of seconds")
-    bound = root.get("lower_bound", None)
+    bound, from_start = root.get("lower_bound", None), root.get("cost_from_start", None)
     plan = Plan(
         Status(status.text()),
         tick=float(tick.number()),
@@ -83,6 +90,7 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
         bottleneck=_bottleneck(root.get("bottleneck", None)),
         past=_past(root.get("past", None)),
         asides=tuple(aside.text() for aside in root.get("asides", []).items()),
+        cost_from_start=None if from_start.data is None else from_start.whole(),
     )
     if plan.status in (Status.INFEASIBLE, Status.UNKNOWN):
         return plan
@@ -96,7 +104,28 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
 
 
 def _route(route: _Value) -> Route:
-    return Route(_stops(route.get("prefix", [])), _stops(route["suffix"]))
+    suffix = route["suffix"]
+    if isinstance(suffix.data, Route):
+        return suffix.data
+    return _plain_route(route.data) or Route(_stops(route.get("prefix", [])), _stops(suffix))
+
+
+def _plain_route(members: dict[str, Any]) -> Route | None:
+    """A route as ``lomp`` writes it, or None. `_stops` is slower, but says what is wrong."""
+    parts = members.get("prefix", []), members["suffix"]
+    if not all(isinstance(part, list) for part in parts):
+        return None
+    try:
+        if any(set(map(type, map(itemgetter("t"), part))) - {int} for part in parts):
+            return None
+        runs = Runs.from_arrivals(
+            *(((s["vertex"], s["t"], s.get("action")) for s in part) for part in parts)
+        )
+        names = tuple(map(_composed, runs.names))
+        actions = (None, *(_composed(cast(str, action)) for action in runs.actions[1:]))
+    except (TypeError, KeyError, WrongPlanError):
+        return None
+    return Route.holding(replace(runs, names=names, actions=actions))
 
 
 def _stops(stops: _Value) -> tuple[Stop, ...]:
@@ -206,7 +235,7 @@ class _Value:
         return int(self.data)
 
     def expect(self, wanted: str) -> NoReturn:
-        if isinstance(self.data, dict | list):
+        if isinstance(self.data, dict | list | Route):
             found = "an object" if isinstance(self.data, dict) else "a list"
         else:
             found = json.dumps(self.data, default=repr)[:_SHOWN_CHARACTERS]

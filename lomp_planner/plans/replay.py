@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,21 +12,24 @@ from numpy.typing import NDArray
 
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Route
+from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
+from lomp_planner.plans.ticks import Column, ranges
 
-MAX_ARRIVALS = 50_000_000
+# Some 200 bytes each while they are checked.
+MAX_STEPS = 20_000_000
 
-Column = NDArray[np.int64]
-Arrival = tuple[str, str, str | None]
+Visit = tuple[str, str, str | None]
 """A robot, a vertex, and the action that ends there if one does."""
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A table with a row for each step, in no order.
+    """A table with a row for each step or run of waits, in the order of ``begin``.
 
-    In a row, ``robot`` arrives on ``source`` at tick ``begin``, by ending ``action``, and goes on
-    to reach ``target`` at tick ``end``. These index ``robots``, ``vertices`` and ``actions``, whose
-    first is None. From tick ``settled`` on every robot is in its suffix, so all repeats with
+    In a row, ``robot`` arrives on ``source`` at each tick from ``begin`` to ``last``, by ending
+    ``action``, and goes on to reach ``target`` at tick ``end``. These index ``robots``,
+    ``vertices`` and ``actions``, whose first is None. Only in a run of waits is ``last`` later than
+    ``begin``. From tick ``settled`` on every robot is in its suffix, so all repeats with
     ``period``. ``cuts`` are the half-open spans of equal laps that were left out.
     """
 
@@ -38,25 +41,28 @@ class Replay:
     target: Column
     action: Column
     begin: Column
+    last: Column
     end: Column
     settled: int
     period: int
     cuts: tuple[tuple[int, int], ...]
 
-    def instants(self) -> tuple[int, ...]:
-        """The ticks at which some robot arrives, in order."""
-        ticks = np.sort(self.begin)
-        return tuple(ticks[np.append(True, ticks[1:] != ticks[:-1])].tolist())
-
-    def arrivals(self, matters: Callable[[str], bool]) -> dict[Arrival, list[int]]:
-        """The ticks of the arrivals that end an action, or are on a vertex that ``matters``."""
+    def visits(self, matters: Callable[[str], bool]) -> Iterator[tuple[Visit, Column]]:
+        """The rows of each kind of arrival that ends an action or is on a vertex that matters."""
         chosen = np.array([matters(vertex) for vertex in self.vertices])
-        rows = np.flatnonzero(chosen[self.source] | (self.action > 0))
-        columns = (self.robot, self.source, self.action, self.begin)
-        found = defaultdict(list)
-        for robot, vertex, action, t in zip(*(c[rows].tolist() for c in columns), strict=True):
-            found[self.robots[robot], self.vertices[vertex], self.actions[action]].append(t)
-        return found
+        rows = (chosen[self.source] | (self.action > 0)).nonzero()[0]
+        if not len(rows):
+            return
+        kind = self.robot[rows] * len(self.vertices) + self.source[rows]
+        kind = kind * len(self.actions) + self.action[rows]
+        order = kind.argsort()
+        rows, kind = rows[order], kind[order]
+        firsts = [0, *((kind[1:] != kind[:-1]).nonzero()[0] + 1).tolist()]
+        columns = (c[rows[firsts]].tolist() for c in (self.robot, self.source, self.action))
+        stops = [*firsts[1:], len(rows)]
+        for first, stop, robot, vertex, action in zip(firsts, stops, *columns, strict=True):
+            visit = self.robots[robot], self.vertices[vertex], self.actions[action]
+            yield visit, rows[first:stop]
 
 
 def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) -> Replay:
@@ -68,34 +74,45 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
     Each step that is under way in the last period is there. So any two steps that ever overlap in
     time are there, or two that are a whole number of periods earlier.
     """
-    settled = max(route.suffix[0].t for route in routes.values())
-    spans = _kept_spans(routes, period, settled + period, margin)
-    _check_size(routes, period, spans)
+    team = [route.runs for route in routes.values()]
+    loops = np.array([runs.rows[runs.loop, TICK] for runs in team])
+    settled = int(loops.max())
+    horizon = settled + period
     vertices: dict[str, int] = defaultdict(itertools.count().__next__)
     actions: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
-    stops = [stop for route in routes.values() for stop in route.prefix + route.suffix]
-    vertex = np.array([vertices[stop.vertex] for stop in stops])
-    action = np.array([actions[stop.action] for stop in stops])
-    t = np.array([stop.t for stop in stops], dtype=np.int64)
-    sizes = np.array([(len(route.prefix), len(route.suffix)) for route in routes.values()])
-    robot = np.repeat(np.arange(len(routes)), sizes.sum(axis=1))
-    repeats = np.repeat(np.tile([False, True], len(routes)), sizes.ravel())
-    lasts = np.cumsum(sizes.sum(axis=1)) - 1
-    following = np.arange(1, len(stops) + 1)
-    following[lasts] -= sizes[:, 1]
-    ticks = t[following] - t
-    ticks[lasts] += period
-    stop, begin = _unrolled(t, repeats, period, spans)
+    # A robot that only waits in its suffix makes one lap, which lasts to the horizon.
+    rests = np.array([runs.rests(period) for runs in team])
+    laps = np.where(rests, horizon - loops, period)
+    parts = []
+    for runs, is_resting, lap in zip(team, rests.tolist(), laps.tolist(), strict=True):
+        rows = runs.rows[: runs.loop + 1 if is_resting else None]
+        parts.append(_renumbered(runs, rows, vertices, actions))
+        if is_resting:
+            parts[-1][WAITS, -1] = lap - 1
+    robot, source, action, begin, is_wait = _steps(parts)
+    in_suffix = begin >= loops[robot]
+    counts = np.bincount(2 * robot + in_suffix)
+    finals = counts.cumsum()[1::2] - 1
+    following = np.arange(1, len(robot) + 1)
+    following[finals] -= counts[1::2]
+    end = begin[following]
+    end[finals] += laps
+    last = np.where(is_wait, end - 1, begin)
+    spans = [(int(begin.min()), horizon)]
+    if margin is not None and horizon > 2 * margin * period and not rests.all():
+        spans = _kept_spans([*begin[~in_suffix].tolist(), *loops.tolist()], period, horizon, margin)
+    step, first, final = _unrolled(begin, last, in_suffix & ~rests[robot], period, spans)
     return Replay(
         list(routes),
         list(vertices),
         list(actions),
-        robot[stop],
-        vertex[stop],
-        vertex[following[stop]],
-        action[stop],
-        begin,
-        begin + ticks[stop],
+        robot[step],
+        source[step],
+        source[following][step],
+        action[step],
+        first,
+        final,
+        final + (end - last)[step],
         settled,
         period,
         tuple((cut, resumed) for (_, cut), (resumed, _) in itertools.pairwise(spans)),
@@ -104,21 +121,44 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
 
 def single_ticks(stays: Mapping[str, tuple[str, int]]) -> Replay:
     """Each robot on one vertex for one tick, and nowhere before or after."""
-    vertices = list(dict.fromkeys(vertex for vertex, _ in stays.values()))
-    vertex, t = np.array([(vertices.index(vertex), t) for vertex, t in stays.values()]).T
-    columns = np.arange(len(t)), vertex, vertex, np.zeros_like(t), t, t + 1
-    return Replay(list(stays), vertices, [None], *columns, settled=0, period=1, cuts=())
+    vertices: dict[str, int] = defaultdict(itertools.count().__next__)
+    rows = sorted((t, robot, vertices[vertex]) for robot, (vertex, t) in enumerate(stays.values()))
+    t, robot, vertex = np.array(rows).T
+    columns = robot, vertex, vertex, np.zeros_like(t), t, t, t + 1
+    return Replay(list(stays), list(vertices), [None], *columns, settled=0, period=1, cuts=())
 
 
-def _kept_spans(
-    routes: Mapping[str, Route], period: int, end: int, margin: int | None
-) -> list[tuple[int, int]]:
+def _renumbered(
+    runs: Runs, rows: Column, vertices: dict[str, int], actions: dict[str | None, int]
+) -> Column:
+    """The columns of some of a route's rows, with the team's numbers for vertices and actions."""
+    columns = rows.T[: WAITS + 1].copy()
+    columns[VERTEX] = np.array([vertices[name] for name in runs.names])[columns[VERTEX]]
+    if len(runs.actions) > 1:
+        columns[ACTION] = np.array([actions[name] for name in runs.actions])[columns[ACTION]]
+    return columns
+
+
+def _steps(parts: list[Column]) -> tuple[Column, Column, Column, Column, NDArray[np.bool_]]:
+    """The robot, vertex, action and tick of each step, and whether it is a run of waits.
+
+    A route's row is up to three steps: the first wait after an action, the other waits, and the
+    step that leaves the last of these arrivals.
+    """
+    vertex, t, action, waits = np.concatenate(parts, axis=1)
+    robot = np.arange(len(parts)).repeat([part.shape[1] for part in parts])
+    exists = np.ones((len(t), 3), dtype=np.bool_)
+    exists[:, 0], exists[:, 1] = (action > 0) & (waits > 0), waits > (action > 0)
+    row, piece = exists.nonzero()
+    is_wait, action = piece < 2, action[row]
+    delay = np.where(is_wait, piece * (action > 0), waits[row])
+    return robot[row], vertex[row], action * (delay == 0), t[row] + delay, is_wait
+
+
+def _kept_spans(changes: list[int], period: int, end: int, margin: int) -> list[tuple[int, int]]:
     """Half-open spans of time. Those between them last a whole number of periods each."""
-    if margin is None or end <= 2 * margin * period:
-        return [(0, end)]
-    changes = {stop.t for route in routes.values() for stop in (*route.prefix, route.suffix[0])}
-    spans, begin = [], 0
-    for earlier, later in itertools.pairwise(sorted(changes)):
+    spans, begin = [], min(changes)
+    for earlier, later in itertools.pairwise(sorted(set(changes))):
         spare_laps = (later - earlier - 1) // period - 2 * margin
         if spare_laps > 0:
             cut = earlier + 1 + margin * period
@@ -127,28 +167,33 @@ def _kept_spans(
     return [*spans, (begin, end)]
 
 
-def _check_size(routes: Mapping[str, Route], period: int, spans: list[tuple[int, int]]) -> None:
-    arrivals = sum(
-        len(route.suffix) * max(0, end - max(begin, route.suffix[0].t)) // period
-        for route in routes.values()
-        for begin, end in spans
-    )
-    if arrivals > MAX_ARRIVALS:
-        raise LimitReachedError(
-            f"replaying the plan takes {arrivals:,} arrivals, and the limit is {MAX_ARRIVALS:,}"
-        )
-
-
 def _unrolled(
-    t: Column, repeats: NDArray[np.bool_], period: int, spans: list[tuple[int, int]]
-) -> tuple[Column, Column]:
-    """The index and the tick of each stop that is made once, and of each repeat in ``spans``."""
-    stops, ticks = [np.flatnonzero(~repeats)], [t[~repeats]]
-    lap, lap_t = np.flatnonzero(repeats), t[repeats]
-    for begin, end in spans:
-        first = np.where(lap_t >= begin, lap_t, begin + (lap_t - begin) % period)
-        counts = np.maximum(0, -((first - end) // period))
-        earlier = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-        stops.append(np.repeat(lap, counts))
-        ticks.append(np.repeat(first, counts) + period * earlier)
-    return np.concatenate(stops), np.concatenate(ticks)
+    begin: Column,
+    last: Column,
+    repeats: NDArray[np.bool_],
+    period: int,
+    spans: list[tuple[int, int]],
+) -> tuple[Column, Column, Column]:
+    """Each time that a step is made in ``spans``: the step, and its first and last arrival."""
+    opens, closes = np.array(spans).T
+    every = np.where(repeats, period, closes[-1] - opens[0])
+    step, span = np.arange(len(begin)), np.zeros_like(begin)
+    if len(spans) > 1:
+        latest = np.where(repeats, closes[-1], last)
+        step, span = _limited(closes.searchsorted(begin, "right"), opens.searchsorted(latest + 1))
+        begin, last, every = begin[step], last[step], every[step]
+    opens, closes = opens[span], closes[span]
+    pair, lap = _limited(np.maximum(0, -((last - opens) // every)), -((begin - closes) // every))
+    shift = lap * every[pair]
+    first = np.maximum(begin[pair] + shift, opens[pair])
+    final = np.minimum(last[pair] + shift, closes[pair] - 1)
+    order = first.argsort(kind="stable")
+    return step[pair[order]], first[order], final[order]
+
+
+def _limited(begins: Column, ends: Column) -> tuple[Column, Column]:
+    if (count := (ends - begins).sum(dtype=float)) > MAX_STEPS:
+        raise LimitReachedError(
+            f"replaying the plan takes {count:,.0f} arrivals, and the limit is {MAX_STEPS:,}"
+        )
+    return ranges(begins, ends)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import bisect
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+
+from lomp_planner.errors import WrongPlanError
 
 Rows = NDArray[np.int64]
 Arrival = tuple[str, int, str | None]
@@ -35,7 +38,7 @@ class Runs:
         cls, names: Sequence[str], actions: Sequence[str | None], prefix: Rows, suffix: Rows
     ) -> Runs:
         """A copy of the rows, with only those ``names`` that they use."""
-        parts = [part for part in (prefix, suffix) if len(part)] or [np.empty((0, _COLUMNS))]
+        parts = [part for part in (prefix, suffix) if len(part)] or [np.empty((0, _COLUMNS), int)]
         rows = np.concatenate(parts).astype(np.int64, copy=False)
         if actions[0] is not None or (rows[:, [VERTEX, ACTION, WAITS]] < 0).any():
             raise ValueError("the first action must be None, and no index or count negative")
@@ -57,7 +60,11 @@ class Runs:
                     number = names.setdefault(vertex, len(names))
                     cells += number, t, actions.setdefault(action, len(actions)), 0
                 here, due = vertex, t + 1
-        rows = np.array(cells, dtype=np.int64).reshape(-1, _COLUMNS)
+        rows = np.array(cells).reshape(-1, _COLUMNS)
+        if rows.dtype != np.int64:
+            if any(abs(cell) >= 2**63 or cell % 1 for cell in cells):
+                raise WrongPlanError("a stop's tick is not a whole number that fits in 64 bits")
+            rows = rows.astype(np.int64)
         return cls(tuple(names), tuple(actions), rows, loop)
 
     @property
@@ -78,6 +85,54 @@ class Runs:
             if waits:
                 ticks = range(t + 1, t + waits + 1)
                 yield from zip(itertools.repeat(name), ticks, itertools.repeat(None))
+
+    def rests(self, period: int) -> bool:
+        """Whether the suffix is nothing but one-tick waits."""
+        lap = self.suffix
+        if lap[0, VERTEX] != lap[-1, VERTEX] or count_arrivals(lap) != period:
+            return False
+        return not lap[:, ACTION].any() and bool((lap[:, VERTEX] == lap[0, VERTEX]).all())
+
+    def kinds(self, rows: Rows) -> set[tuple[str, str | None]]:
+        """The vertex and action of each arrival of some of the rows."""
+        width = len(self.actions)
+        ends = rows[:, VERTEX] * width
+        kinds = {*(ends + rows[:, ACTION]).tolist(), *ends[rows[:, WAITS] > 0].tolist()}
+        return {(self.names[kind // width], self.actions[kind % width]) for kind in kinds}
+
+    def latest(self, t: int, period: int) -> Arrival | None:
+        """The last arrival at or before tick ``t``, if there is one."""
+        shift = max(0, (t - int(self.rows[self.loop, TICK])) // period) * period
+        count = bisect.bisect_right(self.rows[:, TICK], t - shift)
+        if not count:
+            return None
+        vertex, tick, action, waits = self.rows[count - 1, :_COLUMNS].tolist()
+        waited = min(waits, t - shift - tick)
+        return self.names[vertex], shift + tick + waited, None if waited else self.actions[action]
+
+    def since(self, t: int, period: int) -> Runs:
+        """The route from its first arrival at or after tick ``t``."""
+        laps = (t - int(self.rows[self.loop, TICK])) // period
+        if laps < 0:
+            rows = _split(self.rows, t)[1]
+            return replace(self, rows=rows, loop=len(rows) - len(self.suffix))
+        done, ahead = _split(self.suffix, t - laps * period)
+        done[:, TICK] += period
+        rows = np.concatenate((ahead, done))
+        rows[:, TICK] += laps * period
+        return replace(self, rows=rows, loop=0)
+
+
+def _split(rows: Rows, t: int) -> tuple[Rows, Rows]:
+    """Copies of the rows for the arrivals before tick ``t``, and for the others."""
+    count = rows[:, TICK].searchsorted(t)
+    before, after = rows[:count].copy(), rows[count:].copy()
+    if count and (left := before[-1, TICK] + before[-1, WAITS] - t) >= 0:
+        rest = np.zeros_like(before[-1:])
+        rest[0, :_COLUMNS] = before[-1, VERTEX], t, 0, left
+        before[-1, WAITS] -= left + 1
+        after = np.concatenate((rest, after))
+    return before, after
 
 
 def count_arrivals(rows: Rows) -> int:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-import bisect
-import itertools
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from functools import cache
+
+import numpy as np
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso, temporal_depth
 from lomp_planner.logic.formula import Formula, Op, apply
 from lomp_planner.mission.model import Deadline, Mission, Robot
+from lomp_planner.mission.past import Letter
 from lomp_planner.plans.binding import on_floor, under_way
+from lomp_planner.plans.bodies import first_touch
+from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
-from lomp_planner.plans.word import Gap, TeamWord, mentioned, spell
-
-if TYPE_CHECKING:
-    from lomp_planner.plans.replay import Replay
+from lomp_planner.plans.replay import Replay, replay
+from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS
+from lomp_planner.plans.word import Gap, ShortWord, TeamWord, spell
 
 
 def verify(mission: Mission, plan: Plan) -> int:
@@ -45,8 +48,6 @@ def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
 
 def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
     """The word of routes that keep every rule, in the propositions that the mission mentions."""
-    from lomp_planner.plans.replay import replay  # NumPy is slow to import.
-
     routes = {robot.name: routes[robot.name] for robot in mission.robots}
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
@@ -57,7 +58,7 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     word = spell(mission, run, only=mentioned(mission))
     _check_rules(mission, word)
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
-        _check_deadline(deadline, due, word, run)
+        _check_deadline(deadline, due, word)
     return word
 
 
@@ -78,38 +79,57 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
 
 
 def _check_route(mission: Mission, robot: Robot, route: Route, period: int) -> None:
-    if not route.suffix:
+    runs = route.runs
+    names, actions, rows = runs.names, runs.actions, runs.rows
+    if runs.loop == len(rows):
         raise WrongPlanError(f"{robot.name} has an empty suffix, but a robot never stops")
-    start = Stop(robot.start, 0)
+    start, first = Stop(robot.start, 0), Stop(*next(runs.arrivals(rows[:1])))
     if mission.past:
         approach = mission.past.approaches[robot.name]
         start = Stop(approach.vertex, approach.t, approach.action)
-    again = route.suffix[0]
-    stops = (*route.prefix, *route.suffix, Stop(again.vertex, again.t + period, again.action))
-    if stops[0] != start:
-        raise WrongPlanError(f"{robot.name} must start {_where(start)}, not {_where(stops[0])}")
+    if first != start:
+        raise WrongPlanError(f"{robot.name} must start {_where(start)}, not {_where(first)}")
+    after = np.concatenate((rows[1:], rows[runs.loop : runs.loop + 1]))
+    ticks = (after[:, TICK] - rows[:, TICK] - rows[:, WAITS]).tolist()
+    ticks[-1] += period
+    columns = rows[:, VERTEX], rows[:, WAITS] > 0, after[:, VERTEX], after[:, ACTION]
+    steps = list(zip(*(column.tolist() for column in columns), ticks, strict=True))
     edges = robot.map.legs
     work = {(action.vertex, action.name): action.ticks for action in robot.actions}
-    for stop, after in itertools.pairwise(stops):
-        if after.action is None:
-            if (stop.vertex, after.vertex, after.t - stop.t) in edges:
+    for step in dict.fromkeys(steps):
+        source, waits, target, action, duration = step
+        source, target, action = names[source], names[target], actions[action]
+        if waits and (source, source, 1) not in edges:
+            t = int(rows[steps.index(step), TICK])
+            raise _wrong_step(robot, Stop(source, t), Stop(source, t + 1))
+        if action is None:
+            if (source, target, duration) in edges:
                 continue
-            step = f"goes from {stop.vertex} at tick {stop.t} to {after.vertex} at tick {after.t}"
-            fault = _what_the_map_offers(robot, stop.vertex, after.vertex)
-        else:
-            ticks = work.get((after.vertex, after.action))
-            if stop.vertex == after.vertex and ticks == after.t - stop.t:
-                continue
-            step = f"does {after.action} on {after.vertex} from tick {stop.t} to tick {after.t}"
-            fault = "it cannot do that there" if ticks is None else _takes([ticks])
-            if stop.vertex != after.vertex:
-                fault = f"it is on {stop.vertex} when that begins"
-        again_too = f" to begin its suffix again with period {period}" * (after is stops[-1])
-        raise WrongPlanError(f"{robot.name} {step}{again_too}, but {fault}")
+        elif source == target and work.get((target, action)) == duration:
+            continue
+        index = steps.index(step)
+        t = int(rows[index, TICK] + rows[index, WAITS])
+        again = f" to begin its suffix again with period {period}" if index == len(rows) - 1 else ""
+        raise _wrong_step(robot, Stop(source, t), Stop(target, t + duration, action), again)
+
+
+def _wrong_step(robot: Robot, stop: Stop, after: Stop, purpose: str = "") -> WrongPlanError:
+    if after.action is None:
+        step = f"goes from {stop.vertex} at tick {stop.t} to {after.vertex} at tick {after.t}"
+        fault = _what_the_map_offers(robot, stop.vertex, after.vertex)
+    else:
+        step = f"does {after.action} on {after.vertex} from tick {stop.t} to tick {after.t}"
+        work = after.vertex, after.action
+        ticks = [action.ticks for action in robot.actions if (action.vertex, action.name) == work]
+        fault = _takes(ticks) if ticks else "it cannot do that there"
+        if stop.vertex != after.vertex:
+            fault = f"it is on {stop.vertex} when that begins"
+    return WrongPlanError(f"{robot.name} {step}{purpose}, but {fault}")
 
 
 def _where(stop: Stop) -> str:
-    return f"on {stop.vertex} at tick {stop.t}" + f" by ending {stop.action}" * bool(stop.action)
+    place = f"on {stop.vertex} at tick {stop.t}"
+    return f"{place} by ending {stop.action}" if stop.action else place
 
 
 def _takes(durations: list[int]) -> str:
@@ -128,9 +148,6 @@ def _what_the_map_offers(robot: Robot, source: str, target: str) -> str:
 
 
 def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:
-    from lomp_planner.plans.bodies import first_touch
-    from lomp_planner.plans.collisions import first_collision, first_overfull
-
     if mission.avoid_collisions and (collision := first_collision(run, mission.past)):
         raise WrongPlanError(collision)
     if mission.zones and (excess := first_overfull(run, mission.zones, mission.past)):
@@ -143,18 +160,26 @@ def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> 
 
 
 def _check_rules(mission: Mission, word: TeamWord) -> None:
+    """Each robot's rules are judged on a word of their own, which other robots do not lengthen."""
+
+    @cache
+    def seen_by(robot: str | None) -> ShortWord:
+        formulas = [rule.formula for rule in mission.rules if rule.each_robot == bool(robot)]
+        return ShortWord(word, formulas, f"{robot}." if robot else "")
+
     witnesses = mission.past.witnesses if mission.past else {}
     for rule in mission.rules:
-        for robot, formula in zip(mission.robots, mission.instances(rule), strict=False):
-            witness = witnesses.get(formula, ()) if witnesses else ()
-            if not (lasso := word.after(witness)).satisfies(formula):
-                culprit = robot.name if rule.each_robot else "the team"
-                index, when = _first_failure(formula, lasso), ""
+        for robot in [robot.name for robot in mission.robots] if rule.each_robot else [None]:
+            witness: tuple[Letter, ...] = ()
+            if witnesses:
+                witness = witnesses.get(rule.for_robot(robot) if robot else rule.formula, ())
+            if not (lasso := seen_by(robot).after(witness)).satisfies(rule.formula):
+                index, when = _first_failure(rule.formula, lasso), ""
                 if index is not None and index >= len(witness):
-                    when = f" at tick {word.times[index - len(witness)]}"
+                    when = f" at tick {seen_by(robot).tick(index - len(witness))}"
                 elif witness and mission.past:
                     when = f", given what happened before tick {mission.past.at}"
-                raise WrongPlanError(f"{culprit} breaks the rule `{rule.text}`{when}")
+                raise WrongPlanError(f"{robot or 'the team'} breaks the rule `{rule.text}`{when}")
 
 
 def _first_failure(formula: Formula, lasso: Lasso) -> int | None:
@@ -166,19 +191,13 @@ def _first_failure(formula: Formula, lasso: Lasso) -> int | None:
     return lasso.where(apply(Op.NOT, formula.operands[0]))[0]
 
 
-def _check_deadline(deadline: Deadline, first: int, word: TeamWord, run: Replay) -> None:
-    instants = word.instants(deadline.formula)
+def _check_deadline(deadline: Deadline, first: int, word: TeamWord) -> None:
+    instants = word.holds(deadline.formula)
     begin, end = word.longest_wait(instants, deadline.text)
-    # What holds in the lap before a cut holds in the cut's last lap too.
-    skipped = {}
-    for cut, resumed in run.cuts:
-        if (count := bisect.bisect_left(instants, cut)) and instants[count - 1] >= cut - run.period:
-            skipped[instants[count - 1]] = resumed - cut
-    due = first
-    for t in instants:
-        if t > due:
-            raise WrongPlanError(f"`{deadline.text}` is due at tick {due}, and comes at tick {t}")
-        due = max(t + skipped.get(t, 0) + deadline.every, first)
+    dues = word.due_times(deadline, first, instants)
+    if (late := instants.begins > dues).any():
+        due, t = dues[late][0], instants.begins[late][0]
+        raise WrongPlanError(f"`{deadline.text}` is due at tick {due}, and comes at tick {t}")
     if end - begin > deadline.every:
         raise WrongPlanError(
             f"`{deadline.text}` is due every {deadline.every} ticks, but each period has a wait "
@@ -193,8 +212,7 @@ def _check_claims(plan: Plan, worst: Gap) -> None:
         raise WrongPlanError(
             f"the plan claims cost {plan.cost}, but its cost is {cost}: the longest wait for "
             f"`{worst.objective.text}` is from tick {worst.begin} to tick {worst.end}"
-            + f", and counts {weight} times"
-            * (weight > 1)
+            + (f", and counts {weight} times" if weight > 1 else "")
         )
     if plan.lower_bound is None or plan.lower_bound > cost:
         raise WrongPlanError(f"{plan.lower_bound} is no lower bound for a plan of cost {cost}")

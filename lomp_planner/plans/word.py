@@ -1,35 +1,40 @@
-"""The team word of a plan: one letter for each instant at which some robot arrives."""
+"""The team word of a plan: one letter for each instant at which some robot arrives.
+
+It is held as the ticks at which each proposition holds, so a long wait costs as little as a short
+one. A formula is judged on a shorter word that it cannot tell from the real one.
+"""
 
 from __future__ import annotations
 
-import bisect
-import itertools
-from collections.abc import Collection, Iterator, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, Op
-from lomp_planner.mission.model import Mission, Objective, Robot
+from lomp_planner.mission.model import Deadline, Mission, Objective
 from lomp_planner.mission.past import Letter
 from lomp_planner.plans.binding import on_floor
+from lomp_planner.plans.names import name_tails
 from lomp_planner.plans.plan import Plan
+from lomp_planner.plans.replay import Replay, replay
+from lomp_planner.plans.ticks import Column, Ticks, ranges
 
-if TYPE_CHECKING:
-    from lomp_planner.plans.replay import Replay
+_NO_ROWS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True)
 class Gap:
-    """An objective's longest wait once the routes repeat: from tick ``begin`` to tick ``end``.
+    """A wait for an objective, from tick ``begin`` to tick ``end``.
 
     ``instants`` are the ticks at which it holds, in the prefix and in the first period.
     """
 
     objective: Objective
-    instants: tuple[int, ...]
+    instants: Ticks
     begin: int
     end: int
 
@@ -44,73 +49,117 @@ class Gap:
         return self.ticks * self.objective.weight
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TeamWord:
-    """The letters of the prefix and of one period. Those from index ``loop`` on repeat for ever.
+    """The letters of the prefix and of one period, which repeats from tick `settled` on.
 
-    Letter ``i`` is at tick ``times[i]``. ``occurrences`` has, for each proposition that ever
-    holds, lists of the ticks at which it does.
+    ``occurrences`` has, for each proposition that ever holds, the rows of ``run`` that emit it.
+    The plan takes over at tick ``begins``.
     """
 
-    times: tuple[int, ...]
-    loop: int
-    period: int
-    occurrences: Mapping[str, list[list[int]]]
+    run: Replay
+    occurrences: Mapping[str, list[Column]]
     objectives: tuple[Objective, ...]
+    begins: int = 0
+    _held: dict[str, Ticks] = field(default_factory=dict)
+
+    @property
+    def period(self) -> int:
+        """The plan's period."""
+        return self.run.period
+
+    @property
+    def settled(self) -> int:
+        """The tick from which every robot is in its suffix."""
+        return self.run.settled
 
     @cached_property
-    def signals(self) -> tuple[Letter, ...]:
-        """The propositions that hold at each of ``times``, as `Mission.signals` gives them."""
-        letters: list[set[str]] = [set() for _ in self.times]
-        for name in self.occurrences:
-            for index in self.indices(name):
-                letters[index].add(name)
-        return tuple(map(frozenset, letters))
+    def arrivals(self) -> Ticks:
+        """The ticks that have a letter."""
+        return Ticks.union(self.run.begin, self.run.last + 1)
+
+    @cached_property
+    def times(self) -> tuple[int, ...]:
+        """`arrivals`, spelt out."""
+        return self.arrivals.spelt()
+
+    @cached_property
+    def loop(self) -> int:
+        """The index of the first letter that repeats."""
+        return int(self.arrivals.count_before(np.array([self.settled]))[0])
 
     @cached_property
     def letters(self) -> tuple[Letter, ...]:
-        """The propositions that hold at each of ``times``, as a user could write them."""
-        hidden = {name for name in self.occurrences if "\0" in name}
-        return tuple(letter - hidden for letter in self.signals) if hidden else self.signals
+        """The propositions that hold at each of `times`, as a user could write them."""
+        names = [name for name in self.occurrences if "\0" not in name]
+        return tuple(self.letters_at(np.array(self.times), names))
 
-    @cached_property
-    def lasso(self) -> Lasso:
-        """The word without its times, on which formulas have a value."""
-        return Lasso(len(self.times), self.loop, self.indices)
+    def letters_at(self, ticks: Column, names: Iterable[str]) -> list[Letter]:
+        """Which of ``names`` hold at each of ``ticks``."""
+        letters = [frozenset[str]()] * len(ticks)
+        for name in names:
+            for index in self.held(name).covers(ticks).nonzero()[0].tolist():
+                letters[index] |= {name}
+        return letters
 
-    def after(self, witness: tuple[Letter, ...]) -> Lasso:
-        """`lasso`, with the letters of ``witness`` before it."""
-        shift = len(witness)
+    def held(self, name: str) -> Ticks:
+        """The ticks at which a proposition holds."""
+        if name not in self._held:
+            rows = np.concatenate(self.occurrences.get(name, [_NO_ROWS]))
+            self._held[name] = Ticks.union(self.run.begin[rows], self.run.last[rows] + 1)
+        return self._held[name]
 
-        def indices(name: str) -> Iterator[int]:
-            yield from (index for index, letter in enumerate(witness) if name in letter)
-            yield from (index + shift for index in self.indices(name))
+    def changes(self, names: Iterable[str], *others: Column | list[int]) -> Column:
+        """The ticks, in order, between which each of ``names`` holds throughout or not at all.
 
-        return Lasso(len(self.times) + shift, self.loop + shift, indices) if shift else self.lasso
+        Among them are the word's first, `settled`, the end of that period, and ``others``.
+        """
+        bounds = [self.run.begin[0], self.settled, self.settled + self.period]
+        edges = [edge for held in map(self.held, names) for edge in (held.begins, held.ends)]
+        ticks = np.sort(np.concatenate([bounds, *edges, *others]))
+        return ticks[np.concatenate(([True], ticks[1:] != ticks[:-1]))]
 
-    def indices(self, name: str) -> Iterator[int]:
-        """The letters in which a proposition holds, in no order and perhaps more than once."""
-        ticks = itertools.chain.from_iterable(self.occurrences.get(name, ()))
-        return map(self._index_of_time.__getitem__, ticks)
-
-    def instants(self, condition: Formula) -> tuple[int, ...]:
+    def holds(self, condition: Formula) -> Ticks:
         """The ticks at which a Boolean formula holds, in the prefix and in the first period."""
         if condition.op is Op.ATOM:
-            return tuple(sorted(set[int]().union(*self.occurrences.get(condition.name, ()))))
-        return tuple(self.times[index] for index in self.lasso.where(condition))
+            return self.held(condition.name)
+        silences = []
+        if Lasso.from_letters([()], 0).satisfies(condition):
+            silences = [self.arrivals.begins, self.arrivals.ends]
+        ticks = self.changes(condition.propositions, *silences)
+        lasso = Lasso(len(ticks), 0, lambda n: self.held(n).covers(ticks).nonzero()[0].tolist())
+        found = np.array(lasso.where(condition), dtype=np.int64)
+        if silences:
+            found = found[self.arrivals.covers(ticks[found])]
+        return Ticks.union(ticks[found], ticks[found + 1])
 
-    def longest_wait(self, instants: tuple[int, ...], text: str) -> tuple[int, int]:
+    def instants(self, condition: Formula) -> tuple[int, ...]:
+        """`holds`, spelt out."""
+        return self.holds(condition).spelt()
+
+    def satisfies(self, formula: Formula, witness: tuple[Letter, ...] = ()) -> bool:
+        """Whether ``formula`` holds of the letters of ``witness`` and then this word."""
+        return ShortWord(self, [formula]).after(witness).satisfies(formula)
+
+    def longest_wait(self, instants: Ticks, text: str) -> tuple[int, int]:
         """The first two of the repeating ``instants`` of a condition that are farthest apart."""
-        lap = instants[bisect.bisect_left(instants, self.times[self.loop]) :]
-        if not lap:
+        lap = instants.since(self.settled)
+        if not len(lap.begins):
             raise WrongPlanError(f"`{text}` must hold again and again, but no suffix makes it so")
-        gaps = itertools.pairwise([*lap, lap[0] + self.period])
-        return max(gaps, key=lambda gap: gap[1] - gap[0])
+        nexts = np.concatenate((lap.begins[1:], lap.begins[:1] + self.period))
+        index = (nexts - lap.ends).argmax()
+        begin, end = int(lap.ends[index]) - 1, int(nexts[index])
+        return (begin, end) if end - begin > 1 else (self.settled, self.settled + 1)
+
+    def due_times(self, deadline: Deadline, first: int, instants: Ticks) -> Column:
+        """When a deadline was due that is met at each of ``instants.begins``, which has some."""
+        renewed = self._lasts(instants)[:-1] + deadline.every
+        return np.concatenate(([first], np.maximum(renewed, first)))
 
     @cached_property
     def gaps(self) -> tuple[Gap, ...]:
-        """The longest gap of each of the mission's objectives, in their order."""
-        found = ((objective, self.instants(objective.formula)) for objective in self.objectives)
+        """The longest gap of each of the mission's objectives once the routes repeat."""
+        found = ((objective, self.holds(objective.formula)) for objective in self.objectives)
         return tuple(Gap(o, ticks, *self.longest_wait(ticks, o.text)) for o, ticks in found)
 
     @cached_property
@@ -118,19 +167,79 @@ class TeamWord:
         """The first of `gaps` that sets the plan's cost."""
         return max(self.gaps, key=lambda gap: gap.cost)
 
-    @property
-    def longest_gap(self) -> tuple[int, int]:
-        """Where `worst` begins and ends."""
-        return self.worst.begin, self.worst.end
-
     @cached_property
-    def pi_instants(self) -> tuple[int, ...]:
-        """The ticks at which some objective holds, in the prefix and in the first period."""
-        return tuple(sorted({t for o in self.objectives for t in self.instants(o.formula)}))
+    def worst_from_start(self) -> Gap:
+        """The costliest gap of all, be it in the prefix or before an objective first holds."""
+        found = [self.worst]
+        for gap in self.gaps:
+            begins = np.concatenate(([self.begins], self._lasts(gap.instants)[:-1]))
+            index = (gap.instants.begins - begins).argmax()
+            ends = int(begins[index]), int(gap.instants.begins[index])
+            found.append(Gap(gap.objective, gap.instants, *ends))
+        return max(found, key=lambda gap: gap.cost)
 
-    @cached_property
-    def _index_of_time(self) -> dict[int, int]:
-        return {t: index for index, t in enumerate(self.times)}
+    def _lasts(self, instants: Ticks) -> Column:
+        """The last tick of each interval. What holds in the lap before a cut lasts through it."""
+        lasts = instants.ends - 1
+        if self.run.cuts:
+            cuts: Column = np.array(self.run.cuts)
+            cut, resumed = cuts[:, 0], cuts[:, 1]
+            index = np.searchsorted(instants.begins, cut) - 1
+            recurs = (index >= 0) & (lasts[index] >= cut - self.period)
+            lasts[index[recurs]] += (resumed - cut)[recurs]
+        return lasts
+
+
+class ShortWord:
+    """A team word as ``formulas`` see it, with few repeats of a letter.
+
+    A formula in which at most n ``X`` are nested cannot tell n + 1 equal letters in a row from more
+    (Kučera and Strejček, "The stuttering principle revisited"). So of each longer run only the
+    first and the last n are kept, and each subformula has the value there that it has in the whole
+    word. The formulas' propositions are read with ``owner`` before them.
+    """
+
+    def __init__(self, word: TeamWord, formulas: Collection[Formula], owner: str = "") -> None:
+        self._word, self._owner = word, owner
+        self._ticks = word.changes({owner + name for f in formulas for name in f.propositions})
+        self._whole = word.arrivals.count_before(self._ticks)
+        most = max(map(_nested_nexts, formulas), default=0) + 1
+        self._kept = np.zeros_like(self._whole)
+        np.minimum(self._whole[1:] - self._whole[:-1], most).cumsum(out=self._kept[1:])
+        self._length = int(self._kept[-1])
+        self._loop = int(self._kept[self._ticks.searchsorted(word.settled)])
+        self._lasso = Lasso(self._length, self._loop, self._indices)
+
+    def after(self, witness: tuple[Letter, ...]) -> Lasso:
+        """The word, with the letters of ``witness`` before it."""
+        shift = len(witness)
+
+        def indices(name: str) -> Iterator[int]:
+            yield from (i for i, letter in enumerate(witness) if self._owner + name in letter)
+            yield from (index + shift for index in self._indices(name))
+
+        return Lasso(self._length + shift, self._loop + shift, indices) if shift else self._lasso
+
+    def tick(self, index: int) -> int:
+        """The tick of a letter."""
+        run = self._kept.searchsorted(index, "right") - 1
+        run += index > self._kept[run]
+        return self._word.arrivals.nth(self._whole[run] - self._kept[run] + index)
+
+    def _indices(self, name: str) -> list[int]:
+        held = self._word.held(self._owner + name)
+        begins, ends = (self._kept[self._ticks.searchsorted(t)] for t in (held.begins, held.ends))
+        indices: list[int] = ranges(begins, ends)[1].tolist()
+        return indices
+
+
+def _nested_nexts(formula: Formula) -> int:
+    deepest, pending = 0, [(formula, 0)]
+    for node, depth in pending:
+        depth += node.op is Op.NEXT
+        deepest = max(deepest, depth)
+        pending += [(operand, depth) for operand in node.operands if operand.operands]
+    return deepest
 
 
 def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> TeamWord:
@@ -138,8 +247,6 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
 
     It is quicker to make with ``only`` some propositions, and then may lack the others.
     """
-    from lomp_planner.plans.replay import replay  # NumPy is slow to import.
-
     if not plan.robots or plan.period is None:
         raise WrongPlanError(f"the plan has no routes: its status is {plan.status}")
     return spell(mission, replay(on_floor(mission, plan).robots, plan.period), only)
@@ -148,8 +255,7 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
     """The word of a replay."""
     team = {robot.name: robot for robot in mission.robots}
-    names = set(only or ())
-    wanted = names | {n[i + 1 :] for n in names for i, char in enumerate(n) if char == "."}
+    wanted = name_tails(only or ()).union(only or ())
     tables = [roadmap.labels for roadmap in mission.maps]
     own = {vertex for robot in mission.robots for vertex in robot.own_labels}
     visits = mission.visits
@@ -159,27 +265,9 @@ def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWo
             return True
         return any(not wanted.isdisjoint(labels.get(vertex, ())) for labels in tables)
 
-    occurrences: dict[str, list[list[int]]] = {}
-    for (robot, vertex, action), ticks in run.arrivals(matters).items():
+    occurrences: dict[str, list[Column]] = {}
+    for (robot, vertex, action), rows in run.visits(matters):
         emit = mission.signals if vertex in visits else mission.emits
         for name in emit(team[robot], vertex, action):
-            occurrences.setdefault(name, []).append(ticks)
-    times = run.instants()
-    loop = bisect.bisect_left(times, run.settled)
-    return TeamWord(times, loop, run.period, occurrences, mission.objectives)
-
-
-def mentioned(mission: Mission) -> set[str]:
-    """The propositions that occur in the mission's rules, objectives or deadlines."""
-    conditions = (*mission.objectives, *mission.deadlines)
-    names = {name for condition in conditions for name in condition.formula.propositions}
-    for rule in mission.rules:
-        owners = [f"{robot.name}." for robot in mission.robots] if rule.each_robot else [""]
-        names.update(map("".join, itertools.product(owners, rule.formula.propositions)))
-    return names
-
-
-def bare_names(robot: Robot, propositions: Collection[str]) -> set[str]:
-    """The labels and vertices by which ``robot`` could make one of ``propositions`` hold."""
-    prefix = f"{robot.name}."
-    return {name.removeprefix(prefix) for name in propositions}.union(propositions)
+            occurrences.setdefault(name, []).append(rows)
+    return TeamWord(run, occurrences, mission.objectives, mission.past.at if mission.past else 0)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from lomp_planner import planner
 from lomp_planner.budget import Progress
 from lomp_planner.errors import InputError
 from lomp_planner.mission.model import Mission
@@ -60,6 +59,8 @@ def lost_row(job: Job, reason: str) -> Row:
 
 def run_job(job: Job, on_progress: Callable[[Progress], None] | None = None) -> Row:
     """Plan in this process."""
+    from lomp_planner import planner  # NumPy is slow to import.
+
     try:
         mission = with_robots(job.mission, job.mission.robots[: job.team_size])
     except InputError as error:  # These robots have none of the sites to optimise.

@@ -16,7 +16,6 @@ import tempfile
 import threading
 from multiprocessing.connection import Connection, Pipe
 
-from lomp_planner import planner
 from lomp_planner.budget import Progress
 from lomp_planner.sweep.jobs import Job, Row, lost_row, run_job
 
@@ -97,6 +96,8 @@ class Worker:
 
 def serve(descriptor: int) -> None:
     """The child's side: answer jobs on the connection until the parent goes."""
+    from lomp_planner import planner  # NumPy is slow to import.
+
     threading.Thread(target=_die_with_parent, daemon=True).start()
     connection = Connection(descriptor)
     sending = threading.Lock()

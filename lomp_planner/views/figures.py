@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from dataclasses import dataclass
 
 from lomp_planner.mission.model import Deadline, Mission
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.replay import Replay, replay
+from lomp_planner.plans.ticks import Ticks
 from lomp_planner.plans.word import Gap, TeamWord, spell
 
 
@@ -20,7 +20,7 @@ class Slack:
 
     deadline: Deadline
     due: int
-    instants: tuple[int, ...]
+    instants: Ticks
     begin: int
     end: int
     ticks: int
@@ -29,12 +29,16 @@ class Slack:
 
 @dataclass(frozen=True)
 class Figures:
-    """A plan takes over at ``begins``. The costliest of ``gaps`` and the tightest slack lead."""
+    """A plan takes over at ``begins``. The costliest of ``gaps`` and the tightest slack lead.
+
+    ``from_start`` is the costliest gap if those of the prefix count too.
+    """
 
     run: Replay
     begins: int
     gaps: tuple[Gap, ...]
     slacks: tuple[Slack, ...]
+    from_start: Gap
 
 
 def figures(mission: Mission, plan: Plan, margin: int | None = None) -> Figures:
@@ -43,28 +47,22 @@ def figures(mission: Mission, plan: Plan, margin: int | None = None) -> Figures:
     run = replay(plan.robots, plan.period, margin)
     conditions = (*mission.objectives, *mission.deadlines)
     word = spell(mission, run, {name for c in conditions for name in c.formula.propositions})
-    slacks = (
-        _slack(*pair, word, run) for pair in zip(mission.deadlines, mission.dues, strict=True)
-    )
+    slacks = (_slack(*pair, word) for pair in zip(mission.deadlines, mission.dues, strict=True))
     return Figures(
         run,
         mission.past.at if mission.past else 0,
         tuple(sorted(word.gaps, key=lambda gap: -gap.cost)),
         tuple(sorted(slacks, key=lambda slack: slack.ticks)),
+        word.worst_from_start,
     )
 
 
-def _slack(deadline: Deadline, first: int, word: TeamWord, run: Replay) -> Slack:
-    instants = word.instants(deadline.formula)
+def _slack(deadline: Deadline, first: int, word: TeamWord) -> Slack:
+    instants = word.holds(deadline.formula)
     begin, end = word.longest_wait(instants, deadline.text)
-    # The last instant of the lap before a cut stands for its like in the last lap left out.
-    latest = list(instants)
-    for cut, resumed in run.cuts:
-        if (count := bisect_left(instants, cut)) and instants[count - 1] >= cut - run.period:
-            latest[count - 1] += resumed - cut
-    dues = [first, *(max(t + deadline.every, first) for t in latest)]
-    calls = [(due - t, t) for due, t in zip(dues, instants, strict=False)]
+    spare = word.due_times(deadline, first, instants) - instants.begins
+    calls = [(int(spare.min()), int(instants.begins[spare.argmin()]))]
     # A late first due time hides the longest gap from the laps before it.
-    laps = max(0, -((begin + deadline.every - first) // run.period))
-    calls.append((deadline.every - (end - begin), end + laps * run.period))
+    laps = max(0, -((begin + deadline.every - first) // word.period))
+    calls.append((deadline.every - (end - begin), end + laps * word.period))
     return Slack(deadline, first, instants, begin, end, *min(calls))

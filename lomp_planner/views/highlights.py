@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 
 from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.plans.names import mentioned, name_tails
 from lomp_planner.plans.plan import Route, Stop
-from lomp_planner.plans.word import mentioned
 
 
 class Highlights:
@@ -21,10 +20,7 @@ class Highlights:
         for condition in (*mission.objectives, *mission.deadlines):
             for name in condition.formula.propositions:
                 self._conditions[name].append(condition)
-        tails = {
-            name[i + 1 :] for name in self._named for i, char in enumerate(name) if char == "."
-        }
-        self._vertices = self._named.union(tails, mission.visits)
+        self._vertices = self._named.union(name_tails(self._named), mission.visits)
 
     def may_matter(self, robot: Robot, vertex: str) -> bool:
         """A quick test that rules out most vertices of a large map."""
@@ -69,11 +65,6 @@ class Highlights:
 
 
 def arrival_at(route: Route, period: int, t: int) -> Stop | None:
-    """The stop that ``route`` makes at tick ``t``, as it is in its first lap, if there is one."""
-    stops, begin = route.suffix, route.suffix[0].t
-    if t < begin:
-        stops = route.prefix
-    else:
-        t = begin + (t - begin) % period
-    index = bisect_left(stops, t, key=lambda stop: stop.t)
-    return stops[index] if index < len(stops) and stops[index].t == t else None
+    """The stop that ``route`` makes at tick ``t``, if there is one."""
+    arrival = route.runs.latest(t, period)
+    return Stop(*arrival) if arrival and arrival[1] == t else None

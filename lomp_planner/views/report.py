@@ -12,6 +12,7 @@ from string import Template
 from lomp_planner.mission.model import Mission, Rule
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Status
+from lomp_planner.views.figures import figures
 from lomp_planner.views.scene import scene
 from lomp_planner.views.text import counted, one_line, printable, seconds
 from lomp_planner.views.verdict import cost_name, describe_proof
@@ -35,11 +36,13 @@ def report(mission: Mission, plan: Plan, *, saved: bool = False) -> str:
     mission, plan = under_way(mission, plan), on_floor(mission, plan)
     assert plan.cost is not None and plan.period is not None
     proof = describe_proof(plan, cost_name(mission)) + (", says the saved plan" if saved else "")
+    found = figures(mission, plan)
     texts = {
         "title": Path(mission.source).name or "Plan",
         "status": plan.status,
         "proof": proof[0].upper() + proof[1:],
         "cost": seconds(plan.cost, plan.tick),
+        "from_start": seconds(found.from_start.cost, plan.tick),
         "period": seconds(plan.period, plan.tick),
         "team": counted(len(mission.robots), "robot"),
         "cost_name": cost_name(mission),
@@ -51,7 +54,9 @@ def report(mission: Mission, plan: Plan, *, saved: bool = False) -> str:
         remarks=_remarks(plan),
         style=_part("report.css"),
         # With no "<" left, no name can end the script element or open a comment in it.
-        scene=json.dumps(scene(mission, plan), separators=(",", ":")).replace("<", "\\u003c"),
+        scene=json.dumps(scene(mission, plan, found), separators=(",", ":")).replace(
+            "<", "\\u003c"
+        ),
         script="\n".join(map(_part, _SCRIPTS)),
     )
 

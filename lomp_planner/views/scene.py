@@ -1,22 +1,27 @@
 """A mission and its plan as the plain data that the report's script draws.
 
 Times are ticks since the plan took over, so that a float can hold their fractions. Lanes and stops
-name a place by its index.
+name a place by its index. To keep a long plan's page small, each stop is the index of one of
+``steps``, a run of waits is one stop, and a set of ticks is its intervals.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
-from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from lomp_planner.mission.model import Backdrop, Condition, Deadline, Mission, Objective, Robot
-from lomp_planner.plans.plan import Plan, Route, Stop
+from lomp_planner.plans.plan import Plan, Route
+from lomp_planner.plans.runs import WAITS, Rows
+from lomp_planner.plans.ticks import Column, Ticks
 from lomp_planner.plans.word import Gap
 from lomp_planner.views.backdrop import backdrop_picture
 from lomp_planner.views.colours import robot_colour
-from lomp_planner.views.figures import Slack, figures
+from lomp_planner.views.figures import Figures, Slack
 from lomp_planner.views.floor_plan import FloorPlan
 from lomp_planner.views.highlights import Highlights
 from lomp_planner.views.text import one_line, printable
@@ -27,21 +32,23 @@ _BRIGHTEST = 0.45
 _RULE, _DEADLINE, _OBJECTIVE = 1, 2, 3
 
 
-def scene(mission: Mission, plan: Plan) -> dict[str, Any]:
+def scene(mission: Mission, plan: Plan, found: Figures) -> dict[str, Any]:
     """Everything that the page shows. The mission has the plan's past."""
-    return _Scene(mission, plan).to_dict()
+    return _Scene(mission, plan, found).to_dict()
 
 
 class _Scene:
-    def __init__(self, mission: Mission, plan: Plan) -> None:
+    def __init__(self, mission: Mission, plan: Plan, found: Figures) -> None:
         self._mission, self._plan = mission, plan
-        self._figures = figures(mission, plan)
+        self._figures = found
         self._floor = FloorPlan(mission)
         self._highlights = Highlights(mission)
         self._notices: dict[tuple[str, str, str | None], int] = {}
+        self._steps: dict[tuple[int | str, ...], int] = defaultdict(itertools.count().__next__)
 
     def to_dict(self) -> dict[str, Any]:
         mission, plan, found = self._mission, self._plan, self._figures
+        begins, ends = zip(*((g.instants.begins, g.instants.ends) for g in found.gaps), strict=True)
         return {
             "tick": plan.tick,
             "begins": found.begins,
@@ -51,6 +58,7 @@ class _Scene:
                 self._condition(gap.objective, gap) | {"weight": gap.objective.weight}
                 for gap in found.gaps
             ],
+            "pi": self._intervals(Ticks.union(np.concatenate(begins), np.concatenate(ends))),
             "deadlines": [
                 self._condition(each.deadline, each)
                 | {
@@ -70,16 +78,20 @@ class _Scene:
                 | self._route(robot, plan.robots[robot.name])
                 for index, robot in enumerate(mission.robots)
             ],
+            "steps": list(self._steps),
         }
 
-    def _times(self, ticks: Iterable[int]) -> list[int]:
-        return [t - self._figures.begins for t in ticks]
+    def _intervals(self, ticks: Ticks) -> list[int]:
+        """By turns, how many ticks are not in the set and how many are."""
+        edges = np.column_stack((ticks.begins, ticks.ends)).ravel()
+        lengths: list[int] = np.diff(edges, prepend=self._figures.begins).tolist()
+        return lengths
 
     def _condition(self, condition: Condition, waits: Gap | Slack) -> dict[str, Any]:
         return {
             "text": one_line(condition.text),
-            "instants": self._times(waits.instants),
-            "gap": self._times((waits.begin, waits.end)),
+            "instants": self._intervals(waits.instants),
+            "gap": [t - self._figures.begins for t in (waits.begin, waits.end)],
             "places": self._floor.numbers([condition.site] if condition.site else ()),
         }
 
@@ -101,21 +113,24 @@ class _Scene:
                 limits = [c.every for c in conditions if isinstance(c, Deadline)]
             if limits:
                 place["patience"] = min(*limits, place.get("patience", limits[0]))
-        for number, ticks in self._services(places).items():
-            places[number]["served"] = self._times(sorted(ticks))
+        run = self._figures.run
+        for number, parts in self._services(places).items():
+            rows = np.concatenate(parts)
+            ticks = Ticks.union(run.begin[rows], run.last[rows] + 1)
+            places[number]["served"] = self._intervals(ticks)
         return places
 
-    def _services(self, places: list[dict[str, Any]]) -> dict[int, set[int]]:
-        """When each site is served: for an objective if one names it, else for a deadline."""
+    def _services(self, places: list[dict[str, Any]]) -> dict[int, list[Column]]:
+        """The rows that serve each site: for an objective if one names it, else for a deadline."""
         team = {robot.name: robot for robot in self._mission.robots}
         sites = {place["name"] for place in places if "labels" in place}
-        arrivals = self._figures.run.arrivals(lambda vertex: printable(vertex) in sites)
-        served: dict[int, set[int]] = defaultdict(set)
-        for (name, vertex, action), ticks in arrivals.items():
+        arrivals = self._figures.run.visits(lambda vertex: printable(vertex) in sites)
+        served = defaultdict(list)
+        for (name, vertex, action), rows in arrivals:
             place = places[number := self._floor.number(team[name], vertex)]
             needed = _OBJECTIVE if "pi" in place else _DEADLINE if "patience" in place else _RULE
             if self._notice(team[name], vertex, action) == needed:
-                served[number].update(ticks)
+                served[number].append(rows)
         return served
 
     def _notice(self, robot: Robot, vertex: str, action: str | None) -> int:
@@ -130,27 +145,36 @@ class _Scene:
         return self._notices[key]
 
     def _route(self, robot: Robot, route: Route) -> dict[str, Any]:
-        """Stops as time, place, who notices and action, without what is zero or empty at the end.
+        """A step is the ticks since the stop before, its place, who notices, and its action.
 
         The prefix of a robot in mid-step begins with where it came from.
         """
-        begins = self._figures.begins
+        runs, begins = route.runs, self._figures.begins
+        now = begins
 
         @cache
-        def arrival(vertex: str, action: str | None) -> tuple[int | str, ...]:
-            notice = self._notice(robot, vertex, action)
-            rest = (notice, printable(action)) if action else (notice,) if notice else ()
-            return self._floor.number(robot, vertex), *rest
+        def step(ticks: int, vertex: int, action: int) -> int:
+            name, work = runs.names[vertex], runs.actions[action]
+            place, notice = self._floor.number(robot, name), self._notice(robot, name, work)
+            return self._steps[ticks, place, notice, printable(work or "")]
 
-        def stops(part: Iterable[Stop]) -> list[tuple[int | str, ...]]:
-            return [(stop.t - begins, *arrival(stop.vertex, stop.action)) for stop in part]
+        def stops(rows: Rows) -> list[int]:
+            nonlocal now
+            found = []
+            for vertex, t, action, waits in rows[:, : WAITS + 1].tolist():
+                found.append(step(t - now, vertex, action))
+                if waits:
+                    found.append(step(waits, vertex, 0))
+                now = t + waits
+            return found
 
-        prefix = stops(route.prefix)
-        step = self._mission.past and self._mission.past.approaches[robot.name]
-        if step and step.t > begins:
-            source = step.source if step.source in robot.labels else step.vertex
-            prefix.insert(0, (min(step.departed - begins, 0), self._floor.number(robot, source)))
-        return {"prefix": prefix, "suffix": stops(route.suffix)}
+        origin = []
+        approach = self._mission.past and self._mission.past.approaches[robot.name]
+        if approach and approach.t > begins:
+            source = approach.source if approach.source in robot.labels else approach.vertex
+            now = min(approach.departed, begins)
+            origin = [self._steps[now - begins, self._floor.number(robot, source), 0, ""]]
+        return {"prefix": origin + stops(runs.prefix), "suffix": stops(runs.suffix)}
 
 
 def _backdrop(backdrop: Backdrop) -> dict[str, Any]:

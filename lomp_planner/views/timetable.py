@@ -1,33 +1,45 @@
 """A plan as a timetable for people, in seconds, with the gap that sets its cost marked.
 
 A small plan is one table, with a column for each robot and a row for each instant. A plan that
-would not fit that way gets directions for each robot, and a large team a line for each.
+would not fit that way gets directions for each robot, and a large team or a long plan gets
+figures: what each robot does, how often, and when it does what is rare.
 """
 
 from __future__ import annotations
 
-import heapq
 import itertools
-from collections.abc import Callable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.plans.binding import on_floor, under_way
-from lomp_planner.plans.plan import Plan, Status, Stop
+from lomp_planner.plans.plan import Plan, Status
+from lomp_planner.plans.runs import ACTION, Rows, Runs
+from lomp_planner.plans.ticks import Ticks
 from lomp_planner.views.condition_lists import gap_list, slack_list
 from lomp_planner.views.figures import figures
 from lomp_planner.views.highlights import Highlights, arrival_at
 from lomp_planner.views.text import counted, fold, one_line, seconds, table, width
 from lomp_planner.views.verdict import cost_name, describe_proof
-from lomp_planner.views.workloads import workloads
+from lomp_planner.views.workloads import action_lists, workloads
 
 # More than these would push the summary many screens up.
 _MOST_ROWS = 100
 _MOST_IN_A_LIST = 60
 _MOST_WITH_DIRECTIONS = 20
 _MOST_NAMED = 2
+# Directions would show only the first actions of a route with more actions or steps than these.
+_MOST_ACTIONS = _MOST_IN_A_LIST // 2
+_MOST_STEPS = 2_000
 
-_Item = TypeVar("_Item")
+
+class _Stay(NamedTuple):
+    """A robot's arrivals on one vertex in a row: each with the tick of the last wait after it."""
+
+    vertex: str
+    arrivals: list[tuple[int, str | None, int]]
 
 
 def timetable(mission: Mission, plan: Plan, columns: int = 100) -> str:
@@ -46,7 +58,10 @@ class _Timetable:
         self._period, self._settled = self._figures.run.period, self._figures.run.settled
         self._worst = self._figures.gaps[0]
         self._gap = self._worst.begin, self._worst.end
-        self._pi = frozenset((*self._worst.instants, self._worst.end))
+        team = [route.runs for route in plan.robots.values()]
+        self._is_long = any(_is_long(part) for runs in team for part in (runs.prefix, runs.suffix))
+        held, end = self._worst.instants, self._worst.end
+        self._pi = Ticks.union(np.append(held.begins, end), np.append(held.ends, end + 1))
 
     def summary(self) -> list[str]:
         """The plan's figures, and what keeps it from being better."""
@@ -65,6 +80,8 @@ class _Timetable:
             "longest gap": f"from {self._instant(worst.begin)} to {self._instant(worst.end)}",
             "period": f"{self._time(self._period)} s, from {self._time(self._settled)} s on",
         }
+        if self._is_long or self._figures.from_start.cost > worst.cost:
+            facts["from start"] = self._from_start()
         if self._mission.past:
             facts["takes over"] = f"at {self._time(self._figures.begins)} s on the old plan's clock"
         if plan.bottleneck:
@@ -76,6 +93,15 @@ class _Timetable:
             for name, text in facts.items()
             for line in fold(f"{name:12}", one_line(text).split(" "), self._columns)
         ]
+
+    def _from_start(self) -> str:
+        """What the cost would be if the prefix counted."""
+        gap = self._figures.from_start
+        figure = f"{self._time(gap.cost)} s if the prefix counts too"
+        if gap.cost == self._worst.cost:
+            return figure
+        ends = f"from {self._time(gap.begin)} s to {self._time(gap.end)} s"
+        return f"{figure}: `{gap.objective.text}` waits {ends}"
 
     def conditions(self) -> list[list[str]]:
         """A list of the objectives if there are several, and one of the deadlines."""
@@ -116,23 +142,33 @@ class _Timetable:
 
     def by_robot(self) -> list[str]:
         """The marked instants of one period, then what each robot does."""
+        if self._is_long:
+            return self._in_figures()
         lines = fold("* in one period, at", self._pi_list(), self._columns)
         is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
         lines += self._directions() if is_few else ["", *workloads(self._mission, self._plan)]
         return [*lines, "", "The plan's JSON has every stop with its time."]
 
+    def _in_figures(self) -> list[str]:
+        count = len(self._worst.instants.since(self._settled))
+        lines = [f"* holds {counted(count, 'time')} in a period."]
+        lists = action_lists(self._mission, self._plan, self._columns)
+        for part in (workloads(self._mission, self._plan), *lists):
+            lines += ["", *part]
+        return [*lines, "", "`lomp report` shows the routes, and the plan's JSON has every stop."]
+
     def _directions(self) -> list[str]:
         lines = []
         margin = max(width(robot.name) for robot in self._mission.robots)
         for robot in self._mission.robots:
-            route = self._plan.robots[robot.name]
+            runs = self._plan.robots[robot.name].runs
             name = robot.name + " " * (margin - width(robot.name))
             approach = self._approach(robot)
             lines.append("")
             for title, pieces in (
                 ("now    ", [approach] if approach else []),
-                ("once   ", self._way(robot, route.prefix)),
-                ("repeats", self._way(robot, route.suffix)),
+                ("once   ", self._way(robot, _stays(runs, runs.prefix))),
+                ("repeats", self._way(robot, _stays(runs, runs.suffix))),
             ):
                 if pieces:
                     lines += fold(f"{name}  {title} ", pieces, self._columns)
@@ -142,10 +178,11 @@ class _Timetable:
     def _first_instants(self) -> list[int]:
         """Up to the end of the first period and of the longest gap, or one row too many."""
         last = max(self._settled + self._period - 1, self._gap[1])
-        routes = self._plan.robots.values()
-        merged = heapq.merge(*((stop.t for stop in route.stops(self._period)) for route in routes))
-        distinct = (t for t, _ in itertools.groupby(merged))
-        return list(itertools.takewhile(last.__ge__, itertools.islice(distinct, _MOST_ROWS + 1)))
+        run = self._figures.run
+        arrivals = Ticks.union(run.begin, run.last + 1)
+        times = [arrivals.nth(count) for count in range(min(len(arrivals), _MOST_ROWS + 1))]
+        times += [t + self._period for t in times if self._settled <= t <= last - self._period]
+        return times[: _MOST_ROWS + 1]
 
     def _approach(self, robot: Robot) -> str:
         """The step that the robot is in the middle of as the plan takes over, if any."""
@@ -158,12 +195,11 @@ class _Timetable:
 
     def _cell(self, robot: Robot, t: int) -> str:
         stop = arrival_at(self._plan.robots[robot.name], self._period, t)
-        return "" if stop is None else self._place(robot, [stop])
+        return "" if stop is None else self._place(robot, stop.vertex, [stop.action])
 
-    def _place(self, robot: Robot, stay: list[Stop]) -> str:
-        vertex = stay[0].vertex
+    def _place(self, robot: Robot, vertex: str, actions: Iterable[str | None]) -> str:
         labels = ", ".join(self._highlights.labels(robot, vertex))
-        work = ", ".join(dict.fromkeys(stop.action for stop in stay if stop.action))
+        work = ", ".join(dict.fromkeys(filter(None, actions)))
         return vertex + (labels and f" ({labels})") + (work and f" [{work}]")
 
     def _marks(self, t: int) -> str:
@@ -174,7 +210,7 @@ class _Timetable:
             return "* ┘"
         if begin < t < end:
             return "  │"
-        return "*" if t in self._pi else ""
+        return "*" if self._is_marked(t, t) else ""
 
     def _pi_list(self) -> list[str]:
         begin, end = self._gap
@@ -183,33 +219,52 @@ class _Timetable:
             gap = f" ←── longest gap ──→ {self._time(end)} s" if t == begin else ""
             return f"{self._time(t)} s{gap}"
 
-        instants = sorted(t for t in self._pi if t >= self._settled and t != end)
-        *pieces, last = _shorten(instants, begin.__eq__, describe)
+        lap = self._worst.instants.since(self._settled)
+        marked = int(lap.count_before(np.array([begin]))[0])
+        # The gap's end is told with its beginning.
+        hidden = end < self._settled + self._period
+
+        def nth(index: int) -> str:
+            return describe(lap.nth(index + (hidden and index > marked)))
+
+        *pieces, last = _shorten(len(lap) - hidden, [marked], nth)
         return [*(f"{piece}," for piece in pieces), last]
 
-    def _way(self, robot: Robot, stops: Sequence[Stop]) -> list[str]:
+    def _is_marked(self, first: int, last: int) -> bool:
+        """Whether the marked condition holds at some tick from ``first`` to ``last``."""
+        latest = self._pi.last_before(last + 1)
+        return latest is not None and latest >= first
+
+    def _way(self, robot: Robot, stays: Sequence[_Stay]) -> list[str]:
         """The vertices in their order. The first, the sites, work and waits have their times."""
-        stays = [list(stay) for _, stay in itertools.groupby(stops, lambda stop: stop.vertex)]
 
-        def matters(stay: list[Stop]) -> bool:
-            if len(stay) > 1 or stay is stays[0] or stay[0].action:
+        def matters(index: int) -> bool:
+            vertex, arrivals = stays[index]
+            (first, action, _), last = arrivals[0], arrivals[-1][2]
+            if not index or action or last > first:
                 return True
-            return self._highlights.is_site(robot, stay[0].vertex)
+            return self._highlights.is_site(robot, vertex)
 
-        def describe(stay: list[Stop]) -> str:
-            if not matters(stay):
-                return stay[0].vertex
-            begin, end = self._time(stay[0].t), self._time(stay[-1].t)
-            when = f"at {begin} s" if len(stay) == 1 else f"from {begin} s to {end} s"
-            holds = any(stop.t in self._pi and self._serves(robot, stop) for stop in stay)
-            return f"{self._place(robot, stay)} {when}{' *' * holds}"
+        def describe(index: int) -> str:
+            vertex, arrivals = stays[index]
+            if not matters(index):
+                return vertex
+            begin, end = self._time(arrivals[0][0]), self._time(arrivals[-1][2])
+            when = f"at {begin} s" if begin == end else f"from {begin} s to {end} s"
+            holds = any(
+                (self._is_marked(t, t) and self._serves(robot, vertex, action))
+                or (self._is_marked(t + 1, last) and self._serves(robot, vertex, None))
+                for t, action, last in arrivals
+            )
+            place = self._place(robot, vertex, (action for _, action, _ in arrivals))
+            return f"{place} {when} *" if holds else f"{place} {when}"
 
-        pieces = _shorten(stays, matters, describe)
+        pieces = _shorten(len(stays), filter(matters, range(len(stays))), describe)
         return [*pieces[:1], *(f"→ {piece}" for piece in pieces[1:])]
 
-    def _serves(self, robot: Robot, stop: Stop) -> bool:
+    def _serves(self, robot: Robot, vertex: str, action: str | None) -> bool:
         """Whether the marked condition notices the arrival."""
-        signals = self._mission.signals(robot, stop.vertex, stop.action)
+        signals = self._mission.signals(robot, vertex, action)
         return not signals.isdisjoint(self._worst.objective.formula.propositions)
 
     def _instant(self, t: int) -> str:
@@ -218,7 +273,7 @@ class _Timetable:
             f"{robot.name} at {stop.vertex}"
             for robot in self._mission.robots
             if (stop := arrival_at(self._plan.robots[robot.name], self._period, t))
-            and self._serves(robot, stop)
+            and self._serves(robot, stop.vertex, stop.action)
         ]
         if len(arrivals) > _MOST_NAMED:
             arrivals[1:] = [counted(len(arrivals) - 1, "other")]
@@ -228,20 +283,29 @@ class _Timetable:
         return seconds(ticks, self._plan.tick)
 
 
-def _shorten(
-    items: Sequence[_Item], matters: Callable[[_Item], bool], describe: Callable[[_Item], str]
-) -> list[str]:
-    """All of a short list. Of a long one, its ends and what matters, with counts between."""
-    if len(items) <= _MOST_IN_A_LIST:
-        return list(map(describe, items))
-    notable = (index for index, item in enumerate(items) if matters(item))
-    ends = [*range(3), *range(len(items) - 3, len(items))]
+def _is_long(rows: Rows) -> bool:
+    actions = int(np.count_nonzero(rows[:, ACTION]))
+    return actions > _MOST_ACTIONS or (actions > 0 and len(rows) > _MOST_STEPS)
+
+
+def _stays(runs: Runs, rows: Rows) -> list[_Stay]:
+    return [
+        _Stay(runs.names[vertex], [(t, runs.actions[a], t + waits) for _, t, a, waits, *_ in stay])
+        for vertex, stay in itertools.groupby(rows.tolist(), lambda row: row[0])
+    ]
+
+
+def _shorten(count: int, notable: Iterable[int], describe: Callable[[int], str]) -> list[str]:
+    """All of a short list. Of a long one, its ends and the ``notable``, with counts between."""
+    if count <= _MOST_IN_A_LIST:
+        return list(map(describe, range(count)))
+    ends = [*range(3), *range(count - 3, count)]
     pieces = []
     done = 0
     for index in sorted({*ends, *itertools.islice(notable, _MOST_IN_A_LIST // 2)}):
         if index - done > 1:
             pieces.append(f"({index - done:,} more)")
             done = index
-        pieces += map(describe, items[done : index + 1])
+        pieces += map(describe, range(done, index + 1))
         done = index + 1
     return pieces

@@ -32,9 +32,9 @@ def test_every_fact_holds_on_the_plans_of_maps_with_edges_missing():
             continue
         word = team_word(team, Plan(Status.OPTIMAL, period=found.period, robots=found.routes))
         survey, formulas = Survey(team, Budget()), [*team.formulas(), team.optimize.formula]
-        assert all(map(word.lasso.satisfies, survey.meanings(formulas))), seed
+        assert all(map(word.satisfies, survey.meanings(formulas))), seed
         for fact in survey.facts(formulas[:-1]):
-            assert word.lasso.satisfies(fact.formula), (seed, fact.sentence)
+            assert word.satisfies(fact.formula), (seed, fact.sentence)
             said.update(phrase for phrase in phrases if phrase in fact.sentence)
     assert set(said) == set(phrases)
 

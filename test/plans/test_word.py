@@ -22,8 +22,8 @@ def test_a_robot_under_way_emits_nothing():
 
 
 def test_the_longest_gap_lies_in_the_loop():
-    assert WORD.pi_instants == (0, 2, 6)
-    assert WORD.longest_gap == (6, 10)
+    assert WORD.worst.instants.spelt() == (0, 2, 6)
+    assert (WORD.worst.begin, WORD.worst.end) == (6, 10)
 
 
 def test_a_plan_without_routes_has_no_word():

@@ -12,10 +12,11 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.polish.tracks import Track, duration, with_least_period
 from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.mission.model import Edge, Mission, Roadmap
+from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Schedule
 from lomp_planner.plans.runs import count_arrivals
 from lomp_planner.plans.verifier import checked_word
-from lomp_planner.plans.word import TeamWord, mentioned
+from lomp_planner.plans.word import TeamWord
 
 
 class Incumbent:
@@ -103,16 +104,16 @@ class Incumbent:
         mission = self.mission
         begin, pressure, lateness = mission.past.at if mission.past else 0, 0.0, 0
         for deadline, first in zip(mission.deadlines, mission.dues, strict=True):
-            instants = word.instants(deadline.formula)
+            instants = word.holds(deadline.formula)
             since, until = word.longest_wait(instants, deadline.text)
-            ticks = np.append(begin, instants)
+            ticks = np.append(begin, instants.spelt())
             dues = np.append(first, np.maximum(ticks[1:-1] + deadline.every, first))
             used = np.diff(ticks) / np.maximum(1, dues - ticks[:-1])
             for share in float(used.max()), (until - since) / deadline.every:
                 pressure += max(0, share - parameters.COMFORTABLE_SHARE)
         for gap in word.gaps:
             if gap.objective.formula.propositions:
-                longest = int(np.diff(gap.instants, prepend=begin).max())
+                longest = int(np.diff(gap.instants.spelt(), prepend=begin).max())
                 lateness += max(0, longest * gap.objective.weight - self._cost)
         return round(pressure, 9), lateness
 

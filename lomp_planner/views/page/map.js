@@ -8,13 +8,33 @@ function median(values) {
   return Float64Array.from(values).sort()[Math.floor(values.length / 2)];
 }
 
+/** The lanes of a robot's loop, and the others of its lead-in. Each is listed once. */
+function lanesDriven({ stops: { once, repeating } }) {
+  const seen = new Map();
+  const lanes = (stops) => {
+    const found = [];
+    stops.forEach(({ place: from }, index) => {
+      const to = (stops[index + 1] ?? repeating[0]).place;
+      if (!seen.has(from)) seen.set(from, new Set());
+      if (from.level !== to.level || seen.get(from).has(to)) return;
+      seen.get(from).add(to);
+      found.push([from, to]);
+    });
+    return found;
+  };
+  return { loop: lanes(repeating), "lead-in": lanes(once) };
+}
+
 class MapView {
   /** `onChange` is called after each drawing, for what moves to follow. */
   constructor(onChange) {
     this.svg = byId("map");
     this.onChange = onChange;
-    const stops = robots.flatMap((robot) => [...robot.stops.once, ...robot.stops.repeating]);
-    this.visited = new Set(stops.map((stop) => stop.place));
+    this.visited = new Set();
+    for (const { once, repeating } of robots.map((robot) => robot.stops)) {
+      for (const stop of [...once, ...repeating]) this.visited.add(stop.place);
+    }
+    this.routes = robots.map(lanesDriven);
     this.lanes = scene.lanes.map(([source, target, oneWay]) => {
       const [from, to] = [scene.places[source], scene.places[target]];
       return { from, to, oneWay, driven: this.visited.has(from) && this.visited.has(to) };
@@ -99,19 +119,12 @@ class MapView {
   /** Routes that share a lane run side by side, like the lines of a metro map. */
   drawRoute(robot) {
     const beside = robots.length > MOST_ROUTES_AT_ONCE ? 0 : robot.index - (robots.length - 1) / 2;
-    const { once, repeating } = robot.stops;
-    const parts = { "lead-in": [...once, repeating[0]], loop: [...repeating, repeating[0]] };
-    const drawn = new Set();
-    for (const kind of ["loop", "lead-in"]) {
-      const points = parts[kind].map((stop) => this.camera.toScreen(stop.place));
-      const storeys = parts[kind].map((stop) => stop.place.level);
-      const isDriven = (_, index) => storeys[index] === storeys[index + 1];
-      const legs = points
-        .slice(1)
-        .map((to, index) => sideBySide(points[index], to, 2.8 * beside))
-        .filter(isDriven);
-      const fresh = legs.filter((leg) => !drawn.has(leg) && drawn.add(leg));
-      draw(byId("routes"), "path", { ...ofRobot(robot, `route ${kind}`), d: fresh.join("") });
+    for (const [kind, lanes] of Object.entries(this.routes[robot.index])) {
+      const legs = lanes.map((lane) => {
+        const [from, to] = lane.map((place) => this.camera.toScreen(place));
+        return sideBySide(from, to, 2.8 * beside);
+      });
+      draw(byId("routes"), "path", { ...ofRobot(robot, `route ${kind}`), d: legs.join("") });
     }
   }
 

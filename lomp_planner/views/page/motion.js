@@ -43,20 +43,33 @@ class Lasso {
 }
 
 /** The instants of the prefix and the first period. Those of a site may never come again. */
-class Instants extends Lasso {
-  constructor(ticks) {
-    const events = ticks.map((t) => ({ t }));
-    super(
-      events.filter(({ t }) => t < scene.settled),
-      events.filter(({ t }) => t >= scene.settled),
-    );
+class Instants {
+  /** `lengths` says by turns for how many ticks it does not hold, and for how many it does. */
+  constructor(lengths) {
+    const [once, repeating] = [[], []];
+    for (let index = 0, end = 0; index < lengths.length; index += 2) {
+      const t = end + lengths[index];
+      end = t + lengths[index + 1];
+      if (t < scene.settled) once.push({ t, ticks: Math.min(end, scene.settled) - t });
+      const from = Math.max(t, scene.settled);
+      if (end > from) repeating.push({ t: from, ticks: end - from });
+    }
+    this.runs = new Lasso(once, repeating);
   }
 
   /** The last at or before `t`, or null. */
   last(t) {
-    if (!this.repeating.length) return this.once.findLast((event) => event.t <= t)?.t ?? null;
-    const number = this.latest(t);
-    return number < 0 ? null : this.get(number).t;
+    const { runs } = this;
+    const run = runs.repeating.length
+      ? runs.get(runs.latest(t))
+      : runs.once.findLast((each) => each.t <= t);
+    return run ? Math.min(Math.floor(t), run.t + run.ticks - 1) : null;
+  }
+
+  /** Those from `begin` to `end`, at least `spacing` apart. They must come again and again. */
+  *between(begin, end, spacing) {
+    const next = (t) => (this.last(t) === t ? t : this.runs.get(this.runs.latest(t) + 1).t);
+    for (let t = next(Math.ceil(begin)); t <= end; t = next(Math.floor(t + spacing) + 1)) yield t;
   }
 }
 
@@ -66,24 +79,35 @@ const objectives = scene.objectives.map(withInstants);
 const deadlines = scene.deadlines.map(withInstants);
 const gapOf = ({ gap }) => gap[1] - gap[0];
 const cost = objectives[0].weight * gapOf(objectives[0]);
-const piInstants = new Instants(
-  [...new Set(scene.objectives.flatMap((each) => each.instants))].sort((one, other) => one - other),
-);
+const piInstants = new Instants(scene.pi);
 
 for (const place of scene.places.filter((each) => each.labels)) {
   place.served = new Instants(place.served ?? []);
 }
 
 const robots = scene.robots.map((robot, index) => {
+  let t = 0;
   const stops = (part) =>
-    part.map(([t, place, notice = 0, action]) => ({ t, place: scene.places[place], notice, action }));
+    part.map((step) => {
+      const [ticks, place, notice, action] = scene.steps[step];
+      return { t: (t += ticks), place: scene.places[place], notice, action: action || undefined };
+    });
   return { ...robot, index, stops: new Lasso(stops(robot.prefix), stops(robot.suffix)) };
 });
 
-/** The mean time from one stop to the next. */
-const typicalLeg =
-  (scene.period * robots.length) /
-  robots.reduce((sum, robot) => sum + robot.stops.repeating.length, 0);
+/** The mean time of a move, or the period if there is none. */
+const typicalLeg = (() => {
+  let [ticks, moves] = [0, 0];
+  for (const { once, repeating } of robots.map((robot) => robot.stops)) {
+    const again = { ...repeating[0], t: repeating[0].t + scene.period };
+    [...once, ...repeating, again].forEach((stop, index, stops) => {
+      if (!index || stop.place === stops[index - 1].place) return;
+      ticks += stop.t - stops[index - 1].t;
+      moves++;
+    });
+  }
+  return moves ? ticks / moves : scene.period;
+})();
 
 /** The stop that the robot has left at `t`, and the one it is bound for. */
 function legAt(robot, t) {

@@ -160,7 +160,7 @@ class Timeline {
       const place = { class: "gap-label", x, y: y - 15, "text-anchor": "middle" };
       draw(this.layer, "text", place, label);
     }
-    for (const { t } of condition.instants.between(this.begin, this.end, 3 * this.ticksPerPixel)) {
+    for (const t of condition.instants.between(this.begin, this.end, 3 * this.ticksPerPixel)) {
       draw(this.layer, "path", { class: "pi-mark", d: `M${this.x(t)} ${y - 6}l6 6-6 6-6-6z` });
     }
   }

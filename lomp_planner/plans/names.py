@@ -1,0 +1,29 @@
+"""The propositions that a mission speaks of."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Iterable
+
+from lomp_planner.mission.model import Mission, Robot
+
+
+def mentioned(mission: Mission) -> set[str]:
+    """The propositions that occur in the mission's rules, objectives or deadlines."""
+    conditions = (*mission.objectives, *mission.deadlines)
+    names = {name for condition in conditions for name in condition.formula.propositions}
+    for rule in mission.rules:
+        owners = [f"{robot.name}." for robot in mission.robots] if rule.each_robot else [""]
+        names.update(map("".join, itertools.product(owners, rule.formula.propositions)))
+    return names
+
+
+def bare_names(robot: Robot, propositions: Collection[str]) -> set[str]:
+    """The labels and vertices by which ``robot`` could make one of ``propositions`` hold."""
+    prefix = f"{robot.name}."
+    return {name.removeprefix(prefix) for name in propositions}.union(propositions)
+
+
+def name_tails(propositions: Iterable[str]) -> set[str]:
+    """What follows each dot in ``propositions``, and so may be a name without its robot."""
+    return {name[i + 1 :] for name in propositions for i, char in enumerate(name) if char == "."}
