@@ -120,14 +120,13 @@ SECOND_LNS_DELAY = 6e8
 POLISHING = 4.5e8
 """The most that polishing takes, whatever the plan."""
 
-POLISH_FEWEST_TRIALS = 5
-"""A plan is left as it is unless that time covers verifying it this often."""
+POLISH_MOST_ROWS = 40_000
+"""A longer plan, such as a whole shift's, is left as it is. A run of waits is one row."""
 
-POLISH_TRIAL = 400_000
-POLISH_CONDITION = 25_000
-POLISH_ROW = 2000
-POLISH_ARRIVAL = 300
-"""The time to verify a plan: once, for each rule or condition, and for each row and arrival."""
+POLISH_TRIAL = 500_000
+POLISH_CONDITION = 60_000
+POLISH_ROW = 800
+"""The time to verify a plan: once, for each rule or condition, and for each row."""
 
 POLISH_STEP = 1500
 POLISH_LANE = 200

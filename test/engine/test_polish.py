@@ -11,7 +11,6 @@ from support.sites import grid
 
 from lomp_planner import mission_from_dict, plan, replan
 from lomp_planner.engine import parameters, search
-from lomp_planner.engine.polish import incumbent
 from lomp_planner.engine.polish.search import polish
 from lomp_planner.engine.polish.tracks import Track, aligned, duration, with_least_period
 from lomp_planner.errors import InputError, WrongPlanError
@@ -211,12 +210,12 @@ def test_the_work_starts_at_once(wait, r, s):
     assert routes["s"] == "b c | d e"
 
 
-def test_a_plan_too_long_to_verify_a_few_times_is_not_even_read(monkeypatch):
-    mission = mission_of("robots: {r: {start: a, wait: true}}\noptimize: b")
-    schedule = schedule_of(mission, r="a " * 50 + "| b")
-    assert polish(mission, schedule) is not schedule
-    monkeypatch.setattr(parameters, "POLISHING", parameters.POLISH_TRIAL * 2)
-    monkeypatch.delattr(incumbent, "checked_word")
+@pytest.mark.parametrize("limit", ["POLISHING", "POLISH_MOST_ROWS"])
+def test_a_plan_past_the_limits_of_effort_is_left_as_it_is(limit, monkeypatch):
+    mission = mission_of("robots: {r: {start: a}}\noptimize: c")
+    schedule = schedule_of(mission, r="a b " * 50 + "| c b")
+    assert written(polish(mission, schedule).routes["r"]) == "a | b c"
+    monkeypatch.setattr(parameters, limit, 100)
     assert polish(mission, schedule) is schedule
 
 

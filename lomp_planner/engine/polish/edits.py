@@ -8,26 +8,26 @@ from __future__ import annotations
 import itertools
 from collections.abc import Hashable, Iterator
 
-from lomp_planner.engine.polish.tracks import WAIT, Edit, Step, Steps, merged, waiting, waits
+from lomp_planner.engine.polish.tracks import WAIT, Edit, Step, Steps, Track, merged, waiting, waits
 from lomp_planner.engine.polish.ways import Ways
 
-Edits = Iterator[tuple[Hashable, Edit]]
+_Edits = Iterator[tuple[Hashable, Edit]]
 
 
-def idle_actions(ways: Ways, steps: Steps) -> Edits:
+def idle_actions(ways: Ways, steps: Steps) -> _Edits:
     """Waiting in place of each action that is not work."""
     acts = [index for index, step in enumerate(steps) if index and step.action]
     for at, index in enumerate(acts):
         if ways.is_side_action(steps[index]):
             around = tuple(steps[acts[(at + i) % len(acts)]].action for i in (-1, 0, 1))
-            yield around, (index, index + 1, waits(steps[index].vertex, steps[index].ticks))
+            yield around, Edit(index, index + 1, waits(steps[index].vertex, steps[index].ticks))
 
 
-def detours(ways: Ways, steps: Steps) -> Edits:
+def detours(ways: Ways, steps: Steps) -> _Edits:
     """A shortcut from each anchor to the next, and past each anchor that is not work."""
     anchors = _anchors(steps, [ways.is_anchor(step) for step in steps])
     for before, middle, after in zip(anchors, anchors[1:], [*anchors[2:], None], strict=False):
-        ends: dict[Hashable, int] = {None: middle}
+        ends: dict[Hashable, int] = {None: middle} if middle > before + 1 else {}
         if after is not None and not ways.is_work(step := steps[middle]):
             if not step.action:
                 ends[frozenset(name.split(".")[-1] for name in ways.signals(step.vertex))] = after
@@ -38,7 +38,7 @@ def detours(ways: Ways, steps: Steps) -> Edits:
                 yield (kind, rank), edit
 
 
-def later_waits(ways: Ways, steps: Steps) -> Edits:
+def later_waits(ways: Ways, steps: Steps) -> _Edits:
     """All or half of the waiting before a step that serves a deadline, moved after it."""
     begin = 1
     for at, step in enumerate(steps):
@@ -47,11 +47,11 @@ def later_waits(ways: Ways, steps: Steps) -> Edits:
             if (spare := waiting(steps[begin:at])) and (end := next(rests, 0)):
                 for rank, cut in enumerate(dict.fromkeys([spare, (spare + 1) // 2])):
                     sooner = ways.without_waits(steps[begin:end], cut)
-                    yield rank, (begin, end, sooner + waits(steps[end - 1].vertex, cut))
+                    yield rank, Edit(begin, end, sooner + waits(steps[end - 1].vertex, cut))
             begin = at + 1
 
 
-def light_laps(ways: Ways, steps: Steps, every: int) -> list[Steps]:
+def light_laps(ways: Ways, track: Track, every: int) -> list[Steps]:
     """A cycle without its chores: by each of two shortcuts, and by the old way.
 
     The chores are the steps that only deadlines of at least ``every`` ticks ask for.
@@ -61,6 +61,7 @@ def light_laps(ways: Ways, steps: Steps, every: int) -> list[Steps]:
         spare = ways.is_side_action(step) or not ways.is_work(step)
         return spare and ways.due_every(step) >= every
 
+    steps = track.part(cyclic=True)
     idle = tuple(s._replace(action=WAIT) if s.action and is_chore(s) else s for s in steps)
     anchors = _anchors(idle, [ways.is_anchor(step) and not is_chore(step) for step in idle])
     laps = [list(idle) for _ in range(3)]
@@ -81,4 +82,4 @@ def _shortcuts(ways: Ways, steps: Steps, before: int, after: int) -> Iterator[Ed
     """Quicker ways from one anchor to the place of another."""
     end = after + (after < len(steps) and steps[after].action is None)
     for way in ways.shortcuts(steps[before].vertex, steps[before + 1 : end]):
-        yield before + 1, end, way
+        yield Edit(before + 1, end, way)

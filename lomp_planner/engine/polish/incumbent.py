@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,27 @@ from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.mission.model import Edge, Mission, Roadmap
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Schedule
-from lomp_planner.plans.runs import count_arrivals
+from lomp_planner.plans.runs import TICK
+from lomp_planner.plans.ticks import Column, Ticks
 from lomp_planner.plans.verifier import checked_word
 from lomp_planner.plans.word import TeamWord
 
 
-class Incumbent:
-    """A ``schedule``, and its ``tracks`` in the order of the mission's robots.
+class Standing(NamedTuple):
+    """How far deadlines are from comfortable, and gaps from the start above the cost."""
 
-    ``pressure`` says how far the deadlines are from comfortable, and ``lateness`` by how much the
-    objectives' longest gaps from the start exceed the cost. Both are 0 at best.
-    """
+    pressure: float
+    lateness: int
+
+
+class Incumbent:
+    """A ``schedule``, its ``tracks`` in the order of the robots, and the ``work`` that is left."""
 
     def __init__(self, mission: Mission, schedule: Schedule) -> None:
         self.mission, self.schedule, self._cost = mission, schedule, schedule.cost
         self.work: float = parameters.POLISHING
-        self.tracks: list[Track] = []
+        routes = (schedule.routes[robot.name] for robot in mission.robots)
+        self.tracks = [Track.of(route, schedule.period).earliest for route in routes]
         #: The propositions that the mission mentions, and those of its objectives.
         self.mentioned = mentioned(mission)
         self.optimised = {p for goal in mission.objectives for p in goal.formula.propositions}
@@ -37,13 +43,11 @@ class Incumbent:
         deadlines = sorted(mission.deadlines, key=lambda deadline: -deadline.every)
         self.everies = {p: d.every for d in deadlines for p in d.formula.propositions}
         self._lanes: dict[Roadmap, dict[str, list[Edge]]] = {}
-        self._standing: tuple[float, int] | None = None
-        if self._price(schedule) * parameters.POLISH_FEWEST_TRIALS <= parameters.POLISHING:
-            routes = (schedule.routes[robot.name] for robot in mission.robots)
-            self.tracks = [Track.of(route, schedule.period).earliest for route in routes]
+        self._standing: Standing | None = None
+        self.read(*self.tracks)
 
     @property
-    def standing(self) -> tuple[float, int]:
+    def standing(self) -> Standing:
         """The pressure and the lateness."""
         if self._standing is None:
             self.spend(self._price(self.schedule))
@@ -94,38 +98,46 @@ class Incumbent:
         except (WrongPlanError, LimitReachedError):
             return False
         old, new = self.standing, self._judge(word)
-        if new[0] > old[0] or new[1] > old[1] or (must_gain and new == old):
+        if new.pressure > old.pressure or new.lateness > old.lateness or (must_gain and new == old):
             return False
         self.schedule, self._standing = Schedule(routes, period, word.worst.cost), new
         self.tracks = [track.earliest for track in tracks]
         return True
 
-    def _judge(self, word: TeamWord) -> tuple[float, int]:
-        mission = self.mission
-        begin, pressure, lateness = mission.past.at if mission.past else 0, 0.0, 0
-        for deadline, first in zip(mission.deadlines, mission.dues, strict=True):
+    def _judge(self, word: TeamWord) -> Standing:
+        def lasts(instants: Ticks) -> Column:
+            """The start, or the last tick at which a condition held, before each interval."""
+            return np.append(word.begins, instants.ends[:-1] - 1)
+
+        pressure, lateness = 0.0, 0
+        for deadline, first in zip(self.mission.deadlines, self.mission.dues, strict=True):
             instants = word.holds(deadline.formula)
             since, until = word.longest_wait(instants, deadline.text)
-            ticks = np.append(begin, instants.spelt())
-            dues = np.append(first, np.maximum(ticks[1:-1] + deadline.every, first))
-            used = np.diff(ticks) / np.maximum(1, dues - ticks[:-1])
+            allowed = word.due_times(deadline, first, instants) - lasts(instants)
+            used = (instants.begins - lasts(instants)) / allowed.clip(1)
             for share in float(used.max()), (until - since) / deadline.every:
                 pressure += max(0, share - parameters.COMFORTABLE_SHARE)
         for gap in word.gaps:
             if gap.objective.formula.propositions:
-                longest = int(np.diff(gap.instants.spelt(), prepend=begin).max())
+                longest = int((gap.instants.begins - lasts(gap.instants)).max())
                 lateness += max(0, longest * gap.objective.weight - self._cost)
-        return round(pressure, 9), lateness
+        return Standing(round(pressure, 9), lateness)
 
     def _price(self, schedule: Schedule) -> float:
-        """The work of verifying a schedule, in which each robot runs until the last has settled."""
-        mission, routes = self.mission, [route.runs for route in schedule.routes.values()]
+        """The work of verifying a schedule."""
+        mission = self.mission
         conditions = len(mission.objectives) + len(mission.deadlines)
-        conditions += sum(len(routes) if rule.each_robot else 1 for rule in mission.rules)
-        work: float = parameters.POLISH_TRIAL + parameters.POLISH_CONDITION * conditions
-        entries = [int(runs.suffix[0, 1]) for runs in routes]
-        for runs, entry in zip(routes, entries, strict=True):
-            laps = 1 + (max(entries) - entry) / schedule.period
-            arrivals = count_arrivals(runs.prefix) + laps * count_arrivals(runs.suffix)
-            work += parameters.POLISH_ROW * len(runs.rows) + parameters.POLISH_ARRIVAL * arrivals
-        return work
+        conditions += sum(len(mission.robots) if rule.each_robot else 1 for rule in mission.rules)
+        work = parameters.POLISH_TRIAL + parameters.POLISH_CONDITION * conditions
+        return work + parameters.POLISH_ROW * count_rows(schedule)
+
+
+def count_rows(schedule: Schedule) -> int:
+    """The rows of the routes, unrolled until all have settled, unless a robot is parked."""
+    routes, period = [route.runs for route in schedule.routes.values()], schedule.period
+    settled, rows = max(int(runs.suffix[0, TICK]) for runs in routes), 0
+    for runs in routes:
+        _, entry, action, waits = runs.suffix[0, :4].tolist()
+        laps = 0 if (action, waits + 1) == (0, period) else (settled - entry) // period
+        rows += len(runs.rows) + laps * len(runs.suffix)
+    return rows

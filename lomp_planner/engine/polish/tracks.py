@@ -26,8 +26,14 @@ class Step(NamedTuple):
 
 
 Steps = tuple[Step, ...]
-#: A range of steps, and others that take as long.
-Edit = tuple[int, int, Steps]
+
+
+class Edit(NamedTuple):
+    """Other ``steps``, which take as long, for those from index ``begin`` up to ``end``."""
+
+    begin: int
+    end: int
+    steps: Steps
 
 
 @dataclass(frozen=True)
@@ -90,6 +96,31 @@ class Track:
         turn = begin + len(steps)
         return Track(merged(self.prefix + old[1:end]), merged(new[turn:] + new[1:turn]))
 
+    def without_span(self, cyclic: bool, begin: int, end: int) -> Track:
+        """The track without the arrivals of one part after one tick and up to another."""
+        steps, since = (self.cycle, duration(self.prefix)) if cyclic else (self.prefix, 0)
+        rest = merged(_split(steps, begin - since)[0] + _split(steps, end - since)[1])
+        return Track(self.prefix, rest) if cyclic else Track(rest, self.cycle)
+
+    def after_a_lap_of(self, other: Track) -> Track:
+        """The track that goes once round the other's cycle, and then round its own."""
+        return Track(merged(other.prefix + other.cycle), self.cycle)
+
+    def among(self, lap: Steps, before: int, after: int) -> Track:
+        """The track with so many of another lap before and after each of its own."""
+        cycle = _repeated(lap, before) + self.cycle + _repeated(lap, after)
+        return Track(self.prefix, merged(cycle))
+
+    @cached_property
+    def least(self) -> Track:
+        """The same route, with the shortest cycle."""
+        if self.parked:
+            return Track(self.prefix, waits(self.cycle[0].vertex, 1))
+        track = self.rotated(1) if self.cycle[0].action == self.cycle[-1].action == WAIT else self
+        cycle, size = track.cycle, len(track.cycle)
+        steps = next(n for n in range(1, size + 1) if size % n == 0 and cycle[n:] == cycle[:-n])
+        return Track(track.prefix, cycle[:steps])
+
     @cached_property
     def earliest(self) -> Track:
         """The same route, with the shortest prefix."""
@@ -102,8 +133,8 @@ class Track:
                 ticks += old.ticks
             if old != new or old_source.vertex != new_source.vertex:
                 break
-        head, tail = split(cycle, -ticks % duration(cycle))
-        return Track(split(prefix, duration(prefix) - ticks)[0], merged(tail + head))
+        head, tail = _split(cycle, -ticks % duration(cycle))
+        return Track(_split(prefix, duration(prefix) - ticks)[0], merged(tail + head))
 
     @cached_property
     def route(self) -> Route:
@@ -134,31 +165,19 @@ def aligned(tracks: Sequence[Track]) -> list[Track]:
     settled, result = max(duration(track.prefix) for track in tracks), []
     for track in tracks:
         laps, left = divmod(settled - duration(track.prefix), duration(track.cycle))
-        head, tail = split(track.cycle, left)
-        prefix = track.prefix + repeated(track.cycle, laps) + head
+        head, tail = _split(track.cycle, left)
+        prefix = track.prefix + _repeated(track.cycle, laps) + head
         result.append(Track(merged(prefix), merged(tail + head)))
     return result
 
 
 def with_least_period(tracks: Sequence[Track]) -> list[Track]:
     """The same routes, with the shortest cycles that share a period."""
-    laps, period = [], 1
-    for track in tracks:
-        lap = track.cycle[:1]
-        if track.parked:
-            lap = waits(lap[0].vertex, 1)
-        else:
-            if track.cycle[0].action == track.cycle[-1].action == WAIT:
-                track = track.rotated(1)
-            cycle, size = track.cycle, len(track.cycle)
-            lap = next(
-                cycle[:n] for n in range(1, size + 1) if size % n == 0 and cycle[n:] == cycle[:-n]
-            )
-        laps.append(Track(track.prefix, lap))
-        period = math.lcm(period, duration(lap))
+    laps = [track.least for track in tracks]
+    period = math.lcm(*(duration(lap.cycle) for lap in laps))
     if period == duration(tracks[0].cycle):
         return list(tracks)
-    return [Track(lap.prefix, repeated(lap.cycle, period // duration(lap.cycle))) for lap in laps]
+    return [Track(lap.prefix, _repeated(lap.cycle, period // duration(lap.cycle))) for lap in laps]
 
 
 def duration(steps: Iterable[Step]) -> int:
@@ -176,7 +195,7 @@ def waits(vertex: str, ticks: int) -> Steps:
     return (Step(vertex, ticks, WAIT),) if ticks else ()
 
 
-def repeated(lap: Steps, times: int) -> Steps:
+def _repeated(lap: Steps, times: int) -> Steps:
     """A closed walk, gone round so many times."""
     if waiting(lap) == duration(lap):
         return waits(lap[0].vertex, duration(lap) * times)
@@ -193,7 +212,7 @@ def merged(steps: Iterable[Step]) -> Steps:
     return tuple(result)
 
 
-def split(steps: Steps, ticks: int) -> tuple[Steps, Steps]:
+def _split(steps: Steps, ticks: int) -> tuple[Steps, Steps]:
     """The steps up to the last arrival within ``ticks``, and the rest."""
     for index, step in enumerate(steps):
         if step.ticks > ticks:
@@ -208,5 +227,5 @@ def split(steps: Steps, ticks: int) -> tuple[Steps, Steps]:
 def _split_last(steps: Steps) -> tuple[Steps, Steps]:
     """The steps before the one that ends in the last arrival, and that one."""
     if steps[-1].action == WAIT:
-        return split(steps, duration(steps) - 1)
+        return _split(steps, duration(steps) - 1)
     return steps[:-1], steps[-1:]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-import math
 from collections.abc import Callable, Iterator, Set
 
 from lomp_planner.engine import parameters
@@ -61,8 +60,9 @@ class Ways:
 
     def anchored(self, track: Track) -> Track:
         """The track with a cycle that begins after a step of work, or else its longest wait."""
-        ranks = [math.inf if self.is_work(step) else waiting([step]) for step in track.cycle]
-        return track.rotated(ranks.index(max(ranks)) + 1)
+        cycle = track.cycle
+        anchor = next(filter(self.is_work, cycle), None) or max(cycle, key=lambda s: waiting([s]))
+        return track.rotated(cycle.index(anchor) + 1)
 
     def without_waits(self, steps: Steps, ticks: int) -> Steps:
         """The steps with up to ``ticks`` less waiting: first the forbidden, then the longest."""
