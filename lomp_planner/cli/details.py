@@ -28,14 +28,16 @@ grid appears upside down.
     "plan": """\
 In the timetable, * marks the instants of the condition that sets the cost.
 Where they apply, these are shown too:
+  from start      the cost if the gaps of the prefix counted too
   bottleneck      what sets the lower bound, and so what to change on the floor
-  stood aside     the solvers that could not handle the mission, and why
+  skipped         the solvers that could not handle the mission, and why
   the conditions  each one's longest gap and weight, the costliest first
   the deadlines   how early each one holds at its closest call
 
 A plan that is wider than the terminal (or COLUMNS), or longer than 100 rows, is
 shown as directions for each robot. A team of more than 20 gets one line for
-each robot, with its shares of driving, work and waiting.
+each robot, with its shares of driving, work and waiting. So does a long plan,
+with how often each action is done and when the rare ones are.
 
 Ctrl-C prints the best plan so far. A second Ctrl-C ends the command at once.""",
     "replan": """\

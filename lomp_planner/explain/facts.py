@@ -176,7 +176,7 @@ class Survey:
 def _rarity(name: str, label: str, where: _Sites, terrains: Mapping[str, Terrain]) -> Fact | None:
     never = _always(apply(Op.NOT, atom(name)))
     if not where:
-        lack = "that robot's map has no such vertex or label, and it has no such action open to it"
+        lack = "that robot has no vertex, label or open action of that name"
         return Fact(never, f"{label} is out of reach: {lack}.")
     able = [(terrains[robot], vertices) for robot, vertices in where.items()]
     if any(vertices & terrain.recurrent for terrain, vertices in able):

@@ -51,7 +51,7 @@ def explain_infeasible(
         [contradiction] if contradiction else _on_this_map(mission, rules, obstacles, trials)
     )
     if not all(trials.allows(rules[:i] + rules[i + 1 :]) for i in range(len(rules))):
-        sentences.append("A limit ended the search for the conflict, so it may not be minimal.")
+        sentences.append("Time ran out, so not all of these rules may be to blame.")
     return " ".join(sentences), tuple(dict.fromkeys(rule.text for rule in rules))
 
 
@@ -81,12 +81,12 @@ def _on_this_map(
         sentences.append(
             f"The cause is {named}{' together' * apart}."
             if minimal
-            else f"That is with {named}, which may be the cause: a limit left it open."
+            else f"Time ran out before the cause was found. Look first at {named}."
         )
         deadlines = [cause for cause in causes if isinstance(cause, Deadline)]
         if deadlines and (figure := least_figure(mission, deadlines[0], trials)):
-            several = len({deadline.place for deadline in deadlines}) > 1
-            sentences += [f"Take the deadline for {as_code(deadlines[0].text)}."] * several
+            if len({deadline.place for deadline in deadlines}) > 1:
+                figure = f"If only the deadline for {as_code(deadlines[0].text)} changes: {figure}"
             sentences.append(figure)
         return sentences
     if remedies := _remedies(mission, trials):

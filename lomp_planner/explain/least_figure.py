@@ -38,7 +38,7 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
     recurring = [Objective(text=d.text, formula=d.formula, visit=d.visit) for d in entry]
     possible = allows(rest, recurring)
     if not possible:
-        return None if possible is None else "No other figure for it would give a plan."
+        return None if possible is None else "A longer deadline would not help."
     every, first = deadline.every, deadline.first
     if mission.past:
         left = mission.dues[mission.deadlines.index(deadline)] - at
@@ -57,7 +57,7 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
             figure = in_seconds(found[0], mission)
             if found[1]:
                 return f"The least {key} that can be kept is {figure}."
-            return f"One {key} that can be kept is {figure}; a limit left open whether less would."
+            return f"One {key} that can be kept is {figure}. Less may do: time ran out."
     return None
 
 

@@ -24,8 +24,8 @@ from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Sto
 from lomp_planner.plans.runs import Runs
 
 # A prefix and a period of six hours each, for 40 robots that wait throughout at a tick of 0.1 s,
-# take 600 MiB. The bytes and their text are in memory together.
-MAX_PLAN_BYTES = 768 * 2**20
+# take about 580 MiB. Reading a file takes three times its size in memory.
+MAX_PLAN_BYTES = 600 * 2**20
 _LARGEST_WHOLE_NUMBER = 2**63 - 1
 _SHOWN_CHARACTERS = 40
 

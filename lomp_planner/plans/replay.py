@@ -15,8 +15,7 @@ from lomp_planner.plans.plan import Route
 from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
 from lomp_planner.plans.ticks import Column, ranges
 
-# Some 200 bytes each while they are checked.
-MAX_STEPS = 20_000_000
+MAX_STEPS = 50_000_000
 
 Visit = tuple[str, str, str | None]
 """A robot, a vertex, and the action that ends there if one does."""
@@ -194,6 +193,6 @@ def _unrolled(
 def _limited(begins: Column, ends: Column) -> tuple[Column, Column]:
     if (count := (ends - begins).sum(dtype=float)) > MAX_STEPS:
         raise LimitReachedError(
-            f"replaying the plan takes {count:,.0f} arrivals, and the limit is {MAX_STEPS:,}"
+            f"replaying the plan takes {count:,.0f} steps, and the limit is {MAX_STEPS:,}"
         )
     return ranges(begins, ends)

@@ -78,7 +78,7 @@ def _remarks(plan: Plan) -> str:
     if plan.bottleneck:
         remarks["bottleneck"] = f"What sets the bound: {plan.bottleneck.text.rstrip('.')}."
     if plan.asides and plan.status is not Status.OPTIMAL:
-        remarks["asides"] = f"Stood aside: {'; '.join(plan.asides)}."
+        remarks["asides"] = f"Solvers skipped: {'; '.join(plan.asides)}."
     return "".join(f'<p id="{name}">{_escape(text)}</p>' for name, text in remarks.items())
 
 

@@ -87,7 +87,7 @@ class _Timetable:
         if plan.bottleneck:
             facts["bottleneck"] = plan.bottleneck.text
         if plan.asides and plan.status is not Status.OPTIMAL:
-            facts["stood aside"] = "; ".join(plan.asides)
+            facts["skipped"] = "; ".join(plan.asides)
         return [
             line
             for name, text in facts.items()

@@ -13,7 +13,7 @@ from lomp_planner.mission.loader import load_mission, mission_from_dict
 from lomp_planner.paper.pipeline import solve
 
 TWO = {"r1": "a", "r2": "b"}
-UNPROVEN = "may not be minimal"
+UNPROVEN = "may be to blame"
 
 
 def is_feasible(variant, _budget=None):

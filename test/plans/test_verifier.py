@@ -177,7 +177,7 @@ def test_a_replay_too_large_for_memory_ends_at_a_limit():
     slow = " ".join(f"b@{lap * 10**5}" for lap in range(2000))
     busy = " ".join(f"{'ac'[t % 2]}@{t}" for t in range(10**5))
     team = mission("a-c b>b:100000", "a", robots={"r1": "a", "r2": "b"})
-    with pytest.raises(LimitReachedError, match="arrivals"):
+    with pytest.raises(LimitReachedError, match="steps"):
         verify(team, claim(1, 10**5, r1=busy, r2=f"{slow} | b@{2 * 10**8}"))
 
 

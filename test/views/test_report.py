@@ -303,7 +303,7 @@ def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(sho
     assert centres(page, ".crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
     assert centres(page, "circle.bottleneck") == [pytest.approx(ward, abs=1)]
     assert page.locator("#bottleneck").inner_text() == f"What sets the bound: {HOSTILE} is far."
-    assert page.locator("#asides").inner_text() == f"Stood aside: no {HOSTILE}."
+    assert page.locator("#asides").inner_text() == f"Solvers skipped: no {HOSTILE}."
     assert page.locator("b").count() == 0
     page.locator("#time").fill("13")
     assert centres(page, ".body")[0][0] == pytest.approx(ward[0] + 8 * metre, abs=1)

@@ -197,7 +197,7 @@ def test_what_sets_the_bound_is_said_and_asides_only_of_an_unproven_plan():
     assert r"bottleneck the door\x1b is slow" in words(timetable(mission, plan))
     assert "idle" not in timetable(mission, plan)
     unproven = replace(plan, status=Status.FEASIBLE, lower_bound=2)
-    assert "stood aside one is idle" in words(timetable(mission, unproven))
+    assert "skipped one is idle" in words(timetable(mission, unproven))
 
 
 def test_a_replanned_plan_has_the_old_clock_and_the_steps_under_way():
@@ -211,3 +211,17 @@ def test_a_replanned_plan_has_the_old_clock_and_the_steps_under_way():
     assert "r1.drop 12 s 1010 s 10 s 2 s 1008 s" in lines
     assert lines[lines.index("pick at a c → a") - 1].startswith("── under way at 1002 s")
     assert "r2 now c → a" in words(timetable(mission, plan, 40))
+
+
+def test_a_slow_start_is_told_though_it_is_no_part_of_the_cost():
+    routes = {"r1": "a@0 a@3:pick a@6:pick a@9:pick b@11 | c@13 c@14:drop a@16 b@18"}
+    mission, plan = worked(routes, 7, 7, optimize="drop")
+    lines = words(timetable(mission, plan))
+    assert "from start 14 s if the prefix counts too: `drop` waits from 0 s to 14 s" in lines
+
+
+def test_the_planner_gives_the_cost_from_the_start():
+    edges = [{"from": "a", "to": "b", "time": 9}, {"from": "b", "to": "b", "time": 2}]
+    document = {"map": {"edges": edges}, "robots": {"r1": {"start": "a"}}, "optimize": "b"}
+    saved = lomp_planner.plan(mission_from_dict(document), engine="reference").to_dict()
+    assert (saved["cost"], saved["cost_from_start"]) == (2, 9)

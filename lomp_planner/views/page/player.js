@@ -1,6 +1,7 @@
 // The clock and its controls. A link that ends in #t=SECONDS opens the page paused at that time.
 
 const SECONDS_TO_WATCH_A_PERIOD = 20;
+const MOST_LEGS_A_SECOND = 20; // A whole shift in a minute would be a blur.
 const SPEED_FACTORS = [0.09, 0.19, 0.39, 0.99, 1.9, 3.9, 9]; // Each is rounded up.
 
 class Player {
@@ -32,9 +33,9 @@ class Player {
   offerSpeeds() {
     const fastest = Math.max(4 * typicalLeg, scene.period / (3 * SECONDS_TO_WATCH_A_PERIOD));
     const pace = clamp(scene.period / SECONDS_TO_WATCH_A_PERIOD, typicalLeg / 2, fastest);
-    const suitable = roundNumber(pace * scene.tick);
+    const suitable = roundNumber(Math.min(pace, MOST_LEGS_A_SECOND * typicalLeg) * scene.tick);
     const around = SPEED_FACTORS.map((factor) => roundNumber(factor * suitable));
-    for (const speed of [...new Set([...around, 1])].sort((one, other) => one - other)) {
+    for (const speed of [...new Set([...around, 1, roundNumber(pace * scene.tick)])].sort((one, other) => one - other)) {
       byId("speed").add(new Option(`${speed}×`, speed, false, speed === suitable));
     }
   }

@@ -71,7 +71,7 @@ class TeamView {
   }
 
   showPulse(robot, t, map) {
-    const lifetime = Math.max(typicalLeg / 2, gapOf(objectives[0]) / 6);
+    const lifetime = clamp(gapOf(objectives[0]) / 6, typicalLeg / 2, 10 * typicalLeg);
     const recent = [...robot.stops.between(t - lifetime, t)];
     const stop = recent.findLast(makesPi);
     const age = stop ? (t - stop.t) / lifetime : 1;

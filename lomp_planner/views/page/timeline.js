@@ -166,11 +166,13 @@ class Timeline {
   }
 
   drawRow(row, robot, name, y) {
-    const stops = [...robot.stops.between(this.begin, this.end, this.ticksPerPixel / 2)];
+    const spacing = this.ticksPerPixel / 2;
+    const stops = [...robot.stops.between(this.begin, this.end, spacing)];
     const line = (begin, end) => `M${this.visible(begin, end).join(` ${y}H`)}`;
-    const stays = [legAt(robot, this.begin), ...stops.map((stop) => legAt(robot, stop.t))].filter(
-      ([stop, next]) => stop.place === next.place,
-    );
+    // Where stops are left out, the last of them may begin a long stay.
+    const stays = [this.begin, ...stops.map(({ t }) => (spacing < 1 ? t : t + spacing))]
+      .map((t) => legAt(robot, t))
+      .filter(([stop, next]) => stop.place === next.place);
     const bars = (working) =>
       stays
         .filter(([, next]) => !!next.action === working)
