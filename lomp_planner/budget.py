@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
@@ -50,7 +51,8 @@ class Budget:
     ) -> None:
         self._process = psutil.Process()
         self._began = self._polled = self._reported = time.monotonic()
-        self._cancel = cancel
+        self.cancel = cancel
+        self._whole: Budget | None = None
         self._on_progress = on_progress
         self.time_limit = math.inf if time_limit is None else time_limit
         self.memory_bytes = (
@@ -66,7 +68,7 @@ class Budget:
     @property
     def cancelled(self) -> bool:
         """Whether the caller has asked for the work to end."""
-        return self._cancel is not None and self._cancel.is_set()
+        return self.cancel is not None and self.cancel.is_set()
 
     def free_bytes(self) -> float:
         """How much the process may still grow."""
@@ -117,7 +119,26 @@ class Budget:
     def share(self, seconds: float) -> Budget:
         """A budget for side work: at most ``seconds`` of what is left, with no reports."""
         left = min(seconds, self.time_limit - self.elapsed)
-        return Budget(left, self.memory_bytes / MEGABYTE, self._cancel)
+        part = Budget(left, self.memory_bytes / MEGABYTE, self.cancel)
+        part._whole = self
+        return part
+
+    @contextlib.contextmanager
+    def uncounted(self) -> Iterator[None]:
+        """Take the block's time off this budget's clock, and off that of any it is a share of."""
+        began = time.monotonic()
+        try:
+            with self._whole.uncounted() if self._whole else contextlib.nullcontext():
+                yield
+        finally:
+            self._began += time.monotonic() - began
+
+    def announce(self, activity: str) -> None:
+        """Report at once a task that comes before the search."""
+        if self._on_progress is not None:
+            self._on_progress(Progress(activity))
+        elif self._whole:
+            self._whole.announce(activity)
 
     def _tell(self) -> None:
         self._reported = time.monotonic()

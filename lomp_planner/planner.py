@@ -42,7 +42,7 @@ def plan(
     search also ends at a plan that costs at most 5% more than the proven bound.
     """
     _check_limits(time_limit, memory_limit, gap)
-    solvers = _load(engine, on_progress, gap)
+    solvers = _load(engine, gap)
     return _answer(mission, *solvers, Budget(time_limit, memory_limit, cancel, on_progress), gap)
 
 
@@ -69,7 +69,7 @@ def replan(
     if not isinstance(at, int) or isinstance(at, bool):
         raise InputError(f"at must be a whole number of ticks, not {at!r}")
     plan = on_floor(mission, plan)
-    solvers = _load("fast", on_progress, gap, plan)
+    solvers = _load("fast", gap, plan)
     budget = Budget(time_limit, memory_limit, cancel, on_progress)
     if to.past is None or to.past.at != at:
         try:
@@ -84,7 +84,9 @@ def replan(
 
 def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
     """Load the fast engine's compiled code, compiling it first on a new installation."""
-    _load("fast", on_progress)
+    from lomp_planner.engine import search, start  # noqa: F401
+
+    start.load_kernels(Budget(on_progress=on_progress))
 
 
 def _check_limits(time_limit: float | None, memory_limit: float | None, gap: float) -> None:
@@ -95,12 +97,7 @@ def _check_limits(time_limit: float | None, memory_limit: float | None, gap: flo
         raise InputError(f"gap must be 0 or more, such as 0.05 for 5%, not {gap}")
 
 
-def _load(
-    engine: str,
-    on_progress: Callable[[Progress], None] | None,
-    gap: float = 0.0,
-    hint: Plan | None = None,
-) -> tuple[_Solver, _Solver]:
+def _load(engine: str, gap: float, hint: Plan | None = None) -> tuple[_Solver, _Solver]:
     """An engine's search for the best plan, and its search for any.
 
     Engines are imported only here, so that a robot that never plans does not need Numba.
@@ -111,9 +108,8 @@ def _load(
         from lomp_planner.paper import pipeline
 
         return pipeline.solve, pipeline.solve
-    from lomp_planner.engine import search, warm_up
+    from lomp_planner.engine import search
 
-    warm_up.load_kernels(on_progress)
     return partial(search.solve, gap=gap, hint=hint), partial(search.solve, any_plan=True)
 
 

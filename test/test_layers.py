@@ -18,9 +18,9 @@ LAYERS = [
     "geometry",
     "paper",
     "explain",
-    "engine.parameters",
-    "engine.polish",
     "engine.kernels",
+    "engine.parameters",  # After the kernels, whose cache would not notice a change in it.
+    "engine.polish",
     "engine.runtime",
     "engine.portfolio",
     "engine.statespace",

@@ -113,4 +113,11 @@ when its commands cease: it obeys the last one for ever.""",
 `robots` for each robot's `transition_system`, `dual` and `timed_automaton`.
 At a limit, the exit status is 4, the sizes not reached are null, and `reason`
 says why.""",
+    "compile": """\
+It takes a minute or two. A tiny mission is planned without compiled code, and
+the first larger one compiles it if you have not. The code is kept in the first
+writable one of NUMBA_CACHE_DIR, the package's folder and ~/.cache/lomp_planner.
+It is loaded from any of them, even if that is read-only. It suits one kind of
+processor: for an image that runs on several, set NUMBA_CPU_NAME=generic both
+when you build the image and when you run it.""",
 }

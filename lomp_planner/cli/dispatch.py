@@ -29,6 +29,7 @@ COMMANDS = (
     "sweep",
     "world",
     "stages",
+    "compile",
 )
 
 _DESCRIPTION = "Optimal routes for robot teams under missions in linear temporal logic."

@@ -26,6 +26,14 @@ VERIFYING_A_STOP = 2000
 
 # Presolve
 
+TINY_TEAM = 4
+TINY_MAPS = 400
+"""A mission is tiny up to so many robots, and so many edges and actions summed over the robots."""
+
+SECONDS_TO_LOAD = 0.5
+SECONDS_UNCOMPILED = 10
+"""The processor time that a process gives plain Python, if there is compiled code and if not."""
+
 BUILDING_AN_ARC = 1000
 """The time to build the team's model, for each edge of a robot's map and state of its rules."""
 

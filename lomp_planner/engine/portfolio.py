@@ -33,7 +33,7 @@ from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
 from lomp_planner.plans.verifier import measure
 
 INFEASIBLE = FAR
-"""The bound that says that there is no plan at all."""
+"""The bound that says that there is no plan, or none at a cost that the engine can count."""
 
 _LOG = logging.getLogger(__name__)
 
@@ -94,7 +94,7 @@ class Worker:
 
     def prove(self, bound: int, why: Bottleneck | None = None) -> None:
         """Report that no plan costs less than ``bound``. Ends the worker if that is an answer."""
-        self._tell(bound=bound, why=why)
+        self._tell(bound=min(int(bound), INFEASIBLE), why=why)
 
     def prove_infeasible(self, why: Bottleneck | None = None) -> NoReturn:
         """Report that there is no plan, and end the worker."""

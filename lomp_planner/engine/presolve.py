@@ -12,7 +12,7 @@ from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.searches.pacing import digits_of_size
-from lomp_planner.engine.subsolver import Instance
+from lomp_planner.engine.subsolver import Instance, Stage, Subsolver
 from lomp_planner.logic.translation import Translator
 
 
@@ -95,3 +95,16 @@ def _estimate_arcs(instance: Instance) -> int:
         states = max((len(rule.transitions) for rule in own), default=1)
         designs.add((robot.map, frozenset(signals), states))
     return sum(len(roadmap.edges) * states for roadmap, _, states in designs)
+
+
+PRESOLVE = (
+    Subsolver("team_model", build_model, Stage.PRESOLVE),
+    Subsolver("density_bound", count, Stage.PRESOLVE),
+    Subsolver("enumeration", enumerate_briefly, Stage.PRESOLVE, is_small),
+    Subsolver("map_reduction", reduce_maps, Stage.PRESOLVE),
+    Subsolver("density_bound", count, Stage.PRESOLVE, lambda i: i.reduced),
+    Subsolver(
+        "enumeration", enumerate_briefly, Stage.PRESOLVE, lambda i: i.reduced and is_small(i)
+    ),
+)
+"""The head of `solvers.SUBSOLVERS`. Most small missions end here, and import no other subsolver."""

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
 from lomp_planner.budget import Budget
+from lomp_planner.engine import start
+from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.polish.search import polish
 from lomp_planner.engine.portfolio import Portfolio, defect_warning, is_strict
+from lomp_planner.engine.presolve import PRESOLVE
 from lomp_planner.engine.runtime.findings import Experiment
-from lomp_planner.engine.solvers import SUBSOLVERS
-from lomp_planner.engine.subsolver import Instance, run_subsolvers
+from lomp_planner.engine.subsolver import Instance, Subsolver, run_subsolvers
+from lomp_planner.errors import InputError
 from lomp_planner.logic.translation import Translator
+from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome, Plan
 
@@ -31,17 +36,9 @@ def solve(
     ``any_plan`` stops at the first plan, and ``gap`` at one within that share of the bound.
     ``hint`` is the plan that the team has followed so far.
     """
-    without = set(experiment.without if experiment else ())
-    if unknown := without - {subsolver.name for subsolver in SUBSOLVERS}:
-        raise ValueError(f"no subsolver is called {min(unknown)}")
-    # One that is switched off keeps its place and its delay, so that the others run as before.
-    subsolvers = [replace(s, run=lambda *_: None) if s.name in without else s for s in SUBSOLVERS]
-    budget.note("translating the rules")
-    rules = sort_rules(mission, Translator(budget), Reductions())
-    budget.note("searching")
-    instance = Instance(mission, rules, Translator(budget.share(math.inf)), hint, any_plan)
-    portfolio = Portfolio(mission, budget, rules.scale, any_plan, gap, experiment)
-    outcome = portfolio.run(partial(run_subsolvers, instance=instance, subsolvers=subsolvers))
+    outcome = _search(mission, budget, any_plan, gap, hint, experiment)
+    if not outcome.schedule and not outcome.limit and _may_cost_too_much(mission):
+        return _without_weights(mission, budget, any_plan)
     if outcome.schedule is None or any_plan or experiment or budget.cancelled:
         return outcome
     try:
@@ -50,3 +47,59 @@ def solve(
         if is_strict():
             raise
         return replace(outcome, defects=(*outcome.defects, defect_warning("polish", failure)))
+
+
+def _without_weights(mission: Mission, budget: Budget, any_plan: bool) -> Outcome:
+    """Whether a mission with no plan below FAR has any, which does not depend on its weights."""
+    objectives = tuple(replace(objective, weight=1) for objective in mission.objectives)
+    unweighted = _search(replace(mission, objectives=objectives), budget, any_plan=True)
+    if unweighted.schedule and not any_plan:
+        heaviest = max(mission.objectives, key=lambda objective: objective.weight)
+        raise InputError(
+            f"every plan costs more than the limit of {FAR:.1e} ticks: "
+            "use a smaller `weight` or a longer `tick`",
+            heaviest.place,
+        )
+    return unweighted
+
+
+def _may_cost_too_much(mission: Mission) -> bool:
+    """Whether a cost can reach FAR, which is the longest step allowed times the most states."""
+    steps = [edge.ticks for roadmap in mission.maps for edge in roadmap.edges]
+    steps += [action.ticks for robot in mission.robots for action in robot.actions]
+    weight = max(objective.weight for objective in mission.objectives)
+    return weight > 1 and weight * max(steps, default=1) > MAX_TICKS
+
+
+def _search(
+    mission: Mission,
+    budget: Budget,
+    any_plan: bool,
+    gap: float = 0.0,
+    hint: Plan | None = None,
+    experiment: Experiment | None = None,
+) -> Outcome:
+    budget.note("translating the rules")
+    rules = sort_rules(mission, Translator(budget), Reductions())
+    asked = Instance(mission, rules, Translator(budget), hint, any_plan)
+
+    def run(subsolvers: Sequence[Subsolver], within: Budget) -> Outcome:
+        within.note("searching")
+        instance = replace(asked, translator=Translator(within.share(math.inf)))
+        portfolio = Portfolio(mission, within, rules.scale, any_plan, gap, experiment)
+        return portfolio.run(partial(run_subsolvers, instance=instance, subsolvers=subsolvers))
+
+    quick = asked.is_tiny and not experiment
+    if quick and (outcome := start.try_uncompiled(budget, partial(run, PRESOLVE))):
+        return outcome
+    start.load_kernels(budget)
+    return run(_subsolvers(experiment.without if experiment else ()), budget)
+
+
+def _subsolvers(without: Collection[str]) -> list[Subsolver]:
+    """One that is switched off keeps its place and its delay, so that the others run as before."""
+    from lomp_planner.engine.solvers import SUBSOLVERS
+
+    if unknown := set(without) - {subsolver.name for subsolver in SUBSOLVERS}:
+        raise ValueError(f"no subsolver is called {min(unknown)}")
+    return [replace(s, run=lambda *_: None) if s.name in without else s for s in SUBSOLVERS]

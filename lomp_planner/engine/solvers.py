@@ -26,7 +26,7 @@ from lomp_planner.engine.searches.patrol.search import search_tours
 from lomp_planner.engine.searches.patterns.search import search_patterns
 from lomp_planner.engine.searches.pieces import prove_by_pieces
 from lomp_planner.engine.searches.window import raise_bound, search_windows
-from lomp_planner.engine.subsolver import Instance, Stage, Subsolver
+from lomp_planner.engine.subsolver import Instance, Subsolver
 from lomp_planner.errors import LimitReachedError
 
 
@@ -175,18 +175,7 @@ def _search_windows(worker: Worker, instance: Instance) -> None:
 
 
 SUBSOLVERS = (
-    # Presolve. Most small missions end here.
-    Subsolver("team_model", presolve.build_model, Stage.PRESOLVE),
-    Subsolver("density_bound", presolve.count, Stage.PRESOLVE),
-    Subsolver("enumeration", presolve.enumerate_briefly, Stage.PRESOLVE, presolve.is_small),
-    Subsolver("map_reduction", presolve.reduce_maps, Stage.PRESOLVE),
-    Subsolver("density_bound", presolve.count, Stage.PRESOLVE, lambda i: i.reduced),
-    Subsolver(
-        "enumeration",
-        presolve.enumerate_briefly,
-        Stage.PRESOLVE,
-        applies=lambda i: i.reduced and presolve.is_small(i),
-    ),
+    *presolve.PRESOLVE,
     # A first plan, however poor.
     Subsolver("first_plan", lambda w, i: search_first_plan(w, i.team), delay=_first_plan_delay),
     Subsolver(

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import Demand
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.team import Team
@@ -38,12 +39,19 @@ class Instance:
     reduced: bool = False
     demands: list[Demand] = field(default_factory=list)
 
+    @property
+    def is_tiny(self) -> bool:
+        """Whether presolve takes only a moment, so that it runs alone and may run uncompiled."""
+        robots = self.mission.robots
+        edges = sum(len(robot.map.edges) + len(robot.actions) for robot in robots)
+        return len(robots) <= parameters.TINY_TEAM and edges <= parameters.TINY_MAPS
+
 
 class Stage(enum.Enum):
     """When a subsolver starts."""
 
     START = enum.auto()
-    """With the run. It does without the team's model, which may never be built."""
+    """With the run, or after the presolve of a tiny mission. It does without the team's model."""
 
     PRESOLVE = enum.auto()
     """With the run, one after another. The first builds the team's model."""
@@ -73,11 +81,14 @@ class Subsolver:
 def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
     """Take the subsolvers through their stages. This worker does the presolve."""
     start, presolve, on_team = ([s for s in subsolvers if s.stage is stage] for stage in Stage)
-    _start(worker, instance, start)
+    if not instance.is_tiny:
+        _start(worker, instance, start)
     _run_in_order(worker, instance, presolve[:1])
     if hasattr(instance, "team"):
         _run_in_order(worker, instance, presolve[1:])
         _start(worker, instance, on_team)
+    if instance.is_tiny:
+        _start(worker, instance, start)
 
 
 def _start(parent: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:

@@ -1,4 +1,4 @@
-"""Loading every kernel ahead of the first mission, so that no limit or timing includes it."""
+"""A call of every kernel ahead of a search, so that no limit or timing includes compiling it."""
 
 from __future__ import annotations
 
@@ -7,16 +7,16 @@ import os
 import random
 import subprocess
 import sys
-import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
-from lomp_planner.budget import Budget, Progress
+from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.bounds.patrol.network import team_network
-from lomp_planner.engine.kernels.jit import KERNELS, is_on_disk
+from lomp_planner.engine.kernels.compiler import machine
+from lomp_planner.engine.kernels.jit import KERNELS
 from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
@@ -37,27 +37,23 @@ from lomp_planner.mission.loader import mission_from_dict
 
 _LANE = {"between": ["a", "b"], "time": 1}
 
-_lock, _loaded = threading.Lock(), threading.Event()
+
+def cache_folders() -> list[Path]:
+    """The folders that hold this machine's compiled code, or none unless they hold all of it."""
+    stored = [kernel.stored_in(machine()) for kernel in KERNELS]
+    return sorted({folder.parents[1] for folder in stored if folder}) if all(stored) else []
 
 
-def load_kernels(on_progress: Callable[[Progress], None] | None = None) -> None:
-    """Run the searches on tiny missions, once in a process."""
-    with _lock:
-        if _loaded.is_set():
-            return
-        if all(kernel.signatures or is_on_disk(kernel) for kernel in KERNELS):
-            _rehearse_all()
-            return
-        if on_progress:
-            on_progress(Progress("compiling the engine, once"))
-        with _second_compiler():
-            _rehearse_all()
+def is_compiled() -> bool:
+    """Whether every kernel is loaded, or can be loaded without compiling it."""
+    return all(kernel.signatures or kernel.stored_in(machine()) for kernel in KERNELS)
 
 
-def _rehearse_all() -> None:
-    for rehearsal in _REHEARSALS:
-        rehearsal()
-    _loaded.set()
+def call_every_kernel() -> None:
+    """Run the searches on tiny missions. If that takes compiling, a second process helps."""
+    with contextlib.nullcontext() if is_compiled() else _second_compiler():
+        for rehearsal in _REHEARSALS:
+            rehearsal()
 
 
 def _rehearse(document: object, search: Callable[[Worker, Team], object]) -> None:
