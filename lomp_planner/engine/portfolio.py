@@ -56,6 +56,7 @@ class Worker:
         self.clock, self._rank = self._heard = stamp
         self.states, self.subsolver = 0, "portfolio"
         self.kept: dict[type, object] = {}
+        self.closable = True
         self._slowdown, self._credit, self._children = 1 / share, 0.0, 0
 
     @property
@@ -125,7 +126,7 @@ class Worker:
         self._post(aside=reason)
 
     def close_in(self, time: float) -> None:
-        """End every worker once its clock is this far past this one's."""
+        """End every ``closable`` worker once its clock is this far past this one's."""
         self._post(closing_time=self.clock + time)
 
     def table(self, kind: type[_Table], *arguments: object) -> _Table:
@@ -274,7 +275,7 @@ class Portfolio:
             if self.halt[0] or self._is_answer(best):
                 self._over.set()
                 raise _Halted
-            if any(finding.closing_time < worker.clock for finding in known):
+            if worker.closable and any(f.closing_time < worker.clock for f in known):
                 raise _Halted
             return best
 

@@ -7,6 +7,7 @@ other nothing but the incumbent and the bound.
 from __future__ import annotations
 
 import enum
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -103,7 +104,10 @@ def _start(parent: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) 
 
 
 def _run_in_order(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
+    timed = worker.portfolio.budget.time_limit < math.inf
     for subsolver in subsolvers:
+        # One that does without the team's model keeps its time when that runs out of memory.
+        worker.closable = not (timed and subsolver.stage is Stage.START)
         with worker.running(subsolver.name):
             if subsolver.applies(instance):
                 worker.sleep(subsolver.delay(instance))

@@ -125,6 +125,13 @@ def test_a_team_that_does_not_fit_in_memory_is_skipped(use, monkeypatch):
     assert plan(POST).status == "optimal"
 
 
+@pytest.mark.parametrize(("time_limit", "status"), [(600, "optimal"), (None, "unknown")])
+def test_a_time_limit_alone_ends_a_subsolver_without_the_team(use, time_limit, status):
+    late = Subsolver("late", lambda w, i: w.offer(STANDING_STILL), Stage.START, delay=lambda _: 1e9)
+    use(presolve.PRESOLVE[0], Subsolver("full", lambda w, i: w.close_in(0)), late)
+    assert plan(POST, time_limit=time_limit).status == status
+
+
 def solved(mission, **settings):
     experiment = Experiment(**settings)
     return search.solve(mission, Budget(), experiment=experiment), experiment.trace
