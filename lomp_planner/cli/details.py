@@ -11,11 +11,10 @@ DETAILS = {
 One robot shuttles between two distant vertices of MAP, or waits on one if the
 map has no cycle.
 
-The mission's first line points to the JSON Schema, which gives completion of
-keys in editors with the YAML language server. To keep your own copy, write it
-with --schema and begin the mission with
-  # yaml-language-server: $schema=mission.schema.json
-A JSON mission uses the key "$schema" instead.
+The mission's first line points to mission.schema.json, which is written beside
+it unless it exists, and gives completion of keys in editors with the YAML
+language server. After an upgrade, renew it with --schema --force. A JSON
+mission points to it with the key "$schema".
 
 {_CELLS}""",
     "map": f"""\
@@ -52,7 +51,7 @@ NEW_MISSION and the new plan. They take the past on trust.""",
     "report": """\
 On the page:
   space bar       play or pause
-  arrow keys      step from one arrival to the next
+  arrow keys      step from one arrival, or run of waits, to the next
   click           go to a time, or single out a robot, condition or deadline
   Ctrl and wheel  zoom the map, which can also be dragged
   pointer         name a vertex, and show how long it has waited
