@@ -99,7 +99,6 @@ def replanning(bench: Bench) -> str:
                     "tick": number(tick),
                     "first plan (ms)": number(run.get("first_seconds"), times=1000),
                     "its cost": number(run.get("first_cost")),
-                    "first new routes (ms)": number(_first_plan(run), times=1000),
                     "cost": number(run["plan"].get("cost")),
                     "bound": number(run["plan"].get("lower_bound")),
                     "time (s)": number(run.get("seconds"), 2),

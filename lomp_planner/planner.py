@@ -21,7 +21,7 @@ from lomp_planner.plans.verifier import measure, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
-_Solver = Callable[[Mission, Budget], Outcome]
+_Solver = Callable[..., Outcome]
 
 
 def plan(
@@ -69,7 +69,7 @@ def replan(
     if not isinstance(at, int) or isinstance(at, bool):
         raise InputError(f"at must be a whole number of ticks, not {at!r}")
     plan = on_floor(mission, plan)
-    solvers = _load("fast", gap, plan)
+    solve, solve_roughly = _load("fast", gap, plan)
     budget = Budget(time_limit, memory_limit, cancel, on_progress)
     if to.past is None or to.past.at != at:
         try:
@@ -79,7 +79,7 @@ def replan(
         to = continued(mission, plan, at, to)
     if unchanged := _unchanged(to, plan, at):
         budget.note_bounds(unchanged.cost, 1)
-    return _answer(to, *solvers, budget, gap, unchanged)
+    return _answer(to, partial(solve, incumbent=unchanged), solve_roughly, budget, gap, unchanged)
 
 
 def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:

@@ -97,10 +97,10 @@ OVERTIME = 1e9
 FIRST_PLAN_DELAY = 1e8
 """Robots that never meet and share one goal mostly have their best plan in less time than this."""
 
-PEBBLE_DELAY_PER_ROBOT = 1e7
-PEBBLE_MOST_DELAY = 1.5e8
-PEBBLE_SHARE = 1 / 2
-"""Repair gives shorter routes than pebble motion, so it starts sooner and has the larger share."""
+PIBT_DELAY_PER_ROBOT = 1e7
+PIBT_MOST_DELAY = 1.5e8
+PIBT_SHARE = 1 / 2
+"""Repair gives shorter routes than PIBT, so it starts sooner and has the larger share."""
 
 # Bounds on the floor
 

@@ -14,13 +14,13 @@ from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.polish.search import polish
 from lomp_planner.engine.portfolio import Portfolio, defect_warning, is_strict
 from lomp_planner.engine.presolve import PRESOLVE
-from lomp_planner.engine.runtime.findings import Experiment
+from lomp_planner.engine.runtime.findings import Experiment, Finding
 from lomp_planner.engine.subsolver import Instance, Subsolver, run_subsolvers
 from lomp_planner.errors import InputError
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Outcome, Plan
+from lomp_planner.plans.plan import Outcome, Plan, Schedule
 
 
 def solve(
@@ -30,13 +30,15 @@ def solve(
     gap: float = 0.0,
     hint: Plan | None = None,
     experiment: Experiment | None = None,
+    incumbent: Schedule | None = None,
 ) -> Outcome:
     """The optimum, or at a limit the best that is known.
 
     ``any_plan`` stops at the first plan, and ``gap`` at one within that share of the bound.
-    ``hint`` is the plan that the team has followed so far.
+    ``hint`` is the plan that the team has followed so far, and ``incumbent`` is a verified
+    plan to begin with.
     """
-    outcome = _search(mission, budget, any_plan, gap, hint, experiment)
+    outcome = _search(mission, budget, any_plan, gap, hint, experiment, incumbent)
     if not outcome.schedule and not outcome.limit and _may_cost_too_much(mission):
         return _without_weights(mission, budget, any_plan)
     if outcome.schedule is None or any_plan or experiment or budget.cancelled:
@@ -78,6 +80,7 @@ def _search(
     gap: float = 0.0,
     hint: Plan | None = None,
     experiment: Experiment | None = None,
+    incumbent: Schedule | None = None,
 ) -> Outcome:
     budget.note("translating the rules")
     rules = sort_rules(mission, Translator(budget), Reductions())
@@ -87,6 +90,8 @@ def _search(
         within.note("searching")
         instance = replace(asked, translator=Translator(within.share(math.inf)))
         portfolio = Portfolio(mission, within, rules.scale, any_plan, gap, experiment)
+        if incumbent:
+            portfolio.post(Finding((0, ()), "old_routes", within.elapsed, schedule=incumbent))
         return portfolio.run(partial(run_subsolvers, instance=instance, subsolvers=subsolvers))
 
     quick = asked.is_tiny and not experiment

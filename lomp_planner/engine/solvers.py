@@ -5,27 +5,20 @@ The order is that of starting, and breaks ties between plans that are found at t
 
 from __future__ import annotations
 
-import math
-
 from lomp_planner.engine import parameters, presolve
-from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.bounds.demands import find_demands
-from lomp_planner.engine.bounds.errands import prove_by_batteries, prove_by_errands
-from lomp_planner.engine.bounds.headways import Floor
-from lomp_planner.engine.bounds.patrol import rates as patrol_rates
-from lomp_planner.engine.bounds.patrol.network import team_network
-from lomp_planner.engine.bounds.patrol.tours import prove_by_branching, prove_by_sweeps
-from lomp_planner.engine.bounds.patrol.workload import prove_by_workload
-from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
-from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.bounds.detours import prove_by_detours
+from lomp_planner.engine.bounds.headways import BoundModel
+from lomp_planner.engine.bounds.matching import prove_by_matching
+from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
+from lomp_planner.engine.bounds.stations import prove_by_headways
+from lomp_planner.engine.exact import pacing
+from lomp_planner.engine.exact.search import search_exactly
+from lomp_planner.engine.exact.windows import search_windows
+from lomp_planner.engine.patrol.search import search_tours
+from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.searches import pacing
-from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.first_plan import search_first_plan, search_in_turns
-from lomp_planner.engine.searches.patrol.search import search_tours
-from lomp_planner.engine.searches.patterns.search import search_patterns
-from lomp_planner.engine.searches.pieces import prove_by_pieces
-from lomp_planner.engine.searches.window import raise_bound, search_windows
+from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
 from lomp_planner.engine.subsolver import Instance, Subsolver
 from lomp_planner.errors import LimitReachedError
 
@@ -47,9 +40,9 @@ def _first_plan_delay(instance: Instance) -> float:
     return _head_start(instance) + parameters.FIRST_PLAN_DELAY
 
 
-def _pebble_delay(instance: Instance) -> float:
-    delay = parameters.PEBBLE_DELAY_PER_ROBOT * len(instance.team.members)
-    return _head_start(instance) + min(delay, parameters.PEBBLE_MOST_DELAY)
+def _pibt_delay(instance: Instance) -> float:
+    delay = parameters.PIBT_DELAY_PER_ROBOT * len(instance.team.members)
+    return _head_start(instance) + min(delay, parameters.PIBT_MOST_DELAY)
 
 
 def _is_patrol(instance: Instance) -> bool:
@@ -83,66 +76,21 @@ def _windows_delay(instance: Instance) -> float:
     return 0 if _within_reach(instance) else parameters.WINDOWS_DELAY
 
 
-class _FloorBounds:
-    """The bounds on the floor, with the tables that they share. SciPy is imported late."""
-
-    def __init__(self, worker: Worker, team: Team) -> None:
-        self.floor, self.needs = Floor(worker, team), list(goal_needs(team))
-        self.sites = find_sites(self.floor, self.needs)
-
-    def headways(self) -> None:
-        prove_by_headways(self.floor, self.sites)
-
-    def detours(self) -> None:
-        prove_by_errands(self.floor, self.needs)
-
-    def batteries(self) -> None:
-        prove_by_batteries(self.floor, self.needs)
-
-    def stations(self) -> None:
-        from lomp_planner.engine.bounds.stations import prove_by_stations
-
-        prove_by_stations(self.floor, self.needs)
-
-    def flow(self) -> None:
-        from lomp_planner.engine.bounds.rates.bound import prove_by_rates
-
-        prove_by_rates(self.floor, self.needs, self.sites)
-
-    def subgraphs(self) -> None:
-        prove_by_pieces(self.floor, self.sites)
+def _bound_model(worker: Worker, instance: Instance) -> BoundModel:
+    return worker.table(BoundModel, instance.team)
 
 
-class _PatrolBounds:
-    """The bounds on patrols, with the networks that they share."""
+def _bound_flow(worker: Worker, instance: Instance) -> None:
+    """SciPy is slow to import, and most small missions are settled without it."""
+    from lomp_planner.engine.bounds.flow.bound import prove_by_flow
 
-    def __init__(self, worker: Worker, team: Team) -> None:
-        self.team, self.network = team, team_network(worker, team)
-        self.among_sites = self.network.among_sites() if len(self.network.sites) > 1 else None
-
-    def workload(self) -> None:
-        if self.among_sites:
-            prove_by_workload(self.team, self.among_sites)
-
-    def sweeps(self) -> None:
-        if self.among_sites:
-            prove_by_sweeps(self.team, self.network)
-
-    def branching(self) -> None:
-        if self.among_sites:
-            prove_by_branching(self.team, self.network)
-
-    def flow(self) -> None:
-        if self.among_sites:
-            patrol_rates.prove_by_rates(self.team, self.among_sites)
+    prove_by_flow(_bound_model(worker, instance))
 
 
-def _floor(worker: Worker, instance: Instance) -> _FloorBounds:
-    return worker.table(_FloorBounds, instance.team)
+def _bound_patrol_flow(worker: Worker, instance: Instance) -> None:
+    from lomp_planner.engine.bounds.patrol.cuts import prove_by_cuts
 
-
-def _patrol(worker: Worker, instance: Instance) -> _PatrolBounds:
-    return worker.table(_PatrolBounds, instance.team)
+    prove_by_cuts(worker, instance.team)
 
 
 def _search_exactly(worker: Worker, instance: Instance) -> None:
@@ -157,18 +105,6 @@ def _search_exactly(worker: Worker, instance: Instance) -> None:
     worker.close_in(worker.clock / 4 + parameters.OVERTIME)
 
 
-def _relax_windows(worker: Worker, instance: Instance) -> None:
-    """The bound of the time windows on reduced maps, where robots never meet."""
-    team, translator = instance.team, instance.translator
-    if presolve.is_timing_all(team, translator):
-        return
-    if reduced := presolve.short_team(worker, team, translator):
-        short = reduced[0]
-        demands = prove_by_counting(worker, short)
-        start = math.ceil(demands[0].gap) * short.goals[demands[0].goal].weight
-        raise_bound(worker, short, demands, pacing.trial_of_windows(worker, short, demands), start)
-
-
 def _search_windows(worker: Worker, instance: Instance) -> None:
     team, demands = instance.team, instance.demands or find_demands(instance.team)
     search_windows(worker, team, demands, pacing.trial_of_windows(worker, team, demands))
@@ -179,29 +115,24 @@ SUBSOLVERS = (
     # A first plan, however poor.
     Subsolver("first_plan", lambda w, i: search_first_plan(w, i.team), delay=_first_plan_delay),
     Subsolver(
-        "pebble_motion",
-        lambda w, i: search_in_turns(w, i.team),
+        "pibt",
+        lambda w, i: search_by_pibt(w, i.team),
         applies=lambda i: i.team.has_floor_rules,
-        delay=_pebble_delay,
-        share=lambda _: parameters.PEBBLE_SHARE,
+        delay=_pibt_delay,
+        share=lambda _: parameters.PIBT_SHARE,
     ),
     # Bounds that see the floor, the cheapest first.
     Subsolver(
         "headway_bound",
-        lambda w, i: _floor(w, i).headways(),
+        lambda w, i: prove_by_headways(_bound_model(w, i)),
         delay=lambda i: _head_start(i) + parameters.HEADWAY_DELAY,
         worker="floor",
     ),
-    Subsolver("detour_bound", lambda w, i: _floor(w, i).detours(), worker="floor"),
-    Subsolver("battery_bound", lambda w, i: _floor(w, i).batteries(), worker="floor"),
+    Subsolver("matching_bound", lambda w, i: prove_by_matching(_bound_model(w, i)), worker="floor"),
+    Subsolver("detour_bound", lambda w, i: prove_by_detours(_bound_model(w, i)), worker="floor"),
     Subsolver(
-        "station_bound",
-        lambda w, i: _floor(w, i).stations(),
-        delay=lambda _: parameters.LINEAR_PROGRAM_DELAY,
-        worker="floor",
+        "flow_bound", _bound_flow, delay=lambda _: parameters.LINEAR_PROGRAM_DELAY, worker="floor"
     ),
-    Subsolver("flow_bound", lambda w, i: _floor(w, i).flow(), worker="floor"),
-    Subsolver("subgraph_bound", lambda w, i: _floor(w, i).subgraphs(), worker="floor"),
     # Missions with several goals.
     Subsolver(
         "patrol_tours",
@@ -211,24 +142,18 @@ SUBSOLVERS = (
         share=_tours_share,
     ),
     Subsolver(
-        "workload_bound",
-        lambda w, i: _patrol(w, i).workload(),
+        "sweep_bound",
+        lambda w, i: prove_by_sweeps(w, i.team),
         applies=_is_patrol,
         delay=_head_start,
         worker="patrol",
     ),
     Subsolver(
-        "sweep_bound", lambda w, i: _patrol(w, i).sweeps(), applies=_is_patrol, worker="patrol"
-    ),
-    Subsolver(
-        "branching_bound",
-        lambda w, i: _patrol(w, i).branching(),
+        "patrol_flow_bound",
+        _bound_patrol_flow,
         applies=_is_patrol,
         delay=lambda _: parameters.PATROL_PROGRAM_DELAY,
         worker="patrol",
-    ),
-    Subsolver(
-        "patrol_flow_bound", lambda w, i: _patrol(w, i).flow(), applies=_is_patrol, worker="patrol"
     ),
     # Ever better plans for large teams.
     Subsolver(
@@ -251,12 +176,10 @@ SUBSOLVERS = (
         share=_exact_share,
     ),
     Subsolver(
-        "relaxed_windows",
-        _relax_windows,
+        "time_windows",
+        _search_windows,
         delay=_windows_delay,
         share=_windows_share,
         memory_share=parameters.WINDOWS_MEMORY_SHARE,
-        worker="windows",
     ),
-    Subsolver("time_windows", _search_windows, worker="windows"),
 )

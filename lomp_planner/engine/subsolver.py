@@ -27,7 +27,7 @@ class Instance:
     """What is to be solved. ``hint`` is the plan that the team has followed so far.
 
     Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
-    is the team's size, and ``reduced`` says that its maps have only the mission's vertices.
+    is the team's size.
     """
 
     mission: Mission
@@ -37,7 +37,6 @@ class Instance:
     any_plan: bool = False
     team: Team = field(init=False)
     digits: float = 0
-    reduced: bool = False
     demands: list[Demand] = field(default_factory=list)
 
     @property

@@ -15,23 +15,22 @@ import numpy as np
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.bounds.patrol.network import team_network
+from lomp_planner.engine.exact.search import search_exactly
+from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
 from lomp_planner.engine.kernels.jit import KERNELS
 from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
+from lomp_planner.engine.patrol.search import search_tours
+from lomp_planner.engine.periodic.annealer import ConflictAnnealer
+from lomp_planner.engine.periodic.model import CyclicModel
+from lomp_planner.engine.periodic.pattern import CyclicPattern
+from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Portfolio, Worker
-from lomp_planner.engine.routing.floor import floor_of
-from lomp_planner.engine.routing.pushing import push_through
-from lomp_planner.engine.routing.turns import take_turns
-from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.first_plan import search_first_plan
-from lomp_planner.engine.searches.patrol.search import search_tours
-from lomp_planner.engine.searches.patterns.ground import Ground
-from lomp_planner.engine.searches.patterns.pattern import Pattern
-from lomp_planner.engine.searches.patterns.search import search_patterns
-from lomp_planner.engine.searches.patterns.untangler import Untangler
-from lomp_planner.engine.searches.window import search_windows
+from lomp_planner.engine.repair.first_plan import search_first_plan
+from lomp_planner.engine.repair.model import RoutingModel
+from lomp_planner.engine.repair.pebble_motion import move_pebbles
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.loader import mission_from_dict
 
@@ -78,9 +77,8 @@ def _rehearse_windows() -> None:
 
 def _rehearse_first_plan() -> None:
     def search(worker: Worker, team: Team) -> None:
-        floor, chance = floor_of(worker, team), random.Random(0)
-        take_turns(floor, chance, [1], [[]], [1])
-        push_through(floor, chance, np.array([[1, 0, 0, 0]]), np.zeros(1, np.int64))
+        model, chance = worker.table(RoutingModel, team), random.Random(0)
+        move_pebbles(model, chance, [1], [[]], [1])
         search_first_plan(worker, team)
 
     robots = {"r": {"start": "a", "wait": ["a"]}}
@@ -102,7 +100,8 @@ def _rehearse_patrol() -> None:
 def _rehearse_cyclic_lns() -> None:
     def search(worker: Worker, team: Team) -> None:
         # So small a mission has no conflicts, so their annealing gets an empty pattern.
-        Untangler(Pattern(Ground(worker, team, 0), 1, 1), [len(team.members)]).run(0, 0)
+        empty = CyclicPattern(CyclicModel(worker, team, 0), 1, 1)
+        ConflictAnnealer(empty, [len(team.members)]).run(0, 0)
         search_patterns(worker, team)
 
     edges = [_LANE, {"from": "b", "to": "b", "time": 1}]

@@ -6,8 +6,8 @@ from support.searches import run
 from support.sites import grid, one_way
 
 from lomp_planner import mission_from_dict, plan, replan
+from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.portfolio import INFEASIBLE
-from lomp_planner.engine.searches.exact import search_exactly
 
 
 def both_ways(*lanes):
@@ -25,16 +25,6 @@ def test_the_windows_end_where_no_cost_has_a_cycle():
     document = {"map": {"edges": edges}, "robots": robots, "optimize": "p"}
     mission = mission_from_dict(document | {"avoid_collisions": True})
     assert run(mission, searches.windows).lower_bound >= INFEASIBLE
-
-
-@pytest.mark.parametrize("name", ["nowhere", "~", "~~~~~~", "~~~~~~~goal"])
-def test_no_name_of_a_vertex_clashes_with_those_of_a_reduced_map(name):
-    edges = [*one_way([name, "b", "c", "d"], 3), {"from": "b", "to": "bay", "time": 1}]
-    robots = {robot: {"start": "c", "wait": ["c", "bay"]} for robot in "rs"}
-    mission = mission_from_dict(
-        {"map": {"edges": edges}, "robots": robots, "optimize": f'"{name}"'}
-    )
-    assert run(mission, searches.on_short_maps).schedule.cost == 6
 
 
 @pytest.mark.parametrize("size", [6, 12, 30])

@@ -12,9 +12,9 @@ from support.sites import grid, one_way
 from support.tight_floors import tight_floor
 
 from lomp_planner import Plan, Status, mission_from_dict
-from lomp_planner.engine.routing import prefix, turns
-from lomp_planner.engine.routing.prefix import offer_laps
-from lomp_planner.engine.searches.first_plan import search_first_plan, search_in_turns
+from lomp_planner.engine.repair import prefix
+from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
+from lomp_planner.engine.repair.prefix import offer_laps
 from lomp_planner.errors import InputError
 from lomp_planner.mission.model import Closure
 from lomp_planner.mission.variants import closing, without_robot
@@ -35,15 +35,9 @@ def first_plan(mission, hint=None, attempts=12):
 
 
 def plan_in_turns(mission, attempts=2):
-    outcome = searches.run(mission, lambda worker, team: search_in_turns(worker, team, attempts))
+    outcome = searches.run(mission, lambda worker, team: search_by_pibt(worker, team, attempts))
     assert outcome.stats["rejected_plans"] == 0
     return outcome
-
-
-@pytest.fixture
-def by_pushing(monkeypatch):
-    """Leave the complete search no room, as on a large floor."""
-    monkeypatch.setattr(turns, "_search", lambda *_: None)
 
 
 def as_plan(mission, schedule):
@@ -126,7 +120,7 @@ def test_robots_pass_in_an_aisle_whose_bays_are_full():
 
 
 @pytest.mark.parametrize("name", ["crowded", "all work", "bodies", "zone", "batteries"])
-def test_pushing_gives_a_plan_for(name, by_pushing):
+def test_pushing_gives_a_plan_for(name):
     assert plan_in_turns(mission_from_dict(HALLS[name])).schedule
 
 
@@ -160,7 +154,7 @@ def test_a_crowd_takes_turns_at_one_dock():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("make", [tight_floor, timed_mission])
-def test_random_pushes_give_correct_plans(make, by_pushing):
+def test_random_pushes_give_correct_plans(make):
     plans = [plan_in_turns(mission_from_dict(make(seed)), 1).schedule for seed in range(40)]
     assert sum(map(bool, plans)) >= 5
 

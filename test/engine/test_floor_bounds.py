@@ -11,32 +11,23 @@ from support.tight_floors import CARRY, tight_floor
 
 from lomp_planner import Plan, Status, mission_from_dict
 from lomp_planner.budget import Budget
-from lomp_planner.engine.bounds.errands import prove_by_batteries, prove_by_errands
-from lomp_planner.engine.bounds.headways import Floor
-from lomp_planner.engine.bounds.pieces import cut_out
-from lomp_planner.engine.bounds.rates.bound import prove_by_rates
-from lomp_planner.engine.bounds.rates.prices import Market
-from lomp_planner.engine.bounds.sites import find_sites, goal_needs, prove_by_headways
-from lomp_planner.engine.bounds.stations import prove_by_stations
+from lomp_planner.engine.bounds.detours import prove_by_detours
+from lomp_planner.engine.bounds.flow.bound import prove_by_flow
+from lomp_planner.engine.bounds.flow.columns import ColumnGeneration
+from lomp_planner.engine.bounds.headways import BoundModel
+from lomp_planner.engine.bounds.matching import prove_by_matching
+from lomp_planner.engine.bounds.stations import prove_by_headways
+from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.search import solve
-from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.pieces import prove_by_pieces, prove_on_piece
 from lomp_planner.plans.history import continued
 
-BOUNDS = {
-    "headways": lambda floor, needs: prove_by_headways(floor, find_sites(floor, needs)),
-    "errands": prove_by_errands,
-    "batteries": prove_by_batteries,
-    "pieces": lambda floor, _: prove_on_piece(floor.worker, cut_out(floor, np.arange(3)), None),
-    "stations": prove_by_stations,
-    "rates": lambda floor, needs: prove_by_rates(floor, needs, find_sites(floor, needs)),
-}
+BOUNDS = {"headways": prove_by_headways, "detours": prove_by_detours, "rates": prove_by_flow}
 
 
 def bound(mission, method):
     """The bound in the mission's ticks, or None for no plan, and what it says of the cause."""
-    outcome = run(mission, lambda worker, team: method(Floor(worker, team), list(goal_needs(team))))
+    outcome = run(mission, lambda worker, team: method(BoundModel(worker, team)))
     return outcome.lower_bound if outcome.lower_bound < INFEASIBLE else None, outcome.bottleneck
 
 
@@ -133,7 +124,7 @@ def test_a_battery_takes_its_share_of_the_robots_time():
     assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 5
     document["deadlines"] = [{"when": "charge", "every": 40, "each_robot": True}]
     assert bound(mission_from_dict(document), BOUNDS["rates"])[0] == 6
-    cost, why = bound(mission_from_dict(document), BOUNDS["batteries"])
+    cost, why = bound(mission_from_dict(document), BOUNDS["detours"])
     assert cost == 10  # Two drops between charges: a lap of 9 s, and one of 29 s by the dock.
     assert "`r0.charge` is due every 40 s" in why.text
 
@@ -149,7 +140,7 @@ def charging(robots, lap, trip, every):
 def test_shares_that_add_up_exactly_must_also_interleave():
     """Three robots could each serve a third of the ticks, but not both the odd and the even."""
     mission = charging(3, lap=2, trip=4, every=6)
-    assert bound(mission, BOUNDS["batteries"])[0] == 2 == optimum(mission)
+    assert bound(mission, BOUNDS["detours"])[0] == 2 == optimum(mission)
 
 
 @pytest.mark.slow
@@ -157,7 +148,7 @@ def test_shares_that_add_up_exactly_must_also_interleave():
 def test_batteries_never_bound_above_the_optimum_where_shares_are_tight(robots):
     for lap, trip, laps in itertools.product((2, 3, 4), (4, 5, 6, 8), (0, 1, 2)):
         mission = charging(robots, lap, trip, every=trip + laps * lap)
-        assert bound(mission, BOUNDS["batteries"])[0] <= optimum(mission, ALL_REDUCTIONS)
+        assert bound(mission, BOUNDS["detours"])[0] <= optimum(mission, ALL_REDUCTIONS)
 
 
 def test_a_rare_errand_tips_rates_that_fit_exactly():
@@ -168,35 +159,9 @@ def test_a_rare_errand_tips_rates_that_fit_exactly():
 
 def test_an_errand_leaves_the_goal_to_the_others():
     document = floor(f"{RING} c-x:20", {"a": "drop", "e": "pick"}, 3, formula="G F x")
-    cost, why = bound(mission_from_dict(document), BOUNDS["errands"])
+    cost, why = bound(mission_from_dict(document), BOUNDS["detours"])
     assert (cost, why.vertices) == (4, ("x",))
     assert "which takes it from `drop` for 48 s" in why.text
-
-
-@pytest.mark.slow
-def test_an_errand_upsets_the_order_at_a_junction():
-    def by_pieces(floor, needs):
-        prove_by_pieces(floor, find_sites(floor, needs))
-
-    lanes, labels = (
-        "w-x w-s w-t j-d:4 j-p:2 j-w:2 x-y:3 y-q",
-        {"d": "drop", "p": "pick", "q": "pick"},
-    )
-    plain = mission_from_dict(floor(lanes, labels, 3) | {"closed": ["q"]})
-    assert bound(plain, by_pieces)[0] == 9
-    mission = mission_from_dict(floor(lanes, labels, 3, formula="G F q"))
-    assert bound(mission, BOUNDS["rates"])[0] == 9
-    cost, why = bound(mission, by_pieces)
-    assert 9 < cost <= optimum(mission, ALL_REDUCTIONS)
-    assert "j" in why.vertices
-
-
-def test_far_stations_need_whole_robots_each():
-    lanes = "a>b:4 b>e:2 e>a:2 c>d:4 d>f:2 f>c:2 e-f:30"
-    labels = {"a": "drop", "b": "pick", "c": "drop", "d": "pick"}
-    mission = mission_from_dict(floor(lanes, labels, 3, optimize={"each": "drop"}))
-    assert bound(mission, BOUNDS["rates"])[0] == 6
-    assert bound(mission, BOUNDS["stations"])[0] == 8
 
 
 @pytest.mark.slow
@@ -208,6 +173,61 @@ def test_rates_that_cannot_fit_make_a_large_mission_infeasible():
     outcome = solve(mission_from_dict(document), Budget())
     assert outcome.lower_bound == INFEASIBLE
     assert "the rates cannot fit" in outcome.bottleneck.text
+
+
+def parked(lanes, ends, **keys):
+    """Each robot must end on one of some vertices, for ever."""
+    rules = [f"F G ({' | '.join(f'r{at}.{v}' for v in end)})" for at, end in enumerate(ends)]
+    return floor(lanes, {}, len(ends), each_robot=[], formula=rules, optimize=True) | keys
+
+
+LINE = "a-b b-c c-d d-e e-f f-g"
+
+
+@pytest.mark.parametrize(
+    ("document", "words", "places"),
+    [
+        (parked(LINE, "ggg"), "3 robots (`r0`, `r1` and `r2`) must stay on `g` for ever", "g"),
+        (parked(LINE, ["a", "fg", "fg", "g"]), "3 robots (`r1`, `r2` and `r3`)", "fg"),
+        (
+            parked(LINE, "efg", zones={"bay": {"vertices": list("efg"), "capacity": 2}}),
+            "room for only 2 within the zone `bay`",
+            "efg",
+        ),
+        (
+            parked(LINE, "ggg", zones={"bay": {"vertices": ["g"]}}, avoid_collisions=False),
+            "room for only 1 within the zone `bay`",
+            "g",
+        ),
+    ],
+)
+def test_more_robots_than_fit_cannot_end_on_some_places(document, words, places):
+    cost, why = bound(mission_from_dict(document), prove_by_matching)
+    assert (cost, why.vertices) == (None, tuple(places))
+    assert words in why.text
+
+
+def test_bodies_that_would_touch_cannot_both_stay():
+    document = parked(LINE, "afg")
+    document["map"]["vertices"] = {v: {"position": [at, 0]} for at, v in enumerate("abcdefg")}
+    for robot in document["robots"].values():
+        robot["radius"] = 0.6
+    cost, why = bound(mission_from_dict(document), prove_by_matching)
+    assert (cost, why.vertices) == (None, ("f", "g"))
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        parked(LINE, "efg"),
+        parked(LINE, "ggg", avoid_collisions=False),
+        floor("a>x b>x:2 c>x:3 d>x:4 x>y:2 y>z:2 z>x:2", {}, 0, each_robot=[], optimize=True)
+        | {"robots": {v: {"start": v} for v in "abcd"}},
+    ],
+)
+def test_robots_that_fit_are_not_refused(document):
+    mission = mission_from_dict(document)
+    assert bound(mission, prove_by_matching)[0] == 1 <= optimum(mission, ALL_REDUCTIONS)
 
 
 @functools.cache
@@ -243,13 +263,18 @@ def test_a_bound_never_passes_the_optimum_and_often_meets_it(name):
 
 
 @pytest.mark.slow
+def test_the_matching_refuses_no_mission_that_has_a_plan():
+    assert all(bound(mission, prove_by_matching)[0] for mission, _ in solved_missions())
+
+
+@pytest.mark.slow
 def test_wrong_prices_prove_nothing_wrong(monkeypatch):
-    rng, solve_it = np.random.default_rng(0), Market.certify
+    rng, solve_it = np.random.default_rng(0), ColumnGeneration.certify
 
     def certify(market, prices, cost):
         return solve_it(market, (prices * rng.uniform(0.7, 1, len(prices))).astype(int), cost)
 
-    monkeypatch.setattr(Market, "certify", certify)
+    monkeypatch.setattr(ColumnGeneration, "certify", certify)
     bounds = [(bound(m, BOUNDS["rates"])[0], best) for m, best in solved_missions()[:25]]
     assert all(cost <= best for cost, best in bounds)
     assert any(cost > 1 for cost, _ in bounds)

@@ -7,27 +7,17 @@ import pytest
 from support.patrols import grid, patrol, solved_patrols
 from support.searches import run
 
-from lomp_planner.engine.bounds.patrol.network import team_network
-from lomp_planner.engine.bounds.patrol.rates import prove_by_rates
+from lomp_planner.engine.bounds.patrol.cuts import prove_by_cuts
 from lomp_planner.engine.bounds.patrol.sweep import shortest_walks
-from lomp_planner.engine.bounds.patrol.tours import prove_by_branching, prove_by_sweeps
-from lomp_planner.engine.bounds.patrol.workload import prove_by_workload
+from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.portfolio import INFEASIBLE
 
-BOUNDS = [prove_by_workload, prove_by_sweeps, prove_by_branching, prove_by_rates]
+BOUNDS = [prove_by_sweeps, prove_by_cuts]
 STAR = [("hub", f"leaf{i}", 3) for i in range(6)]
 
 
-def outcome(mission, prove):
-    def job(worker, team):
-        network = team_network(worker, team)
-        prove(team, network.among_sites() if prove in BOUNDS[::3] else network)
-
-    return run(mission, job)
-
-
 def bound(mission, prove):
-    return outcome(mission, prove).lower_bound
+    return run(mission, prove).lower_bound
 
 
 @pytest.mark.slow
@@ -39,12 +29,10 @@ def test_no_bound_is_above_the_optimum_and_each_often_meets_it(prove):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("robots", "prove"), [(1, prove_by_sweeps), (1, prove_by_branching), (2, prove_by_sweeps)]
-)
-def test_a_plain_patrol_of_one_or_two_robots_is_bounded_exactly(robots, prove):
+@pytest.mark.parametrize("robots", [1, 2])
+def test_a_plain_patrol_of_one_or_two_robots_is_bounded_exactly(robots):
     for seed, (mission, cost) in solved_patrols(25, (robots, robots), False).items():
-        assert len(mission.objectives) <= robots or bound(mission, prove) == cost, seed
+        assert len(mission.objectives) <= robots or bound(mission, prove_by_sweeps) == cost, seed
 
 
 def tour(distance, sites):
@@ -77,26 +65,33 @@ def test_the_sweep_agrees_with_trying_every_order_and_split(seed):
     assert found == [whole, min(split, -(-whole // 2))]
 
 
-@pytest.mark.parametrize("prove", [prove_by_sweeps, prove_by_branching])
-def test_an_odd_grid_needs_one_step_more_than_it_has_vertices(prove):
-    assert bound(patrol(grid(3, 5), ["x0y0"]), prove) == 16
+def test_an_odd_grid_needs_one_step_more_than_it_has_vertices():
+    assert bound(patrol(grid(3, 5), ["x0y0"]), prove_by_sweeps) == 16
 
 
 def test_two_robots_keep_to_their_own_clusters_when_the_way_between_is_long():
     mission = patrol([("a", "b", 2), ("b", "c", 50), ("c", "d", 3)], ["a", "d"])
     assert bound(mission, prove_by_sweeps) == 6
-    assert bound(mission, prove_by_rates) <= 6
+    assert bound(mission, prove_by_cuts) <= 6
 
 
 def test_dead_ends_must_be_left_again():
-    found = outcome(patrol(STAR, ["hub"] * 3), prove_by_rates)
+    found = run(patrol(STAR, ["hub"] * 3), prove_by_cuts)
     assert found.lower_bound == 12
     assert found.bottleneck.vertices[0].startswith("leaf")
     assert "add a robot" in found.bottleneck.text
 
 
-@pytest.mark.parametrize("prove", [prove_by_workload, prove_by_rates])
-def test_deadlines_that_need_more_robots_than_there_are_have_no_plan(prove):
-    found = outcome(patrol(STAR, ["hub"], deadlines=[{"each": True, "every": 14}]), prove)
+def test_a_robot_that_can_serve_no_site_adds_nothing():
+    actions = {"scan": {"at": [leaf for _, leaf, _ in STAR], "time": 2, "robots": ["r0", "r1"]}}
+    costs = [
+        bound(patrol(STAR, ["hub"] * robots, {"each": "scan"}, actions=actions), prove_by_cuts)
+        for robots in (2, 3)
+    ]
+    assert costs == [24, 24]
+
+
+def test_deadlines_that_need_more_robots_than_there_are_have_no_plan():
+    found = run(patrol(STAR, ["hub"], deadlines=[{"each": True, "every": 14}]), prove_by_cuts)
     assert found.lower_bound >= INFEASIBLE
     assert "deadlines" in found.bottleneck.text

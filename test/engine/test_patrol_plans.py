@@ -6,7 +6,7 @@ import pytest
 from support.patrols import grid, patrol, solved_patrols
 from support.searches import run
 
-from lomp_planner.engine.searches.patrol.search import search_tours
+from lomp_planner.engine.patrol.search import search_tours
 
 STAR = [("hub", f"leaf{i}", 1) for i in range(4)]
 LEAVES = [leaf for _, leaf, _ in STAR]

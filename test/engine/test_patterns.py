@@ -7,11 +7,10 @@ from support.random_missions import timed_mission
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.model.schedules import to_schedule
-from lomp_planner.engine.routing.floor import floor_of
-from lomp_planner.engine.searches.patterns import search
-from lomp_planner.engine.searches.patterns.ground import Ground
-from lomp_planner.engine.searches.patterns.laps import LapTargets
-from lomp_planner.engine.searches.patterns.repair import Repair
+from lomp_planner.engine.periodic import search
+from lomp_planner.engine.periodic.lns import PatternLns
+from lomp_planner.engine.periodic.model import CyclicModel
+from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.replay import replay
 
@@ -56,8 +55,8 @@ def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(mon
         run, mission = replay(cycle.routes, cycle.period), team.mission
         faults.append(mission.avoid_collisions and first_collision(run, None))
         faults.append(first_overfull(run, mission.zones, None))
-        floor = floor_of(worker, team)
-        faults.append(floor.cost(floor.routes(laps)) != cost)
+        routing = worker.table(RoutingModel, team)
+        faults.append(routing.cost(routing.routes(laps)) != cost)
         return offer(worker, team, laps, cost, seed)
 
     monkeypatch.setattr(search, "offer_laps", judged)
@@ -93,14 +92,14 @@ def test_every_robot_works_where_each_must_charge_in_time():
 @pytest.mark.parametrize(
     ("docks", "period", "tours"), [(1, 20, 1), (1, 44, 4), (2, 33, 6), (2, 99, 8)]
 )
-def test_a_crew_has_no_more_tours_than_turns_at_its_docks(docks, period, tours):
+def test_a_group_has_no_more_tours_than_turns_at_its_docks(docks, period, tours):
     actions = {"charge": {"at": ["x2y2", "x4y4"][:docks], "time": 10}}
     deadline = {"when": "charge", "every": 400, "each_robot": True}
     mission, found = grid(5, 5, 8, actions=actions, optimize="x0y4", deadlines=[deadline]), []
 
     def count(worker, team):
-        ground = Ground(worker, team, 0)
-        found.append(ground.most_tours(ground.crews[0], period))
+        model = CyclicModel(worker, team, 0)
+        found.append(model.most_tours(model.groups[0], period))
 
     searches.run(mission, count)
     assert found == [tours]
@@ -121,7 +120,7 @@ def test_more_rules_than_a_machine_word_holds():
 def test_a_large_teams_period_is_shortened_at_no_cost(monkeypatch):
     actions = {"pick": {"at": "x8y4", "time": 1}, "drop": {"at": ["x0y1", "x3y8"], "time": 1}}
     mission = grid(9, 9, 30, actions=actions, each_robot=CARRY, optimize={"each": "drop"})
-    shorten, periods = Repair.shorten, []
+    shorten, periods = PatternLns.shorten, []
 
     def watched(repair, *limits):
         before = repair.pattern.laps().shape[1]
@@ -130,52 +129,7 @@ def test_a_large_teams_period_is_shortened_at_no_cost(monkeypatch):
         assert (repair.pattern.laps().max(axis=1) >= 0).all()
         periods.append((before, repair.pattern.laps().shape[1]))
 
-    monkeypatch.setattr("lomp_planner.engine.searches.patterns.repair._FEW_STOPS", 0)
-    monkeypatch.setattr(Repair, "shorten", watched)
+    monkeypatch.setattr("lomp_planner.engine.periodic.lns._FEW_STOPS", 0)
+    monkeypatch.setattr(PatternLns, "shorten", watched)
     best_pattern(mission, lower=4, work=1e9)
     assert any(after < before for before, after in periods)
-
-
-def far_site(robots, **keys):
-    """A lap through `near` takes 20 ticks and one through `far` 31. Both are pick-ups."""
-    lanes = ("hub", "near", 9), ("near", "hub", 11), ("hub", "far", 15), ("far", "hub", 16)
-    document = {
-        "map": {"edges": [{"from": a, "to": b, "time": time} for a, b, time in lanes]},
-        "robots": {f"r{i}": {"start": "hub", "wait": ["hub"]} for i in range(robots)},
-        "optimize": "near | far",
-        "formula": "G F far",
-    }
-    return mission_from_dict(document | keys)
-
-
-def lap_targets(mission, lower, best=1000):
-    chosen = []
-
-    def choose(worker, team):
-        targets = LapTargets(Ground(worker, team, 0))
-        chosen.extend(iter(lambda: targets.choose(lower, best), None))
-
-    searches.run(mission, choose)
-    return chosen
-
-
-def test_a_period_that_suits_the_laps_need_be_no_multiple_of_the_cost():
-    # In 20 ticks two robots share the far lap, and with six others make the seven arrivals.
-    chosen = lap_targets(far_site(8), lower=1)
-    assert chosen[0] == (3, 20)
-    assert {cost for cost, _ in chosen} == {3}
-    assert best_pattern(far_site(8), lower=3, work=1e8).cost == 3
-
-
-def test_laps_are_not_tried_for_a_cost_that_is_no_gain():
-    assert lap_targets(far_site(8), lower=1, best=3) == []
-
-
-def test_laps_aim_at_a_multiple_of_the_goals_weight():
-    weighted = far_site(8, optimize=[{"when": "near | far", "weight": 5}])
-    assert lap_targets(weighted, lower=1)[0] == (15, 20)
-    assert lap_targets(weighted, lower=16)[0][0] == 20
-
-
-def test_laps_say_nothing_of_several_goals():
-    assert lap_targets(far_site(8, optimize=["near", "far"]), lower=1) == []

@@ -12,8 +12,8 @@ from support.written import unprovable
 from lomp_planner import InputError, Route, Stop, mission_from_dict, parse_mission, plan
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters, presolve, search, solvers
+from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.runtime.findings import Experiment
-from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.engine.subsolver import Stage, Subsolver
 from lomp_planner.planner import warm_up
 from lomp_planner.plans.plan import Schedule

@@ -11,7 +11,7 @@ from support.searches import NO_REDUCTIONS, optimum, run
 from lomp_planner import mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine import search
-from lomp_planner.engine.bounds.counting import prove_by_counting
+from lomp_planner.engine.bounds.density import prove_by_density
 from lomp_planner.engine.kernels.jit import KERNELS
 from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.paper import pipeline
@@ -74,24 +74,10 @@ def test_all_reductions_together_keep_the_optimum():
         assert optimum(mission, searches.ALL_REDUCTIONS) == best, seed
 
 
-@pytest.mark.slow
-def test_reduced_maps_keep_the_optimum_or_bound_it():
-    exact = relaxed = 0
-    for seed, (mission, best) in enumerate(solved_missions()):
-        if best:
-            outcome = run(mission, searches.on_short_maps)
-            assert outcome.lower_bound <= best, seed
-            assert cost_of(outcome) in (None, best), seed
-            exact += outcome.schedule is not None
-            relaxed += outcome.schedule is None and outcome.lower_bound > 1
-    assert exact > 20
-    assert relaxed > 10
-
-
 def test_the_counting_bound_is_never_above_the_optimum():
     met = 0
     for seed, (mission, best) in enumerate(solved_missions()):
-        bound = run(mission, prove_by_counting).lower_bound
+        bound = run(mission, prove_by_density).lower_bound
         assert best is None or bound <= best, seed
         met += bound == best or bound >= INFEASIBLE
     assert met > 80

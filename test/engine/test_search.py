@@ -10,11 +10,10 @@ from support.searches import run
 from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
-from lomp_planner.engine.bounds.counting import prove_by_counting
 from lomp_planner.engine.bounds.demands import least_mean
-from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.pacing import digits_of_size, trial_of_windows
-from lomp_planner.engine.searches.window import raise_bound
+from lomp_planner.engine.bounds.density import prove_by_density
+from lomp_planner.engine.exact.pacing import digits_of_size, trial_of_windows
+from lomp_planner.engine.exact.search import search_exactly
 
 
 def planned(document, **options):
@@ -22,7 +21,7 @@ def planned(document, **options):
 
 
 def counted(document):
-    return run(mission_from_dict(document), prove_by_counting).lower_bound
+    return run(mission_from_dict(document), prove_by_density).lower_bound
 
 
 def ring(size, time=1):
@@ -69,23 +68,11 @@ def test_a_search_that_has_run_ahead_of_the_answer_is_not_said_to_stand_aside():
     assert (outcome.schedule.cost, outcome.asides) == (4, ("before",))
 
 
-def test_windows_may_climb_from_below_the_best_bound():
-    costs = []
-
-    def climb(worker, team):
-        demands = prove_by_counting(worker, team)
-        worker.prove(40)
-        costs.extend(raise_bound(worker, team, demands, start=start)[0] for start in (1, 99))
-
-    outcome = run(mission_from_dict(deliveries(ring(12), "v0", "v6", ["v1", "v2"])), climb)
-    assert (costs, outcome.lower_bound) == ([11, 40], 40)
-
-
 @pytest.mark.parametrize(("lower", "waits"), [(4, False), (8, True)])
 def test_windows_stand_aside_sooner_where_they_exclude_little(lower, waits):
     def pause(worker, team):
         assert 9 < digits_of_size(team) < 13
-        demands = prove_by_counting(worker, team)
+        demands = prove_by_density(worker, team)
         worker.prove(lower)
         trial_of_windows(worker, team, demands)(1e9)
 
@@ -165,13 +152,6 @@ def test_edges_of_a_hundred_thousand_ticks():
 def test_the_prefix_is_empty_where_only_a_rule_has_yet_to_settle():
     result = planned(deliveries(grid(6), "x0y0", "x4y3", ["x0y0"], formula="F drop"))
     assert (result.period, result.robots["r0"].prefix) == (14, ())
-
-
-def test_an_idle_robot_on_a_reduced_map_gets_a_loop_of_its_own_length():
-    document = deliveries(ring(4), "v0", "v2", ["v0", "w0"])
-    document["robots"]["r1"]["map"] = {"edges": one_way(["w0", "w1", "w2"])}
-    schedule = run(mission_from_dict(document), searches.on_short_maps).schedule
-    assert (schedule.cost, schedule.period) == (4, 12)
 
 
 def test_interchangeable_robots_each_keep_their_own_rule():

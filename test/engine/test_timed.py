@@ -6,18 +6,18 @@ import math
 import random
 
 import pytest
-from support import plain_search, searches
+from support import plain_search
 from support.random_missions import random_change, timed_mission
 from support.searches import ALL_REDUCTIONS, NO_REDUCTIONS, run
 
 from lomp_planner import InputError, Plan, Status, mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine import search
-from lomp_planner.engine.bounds.counting import prove_by_counting
+from lomp_planner.engine.bounds.density import prove_by_density
+from lomp_planner.engine.exact.search import search_exactly
+from lomp_planner.engine.exact.windows import raise_bound
 from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.runtime.findings import Experiment
-from lomp_planner.engine.searches.exact import search_exactly
-from lomp_planner.engine.searches.window import raise_bound
 from lomp_planner.plans.history import continued
 from lomp_planner.plans.verifier import measure
 
@@ -101,7 +101,7 @@ def test_the_exact_search_finds_the_optimum(reductions):
 def test_counting_is_never_above_the_optimum():
     met = 0
     for seed, mission, best in solved():
-        lower, _ = bounds_of(run(mission, prove_by_counting))
+        lower, _ = bounds_of(run(mission, prove_by_density))
         assert lower <= best, seed
         met += lower == best
     assert met > len(solved()) / 3
@@ -109,7 +109,7 @@ def test_counting_is_never_above_the_optimum():
 
 def test_the_windows_end_and_are_never_above_the_optimum():
     def bound(worker, team):
-        raise_bound(worker, team, prove_by_counting(worker, team))
+        raise_bound(worker, team, prove_by_density(worker, team))
 
     met = 0
     for seed, mission, best in solved():
@@ -117,16 +117,6 @@ def test_the_windows_end_and_are_never_above_the_optimum():
         assert lower <= best, seed
         met += lower == best
     assert met > 0.7 * len(solved())
-
-
-def test_reduced_maps_keep_the_optimum_or_bound_it():
-    planned = 0
-    for seed, mission, best in solved():
-        lower, cost = bounds_of(run(mission, searches.on_short_maps))
-        assert lower <= best, seed
-        assert cost in (best, math.inf), seed
-        planned += cost < math.inf
-    assert planned >= 5
 
 
 def test_all_subsolvers_together_find_the_optimum_without_the_enumeration():

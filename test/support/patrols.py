@@ -4,8 +4,8 @@ import functools
 import math
 import random
 
+from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.portfolio import INFEASIBLE
-from lomp_planner.engine.searches.exact import search_exactly
 from lomp_planner.mission.loader import mission_from_dict
 from support.searches import run
 

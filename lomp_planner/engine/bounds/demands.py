@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import guard_of
@@ -26,6 +27,9 @@ _MOST_CLAUSES = 8
 # stands in for the cycle mean, and takes a search for each hop.
 _MOST_SITES = 40
 _HOPS_AMONG_MANY_SITES = 8
+
+# A patrol of more sites than this has bounds of its own, and each goal here is a row or a search.
+_MOST_GOALS = 100
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,17 @@ def find_clauses(team: Team, goal: int = 0) -> list[frozenset[str]]:
                     free.add(name)
             clauses.append(frozenset(names) - free)
     return list(dict.fromkeys(clauses)) or [frozenset()]
+
+
+def goal_needs(team: Team) -> Iterator[tuple[Goal, Flags]]:
+    """Pairs of a goal and some nodes, on one of which a robot must arrive whenever it holds."""
+    lasting = np.diff(team.cycles.arcs.first) > 0
+    goals = team.goals
+    hardest = sorted(range(len(goals)), key=lambda at: (-goals[at].weight, goals[at].every))
+    for index in hardest[:_MOST_GOALS]:
+        goal = goals[index]
+        clauses = [goal.nodes] if goal.plain else map(team.emitting, find_clauses(team, index))
+        yield from ((goal, nodes & lasting) for nodes in clauses)
 
 
 def find_demands(team: Team, goal: int = 0) -> list[Demand]:

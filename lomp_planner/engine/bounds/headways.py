@@ -13,6 +13,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lomp_planner.engine.bounds.demands import goal_needs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.steps import SOURCE
 from lomp_planner.engine.model.team import Team
@@ -32,39 +33,51 @@ _Pair = tuple[int, int, int, int]
 """The leaving robot's arc and when it ends, and the same of the coming robot."""
 
 
-class Floor:
-    """The team's cycles with the steps that they take."""
+class BoundModel:
+    """The team's cycles with the steps that they take.
+
+    ``needs`` has pairs of a goal and some nodes, on one of which a robot arrives whenever it holds.
+    """
 
     def __init__(self, worker: Worker, team: Team) -> None:
         self.worker, self.team, self.graph = worker, team, team.cycles.run_by(worker)
         self.steps, self.step = team.steps(self.graph)
         self.sources, self.targets = self.graph.sources, self.graph.arcs.target
-        self.ticks = self.graph.ticks
+        self.ticks, self.needs = self.graph.ticks, list(goal_needs(team))
         self._first, self._target = self.graph.arcs.first.tolist(), self.targets.tolist()
         self._step, self._ticks = self.step.tolist(), self.ticks.tolist()
-        self._clashes: dict[int, dict[int, list[tuple[int, int]]]] = {}
+        self._conflicts: dict[int, dict[int, list[tuple[int, int]]]] = {}
+        self._headways: dict[bytes, Headways] = {}
         self._zones: dict[int, frozenset[int]] = {}
 
-    def headways(self, site: Flags) -> Headways:
+    def headways(self, nodes: Ints) -> Headways:
         """The headways of visits to these nodes, which are all on one vertex."""
-        leaving, coming = np.flatnonzero(site[self.sources]), np.flatnonzero(site[self.targets])
+        if nodes.tobytes() not in self._headways:
+            self._headways[nodes.tobytes()] = self._tabulate(self.graph.times(nodes) == 0)
+        return self._headways[nodes.tobytes()]
+
+    def _tabulate(self, station: Flags) -> Headways:
+        leaving, coming = (
+            np.flatnonzero(station[self.sources]),
+            np.flatnonzero(station[self.targets]),
+        )
         outs, ins = np.unique(self.step[leaving]).tolist(), np.unique(self.step[coming]).tolist()
         states = _MOST_STATES_PER_SITE // max(len(outs) * len(ins), 1)
         table = {}
         for last in ins:
-            remaining = self._remaining(site, coming[self.step[coming] == last])
+            remaining = self._remaining(station, coming[self.step[coming] == last])
             for first in outs:
                 arcs = leaving[self.step[leaving] == first]
                 alone = min(FAR, int((self.ticks + remaining)[arcs].min()))
                 table[first, last] = self._search(arcs, coming, remaining, alone, states)
         return table
 
-    def _remaining(self, site: Flags, last: Ints) -> Ints:
+    def _remaining(self, station: Flags, last: Ints) -> Ints:
         """For each arc, the least time from its end to the next visit, if that is by ``last``."""
         leave = self.graph.times(np.zeros(0, np.int64))
         leave[self.sources[last]] = self.ticks[last]
-        leave[site] = FAR
-        remaining: Ints = self.graph.spread(leave, site, backward=True)[0][self.targets]
+        leave[station] = FAR
+        remaining: Ints = self.graph.spread(leave, station, backward=True)[0][self.targets]
         remaining[last] = 0
         return remaining
 
@@ -109,12 +122,12 @@ class Floor:
         if one_ends < other_ends:
             began = other_ends - self._ticks[other]
             for arc in self._after(one):
-                if not self._clash(other, arc, one_ends - began):
+                if not self.conflict(other, arc, one_ends - began):
                     yield arc, one_ends + self._ticks[arc], other, other_ends
         else:
             began = one_ends - self._ticks[one]
             for arc in self._after(other):
-                if not self._clash(one, arc, other_ends - began):
+                if not self.conflict(one, arc, other_ends - began):
                     yield one, one_ends, arc, other_ends + self._ticks[arc]
 
     def _starts(
@@ -140,11 +153,11 @@ class Floor:
             began = ends - self._ticks[other]
             if began < 0:
                 heapq.heappush(queue, (soonest + 1, other, ends + 1))
-                free = not all(self._clash(v, other, began + self._ticks[v]) for v in visits)
+                free = not all(self.conflict(v, other, began + self._ticks[v]) for v in visits)
             else:
                 free = self.steps.about[self._step[other], SOURCE] != here
             for one in leaving.tolist():
-                fits = free and not self._clash(one, other, began)
+                fits = free and not self.conflict(one, other, began)
                 yield soonest, (one, self._ticks[one], other, ends) if fits else None
         yield from itertools.repeat((FAR, None))
 
@@ -152,22 +165,22 @@ class Floor:
         node = self._target[arc]
         return range(self._first[node], self._first[node + 1])
 
-    def _clash(self, one: int, other: int, offset: int) -> bool:
+    def conflict(self, one: int, other: int, offset: int) -> bool:
         """Whether two robots cannot take these arcs, the other ``offset`` ticks after the one."""
         mine, theirs = self._step[one], self._step[other]
         for step in (mine, theirs):
-            if step not in self._clashes:
+            if step not in self._conflicts:
                 self._learn(step)
-        for low, high in self._clashes[mine].get(theirs, ()):
+        for low, high in self._conflicts[mine].get(theirs, ()):
             if low <= offset <= high:
                 return True
         overlap = -self._ticks[other] < offset < self._ticks[one]
         return overlap and not self._zones[mine].isdisjoint(self._zones[theirs])
 
     def _learn(self, step: int) -> None:
-        steps, clashes = self.steps, dict[int, list[tuple[int, int]]]()
+        steps, conflicts = self.steps, dict[int, list[tuple[int, int]]]()
         for other, low, high in steps.clashes[steps.first[step] : steps.first[step + 1]].tolist():
-            clashes.setdefault(other, []).append((low, high))
+            conflicts.setdefault(other, []).append((low, high))
         zones = steps.zones[steps.zone_first[step] : steps.zone_first[step + 1]]
-        self._clashes[step] = clashes
+        self._conflicts[step] = conflicts
         self._zones[step] = frozenset(zones[steps.capacity[zones] == 1].tolist())

@@ -1,87 +1,110 @@
-"""How many robots several goals keep busy at once, each with a whole number of them.
-
-Visits that are too close in time for one robot to make any two of them need a robot each, as in
-the least fleet for a timetable (Dantzig and Fulkerson 1954). Give each goal a window of time, so
-that no robot gets from one window's visit to another's. A window of w ticks has w / B visits on
-average, and ⌈lap / B⌉ in a row are too close to share a robot. Rates do not see that rounding.
-"""
+"""Places that serve one robot at a time, and the bound that the slowest of them sets."""
 
 from __future__ import annotations
 
-import math
-from fractions import Fraction
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_matrix
 
-from lomp_planner.engine.bounds.headways import Floor
-from lomp_planner.engine.bounds.wording import name_of, seconds, some_of
+from lomp_planner.engine.bounds.headways import BoundModel, Headways
+from lomp_planner.engine.bounds.wording import name_of, seconds
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.steps import SOURCE, TARGET
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.plans.plan import Bottleneck
 
-# The linear program has a row for each pair of goals, and HiGHS cannot be halted.
-_MOST_GOALS = 40
-_WORK_PER_CALL, _WORK_PER_ROW = 3e6, 15_000
+NO_MORE_ROBOTS = "so more robots will not help"
 
 
-def prove_by_stations(floor: Floor, needs: list[tuple[Goal, Flags]]) -> None:
-    """Raise the bound while the goals keep too many robots busy. ``needs`` are `goal_needs`'."""
-    team, graph, worker = floor.team, floor.graph, floor.worker
-    goals, taken = list[tuple[Goal, Flags]](), np.zeros(len(graph), np.bool_)
-    for goal, nodes in needs:
-        if len(goals) < _MOST_GOALS and nodes.any() and not (nodes & taken).any():
-            goals.append((goal, nodes))
-            taken |= nodes
-    if len(goals) < 2:
-        return
-    robots = sum(len(kind.slots) for kind in team.kinds if taken[kind.nodes].any())
-    arrivals = [graph.spread(graph.times(nodes), nodes)[1] for _, nodes in goals]
-    hops = np.array([[times[nodes].min() for _, nodes in goals] for times in arrivals])
-    names = some_of(name_of(goal.condition) for goal, _ in goals)
-    sites = tuple(goal.condition.site for goal, _ in goals if goal.condition.site)
-    # From this cost on, each objective's gap is long enough for a round of all the goals.
-    ample = (
-        len(goals) * int(hops[hops < FAR].max(initial=0)) * max(goal.weight for goal, _ in goals)
-    )
-    stride = 0
-    while True:
-        cost = worker.synchronise().bound + stride
-        gaps = np.array([max(goal.longest_gap(cost), 1) for goal, _ in goals])
-        worker.advance(_WORK_PER_CALL + _WORK_PER_ROW * hops.size)
-        if cost < ample and (busy := least_busy(hops, gaps)) > robots:
-            text = (
-                f"at a cost of {seconds(team, cost)}, the trips for {names} would keep "
-                f"{math.ceil(busy)} robots busy at once, and there are {robots}: add robots, or "
-                "shorten the trips"
-            )
-            worker.prove(cost + 1, Bottleneck(text, sites))
-            stride = 2 * stride + 1
-        elif stride:
-            stride //= 4
-        else:
-            return
+@dataclass(frozen=True)
+class Station:
+    """Some ``nodes`` of one ``vertex``. Each of the ``goals`` needs an arrival on one of them."""
+
+    model: BoundModel
+    vertex: int
+    nodes: Ints
+    goals: tuple[Goal, ...]
+
+    @property
+    def flags(self) -> Flags:
+        """The nodes as flags."""
+        return np.isin(np.arange(len(self.model.graph)), self.nodes)
+
+    @property
+    def headways(self) -> Headways:
+        """The least times between two visits."""
+        return self.model.headways(self.nodes)
+
+    @cached_property
+    def lap(self) -> int:
+        """The least time between two visits of one robot."""
+        graph = self.model.graph
+        return int(graph.spread(graph.times(self.nodes), self.flags)[1][self.nodes].min())
+
+    @property
+    def least_headway(self) -> int:
+        """The least time between any two visits."""
+        return min(self.headways.values())
+
+    def least_cost(self, gap: int) -> int:
+        """The least cost of a plan that has this gap between visits. FAR if there is none."""
+        return max((least_cost(goal, gap) for goal in self.goals), default=FAR * (gap >= FAR))
+
+    @property
+    def why(self) -> Bottleneck:
+        """What kind of place this is, and how many robots it passes."""
+        team, about = self.model.team, self.model.steps.about
+        name = team.names[self.vertex]
+        ends = about[(about[:, [SOURCE, TARGET]] == self.vertex).any(axis=1)][:, [SOURCE, TARGET]]
+        ways = len(np.unique(ends)) - 1
+        place = "the station at " if team.action[self.nodes].all() else ""
+        place = f"the dead end at `{name}`" if ways == 1 else f"{place}`{name}`"
+        pace = f"{place} passes one robot in {seconds(team, self.least_headway)}"
+        slower = {ticks for ticks in self.headways.values() if self.least_headway < ticks < FAR}
+        if slower:
+            pace += f" at best ({seconds(team, max(slower))} on its slowest way in and out)"
+        return Bottleneck(pace, (name,))
 
 
-def least_busy(hops: Ints, gaps: Ints) -> Fraction:
-    """At some time at least so many robots are needed, if no goal exceeds its gap.
+def least_cost(goal: Goal, gap: int) -> int:
+    """The least cost of a plan in which the goal has this gap. FAR if there is no such plan."""
+    return FAR if gap > goal.every or gap >= FAR else gap * goal.weight
 
-    ``hops[i, j]`` is the least time from a visit for goal i to a later one for j, and is FAR if
-    there is none. HiGHS proposes the windows, and they count only if they fit in whole numbers.
-    """
-    count = len(gaps)
-    spans = hops.copy()
-    np.fill_diagonal(spans, -(-hops.diagonal() // gaps) * gaps)
-    earlier, later = np.nonzero(spans < FAR)
-    rows = np.tile(np.arange(len(later)), 3)
-    # The variables are each window's beginning, and then each window's length.
-    entries = np.repeat([1, 1, -1], len(later)), (rows, np.r_[later, count + later, earlier])
-    gains = np.r_[np.zeros(count), gaps.max() / gaps]
-    result = linprog(-gains, csr_matrix(entries), spans[earlier, later], method="highs-ds")
-    if result.status:
-        return Fraction(0)
-    begins, lengths = np.rint(result.x).astype(np.int64).reshape(2, count)
-    if ((begins + lengths)[later] - begins[earlier] > spans[earlier, later]).any():
-        return Fraction(0)
-    return sum(map(Fraction, lengths.tolist(), gaps.tolist()), Fraction(0))
+
+def find_stations(model: BoundModel) -> list[Station]:
+    """The places that a goal or a rule mentions, if robots cannot share a vertex."""
+    team = model.team
+    if not team.mission.avoid_collisions:
+        return []
+    found: dict[tuple[int, ...], list[Goal]] = {}
+    for goal, flags in model.needs:
+        if len(np.unique(team.vertex[flags])) == 1:
+            found.setdefault(tuple(np.flatnonzero(flags).tolist()), []).append(goal)
+    mentioned = {name for signals in team.rules.signals for name, _ in signals}
+    near = np.isin(team.vertex, [at for at, name in enumerate(team.names) if name in mentioned])
+    heard: dict[tuple[int, int], list[int]] = {}
+    for node in np.flatnonzero(near & (np.diff(model.graph.arcs.first) > 0)).tolist():
+        vertex, action = int(team.vertex[node]), int(team.action[node])
+        if (team.names[vertex], team.action_names[action]) in team.rules.signals[
+            team.robot_of[node]
+        ]:
+            heard.setdefault((vertex, action), []).append(node)
+    model.worker.advance(100_000 + 2000 * int(near.sum()))
+    for nodes in heard.values():
+        found.setdefault(tuple(nodes), [])
+    return [
+        Station(model, int(team.vertex[nodes[0]]), np.array(nodes), tuple(goals))
+        for nodes, goals in found.items()
+    ]
+
+
+def prove_by_headways(model: BoundModel) -> None:
+    """No gap of a goal that needs one site is shorter than that site's headway."""
+    for station in (station for station in find_stations(model) if station.goals):
+        cost, why = station.least_cost(station.least_headway), station.why
+        if cost == FAR:
+            goal = min(station.goals, key=lambda goal: goal.every)
+            due = f"{name_of(goal.condition)} is due every {seconds(model.team, goal.every)}"
+            model.worker.prove_infeasible(Bottleneck(f"{why.text}, but {due}", why.vertices))
+        model.worker.prove(cost, Bottleneck(f"{why.text}, {NO_MORE_ROBOTS}", why.vertices))

@@ -1,8 +1,8 @@
 """How far a word that repeats is from what the team must do, and what one more arrival changes.
 
-A *concern* is a gap to keep or an automaton to satisfy. Its faults are counted in `UNIT`s, about
-one for each arrival that is missing or in the way, and are 0 only if the concern is met.
-Arrivals that have the same effect on every concern are of one *sort*. Sort 0 emits nothing.
+A *constraint* is a gap to keep or an automaton to satisfy. Its faults are counted in `UNIT`s, about
+one for each arrival that is missing or in the way, and are 0 only if the constraint is met.
+Arrivals that have the same effect on every constraint are of one *sort*. Sort 0 emits nothing.
 """
 
 from __future__ import annotations
@@ -13,21 +13,21 @@ from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, helper, kernel, 
 
 UNIT = 1 << 20
 
-# The columns of Concerns.about.
+# The columns of Constraints.about.
 BEGIN, END, GUARD, TOLERANCE, FIRST_STATE, STATES, WANTED, IDLES = range(8)
 _MOST_STARTS = 3  # Nearly every word leaves an automaton one best state. More only cost time.
 _FAR_FROM_A_MARK = 4  # Propositions. Beyond this, all letters count as equally far.
 
 
-class Concerns(NamedTuple):
-    """``about`` has a row for each concern: first the ``gaps`` that are gaps, then the automata.
+class Constraints(NamedTuple):
+    """``about`` has a row for each constraint: first the ``gaps`` that are gaps, then the automata.
 
     ``decisions`` has rows (word, bit, next if clear, next if set), later rows pointing to earlier,
-    with 0 and 1 for false and true. A concern owns the rows BEGIN to END. A gap is between letters
-    that are at most TOLERANCE propositions from its GUARD. State s of an automaton has the rows
-    ``moves[first[s]:first[s + 1]]``: (guard, target, marks). It IDLES if an empty letter never
-    changes its state. ``hears[concern]`` and ``letters[sort]`` are words of propositions, and a
-    sort bears on ``concerns[sort_first[sort]:sort_first[sort + 1]]``.
+    with 0 and 1 for false and true. A constraint owns the rows BEGIN to END. A gap is between
+    letters that are at most TOLERANCE propositions from its GUARD. State s of an automaton has the
+    rows ``moves[first[s]:first[s + 1]]``: (guard, target, marks). It IDLES if an empty letter never
+    changes its state. ``hears[constraint]`` and ``letters[sort]`` are words of propositions, and a
+    sort bears on ``constraints[sort_first[sort]:sort_first[sort + 1]]``.
     """
 
     decisions: Ints
@@ -38,7 +38,7 @@ class Concerns(NamedTuple):
     hears: Ints
     letters: Ints
     sort_first: Ints
-    concerns: Ints
+    constraints: Ints
 
 
 class CyclicWord(NamedTuple):
@@ -46,8 +46,8 @@ class CyclicWord(NamedTuple):
 
     ``spoken`` is 1 at the ticks that have a letter. ``around[gap, tick]`` is (whether the letter
     meets the gap's condition, ticks since the last other that does, ticks to the next), with 0 for
-    never. ``longest`` is by gap, and ``faults`` and ``weights`` by concern. ``flips`` and ``runs``
-    are working space.
+    never. ``longest`` is by gap, and ``faults`` and ``weights`` by constraint. ``flips`` and
+    ``runs`` are working space.
     """
 
     arrivals: Indices
@@ -80,26 +80,31 @@ def count_bits(word: int) -> int:
 
 
 @helper
-def _count_flips(concerns: Concerns, word: CyclicWord, concern: int, tick: int, sort: int) -> None:
-    """For each of the concern's guards, how many propositions of the letter must change."""
-    for row in range(concerns.about[concern, BEGIN], concerns.about[concern, END]):
-        at, bit = concerns.decisions[row, 0], concerns.decisions[row, 1]
-        is_set = (word.letters[tick, at] | concerns.letters[sort, at]) >> bit & 1
-        kept, flipped = concerns.decisions[row, 2 + is_set], concerns.decisions[row, 3 - is_set]
+def _count_flips(
+    constraints: Constraints, word: CyclicWord, constraint: int, tick: int, sort: int
+) -> None:
+    """For each of the constraint's guards, how many propositions of the letter must change."""
+    for row in range(constraints.about[constraint, BEGIN], constraints.about[constraint, END]):
+        at, bit = constraints.decisions[row, 0], constraints.decisions[row, 1]
+        is_set = (word.letters[tick, at] | constraints.letters[sort, at]) >> bit & 1
+        kept, flipped = (
+            constraints.decisions[row, 2 + is_set],
+            constraints.decisions[row, 3 - is_set],
+        )
         word.flips[row] = min(word.flips[kept], word.flips[flipped] + 1)
 
 
 @helper
-def meets(concerns: Concerns, word: CyclicWord, gap: int, tick: int, sort: int) -> bool:
+def meets(constraints: Constraints, word: CyclicWord, gap: int, tick: int, sort: int) -> bool:
     """Whether the letter at ``tick``, with an arrival of this sort, meets the gap's condition."""
-    row = concerns.about[gap, GUARD]
-    if concerns.about[gap, TOLERANCE]:
-        _count_flips(concerns, word, gap, tick, sort)
-        return bool(word.flips[row] <= concerns.about[gap, TOLERANCE])
+    row = constraints.about[gap, GUARD]
+    if constraints.about[gap, TOLERANCE]:
+        _count_flips(constraints, word, gap, tick, sort)
+        return bool(word.flips[row] <= constraints.about[gap, TOLERANCE])
     while row > 1:
-        at, bit = concerns.decisions[row, 0], concerns.decisions[row, 1]
-        is_set = (word.letters[tick, at] | concerns.letters[sort, at]) >> bit & 1
-        row = concerns.decisions[row, 2 + is_set]
+        at, bit = constraints.decisions[row, 0], constraints.decisions[row, 1]
+        is_set = (word.letters[tick, at] | constraints.letters[sort, at]) >> bit & 1
+        row = constraints.decisions[row, 2 + is_set]
     return bool(row == 1)
 
 
@@ -113,46 +118,46 @@ def _offer_run(runs: Ints, state: int, flips: int, marks: int) -> None:
 
 
 @subroutine
-def _run_round(concerns: Concerns, word: CyclicWord, concern: int, start: int) -> int:
+def _run_round(constraints: Constraints, word: CyclicWord, constraint: int, start: int) -> int:
     """Take an automaton once round the word from ``start``, or from anywhere if that is -1.
 
     Leaves each state's flips in ``runs[0]`` and marks in ``runs[1]``. Returns the fewest flips
     that would have given a run a new mark.
     """
-    about, runs = concerns.about[concern], word.runs
+    about, runs = constraints.about[constraint], word.runs
     for state in range(about[STATES]):
         runs[0, state], runs[1, state] = 0 if start in (-1, state) else FAR, 0
     nearest, was_empty = _FAR_FROM_A_MARK, False
     for tick in range(len(word.spoken)):
         heard = 0
         for at in range(word.letters.shape[1]):
-            heard |= word.letters[tick, at] & concerns.hears[concern, at]
+            heard |= word.letters[tick, at] & constraints.hears[constraint, at]
         if not word.spoken[tick] or (was_empty and not heard and about[IDLES]):
             continue
         was_empty = not heard
-        _count_flips(concerns, word, concern, tick, 0)
+        _count_flips(constraints, word, constraint, tick, 0)
         for state in range(about[STATES]):
             runs[2, state], runs[3, state] = runs[0, state] + 1, runs[1, state]
         for state in range(about[STATES]):
             row = about[FIRST_STATE] + state
-            for move in range(concerns.first[row], concerns.first[row + 1]):
-                flips, marks = word.flips[concerns.moves[move, 0]], concerns.moves[move, 2]
+            for move in range(constraints.first[row], constraints.first[row + 1]):
+                flips, marks = word.flips[constraints.moves[move, 0]], constraints.moves[move, 2]
                 if flips and marks & ~runs[1, state] and runs[0, state] == 0:
                     nearest = min(nearest, flips)
                 gathered = runs[1, state] | (0 if flips else marks)
-                _offer_run(runs, concerns.moves[move, 1], runs[0, state] + flips, gathered)
+                _offer_run(runs, constraints.moves[move, 1], runs[0, state] + flips, gathered)
         for state in range(about[STATES]):
             runs[0, state], runs[1, state] = runs[2, state], runs[3, state]
     return nearest
 
 
 @subroutine
-def rule_faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
+def rule_faults(constraints: Constraints, word: CyclicWord, constraint: int) -> int:
     """An automaton's faults: an edit distance from the word to one that it accepts for ever."""
-    about, runs = concerns.about[concern], word.runs
+    about, runs = constraints.about[constraint], word.runs
     runs[0, 0] = 0
     if about[STATES] > 1:
-        _run_round(concerns, word, concern, -1)
+        _run_round(constraints, word, constraint, -1)
     fewest, least, starts = FAR, FAR, 0
     for state in range(about[STATES]):
         runs[4, state] = runs[0, state]
@@ -160,7 +165,7 @@ def rule_faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
     for state in range(about[STATES]):
         if runs[4, state] == fewest and starts < _MOST_STARTS and least:
             starts += 1
-            nearest = _run_round(concerns, word, concern, state)
+            nearest = _run_round(constraints, word, constraint, state)
             missing = count_bits(about[WANTED] & ~runs[1, state])
             halves = 2 * runs[0, state] + missing + (nearest if missing else 0)
             least = min(least, halves * (UNIT // 2))
@@ -168,12 +173,12 @@ def rule_faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
 
 
 @helper
-def _read_gap(concerns: Concerns, word: CyclicWord, gap: int) -> int:
+def _read_gap(constraints: Constraints, word: CyclicWord, gap: int) -> int:
     """Fill in ``around[gap]``, and return the gap's faults."""
     period, around = len(word.spoken), word.around[gap]
     first = last = -1
     for tick in range(period):
-        around[tick, 0] = word.spoken[tick] and meets(concerns, word, gap, tick, 0)
+        around[tick, 0] = word.spoken[tick] and meets(constraints, word, gap, tick, 0)
         around[tick, 1] = around[tick, 2] = 0
         if around[tick, 0]:
             first, last = (tick if first < 0 else first), tick
@@ -191,47 +196,47 @@ def _read_gap(concerns: Concerns, word: CyclicWord, gap: int) -> int:
 
 
 @helper
-def _spell(concerns: Concerns, word: CyclicWord, tick: int) -> None:
+def _spell(constraints: Constraints, word: CyclicWord, tick: int) -> None:
     word.spoken[tick] = 0
     for at in range(word.letters.shape[1]):
         word.letters[tick, at] = 0
-    for sort in range(len(concerns.letters)):
+    for sort in range(len(constraints.letters)):
         if word.arrivals[tick, sort]:
             word.spoken[tick] = 1
             for at in range(word.letters.shape[1]):
-                word.letters[tick, at] |= concerns.letters[sort, at]
+                word.letters[tick, at] |= constraints.letters[sort, at]
 
 
 @subroutine
-def _faults(concerns: Concerns, word: CyclicWord, concern: int) -> int:
-    if concern < concerns.gaps:
-        return _read_gap(concerns, word, concern)
-    return rule_faults(concerns, word, concern)
+def _faults(constraints: Constraints, word: CyclicWord, constraint: int) -> int:
+    if constraint < constraints.gaps:
+        return _read_gap(constraints, word, constraint)
+    return rule_faults(constraints, word, constraint)
 
 
 @subroutine
-def respell(concerns: Concerns, word: CyclicWord, tick: int) -> None:
+def respell(constraints: Constraints, word: CyclicWord, tick: int) -> None:
     """Bring one tick's letter up to date with its arrivals."""
-    _spell(concerns, word, tick)
+    _spell(constraints, word, tick)
 
 
 @subroutine
-def is_content(concerns: Concerns, word: CyclicWord, sort: int) -> bool:
-    """Whether the letters meet every concern that has a weight and that this sort bears on."""
-    for row in range(concerns.sort_first[sort], concerns.sort_first[sort + 1]):
-        concern = concerns.concerns[row]
-        if word.weights[concern] and _faults(concerns, word, concern):
+def is_content(constraints: Constraints, word: CyclicWord, sort: int) -> bool:
+    """Whether the letters meet every constraint that has a weight and that this sort bears on."""
+    for row in range(constraints.sort_first[sort], constraints.sort_first[sort + 1]):
+        constraint = constraints.constraints[row]
+        if word.weights[constraint] and _faults(constraints, word, constraint):
             return False
     return True
 
 
 @kernel
-def read_cycle(concerns: Concerns, word: CyclicWord) -> int:
+def read_cycle(constraints: Constraints, word: CyclicWord) -> int:
     """Derive the word from its ``arrivals``, and return the sum of its weighted faults."""
     for tick in range(len(word.spoken)):
-        _spell(concerns, word, tick)
+        _spell(constraints, word, tick)
     total = 0
-    for concern in range(len(concerns.about)):
-        word.faults[concern] = _faults(concerns, word, concern)
-        total += word.faults[concern] * word.weights[concern]
+    for constraint in range(len(constraints.about)):
+        word.faults[constraint] = _faults(constraints, word, constraint)
+        total += word.faults[constraint] * word.weights[constraint]
     return total

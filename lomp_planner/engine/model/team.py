@@ -6,7 +6,7 @@ need not tell them apart. That is symmetry reduction (Emerson and Sistla 1996).
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
@@ -25,7 +25,7 @@ from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Plan, Schedule
+from lomp_planner.plans.plan import Plan
 
 # What NumPy makes by itself, for as long as the team lives.
 _LASTING_BYTES_PER_ARC = 64
@@ -70,8 +70,7 @@ class Team:
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
     ``vertex``, ``action`` and ``letters`` are by node, and ``names`` by vertex. An ``action`` is a
-    place in ``action_names``, where 0 is for none. ``restore`` turns a schedule
-    for ``mission`` into one for the user's, where the two differ.
+    place in ``action_names``, where 0 is for none.
     """
 
     mission: Mission
@@ -87,7 +86,6 @@ class Team:
     names: tuple[str, ...]
     action: Indices
     action_names: tuple[str | None, ...]
-    restore: Callable[[Schedule], Schedule] = lambda schedule: schedule
     hint: Plan | None = None
 
     @cached_property

@@ -6,8 +6,8 @@ from support.searches import run
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.bounds.demands import find_demands
+from lomp_planner.engine.exact.windows import Window
 from lomp_planner.engine.model.motion import build_motion
-from lomp_planner.engine.searches.window import Window
 from lomp_planner.engine.statespace.explorer import Explorer
 
 

@@ -7,10 +7,10 @@ import pytest
 from support import searches
 
 from lomp_planner import mission_from_dict
-from lomp_planner.engine.kernels.overlap import drop_detours
-from lomp_planner.engine.routing import turns
-from lomp_planner.engine.routing.board import Board, Errand, Leg, lay_out
-from lomp_planner.engine.routing.floor import Floor
+from lomp_planner.engine.kernels.compaction import drop_detours
+from lomp_planner.engine.repair import pebble_motion
+from lomp_planner.engine.repair.model import RoutingModel
+from lomp_planner.engine.repair.route_table import Endpoints, RouteTable, RouteTask, lay_out
 
 AISLE = [("a", "b"), ("b", "c")]
 BAY = [("b", "bay")]
@@ -25,53 +25,53 @@ def on_floor(lanes, job):
 
     def search(worker, team):
         nodes = {team.names[team.vertex[node]]: int(node) for node in team.kinds[0].nodes}
-        results.append(job(Floor(worker, team), nodes))
+        results.append(job(RoutingModel(worker, team), nodes))
 
     searches.run(mission_from_dict(document | {"avoid_collisions": True}), search)
     return results[0]
 
 
-def visit(floor, node):
-    return Errand(np.arange(len(floor.graph)) == node, node, 0)
+def visit(model, node):
+    return RouteTask(np.arange(len(model.graph)) == node, node, 0)
 
 
-def places(floor, route):
+def places(model, route):
     """The ticks and vertices of a route's arrivals, without its waits."""
-    roads, team = floor.roads, floor.team
+    digraph, team = model.digraph, model.team
     return [
-        (tick, team.names[team.vertex[roads.target[arc]]])
+        (tick, team.names[team.vertex[digraph.target[arc]]])
         for tick, arc in enumerate(route)
-        if arc >= 0 and roads.source[arc] != roads.target[arc]
+        if arc >= 0 and digraph.source[arc] != digraph.target[arc]
     ]
 
 
-def resting(floor, nodes, length):
-    homes = floor.rests[[nodes["a"], nodes["c"]], None]
-    return Board(floor, np.repeat(homes, length, axis=1), wraps=True)
+def resting(model, nodes, length):
+    homes = model.rests[[nodes["a"], nodes["c"]], None]
+    return RouteTable(model, np.repeat(homes, length, axis=1), wraps=True)
 
 
-def route(board, slot, home, errands):
-    trip = lay_out(board.floor, slot, Leg(home, 0, home, board.length), errands)
-    guide = np.full(board.length, board.floor.rests[home], np.int32)
-    board.lift([slot])
-    found = board.search(slot, trip, errands, None, guide, 1000, 1, 0)
-    board.lay([slot])
+def route(table, slot, home, tasks):
+    query = lay_out(table.model, slot, Endpoints(home, 0, home, table.length), tasks)
+    guide = np.full(table.length, table.model.rests[home], np.int32)
+    table.lift([slot])
+    found = table.search(slot, query, tasks, None, guide, 1000, 1, 0)
+    table.lay([slot])
     return found
 
 
-def test_the_estimate_is_the_way_through_the_errands_and_home():
-    def job(floor, nodes):
-        errands = [visit(floor, nodes["c"]), visit(floor, nodes["bay"])]
-        needed = lay_out(floor, 0, Leg(nodes["a"], 0, nodes["a"], 20), errands)[1]
+def test_the_estimate_is_the_way_through_the_tasks_and_home():
+    def job(model, nodes):
+        tasks = [visit(model, nodes["c"]), visit(model, nodes["bay"])]
+        needed = lay_out(model, 0, Endpoints(nodes["a"], 0, nodes["a"], 20), tasks)[1]
         return needed[:, 0, nodes["a"]].tolist()
 
     assert on_floor(AISLE + BAY, job) == [12, 8, 0]
 
 
 def test_a_trip_that_does_not_fit_is_not_found():
-    def job(floor, nodes):
+    def job(model, nodes):
         return [
-            route(resting(floor, nodes, ticks), 0, nodes["a"], [visit(floor, nodes["bay"])])
+            route(resting(model, nodes, ticks), 0, nodes["a"], [visit(model, nodes["bay"])])
             for ticks in (7, 8)
         ]
 
@@ -79,65 +79,59 @@ def test_a_trip_that_does_not_fit_is_not_found():
 
 
 def test_a_trip_waits_for_its_window():
-    def job(floor, nodes):
-        board = resting(floor, nodes, 80)
-        errands = [Errand(visit(floor, nodes["b"]).nodes, 0, 0, earliest=60, latest=60)]
-        route(board, 0, nodes["a"], errands)
-        return errands[0].tick, floor.nodes(board.routes)[0, 60] == nodes["b"]
+    def job(model, nodes):
+        table = resting(model, nodes, 80)
+        tasks = [RouteTask(visit(model, nodes["b"]).nodes, 0, 0, earliest=60, latest=60)]
+        route(table, 0, nodes["a"], tasks)
+        return tasks[0].tick, model.nodes(table.routes)[0, 60] == nodes["b"]
 
     assert on_floor(AISLE, job) == (60, True)
 
 
-def test_a_clash_that_cannot_be_avoided_is_booked_to_both_robots():
-    def job(floor, nodes):
-        board = resting(floor, nodes, 12)
-        route(board, 0, nodes["a"], [visit(floor, nodes["c"])])
-        return [np.flatnonzero(hits).tolist() for hits in board.clashes()]
+def test_a_conflict_that_cannot_be_avoided_is_booked_to_both_robots():
+    def job(model, nodes):
+        table = resting(model, nodes, 12)
+        route(table, 0, nodes["a"], [visit(model, nodes["c"])])
+        return [np.flatnonzero(hits).tolist() for hits in table.conflicts()]
 
     assert on_floor(AISLE, job) == [[4], [4]]
 
 
 def test_a_robot_steps_aside_and_comes_back():
-    def job(floor, nodes):
-        board = resting(floor, nodes, 20)
-        late = Errand(visit(floor, nodes["c"]).nodes, 0, 0, earliest=10, latest=10)
-        bay = Errand(visit(floor, nodes["a"]).nodes, 0, 0, earliest=6, latest=6)
-        route(board, 0, nodes["a"], [bay, late])
-        route(board, 1, nodes["c"], [])
-        return board.clashes().any(), [name for _, name in places(floor, board.routes[1])]
+    def job(model, nodes):
+        table = resting(model, nodes, 20)
+        late = RouteTask(visit(model, nodes["c"]).nodes, 0, 0, earliest=10, latest=10)
+        bay = RouteTask(visit(model, nodes["a"]).nodes, 0, 0, earliest=6, latest=6)
+        route(table, 0, nodes["a"], [bay, late])
+        route(table, 1, nodes["c"], [])
+        return table.conflicts().any(), [name for _, name in places(model, table.routes[1])]
 
     assert on_floor(AISLE + BAY, job) == (False, ["b", "bay", "b", "c"])
 
 
-def swap(floor, nodes):
+def swap(model, nodes):
     ends = [nodes["a"], nodes["c"]]
-    routes = turns.take_turns(floor, random.Random(0), ends, [[], []], ends[::-1])
+    routes = pebble_motion.move_pebbles(model, random.Random(0), ends, [[], []], ends[::-1])
     if routes is None:
         return None
-    board = Board(floor, np.pad(routes, ((0, 0), (1, 0)), constant_values=-1), wraps=False)
-    return board.clashes().any(), [places(floor, route)[-1][1] for route in routes]
+    table = RouteTable(model, np.pad(routes, ((0, 0), (1, 0)), constant_values=-1), wraps=False)
+    return table.conflicts().any(), [places(model, route)[-1][1] for route in routes]
 
 
-@pytest.fixture(params=["by search", "by pushing"])
-def either_way(request, monkeypatch):
-    if request.param == "by pushing":
-        monkeypatch.setattr(turns, "_search", lambda *_: None)
-        monkeypatch.setattr("lomp_planner.engine.routing.pushing._SWEEPS", 50)
-
-
-def test_two_robots_swap_ends_by_way_of_a_bay(either_way):
+def test_two_robots_swap_ends_by_way_of_a_bay():
     assert on_floor(AISLE + BAY, swap) == (False, ["c", "a"])
 
 
-def test_without_a_bay_they_cannot(either_way):
+def test_without_a_bay_they_cannot(monkeypatch):
+    monkeypatch.setattr("lomp_planner.engine.repair.pibt._SWEEPS", 50)
     assert on_floor(AISLE, swap) is None
 
 
-def test_a_robot_follows_another_without_waiting_for_it_to_arrive(either_way):
-    def job(floor, nodes):
+def test_a_robot_follows_another_without_waiting_for_it_to_arrive():
+    def job(model, nodes):
         starts, goals = ([nodes[name] for name in names] for names in ("ab", "bc"))
-        routes = turns.take_turns(floor, random.Random(0), starts, [[], []], goals)
-        return [places(floor, route) for route in routes]
+        routes = pebble_motion.move_pebbles(model, random.Random(0), starts, [[], []], goals)
+        return [places(model, route) for route in routes]
 
     assert on_floor(AISLE, job) == [[(1, "b")], [(1, "c")]]
 
@@ -150,22 +144,22 @@ def test_a_detour_that_nobody_needs_is_dropped(between):
 def test_a_detour_that_makes_room_is_kept():
     away, back = [(0, "a", "b"), (0, "b", "bay")], [(0, "bay", "b"), (0, "b", "a")]
     visit = [(1, "c", "b"), (1, "b", "a"), (1, "a", "b"), (1, "b", "c")]
-    assert detours(away + visit + back, errand_at="a") == 8
+    assert detours(away + visit + back, task_at="a") == 8
 
 
-def detours(moves, errand_at=None):
-    """How many moves (robot, from, to) are kept. The second robot's errand changes its places."""
+def detours(moves, task_at=None):
+    """How many moves (robot, from, to) are kept. The second robot's task changes its places."""
 
-    def job(floor, nodes):
+    def job(model, nodes):
         rows, done = [], False
         for robot, *ends in [(0, "a", "a"), (1, "c", "c"), *moves]:
             source, target = (np.array([nodes[name]]) for name in ends)
-            done |= robot == 1 and ends[1] == errand_at
-            arc = floor.arcs(source, target, 1 + (source != target))[0]
+            done |= robot == 1 and ends[1] == task_at
+            arc = model.arcs(source, target, 1 + (source != target))[0]
             rows.append((robot, arc, target[0] + 100 * robot * done))
         kept = np.ones(len(rows), np.bool_)
-        links, left_by = np.full(len(rows) + 2, -1), np.full(len(floor.steps.about), -1)
-        drop_detours(floor.roads, floor.steps, np.array(rows), kept, links, left_by)
+        links, left_by = np.full(len(rows) + 2, -1), np.full(len(model.steps.about), -1)
+        drop_detours(model.digraph, model.steps, np.array(rows), kept, links, left_by)
         return kept.sum() - 2
 
     return on_floor(AISLE + BAY, job)

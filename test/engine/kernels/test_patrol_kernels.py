@@ -3,11 +3,18 @@
 import numpy as np
 import pytest
 
-from lomp_planner.engine.kernels.annealing import ROBOTS, SIZE, Scratch, Stops, Tours, anneal
 from lomp_planner.engine.kernels.cuts import Residual, find_cut
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.kernels.shifts import fit_lap
 from lomp_planner.engine.kernels.steps import Reservations, Steps
+from lomp_planner.engine.kernels.tour_annealing import (
+    ROBOTS,
+    SIZE,
+    Stops,
+    TourSet,
+    TourSpace,
+    anneal,
+)
 
 
 @pytest.mark.parametrize("revisit", [False, True])
@@ -18,11 +25,11 @@ def test_annealing_splits_two_clusters_and_loses_no_stop_or_robot(revisit):
     figures = np.arange(7), np.ones(6, np.int64), np.full(6, FAR)
     stops = Stops(distance[None], np.ones((1, 6), np.int32), near, six, *figures, True)
     tours, best, trial = (
-        Tours(np.zeros((2, 9), np.int32), np.zeros((2, 4), np.int64)) for _ in "abc"
+        TourSet(np.zeros((2, 9), np.int32), np.zeros((2, 4), np.int64)) for _ in "abc"
     )
     tours.stops[0, :6], tours.about[0, :2] = six, (6, 2)
     tables = np.zeros((6, 2), np.int64), six * 0, np.full(6, -1), np.zeros((9, 2), np.int64)
-    work = Scratch(trial, np.zeros((4, 2)), *tables, np.ones(1, np.int64))
+    work = TourSpace(trial, np.zeros((4, 2)), *tables, np.ones(1, np.int64))
     assert anneal(stops, tours, best, work, FAR, 1.0, 1_000_000, revisit) == 4
     parts = [
         sorted(set(row[:size])) for row, size in zip(best.stops, best.about[:, SIZE], strict=True)
@@ -42,9 +49,9 @@ def test_a_cut_pays_for_its_nodes_and_the_arcs_into_it(wanted, expected):
 
 
 def test_laps_are_shifted_clear_of_each_other_until_there_is_no_room():
-    clashes, no_zones = np.array([[0, -1, 1]], np.int32), np.zeros(0, np.int32)
+    conflicts, no_zones = np.array([[0, -1, 1]], np.int32), np.zeros(0, np.int32)
     about, first = np.array([[0, 0, 2]]), np.array([0, 1])
-    steps = Steps(about, first, clashes, first * 0, no_zones, np.zeros(0, np.int64))
+    steps = Steps(about, first, conflicts, first * 0, no_zones, np.zeros(0, np.int64))
     table = Reservations(np.zeros((5, 1), np.int16), np.zeros((5, 0), np.int16), True)
     lap = np.array([[0, 4]])
     assert [fit_lap(steps, table, lap, np.arange(5)) for _ in range(3)] == [0, 2, -1]

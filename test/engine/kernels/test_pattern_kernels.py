@@ -8,13 +8,12 @@ from support.searches import run
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.kernels.cyclic_word import UNIT
-from lomp_planner.engine.kernels.laps import count_arrivals
 from lomp_planner.engine.kernels.steps import find_touches
-from lomp_planner.engine.kernels.tours import TARGET
-from lomp_planner.engine.searches.patterns import untangler
-from lomp_planner.engine.searches.patterns.ground import Ground
-from lomp_planner.engine.searches.patterns.pattern import Pattern
-from lomp_planner.engine.searches.patterns.surgery import Surgery
+from lomp_planner.engine.kernels.stretches import TARGET
+from lomp_planner.engine.periodic import annealer
+from lomp_planner.engine.periodic.destroy_repair import DestroyRepair
+from lomp_planner.engine.periodic.model import CyclicModel
+from lomp_planner.engine.periodic.pattern import CyclicPattern
 
 
 def on_ring(check, period, bound, robots=2, **keys):
@@ -28,8 +27,8 @@ def on_ring(check, period, bound, robots=2, **keys):
     results = []
 
     def search(worker, team):
-        pattern = Pattern(Ground(worker, team, 0), period, bound)
-        arcs = pattern.ground.network.arcs
+        pattern = CyclicPattern(CyclicModel(worker, team, 0), period, bound)
+        arcs = pattern.model.digraph.arcs
         names = [[team.names[team.vertex[node]] for node in row[:2]] for row in arcs]
 
         def along(way, begin=0):
@@ -42,7 +41,7 @@ def on_ring(check, period, bound, robots=2, **keys):
     return results[0]
 
 
-def verdict_on(ways, period, bound=4, **keys):
+def evaluation_on(ways, period, bound=4, **keys):
     def check(pattern, along):
         for way, begin in ways:
             pattern.tours.append(along(way, begin))
@@ -61,7 +60,7 @@ def test_bodies_that_cross_touch_at_the_offsets_that_bring_them_together():
 
 
 @pytest.mark.parametrize(
-    ("ways", "period", "clashing"),
+    ("ways", "period", "conflicting"),
     [
         pytest.param([("abcda", 0)], 2, False, id="two robots on one tour"),
         pytest.param([("abbba", 0)], 2, True, id="a wait as long as the period"),
@@ -69,18 +68,18 @@ def test_bodies_that_cross_touch_at_the_offsets_that_bring_them_together():
         pytest.param([("abcda", 0), ("abcda", 1)], 4, False, id="nose to tail"),
     ],
 )
-def test_clashes_wrap_round_with_the_period(ways, period, clashing):
-    assert bool(verdict_on(ways, period).clash_count) == clashing
+def test_conflicts_wrap_round_with_the_period(ways, period, conflicting):
+    assert bool(evaluation_on(ways, period).conflict_count) == conflicting
 
 
 def test_a_zone_is_full_with_its_capacity():
     ways = [("abcda", 0), ("abcda", 1)]
     zones = [{"z": {"vertices": ["b"], "capacity": capacity}} for capacity in (1, 2)]
-    assert [verdict_on(ways, 4, zones=zone).clash_count for zone in zones] == [2, 0]
+    assert [evaluation_on(ways, 4, zones=zone).conflict_count for zone in zones] == [2, 0]
 
 
 def test_a_gap_has_faults_only_beyond_the_bound():
-    faults = [verdict_on([("abcda", 0)], 4, bound).faults[0] for bound in (4, 3, 1)]
+    faults = [evaluation_on([("abcda", 0)], 4, bound).faults[0] for bound in (4, 3, 1)]
     assert 0 == faults[0] < faults[1] < UNIT < faults[2]
 
 
@@ -94,38 +93,42 @@ def test_a_gap_has_faults_only_beyond_the_bound():
     ],
 )
 def test_a_rule_has_faults_just_if_the_cycle_breaks_it(formula, kept):
-    assert (not verdict_on([("abcda", 0)], 4, formula=formula).concerns) == kept
+    assert (not evaluation_on([("abcda", 0)], 4, formula=formula).constraints) == kept
 
 
 def test_a_new_tour_fetches_what_a_rule_lacks_and_is_undone_without_trace():
     def check(pattern, along):
-        surgery = Surgery(pattern, [1])
-        surgery.begin_tour(0, along("ab").start, 0, 4)
-        assert surgery.close()
-        team, (tour,), verdict = pattern.ground.team, pattern.tours, pattern.judge()
-        surgery.undo()
+        move = DestroyRepair(pattern, [1])
+        move.begin_tour(0, along("ab").start, 0, 4)
+        assert move.close()
+        team, (tour,), evaluation = pattern.model.team, pattern.tours, pattern.judge()
+        move.undo()
         visited = {team.names[vertex] for vertex in team.vertex[tour.rows[:, TARGET]]}
-        return visited, verdict.is_clean, pattern.table.blocked.any() or pattern.word.arrivals.any()
+        return (
+            visited,
+            evaluation.is_clean,
+            pattern.table.blocked.any() or pattern.word.arrivals.any(),
+        )
 
     assert on_ring(check, 2, 2, formula="G F c") == (set("abcd"), True, False)
 
 
 def untangled(ways, period, bound, robots, patience=20, parks=True, **keys):
-    """The faults left, the verdict and the tours' robots. Only the tours may be left booked."""
+    """The faults left, the evaluation and the tours' robots. Only the tours may be left booked."""
 
     def check(pattern, along):
         pattern.replace([along(way, begin) for way, begin in ways])
         before = pattern.judge()
         assert before.keeps_rules
-        faults = untangler.Untangler(pattern, [parks * pattern.ground.crews[0].robots]).run(
+        faults = annealer.ConflictAnnealer(pattern, [parks * pattern.model.groups[0].robots]).run(
             patience, math.inf
         )
-        verdict, used = pattern.judge(), sum(tour.length for tour in pattern.tours) // period
+        evaluation, used = pattern.judge(), sum(tour.length for tour in pattern.tours) // period
         pattern.replace([])
         assert not pattern.table.blocked.any()
         assert not pattern.table.load.any()
         assert not pattern.word.arrivals.any()
-        return faults, verdict, used
+        return faults, evaluation, used
 
     return on_ring(check, period, bound, robots, **keys)
 
@@ -145,33 +148,23 @@ def untangled(ways, period, bound, robots, patience=20, parks=True, **keys):
         ),
     ],
 )
-def test_the_untangler_makes_a_pattern_clean(ways, period, robots, keys):
+def test_the_annealer_makes_a_pattern_clean(ways, period, robots, keys):
     keys = {"formula": "G F c"} | keys
-    faults, verdict, used = untangled(ways, period, 4 if "zones" in keys else 2, robots, **keys)
-    assert (faults, verdict.is_clean) == (0, True)
+    faults, evaluation, used = untangled(ways, period, 4 if "zones" in keys else 2, robots, **keys)
+    assert (faults, evaluation.is_clean) == (0, True)
     assert used <= robots
 
 
-def test_the_untangler_finds_work_for_robots_that_may_not_park():
-    faults, verdict, used = untangled([("aba", 0)], 2, 2, robots=3, parks=False)
-    assert (faults, verdict.is_clean, used) == (0, True, 3)
+def test_the_annealer_finds_work_for_robots_that_may_not_park():
+    faults, evaluation, used = untangled([("aba", 0)], 2, 2, robots=3, parks=False)
+    assert (faults, evaluation.is_clean, used) == (0, True, 3)
 
 
-def test_the_untangler_breaks_no_rule_to_meet_a_target_that_cannot_be_met(monkeypatch):
-    monkeypatch.setattr(untangler, "_SLICE", 2_000_000)
+def test_the_annealer_breaks_no_rule_to_meet_a_target_that_cannot_be_met(monkeypatch):
+    monkeypatch.setattr(annealer, "_SLICE", 2_000_000)
     keys = {"formula": ["G F c", "G(b -> X(!b U d))"]}
     ways = [("abcda", 0), ("abcda", 2)]
-    faults, verdict, _ = untangled(ways, 4, 2, robots=1, patience=3, **keys)
+    faults, evaluation, _ = untangled(ways, 4, 2, robots=1, patience=3, **keys)
     assert faults > 0
-    assert verdict.keeps_rules
-    assert not verdict.is_clean
-
-
-def test_the_most_arrivals_on_a_lap_depend_on_its_exact_length():
-    def check(pattern, along):
-        ground, start = pattern.ground, along("cb").start
-        most = np.full((8, len(ground.graph)), -1, np.int32)
-        count_arrivals(ground.network, ground.team.goals[0].nodes, start, most)
-        return most[:, start].tolist()
-
-    assert on_ring(check, 1, 1) == [0, 0, 0, 0, 1, 2, 3, 4]
+    assert evaluation.keeps_rules
+    assert not evaluation.is_clean

@@ -1,11 +1,10 @@
-"""The graph on which the patrol bounds argue, with its sites, cuts and linear programs."""
+"""The graph on which the patrol bounds argue, with its sites and cuts."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,19 +15,12 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 
-Row = tuple[Ints, Reals]
-"""A sparse row of a linear program: its columns, and their coefficients."""
-
 # Halves of arcs that one cut's search may try, about a millisecond.
 _CUT_EFFORT = 200_000
-# HiGHS cannot be halted, so a call gets about half a second of pivots on a program's nonzeros.
-_PIVOTS_TIMES_NONZEROS = 150_000_000
-# Duals become whole multiples of 1 / UNIT, in Python's integers, so that rounding loses nothing.
-UNIT = 2**48
 
 
 @dataclass(frozen=True)
-class Site:
+class Post:
     """Nodes to be visited, as for a `Goal`, by the team or by each of so many ``robots``."""
 
     nodes: Ints
@@ -42,10 +34,10 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Network:
+class FlowNetwork:
     """Arcs, sorted by ``source``, that can do all that the robots can. ``vertex`` is by node.
 
-    So is ``origin``, if the network was cut from another: the node's number there.
+    So is ``design``, which says whose node it is.
     """
 
     worker: Worker
@@ -53,8 +45,8 @@ class Network:
     target: Ints
     ticks: Ints
     vertex: Ints
-    sites: Sequence[Site]
-    origin: Ints | None = None
+    sites: Sequence[Post]
+    design: Ints
 
     @cached_property
     def graph(self) -> Graph:
@@ -67,7 +59,7 @@ class Network:
         )
         return Graph(self.worker, arcs, np.ones(len(self.vertex), np.bool_), np.zeros(2, np.int64))
 
-    def among_sites(self) -> Network:
+    def among_sites(self) -> FlowNetwork:
         """Only the sites' nodes, joined by their distances, if that makes for fewer arcs.
 
         A robot that takes longer from one to the next is treated as if it waited on the first.
@@ -79,8 +71,14 @@ class Network:
         np.fill_diagonal(ticks, 1)
         source, target = np.nonzero(ticks < FAR)
         sites = [replace(site, nodes=np.searchsorted(nodes, site.nodes)) for site in self.sites]
-        return Network(
-            self.worker, source, target, ticks[source, target], self.vertex[nodes], sites, nodes
+        return FlowNetwork(
+            self.worker,
+            source,
+            target,
+            ticks[source, target],
+            self.vertex[nodes],
+            sites,
+            self.design[nodes],
         )
 
     def cut(self, seeds: Ints, room: Reals, toll: Reals, wanted: float) -> Flags | None:
@@ -91,37 +89,6 @@ class Network:
         self.worker.advance(50_000 + 25 * len(room) + 6 * (_CUT_EFFORT - left))
         return inside if found else None
 
-    def solve(self, costs: Reals, rows: Sequence[Row], least: Reals) -> Any:
-        """SciPy's result for the cheapest circulation with ``rows`` at ``least``, or None.
-
-        Columns after the arcs' are free of the circulation. No column is negative.
-        """
-        from scipy.optimize import linprog  # Slow to import, and few missions need it.
-        from scipy.sparse import csr_matrix
-
-        columns, values = (np.concatenate(part) for part in zip(*rows, strict=True))
-        starts = np.cumsum([0, *(len(row[0]) for row in rows)])
-        above = csr_matrix((-values, columns, starts), (len(rows), len(costs)))
-        arcs, nodes = np.arange(len(self.ticks)), len(self.vertex)
-        ends = np.append(self.target, self.source), np.append(arcs, arcs)
-        flow = csr_matrix((np.repeat([1.0, -1.0], len(arcs)), ends), (nodes, len(costs)))
-        size = len(values) + 2 * len(arcs)
-        self.worker.advance(3_000_000 + size * (600 + len(rows) + nodes))
-        options = {"maxiter": _PIVOTS_TIMES_NONZEROS // size}
-        result = linprog(
-            costs, above, -least, flow, np.zeros(nodes), method="highs-ds", options=options
-        )
-        self.worker.advance(0)
-        return result if result.status == 0 else None
-
-    def exact_duals(self, result: Any) -> tuple[list[int], Any]:
-        """In `UNIT`s: each row's price, never negative, and each arc's rise in potential."""
-        prices = [max(0, round(-UNIT * dual)) for dual in result.ineqlin.marginals.tolist()]
-        potential = np.array(
-            [round(UNIT * dual) for dual in result.eqlin.marginals.tolist()], object
-        )
-        return prices, potential[self.target] - potential[self.source]
-
     @cached_property
     def _residual(self) -> Residual:
         end = np.column_stack([self.source, self.target]).ravel()
@@ -131,32 +98,26 @@ class Network:
         return Residual(first, halves, end, np.zeros(size, np.int64), np.zeros(size, np.int64))
 
 
-def team_network(worker: Worker, team: Team) -> Network:
+def team_network(worker: Worker, team: Team) -> FlowNetwork:
     """The team's cycles, with a site for each plain goal and each design's own deadlines."""
     cycles = team.cycles
     alive = np.diff(cycles.arcs.first) > 0
     sites = [
-        Site(np.flatnonzero(g.nodes & alive), g.weight, g.every) for g in team.goals if g.plain
+        Post(np.flatnonzero(g.nodes & alive), g.weight, g.every) for g in team.goals if g.plain
     ]
-    designs = [member.design for member in team.members]
+    designs = [member.design for member in sorted(team.members, key=lambda member: member.robot)]
+    design = np.array(designs)[team.robot_of]
     for member in {member.design: member for member in team.members}.values():
         for own in member.deadlines:
-            nodes = np.flatnonzero(own.nodes & alive & (design_of(team) == member.design))
-            sites.append(Site(nodes, 0, own.every, designs.count(member.design)))
+            nodes = np.flatnonzero(own.nodes & alive & (design == member.design))
+            sites.append(Post(nodes, 0, own.every, designs.count(member.design)))
     worker.advance(100_000 + (5000 + len(cycles)) * len(sites))
     target, vertex = cycles.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
     sites = [site for site in sites if len(site.nodes)]
-    return Network(worker, cycles.sources, target, cycles.ticks, vertex, sites)
+    return FlowNetwork(worker, cycles.sources, target, cycles.ticks, vertex, sites, design)
 
 
-def design_of(team: Team) -> Ints:
-    """Each node's design."""
-    designs = np.zeros(len(team.members), np.int64)
-    designs[[member.robot for member in team.members]] = [member.design for member in team.members]
-    return designs[team.robot_of]
-
-
-def place_network(team: Team, network: Network) -> Network:
+def place_network(team: Team, network: FlowNetwork) -> FlowNetwork:
     """The team's network with one node for each vertex, whoever is there, and the quickest arcs.
 
     It keeps the objectives that are met on one vertex. One that only an action meets has a node
@@ -180,7 +141,9 @@ def place_network(team: Team, network: Network) -> Network:
     arcs = arcs[np.lexsort(arcs.T[::-1])]
     first = np.diff(arcs[:, :2], axis=0, prepend=-1).any(axis=1)
     source, target, ticks = arcs[first & (arcs[:, 0] != arcs[:, 1])].T.copy()
-    sites = [Site(np.array([node]), weight, FAR) for node, weight in weights.items()]
+    sites = [Post(np.array([node]), weight, FAR) for node, weight in weights.items()]
     network.worker.advance(200_000 + 150 * len(arcs) + 10_000 * len(network.sites))
     vertices = np.array([*range(size), *(at for at, _ in ends)])
-    return Network(network.worker, source, target, ticks, vertices, sites)
+    return FlowNetwork(
+        network.worker, source, target, ticks, vertices, sites, np.zeros_like(vertices)
+    )

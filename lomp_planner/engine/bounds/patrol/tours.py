@@ -6,16 +6,15 @@ docs/engine/patrol.md says why both hold for robots that wait, differ, and have 
 
 from __future__ import annotations
 
-import heapq
 from dataclasses import replace
 
 import numpy as np
 
-from lomp_planner.engine.bounds.patrol.branching import rising_lengths
-from lomp_planner.engine.bounds.patrol.network import Network, place_network
+from lomp_planner.engine.bounds.patrol.network import FlowNetwork, place_network, team_network
 from lomp_planner.engine.bounds.patrol.sweep import Lanes, shortest_walks
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
 from lomp_planner.plans.plan import Bottleneck
 
 # Sites of at least some weight make a bound. So many weights are tried, the most promising first.
@@ -24,40 +23,25 @@ _MOST_WEIGHTS = 4
 _MOST_VERTICES, _LONGEST = 3000, 2**40
 
 
-def prove_by_sweeps(team: Team, network: Network) -> None:
+def prove_by_sweeps(worker: Worker, team: Team) -> None:
     """Prove the bound of one or two robots on a narrow floor."""
-    robots, worker = len(team.members), network.worker
-    for weight, places in _by_weight(team, network) if robots <= 2 else ():
+    if (robots := len(team.members)) > 2:
+        return
+    for weight, places in _by_weight(team, team_network(worker, team)):
         if len(places.vertex) > _MOST_VERTICES or places.ticks.sum() > _LONGEST // 4:
             continue
         lanes, sites = _symmetric(places), {int(site.nodes[0]) for site in places.sites}
-        if (whole := shortest_walks(worker, lanes, sites, 1, _LONGEST)) is None:
-            continue
-        least, why = -(-whole // robots), _why(len(sites), robots)
-        if robots == 2:
-            if whole < _LONGEST:
-                worker.prove(weight * -(-(least - _widest_link(lanes, sites)) // 2), why)
-            least = shortest_walks(worker, lanes, sites, 2, least) or 0
-        if least < _LONGEST // 2:
+        least = shortest_walks(worker, lanes, sites, 1, _LONGEST)
+        if least is not None and robots == 2:
+            least = shortest_walks(worker, lanes, sites, 2, -(-least // 2))
+        if least is not None and least < _LONGEST // 2:
+            who = "one robot cannot" if robots == 1 else "two robots, together or apart, cannot"
+            cure = "add a robot, make them faster, or ask for fewer sites"
+            why = Bottleneck(f"{who} go round {len(sites)} sites any sooner: {cure}")
             worker.prove(weight * -(-least // 2), why)
 
 
-def prove_by_branching(team: Team, network: Network) -> None:
-    """Prove the bound of one robot on any floor."""
-    for weight, places in _by_weight(team, network) if len(team.members) == 1 else ():
-        why = _why(len(places.sites), 1)
-        for length in rising_lengths(places.among_sites(), 2):
-            if weight * length // 2 > network.worker.synchronise().bound:
-                network.worker.prove(weight * length // 2, why)
-
-
-def _why(sites: int, robots: int) -> Bottleneck:
-    who = "one robot cannot" if robots == 1 else "two robots, together or apart, cannot"
-    cure = "add a robot, make them faster, or ask for fewer sites"
-    return Bottleneck(f"{who} go round {sites} sites any sooner: {cure}")
-
-
-def _by_weight(team: Team, network: Network) -> list[tuple[int, Network]]:
+def _by_weight(team: Team, network: FlowNetwork) -> list[tuple[int, FlowNetwork]]:
     """Some weights, each with the places, in half ticks, and the sites of at least that weight."""
     places = place_network(team, network)
     weights = {site.weight for site in places.sites}
@@ -67,19 +51,7 @@ def _by_weight(team: Team, network: Network) -> list[tuple[int, Network]]:
     return [(weight, replace(places, sites=heavy[weight])) for weight in useful[:_MOST_WEIGHTS]]
 
 
-def _widest_link(lanes: Lanes, sites: set[int]) -> int:
-    """However the sites are split in two, a way this long or shorter joins the parts."""
-    nearest, waiting = dict[int, int](), [(0, site) for site in sorted(sites)]
-    while waiting:
-        ticks, vertex = heapq.heappop(waiting)
-        if vertex not in nearest:
-            nearest[vertex] = ticks
-            for other, more in lanes[vertex].items():
-                heapq.heappush(waiting, (ticks + more, other))
-    return max(nearest[a] + t + nearest[b] for a in nearest for b, t in lanes[a].items())
-
-
-def _symmetric(places: Network) -> Lanes:
+def _symmetric(places: FlowNetwork) -> Lanes:
     """Lanes that take the lesser of their two times, after evening those out where possible.
 
     Setting each vertex's clock forward by a constant changes no gap. Along a spanning forest, which

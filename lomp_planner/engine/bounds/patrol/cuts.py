@@ -1,0 +1,158 @@
+"""A linear program over how often each arc is taken, with cuts that let robots stay in a cluster.
+
+In the long run the arcs' rates are a circulation that takes no more than the robots' time. From
+one visit to a site to its next, a robot covers the site for min(the time between, the longest
+gap). A cut prices the arcs so that every such walk pays at least that, and the team must cover
+the site all the time. docs/engine/patrol.md has the argument. A cost counts as refuted only once
+the dual has been checked in integers.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from lomp_planner.engine.bounds.flow.columns import TOLERANCE, Certificate, ColumnGeneration
+from lomp_planner.engine.bounds.flow.program import LinearProgram, LpRow, Need
+from lomp_planner.engine.bounds.patrol.network import FlowNetwork, Post, team_network
+from lomp_planner.engine.kernels.cuts import Reals
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.plans.plan import Bottleneck
+
+# Beyond these HiGHS would not finish in the few pivots that a call may take.
+_MOST_ARCS, _MOST_NONZEROS = 12_000, 60_000
+# A cut is added if it is violated by this share, and dropped when slack in so many programs.
+_VIOLATION, _IDLE_ROUNDS = 0.002, 3
+# A cost is given up after this many programs in a row that could not refute it.
+_PATIENCE = 25
+# Longer gaps ask for rates that floating point cannot tell from none.
+_LONGEST_GAP = 2**30
+# Where deadlines take just all of the time, every cost is refuted by a hair. This ends the climb.
+_LONGEST_STRIDE = 2**12
+_SITES_TO_NAME = 3
+
+
+@dataclass
+class _CoverCut:
+    """A set of nodes round a site: the arcs into it, and those within it, with their figures."""
+
+    site: Post
+    entries: Ints
+    round_trips: Ints
+    inner: Ints
+    detours: Ints
+    idle: int = 0
+
+    def prices(self, cost: int) -> tuple[Ints, Ints]:
+        """The arcs, and the ticks of cover that each is credited with."""
+        gap = self.site.longest_gap(cost)
+        ticks = np.append(gap - self.round_trips, self.detours).clip(0, gap)
+        return np.append(self.entries, self.inner), ticks
+
+
+def prove_by_cuts(worker: Worker, team: Team) -> None:
+    """Raise the bound until the program can refute no more."""
+    network = team_network(worker, team)
+    if len(network.sites) < 2 or len((network := network.among_sites()).ticks) > _MOST_ARCS:
+        return
+    pool = _CutPool(team, network)
+    cost, allowed, tries, stride = 1, FAR, 0, 1
+    while True:
+        best = worker.synchronise()
+        allowed = min(allowed, best.cost or FAR)
+        cost = max(best.bound, min(cost, allowed - 1))
+        if cost >= min(allowed, _LONGEST_GAP) or stride > _LONGEST_STRIDE:
+            return
+        master = ColumnGeneration(network.graph, pool.program(cost), every_arc=True)
+        if (solution := master.solve(cost)) is None or solution.share < TOLERANCE:
+            return
+        load, tries = 1 / solution.share, tries + 1
+        proofs = (c for c in master.certificates(solution, cost) if c.refutes(cost))
+        if refuted := load > 1 and next(proofs, None):
+            pool.report(cost, refuted)
+        if not (pool.add_cuts(cost, solution.rates * load) and tries < _PATIENCE) and not refuted:
+            allowed, tries, stride = cost, 0, 1
+            cost = min(int(cost * load), cost - (cost - best.bound) // 8)
+        if refuted:
+            tries, stride, cost = 0, 2 * stride, max(int(cost * load), cost + stride // 4)
+
+
+class _CutPool:
+    """The cuts that have lately mattered. The first of each site is never dropped."""
+
+    def __init__(self, team: Team, network: FlowNetwork) -> None:
+        self._team, self._network = team, network
+        self._sites = [site for site in network.sites if site.weight or site.every < _LONGEST_GAP]
+        self._ways = network.worker.memory.array(
+            (len(self._sites), 2, len(network.design)), np.int64
+        )
+        self._cuts: list[_CoverCut] = []
+        for index, site in enumerate(self._sites):
+            away = network.graph.distances(site.nodes)
+            self._ways[index] = away, away + network.graph.distances(site.nodes, backward=True)
+            self._add(index, away == 0)
+        self._lasting = len(self._cuts)
+
+    def program(self, cost: int) -> LinearProgram:
+        """A row for each cut and then for each design's time. They hold up to this cost only."""
+        network, program = self._network, LinearProgram()
+        for cut in self._cuts:
+            arcs, credit = cut.prices(cost)
+            program.add(LpRow(arcs, -credit, need=Need("", every=1, times=cut.site.robots)))
+        for design, robots in Counter(member.design for member in self._team.members).items():
+            arcs = np.flatnonzero(network.design[network.source] == design)
+            program.clocks.append(program.add(LpRow(arcs, network.ticks[arcs], robots)))
+        return program
+
+    def report(self, cost: int, certificate: Certificate) -> None:
+        """Tell of a cost that is refuted, and blame the sites whose cuts have the highest duals."""
+        network, shares = self._network, Counter[str]()
+        priced = [pair for pair in zip(certificate.duals, self._cuts, strict=False) if pair[0]]
+        for price, cut in priced:
+            shares[self._team.names[network.vertex[cut.site.nodes[0]]]] += price
+        names = tuple(name for name, _ in shares.most_common(_SITES_TO_NAME))
+        if not any(cut.site.weight for _, cut in priced):
+            text = "the deadlines alone take more time than the robots have, most of all at "
+            cure = ": lengthen them, or add a robot"
+            network.worker.prove_infeasible(Bottleneck(text + ", ".join(names) + cure, names))
+        text = (
+            f"travel between the sites takes all of the robots' time, most of all for "
+            f"{', '.join(names)}: add a robot, make them faster, or shorten the way there"
+        )
+        network.worker.prove(cost + 1, Bottleneck(text, names))
+
+    def add_cuts(self, cost: int, rates: Reals) -> bool:
+        """Drop the cuts that have long been slack, and add some that these rates violate."""
+        network = self._network
+        for cut in self._cuts[self._lasting :]:
+            arcs, credit = cut.prices(cost)
+            slack = float((credit * rates[arcs]).sum()) > cut.site.robots * (1 + _VIOLATION)
+            cut.idle = cut.idle + 1 if slack else 0
+        network.worker.advance(25_000 * len(self._cuts))
+        self._cuts = [cut for cut in self._cuts if cut.idle < _IDLE_ROUNDS]
+        before = len(self._cuts)
+        room = _MOST_NONZEROS - sum(len(cut.entries) + len(cut.inner) for cut in self._cuts)
+        for index, site in enumerate(self._sites):
+            gap, (away, trip) = site.longest_gap(cost), self._ways[index]
+            detours = (network.ticks + away[network.source] - away[network.target]).clip(0, gap)
+            toll = np.bincount(network.target, rates * detours, len(away)).astype(np.float64)
+            entry = rates * (gap - trip[network.target] - detours).clip(0)
+            wanted = site.robots * (1 - _VIOLATION)
+            if room > 0 and (inside := network.cut(site.nodes, entry, toll, wanted)) is not None:
+                room -= self._add(index, inside & (trip < FAR))
+        return len(self._cuts) > before
+
+    def _add(self, index: int, inside: Flags) -> int:
+        network, (away, trip) = self._network, self._ways[index]
+        into, within = inside[network.target], inside[network.source]
+        entries, inner = np.flatnonzero(into & ~within), np.flatnonzero(into & within)
+        detours = network.ticks[inner] + away[network.source[inner]] - away[network.target[inner]]
+        inner, detours = inner[detours > 0], detours[detours > 0]
+        trips = trip[network.target[entries]]
+        self._cuts.append(_CoverCut(self._sites[index], entries, trips, inner, detours))
+        network.worker.advance(40_000 + 8 * len(into))
+        return len(entries) + len(inner)

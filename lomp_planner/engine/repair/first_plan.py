@@ -1,0 +1,80 @@
+"""A first plan, however poor: a round that keeps the rules, and a way onto it."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Callable
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.model.team import Team
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.repair.assignment import assignments
+from lomp_planner.engine.repair.hints import old_routes
+from lomp_planner.engine.repair.model import RoutingModel
+from lomp_planner.engine.repair.pebble_motion import PibtRound
+from lomp_planner.engine.repair.prefix import PrefixSolution, approach_by_pibt, offer_routes
+from lomp_planner.engine.repair.rounds import Round
+
+# Each attempt has other homes and tasks. Repair gets more patient with each of the first nine.
+_ATTEMPTS, _ATTEMPTS_IN_TURNS = 40, 20
+_PATIENCE = 8
+
+
+def search_first_plan(worker: Worker, team: Team, attempts: int = _ATTEMPTS) -> None:
+    """Offer one plan, unless another search has one first."""
+    model, chance = worker.table(RoutingModel, team), random.Random(0)
+    if not (team.hint and _mend(model, chance)) and not _try(model, chance, Round, attempts):
+        worker.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+
+
+def search_by_pibt(worker: Worker, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
+    """As `search_first_plan`, with robots that move one at a time."""
+    if worker.synchronise().cost is None:
+        model, chance = worker.table(RoutingModel, team), random.Random(0)
+        if not all((model.rests[span] >= 0).any() for span in model.spans):
+            worker.stand_aside("moving robots in turns needs a place to wait for each")
+        elif not _try(model, chance, PibtRound, attempts):
+            worker.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
+
+
+def _try(model: RoutingModel, chance: random.Random, kind: type[Round], attempts: int) -> bool:
+    """Make rounds of one kind, and say whether there is a plan in the end."""
+    for attempt in range(attempts):
+        if model.best_cost() < FAR:
+            return True
+        solution = kind(model, chance, attempt)
+        solution.cost = FAR
+        if _offer(solution, attempt):
+            return True
+    return False
+
+
+def _offer(solution: Round, attempt: int) -> bool:
+    """Settle a round, and offer it if it is a gain and can be reached."""
+    model, chance = solution.model, solution.chance
+    if not solution.settle(_PATIENCE * (1 + min(attempt, 8))):
+        return False
+    laps = solution.table.routes
+    cost = model.cost(laps)
+    if cost >= model.best_cost():
+        return False
+    ways: list[Callable[[], bool]] = [
+        lambda: offer_routes(
+            model, assignments(model, laps, chance), cost, chance, 1 + min(attempt, 4)
+        ),
+        lambda: approach_by_pibt(model, chance, laps),
+    ]
+    return any(way() for way in (ways[::-1] if isinstance(solution, PibtRound) else ways))
+
+
+def _mend(model: RoutingModel, chance: random.Random) -> bool:
+    """Offer a plan in which robots keep the routes of the old one, unless they must change."""
+    ways, laps = old_routes(model)
+    solution = Round(model, chance, 0, laps)
+    if not laps or not solution.settle(_PATIENCE):
+        return False
+    routes = solution.table.routes
+    same = (s for s, lap in laps.items() if (np.resize(lap, routes.shape[1]) == routes[s]).all())
+    return PrefixSolution(model, chance, routes, 0, {slot: ways[slot] for slot in same}).offer()
