@@ -12,6 +12,7 @@ LAYERS = [
     "spelling",
     "files",
     "budget",
+    "workers",
     "logic",
     "mission",
     "plans",

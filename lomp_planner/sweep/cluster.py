@@ -121,6 +121,6 @@ def _attempt(job: Job, is_cancelled: Callable[[], bool]) -> Row:
     with contextlib.closing(Worker()) as worker:
         worker.start(job)
         while not is_cancelled():
-            if worker.connection.poll(_POLL_SECONDS) and (row := worker.receive()):
+            if worker.connection.poll(_POLL_SECONDS) and (row := worker.take_row()):
                 return row
     raise distributed.CancelledError

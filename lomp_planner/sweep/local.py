@@ -72,7 +72,7 @@ def _run(jobs: Sequence[Job], count: int, on_progress: OnProgress) -> Generator[
             on_progress({each.job.team_size: each.progress for each in workers if each.job})
             ready = wait([worker.connection for worker in workers])
             for worker in [each for each in workers if each.connection in ready]:
-                row = worker.receive()
+                row = worker.take_row()
                 room = count if worker.loaded else room
                 if row is None:
                     continue

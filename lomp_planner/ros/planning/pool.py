@@ -1,29 +1,21 @@
-"""Planning in worker processes, driven by `Pool.poll` from one thread that never waits.
+"""The planner node's queue for worker processes, driven by `Pool.poll`, which never waits.
 
-A process of its own keeps the node responsive while a library holds the interpreter's lock, lets
-a search that overruns be ended, and gives all its memory back when it is replaced.
+A search that overruns its limits is ended, and a worker that has grown is replaced.
 """
 
 from __future__ import annotations
 
-import contextlib
 import math
-import os
-import signal
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from multiprocessing import Pipe
-
-import psutil
 
 from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.errors import InputError
 from lomp_planner.plans.plan import Status
 from lomp_planner.ros.planning.tasks import BUSY, ERROR, Answer, Report, Task
-from lomp_planner.ros.planning.worker import Cancel, Ready
+from lomp_planner.ros.planning.worker import Unfit
+from lomp_planner.workers import Cancel, Lost, Ready, Worker
 
 MAX_WAITING = 32
 # A second worker takes seconds to warm up, so a request first waits a little for a busy one.
@@ -34,7 +26,6 @@ _READING_SECONDS = 60.0
 _MEMORY_MARGIN = 1.25
 # A worker that is left this much larger than it began is replaced.
 _KEPT_MEGABYTES = 32
-_COMMAND = (sys.executable, "-P", "-c", "from lomp_planner.ros.planning.worker import main; main()")
 
 
 @dataclass(eq=False)
@@ -51,19 +42,11 @@ class Ticket:
         return self.task.time_limit or math.inf
 
 
-class _Worker:
-    """The node's end of one worker process."""
+class _Worker(Worker):
+    """The node's end of one worker process, which holds it to the limits of its job."""
 
     def __init__(self) -> None:
-        self.connection, theirs = Pipe()
-        with theirs:
-            # In a process group of its own, it is spared the terminal's Ctrl-C.
-            self._process = subprocess.Popen(
-                [*_COMMAND, str(theirs.fileno())],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                process_group=0,
-            )
+        super().__init__(Unfit.__module__)
         self._warm_megabytes = 0.0
         self._memory_limit = self._deadline = math.inf
         self._cancel_sent = False
@@ -76,50 +59,40 @@ class _Worker:
     def idle(self) -> bool:
         return self.ready and self.job is None and not self.ended
 
-    def megabytes(self) -> float:
-        return float(psutil.Process(self._process.pid).memory_info().rss / MEGABYTE)
-
     def begin(self, job: Ticket, memory_limit: float) -> None:
         self.job = job
         self._memory_limit = memory_limit
         self._deadline = time.monotonic() + _READING_SECONDS + job.time_limit + _GRACE_SECONDS
         self._cancel_sent = False
-        self._send(replace(job.task, memory_limit=memory_limit))
+        self.send(replace(job.task, memory_limit=memory_limit))
 
     def poll(self, on_warming: Callable[[Report], None]) -> None:
         """Pass on what the process has sent, and see that it keeps its limits."""
         while not self.ended and self.connection.poll():
-            try:
-                message = self.connection.recv()
-            except (EOFError, OSError):
-                self._lose()
-            else:
-                self._take(message, on_warming)
+            self._take(self.receive(), on_warming)
         if self.job is not None:
             self._supervise(self.job)
 
     def end(self, answer: Answer | None = None) -> None:
         """End the process, and give its job, if any, ``answer``."""
         self.ended = True
-        if self._process.returncode is None:
-            os.killpg(self._process.pid, signal.SIGKILL)  # with any process that it started
-        self._process.wait()
-        self.connection.close()
+        self.close()
         if answer is not None:
             self._finish(answer)
 
-    def _send(self, message: Task | Cancel) -> None:
-        with contextlib.suppress(OSError):  # The next poll finds the connection closed.
-            self.connection.send(message)
-
     def _take(self, message: object, on_warming: Callable[[Report], None]) -> None:
         match message:
-            case Ready(failure=""):
+            case Ready():
                 self.ready = True
                 self._warm_megabytes = self.megabytes()
-            case Ready(failure=failure):
-                self.failure = failure
+            case Unfit(cause):
+                self.failure = cause
                 self.end()
+            case Lost(status):
+                self.failure = f"its process ended with status {status}"
+                self.end(Answer(ERROR, f"The planner failed: {self.failure}."))
+            case Exception() as error:
+                self.end(Answer(ERROR, f"The planner failed: {type(error).__name__}: {error}"))
             case Report() if self.job is None:
                 on_warming(message)
             case Report() if self.job is not None:
@@ -135,7 +108,7 @@ class _Worker:
         if job.is_cancelled() and not self._cancel_sent:
             self._cancel_sent = True
             self._deadline = min(self._deadline, time.monotonic() + _GRACE_SECONDS)
-            self._send(Cancel())
+            self.send(Cancel())
         if time.monotonic() > self._deadline:
             self._give_up("was cancelled" if self._cancel_sent else "passed its time limit")
         elif self.megabytes() > _MEMORY_MARGIN * max(self._memory_limit, self._warm_megabytes):
@@ -144,11 +117,6 @@ class _Worker:
     def _give_up(self, why: str) -> None:
         advice = "Try fewer rules or a smaller map."
         self.end(Answer(Status.UNKNOWN.value, f"Planning {why} and had to be ended. {advice}"))
-
-    def _lose(self) -> None:
-        self.end()
-        self.failure = f"its process ended with status {self._process.returncode}"
-        self._finish(Answer(ERROR, f"The planner failed: {self.failure}."))
 
     def _finish(self, answer: Answer) -> None:
         job, self.job = self.job, None
