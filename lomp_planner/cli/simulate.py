@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import itertools
+import json
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lomp_planner.cli import common
-from lomp_planner.cli.console import say, say_json, warn
+from lomp_planner.cli.console import say, say_json, warn, write_to_stdout
 from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.views.text import counted, table
@@ -23,6 +25,7 @@ HELP = "plan a mission and run it in simulated time, with robots that are late"
 _MOST_DELAY = 1000
 _MOST_ARRIVALS = 2_000_000
 _MOST_GAPS_SHOWN = 5
+_ARRIVALS_AT_ONCE = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
     if result.score.misses:
         warn(f"a deadline was missed {counted(result.score.misses, 'time')}")
     if args.json:
-        say_json({"plan": plan.to_dict(), "arrivals": [_entry(a, plan) for a in result.arrivals]})
+        _say_run(plan, result.arrivals)
     else:
         say("\n".join(_summary(itinerary, result, args)))
     return common.EXIT_OK
@@ -124,6 +127,16 @@ def _saved_plan(mission: Mission, path: str) -> Plan:
     except WrongPlanError as fault:
         raise InputError(f"this is no plan for the mission: {fault}", Place(path)) from None
     return plan
+
+
+def _say_run(plan: Plan, arrivals: Sequence[Arrival]) -> None:
+    """Print the JSON in parts, as a long run has millions of arrivals."""
+    write_to_stdout(f'{{"plan": {json.dumps(plan.to_dict(), allow_nan=False)}, "arrivals": [')
+    for first in range(0, len(arrivals), _ARRIVALS_AT_ONCE):
+        entries = [_entry(arrival, plan) for arrival in arrivals[first : first + _ARRIVALS_AT_ONCE]]
+        text = json.dumps(entries, allow_nan=False)[1:-1]
+        write_to_stdout(f", {text}" if first else text)
+    write_to_stdout("]}\n")
 
 
 def _entry(arrival: Arrival, plan: Plan) -> dict[str, object]:
@@ -155,7 +168,7 @@ def _summary(itinerary: Itinerary, result: Simulation, args: argparse.Namespace)
     totals.append(("whole run", shown(end - result.lateness), shown(end)))
     robots = [("robot", "arrivals", "stood waiting", "stopped at")]
     for robot in itinerary.courses:
-        own = [arrival for arrival in result.arrivals if arrival.robot == robot]
+        own = result.by_robot[robot]
         waited = sum(a.time - a.reached for a in own)
         waited += sum(b.departed - a.time for a, b in itertools.pairwise(own))
         stood, passed = result.stops(robot)

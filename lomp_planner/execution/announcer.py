@@ -25,8 +25,11 @@ class Announcer:
         self._timetable = timetable
 
     def take_orders(self, halt: bool) -> list[Order]:
+        return [self.order(robot, halt) for robot in self.take_robots_with_news()]
+
+    def take_robots_with_news(self) -> Iterable[str]:
         self.revision += bool(self.to_order)
-        return [self.order(robot, halt) for robot in self._drain(self.to_order)]
+        return self._drain(self.to_order)
 
     def take_laps(self) -> tuple[Lap, ...]:
         return tuple(map(self._lap, self._drain(self.to_chart)))

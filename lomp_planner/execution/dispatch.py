@@ -76,7 +76,10 @@ class Dispatcher:
         """Give out all floor that is safe now. Yields the robots that get some."""
         if self._traffic:
             self._traffic.look()
+        in_step = self._precedence.in_step
         for robot, track in self._tracks.items():
+            if track.drives[-1].limit == 1 and (in_step or not self._tolerance):
+                continue
             while self._is_worth_a_look(robot, now):
                 drive = track.drives[-1]
                 if drive.limit < 1 and self._raise(drive):
@@ -158,7 +161,7 @@ class Dispatcher:
         waits_for: dict[str, set[str]] = {
             robot: {drive.blocker}
             for robot, track in self._tracks.items()
-            if (drive := track.drives[0]).is_held and drive.blocker
+            if (drive := track.drives[0]).blocker and drive.is_held
         }
         if not waits_for:
             return set()

@@ -114,7 +114,11 @@ class Executor:
     @property
     def next_count(self) -> float:
         """When the next event counts, unless there is news. Infinite if it takes news."""
-        return min((time for time, _ in self._ready()), default=math.inf)
+        soonest = math.inf
+        for robot, not_before in self._arrived():
+            if not_before < soonest and (ready := self._ready(robot)):
+                soonest = min(soonest, ready[0])
+        return soonest
 
     def observe(self, robot: str, position: Position, now: float, *, judge: bool = True) -> None:
         """Note where ``robot`` is. Without ``judge``, only `report` can end its move."""
@@ -126,26 +130,34 @@ class Executor:
 
     def advance(self, now: float) -> Update:
         """Count the events that can count by ``now``, and release the robots that can go."""
-        events, self._unannounced = self._unannounced, []
         orders: list[Order] = []
-        announcer = self.announcer
         for track in () if self.is_paused else self.tracks.values():
             track.end_timed(now + _INSTANT)
             if not track.is_busy:
                 track.moved_at = now
-        while len(events) < _EVENTS_AT_ONCE and (ready := list(self._ready())):
-            time, event = min(ready, key=lambda pair: (pair[0], pair[1].t))
-            if time > now + _INSTANT:
-                break
-            if not self.is_loose and announcer.to_order.intersection(event.robots):
-                orders += announcer.take_orders(halt=False)  # Skip no waypoint.
-            events.append(self._count(event, time))
+        events = self.proceed(now, orders)
+        orders += self.announcer.take_orders(halt=self.is_paused)
+        return Update(events, tuple(orders), self.announcer.take_laps())
+
+    def proceed(self, now: float, orders: list[Order] | None = None) -> tuple[Counted, ...]:
+        """`advance` for a simulator, which reads the tracks and reports the end of every move.
+
+        ``orders`` gains those that would otherwise be skipped, as their waypoints have counted.
+        """
+        events, self._unannounced = self._unannounced, []
+        announcer = self.announcer
+        while len(events) < _EVENTS_AT_ONCE and (due := self._first_due(now + _INSTANT)):
+            for time, event in due:
+                is_untold = not announcer.to_order.isdisjoint(event.robots)
+                if orders is not None and is_untold and not self.is_loose:
+                    orders += announcer.take_orders(halt=False)
+                events.append(self._count(event, time))
+            self._precedence.renew(self._is_in_step)
         if events:
             self._state = replace(self._state, recent=tuple(events))
         if not self.is_paused:
             announcer.to_order.update(list(self.dispatcher.release(now)))
-        orders += announcer.take_orders(halt=self.is_paused)
-        return Update(tuple(events), tuple(orders), announcer.take_laps())
+        return tuple(events)
 
     def note_heard(self) -> bool:
         """The events so far are out, so a restart need repeat only the last. False if no news."""
@@ -203,24 +215,35 @@ class Executor:
         drives = [Drive(move, limit, progress) for (progress, limit), move in pairs]
         return Track(drives, standing.began_at, self._state.counted_at, standing.ends_at)
 
-    def _ready(self) -> Iterator[tuple[float, Event]]:
-        """The events that wait for nothing but their time, each with that time."""
-        precedence, tracks = self._precedence, self.tracks
-        robots = self.first_event.robots[:1] if precedence.in_step else tracks
+    def _arrived(self) -> Iterator[tuple[str, float]]:
+        """Robots whose events may be ready, each with a time before which its event is not."""
+        robots = self.first_event.robots[:1] if self._precedence.in_step else self.tracks
         for robot in () if self.is_paused else robots:
-            if self.feedback and tracks[robot].drives[0].progress < 1:
-                continue
-            event = precedence.event_of(robot)
-            drives = [tracks[name].drives[0] for name in event.robots]
-            if event.after or any(self.dispatcher.is_halted(drive.move) for drive in drives):
-                continue
-            if self.feedback and any(drive.progress < 1 for drive in drives):
-                continue
-            time = self.timetable.earliest(event, any(drive.move.is_idle for drive in drives))
-            if self.is_loose:
-                began = max(tracks[name].began_at for name in event.robots)
-                time = max(time, began + APART_SECONDS, self._state.counted_at)
-            yield max(time, *(drive.reached_at for drive in drives)), event
+            drive = self.tracks[robot].drives[0]
+            if drive.progress == 1 or not self.feedback:
+                move = drive.move
+                yield robot, self.timetable.due(move.arrives) if move.is_idle else -math.inf
+
+    def _first_due(self, now: float) -> list[tuple[float, Event]]:
+        """The earliest of the events that can count by ``now``. None of them waits for another."""
+        found = (self._ready(robot) for robot, not_before in self._arrived() if not_before <= now)
+        due = [ready for ready in dict.fromkeys(found) if ready and ready[0] <= now]
+        first = min(((time, event.t) for time, event in due), default=None)
+        return [(time, event) for time, event in due if (time, event.t) == first]
+
+    def _ready(self, robot: str) -> tuple[float, Event] | None:
+        """The robot's next event with its time, if it waits for nothing but that time."""
+        event, tracks, dispatcher = self._precedence.event_of(robot), self.tracks, self.dispatcher
+        drives = [tracks[name].drives[0] for name in event.robots]
+        if event.after or (self.feedback and any(drive.progress < 1 for drive in drives)):
+            return None
+        if dispatcher.halts and any(dispatcher.is_halted(drive.move) for drive in drives):
+            return None
+        time = self.timetable.earliest(event, any(drive.move.is_idle for drive in drives))
+        if self.is_loose:
+            began = max(tracks[name].began_at for name in event.robots)
+            time = max(time, began + APART_SECONDS, self._state.counted_at)
+        return max(time, *(drive.reached_at for drive in drives)), event
 
     def _count(self, event: Event, time: float) -> Counted:
         self.timetable.note(event, time)
@@ -228,16 +251,15 @@ class Executor:
         for robot in event.robots:
             course, drives = self.itinerary.courses[robot], self.tracks[robot].drives
             move = drives.pop(0).move
-            visits.append(self._visit(robot, move.sequence))
+            labels = course.labels[move.target]
+            visits.append(Visit(robot, move.target, labels, move.sequence, move.action or ""))
             if not drives:
                 drives.append(self.dispatcher.set_out(course.move(move.sequence + 1)))
             self._begin(robot, time)
             if course.lap_end(move.sequence) == move.sequence:
                 self.announcer.to_chart.add(robot)
         orders = event.orders if self.is_loose else None
-        counted = self._scored(self._state.index + 1, event.t, time, tuple(visits), orders)
-        self._precedence.renew(self._is_in_step)
-        return counted
+        return self._scored(self._state.index + 1, event.t, time, tuple(visits), orders)
 
     def _scored(
         self,
@@ -264,7 +286,7 @@ class Executor:
         track = self.tracks[robot]
         drive = track.drives[0]
         track.began_at, track.moved_at = time, max(track.moved_at, time)
-        is_timed = drive.move.is_unseen and robot not in self._reporters
+        is_timed = robot not in self._reporters and drive.move.is_unseen
         track.ends_at = time + drive.move.ticks * self.itinerary.tick if is_timed else None
         if self.is_loose and drive.move.is_idle:
             drive.progress = 1.0
@@ -277,7 +299,7 @@ def _opening(itinerary: Itinerary, now: float) -> Checkpoint:
     standings = {}
     for robot, course in itinerary.courses.items():
         move = course.move(course.first + 1)
-        share = 0.0 if move.action else move.share_at(begins)
+        share = 0.0 if move.action and move.arrives > begins else move.share_at(begins)
         standings[robot] = Standing(move.sequence, ((share, share),), now)
     start = now - begins * itinerary.tick
     state = Checkpoint(start, now, index=-1, t=begins, is_opened=not begins, standings=standings)

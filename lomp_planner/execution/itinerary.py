@@ -106,21 +106,30 @@ class Course:
         )
 
     def stop(self, sequence: int) -> Stop:
-        prefix, suffix = self.route.prefix, self.route.suffix
-        if sequence - self.first < len(prefix):
-            return prefix[sequence - self.first]
-        lap, index = divmod(sequence - self.first - len(prefix), len(suffix))
-        stop = suffix[index]
-        return Stop(stop.vertex, stop.t + lap * self.period, stop.action)
+        stop, shift = self._written(sequence)
+        return Stop(stop.vertex, stop.t + shift, stop.action) if shift else stop
 
     def move(self, sequence: int) -> Move:
-        left, stop = self.stop(sequence - 1), self.stop(sequence)
-        ends = (left.vertex, stop.vertex)
-        start, end = map(self.positions.get, ends)
-        lane = None if start is None or end is None else Segment(start, end)
-        is_storeyed = left.vertex in self.levels and stop.vertex in self.levels
-        levels = frozenset(self.levels[vertex] for vertex in ends if is_storeyed)
-        return Move(self.robot, sequence, *ends, left.t, stop.t, lane, stop.action, levels)
+        (left, left_shift), (stop, shift) = self._written(sequence - 1), self._written(sequence)
+        source, target, departs, arrives = (
+            left.vertex,
+            stop.vertex,
+            left.t + left_shift,
+            stop.t + shift,
+        )
+        lane, levels = self._lanes[source, target]
+        return Move(
+            self.robot, sequence, source, target, departs, arrives, lane, stop.action, levels
+        )
+
+    def next_drive(self, sequence: int) -> float:
+        """The number of the first move from ``sequence`` on that leaves its vertex, or infinity."""
+        return self.first + next_of(*self._drives, len(self.route.suffix), sequence - self.first)
+
+    @property
+    def longest_lane(self) -> float:
+        """In metres, of those that have positions."""
+        return max((lane.length for lane, _ in self._lanes.values() if lane), default=0.0)
 
     def moves(self, sequence: int) -> Iterator[Move]:
         """Move number ``sequence`` and all that follow."""
@@ -164,6 +173,37 @@ class Course:
         laps = max(index - before, 0) // len(self.route.suffix)
         in_a_lap = self._work[-1] - self._work[before]
         return self._work[index - laps * len(self.route.suffix)] + laps * in_a_lap
+
+    def _written(self, sequence: int) -> tuple[Stop, int]:
+        """An arrival's stop in the route, and the ticks by which its lap is later."""
+        index, route = sequence - self.first, self.route
+        if index < len(route.prefix):
+            return route.prefix[index], 0
+        lap, index = divmod(index - len(route.prefix), len(route.suffix))
+        return route.suffix[index], lap * self.period
+
+    def _steps(self) -> Iterator[tuple[str, str]]:
+        """The two vertices of each move, as far as the one that closes the first lap."""
+        stops = itertools.chain(self.route.prefix, self.route.suffix, self.route.suffix[:1])
+        return itertools.pairwise(stop.vertex for stop in stops)
+
+    @cached_property
+    def _lanes(self) -> dict[tuple[str, str], tuple[Segment | None, frozenset[str]]]:
+        """The lane and the levels of each step."""
+        lanes = {}
+        for ends in set(self._steps()):
+            start, end = map(self.positions.get, ends)
+            lane = None if start is None or end is None else Segment(start, end)
+            is_storeyed = all(vertex in self.levels for vertex in ends)
+            lanes[ends] = lane, frozenset(self.levels[vertex] for vertex in ends if is_storeyed)
+        return lanes
+
+    @cached_property
+    def _drives(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """The moves that leave their vertex, counted from ``first``: once, and in every lap."""
+        drives = tuple(n for n, (source, target) in enumerate(self._steps(), 1) if source != target)
+        loop = bisect.bisect_right(drives, len(self.route.prefix))
+        return drives[:loop], drives[loop:]
 
     @cached_property
     def _work(self) -> list[int]:

@@ -110,6 +110,9 @@ def _stretches(
     route = plan.robots[robot]
     first, count = len(route.prefix), 2 * len(route.suffix) + 2
     stops = list(itertools.islice(route.stops(plan.period or 0), first, first + count))
+    # One wait stands for a run of them.
+    inner = zip(stops, stops[1:], stops[2:], strict=False)
+    stops[1:-1] = [b for a, b, c in inner if not a.vertex == b.vertex == c.vertex]
     if not all(stop.vertex in places for stop in stops):
         return
     legs = [Goal(places[b.vertex], origin=places[a.vertex]) for a, b in itertools.pairwise(stops)]

@@ -8,7 +8,7 @@ this makes an action dependency graph (Hönig, Kiesel, Tinka, Durham and Ayanian
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
@@ -42,6 +42,7 @@ class Precedence:
     def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track], in_step: bool) -> None:
         self._itinerary = itinerary
         self._tracks = tracks
+        self._rank = {robot: rank for rank, robot in enumerate(tracks)}
         self._lead = max(_MOST_LEAD_TICKS, itinerary.period)
         conditions = itinerary.objectives + itinerary.deadlines
         self._lags = [_LAG_SHARE * condition.longest_gap for condition in conditions]
@@ -49,12 +50,10 @@ class Precedence:
 
     def renew(self, in_step: bool) -> None:
         self.in_step = in_step
-        self._moves = {robot: track.drives[0].move for robot, track in self._tracks.items()}
-        t = min(move.arrives for move in self._moves.values())
-        robots = tuple(robot for robot, move in self._moves.items() if move.arrives == t)
-        orders = frozenset(order for robot in robots for order in self.orders(self._moves[robot]))
-        self.first = Event(t, robots, orders)
-        """All arrivals of the earliest tick that has yet to count."""
+        moves = self._moves = {robot: track.drives[0].move for robot, track in self._tracks.items()}
+        t = min([move.arrives for move in moves.values()])
+        self.first = Event(t, tuple([robot for robot, move in moves.items() if move.arrives == t]))
+        """All arrivals of the earliest tick that has yet to count, without their orders."""
 
     def orders(self, move: Move) -> tuple[int, ...]:
         return self._itinerary.courses[move.robot].orders_at(move.sequence)
@@ -62,29 +61,35 @@ class Precedence:
     def event_of(self, robot: str) -> Event:
         """The event of the robot's next arrival."""
         t, first = self._moves[robot].arrives, self.first
+        if self.in_step and t == first.t:
+            shared = (order for name in first.robots for order in self.orders(self._moves[name]))
+            return Event(t, first.robots, frozenset(shared))
         if self.in_step:
-            return first if t == first.t else Event(t, (robot,), after=frozenset(first.robots))
+            return Event(t, (robot,), after=frozenset(first.robots))
         together, after = [robot], set(self._too_far_behind(self._moves[robot]))
+        orders: set[int] = set()
         for member in together:
-            for other, tick in self._others(self._moves[member]):
+            new = set(self.orders(self._moves[member])) - orders
+            orders |= new
+            for other, tick in self._others(self._moves[member], new):
                 if tick < t or self._moves[other].arrives < t:
                     after.add(other)
                 elif other not in together:
                     together.append(other)
-        orders = frozenset(order for name in together for order in self.orders(self._moves[name]))
-        robots = tuple(name for name in self._moves if name in together)
-        return Event(t, robots, orders, frozenset(after))
+        robots = tuple(sorted(together, key=self._rank.__getitem__))
+        return Event(t, robots, frozenset(orders), frozenset(after))
 
     def is_alone(self, move: Move) -> bool:
         """Whether the end of ``move`` can count whatever the other robots do."""
-        return not (self.in_step or self._too_far_behind(move) or any(self._others(move)))
+        others = self._others(move, self.orders(move))
+        return not (self.in_step or self._too_far_behind(move) or any(others))
 
-    def _others(self, move: Move) -> Iterator[tuple[str, float]]:
-        """The robots that share an order with ``move`` and are due in it no later, or lag.
+    def _others(self, move: Move, orders: Iterable[int]) -> Iterator[tuple[str, float]]:
+        """The robots that share one of ``orders`` with ``move`` and are due in it no later, or lag.
 
         Each comes with the tick of its next arrival in that order.
         """
-        for order in self.orders(move):
+        for order in orders:
             for other in self._itinerary.members[order]:
                 course, now = self._itinerary.courses[other], self._moves[other].arrives
                 if other == move.robot or now > move.arrives:

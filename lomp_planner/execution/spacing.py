@@ -64,7 +64,9 @@ class Spacing:
         room = max(planned_room(move, other), width)
         if not squeezes and other.departs <= move.arrives:
             distance = min(max(self.clearance, width + self.margin), (room + width) / 2)
-        return distance, max(min(room - distance, _LEAST_STEP * distance), _FINEST_STEP_METRES)
+        # A robot that is on time can always go `room - distance` further, but only just.
+        step = min((room - distance) / 2, _LEAST_STEP * distance)
+        return distance, max(step, _FINEST_STEP_METRES)
 
     def reach(self, one: str, other: str) -> float:
         """The largest distance that `between` gives for two robots."""

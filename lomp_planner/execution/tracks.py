@@ -60,12 +60,18 @@ class Track:
     @property
     def active(self) -> Drive:
         """The drive that the robot is on."""
-        return next((drive for drive in self.drives[:0:-1] if drive.progress), self.drives[0])
+        for drive in self.drives[:0:-1]:
+            if drive.progress:
+                return drive
+        return self.drives[0]
 
     @property
     def last(self) -> Drive:
         """The drive on which the robot has to stop."""
-        return next((drive for drive in self.drives[:0:-1] if drive.limit), self.drives[0])
+        for drive in self.drives[:0:-1]:
+            if drive.limit:
+                return drive
+        return self.drives[0]
 
     @property
     def is_busy(self) -> bool:

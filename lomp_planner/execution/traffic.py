@@ -7,17 +7,15 @@ earlier, so no circle of waiting robots can form. See docs/design/guarantees.md.
 
 from __future__ import annotations
 
-import itertools
 import math
-from collections import deque
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
+from lomp_planner.execution.neighbours import Neighbours
 from lomp_planner.execution.spacing import MOST_SQUEEZES, Spacing
 from lomp_planner.execution.tracks import MARGIN_TICKS, Drive, Track
 from lomp_planner.geometry.segments import Segment
-from lomp_planner.mission.model import Zone
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,18 +48,19 @@ class Traffic:
     """Raises the limit of the newest drive of each of ``tracks``, which the caller renews."""
 
     def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track], spacing: Spacing) -> None:
-        self._courses = itinerary.courses
         self._avoids = itinerary.avoid_collisions
-        self._zones = [zone for zone in itinerary.zones if zone.capacity < len(self._courses)]
+        self._zones = [zone for zone in itinerary.zones if zone.capacity < len(tracks)]
         self._tracks = tracks
         self._spacing = spacing
         self._priorities: dict[str, _Priorities] = {}
-        self._floors: dict[str, tuple[Segment | None, list[tuple[Move, Segment]]]] = {}
-        self._upcoming: dict[str, deque[Move]] = {robot: deque() for robot in self._courses}
+        self._floors: dict[str, list[tuple[Move, Segment]]] = {}
+        widest = max(tracks, key=spacing.radii.__getitem__)
+        self._neighbours = Neighbours(itinerary, tracks, self._zones, spacing.reach(widest, widest))
 
     def look(self) -> None:
         """Take note that the robots may have moved. Call it before each round of `release`."""
         self._floors.clear()
+        self._neighbours.look()
 
     def release(self, drive: Drive, most: float = 1.0) -> bool:
         """Let the robot go as far as is safe now, up to ``most``. True if its limit rose."""
@@ -118,7 +117,7 @@ class Traffic:
                 limit, blocker = free, other.robot
         if move.lane is None or limit <= drive.limit:
             return limit, blocker
-        for other, obstacle in self._obstacles(move.robot, move.lane, ahead):
+        for other, obstacle in self._obstacles(move, ahead):
             if move.lane.is_far(obstacle, self._spacing.reach(move.robot, other.robot)):
                 continue
             distance, least_step = self._spacing.between(move, other, squeezes)
@@ -130,26 +129,16 @@ class Traffic:
         return limit, blocker
 
     def _obstacles(
-        self, robot: str, lane: Segment, ahead: list[tuple[Move, float]]
+        self, move: Move, ahead: list[tuple[Move, float]]
     ) -> Iterator[tuple[Move, Segment]]:
         """The floor that robots with priority have yet to cross, and that others were given."""
-        for move, progress in ahead:
-            if move.lane is not None:
-                yield move, move.lane.part(progress, 1.0)
-        for other in self._tracks:
-            if other != robot and (reach := self._spacing.reach(robot, other)):
-                box, floor = self._floor_of(other)
-                yield from floor if box and not lane.is_far(box, reach) else ()
-
-    def _floor_of(self, robot: str) -> tuple[Segment | None, list[tuple[Move, Segment]]]:
-        """The floor given to a robot, after the diagonal of a box around it."""
-        if robot not in self._floors:
-            floor, box = list(self._tracks[robot].floor()), None
-            if floor:
-                xs, ys = zip(*(end for _, s in floor for end in (s.start, s.end)), strict=True)
-                box = Segment((min(xs), min(ys)), (max(xs), max(ys)))
-            self._floors[robot] = (box, floor)
-        return self._floors[robot]
+        for other, progress in ahead:
+            if other.lane is not None:
+                yield other, other.lane.part(progress, 1.0)
+        for robot in self._neighbours.robots_near(move):
+            if robot not in self._floors:
+                self._floors[robot] = list(self._tracks[robot].floor())
+            yield from self._floors[robot]
 
     def _unfinished(self, moves: list[Move]) -> Iterator[tuple[Move, float]]:
         """Those of ``moves`` that their robots have not left behind, each with its progress."""
@@ -162,39 +151,11 @@ class Traffic:
         """Waits need no priority, as the move that ends one starts at the same place."""
         known = self._priorities.get(move.robot)
         if known is None or known.move is not move:
-            known = self._priorities[move.robot] = _Priorities(move, [], [])
-            zones = [zone for zone in self._zones if self._crosses(zone, move, -1)]
-            looks_about = self._avoids and not move.is_wait
-            for other in self._moves_before(move) if zones or looks_about else ():
-                if looks_about and not other.is_wait and self._goes_first(other, move):
-                    known.on_floor.append(other)
-                if other.arrives <= move.departs and any(self._crosses(z, other, 1) for z in zones):
-                    known.out_of_zone.append(other)
+            near = self._neighbours.moves_near(move) if self._avoids and not move.is_wait else []
+            on_floor = [other for other in near if self._goes_first(other, move)]
+            out_of_zone = self._neighbours.moves_out_of_zones(move) if self._zones else []
+            known = self._priorities[move.robot] = _Priorities(move, on_floor, out_of_zone)
         return known
-
-    def _crosses(self, zone: Zone, move: Move, side: int) -> bool:
-        """Whether ``move`` is in the zone, and the one before it (-1) or after it (1) is not."""
-        course = self._courses[move.robot]
-        if not zone.covers(move.source, move.target):
-            return False
-        if move.sequence + side <= course.first:
-            return True
-        neighbour = course.move(move.sequence + side)
-        return not zone.covers(neighbour.source, neighbour.target)
-
-    def _moves_before(self, move: Move) -> Iterator[Move]:
-        """The moves of other robots that have yet to count, and begin before ``move`` ends."""
-        for robot, upcoming in self._upcoming.items():
-            if robot == move.robot:
-                continue
-            current = self._tracks[robot].drives[0].move
-            while upcoming and upcoming[0].sequence < current.sequence:
-                upcoming.popleft()
-            if not upcoming:
-                upcoming.append(current)
-            while upcoming[-1].arrives < move.arrives:
-                upcoming.append(self._courses[robot].move(upcoming[-1].sequence + 1))
-            yield from itertools.takewhile(lambda other: other.departs < move.arrives, upcoming)
 
     def _goes_first(self, other: Move, move: Move) -> bool:
         if other.source == move.target or _leads(other, move):

@@ -25,15 +25,16 @@ class Segment:
     def at(self, share: float) -> Position:
         if share == 1:
             return self.end
-        (x, y), (dx, dy) = self.start, _minus(self.end, self.start)
-        return (x + share * dx, y + share * dy)
+        (x, y), (u, v) = self.start, self.end
+        return (x + share * (u - x), y + share * (v - y))
 
     def part(self, first: float, last: float) -> Segment:
         return Segment(self.at(first), self.at(last))
 
     def nearest(self, point: Position) -> float:
         """The place that is nearest to ``point``."""
-        (dx, dy), (px, py) = _minus(self.end, self.start), _minus(point, self.start)
+        (x, y), (u, v) = self.start, self.end
+        dx, dy, px, py = u - x, v - y, point[0] - x, point[1] - y
         square = dx * dx + dy * dy
         return min(max((px * dx + py * dy) / square, 0.0), 1.0) if square else 0.0
 
@@ -42,11 +43,12 @@ class Segment:
 
     def is_far(self, other: Segment, distance: float) -> bool:
         """A quick test: if it is true, the segments are at least ``distance`` apart."""
-        for axis in (0, 1):
-            mine, theirs = (self.start[axis], self.end[axis]), (other.start[axis], other.end[axis])
-            if min(mine) - max(theirs) >= distance or min(theirs) - max(mine) >= distance:
-                return True
-        return False
+        (ax, ay), (bx, by), (cx, cy), (dx, dy) = self.start, self.end, other.start, other.end
+        ax, bx = (ax, bx) if ax < bx else (bx, ax)
+        ay, by = (ay, by) if ay < by else (by, ay)
+        cx, dx = (cx, dx) if cx < dx else (dx, cx)
+        cy, dy = (cy, dy) if cy < dy else (dy, cy)
+        return max(ax - dx, cx - bx, ay - dy, cy - by) >= distance
 
     def encounter(self, other: Segment, distance: float) -> tuple[float, float] | None:
         """The two places where the segments are nearest, if they come within ``distance``."""
