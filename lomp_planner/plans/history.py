@@ -70,7 +70,7 @@ def _approach(old: Mission, plan: Plan, period: int, robot: Robot, at: int) -> A
     if route is None:
         return Approach(robot.start, at, robot.start, at)
     onward = route.runs.since(at, period)
-    vertex, t, action = next(onward.arrivals(onward.rows[:1]))
+    vertex, t, action, _ = next(onward.arrivals(onward.rows[:1]))
     if last := route.runs.latest(at, period):
         step = Approach(*last[:2], vertex, t, action)
     else:

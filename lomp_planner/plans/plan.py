@@ -30,15 +30,20 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Stop:
-    """An arrival at ``vertex`` at tick ``t``, which is the end of ``action`` if there is one."""
+    """An arrival at ``vertex`` at tick ``t``, which is the end of ``action`` if there is one.
+
+    It serves a step of ``job``, if that is given.
+    """
 
     vertex: str
     t: int
     action: str | None = None
+    job: str | None = None
 
     def __repr__(self) -> str:
         work = "" if self.action is None else f", action={self.action!r}"
-        return f"Stop(vertex={self.vertex!r}, t={self.t}{work})"
+        job = "" if self.job is None else f", job={self.job!r}"
+        return f"Stop(vertex={self.vertex!r}, t={self.t}{work}{job})"
 
 
 @dataclass(frozen=True)
@@ -54,19 +59,25 @@ class Route:
 
     @classmethod
     def from_runs(
-        cls, names: Sequence[str], actions: Sequence[str | None], prefix: Rows, suffix: Rows
+        cls,
+        names: Sequence[str],
+        actions: Sequence[str | None],
+        prefix: Rows,
+        suffix: Rows,
+        jobs: Sequence[str | None] = (None,),
     ) -> Route:
-        """A route from arrays with rows of vertex, tick, action and number of waits.
+        """A route from arrays with rows of vertex, tick, action, number of waits and job.
 
         A row is an arrival, followed by that many one-tick waits on its vertex. The vertex indexes
-        ``names``, and the action ``actions``, whose first is None.
+        ``names``, the action ``actions`` and the job ``jobs``; the first of those two is None. A
+        wait that serves a job's step begins a row of its own. The last column may be left out.
 
         >>> Route.from_runs("ab", [None], [], [[1, 0, 0, 1]]).suffix
         (Stop(vertex='b', t=0), Stop(vertex='b', t=1))
         """
         from lomp_planner.plans.runs import Runs  # NumPy is slow to import.
 
-        return cls.holding(Runs.from_arrays(names, actions, prefix, suffix))
+        return cls.holding(Runs.from_arrays(names, actions, prefix, suffix, jobs))
 
     @classmethod
     def holding(cls, runs: Runs) -> Route:
@@ -81,7 +92,9 @@ class Route:
         from lomp_planner.plans.runs import Runs  # NumPy is slow to import.
 
         parts = self.prefix, self.suffix
-        return Runs.from_arrivals(*([(s.vertex, s.t, s.action) for s in part] for part in parts))
+        return Runs.from_arrivals(
+            *([(s.vertex, s.t, s.action, s.job) for s in part] for part in parts)
+        )
 
     if not TYPE_CHECKING:
 
@@ -95,7 +108,7 @@ class Route:
         """Every arrival, for ever."""
         yield from self.prefix
         for lap in itertools.count():
-            yield from (Stop(s.vertex, s.t + lap * period, s.action) for s in self.suffix)
+            yield from (Stop(s.vertex, s.t + lap * period, s.action, s.job) for s in self.suffix)
 
 
 @dataclass(frozen=True)
@@ -207,12 +220,14 @@ class Plan:
 
 
 def _listed(arrivals: Iterable[Arrival], names: Mapping[str, str]) -> list[dict[str, Any]]:
-    return [
-        {"vertex": names.get(vertex, vertex), "t": t, "action": action}
-        if action
-        else {"vertex": names.get(vertex, vertex), "t": t}
-        for vertex, t, action in arrivals
-    ]
+    stops: list[dict[str, Any]] = []
+    for vertex, t, action, job in arrivals:
+        stops.append({"vertex": names.get(vertex, vertex), "t": t})
+        if action:
+            stops[-1]["action"] = action
+        if job:
+            stops[-1]["job"] = job
+    return stops
 
 
 def _past(past: Past) -> dict[str, Any]:

@@ -119,21 +119,28 @@ def _plain_route(members: dict[str, Any]) -> Route | None:
         if any(set(map(type, map(itemgetter("t"), part))) - {int} for part in parts):
             return None
         runs = Runs.from_arrivals(
-            *(((s["vertex"], s["t"], s.get("action")) for s in part) for part in parts)
+            *(
+                ((s["vertex"], s["t"], s.get("action"), s.get("job")) for s in part)
+                for part in parts
+            )
         )
         names = tuple(map(_composed, runs.names))
         actions = (None, *(_composed(cast(str, action)) for action in runs.actions[1:]))
+        jobs = (None, *(_composed(cast(str, job)) for job in runs.jobs[1:]))
     except (TypeError, KeyError, WrongPlanError):
         return None
-    return Route.holding(replace(runs, names=names, actions=actions))
+    return Route.holding(replace(runs, names=names, actions=actions, jobs=jobs))
 
 
 def _stops(stops: _Value) -> tuple[Stop, ...]:
-    return tuple(Stop(s["vertex"].text(), s["t"].whole(), _action(s)) for s in stops.items())
+    return tuple(
+        Stop(s["vertex"].text(), s["t"].whole(), _name(s, "action"), _name(s, "job"))
+        for s in stops.items()
+    )
 
 
-def _action(stop: _Value) -> str | None:
-    return None if stop.data.get("action") is None else stop["action"].text()
+def _name(stop: _Value, key: str) -> str | None:
+    return None if stop.data.get(key) is None else stop[key].text()
 
 
 def _bottleneck(about: _Value) -> Bottleneck | None:
@@ -166,7 +173,9 @@ def _approach(step: _Value, at: int) -> Approach:
     departed, t = step["departed"].whole(), step["t"].whole()
     if not (0 <= at <= t <= 2 * MAX_TICK and -MAX_TICK <= departed <= t):
         step.refuse(f"the step must end at tick {at} or later, and not before it begins")
-    return Approach(step["source"].text(), departed, step["vertex"].text(), t, _action(step))
+    return Approach(
+        step["source"].text(), departed, step["vertex"].text(), t, _name(step, "action")
+    )
 
 
 def _formula(tree: _Value, depth: int = 0) -> Formula:

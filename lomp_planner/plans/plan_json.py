@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Mapping
 
 from lomp_planner.plans.plan import Plan
-from lomp_planner.plans.runs import WAITS, Rows, Runs
+from lomp_planner.plans.runs import Rows, Runs
 
 
 def json_pieces(plan: Plan) -> Iterator[str]:
@@ -27,11 +27,12 @@ def json_pieces(plan: Plan) -> Iterator[str]:
 
 def _stops(runs: Runs, rows: Rows, own_names: Mapping[str, str]) -> str:
     heads = [f'{{"vertex": {json.dumps(own_names.get(name, name))}, "t": ' for name in runs.names]
-    tails = [f', "action": {json.dumps(action)}}}' if action else "}" for action in runs.actions]
+    actions = [f', "action": {json.dumps(action)}' if action else "" for action in runs.actions]
+    jobs = [f', "job": {json.dumps(job)}' if job else "" for job in runs.jobs]
     stops = []
-    for vertex, t, action, waits in rows[:, : WAITS + 1].tolist():
+    for vertex, t, action, waits, job in rows.tolist():
         head = heads[vertex]
-        stops.append(f"{head}{t}{tails[action]}")
+        stops.append(f"{head}{t}{actions[action]}{jobs[job]}}}")
         if waits:
             stops.append(head + f"}}, {head}".join(map(str, range(t + 1, t + waits + 1))) + "}")
     return ", ".join(stops)

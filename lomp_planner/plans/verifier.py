@@ -83,7 +83,7 @@ def _check_route(mission: Mission, robot: Robot, route: Route, period: int) -> N
     names, actions, rows = runs.names, runs.actions, runs.rows
     if runs.loop == len(rows):
         raise WrongPlanError(f"{robot.name} has an empty suffix, but a robot never stops")
-    start, first = Stop(robot.start, 0), Stop(*next(runs.arrivals(rows[:1])))
+    start, first = Stop(robot.start, 0), Stop(*next(runs.arrivals(rows[:1]))[:3])
     if mission.past:
         approach = mission.past.approaches[robot.name]
         start = Stop(approach.vertex, approach.t, approach.action)

@@ -1,11 +1,14 @@
 import copy
 import dataclasses
+import json
 import pickle
 
 import numpy as np
 import pytest
 
-from lomp_planner import Route, Stop
+from lomp_planner import Plan, Route, Status, Stop
+from lomp_planner.plans.plan_file import parse_plan
+from lomp_planner.plans.plan_json import json_pieces
 
 SPELT = Route(
     (Stop("a", 0), Stop("a", 1)),
@@ -39,3 +42,16 @@ def test_a_long_wait_is_not_spelt_out_unasked():
     route = Route.from_runs(["a"], [None], np.empty((0, 4), int), np.array([[0, 0, 0, 10**12]]))
     assert route.prefix == ()
     assert len(pickle.dumps(route)) < 1000
+
+
+def test_a_wait_that_serves_a_job_has_its_own_row_and_survives_the_json():
+    rows = [[0, 0, 0, 1, 0], [0, 2, 0, 1, 1], [0, 7, 1, 0, 1]]
+    route = Route.from_runs(["a"], [None, "pick"], [], rows, jobs=[None, "line"])
+    waits = [Stop("a", 0), Stop("a", 1), Stop("a", 2, job="line"), Stop("a", 3)]
+    assert route.suffix == (*waits, Stop("a", 7, "pick", "line"))
+    assert Route((), route.suffix).runs.rows.tolist() == rows
+    plan = Plan(Status.OPTIMAL, cost=0, lower_bound=0, period=8, robots={"r": route})
+    text = "".join(json_pieces(plan))
+    assert text == json.dumps(plan.to_dict())
+    assert '{"vertex": "a", "t": 7, "action": "pick", "job": "line"}' in text
+    assert parse_plan(text) == plan
