@@ -162,11 +162,11 @@ def test_random_pushes_give_correct_plans(make):
 def test_it_says_so_when_it_finds_no_plan():
     outcome = first_plan(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")), attempts=2)
     assert outcome.schedule is None
-    assert outcome.asides == ("the search for a first plan found none in 2 attempts",)
+    assert outcome.asides == ("the quick searches found no routes that keep every rule",)
     outcome = plan_in_turns(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")))
-    assert outcome.asides == ("moving robots in turns gave no plan in 2 attempts",)
+    assert outcome.asides == ("the quick searches found no routes that keep every rule",)
     outcome = plan_in_turns(mission_from_dict(HALLS["no waiting"]))
-    assert outcome.asides == ("moving robots in turns needs a place to wait for each",)
+    assert outcome.asides == ("some robot may `wait` nowhere, which makes it hard to give way",)
 
 
 @pytest.mark.slow

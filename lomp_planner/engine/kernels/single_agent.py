@@ -120,6 +120,7 @@ def book(
     routes: Indices,
     changes: tuple[int, int],
     hits: Indices,
+    halt: Ints,
 ) -> None:
     """For each route: reserve it ``changes[0]`` times, count its ``hits``, then ``changes[1]``."""
     length = routes.shape[1]
@@ -127,7 +128,7 @@ def book(
         for phase in range(3):
             change = 0 if phase == 1 else changes[phase // 2]
             for tick in range(length if change or phase == 1 else 0):
-                if routes[robot, tick] >= 0:
+                if routes[robot, tick] >= 0 and not halted(halt):
                     step = digraph.step[routes[robot, tick]]
                     begin = tick - steps.about[step, TICKS]
                     if change:

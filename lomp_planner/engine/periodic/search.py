@@ -38,13 +38,15 @@ _STALLED = 6e8
 # A guess, until a prefix has been sought.
 _PREFIX_WORK_PER_ROBOT = 3e6
 
+_TOO_MANY_TICKS = "trips or actions take too many ticks for one of the searches"
+
 
 def search_patterns(worker: Worker, team: Team, seed: int = 0) -> None:
     """Offer better and better plans until the portfolio ends, or no pattern could be better."""
     if any(rule.mark_count > _MOST_MARKS for rule in team.rules.team.values()):
-        worker.stand_aside(f"the pattern search takes no rule of over {_MOST_MARKS} eventualities")
+        worker.stand_aside(f"a rule asks for over {_MOST_MARKS} recurring things: split it up")
     elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > _LARGEST_TABLE:
-        worker.stand_aside("the pattern search takes no edges of so many ticks on a map this large")
+        worker.stand_aside(_TOO_MANY_TICKS)
     else:
         _PatternSearch(CyclicModel(worker, team, seed), _STEPS_PER_SEED * seed).run()
 
@@ -81,7 +83,7 @@ class _PatternSearch:
             elif lower >= best:
                 break
         if best == FAR:
-            worker.stand_aside(f"the pattern search needs a period of over {self._longest} ticks")
+            worker.stand_aside(_TOO_MANY_TICKS)
 
     def _has_room(self, cost: int) -> bool:
         """Whether the longest period is long enough for a pattern that costs this much."""

@@ -21,12 +21,14 @@ from lomp_planner.engine.repair.rounds import Round
 _ATTEMPTS, _ATTEMPTS_IN_TURNS = 40, 20
 _PATIENCE = 8
 
+_NO_LUCK = "the quick searches found no routes that keep every rule"
+
 
 def search_first_plan(worker: Worker, team: Team, attempts: int = _ATTEMPTS) -> None:
     """Offer one plan, unless another search has one first."""
     model, chance = worker.table(RoutingModel, team), random.Random(0)
     if not (team.hint and _mend(model, chance)) and not _try(model, chance, Round, attempts):
-        worker.stand_aside(f"the search for a first plan found none in {attempts} attempts")
+        worker.stand_aside(_NO_LUCK)
 
 
 def search_by_pibt(worker: Worker, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
@@ -34,9 +36,9 @@ def search_by_pibt(worker: Worker, team: Team, attempts: int = _ATTEMPTS_IN_TURN
     if worker.synchronise().cost is None:
         model, chance = worker.table(RoutingModel, team), random.Random(0)
         if not all((model.rests[span] >= 0).any() for span in model.spans):
-            worker.stand_aside("moving robots in turns needs a place to wait for each")
+            worker.stand_aside("some robot may `wait` nowhere, which makes it hard to give way")
         elif not _try(model, chance, PibtRound, attempts):
-            worker.stand_aside(f"moving robots in turns gave no plan in {attempts} attempts")
+            worker.stand_aside(_NO_LUCK)
 
 
 def _try(model: RoutingModel, chance: random.Random, kind: type[Round], attempts: int) -> bool:

@@ -186,6 +186,7 @@ class RouteTable:
 
     def _book(self, routes: Indices, before: int, after: int) -> Indices:
         model, hits = self.model, np.zeros(routes.shape, np.int32)
-        book(model.digraph, model.steps, self._reservations, routes, (before, after), hits)
+        changes, halt = (before, after), model.worker.halt
+        book(model.digraph, model.steps, self._reservations, routes, changes, hits, halt)
         model.worker.advance(30_000 + routes.size * self._work_per_arc * (after - before + 1) // 3)
         return hits
