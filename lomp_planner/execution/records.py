@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
+from fractions import Fraction
 from typing import Any, TypeVar, get_type_hints
 
 from cattrs import Converter
@@ -52,6 +53,8 @@ class Format:
         converter.register_structure_hook(float, _exactly(int, float))
         converter.register_unstructure_hook_factory(is_dataclass, self._writer)
         converter.register_structure_hook_factory(is_dataclass, self._reader)
+        converter.register_unstructure_hook(Fraction, Fraction.as_integer_ratio)
+        converter.register_structure_hook(Fraction, lambda pair, _kind: Fraction(*pair))
         converter.register_unstructure_hook(Route, self._write_route)
         converter.register_structure_hook(Route, self._read_route)
         for unsaved in left_out:
@@ -66,7 +69,7 @@ class Format:
         """Raises ValueError where ``data`` is not of that kind."""
         try:
             return self._converter.structure(data, kind)
-        except (TypeError, LookupError, AttributeError) as error:
+        except (TypeError, LookupError, AttributeError, ZeroDivisionError) as error:
             raise ValueError(f"not a saved {kind.__name__}: {error}") from error
 
     def keys_of(self, kind: type) -> dict[str, str]:

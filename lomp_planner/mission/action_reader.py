@@ -6,17 +6,19 @@ from collections import ChainMap, defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from lomp_planner.mission.battery_reader import read_charge
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_ACTION_PLACES, MAX_TICKS
 from lomp_planner.mission.model import Action, Robot
-from lomp_planner.mission.schema import NAMES, NON_NEGATIVE, described, record
+from lomp_planner.mission.schema import NAMES, NON_NEGATIVE, POSITIVE, described, record
 from lomp_planner.mission.ticks import ticks_up
-from lomp_planner.spelling import quoted, suggestion
+from lomp_planner.spelling import quoted
 
 ACTION_KEYS = {
     "at": described(NAMES, "A label or a vertex, or a list of them."),
     "time": described(NON_NEGATIVE, "Seconds for which the robot occupies the vertex."),
     "robots": described(NAMES, "Those that can do it. By default, all."),
+    "charges": described(POSITIVE, "Seconds of a battery's `lasts` that it gives back at its end."),
 }
 ACTION = record(ACTION_KEYS, ("at", "time"))
 _HINTS = {
@@ -34,6 +36,7 @@ class _Work:
     at: tuple[str, ...]
     ticks: int
     seconds: float
+    charges: int | None
     robots: frozenset[str]
     origin: Node
 
@@ -44,6 +47,7 @@ def read_actions(
     labels: Collection[str],
     vertices: Collection[str],
     tick: float,
+    allowance: float,
 ) -> tuple[tuple[Robot, ...], dict[str, dict[str, None]]]:
     """The robots with their actions, and the vertices that each action's ``at`` stands for."""
     entries = block.entries(f"a name for each action, as in {_EXAMPLE}") if block else {}
@@ -58,7 +62,7 @@ def read_actions(
                 f"{quoted(name)} is also the name of a {kind}, so a formula could not tell "
                 "passing there from doing the work; rename one of the two"
             )
-    works = [_work(name, about, known, team, tick) for name, about in entries.items()]
+    works = [_work(name, about, known, team, tick, allowance) for name, about in entries.items()]
     crews: defaultdict[object, list[Robot]] = defaultdict(list)
     named = frozenset(name for work in works for name in work.at)
     for robot in robots:
@@ -87,7 +91,9 @@ def read_actions(
                 raise work.origin.key_error(cause)
             places[work.name] |= found
             if first.name in work.robots:
-                actions += [Action(work.name, v, work.ticks, work.seconds) for v in found]
+                actions += (
+                    Action(work.name, v, work.ticks, work.seconds, work.charges) for v in found
+                )
         able |= dict.fromkeys((robot.name for robot in (first, *others)), tuple(actions))
     for work in works:
         for name in action_names({work.name: places[work.name]}):
@@ -104,31 +110,25 @@ def action_names(places: Mapping[str, Collection[str]]) -> Iterator[str]:
 
 
 def _work(
-    name: str, about: Node, known: Collection[str], team: Collection[str], tick: float
+    name: str,
+    about: Node,
+    known: Collection[str],
+    team: Collection[str],
+    tick: float,
+    allowance: float,
 ) -> _Work:
     if not isinstance(about.value, dict):
         raise about.mismatch(f"a place and a time, as in {_EXAMPLE}")
     fields = about.fields(ACTION_KEYS, _HINTS)
-    at = _chosen(about.require("at"), known, "label or vertex")
+    at = about.require("at").chosen(known, "label or vertex")
     seconds = about.require("time").non_negative()
-    if (ticks := ticks_up(seconds, tick)) > MAX_TICKS:
+    if (ticks := ticks_up(seconds * (1 + allowance), tick)) > MAX_TICKS:
         raise fields["time"].error(
             f"{seconds:g} s is more than the limit of {MAX_TICKS} ticks of {tick:g} s; raise `tick`"
         )
-    robots = _chosen(fields["robots"], team, "robot") if "robots" in fields else team
-    return _Work(name, tuple(at), ticks, seconds, frozenset(robots), about)
-
-
-def _chosen(node: Node, known: Collection[str], kind: str) -> list[str]:
-    """One name or more, out of ``known``."""
-    items = node.one_or_more(f"a {kind}, or a list of them")
-    if not items:
-        raise node.error(f"name at least one {kind}")
-    for item in items:
-        if (name := item.name()) not in known:
-            advice = suggestion(name, sorted(known))
-            raise item.error(f"there is no {kind} {quoted(name)}; {advice}")
-    return [item.name() for item in items]
+    robots = fields["robots"].chosen(team, "robot") if "robots" in fields else team
+    charges = read_charge(fields["charges"], tick) if "charges" in fields else None
+    return _Work(name, tuple(at), ticks, seconds, charges, frozenset(robots), about)
 
 
 def _sites(table: Mapping[str, frozenset[str]], labels: Collection[str]) -> dict[str, list[str]]:

@@ -32,6 +32,7 @@ DEADLINE_KEYS = _CONDITION_KEYS | {
     "every": described(POSITIVE, "Seconds from one time that it holds to the next, at most."),
     "first": described(NON_NEGATIVE, "Seconds until it is first due. By default, as every."),
     "each_robot": described(FLAG, "Once for each robot, with every name read as that robot's."),
+    "hard": described(FLAG, "--best-effort never stretches it."),
 }
 OBJECTIVE = either(NAME, record(OBJECTIVE_KEYS, ("when",), ("each",)))
 DEADLINE = record(DEADLINE_KEYS, ("when",), ("each",)) | {"required": ["every"]}
@@ -56,8 +57,10 @@ class ConditionReader:
     labels: Collection[str]
     tick: float
 
-    def objectives(self, node: Node) -> tuple[ConditionEntry, ...]:
-        """The entries of ``optimize``: one, or a list."""
+    def objectives(self, node: Node | None) -> tuple[ConditionEntry, ...]:
+        """The entries of ``optimize``: one, or a list. None if the key is left out."""
+        if node is None:
+            return ()
         items = node.value if isinstance(node.value, list) else [node]
         if not items:
             raise node.error("the list is empty: name what should happen as often as possible")
@@ -66,7 +69,7 @@ class ConditionReader:
 
     def deadlines(self, node: Node | None) -> tuple[ConditionEntry, ...]:
         """The entries of ``deadlines``: none, one, or a list."""
-        items = one_or_list(node)
+        items = node.one_or_list() if node else []
         self._check_length(items)
         return tuple(map(self._deadline, items))
 
@@ -101,7 +104,8 @@ class ConditionReader:
                 "twice in a tick; allow more time, or lower `tick`"
             )
         first = self._ticks(fields["first"]) if "first" in fields else every
-        return replace(entry, each_robot=each_robot, every=every, first=first)
+        hard = "hard" in fields and fields["hard"].flag()
+        return replace(entry, each_robot=each_robot, every=every, first=first, hard=hard)
 
     def _ticks(self, node: Node) -> int:
         if (ticks := ticks_down(node.non_negative(), self.tick)) > MAX_DEADLINE_TICKS:
@@ -142,13 +146,6 @@ class ConditionReader:
         raise node.error(
             f"`each` takes a label, an action or true, and {quoted(name)} is none; {advice}"
         )
-
-
-def one_or_list(node: Node | None) -> list[Node]:
-    """A list's items, or any other value as a list of one. Nothing is an empty list."""
-    if node is None or node.is_empty:
-        return []
-    return node.value if isinstance(node.value, list) else [node]
 
 
 def counting_number(node: Node, most: int) -> int:

@@ -17,7 +17,7 @@ from lomp_planner.mission.limits import (
     too_deep,
     too_many_values,
 )
-from lomp_planner.spelling import listing, nearest, quoted
+from lomp_planner.spelling import listing, nearest, quoted, suggestion
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _COMMA_IN_NUMBER = re.compile(r"[-+]?[0-9.]*,[0-9.,]+")
@@ -144,6 +144,12 @@ class Node:
             raise self.mismatch("a number that is 0 or more")
         return value
 
+    def share(self) -> float:
+        """A number that people may think of as a percentage."""
+        if isinstance(self.value, str) and self.value.endswith("%"):
+            raise self.error(f"write a share in place of {quoted(self.value)}, as in 0.2 for 20%")
+        return self.number()
+
     @property
     def is_flag(self) -> bool:
         """Whether ``flag`` can read it."""
@@ -174,6 +180,23 @@ class Node:
     def one_or_more(self, expected: str) -> list[Node]:
         """A list's items, or a lone scalar as a list of one."""
         return [self] if isinstance(self.value, str) and not self.is_empty else self.items(expected)
+
+    def one_or_list(self) -> list[Node]:
+        """A list's items, or any other value as a list of one. Nothing is an empty list."""
+        if self.is_empty:
+            return []
+        return self.value if isinstance(self.value, list) else [self]
+
+    def chosen(self, known: Collection[str], kind: str) -> list[str]:
+        """One name or more, out of ``known``."""
+        items = self.one_or_more(f"a {kind}, or a list of them")
+        if not items:
+            raise self.error(f"name at least one {kind}")
+        for item in items:
+            if (name := item.name()) not in known:
+                advice = suggestion(name, sorted(known))
+                raise item.error(f"there is no {kind} {quoted(name)}; {advice}")
+        return [item.name() for item in items]
 
     def entries(self, expected: str = "keys with values") -> dict[str, Node]:
         """A mapping's entries. Nothing counts as an empty mapping."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterable, Mapping
 
-from lomp_planner.mission.condition_reader import counting_number, one_or_list
+from lomp_planner.mission.condition_reader import counting_number
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.limits import MAX_VALUES
 from lomp_planner.mission.maps.block import LANE_KEYS, lane_record
@@ -53,7 +53,7 @@ def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, 
 def read_closures(node: Node | None, maps: Iterable[MapGraph]) -> list[Closure]:
     """The closed vertices and lanes. ``between`` closes each direction that there is."""
     graphs = list(dict.fromkeys(maps))
-    items = one_or_list(node)
+    items = node.one_or_list() if node else []
     lanes = {(lane.source, lane.target) for graph in graphs if items for lane in graph.lanes}
     closures = []
     for item in items:

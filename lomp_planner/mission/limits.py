@@ -14,10 +14,16 @@ MAX_TICKS = 1_000_000
 #: Of ``optimize``, and of ``deadlines``, once ``each`` and ``each_robot`` are spelt out.
 MAX_CONDITIONS = 100_000
 MAX_WEIGHT = 1_000_000
-#: A deadline may be far longer than an edge. This is 31 years of seconds, and fits in 32 bits.
+#: Of a deadline or a battery. This is 31 years of seconds, and fits in 32 bits.
 MAX_DEADLINE_TICKS = 1_000_000_000
 #: Actions times their places. Robots with the same map, labels and actions count once.
 MAX_ACTION_PLACES = 1_000_000
+MAX_JOBS = 10_000
+#: Of one job.
+MAX_STEPS = 1_000
+MAX_ALLOWANCE = 10
+#: Of a battery's ``idle``, so that every level is a whole number of small units in 64 bits.
+MAX_IDLE_DECIMALS = 6
 MAX_VERTICES = 100_000
 #: Vertices and edges over all robots. Robots that share their map, speed and waits count once.
 MAX_TEAM_MAP_SIZE = 3_000_000

@@ -13,7 +13,8 @@ from lomp_planner.mission.action_reader import ACTION, action_names, read_action
 from lomp_planner.mission.condition_reader import DEADLINE, OBJECTIVE, ConditionReader
 from lomp_planner.mission.document import Node, from_data, tidy
 from lomp_planner.mission.floor_reader import CLOSURE, ZONE, check_bodies, read_closures, read_zones
-from lomp_planner.mission.limits import MAX_ROBOTS, too_many_robots
+from lomp_planner.mission.job_reader import JOB, ONE_OFF, JobReader
+from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.maps.block import MAP
 from lomp_planner.mission.maps.doubts import speed_notes
 from lomp_planner.mission.maps.graph import MapGraph
@@ -25,6 +26,7 @@ from lomp_planner.mission.rule_reader import read_rules
 from lomp_planner.mission.schema import (
     FLAG,
     NAMES,
+    NON_NEGATIVE,
     POSITIVE,
     Schema,
     by_name,
@@ -44,6 +46,12 @@ FORMAT = 1
 MISSION_KEYS = {
     "format": described({"const": FORMAT}, "The version of the mission file's format."),
     "tick": described(POSITIVE, "Seconds. Every edge is rounded up to whole ticks.", default=1),
+    "allowance": described(
+        NON_NEGATIVE,
+        "Lanes and actions are planned as this much longer: 0.2 is 20%.",
+        maximum=MAX_ALLOWANCE,
+        default=0,
+    ),
     "map": MAP,
     "robots": described(
         by_name(record(ROBOT_KEYS)), "The team, by name.", type="object", minProperties=1
@@ -61,6 +69,9 @@ MISSION_KEYS = {
     "actions": described(
         by_name(ACTION), "Work that takes time, by name. It is done where the planner chooses to."
     ),
+    "jobs": described(
+        by_name(JOB), "Steps that one robot serves in order, by name. Formulas can name a job."
+    ),
     "deadlines": described(
         either(DEADLINE, list_of(DEADLINE)), "Conditions that must hold in time, from the start on."
     ),
@@ -73,9 +84,11 @@ MISSION_KEYS = {
 _HINTS = (
     dict.fromkeys(("file", "cell", "vertices", "edges"), "it belongs under `map`; indent it")
     | dict.fromkeys(
-        ("start", "speed", "wait", "radius"), "it belongs under a robot's name in `robots`"
+        ("start", "speed", "wait", "radius", "battery"),
+        "it belongs under a robot's name in `robots`",
     )
     | dict.fromkeys(("ltl", "mission", "rules", "spec", "task"), "rules go under `formula`")
+    | {"finish": f"it measures work that ends, and {ONE_OFF}"}
 )
 
 
@@ -151,7 +164,8 @@ def mission_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "lomp_planner mission",
     }
-    return {**heading, **record(MISSION_KEYS, ("robots", "optimize"))}
+    aims = either({"required": ["optimize"]}, {"required": ["deadlines"]})
+    return {**heading, **record(MISSION_KEYS, ("robots",)), **aims}
 
 
 def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph]:
@@ -188,16 +202,24 @@ def _mission(
         if text is not None:
             fields[key] = Node(tidy(text), None, f"the {key} given for {source}")
     tick = fields["tick"].positive() if "tick" in fields else 1.0
+    allowance = _allowance(fields.get("allowance"), sources.notes)
     maps = _team_maps(root, folder, sources)
-    robots = read_robots(fields["robots"].entries(), maps, tick)
+    robots = read_robots(fields["robots"].entries(), maps, tick, allowance)
     labels, vertices = _names(robots)
-    robots, actions = read_actions(fields.get("actions"), robots, labels, vertices, tick)
-    names = dict.fromkeys([*sorted(labels), *vertices, *action_names(actions)])
-    vocabulary = Vocabulary(names, dict.fromkeys(robot.name for robot in robots), actions)
+    robots, actions = read_actions(fields.get("actions"), robots, labels, vertices, tick, allowance)
+    places = dict.fromkeys(sorted(labels), "a label")
+    places |= {vertex: "a vertex" for vertex in vertices if vertex not in labels}
+    names = places | dict.fromkeys(action_names(actions), "an action")
+    team = dict.fromkeys(robot.name for robot in robots)
+    jobs = JobReader(names, places, actions, team).jobs(fields.get("jobs"))
+    vocabulary = Vocabulary(names | {job.name: "a job" for job in jobs}, team, actions)
     rules = read_rules(fields, vocabulary)
-    if "optimize" not in fields:
-        cause = "the key `optimize` is missing: name what should happen as often as possible"
-        raise InputError(cause, Place(source))
+    if "optimize" not in fields and not ("deadlines" in fields and fields["deadlines"].is_set):
+        raise InputError(
+            "the key `optimize` is missing: name what should happen as often as possible, "
+            "or give `deadlines`",
+            Place(source),
+        )
     avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
     notes = check_bodies(fields["robots"].entries(), robots, avoid_collisions)
     notes += speed_notes(fields["robots"].entries(), maps)
@@ -213,10 +235,25 @@ def _mission(
         backdrop=next((graph.backdrop for graph in maps.values() if graph.backdrop), None),
         notes=tuple(dict.fromkeys([*sources.notes, *notes])),
         zones=read_zones(fields.get("zones"), maps),
-        objective_entries=conditions.objectives(fields["optimize"]),
+        objective_entries=conditions.objectives(fields.get("optimize")),
         deadline_entries=conditions.deadlines(fields.get("deadlines")),
+        jobs=jobs,
+        allowance=allowance,
     )
     return with_closures(all_open, read_closures(fields.get("closed"), maps.values()))
+
+
+def _allowance(node: Node | None, notes: list[str]) -> float:
+    if node is None:
+        return 0.0
+    if not 0 <= (allowance := node.share()) <= MAX_ALLOWANCE:
+        raise node.mismatch(f"a share from 0 to {MAX_ALLOWANCE}, such as 0.2 for 20%")
+    if allowance > 1:
+        notes.append(
+            f"{node.place}: lanes and actions are planned to take {1 + allowance:g} times their "
+            f"time; for {allowance:g}% more, write {allowance / 100:g}"
+        )
+    return allowance
 
 
 def _fields(root: Node) -> dict[str, Node]:

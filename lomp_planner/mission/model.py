@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import cast
@@ -19,7 +20,7 @@ Position = tuple[float, float]
 
 @dataclass(frozen=True, slots=True)
 class Edge:
-    """One way to move. ``seconds`` is its duration before rounding up to ``ticks``."""
+    """One way to move. ``seconds`` is its duration before the allowance and the rounding."""
 
     source: str
     target: str
@@ -51,18 +52,74 @@ class Roadmap:
         """Each edge's source, target and ticks."""
         return frozenset((edge.source, edge.target, edge.ticks) for edge in self.edges)
 
+    @cached_property
+    def labelled(self) -> Mapping[str, list[str]]:
+        """The vertices of each label."""
+        found = defaultdict(list)
+        for vertex, labels in self.labels.items():
+            for label in labels:
+                found[label].append(vertex)
+        return dict(found)
+
     def __hash__(self) -> int:
         return hash((len(self.labels), len(self.edges), self.edges[:1]))
 
 
 @dataclass(frozen=True, slots=True)
 class Action:
-    """Work on one vertex: a self-loop whose end emits ``name`` and ``name@vertex``."""
+    """Work on one vertex: a self-loop whose end emits ``name`` and ``name@vertex``.
+
+    One that ``charges`` uses no battery, and adds that many ticks to it at its end.
+    """
 
     name: str
     vertex: str
     ticks: int
     seconds: float
+    charges: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Battery:
+    """It holds ``lasts`` ticks of work, and ``level`` at first. A tick's wait uses ``idle``."""
+
+    lasts: int
+    level: int
+    idle: Fraction = Fraction(1)
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    """Part of a job. It is served by the end of ``action``, or else by an arrival that ends none.
+
+    ``at`` has labels and vertices, as typed. If it is empty, any place of the action will do.
+    """
+
+    at: tuple[str, ...] = ()
+    action: str | None = None
+
+    def __str__(self) -> str:
+        places = " or ".join(self.at)
+        return f"{self.action} at {places}" if self.action and places else self.action or places
+
+
+@dataclass(frozen=True)
+class Job:
+    """Steps that one robot serves in order. It is done at the step whose index is ``counts``.
+
+    ``robots`` may do it, or all if that is None.
+    """
+
+    name: str
+    steps: tuple[Step, ...]
+    counts: int
+    repeat: bool = False
+    robots: frozenset[str] | None = None
+    place: Place = field(default_factory=Place, compare=False)
+
+    def allows(self, robot: str) -> bool:
+        """Whether the robot of that name may do it."""
+        return self.robots is None or robot in self.robots
 
 
 @dataclass(frozen=True)
@@ -82,6 +139,7 @@ class Robot:
     actions: tuple[Action, ...] = ()
     closed_actions: tuple[Action, ...] = ()
     agility: Agility = field(default_factory=Agility)
+    battery: Battery | None = None
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -154,12 +212,14 @@ class Objective(Condition):
 class Deadline(Condition):
     """A condition that is due at tick ``first``, and after each time t at max(t + every, first).
 
-    One from ``each_robot`` names its ``robot``, and its formula has that robot's names.
+    One from ``each_robot`` names its ``robot``, and its formula has that robot's names. One that
+    is ``hard`` is never stretched.
     """
 
     every: int
     first: int
     robot: str | None = None
+    hard: bool = False
 
     @property
     def clock(self) -> Clock:
@@ -182,6 +242,7 @@ class ConditionEntry:
     weight: int = 1
     every: int = 0
     first: int = 0
+    hard: bool = False
     place: Place = field(default_factory=Place)
 
 
@@ -234,6 +295,8 @@ class Mission:
     ``label_names`` holds every label of the mission as it was written. It is stored, not derived,
     so that a variant with fewer robots keeps the meaning of each name. ``notes`` says what
     the reader had to assume. With a ``past``, the team is under way and does not begin at tick 0.
+    Without ``objectives`` every plan costs 0. ``allowance`` is already in the ``ticks`` of each
+    lane and action.
     """
 
     robots: tuple[Robot, ...]
@@ -251,6 +314,8 @@ class Mission:
     closures: tuple[Closure, ...] = ()
     objective_entries: tuple[ConditionEntry, ...] = ()
     deadline_entries: tuple[ConditionEntry, ...] = ()
+    jobs: tuple[Job, ...] = ()
+    allowance: float = 0.0
 
     @property
     def optimize(self) -> Objective:
@@ -269,6 +334,11 @@ class Mission:
         return sized and self.avoid_collisions and len(self.robots) > 1
 
     @property
+    def has_batteries(self) -> bool:
+        """Whether any robot has a battery."""
+        return any(robot.battery for robot in self.robots)
+
+    @property
     def maps(self) -> dict[Roadmap, list[Robot]]:
         """Each distinct map, with the robots that drive on it."""
         crews: dict[Roadmap, list[Robot]] = {}
@@ -276,26 +346,51 @@ class Mission:
             crews.setdefault(robot.map, []).append(robot)
         return crews
 
-    def emits(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
-        """The propositions that hold when ``robot`` arrives at ``vertex``, or ends ``action``."""
-        return _with_owner(robot, self._names(robot.labels[vertex], vertex, action))
+    def places_of(self, robot: Robot, step: Step) -> frozenset[str]:
+        """The vertices on which ``robot`` can serve ``step``, if the job `Job.allows` it.
 
-    def signals(self, robot: Robot, vertex: str, action: str | None = None) -> frozenset[str]:
+        A closed vertex offers no action. For a step without one it is included: a robot may
+        start on it.
+        """
+        named = {name for name in step.at if name in robot.labels and name not in self.label_names}
+        named.update(vertex for name in step.at for vertex in robot.map.labelled.get(name, ()))
+        named.update(v for v, own in robot.own_labels.items() if not own.isdisjoint(step.at))
+        if step.action is None:
+            return frozenset(named)
+        offered = frozenset(a.vertex for a in robot.actions if a.name == step.action)
+        return offered & named if step.at else offered
+
+    def emits(
+        self, robot: Robot, vertex: str, action: str | None = None, job: str | None = None
+    ) -> frozenset[str]:
+        """The propositions that hold when ``robot`` arrives at ``vertex``, or ends ``action``.
+
+        ``job`` is the one that is done there. Its other steps emit nothing of their own.
+        """
+        return _with_owner(robot, self._names(robot.labels[vertex], vertex, action, job))
+
+    def signals(
+        self, robot: Robot, vertex: str, action: str | None = None, job: str | None = None
+    ) -> frozenset[str]:
         """`emits`, with the propositions of the visits that conditions ask for. Not for people."""
-        return _with_owner(robot, self.bare_signals(robot.labels[vertex], vertex, action))
+        return _with_owner(robot, self.bare_signals(robot.labels[vertex], vertex, action, job))
 
     def bare_signals(
-        self, labels: frozenset[str], vertex: str, action: str | None = None
+        self, labels: frozenset[str], vertex: str, action: str | None = None, job: str | None = None
     ) -> frozenset[str]:
         """The `signals` that name no robot, of any robot that has ``labels`` on ``vertex``."""
-        names = self._names(labels, vertex, action)
+        names = self._names(labels, vertex, action, job)
         if visits := self.visits.get(vertex):
             names |= {v.proposition for v in visits if v.label is None or v.label in labels}
         return names
 
-    def _names(self, labels: frozenset[str], vertex: str, action: str | None) -> frozenset[str]:
+    def _names(
+        self, labels: frozenset[str], vertex: str, action: str | None, job: str | None
+    ) -> frozenset[str]:
         names = labels if vertex in self.label_names else labels | {vertex}
-        return names if action is None else names | {action, f"{action}@{vertex}"}
+        if action is not None:
+            names |= {action, f"{action}@{vertex}"}
+        return names if job is None else names | {job}
 
     @cached_property
     def visits(self) -> Mapping[str, set[Visit]]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 from lomp_planner.logic.formula import Formula
 
@@ -31,6 +32,14 @@ class Approach:
 
 
 @dataclass(frozen=True)
+class HeldJob:
+    """A job that a robot has begun and not finished: it has ``served`` so many of its steps."""
+
+    job: str
+    served: int
+
+
+@dataclass(frozen=True)
 class Past:
     """The state from which a plan goes on at tick ``at``.
 
@@ -39,6 +48,11 @@ class Past:
     what it asks after the real past. ``dues`` has, for each of the mission's deadlines in order,
     the tick at which it is next due. From there it is due at max(t + every, that tick).
     ``clocks`` says which deadlines those are, so that a saved past does not depend on their order.
+
+    ``held`` has each robot that holds a job after its arrivals before ``at``. The arrival of its
+    approach belongs to the new plan, and may serve the next step. ``levels`` has the ticks in each
+    robot's battery on that arrival, with the approach paid for and its charge added. A robot that
+    is not in it arrives with its battery's first level.
     """
 
     at: int
@@ -46,3 +60,5 @@ class Past:
     witnesses: Mapping[Formula, tuple[Letter, ...]] = field(default_factory=dict)
     dues: tuple[int, ...] = ()
     clocks: tuple[Clock, ...] = ()
+    held: Mapping[str, HeldJob] = field(default_factory=dict)
+    levels: Mapping[str, Fraction] = field(default_factory=dict)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lomp_planner.mission.agility import Agility
+from lomp_planner.mission.battery_reader import BATTERY, read_battery
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.lane_times import AGILITY_KEYS, lane_times, read_agility
 from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
@@ -23,15 +24,20 @@ ROBOT_KEYS = {
     "labels": described(by_name(NAMES), "Labels that only this robot has, by vertex."),
     "map": MAP,
     "radius": described(NON_NEGATIVE, "In metres. It counts with avoid_collisions.", default=0),
+    "battery": described(BATTERY, "It must never run out. An action with charges fills it."),
     **AGILITY_KEYS,
 }
 ROBOT_HINTS = dict.fromkeys(
-    ("formula", "each_robot", "optimize", "avoid_collisions", "tick", "deadlines"),
+    ("formula", "each_robot", "optimize", "avoid_collisions", "tick", "deadlines", "allowance"),
     "it belongs at the top level of the mission, where `r1.name` speaks of one robot",
 ) | {
     **dict.fromkeys(("init", "initial", "position"), "name the first vertex with `start`"),
     **dict.fromkeys(("width", "size", "diameter", "footprint"), "give a `radius`, in metres"),
-    "actions": "they belong at the top level of the mission, each with its list of `robots`",
+    **dict.fromkeys(
+        ("actions", "jobs"),
+        "they belong at the top level of the mission, each with its list of `robots`",
+    ),
+    **dict.fromkeys(("lasts", "level", "idle"), "it belongs under the robot's `battery`"),
 }
 
 
@@ -46,7 +52,7 @@ class _Motion:
 
 
 def read_robots(
-    team: Mapping[str, Node], maps: Mapping[str, MapGraph], tick: float
+    team: Mapping[str, Node], maps: Mapping[str, MapGraph], tick: float, allowance: float
 ) -> tuple[Robot, ...]:
     """The robots. Those with the same map, speed and waits get the same `Roadmap`."""
     starts = {name: _start(about, maps[name]) for name, about in team.items()}
@@ -56,7 +62,7 @@ def read_robots(
     for motion, name in distinct.items():
         size += motion.graph.size
         check_team_map_size(size, team[name].place)
-    roadmaps = {motion: _roadmap(motion, tick) for motion in distinct}
+    roadmaps = {motion: _roadmap(motion, tick, allowance) for motion in distinct}
     return tuple(
         Robot(
             name,
@@ -66,6 +72,7 @@ def read_robots(
             motion.speed,
             radius.non_negative() if (radius := team[name].entries().get("radius")) else 0.0,
             agility=motion.agility,
+            battery=read_battery(team[name].get("battery"), tick),
         )
         for name, motion in motions.items()
     )
@@ -78,10 +85,13 @@ def _motion(about: Node, graph: MapGraph) -> _Motion:
     return _Motion(graph, speed, waits, read_agility(fields))
 
 
-def _roadmap(motion: _Motion, tick: float) -> Roadmap:
+def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
     graph, waits = motion.graph, motion.waits
     times = lane_times(graph, motion.speed, motion.agility)
-    edges = [_edge(lane, seconds, tick) for lane, seconds in zip(graph.lanes, times, strict=True)]
+    edges = [
+        _edge(lane, seconds, tick, allowance)
+        for lane, seconds in zip(graph.lanes, times, strict=True)
+    ]
     if waits:
         allowed = graph.labels.keys() - graph.no_wait if waits is True else waits
         edges += [Edge(v, v, 1, tick) for v in graph.labels if v in allowed]
@@ -98,8 +108,8 @@ def _roadmap(motion: _Motion, tick: float) -> Roadmap:
     )
 
 
-def _edge(lane: Lane, seconds: float, tick: float) -> Edge:
-    if (ticks := ticks_up(seconds, tick)) > MAX_TICKS:
+def _edge(lane: Lane, seconds: float, tick: float, allowance: float) -> Edge:
+    if (ticks := ticks_up(seconds * (1 + allowance), tick)) > MAX_TICKS:
         raise lane.origin.error(
             f"the edge from {quoted(lane.source)} to {quoted(lane.target)} takes {seconds:g} s, "
             f"more than the limit of {MAX_TICKS} ticks of {tick:g} s; "

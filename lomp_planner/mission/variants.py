@@ -87,12 +87,14 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
         Objective(**vars(condition), weight=entry.weight)
         for entry, _, condition in _spelt_out(mission.objective_entries, robots, places)
     )
-    if not objectives:
+    if mission.objective_entries and not objectives:
         entry = mission.objective_entries[0]
         cause = f"nothing is left to optimise: `{entry.text}` has no open place for any robot"
         raise InputError(cause, entry.place)
     deadlines = tuple(
-        Deadline(**vars(condition), every=entry.every, first=entry.first, robot=robot)
+        Deadline(
+            **vars(condition), every=entry.every, first=entry.first, robot=robot, hard=entry.hard
+        )
         for entry, robot, condition in _spelt_out(mission.deadline_entries, robots, places)
     )
     return replace(changed, objectives=objectives, deadlines=deadlines)

@@ -13,7 +13,9 @@ def require_papers_model(mission: Mission) -> None:
         "a list for `optimize`": len(mission.objective_entries) > 1,
         "`each`": any(objective.site is not None for objective in mission.objectives),
         "`weight`": any(objective.weight > 1 for objective in mission.objectives),
-        "`deadlines`": mission.deadlines,
+        "`deadlines`": mission.deadline_entries,
+        "`jobs`": mission.jobs,
+        "`battery`": mission.has_batteries,
         "`zones` (a map file's lifts and mutex groups are zones too)": any(
             not zone.from_map or _can_fill(mission, zone) for zone in mission.zones
         ),

@@ -1,0 +1,124 @@
+"""The ``jobs`` key: steps that one robot serves in order."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from lomp_planner.mission.document import Node
+from lomp_planner.mission.limits import MAX_JOBS, MAX_STEPS
+from lomp_planner.mission.model import Job, Step
+from lomp_planner.mission.schema import FLAG, NAME, NAMES, described, either, record
+from lomp_planner.spelling import quoted, suggestion
+
+STEP_KEYS = {
+    "do": described(NAME, "The action whose end serves the step."),
+    "at": described(NAMES, "A label or a vertex, or a list. Beside do, it may be left out."),
+    "counts": described(FLAG, "The job is done at this step, and not at its last."),
+}
+_STEP = either(NAME, record(STEP_KEYS) | {"type": "object", "minProperties": 1})
+JOB_KEYS = {
+    "steps": described(
+        either(_STEP, {"type": "array", "minItems": 1, "items": _STEP}),
+        "Places and actions that one robot serves in order.",
+    ),
+    "repeat": described({"const": True}, "It is done as often as the planner chooses."),
+    "robots": described(NAMES, "Those that may do it. By default, all."),
+}
+JOB = record(JOB_KEYS, ("steps", "repeat"))
+
+ONE_OFF = "this release plans only jobs with `repeat: true`"
+_JOB_HINTS = {
+    **dict.fromkeys(("release", "due", "weight"), f"it is for a one-off job, and {ONE_OFF}"),
+    **dict.fromkeys(
+        ("every", "deadline", "period", "takt"),
+        "name the job under `deadlines`, as in {when: line1, every: 90}",
+    ),
+    **dict.fromkeys(STEP_KEYS, "it belongs to one of the job's `steps`"),
+}
+_STEP_HINTS = {
+    "action": "name the action with `do`",
+    "time": "a step takes the `time` of its action, under `actions`",
+    **dict.fromkeys(("where", "to", "vertex", "label", "place"), "name its places with `at`"),
+    **dict.fromkeys(("repeat", "robots"), "it belongs to the job, beside `steps`"),
+}
+_EXAMPLE = "`line1: {steps: [{do: pick, at: rack}, press], repeat: true}`"
+
+
+@dataclass(frozen=True)
+class JobReader:
+    """Reads jobs with the mission's names. ``names`` has the kind of each proposition."""
+
+    names: Mapping[str, str]
+    places: Collection[str]
+    actions: Collection[str]
+    team: Collection[str]
+
+    def jobs(self, block: Node | None) -> tuple[Job, ...]:
+        """The entries of ``jobs``."""
+        entries = block.entries(f"a name for each job, as in {_EXAMPLE}") if block else {}
+        if block and len(entries) > MAX_JOBS:
+            raise block.key_error(f"there are more jobs than the limit of {MAX_JOBS}")
+        return tuple(self._job(name, about) for name, about in entries.items())
+
+    def _job(self, name: str, about: Node) -> Job:
+        if kind := self.names.get(about.checked_name(name)):
+            raise about.key_error(
+                f"{quoted(name)} is also the name of {kind}, so a formula could not tell "
+                "which is meant; rename one of the two"
+            )
+        if not isinstance(about.value, dict):
+            raise about.mismatch(f"the job's steps, as in {_EXAMPLE}")
+        fields = about.fields(JOB_KEYS, _JOB_HINTS)
+        items = about.require("steps").one_or_list()
+        if not items:
+            raise fields["steps"].error("a job needs at least one step")
+        if len(items) > MAX_STEPS:
+            raise fields["steps"].error(f"the job has more steps than the limit of {MAX_STEPS}")
+        steps = tuple(map(self._step, items))
+        counting = [index for index, item in enumerate(items) if _counts(item)]
+        if len(counting) > 1:
+            cause = f"a job is done at one step, and step {counting[0] + 1} has `counts` already"
+            raise items[counting[1]].error(cause)
+        robots = fields["robots"].chosen(self.team, "robot") if "robots" in fields else None
+        if not ("repeat" in fields and fields["repeat"].flag()):
+            raise about.key_error(f"{quoted(name)} is a one-off job, and {ONE_OFF}")
+        return Job(
+            name,
+            steps,
+            counts=counting[0] if counting else len(steps) - 1,
+            repeat=True,
+            robots=None if robots is None else frozenset(robots),
+            place=(about.key_node or about).place,
+        )
+
+    def _step(self, node: Node) -> Step:
+        if isinstance(node.value, list):
+            raise node.error("a choice of places is written {at: [a, b]}")
+        if not isinstance(node.value, dict):
+            if (name := node.name()) in self.actions:
+                raise node.error(f"{quoted(name)} is an action; write {{do: {name}}}")
+            return Step(self._at(node))
+        fields = node.fields(STEP_KEYS, _STEP_HINTS)
+        if "do" not in fields and "at" not in fields:
+            raise node.error("a step needs `do`, with an action, or `at`, with a place, or both")
+        at = self._at(fields["at"]) if "at" in fields else ()
+        return Step(at, self._action(fields["do"]) if "do" in fields else None)
+
+    def _at(self, node: Node) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(node.chosen(self.places, "label or vertex")))
+
+    def _action(self, node: Node) -> str:
+        if (name := node.checked_name(node.text("one action"))) in self.actions:
+            return name
+        if name in self.places:
+            advice = "it is a place, which goes under `at`"
+        elif self.actions:
+            advice = suggestion(name, self.actions)
+        else:
+            advice = "give it a place and a time under `actions`"
+        raise node.error(f"there is no action {quoted(name)}; {advice}")
+
+
+def _counts(step: Node) -> bool:
+    return isinstance(step.value, dict) and "counts" in step.value and step.value["counts"].flag()
