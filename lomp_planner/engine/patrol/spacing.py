@@ -76,7 +76,9 @@ class Spacer:
                 if table:
                     steps = model.digraph.step[model.arcs(np.roll(nodes, 1), nodes, ticks)]
                     lap = np.column_stack([steps, times - ticks])
-                    if (shift := fit_lap(model.steps, table, lap, shifts)) < 0:
+                    shift = fit_lap(model.steps, table, lap, shifts, self._worker.halt)
+                    self._worker.advance(0)
+                    if shift < 0:
                         return None
                 lead = shift if lead is None else lead
                 laps[slot, (times + shift) % period] = nodes

@@ -54,4 +54,6 @@ def test_laps_are_shifted_clear_of_each_other_until_there_is_no_room():
     steps = Steps(about, first, conflicts, first * 0, no_zones, np.zeros(0, np.int64))
     table = Reservations(np.zeros((5, 1), np.int16), np.zeros((5, 0), np.int16), True)
     lap = np.array([[0, 4]])
-    assert [fit_lap(steps, table, lap, np.arange(5)) for _ in range(3)] == [0, 2, -1]
+    halt = np.zeros(1, np.int64)
+    assert fit_lap(steps, table, lap, np.arange(5), halt + 1) == -1
+    assert [fit_lap(steps, table, lap, np.arange(5), halt) for _ in range(3)] == [0, 2, -1]
