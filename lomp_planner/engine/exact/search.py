@@ -91,9 +91,9 @@ def _solve(
 
 
 def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices) -> Ints:
-    """For each node, each slot's next vertex, action and ticks to it. Rules are left out."""
+    """For each node, each slot's next vertex, action, job and ticks to it. Rules are left out."""
     ahead, left = explorer.heading(states[nodes])
-    return np.hstack([team.vertex[ahead], team.action[ahead], left])
+    return np.hstack([team.vertex[ahead], team.action[ahead], team.job[ahead], left])
 
 
 def _driving_into(team: Team, explorer: Explorer, states: Indices, graph: Graph, node: int) -> Ints:

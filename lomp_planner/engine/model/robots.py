@@ -40,8 +40,8 @@ class Design:
 
     ``edges`` holds rows (source, target, ticks). Own rules are renamed by their position. A robot
     may never enter a ``closed`` vertex, and a ``passing`` one only finitely often. Each of its own
-    ``deadlines`` is the vertices that keep it, and its ``every``. Here the end of an action counts
-    as a vertex of its own, with the same ways out as the vertex where it is done.
+    ``deadlines`` is the vertices that keep it, and its ``every``. Here the end of an action, and an
+    arrival that serves a job, count as vertices of their own, with their vertex's ways out.
     """
 
     edges: bytes
@@ -56,9 +56,9 @@ class Design:
 
 @dataclass(frozen=True)
 class Start:
-    """A robot's first arrival: where, at what time, and the states that each own rule may be in."""
+    """A robot's first arrival: the choice of vertices, its time, and its own rules' states."""
 
-    vertex: int
+    vertices: tuple[int, ...]
     time: int
     states: tuple[frozenset[int], ...]
 
@@ -87,11 +87,15 @@ def design_robots(
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
     roads = {m: pack_edges(m.edges, vertices, rules.scale) for m in mission.maps}
     unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
+    served = served_by(rules)
     packed = {
-        (roadmap, actions): _with_actions(
-            roads[roadmap], actions, unfinished, numbers, rules.scale
+        (roadmap, actions, steps): _with_work(
+            roads[roadmap], actions, unfinished | steps, numbers, rules
         ).tobytes()
-        for roadmap, actions in {(robot.map, robot.actions) for robot in mission.robots}
+        for roadmap, actions, steps in {
+            (robot.map, robot.actions, steps)
+            for robot, steps in zip(mission.robots, served, strict=True)
+        }
     }
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
@@ -101,9 +105,9 @@ def design_robots(
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
-        edges = packed[robot.map, robot.actions]
+        edges = packed[robot.map, robot.actions, served[index]]
         body = (robot.map, robot.radius) if solid else None
-        # Robots that share their signals have no rule or deadline of their own.
+        # Robots that share their signals have no rule or deadline of their own, but their jobs.
         if (first := first_with.setdefault(id(rules.signals[index]), index)) != index:
             designs.append(replace(designs[first], edges=edges, body=body))
             continue
@@ -164,7 +168,8 @@ def reduce_robots(
     size = vertices + len(starts)
     roads = np.frombuffer(design.edges, np.int64).reshape(-1, 3)
     worker.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
-    edges = np.vstack([roads, [(vertices + i, s.vertex, s.time) for i, s in enumerate(starts)]])
+    arriving = [(vertices + i, v, s.time) for i, s in enumerate(starts) for v in s.vertices]
+    edges = np.vstack([roads, arriving])
     edges = edges[~np.isin(edges[:, 1], list(design.closed))]
     signals, automata = dict(design.own_signals), list(design.rules)
     for index, (kept, _) in enumerate(design.deadlines):
@@ -201,6 +206,16 @@ def reduce_robots(
     return Reduced(graph.subgraph(alive), vertex[alive], recurrent[alive])
 
 
+def served_by(rules: Rules) -> list[frozenset[Arrival]]:
+    """For each robot, the arrivals by which it can serve a step of a job."""
+    distinct = {id(signals): signals if rules.servings else () for signals in rules.signals}
+    found = {
+        key: frozenset(at for at in signals if at[1] in rules.servings)
+        for key, signals in distinct.items()
+    }
+    return [found[id(signals)] for signals in rules.signals]
+
+
 def pack_edges(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) -> Ints:
     """Sorted rows (source, target, ticks)."""
     values = (x for e in edges for x in (numbers[e.source], numbers[e.target], e.ticks // scale))
@@ -225,24 +240,32 @@ def _with_starts(
     return rulebook, words.tolist()
 
 
-def _with_actions(
+def _with_work(
     roads: Ints,
     actions: Sequence[Action],
-    unfinished: Set[Arrival],
+    others: Set[Arrival],
     numbers: Mapping[Arrival, int],
-    scale: int,
+    rules: Rules,
 ) -> Ints:
-    """The sorted rows of ``roads``, with a vertex for the end of each action.
+    """The sorted rows of ``roads``, with a vertex for the end of each action and for ``others``.
 
-    An ``unfinished`` one has its end too, even if nobody may begin it any more.
+    Those serve a step, and have the ways in of the arrival that they copy. Or they end an action
+    that is under way, which it may be that nobody can begin any more.
     """
-    if not actions and not unfinished:
+    if not actions and not others:
         return roads
     loops = [
-        (numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // scale) for a in actions
+        (numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // rules.scale)
+        for a in actions
     ]
     rows = np.vstack([roads, *loops])
-    ends = {(numbers[at[0], None], numbers[at]) for at in unfinished} | {loop[:2] for loop in loops}
+    copied = [
+        (numbers[vertex, rules.servings[tag].action], numbers[vertex, tag])
+        for vertex, tag in others
+        if tag and tag in rules.servings
+    ]
+    rows = np.vstack([rows, *(rows[rows[:, 1] == old] + (0, new - old, 0) for old, new in copied)])
+    ends = {(numbers[at[0], None], numbers[at]) for at in others} | {loop[:2] for loop in loops}
     copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end in ends]
     rows = np.vstack([rows, *copies])
     ordered: Ints = rows[np.lexsort(rows.T[::-1])]

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from lomp_planner.budget import Budget
+from lomp_planner.engine.model.jobs import Serving, job_automaton, servings
 from lomp_planner.engine.model.signals import Arrival, Signals, team_signals
 from lomp_planner.engine.model.starts import (
     approaches,
@@ -22,7 +23,7 @@ from lomp_planner.engine.model.starts import (
 )
 from lomp_planner.engine.statespace.monitors import MARKS_PER_WORD
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.logic.formula import Formula, Op, apply
+from lomp_planner.logic.formula import TRUE, Formula, Op, apply
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 
@@ -54,7 +55,7 @@ class Rules:
     that is anything. Robots that emit the same share one object. ``pi`` is the automaton of
     ``G π``, and ``objectives`` and ``deadlines`` are the like for the mission's. ``owners`` has,
     for each deadline, the robot that alone can keep it, or None. ``scale`` divides every step's
-    ticks.
+    ticks. If there are jobs, each robot's first own automaton is the `job_automaton`.
 
     With a past, a team automaton's ``initial`` state already stands for it. Own automata stay
     alike for all robots, and ``own_starts`` has the states that each of them may be in.
@@ -70,6 +71,13 @@ class Rules:
     deadlines: tuple[Automaton, ...]
     owners: tuple[int | None, ...]
     own_starts: tuple[tuple[frozenset[int], ...], ...]
+    servings: Mapping[str, Serving]
+
+    def served_as(self, robot: int, arrival: Arrival) -> list[Arrival]:
+        """A plain arrival, and each copy of it by which the robot serves a step."""
+        vertex, action = arrival
+        copies = ((vertex, tag) for tag, step in self.servings.items() if step.action == action)
+        return [arrival, *(copy for copy in copies if copy in self.signals[robot])]
 
 
 def sort_rules(mission: Mission, translator: Translator, reductions: Reductions) -> Rules:
@@ -84,15 +92,19 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         for part, witness in dict.fromkeys(parts_with_witnesses(mission, budget))
     ]
     parts = [part for part, _, _ in witnessed]
-    condition = _with_invariants(mission.optimize.formula, parts, budget)
+    pi = _with_invariants(mission.optimize.formula, parts, budget) if mission.objectives else TRUE
     wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
     mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
+    own: list[dict[tuple[Automaton, frozenset[int]], None]] = [{} for _ in mission.robots]
+    if mission.jobs:
+        jobs, starts = job_automaton(mission)
+        own = [{(jobs, frozenset([start])): None} for start in starts]
+        mentioned |= set(jobs.propositions)
     signals, emitters = team_signals(mission, mentioned, budget)
     guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
     deadlines = tuple(guards[len(mission.objectives) :])
     owners = _owners(deadlines, emitters)
     owned = Counter(owners)
-    own: list[dict[tuple[Automaton, frozenset[int]], None]] = [{} for _ in mission.robots]
     team: dict[Formula, Automaton] = {}
     soonest = min(first.t for first in firsts)
     for part, witness, automaton in budget.checking(witnessed):
@@ -116,7 +128,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     return Rules(
         tuple(tuple(automaton for automaton, _ in held) for held in own),
         team,
-        translator.automaton(apply(Op.ALWAYS, condition)),
+        translator.automaton(apply(Op.ALWAYS, pi)),
         signals,
         emitters,
         divisor if divisor and reductions.common_divisor else 1,
@@ -124,6 +136,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         deadlines,
         tuple(owners),
         tuple(tuple(states for _, states in held) for held in own),
+        servings(mission),
     )
 
 

@@ -29,13 +29,15 @@ def to_schedule(
         arrived = (column >= 0) & (times >= 0)
         vertices = map(team.names.__getitem__, team.vertex[column[arrived]].tolist())
         actions = map(team.action_names.__getitem__, team.action[column[arrived]].tolist())
-        runs[member.robot] = tuple(map(Stop, vertices, (times[arrived] + begin).tolist(), actions))
+        jobs = map(team.job_names.__getitem__, team.job[column[arrived]].tolist())
+        ticks = (times[arrived] + begin).tolist()
+        runs[member.robot] = tuple(map(Stop, vertices, ticks, actions, jobs))
     settled = begin + int(times[-1]) - period
     laps = {robot: [stop for stop in run if stop.t > settled] for robot, run in runs.items()}
     repeats = max(
         count
         for count in range(1, min(map(len, laps.values())) + 1)
-        if period % count == 0 and all(_repeats(lap, count, period) for lap in laps.values())
+        if period % count == 0 and all(_repeats(team, lap, count, period) for lap in laps.values())
     )
     routes = {}
     for index, robot in enumerate(team.mission.robots):
@@ -53,14 +55,14 @@ def earliest_suffix(stops: tuple[Stop, ...], begin: int, period: int) -> Route:
     return Route(stops[:begin], stops[begin : begin + length])
 
 
-def _repeats(lap: Sequence[Stop], count: int, period: int) -> bool:
+def _repeats(team: Team, lap: Sequence[Stop], count: int, period: int) -> bool:
+    """Whether the lap is so many equal parts, each of which holds whole jobs."""
+    for job in team.mission.jobs:
+        if sum(stop.job == job.name for stop in lap) % (count * len(job.steps)):
+            return False
     pairs = zip(lap, lap[len(lap) // count :], strict=False)
     return len(lap) % count == 0 and all(_follows(*pair, period // count) for pair in pairs)
 
 
 def _follows(earlier: Stop, later: Stop, period: int) -> bool:
-    return (later.t - period, later.vertex, later.action) == (
-        earlier.t,
-        earlier.vertex,
-        earlier.action,
-    )
+    return Stop(later.vertex, later.t - period, later.action, later.job) == earlier

@@ -1,7 +1,7 @@
 """What each robot emits of the propositions that a mission mentions.
 
-A robot's signals are a view of three tables: of its map's vertices, of its actions, and of what it
-alone has. Robots share the tables, so time and memory grow with the robots plus the sites.
+A robot's signals are a view of four tables: of its map's vertices, of its actions, of its jobs, and
+of what it alone has. Robots share the tables, so time and memory grow with robots plus sites.
 """
 
 from __future__ import annotations
@@ -12,11 +12,12 @@ from functools import cache
 from itertools import chain
 
 from lomp_planner.budget import Budget
+from lomp_planner.engine.model.jobs import serving_arrivals
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.mission.model import Mission, Robot
 
 Arrival = tuple[str, str | None]
-"""A vertex, and the action that ends there if there is one."""
+"""A vertex, and the action that ends there if there is one, or the tag of the step served there."""
 
 Signals = Mapping[Arrival, frozenset[str]]
 
@@ -112,6 +113,7 @@ class _Tables:
         self._by_content: dict[object, _Table] = {}
         self._vertices: dict[int, _Table] = {}
         self._actions: dict[tuple[int, int], tuple[_Table, dict[str, list[str]]]] = {}
+        self._jobs: dict[object, _Table] = {}
 
     def of(self, robot: Robot, first: Arrival) -> tuple[_Table, ...]:
         """A robot's tables. Where two have an arrival, the later one has all its names."""
@@ -132,16 +134,23 @@ class _Tables:
             or any(visit.label in names for visit in self._mission.visits.get(vertex, ()))
             for action in (None, *by_vertex.get(vertex, ()))
         ]
+        unfinished = None
         if first[1] is not None and first[1] not in by_vertex.get(first[0], ()):
-            own.append(first)
-        return self._vertices[id(labels)], actions, self._table(robot.labels, own)
+            own.append(unfinished := (first[0], first[1]))
+        allowed = tuple(job.allows(robot.name) for job in self._mission.jobs)
+        if (
+            able := (key, frozenset(robot.own_labels.items()), allowed, unfinished)
+        ) not in self._jobs:
+            self._jobs[able] = self._shared(serving_arrivals(self._mission, robot, unfinished))
+        return self._vertices[id(labels)], actions, self._jobs[able], self._table(robot.labels, own)
 
     def _table(self, labels: Mapping[str, frozenset[str]], arrivals: Iterable[Arrival]) -> _Table:
-        names = {}
-        for vertex, action in self._budget.checking(arrivals):
-            found = self._mission.bare_signals(labels[vertex], vertex, action) & self._wanted
-            if found:
-                names[vertex, action] = found
+        signals = self._mission.bare_signals
+        return self._shared((at, signals(labels[at[0]], *at)) for at in arrivals)
+
+    def _shared(self, emitted: Iterable[tuple[Arrival, frozenset[str]]]) -> _Table:
+        wanted = ((at, found & self._wanted) for at, found in self._budget.checking(emitted))
+        names = {at: found for at, found in wanted if found}
         if (content := frozenset(names.items())) not in self._by_content:
             self._by_content[content] = _Table(names, self._mentioned)
         return self._by_content[content]

@@ -17,7 +17,14 @@ from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.robots import Design, Reduced, Start, design_robots, reduce_robots
+from lomp_planner.engine.model.robots import (
+    Design,
+    Reduced,
+    Start,
+    design_robots,
+    reduce_robots,
+    served_by,
+)
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.steps import build_steps
@@ -69,8 +76,8 @@ class Team:
     """Robots in slots, ordered by design and kind. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
-    ``vertex``, ``action`` and ``letters`` are by node, and ``names`` by vertex. An ``action`` is a
-    place in ``action_names``, where 0 is for none.
+    ``vertex``, ``action``, ``job`` and ``letters`` are by node, and ``names`` by vertex. An
+    ``action`` is a place in ``action_names`` and a ``job`` in ``job_names``, where 0 is for none.
     """
 
     mission: Mission
@@ -86,6 +93,8 @@ class Team:
     names: tuple[str, ...]
     action: Indices
     action_names: tuple[str | None, ...]
+    job: Indices
+    job_names: tuple[str | None, ...]
     hint: Plan | None = None
 
     @cached_property
@@ -160,7 +169,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     ends = [(a.vertex, a.name) for a in actions] + [
         (a.vertex, a.action) for a in firsts if a.action
     ]
-    arrivals += dict.fromkeys(ends)
+    arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     crews: dict[Design, list[int]] = {}
     for index, design in enumerate(design_robots(worker, mission, rules, numbers, reductions)):
@@ -170,7 +179,10 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     for design, crew in crews.items():
         starts = [
             Start(
-                numbers[firsts[index].vertex, firsts[index].action],
+                tuple(
+                    numbers[at]
+                    for at in rules.served_as(index, (firsts[index].vertex, firsts[index].action))
+                ),
                 1 + firsts[index].t // rules.scale,
                 rules.own_starts[index],
             )
@@ -197,9 +209,12 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         for m in members
     )
     action_names = (None, *dict.fromkeys(name for _, name in ends))
-    vertex, action = np.arange(vertices, dtype=np.int32), np.zeros(vertices, np.int32)
+    job_names = (None, *(job.name for job in mission.jobs))
+    vertex, (action, job) = np.arange(vertices, dtype=np.int32), np.zeros((2, vertices), np.int32)
     for number, (name, work) in enumerate(arrivals[len(names) :], len(names)):
-        vertex[number], action[number] = numbers[name, None], action_names.index(work)
+        serving = rules.servings.get(work or "")
+        vertex[number], job[number] = numbers[name, None], job_names.index(serving and serving.job)
+        action[number] = action_names.index(serving.action if serving else work)
     cycles = _cycles(graph, recurrent)
     return Team(
         mission,
@@ -215,6 +230,8 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         names,
         action[arrival],
         action_names,
+        job[arrival],
+        job_names,
     )
 
 

@@ -67,9 +67,9 @@ def search_tours(worker: Worker, team: Team) -> None:
 
 def _with_own_rules(worker: Worker, team: Team) -> Team:
     """A lone robot's word is the team's, so every rule can be part of its graph."""
-    rules = tuple(team.rules.team.values())
+    rules = (*team.rules.own[0], *team.rules.team.values())
     marks = sum(rule.mark_count for rule in rules) + len(team.members[0].deadlines)
-    if len(team.members) > 1 or not rules or marks > MARKS_PER_WORD or team.mission.past:
+    if len(team.members) > 1 or not team.rules.team or marks > MARKS_PER_WORD or team.mission.past:
         return team
     own = replace(team.rules, own=(rules,), team={})
     return build_team(worker, team.mission, own, team.reductions)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import dropwhile
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import Indices
 from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.plans.history import routes_from
+from lomp_planner.plans.plan import Stop
 
 # A robot's own rules may need a lap to settle, and one more shows that they have.
 _LAPS = 2
@@ -33,7 +35,7 @@ def old_routes(model: RoutingModel) -> tuple[dict[int, Indices], dict[int, Indic
         for stop in stops:
             if stop.t > end:
                 break
-            arc, node = arcs[node].get((stop.vertex, stop.action, stop.t - before), (-1, -1))
+            arc, node = arcs[node].get(replace(stop, t=stop.t - before), (-1, -1))
             if arc < 0:
                 break
             route[(stop.t - at) // scale + 1], before = arc, stop.t
@@ -47,14 +49,14 @@ def old_routes(model: RoutingModel) -> tuple[dict[int, Indices], dict[int, Indic
     return ways, laps
 
 
-class _ArcsByStop(dict[int, dict[tuple[str, str | None, int], tuple[int, int]]]):
-    """For each node, an arc and its target by the vertex, action and mission's ticks of a stop."""
+class _ArcsByStop(dict[int, dict[Stop, tuple[int, int]]]):
+    """For each node, an arc and its target by the stop that it leads to, timed from the node."""
 
     def __init__(self, model: RoutingModel) -> None:
         super().__init__()
         self._model = model
 
-    def __missing__(self, node: int) -> dict[tuple[str, str | None, int], tuple[int, int]]:
+    def __missing__(self, node: int) -> dict[Stop, tuple[int, int]]:
         digraph, team = self._model.digraph, self._model.team
         found = self[node] = {}
         # Where the robot's own rules leave a choice, the arc with most marks is the surest.
@@ -63,6 +65,7 @@ class _ArcsByStop(dict[int, dict[tuple[str, str | None, int], tuple[int, int]]])
             key=lambda arc: int(digraph.marks[arc]).bit_count(),
         ):
             target = int(digraph.target[arc])
-            place = team.names[team.vertex[target]], team.action_names[team.action[target]]
-            found[*place, int(digraph.ticks[arc]) * team.rules.scale] = arc, target
+            work = team.action_names[team.action[target]], team.job_names[team.job[target]]
+            ticks = int(digraph.ticks[arc]) * team.rules.scale
+            found[Stop(team.names[team.vertex[target]], ticks, *work)] = arc, target
         return found

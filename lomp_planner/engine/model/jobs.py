@@ -1,0 +1,78 @@
+"""Jobs that repeat, as arrivals of their own and one automaton that each robot keeps to itself.
+
+An arrival that serves a step is a copy of the plain one, with a *tag* in place of its action. The
+tag is also a proposition, so the choice to serve is part of the robot's word like any other.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from lomp_planner.logic.automata import ALWAYS, NEVER, Automaton, Transition
+from lomp_planner.mission.model import Mission, Robot, Step
+
+SERVES = "\0serves"
+"""The proposition of every arrival that serves a step. No user can type it, or a tag."""
+
+
+@dataclass(frozen=True)
+class Serving:
+    """An arrival that serves the ``step`` of a ``job``, counted from 0, by ending ``action``."""
+
+    action: str | None
+    job: str
+    step: int
+
+
+def servings(mission: Mission) -> Mapping[str, Serving]:
+    """Every step of every job, by its tag."""
+    return {
+        _tag(job.name, index): Serving(step.action, job.name, index)
+        for job in mission.jobs
+        for index, step in enumerate(job.steps)
+    }
+
+
+def serving_arrivals(
+    mission: Mission, robot: Robot, unfinished: tuple[str, str] | None
+) -> Iterator[tuple[tuple[str, str], frozenset[str]]]:
+    """Each vertex and tag by which a robot can serve a step, with its `Mission.bare_signals`.
+
+    ``unfinished`` is the vertex and action that it is at in a replan, which may now be closed.
+    """
+    for job in (job for job in mission.jobs if job.allows(robot.name)):
+        for index, step in enumerate(job.steps):
+            places = mission.places_of(robot, step)
+            if unfinished and unfinished[1] == step.action:
+                places |= mission.places_of(robot, Step(step.at or unfinished[:1])) & {
+                    unfinished[0]
+                }
+            tag, done = _tag(job.name, index), job.name if index == job.counts else None
+            for vertex in sorted(places):
+                names = mission.bare_signals(robot.labels[vertex], vertex, step.action, done)
+                yield (vertex, tag), names | {SERVES, tag}
+
+
+def job_automaton(mission: Mission) -> tuple[Automaton, list[int]]:
+    """Steps in order, one job at a time, each finished. Also each robot's state at the start.
+
+    A state is the step that is due next, or 0 if no job is held. Each move into 0 has the mark.
+    """
+    steps = servings(mission)
+    due = [(serving.job, serving.step) for serving in steps.values() if serving.step]
+    state = {step: number for number, step in enumerate(due, 1)}
+    decisions = [(0, ALWAYS, NEVER)]
+    moves = [[Transition(2, stay, int(stay == 0))] for stay in range(1 + len(due))]
+    for proposition, serving in enumerate(steps.values(), 1):
+        after = state.get((serving.job, serving.step + 1), 0)
+        decisions.append((proposition, NEVER, ALWAYS))
+        move = Transition(1 + len(decisions), after, int(after == 0))
+        moves[state.get((serving.job, serving.step), 0)].append(move)
+    held = [mission.past and mission.past.held.get(robot.name) for robot in mission.robots]
+    starts = [state[job.job, job.served] if job else 0 for job in held]
+    return Automaton((SERVES, *steps), tuple(decisions), tuple(map(tuple, moves)), 0, 1), starts
+
+
+def _tag(job: str, step: int) -> str:
+    return f"{SERVES}\0{step}\0{job}"
