@@ -146,7 +146,8 @@ def _answer(
     if result.robots:
         word = verified_word(mission, result)
         warnings += plan_warnings(mission, result, word)
-        result = replace(result, cost_from_start=word.worst_from_start.cost)
+        if mission.objectives:
+            result = replace(result, cost_from_start=word.worst_from_start.cost)
     elif result.status is Status.INFEASIBLE:
         budget.note("looking for the reason why there is no plan")
         is_feasible = partial(_is_feasible, solve_roughly)

@@ -17,6 +17,8 @@ _TIMES_THE_MEAN_GAP = 3
 
 def long_action(mission: Mission, plan: Plan, word: TeamWord, any_idle: bool) -> list[str]:
     """The warning, if it is earned. With ``any_idle`` robot, another would be no remedy."""
+    if not mission.objectives:
+        return []
     gap = word.worst
     overlap, robot, work = max(_overlaps(mission, plan, gap, word.period), default=(0, "", None))
     mean = word.period / len(gap.instants.since(word.settled))

@@ -147,7 +147,7 @@ def _holds_without(mission: Mission, plan: Plan, names: Sequence[str]) -> bool:
     word = team_word(smaller, replace(plan, robots=routes), mentioned(mission))
     witnesses = mission.past.witnesses if mission.past else {}
     try:
-        cost = word.worst.cost
+        cost = word.cost
     except WrongPlanError:
         return False
     return cost == plan.cost and all(

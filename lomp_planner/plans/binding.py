@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Mission
@@ -28,6 +29,7 @@ def with_past(mission: Mission, past: Past) -> Mission:
             raise WrongPlanError(
                 f"at tick {past.at} {robot.name} is bound for {vertex!r}, which is not on its map"
             )
+    past = _fitted(mission, past)
     clocks = tuple(deadline.clock for deadline in mission.deadlines)
     if past.clocks or len(past.dues) != len(clocks):
         known = dict(zip(past.clocks, past.dues, strict=False))
@@ -35,6 +37,26 @@ def with_past(mission: Mission, past: Past) -> Mission:
         past = replace(past, dues=dues)
     robots = tuple(replace(r, start=past.approaches[r.name].vertex) for r in mission.robots)
     return replace(mission, robots=robots, past=replace(past, clocks=clocks))
+
+
+def _fitted(mission: Mission, past: Past) -> Past:
+    """``past`` with the jobs and levels of this team alone, and no more than a battery holds."""
+    steps = {job.name: len(job.steps) for job in mission.jobs}
+    held = {r.name: past.held[r.name] for r in mission.robots if r.name in past.held}
+    for robot, job in held.items():
+        if not 0 < job.served < steps.get(job.job, 0):
+            fault = "which is no step before its last"
+            if job.job not in steps:
+                fault = "but the mission has no such job"
+            raise WrongPlanError(
+                f"at tick {past.at} {robot} has served {job.job} up to step {job.served}, {fault}"
+            )
+    levels = {
+        robot.name: min(past.levels[robot.name], Fraction(robot.battery.lasts))
+        for robot in mission.robots
+        if robot.battery and robot.name in past.levels
+    }
+    return replace(past, held=held, levels=levels)
 
 
 def on_floor(mission: Mission, plan: Plan) -> Plan:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -12,8 +13,10 @@ from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.logic.formula import Formula
 from lomp_planner.logic.progression import Progression
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.mission.past import MAX_TICK, Approach, Letter, Past
+from lomp_planner.mission.past import MAX_TICK, Approach, HeldJob, Letter, Past
+from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way, with_past
+from lomp_planner.plans.jobs import held_before
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
 from lomp_planner.plans.word import TeamWord, team_word
@@ -45,17 +48,57 @@ def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:
     for deadline, due in zip(old.deadlines, old.dues, strict=True):
         last = _last_before(word, deadline.formula, at)
         dues[deadline.clock] = due if last is None else max(due, last + deadline.every)
+    held = {
+        name: job
+        for name, route in plan.robots.items()
+        if (job := held_before(old, name, route.runs, word.period, at))
+    }
+    new, held = carried_jobs(old, held, at, new)
     past = Past(
         at,
         approaches,
         witnesses,
         tuple(dues.get(deadline.clock, at + deadline.first) for deadline in new.deadlines),
+        held=held,
+        levels=_levels(old, plan, word.period, approaches),
     )
     try:
         return with_past(new, past)
     except WrongPlanError as fault:
         advice = "keep the vertex, and list it under `closed`"
         raise InputError(f"{fault}; {advice}", Place(new.source)) from None
+
+
+def carried_jobs(
+    old: Mission, held: Mapping[str, HeldJob], at: int, new: Mission
+) -> tuple[Mission, dict[str, HeldJob]]:
+    """``new`` with a note of each job that is given up at tick ``at``, and the jobs that go on.
+
+    A job is given up with its robot, or if ``new`` has none of its name. Otherwise the robot goes
+    on with the new steps, so the served ones must have kept their actions, and one must be left.
+    Raises `InputError` if not, or if the job is no longer that robot's.
+    """
+    before, after = ({job.name: job for job in mission.jobs} for mission in (old, new))
+    team = {robot.name for robot in new.robots}
+    kept, notes = {}, []
+    for robot, each in held.items():
+        served, job = before[each.job].steps[: each.served], after.get(each.job)
+        state = f"at tick {at} {robot} holds {each.job}, after step {each.served} ({served[-1]})"
+        if job is None or robot not in team:
+            gone = "robot" if job else "job"
+            notes.append(f"{state}. That {gone} is gone, so nobody will deliver what it carries")
+            continue
+        actions = [step.action for step in job.steps[:-1]]
+        if not job.allows(robot):
+            fault = "but is no longer one of the job's robots"
+        elif actions[: each.served] != [step.action for step in served]:
+            fault = "but the job's new steps do not go on from there"
+        else:
+            kept[robot] = each
+            continue
+        advice = "replan once it has finished, or rename the job to give up what is begun"
+        raise InputError(f"{state}, {fault}; {advice}", job.place)
+    return replace(new, notes=(*new.notes, *notes)), kept
 
 
 def routes_from(plan: Plan, at: int) -> dict[str, Route]:
@@ -81,6 +124,17 @@ def _approach(old: Mission, plan: Plan, period: int, robot: Robot, at: int) -> A
     source, vertex = (own.get(name, name) for name in (step.source, step.vertex))
     joint = robot.map.aliases
     return replace(step, source=joint.get(source, source), vertex=joint.get(vertex, vertex))
+
+
+def _levels(
+    old: Mission, plan: Plan, period: int, approaches: Mapping[str, Approach]
+) -> dict[str, Fraction]:
+    """What each battery holds when its robot has finished the step that it is on."""
+    return {
+        robot.name: Levels(old, robot, plan.robots[robot.name].runs, period).at(step.t)
+        for robot in old.robots
+        if robot.battery and (step := approaches.get(robot.name))
+    }
 
 
 def _position(word: TeamWord, at: int) -> tuple[int, int]:

@@ -231,7 +231,7 @@ def _listed(arrivals: Iterable[Arrival], names: Mapping[str, str]) -> list[dict[
 
 
 def _past(past: Past) -> dict[str, Any]:
-    return {
+    document: dict[str, Any] = {
         "at": past.at,
         "approaches": {
             name: {key: value for key, value in vars(step).items() if value is not None}
@@ -246,6 +246,13 @@ def _past(past: Past) -> dict[str, Any]:
             for (when, every, first), due in zip(past.clocks, past.dues, strict=False)
         ],
     }
+    if past.held:
+        document["held"] = {name: dict(vars(held)) for name, held in past.held.items()}
+    if past.levels:
+        document["levels"] = {
+            name: list(level.as_integer_ratio()) for name, level in past.levels.items()
+        }
+    return document
 
 
 def _tree(formula: Formula) -> str | list[Any]:

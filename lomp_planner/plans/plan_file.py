@@ -11,6 +11,7 @@ import sys
 import unicodedata
 from collections import Counter
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from operator import itemgetter
 from pathlib import Path
 from typing import Any, NoReturn, cast
@@ -19,7 +20,7 @@ from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.files import read_text
 from lomp_planner.logic.formula import Formula, Op, atom
 from lomp_planner.logic.parser import MAX_DEPTH
-from lomp_planner.mission.past import MAX_TICK, Approach, Past
+from lomp_planner.mission.past import MAX_TICK, Approach, HeldJob, Past
 from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Stop
 from lomp_planner.plans.runs import Runs
 
@@ -166,7 +167,19 @@ def _past(past: _Value) -> Past | None:
         witnesses,
         tuple(deadline["due"].whole() for deadline in deadlines),
         tuple((_formula(d["when"]), d["every"].whole(), d["first"].whole()) for d in deadlines),
+        {
+            name: HeldJob(held["job"].text(), held["served"].whole())
+            for name, held in past.get("held", {}).members().items()
+        },
+        {name: _level(level) for name, level in past.get("levels", {}).members().items()},
     )
+
+
+def _level(level: _Value) -> Fraction:
+    parts = [part.whole() for part in level.items()]
+    if len(parts) != 2 or parts[0] < 0 or parts[1] < 1:
+        level.refuse("a level is a fraction of zero or more, as [numerator, denominator]")
+    return Fraction(*parts)
 
 
 def _approach(step: _Value, at: int) -> Approach:

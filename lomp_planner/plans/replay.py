@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Route
-from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
+from lomp_planner.plans.runs import ACTION, JOB, TICK, VERTEX, WAITS, Runs
 from lomp_planner.plans.ticks import Column, ranges
 
 MAX_STEPS = 50_000_000
@@ -29,7 +29,8 @@ class Replay:
     ``action``, and goes on to reach ``target`` at tick ``end``. These index ``robots``,
     ``vertices`` and ``actions``, whose first is None. Only in a run of waits is ``last`` later than
     ``begin``. From tick ``settled`` on every robot is in its suffix, so all repeats with
-    ``period``. ``cuts`` are the half-open spans of equal laps that were left out.
+    ``period``. ``cuts`` are the half-open spans of equal laps that were left out. The arrival
+    serves a step of ``job``, which indexes ``jobs`` in the same way.
     """
 
     robots: list[str]
@@ -45,23 +46,32 @@ class Replay:
     settled: int
     period: int
     cuts: tuple[tuple[int, int], ...]
+    jobs: list[str | None]
+    job: Column
+
+    def servings(self) -> Iterator[tuple[str, str, Column]]:
+        """A robot, a job, and the rows in which the one serves the other's steps, in order."""
+        rows = self.job.nonzero()[0]
+        for part in _grouped(rows, self.robot[rows] * len(self.jobs) + self.job[rows]):
+            yield self.robots[self.robot[part[0]]], str(self.jobs[self.job[part[0]]]), part
 
     def visits(self, matters: Callable[[str], bool]) -> Iterator[tuple[Visit, Column]]:
         """The rows of each kind of arrival that ends an action or is on a vertex that matters."""
         chosen = np.array([matters(vertex) for vertex in self.vertices])
         rows = (chosen[self.source] | (self.action > 0)).nonzero()[0]
-        if not len(rows):
-            return
         kind = self.robot[rows] * len(self.vertices) + self.source[rows]
-        kind = kind * len(self.actions) + self.action[rows]
-        order = kind.argsort()
-        rows, kind = rows[order], kind[order]
-        firsts = [0, *((kind[1:] != kind[:-1]).nonzero()[0] + 1).tolist()]
-        columns = (c[rows[firsts]].tolist() for c in (self.robot, self.source, self.action))
-        stops = [*firsts[1:], len(rows)]
-        for first, stop, robot, vertex, action in zip(firsts, stops, *columns, strict=True):
-            visit = self.robots[robot], self.vertices[vertex], self.actions[action]
-            yield visit, rows[first:stop]
+        parts = _grouped(rows, kind * len(self.actions) + self.action[rows])
+        firsts = np.array([part[0] for part in parts], dtype=np.int64)
+        columns = (c[firsts].tolist() for c in (self.robot, self.source, self.action))
+        for part, robot, vertex, action in zip(parts, *columns, strict=True):
+            yield (self.robots[robot], self.vertices[vertex], self.actions[action]), part
+
+
+def _grouped(rows: Column, kind: Column) -> list[Column]:
+    """The rows of each kind, in their order."""
+    order = kind.argsort(kind="stable")
+    rows, firsts = rows[order], np.diff(kind[order], prepend=-1).nonzero()[0].tolist()
+    return [rows[first:stop] for first, stop in itertools.pairwise([*firsts, len(rows)])]
 
 
 def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) -> Replay:
@@ -79,16 +89,17 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
     horizon = settled + period
     vertices: dict[str, int] = defaultdict(itertools.count().__next__)
     actions: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
+    jobs: dict[str | None, int] = defaultdict(itertools.count(1).__next__, {None: 0})
     # A robot that only waits in its suffix makes one lap, which lasts to the horizon.
     rests = np.array([runs.rests(period) for runs in team])
     laps = np.where(rests, horizon - loops, period)
     parts = []
     for runs, is_resting, lap in zip(team, rests.tolist(), laps.tolist(), strict=True):
         rows = runs.rows[: runs.loop + 1 if is_resting else None]
-        parts.append(_renumbered(runs, rows, vertices, actions))
+        parts.append(_renumbered(runs, rows, vertices, actions, jobs))
         if is_resting:
             parts[-1][WAITS, -1] = lap - 1
-    robot, source, action, begin, is_wait = _steps(parts)
+    robot, source, action, job, begin, is_wait = _steps(parts)
     in_suffix = begin >= loops[robot]
     counts = np.bincount(2 * robot + in_suffix)
     finals = counts.cumsum()[1::2] - 1
@@ -115,6 +126,8 @@ def replay(routes: Mapping[str, Route], period: int, margin: int | None = None) 
         settled,
         period,
         tuple((cut, resumed) for (_, cut), (resumed, _) in itertools.pairwise(spans)),
+        list(jobs),
+        job[step],
     )
 
 
@@ -123,35 +136,54 @@ def single_ticks(stays: Mapping[str, tuple[str, int]]) -> Replay:
     vertices: dict[str, int] = defaultdict(itertools.count().__next__)
     rows = sorted((t, robot, vertices[vertex]) for robot, (vertex, t) in enumerate(stays.values()))
     t, robot, vertex = np.array(rows).T
-    columns = robot, vertex, vertex, np.zeros_like(t), t, t, t + 1
-    return Replay(list(stays), list(vertices), [None], *columns, settled=0, period=1, cuts=())
+    none = np.zeros_like(t)
+    columns = robot, vertex, vertex, none, t, t, t + 1
+    return Replay(
+        list(stays),
+        list(vertices),
+        [None],
+        *columns,
+        settled=0,
+        period=1,
+        cuts=(),
+        jobs=[None],
+        job=none,
+    )
 
 
 def _renumbered(
-    runs: Runs, rows: Column, vertices: dict[str, int], actions: dict[str | None, int]
+    runs: Runs,
+    rows: Column,
+    vertices: dict[str, int],
+    actions: dict[str | None, int],
+    jobs: dict[str | None, int],
 ) -> Column:
-    """The columns of some of a route's rows, with the team's numbers for vertices and actions."""
-    columns = rows.T[: WAITS + 1].copy()
+    """The columns of some of a route's rows, with the team's numbers for their names."""
+    columns = rows.T.copy()
     columns[VERTEX] = np.array([vertices[name] for name in runs.names])[columns[VERTEX]]
     if len(runs.actions) > 1:
         columns[ACTION] = np.array([actions[name] for name in runs.actions])[columns[ACTION]]
+    if len(runs.jobs) > 1:
+        columns[JOB] = np.array([jobs[name] for name in runs.jobs])[columns[JOB]]
     return columns
 
 
-def _steps(parts: list[Column]) -> tuple[Column, Column, Column, Column, NDArray[np.bool_]]:
-    """The robot, vertex, action and tick of each step, and whether it is a run of waits.
+def _steps(parts: list[Column]) -> tuple[Column, Column, Column, Column, Column, NDArray[np.bool_]]:
+    """The robot, vertex, action, job and tick of each step, and whether it is a run of waits.
 
-    A route's row is up to three steps: the first wait after an action, the other waits, and the
-    step that leaves the last of these arrivals.
+    A route's row is up to three steps: the first wait after an action or a job's step, the other
+    waits, and the step that leaves the last of these arrivals.
     """
-    vertex, t, action, waits = np.concatenate(parts, axis=1)
+    vertex, t, action, waits, job = np.concatenate(parts, axis=1)
     robot = np.arange(len(parts)).repeat([part.shape[1] for part in parts])
     exists = np.ones((len(t), 3), dtype=np.bool_)
-    exists[:, 0], exists[:, 1] = (action > 0) & (waits > 0), waits > (action > 0)
+    is_special = (action > 0) | (job > 0)
+    exists[:, 0], exists[:, 1] = is_special & (waits > 0), waits > is_special
     row, piece = exists.nonzero()
-    is_wait, action = piece < 2, action[row]
-    delay = np.where(is_wait, piece * (action > 0), waits[row])
-    return robot[row], vertex[row], action * (delay == 0), t[row] + delay, is_wait
+    is_wait = piece < 2
+    delay = np.where(is_wait, piece * is_special[row], waits[row])
+    action, job = action[row] * (delay == 0), job[row] * (delay == 0)
+    return robot[row], vertex[row], action, job, t[row] + delay, is_wait
 
 
 def _kept_spans(changes: list[int], period: int, end: int, margin: int) -> list[tuple[int, int]]:

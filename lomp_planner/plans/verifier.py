@@ -13,37 +13,40 @@ from lomp_planner.logic.evaluate import Lasso, temporal_depth
 from lomp_planner.logic.formula import Formula, Op, apply
 from lomp_planner.mission.model import Deadline, Mission, Robot
 from lomp_planner.mission.past import Letter
+from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.bodies import first_touch
 from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 from lomp_planner.plans.replay import Replay, replay
 from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS
-from lomp_planner.plans.word import Gap, ShortWord, TeamWord, spell
+from lomp_planner.plans.word import ShortWord, TeamWord, spell
 
 
 def verify(mission: Mission, plan: Plan) -> int:
     """The plan's cost in ticks. Raises `WrongPlanError` at the first thing that is wrong.
 
-    A correct plan follows the robots' edges from their starts, keeps every rule, and states its
-    own cost. Its ``lower_bound`` must not exceed the cost, and must equal it just where the status
-    is ``optimal``; that no plan is cheaper is not checked. Its past, if it has one, is believed.
+    A correct plan follows the robots' edges from their starts, serves whole jobs, empties no
+    battery, keeps every rule, and states its own cost. Its ``lower_bound`` must not exceed the
+    cost, and must equal it just where the status is ``optimal``; that no plan is cheaper is not
+    checked. Its past, if it has one, is believed.
     """
-    return verified_word(mission, plan).worst.cost
+    return verified_word(mission, plan).cost
 
 
 def verified_word(mission: Mission, plan: Plan) -> TeamWord:
     """`verify`, for a caller that goes on to read the word, in the mission's propositions."""
     period = _check_outline(mission, plan)
     word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
-    _check_claims(plan, word.worst)
+    _check_claims(plan, word)
     return word
 
 
 def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
     """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
-    return checked_word(mission, routes, period).worst.cost
+    return checked_word(mission, routes, period).cost
 
 
 def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
@@ -51,6 +54,9 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     routes = {robot.name: routes[robot.name] for robot in mission.robots}
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
+        check_jobs(mission, robot, routes[robot.name].runs)
+        if robot.battery:
+            Levels(mission, robot, routes[robot.name].runs, period).check()
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
     depth = max((temporal_depth(rule.formula) for rule in mission.rules), default=0)
     run = replay(routes, period, margin=depth + 2)
@@ -205,14 +211,12 @@ def _check_deadline(deadline: Deadline, first: int, word: TeamWord) -> None:
         )
 
 
-def _check_claims(plan: Plan, worst: Gap) -> None:
+def _check_claims(plan: Plan, word: TeamWord) -> None:
     """Check the cost, the bound and the status against one another."""
-    cost, weight = worst.cost, worst.objective.weight
+    cost = word.cost
     if plan.cost != cost:
         raise WrongPlanError(
-            f"the plan claims cost {plan.cost}, but its cost is {cost}: the longest wait for "
-            f"`{worst.objective.text}` is from tick {worst.begin} to tick {worst.end}"
-            + (f", and counts {weight} times" if weight > 1 else "")
+            f"the plan claims cost {plan.cost}, but its cost is {cost}: {_why_that_cost(word)}"
         )
     if plan.lower_bound is None or plan.lower_bound > cost:
         raise WrongPlanError(f"{plan.lower_bound} is no lower bound for a plan of cost {cost}")
@@ -222,3 +226,11 @@ def _check_claims(plan: Plan, worst: Gap) -> None:
             f"a plan with cost {cost} and lower bound {plan.lower_bound} is {due}, "
             f"not {plan.status}"
         )
+
+
+def _why_that_cost(word: TeamWord) -> str:
+    if not word.objectives:
+        return "the mission has nothing to optimize"
+    objective, begin, end = word.worst.objective, word.worst.begin, word.worst.end
+    wait = f"the longest wait for `{objective.text}` is from tick {begin} to tick {end}"
+    return f"{wait}, and counts {objective.weight} times" if objective.weight > 1 else wait

@@ -17,7 +17,8 @@ from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.model import Deadline, Mission, Objective
 from lomp_planner.mission.past import Letter
-from lomp_planner.plans.binding import on_floor
+from lomp_planner.plans.binding import on_floor, under_way
+from lomp_planner.plans.jobs import held_at_first
 from lomp_planner.plans.names import name_tails
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.replay import Replay, replay
@@ -162,9 +163,14 @@ class TeamWord:
         found = ((objective, self.holds(objective.formula)) for objective in self.objectives)
         return tuple(Gap(o, ticks, *self.longest_wait(ticks, o.text)) for o, ticks in found)
 
+    @property
+    def cost(self) -> int:
+        """The plan's cost, which is 0 where there is no objective."""
+        return self.worst.cost if self.objectives else 0
+
     @cached_property
     def worst(self) -> Gap:
-        """The first of `gaps` that sets the plan's cost."""
+        """The first of `gaps` that sets the plan's cost. There must be an objective."""
         return max(self.gaps, key=lambda gap: gap.cost)
 
     @cached_property
@@ -249,7 +255,8 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
     """
     if not plan.robots or plan.period is None:
         raise WrongPlanError(f"the plan has no routes: its status is {plan.status}")
-    return spell(mission, replay(on_floor(mission, plan).robots, plan.period), only)
+    run = replay(on_floor(mission, plan).robots, plan.period)
+    return spell(under_way(mission, plan), run, only)
 
 
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
@@ -270,4 +277,20 @@ def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWo
         emit = mission.signals if vertex in visits else mission.emits
         for name in emit(team[robot], vertex, action):
             occurrences.setdefault(name, []).append(rows)
+    for robot, job, rows in completions(mission, run):
+        for name in (job, f"{robot}.{job}"):
+            occurrences.setdefault(name, []).append(rows)
     return TeamWord(run, occurrences, mission.objectives, mission.past.at if mission.past else 0)
+
+
+def completions(mission: Mission, run: Replay) -> Iterator[tuple[str, str, Column]]:
+    """A robot, a job, and the rows at which the one gets the other done. Its jobs are verified.
+
+    The steps come in order, and a cut leaves out whole jobs, so they can be told by counting.
+    """
+    jobs = {job.name: job for job in mission.jobs}
+    for robot, name, rows in run.servings():
+        held, steps = held_at_first(mission, robot), len(jobs[name].steps)
+        served = held.served if held and held.job == name else 0
+        if len(done := rows[(jobs[name].counts - served) % steps :: steps]):
+            yield robot, name, done

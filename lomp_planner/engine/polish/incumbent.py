@@ -93,14 +93,14 @@ class Incumbent:
             return False
         try:
             word = checked_word(self.mission, routes, period)
-            if word.worst.cost > self.schedule.cost:
+            if word.cost > self.schedule.cost:
                 return False
         except (WrongPlanError, LimitReachedError):
             return False
         old, new = self.standing, self._judge(word)
         if new.pressure > old.pressure or new.lateness > old.lateness or (must_gain and new == old):
             return False
-        self.schedule, self._standing = Schedule(routes, period, word.worst.cost), new
+        self.schedule, self._standing = Schedule(routes, period, word.cost), new
         self.tracks = [track.earliest for track in tracks]
         return True
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lomp_planner.errors import WrongPlanError
@@ -13,6 +14,7 @@ from lomp_planner.logic.formula import Formula, Op, apply
 from lomp_planner.mission.model import Deadline, Mission, Robot
 from lomp_planner.plans.plan import Route, Stop
 from support.stopwise.word import TeamWord, mentioned, spell
+from support.stopwise.work import follow_battery, follow_jobs
 
 if TYPE_CHECKING:
     from support.stopwise.replay import Replay
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
     """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
-    return _checked_word(mission, routes, period).worst.cost
+    return max((gap.cost for gap in _checked_word(mission, routes, period).gaps), default=0)
 
 
 def _checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
@@ -28,13 +30,24 @@ def _checked_word(mission: Mission, routes: Mapping[str, Route], period: int) ->
     from support.stopwise.replay import replay  # NumPy is slow to import.
 
     routes = {robot.name: routes[robot.name] for robot in mission.robots}
+    done = {}
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
+        done[robot.name] = follow_jobs(mission, robot, routes[robot.name], period)
+        if robot.battery:
+            follow_battery(mission, robot, routes[robot.name], period)
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
     depth = max((temporal_depth(rule.formula) for rule in mission.rules), default=0)
     run = replay(routes, period, margin=depth + 2)
     _check_floor(mission, routes, run)
     word = spell(mission, run, only=mentioned(mission))
+    for robot, route in routes.items():
+        stops = (*route.prefix, *route.suffix)
+        for stop, job in zip(stops, done[robot], strict=True):
+            ticks = word.times if job and stop.t >= route.suffix[0].t else [stop.t]
+            for name in (job, f"{robot}.{job}") if job else ():
+                laps = [t for t in ticks if t >= stop.t and (t - stop.t) % period == 0]
+                word.occurrences.setdefault(name, []).append(laps)
     _check_rules(mission, word)
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
         _check_deadline(deadline, due, word, run)
@@ -50,7 +63,7 @@ def _check_route(mission: Mission, robot: Robot, route: Route, period: int) -> N
         start = Stop(approach.vertex, approach.t, approach.action)
     again = route.suffix[0]
     stops = (*route.prefix, *route.suffix, Stop(again.vertex, again.t + period, again.action))
-    if stops[0] != start:
+    if replace(stops[0], job=None) != start:
         raise WrongPlanError(f"{robot.name} must start {_where(start)}, not {_where(stops[0])}")
     edges = robot.map.legs
     work = {(action.vertex, action.name): action.ticks for action in robot.actions}

@@ -112,11 +112,6 @@ class TeamWord:
         return tuple(Gap(o, ticks, *self.longest_wait(ticks, o.text)) for o, ticks in found)
 
     @cached_property
-    def worst(self) -> Gap:
-        """The first of `gaps` that sets the plan's cost."""
-        return max(self.gaps, key=lambda gap: gap.cost)
-
-    @cached_property
     def _index_of_time(self) -> dict[int, int]:
         return {t: index for index, t in enumerate(self.times)}
 
