@@ -14,6 +14,7 @@ from lomp_planner.explain.least_figure import least_figure
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
 from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Robot, Rule
+from lomp_planner.mission.variants import with_closures
 
 if TYPE_CHECKING:
     from lomp_planner.explain.argument import Argument
@@ -102,14 +103,13 @@ def _remedies(mission: Mission, trials: Trials) -> str:
     """Which of waiting and collisions would give ``mission`` a plan, in words."""
     waiting = "with waiting (`wait: true` for every robot)"
     colliding = "with collisions (`avoid_collisions: false`)"
-    closed = {closure.target for closure in mission.closures if closure.source is None}
-    closed |= {closure.target for closure in mission.closures if closure.source == closure.target}
-    maps = {roadmap: _with_waiting(roadmap, closed, mission.tick) for roadmap in mission.maps}
+    maps = {roadmap: _with_waiting(roadmap, mission.tick) for roadmap in mission.maps}
     patient = replace(mission, robots=tuple(replace(r, map=maps[r.map]) for r in mission.robots))
+    patient = replace(mission, robots=with_closures(patient, mission.closures).robots)
     variants = {}
     if mission.avoid_collisions:
         variants[colliding] = replace(mission, avoid_collisions=False)
-    if patient.robots != mission.robots:
+    if any(new.edges != old.edges for new, old in zip(patient.robots, mission.robots, strict=True)):
         variants[waiting] = patient
     helpful = [remedy for remedy, variant in variants.items() if trials.decide(variant)]
     if (
@@ -121,6 +121,6 @@ def _remedies(mission: Mission, trials: Trials) -> str:
     return " or ".join(helpful)
 
 
-def _with_waiting(roadmap: Roadmap, closed: set[str], tick: float) -> Roadmap:
-    new = [v for v in roadmap.labels if v not in closed and (v, v, 1) not in roadmap.legs]
+def _with_waiting(roadmap: Roadmap, tick: float) -> Roadmap:
+    new = [v for v in roadmap.labels if (v, v, 1) not in roadmap.legs]
     return replace(roadmap, edges=(*roadmap.edges, *(Edge(v, v, 1, tick) for v in new)))

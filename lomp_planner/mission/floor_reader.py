@@ -3,25 +3,33 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from lomp_planner.mission.condition_reader import counting_number
 from lomp_planner.mission.document import Node
-from lomp_planner.mission.limits import MAX_VALUES
+from lomp_planner.mission.limits import MAX_CLOSURES, MAX_VALUES
 from lomp_planner.mission.maps.block import LANE_KEYS, lane_record
-from lomp_planner.mission.maps.graph import MapGraph
+from lomp_planner.mission.maps.graph import MapGraph, Step
 from lomp_planner.mission.maps.site import site_zones
-from lomp_planner.mission.model import Closure, Robot, Zone
+from lomp_planner.mission.model import Closure, Mission, Robot, Zone
+from lomp_planner.mission.places import closures_named, vertices_named
 from lomp_planner.mission.schema import COUNT, NAME, NAMES, described, either, record
 from lomp_planner.spelling import listing, quoted
 
 ZONE_KEYS = {
-    "vertices": described(NAMES, "A step that begins or ends on one of these is in the zone."),
+    "vertices": described(NAMES, "Vertices or labels. A step from or to one is in the zone."),
     "capacity": described(COUNT, "How many robots may be in it at once."),
 }
 ZONE = record(ZONE_KEYS, ("vertices",))
-CLOSURE = either(NAME, lane_record(LANE_KEYS))
+_CLOSED_TO = {"robots": described(NAMES, "It is closed to these alone. By default, to all.")}
+_CLOSED_AT = {"at": described(NAMES, "A vertex, a label or a lift, or a list of them.")}
+CLOSURE_KEYS = _CLOSED_AT | LANE_KEYS | _CLOSED_TO
+CLOSURE = either(
+    NAME, record(_CLOSED_AT | _CLOSED_TO, ("at",)), lane_record(LANE_KEYS | _CLOSED_TO)
+)
 
+_CLOSURE_HINTS = dict.fromkeys(("vertex", "vertices", "label", "lift"), "name it with `at`")
 _ZONE_HINTS = {
     **dict.fromkeys(("at", "nodes", "cells", "labels"), "list its `vertices`"),
     **dict.fromkeys(("max", "limit", "robots"), "the most robots in it is its `capacity`"),
@@ -41,7 +49,11 @@ def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, 
         items = about.require("vertices").one_or_more("a list of vertices")
         if not items:
             raise fields["vertices"].error("a zone needs at least one vertex")
-        vertices = frozenset(vertex for item in items for vertex in _vertices(item, graphs))
+        vertices = frozenset(
+            vertex
+            for item in items
+            for vertex in vertices_named(item.text("the name of a vertex"), graphs, item.place)
+        )
         capacity = counting_number(fields["capacity"], MAX_VALUES) if "capacity" in fields else 1
         zones.append(Zone(about.checked_name(name), vertices, capacity))
     return (
@@ -50,29 +62,54 @@ def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, 
     )
 
 
-def read_closures(node: Node | None, maps: Iterable[MapGraph]) -> list[Closure]:
-    """The closed vertices and lanes. ``between`` closes each direction that there is."""
+def read_closures(node: Node | None, mission: Mission, maps: Iterable[MapGraph]) -> list[Closure]:
+    """The closed vertices and lanes of a mission in which all is open so far."""
     graphs = list(dict.fromkeys(maps))
     items = node.one_or_list() if node else []
     lanes = {(lane.source, lane.target) for graph in graphs if items for lane in graph.lanes}
-    closures = []
+    team = [robot.name for robot in mission.robots]
+    closures: list[Closure] = []
     for item in items:
-        if not isinstance(item.value, dict):
-            closures += [Closure(vertex, place=item.place) for vertex in _vertices(item, graphs)]
-            continue
-        sources, targets = (_vertices(end, graphs) for end in _ends(item))
-        source, target, both = sources[0], targets[0], "between" in item.value
-        ways = list(itertools.product(sources, targets))
-        ways += [(b, a) for a, b in ways if both]
-        found = [Closure(b, a, item.place) for a, b in ways if a == b or (a, b) in lanes]
-        if not found:
-            onward = sorted(b for a, b in lanes if a == source)
+        fields = {"at": item}
+        if isinstance(item.value, dict):
+            fields = item.fields(CLOSURE_KEYS, _CLOSURE_HINTS)
+        if ("at" in fields) != fields.keys().isdisjoint(LANE_KEYS):
             raise item.error(
-                f"no lane leads from {quoted(source)} to {quoted(target)}{' or back' * both}"
-                + (f"; from there lanes lead to {listing(onward)}" if onward else "")
+                "an entry has `at`, with a vertex, a label or a lift, or else a lane with "
+                "`between` or with `from` and `to`"
             )
-        closures += found
+        robots = fields["robots"].chosen(team, "robot") if "robots" in fields else [None]
+        if "at" in fields:
+            found = _closed_places(fields["at"], mission)
+        else:
+            found = iter(_closed_lanes(item, graphs, lanes))
+        for closure in found:
+            closures += (replace(closure, robot=robot) for robot in robots)
+            if len(closures) > MAX_CLOSURES:
+                raise item.error(f"this closes more than the limit of {MAX_CLOSURES} places")
     return closures
+
+
+def _closed_places(node: Node, mission: Mission) -> Iterator[Closure]:
+    if not (items := node.one_or_more("a vertex, a label or a lift, or a list of them")):
+        raise node.error("name at least one vertex, label or lift")
+    for item in items:
+        yield from closures_named(item.text("the name of a vertex"), mission, item.place)
+
+
+def _closed_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[Closure]:
+    """``between`` closes each direction that there is."""
+    sources, targets = (_lane_end(end, graphs) for end in _ends(item))
+    source, target, both = sources[0], targets[0], "between" in item.entries()
+    ways = list(itertools.product(sources, targets))
+    ways += [(b, a) for a, b in ways if both]
+    if found := [Closure(b, a, item.place) for a, b in ways if a == b or (a, b) in lanes]:
+        return found
+    onward = sorted(b for a, b in lanes if a == source)
+    raise item.error(
+        f"no lane leads from {quoted(source)} to {quoted(target)}{' or back' * both}"
+        + (f"; from there lanes lead to {listing(onward)}" if onward else "")
+    )
 
 
 def check_bodies(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: bool) -> list[str]:
@@ -93,10 +130,10 @@ def check_bodies(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: boo
 
 
 def _ends(lane: Node) -> list[Node]:
-    fields = lane.fields(LANE_KEYS)
+    fields = lane.entries()
     if "between" not in fields:
         return [lane.require("from"), lane.require("to")]
-    if len(fields) > 1:
+    if "from" in fields or "to" in fields:
         raise lane.error("a lane has either `between`, or `from` and `to`")
     ends = fields["between"].items("two vertices, as in [a, b]")
     if len(ends) != 2:
@@ -104,7 +141,7 @@ def _ends(lane: Node) -> list[Node]:
     return ends
 
 
-def _vertices(node: Node, graphs: list[MapGraph]) -> list[str]:
+def _lane_end(node: Node, graphs: list[MapGraph]) -> list[str]:
     """What the name at ``node`` stands for: one vertex, unless fleets' graphs disagree on it."""
     name = node.text("the name of a vertex")
     knowing = [graph for graph in graphs if graph.aliases.get(name, name) in graph.labels]

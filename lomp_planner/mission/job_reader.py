@@ -67,6 +67,9 @@ class JobReader:
                 f"{quoted(name)} is also the name of {kind}, so a formula could not tell "
                 "which is meant; rename one of the two"
             )
+        robot, _, rest = name.partition(".")
+        if robot in self.team and rest in self.names:
+            raise about.key_error(f"in a formula this name means {robot}'s {quoted(rest)}")
         if not isinstance(about.value, dict):
             raise about.mismatch(f"the job's steps, as in {_EXAMPLE}")
         fields = about.fields(JOB_KEYS, _JOB_HINTS)

@@ -18,6 +18,8 @@ MAX_WEIGHT = 1_000_000
 MAX_DEADLINE_TICKS = 1_000_000_000
 #: Actions times their places. Robots with the same map, labels and actions count once.
 MAX_ACTION_PLACES = 1_000_000
+#: Closed vertices and one-way lanes, once for each robot that an entry lists.
+MAX_CLOSURES = 1_000_000
 MAX_JOBS = 10_000
 #: Of one job.
 MAX_STEPS = 1_000
@@ -54,6 +56,6 @@ def check_team_map_size(size: int, place: Place) -> None:
     if size > MAX_TEAM_MAP_SIZE:
         raise InputError(
             f"the robots' maps together pass the limit of {MAX_TEAM_MAP_SIZE} vertices and edges; "
-            "robots with the same map, speed and waits count once",
+            "robots with the same map, speed, waits and closures count once",
             place,
         )

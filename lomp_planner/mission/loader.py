@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from lomp_planner.errors import InputError, Place
@@ -15,11 +15,11 @@ from lomp_planner.mission.document import Node, from_data, tidy
 from lomp_planner.mission.floor_reader import CLOSURE, ZONE, check_bodies, read_closures, read_zones
 from lomp_planner.mission.job_reader import JOB, ONE_OFF, JobReader
 from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robots
-from lomp_planner.mission.maps.block import MAP
+from lomp_planner.mission.maps.block import MAP, read_labels
 from lomp_planner.mission.maps.doubts import speed_notes
 from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.reader import MapReader
-from lomp_planner.mission.maps.site import one_floor
+from lomp_planner.mission.maps.site import imply_labels, one_floor
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
 from lomp_planner.mission.rule_reader import read_rules
@@ -77,7 +77,8 @@ MISSION_KEYS = {
     ),
     "zones": described(by_name(ZONE), "Parts of the floor that hold only so many robots, by name."),
     "closed": described(
-        either(CLOSURE, list_of(CLOSURE)), "Vertices and lanes that no robot may enter."
+        either(CLOSURE, list_of(CLOSURE)),
+        "Vertices, labels, lanes and lifts that no robot may enter, or some may not.",
     ),
     "$schema": described({"type": "string"}, "Where an editor finds this schema."),
 }
@@ -190,7 +191,20 @@ def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph
         if graph is None:
             raise about.key_error("the robot has no `map`, and the mission has none for all robots")
         maps[name] = graph
-    return one_floor(maps, sources.notes)
+    maps = one_floor(maps, sources.notes)
+    imply_labels(set(maps.values()), _own_names(root))
+    return maps
+
+
+def _own_names(root: Node) -> Iterator[str]:
+    """The names that a mission gives outside its maps. Their readers report any mistake."""
+    for block in (root.get("actions"), root.get("jobs")):
+        if block and isinstance(block.value, dict):
+            yield from block.value
+    for about in root.require("robots").entries().values():
+        if (block := about.get("labels")) and isinstance(block.value, dict):
+            for labels in block.value.values():
+                yield from read_labels(labels)
 
 
 def _mission(
@@ -240,7 +254,7 @@ def _mission(
         jobs=jobs,
         allowance=allowance,
     )
-    return with_closures(all_open, read_closures(fields.get("closed"), maps.values()))
+    return with_closures(all_open, read_closures(fields.get("closed"), all_open, maps.values()))
 
 
 def _allowance(node: Node | None, notes: list[str]) -> float:

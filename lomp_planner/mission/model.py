@@ -16,6 +16,8 @@ from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.past import Clock, Past
 
 Position = tuple[float, float]
+#: The name of the zone of a lift's cabin is this, and then the lift's name.
+LIFT = "lift "
 
 
 @dataclass(frozen=True, slots=True)
@@ -248,16 +250,21 @@ class ConditionEntry:
 
 @dataclass(frozen=True)
 class Closure:
-    """No step may end on ``target``. With a ``source``, only the lane from there is closed."""
+    """No step may end on ``target``. With a ``source``, only the lane from there is closed.
+
+    With a ``robot``, it is closed to that one alone.
+    """
 
     target: str
     source: str | None = None
     place: Place = field(default_factory=Place, compare=False)
+    robot: str | None = None
 
     def __str__(self) -> str:
+        whose = "" if self.robot is None else f" for {self.robot}"
         if self.source is None:
-            return f"the vertex {self.target}"
-        return f"the lane from {self.source} to {self.target}"
+            return f"the vertex {self.target}{whose}"
+        return f"the lane from {self.source} to {self.target}{whose}"
 
 
 @dataclass(frozen=True)
@@ -337,6 +344,11 @@ class Mission:
     def has_batteries(self) -> bool:
         """Whether any robot has a battery."""
         return any(robot.battery for robot in self.robots)
+
+    @property
+    def closed_vertices(self) -> frozenset[str]:
+        """The vertices that are closed to all robots."""
+        return frozenset(c.target for c in self.closures if c.source is None and c.robot is None)
 
     @property
     def maps(self) -> dict[Roadmap, list[Robot]]:

@@ -13,6 +13,7 @@ from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
 from lomp_planner.mission.maps.block import MAP, read_labels
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.mission.model import Edge, Roadmap, Robot
+from lomp_planner.mission.places import vertices_named
 from lomp_planner.mission.schema import NAME, NAMES, NON_NEGATIVE, POSITIVE, by_name, described
 from lomp_planner.mission.ticks import ticks_up
 from lomp_planner.spelling import quoted
@@ -20,7 +21,7 @@ from lomp_planner.spelling import quoted
 ROBOT_KEYS = {
     "start": described(NAME, "The vertex at time 0. May be left out if the map file names one."),
     "speed": described(POSITIVE, "In m/s.", default=1),
-    "wait": described(NAMES, "The vertices where it may stand still; true for all.", default=False),
+    "wait": described(NAMES, "Vertices or labels where it may stop; true for all.", default=False),
     "labels": described(by_name(NAMES), "Labels that only this robot has, by vertex."),
     "map": MAP,
     "radius": described(NON_NEGATIVE, "In metres. It counts with avoid_collisions.", default=0),
@@ -132,7 +133,8 @@ def _waits(node: Node, graph: MapGraph) -> frozenset[str] | bool:
             raise node.error(f"write true or false, or [{node.text()}] for the vertex of that name")
         return node.flag()
     items = node.one_or_more("true, false or a list of vertices")
-    return frozenset(graph.vertex(item.name(), item) for item in items) or False
+    found = (vertices_named(item.name(), [graph], item.place) for item in items)
+    return frozenset[str]().union(*found) or False
 
 
 def _own_labels(about: Node, graph: MapGraph) -> dict[str, frozenset[str]]:

@@ -12,7 +12,12 @@ from dataclasses import replace
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.logic.formula import Op, atom
-from lomp_planner.mission.limits import MAX_CONDITIONS, MAX_ROBOTS, too_many_robots
+from lomp_planner.mission.limits import (
+    MAX_CONDITIONS,
+    MAX_ROBOTS,
+    check_team_map_size,
+    too_many_robots,
+)
 from lomp_planner.mission.model import (
     Action,
     Closure,
@@ -58,29 +63,43 @@ def with_robot(mission: Mission, like: Robot, start: str, name: str | None = Non
         advice = suggestion(start, like.labels)
         raise InputError(f"the map has no vertex {quoted(start)}; {advice}")
     robot = replace(like, name=name or like.name, start=start)
-    return with_robots(mission, [*mission.robots, robot])
+    return with_robots(treating_alike(mission, robot.name, like.name), [*mission.robots, robot])
+
+
+def treating_alike(mission: Mission, name: str, like: str) -> Mission:
+    """The mission in which a robot ``name`` will have the jobs and the closures of ``like``.
+
+    It takes effect with `with_robots`.
+    """
+    jobs = []
+    for job in mission.jobs:
+        if job.robots is None:
+            jobs.append(job)
+        else:
+            robots = job.robots | {name} if like in job.robots else job.robots - {name}
+            jobs.append(replace(job, robots=robots))
+    closures = [closure for closure in mission.closures if closure.robot != name]
+    closures += [replace(c, robot=name) for c in mission.closures if c.robot == like]
+    return replace(mission, jobs=tuple(jobs), closures=tuple(closures))
 
 
 def closing(mission: Mission, *closures: Closure) -> Mission:
     """The mission with these vertices and one-way lanes closed as well."""
-    for closure in closures:
-        _check_exists(mission, closure)
+    _check_exist(mission, closures)
     return with_closures(mission, [*mission.closures, *closures])
 
 
 def opening(mission: Mission, *closures: Closure) -> Mission:
     """The mission with these closures undone. What is open already stays so."""
-    for closure in set(closures).difference(mission.closures):
-        _check_exists(mission, closure)
-    return with_closures(mission, [kept for kept in mission.closures if kept not in closures])
+    undone = set(closures)
+    _check_exist(mission, undone.difference(mission.closures))
+    return with_closures(mission, [kept for kept in mission.closures if kept not in undone])
 
 
 def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
     """The mission with just these closures."""
     closures = tuple(dict.fromkeys(closures))
-    closed = {(closure.source, closure.target) for closure in closures}
-    maps = {roadmap: _closed_map(roadmap, closed) for roadmap in mission.maps}
-    robots = tuple(_closed_robots(mission.robots, maps, closed))
+    robots = tuple(_closed_robots(mission.robots, closures))
     changed = replace(mission, robots=robots, closures=closures, past=None)
     places = _Places(changed)
     objectives = tuple(
@@ -117,17 +136,27 @@ def _closed_map(roadmap: Roadmap, closed: _Closed) -> Roadmap:
     return replace(roadmap, edges=tuple(kept), closed_edges=tuple(gone))
 
 
-def _closed_robots(
-    robots: Iterable[Robot], maps: dict[Roadmap, Roadmap], closed: _Closed
-) -> Iterator[Robot]:
-    """Robots that shared their actions still do."""
-    parted: dict[tuple[int, int], tuple[tuple[Action, ...], tuple[Action, ...]]] = {}
+def _closed_robots(robots: Iterable[Robot], closures: Sequence[Closure]) -> Iterator[Robot]:
+    """Robots that shared their map or their actions still do, if the same is closed to them."""
+    closed_to: defaultdict[str | None, set[tuple[str | None, str]]] = defaultdict(set)
+    for closure in closures:
+        closed_to[closure.robot].add((closure.source, closure.target))
+    maps: dict[tuple[Roadmap, object], Roadmap] = {}
+    parted: dict[tuple[int, int, object], tuple[tuple[Action, ...], tuple[Action, ...]]] = {}
+    size = 0
     for robot in robots:
-        roadmap = maps[robot.map]
+        own = frozenset(closed_to[robot.name])
+        closed = closed_to[None] | own if own else closed_to[None]
+        if (robot.map, own) not in maps:
+            maps[robot.map, own] = _closed_map(robot.map, closed)
+            if own:
+                size += len(robot.labels) + len(robot.edges)
+                check_team_map_size(size, closures[-1].place)
+        roadmap = maps[robot.map, own]
         if not closed and not robot.closed_actions:
             yield robot if robot.map is roadmap else replace(robot, map=roadmap)
             continue
-        if (key := (id(robot.actions), id(robot.closed_actions))) not in parted:
+        if (key := (id(robot.actions), id(robot.closed_actions), own)) not in parted:
             actions = robot.actions + robot.closed_actions
             parted[key] = (
                 tuple(action for action in actions if (None, action.vertex) not in closed),
@@ -136,17 +165,17 @@ def _closed_robots(
         yield replace(robot, map=roadmap, actions=parted[key][0], closed_actions=parted[key][1])
 
 
-def _check_exists(mission: Mission, closure: Closure) -> None:
+def _check_exist(mission: Mission, closures: Iterable[Closure]) -> None:
     vertices = {vertex for roadmap in mission.maps for vertex in roadmap.labels}
-    for name in (closure.source, closure.target):
-        if name is not None and name not in vertices:
-            raise InputError(f"the map has no vertex {quoted(name)}; {suggestion(name, vertices)}")
-    if closure.source is not None and not any(
-        (edge.source, edge.target) == (closure.source, closure.target)
-        for roadmap in mission.maps
-        for edge in roadmap.edges + roadmap.closed_edges
-    ):
-        raise InputError(f"no lane leads from {quoted(closure.source)} to {quoted(closure.target)}")
+    lanes = {(e.source, e.target) for each in mission.maps for e in each.edges + each.closed_edges}
+    for closure in closures:
+        source, target = closure.source, closure.target
+        for name in (source, target):
+            if name is not None and name not in vertices:
+                advice = suggestion(name, vertices)
+                raise InputError(f"the map has no vertex {quoted(name)}; {advice}")
+        if source is not None and (source, target) not in lanes:
+            raise InputError(f"no lane leads from {quoted(source)} to {quoted(target)}")
 
 
 class _Places:
@@ -182,7 +211,7 @@ class _Places:
             for actions in {id(robot.actions): robot.actions for robot in mission.robots}.values():
                 for action in actions:
                     self._found[action.name][action.vertex] = None
-        closed = {closure.target for closure in mission.closures if closure.source is None}
+        closed = mission.closed_vertices
         return [vertex for vertex in self._found[name] if vertex not in closed]
 
 

@@ -60,7 +60,7 @@ class FloorPlan:
 
         A lane is a pair of adjacent places, followed by 1 if it is one way, or 0.
         """
-        shut = set(self.numbers(c.target for c in self._mission.closures if c.source is None))
+        shut = set(self.numbers(self._mission.closed_vertices))
         arcs = {arc for robot in self._mappers for arc in self._arcs(robot, robot.edges)}
         closed = {arc for r in self._mappers for arc in self._arcs(r, r.map.closed_edges)}
         closed |= {arc for arc in arcs if arc[0] in shut}

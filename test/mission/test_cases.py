@@ -32,7 +32,10 @@ def assert_same(ours, theirs):
     for robot, other in zip(ours.robots, theirs.robots.values(), strict=True):
         assert robot.start == other.start
         assert sorted((e.source, e.target, e.ticks) for e in robot.edges) == sorted(other.edges)
-        assert {vertex: ours.emits(robot, vertex) for vertex in robot.labels} == other.emits
+        # The checker does not know the labels that Open-RMF's graphs imply.
+        implied = {"charger", "parking"} if robot.map.levels else set()
+        unknown = implied | {f"{robot.name}.{label}" for label in implied}
+        assert {v: ours.emits(robot, v) - unknown for v in robot.labels} == other.emits
     assert sorted(map(as_tuples, ours.formulas())) == sorted(map(flattened, theirs.rules))
     assert as_tuples(ours.optimize.formula) == flattened(theirs.optimize)
     assert ours.avoid_collisions == theirs.avoid_collisions

@@ -39,6 +39,32 @@ def test_each_leaves_out_closed_vertices():
     assert ("c", "a", 1) in team.robots[0].map.legs
 
 
+def test_a_label_stands_for_its_vertices_unless_a_vertex_has_its_name():
+    robots = {"r1": {"start": "a", "wait": "shelf"}}
+    team = store(robots=robots, zones={"z": {"vertices": ["shelf", "a"]}})
+    assert {e.source for e in team.robots[0].edges if e.source == e.target} == {"b", "c"}
+    assert team.zones[0].vertices == {"a", "b", "c"}
+    assert store(closed="shelf").closed_vertices == {"b", "c"}
+    assert mission("a-b b-c", "a", labels={"b": "c"}, closed="c").closed_vertices == {"c"}
+
+
+def test_a_place_can_be_closed_to_some_robots():
+    closed = [{"at": "c", "robots": ["r1", "r3"]}, {"between": ["a", "b"], "robots": "r2"}]
+    robots = dict.fromkeys(("r1", "r2", "r3"), "a")
+    team = store([{"each": "pick"}, {"each": "shelf"}], robots=robots, actions=PICK, closed=closed)
+    one, two, three = team.robots
+    assert one.map is three.map
+    assert [(e.source, e.target) for e in one.map.closed_edges] == [("b", "c")]
+    assert [(e.source, e.target) for e in two.map.closed_edges] == [("a", "b"), ("b", "a")]
+    assert [len(robot.actions) for robot in team.robots] == [1, 2, 1]
+    assert len(team.objectives) == 4
+    assert texts(without_robot(team, "r2").objectives) == ["pick@b", "shelf at b", "shelf at c"]
+    assert with_robot(team, two, "b", "r4").robots[3].map.legs == two.map.legs
+    freed = opening(team, Closure("c", robot="r1"))
+    assert [len(robot.map.closed_edges) for robot in freed.robots] == [0, 2, 1]
+    assert opening(closing(team, Closure("c")), Closure("c")).robots[0].map.legs == one.map.legs
+
+
 def test_a_deadline_is_rounded_down_without_float_noise():
     [deadline] = store(tick=0.1, deadlines={"when": "c", "every": 0.7, "first": 0.39}).deadlines
     assert (deadline.every, deadline.first) == (7, 3)
@@ -75,7 +101,13 @@ def test_conditions_follow_closures_and_robots():
         ({"deadlines": [{"when": "F a", "every": 5}]}, "temporal operator"),
         ({"deadlines": [{"when": "a", "every": 0.5}]}, "less than one tick"),
         ({"deadlines": [{"when": "r1.a", "every": 5, "each_robot": True}]}, "drop `each_robot`"),
-        ({"zones": {"z": {"vertices": ["shelf"]}}}, "is a label"),
+        ({"zones": {"z": {"vertices": ["shelv"]}}}, "did you mean 'shelf'"),
+        ({"closed": [{"between": ["a", "shelf"]}]}, "is a label"),
+        ({"closed": [{"robots": ["r1"]}]}, "an entry has `at`"),
+        ({"closed": [{"at": "a", "between": ["a", "b"]}]}, "an entry has `at`"),
+        ({"closed": [{"at": []}]}, "name at least one"),
+        ({"closed": [{"at": "a", "robots": ["r3"]}]}, "no robot 'r3'"),
+        ({"closed": [{"at": "a", "robot": "r1"}]}, "did you mean 'robots'"),
         ({"zones": {"z": {"vertices": ["a"], "capacity": 0}}}, "whole number"),
         ({"closed": [{"from": "a", "to": "c"}]}, "no lane leads"),
         ({"robots": SIZED, "avoid_collisions": True}, "needs a `position`"),

@@ -55,6 +55,8 @@ class MapGraph:
     about_time: set[str] = field(default_factory=set)
     #: Vertices that ``wait: true`` leaves out.
     no_wait: set[str] = field(default_factory=set)
+    #: Labels that the file's format implies, with their vertices. See `site.imply_labels`.
+    implied: dict[str, set[str]] = field(default_factory=dict)
     #: The vertices and the steps that one robot at a time may use, by the name of their zone.
     exclusive: dict[str, tuple[set[str], set[Step]]] = field(default_factory=dict)
     #: Level and position as an Open-RMF file gives them, by which fleets' graphs are matched.

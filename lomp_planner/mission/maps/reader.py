@@ -20,6 +20,7 @@ from lomp_planner.mission.maps.node_link import is_networkx_json, read_networkx_
 from lomp_planner.mission.maps.patrol import is_patrol_graph, read_patrol_graph
 from lomp_planner.mission.maps.rmf import read_nav_graph
 from lomp_planner.mission.maps.route_graph import read_route_graph
+from lomp_planner.mission.maps.site import imply_labels
 from lomp_planner.mission.sources import Sources
 from lomp_planner.mission.yaml_reader import read_document
 
@@ -63,7 +64,9 @@ class MapReader:
 
     def read_file(self, path: Path, options: Mapping[str, Node]) -> MapGraph:
         """The map in a file. ``options`` are the keys that would stand beside ``file``."""
-        return self._checked(self._file(path, options, 0), Place(str(path)))
+        graph = self._checked(self._file(path, options, 0), Place(str(path)))
+        imply_labels([graph])
+        return graph
 
     def _checked(self, graph: MapGraph, place: Place) -> MapGraph:
         if not graph.labels:

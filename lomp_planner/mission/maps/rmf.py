@@ -13,6 +13,7 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph, read_position
 from lomp_planner.mission.maps.levels import given_order, guessed_order
+from lomp_planner.mission.model import LIFT
 from lomp_planner.spelling import listing, quoted, suggestion
 
 #: What RMF's own planner allows for one stage of a lift's travel.
@@ -41,6 +42,7 @@ _EVENTS = (
 )
 _EDITOR_KEYS = {"drawing", "elevation", "floors", "walls", "models", "measurements"}
 _LANE_OPTIONS = {"speed_limit", "mutex", "door_name", "dock_name", "graph_idx", "is_bidirectional"}
+_LABELS = {"is_charger": "charger", "is_parking_spot": "parking"}
 _WAYPOINT_OPTIONS = {"name", "lift", "lift_cabin", "mutex", "is_passthrough_point", "dock_name"}
 
 
@@ -67,14 +69,14 @@ def read_nav_graph(root: Node, options: Mapping[str, Node]) -> MapGraph:
         for node in floor.require("lanes").items():
             _add_lane(graph, node, names, options)
         for vertex, waypoint in zip(names, waypoints, strict=True):
-            unread |= dict.fromkeys(_other_options(waypoint, _WAYPOINT_OPTIONS))
+            unread |= dict.fromkeys(_other_options(waypoint, {*_WAYPOINT_OPTIONS, *_LABELS}))
             if lift := _option(waypoint, "lift"):
                 cabins[lift.text()].append((vertex, lift))
     _add_lifts(graph, cabins, options)
     if unread:
         graph.cautions[
             f"the waypoints' options {listing(unread)} are not modelled; a mission says where "
-            "robots wait, park and charge, with `wait`, labels and `actions`"
+            "robots wait and work, with `wait`, labels and `actions`"
         ] = set()
     return graph
 
@@ -109,6 +111,9 @@ def _add_waypoint(graph: MapGraph, level: str, index: int, waypoint: Node) -> st
     if (passing := _option(waypoint, "is_passthrough_point")) and passing.is_set:
         graph.no_wait.add(name)
         graph.add_caution("the map has this as a pass-through point, no place to stop", name, name)
+    for key, label in _LABELS.items():
+        if (flag := _option(waypoint, key)) and flag.is_set:
+            graph.implied.setdefault(label, set()).add(name)
     if mutex := _option(waypoint, "mutex"):
         graph.zone(f"mutex {mutex.name()}")[0].add(name)
     return name
@@ -170,7 +175,7 @@ def _add_lifts(
     most_levels, file = 0, ""
     for name, cabin in cabins.items():
         cabin.sort(key=lambda stop: storeys[graph.levels[stop[0]]])
-        graph.zone(f"lift {name}")[0].update(vertex for vertex, _ in cabin)
+        graph.zone(LIFT + name)[0].update(vertex for vertex, _ in cabin)
         most_levels = max(most_levels, len({graph.levels[vertex] for vertex, _ in cabin}))
         for (one, _), (other, origin) in itertools.pairwise(cabin):
             ride = None if graph.levels[one] == graph.levels[other] else seconds

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from lomp_planner.mission.maps.graph import Lane, MapGraph, Step
@@ -65,6 +65,22 @@ def one_floor(maps: Mapping[str, MapGraph], notes: list[str]) -> dict[str, MapGr
         )
     joined = {graph: _renamed(graph, names[graph], synonyms[graph]) for graph in fleets}
     return {robot: joined.get(graph, graph) for robot, graph in maps.items()}
+
+
+def imply_labels(graphs: Collection[MapGraph], taken: Iterable[str] = ()) -> None:
+    """Add the labels that the maps' formats imply, apart from names that are in use or ``taken``.
+
+    So a mission that has a `charger` of its own means by it what it says.
+    """
+    if not any(graph.implied for graph in graphs):
+        return
+    in_use = set(taken)
+    for graph in graphs:
+        in_use.update(graph.labels, graph.aliases, *graph.labels.values())
+    for graph in graphs:
+        for label in graph.implied.keys() - in_use:
+            for vertex in graph.implied[label]:
+                graph.labels[vertex] |= {label}
 
 
 def site_zones(maps: Mapping[str, MapGraph]) -> list[tuple[str, frozenset[str], frozenset[Step]]]:
@@ -137,6 +153,7 @@ def _renamed(graph: MapGraph, names: dict[str, str], synonyms: dict[str, set[str
         levels={new(v): level for v, level in graph.levels.items()},
         cautions={text: steps(old) for text, old in graph.cautions.items()},
         no_wait=set(map(new, graph.no_wait)),
+        implied={label: set(map(new, vertices)) for label, vertices in graph.implied.items()},
         exclusive={
             name: (set(map(new, vertices)), steps(lanes))
             for name, (vertices, lanes) in graph.exclusive.items()

@@ -42,6 +42,7 @@ def amended(mission: Mission, changes: Amendments) -> Mission:
         return mission
     listed = {robot.name: robot for robot in mission.robots}
     team = {name: robot for name, robot in listed.items() if name not in changes.removed}
+    opened = set(changes.opened)
     for joiner in changes.joined:
         like = listed.get(joiner.name) or listed.get(joiner.like)
         if like is None:
@@ -53,13 +54,24 @@ def amended(mission: Mission, changes: Amendments) -> Mission:
         # Once a robot is under way its start does not matter, and a later map may lack it.
         start = joiner.start if joiner.start in like.labels else like.start
         team[joiner.name] = replace(like, name=joiner.name, start=start)
-    closures = (*(c for c in mission.closures if c not in changes.opened), *changes.closed)
+        mission = variants.treating_alike(mission, joiner.name, like.name)
+    closures = (*(c for c in mission.closures if c not in opened), *changes.closed)
     return variants.with_robots(replace(mission, closures=closures), list(team.values()))
 
 
 def carried_over(changes: Amendments, mission: Mission) -> Amendments:
     """The amendments for a new mission. What it no longer closes need not be kept open."""
-    return replace(changes, opened=tuple(c for c in changes.opened if c in mission.closures))
+    own = _own_closures(mission, changes)
+    return replace(changes, opened=tuple(c for c in changes.opened if c in own))
+
+
+def _own_closures(mission: Mission, changes: Amendments) -> set[Closure]:
+    """The mission's closures, with those that a robot has by being like another."""
+    listed = {robot.name for robot in mission.robots}
+    for joiner in changes.joined:
+        if joiner.name not in listed:
+            mission = variants.treating_alike(mission, joiner.name, joiner.like)
+    return set(mission.closures)
 
 
 def closing(mission: Mission, changes: Amendments, closures: Sequence[Closure]) -> Amendments:
@@ -75,7 +87,7 @@ def closing(mission: Mission, changes: Amendments, closures: Sequence[Closure]) 
 def opening(mission: Mission, changes: Amendments, closures: Sequence[Closure]) -> Amendments:
     """With these open, whether the mission or an earlier change closed them."""
     variants.opening(mission, *closures)
-    own = (closure for closure in closures if closure in mission.closures)
+    own = filter(_own_closures(mission, changes).__contains__, closures)
     return replace(
         changes,
         closed=tuple(closure for closure in changes.closed if closure not in closures),

@@ -105,7 +105,7 @@ _FORMAT = Format(
         model.Deadline: f"{_CONDITION} every first robot hard",
         model.Visit: "vertex label",
         model.ConditionEntry: "text formula each each_robot weight every first hard place",
-        model.Closure: "target source place",
+        model.Closure: "target source place robot",
         Formula: "op operands name",
         Place: "file line column key",
     },

@@ -174,3 +174,41 @@ def test_stairs_need_a_time_and_an_added_vertex_takes_its_neighbours_level(site)
     mission = site([levels], "a", {"edges": edges})
     assert "give it a `time`" in mission.notes[0]
     assert mission.robots[0].map.levels["shed"] == "L2"
+
+
+def lifted():
+    cabin = {"lift": "Lift1"}
+    return {
+        "L1": floor((0, 0, "lobby", {"is_charger": True}), (1, 0, "c1", cabin)),
+        "L2": floor((1, 0, "c2", cabin), (2, 0, "ward", {"is_parking_spot": True})),
+    }
+
+
+def test_a_lifts_name_closes_its_rides_and_not_its_cabin(site):
+    one, two = site([lifted()], "lobby ward", closed={"at": "Lift1", "robots": "r1"}).robots
+    assert {(e.source, e.target) for e in one.map.closed_edges} == {("c1", "c2"), ("c2", "c1")}
+    assert two.map.closed_edges == ()
+    assert "did you mean 'Lift1'" in refusal(site, [lifted()], "lobby", closed="lift1")
+
+
+def test_chargers_and_parking_spots_are_labels_of_their_own_fleet(site):
+    other = {"L1": floor((0, 0, ""), (0, 1, "n", {"is_charger": True, "is_parking_spot": False}))}
+    one, two = site([lifted(), other], "lobby n", optimize="charger").robots
+    assert (one.map.labelled["charger"], one.map.labelled["parking"]) == (["lobby"], ["ward"])
+    assert (two.map.labelled["charger"], "parking" in two.map.labelled) == (["n"], False)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"beside": {"vertices": {"ward": {"labels": ["charger"]}}}},
+        {"beside": {"edges": [{"between": ["ward", "charger"], "time": 1}]}},
+        {"actions": {"charger": {"at": "ward", "time": 1}}},
+        {"jobs": {"charger": {"steps": ["ward"], "repeat": True}}},
+        {"robots": {"r1": {"start": "c1", "map": {"file": "0.yaml"}, "labels": {"c1": "charger"}}}},
+    ],
+)
+def test_a_missions_own_charger_keeps_its_meaning(site, keys):
+    labels = site([lifted()], "lobby", **keys).robots[0].labels
+    assert labels["lobby"] == frozenset()
+    assert "parking" in labels["ward"]
