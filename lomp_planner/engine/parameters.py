@@ -149,3 +149,84 @@ POLISH_MOST_ARRIVALS = 50_000
 
 COMFORTABLE_SHARE = 0.8
 """A deadline has slack enough if no more than this share of its time is used."""
+
+# Scheduling the work
+
+SCHEDULE_DELAY = 3e7
+"""A tiny mission ends in presolve before this."""
+
+LONG_ACTION, VERY_LONG_ACTION = 32, 100
+"""In ticks. With such actions most, or all, of the searches that go tick by tick are slow."""
+
+SCHEDULER_HEAD_START, REST_BEHIND_SCHEDULER = 3e9, 6e10
+"""They then wait for this long, and if the scheduler has a plan by then, for so much longer."""
+
+MOST_WORK_NODES = 1500
+MOST_NODES_PER_DEMAND = 12
+MOST_VISITS = 12_000
+"""A shift is cut short rather than have more visits than can be routed in some seconds."""
+
+ROUTES_TRACED, SPARE_BAYS, BAYS_TRIED = 48, 8, 8
+PARKING_WAIT = 0.5
+"""A robot goes to a bay if it has more time to spare than this part of a usual leg."""
+
+FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
+"""The share by which travel times are first padded for traffic, and its factor after a success."""
+
+AMPLE = 1.15
+"""Enough robots stand by for up to this factor times the time that the others are away."""
+
+LONGEST_REST = 16
+"""Behind another search, the scheduler rests for up to this factor times a round."""
+
+AMPLE_MARGINS = (0.1, 0.25, 0.5, 1.0)
+"""These are tried where a larger margin costs nothing."""
+
+PATTERNS_PER_ROUND, STALE_ROUNDS, MOST_REFUSALS = 3, 40, 6
+PATTERN_VISITS, PERIOD_NOISE = 120, 0.04
+"""A pattern has up to about so many visits. Its period is drawn among those this near the best."""
+
+POST_LEGS = 8
+"""Where all places are manned, a robot can be relieved once in so many usual legs."""
+
+PLACE_RESERVE = 1.5
+"""A demand uses enough of its places to keep each free for a third of the time."""
+
+PATTERN_ITERATIONS, MOST_PATTERN_EFFORT, SHIFT_ITERATIONS = 1000, 6, 1000
+ITERATIONS_PER_TASK_LEFT = 20
+TOUR_TEMPERATURE = 0.3
+"""In usual legs."""
+
+FIRST_COST, PATTERN_RETRIES = 1.25, 12
+"""The first pattern is sought at this factor over an estimate, and each retry at as much more."""
+
+FIRST_STEP, LAST_STEP, WARM_RANGE = 0.04, 0.01, 1.3
+"""The cost is lowered by these shares. A pattern is the start for costs within this factor."""
+
+MOST_STRETCHES, FILL_FROM = 30, 1.5
+"""Where a shift costs this factor more than its pattern, idle time is filled with visits."""
+
+PREFIX_MARGINS = (0.3, 0.0, 1.0, 0.1, 3.0, 0.0, 0.3, 1.0)
+PREFIX_LEGS, ENTRIES_TRIED = 4, 6
+
+# Routing a schedule
+
+MOST_SEARCH_NODES = 200_000
+PATIENCE = 2
+"""A search gives up on a visit that would be later than its own way and so many usual legs."""
+
+HARMLESS_DELAY = 0.02
+"""A delay of this part of a usual leg is not worth pushing other robots aside."""
+
+MOST_PUSHED, MOST_TRAPS, MOST_SPREAD = 6, 3, 60
+"""The legs that one may push aside, how often it may do so when shut in, and the visits that one
+delay may move."""
+
+SEARCHES_PER_LEG, SPARE_SEARCHES = 12, 200
+COST_STEPS, WORST_TRAFFIC = 40, 3
+"""The cost moves by this fraction of itself at a time, and up to this factor."""
+
+TIGHTENING_SEARCHES, TIGHTENING_FAILURES = 2, 3
+
+WORK_PER_STEP, WORK_PER_TASK, WORK_PER_ITERATION = 2000, 3000, 6000
+WORK_PER_SEARCH, WORK_PER_SEARCH_NODE = 100_000, 600

@@ -102,13 +102,13 @@ class Worker:
         self._tell(bound=INFEASIBLE, why=why)
         raise _Halted
 
-    def offer(self, schedule: Schedule) -> bool:
+    def offer(self, schedule: Schedule, sure: bool = True) -> bool:
         """Report a plan for the user's mission, if the verifier passes it, and say whether it did.
 
-        The plan may cost less than it claims. One that fails is a bug in its search, and is counted
-        as ``rejected_plans`` in the stats. Ends the worker if the plan is an answer.
+        The plan may cost less than it claims. If its search was ``sure`` of it, a failure is a bug,
+        and is counted as ``rejected_plans`` in the stats. Ends the worker if the plan is an answer.
         """
-        stops = sum(len(route.prefix) + len(route.suffix) for route in schedule.routes.values())
+        stops = sum(len(route.runs.rows) for route in schedule.routes.values())
         self.advance(parameters.VERIFYING_A_PLAN + parameters.VERIFYING_A_STOP * stops)
         try:
             cost = measure(self.portfolio.mission, schedule.routes, schedule.period)
@@ -116,7 +116,8 @@ class Worker:
                 raise WrongPlanError(f"its cost is {cost}, not {schedule.cost}")
         except WrongPlanError as fault:
             _LOG.debug("a plan of %s was rejected: %s", self.subsolver, fault)
-            self.portfolio.count("rejected_plans")
+            if sure:
+                self.portfolio.count("rejected_plans")
             return False
         self._tell(schedule=replace(schedule, cost=cost))
         return True

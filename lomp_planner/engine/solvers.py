@@ -19,7 +19,8 @@ from lomp_planner.engine.patrol.search import search_tours
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
-from lomp_planner.engine.subsolver import Instance, Subsolver
+from lomp_planner.engine.schedule.search import search_schedules
+from lomp_planner.engine.subsolver import Instance, Run, Stage, Subsolver
 from lomp_planner.errors import LimitReachedError
 
 
@@ -43,6 +44,27 @@ def _first_plan_delay(instance: Instance) -> float:
 def _pibt_delay(instance: Instance) -> float:
     delay = parameters.PIBT_DELAY_PER_ROBOT * len(instance.team.members)
     return _head_start(instance) + min(delay, parameters.PIBT_MOST_DELAY)
+
+
+def _longest_action(instance: Instance) -> int:
+    offered = {id(robot.actions): robot.actions for robot in instance.mission.robots}.values()
+    return (
+        max((action.ticks for each in offered for action in each), default=0)
+        // instance.rules.scale
+    )
+
+
+def _tick_by_tick(search: Run, limit: int = parameters.LONG_ACTION) -> Run:
+    """A search whose work grows with the ticks. With long actions, the scheduler goes first."""
+
+    def run(worker: Worker, instance: Instance) -> None:
+        if _longest_action(instance) >= limit:
+            worker.sleep(parameters.SCHEDULER_HEAD_START)
+            if worker.synchronise().incumbent:
+                worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+        search(worker, instance)
+
+    return run
 
 
 def _is_patrol(instance: Instance) -> bool:
@@ -112,11 +134,22 @@ def _search_windows(worker: Worker, instance: Instance) -> None:
 
 SUBSOLVERS = (
     *presolve.PRESOLVE,
+    # The work over travel times, and then the traffic.
+    Subsolver(
+        "scheduler",
+        lambda w, i: search_schedules(w, i.mission, i.rules),
+        Stage.START,
+        delay=lambda _: parameters.SCHEDULE_DELAY,
+    ),
     # A first plan, however poor.
-    Subsolver("first_plan", lambda w, i: search_first_plan(w, i.team), delay=_first_plan_delay),
+    Subsolver(
+        "first_plan",
+        _tick_by_tick(lambda w, i: search_first_plan(w, i.team)),
+        delay=_first_plan_delay,
+    ),
     Subsolver(
         "pibt",
-        lambda w, i: search_by_pibt(w, i.team),
+        _tick_by_tick(lambda w, i: search_by_pibt(w, i.team)),
         applies=lambda i: i.team.has_floor_rules,
         delay=_pibt_delay,
         share=lambda _: parameters.PIBT_SHARE,
@@ -136,7 +169,7 @@ SUBSOLVERS = (
     # Missions with several goals.
     Subsolver(
         "patrol_tours",
-        lambda w, i: search_tours(w, i.team),
+        _tick_by_tick(lambda w, i: search_tours(w, i.team), parameters.VERY_LONG_ACTION),
         applies=_is_patrol,
         delay=_head_start,
         share=_tours_share,
@@ -158,13 +191,13 @@ SUBSOLVERS = (
     # Ever better plans for large teams.
     Subsolver(
         "cyclic_lns",
-        lambda w, i: search_patterns(w, i.team),
+        _tick_by_tick(lambda w, i: search_patterns(w, i.team), parameters.VERY_LONG_ACTION),
         delay=_head_start,
         share=lambda i: parameters.LNS_SHARE_ON_PATROLS if _is_free_patrol(i) else 1,
     ),
     Subsolver(
         "second_cyclic_lns",
-        lambda w, i: search_patterns(w, i.team, seed=1),
+        _tick_by_tick(lambda w, i: search_patterns(w, i.team, seed=1)),
         applies=lambda i: not _is_free_patrol(i),
         delay=lambda i: _head_start(i) + parameters.SECOND_LNS_DELAY,
     ),

@@ -47,6 +47,9 @@ class Instance:
         return len(robots) <= parameters.TINY_TEAM and edges <= parameters.TINY_MAPS
 
 
+Run = Callable[[Worker, Instance], object]
+
+
 class Stage(enum.Enum):
     """When a subsolver starts."""
 
@@ -69,7 +72,7 @@ class Subsolver:
     """
 
     name: str
-    run: Callable[[Worker, Instance], object]
+    run: Run
     stage: Stage = Stage.TEAM
     applies: Callable[[Instance], bool] = lambda _: True
     delay: Callable[[Instance], float] = lambda _: 0

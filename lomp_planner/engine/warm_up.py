@@ -19,7 +19,7 @@ from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
 from lomp_planner.engine.kernels.jit import KERNELS
-from lomp_planner.engine.kernels.steps import find_touches
+from lomp_planner.engine.mapf.reservations import PathTable
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.patrol.search import search_tours
@@ -28,9 +28,11 @@ from lomp_planner.engine.periodic.model import CyclicModel
 from lomp_planner.engine.periodic.pattern import CyclicPattern
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Portfolio, Worker
+from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.engine.repair.first_plan import search_first_plan
 from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.engine.repair.pebble_motion import move_pebbles
+from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.loader import mission_from_dict
 
@@ -71,8 +73,6 @@ def _rehearse_windows() -> None:
         document | {"avoid_collisions": True},
         lambda worker, team: search_windows(worker, team, find_demands(team)),
     )
-    spans, pairs = np.zeros((0, 2), np.int64), np.zeros((0, 4), np.int64)
-    find_touches(np.zeros((0, 4)), np.zeros(0), spans, pairs)
 
 
 def _rehearse_first_plan() -> None:
@@ -109,6 +109,16 @@ def _rehearse_cyclic_lns() -> None:
     _rehearse({"map": {"edges": edges}, "robots": robots, "optimize": "a"}, search)
 
 
+def _rehearse_scheduler() -> None:
+    def search(worker: Worker, team: Team) -> None:
+        table = PathTable(worker, StepGraph(team.mission, worker.memory).footprints, 1, 0)
+        table.blockers(0, table.add([(0, 0, 1)]))
+        search_schedules(worker, team.mission, team.rules)
+
+    robots = {"r": {"start": "a", "wait": True}}
+    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}, search)
+
+
 def _rehearse_exact_search() -> None:
     edges = [_LANE, {"between": ["a", "c"], "time": 1}]
     document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
@@ -121,6 +131,7 @@ _REHEARSALS = (
     _rehearse_first_plan,
     _rehearse_patrol,
     _rehearse_cyclic_lns,
+    _rehearse_scheduler,
     _rehearse_exact_search,
 )
 

@@ -11,12 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lomp_planner.engine.kernels.jit import Indices, Ints, helper, kernel
+from lomp_planner.engine.kernels.jit import Indices, Ints, helper
 
 SOURCE, TARGET, TICKS = range(3)
-
-# Two centres may be this much nearer than their radii allow, in metres, as rounding has it.
-_NOISE = 1e-9
 
 
 class Steps(NamedTuple):
@@ -76,32 +73,3 @@ def count_clashes(steps: Steps, table: Reservations, step: int, tick: int) -> in
                 count += 1
                 break
     return count
-
-
-@kernel
-def find_touches(
-    lines: NDArray[np.float64], radius: NDArray[np.float64], spans: Ints, pairs: Ints
-) -> None:
-    """Give each row (step, other, low, high) of ``pairs`` the offsets at which bodies touch.
-
-    ``lines`` has a row (x, y, x speed, y speed) for each step, and ``spans`` the ticks from its
-    beginning between which it counts. The distance is convex in time and offset together, so the
-    offsets are one interval. It is empty, low > high, if they never touch.
-    """
-    for row in range(len(pairs)):
-        one, other = pairs[row, 0], pairs[row, 1]
-        reach = radius[one] + radius[other] - _NOISE
-        dx, dy = lines[one, 2] - lines[other, 2], lines[one, 3] - lines[other, 3]
-        low, high = 1, 0
-        for offset in range(spans[one, 0] + 1 - spans[other, 1], spans[one, 1] - spans[other, 0]):
-            x = lines[one, 0] - lines[other, 0] + offset * lines[other, 2]
-            y = lines[one, 1] - lines[other, 1] + offset * lines[other, 3]
-            square = dx * dx + dy * dy
-            nearest = -(x * dx + y * dy) / square if square > _NOISE * _NOISE else 0.0
-            nearest = max(nearest, max(spans[one, 0], offset + spans[other, 0]))
-            nearest = min(nearest, min(spans[one, 1], offset + spans[other, 1]))
-            if np.hypot(x + nearest * dx, y + nearest * dy) < reach:
-                low, high = (offset if low > high else low), offset
-            elif low <= high:
-                break
-        pairs[row, 2], pairs[row, 3] = low, high

@@ -1,7 +1,4 @@
-"""The table of which steps exclude which, made once from the collision rules, bodies and zones.
-
-The verifier works the same rules out for itself, from the mission.
-"""
+"""The conflicts of `problem.graph` listed in full, for the searches that go tick by tick."""
 
 from __future__ import annotations
 
@@ -9,10 +6,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lomp_planner.engine.kernels.jit import Indices, Ints
-from lomp_planner.engine.kernels.steps import Reservations, Steps, find_touches
+from lomp_planner.engine.kernels.conflicts import RADIUS, SOURCE, TARGET, Footprints
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
+from lomp_planner.engine.kernels.steps import Reservations, Steps
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.statespace.graph import Graph, ranges
+from lomp_planner.engine.problem.graph import conflicts_between, footprints, lay_out
+from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.mission.model import Mission, Robot
 
 # What NumPy makes by itself, and the nanoseconds that it takes, for each arc and each clash.
@@ -50,21 +49,20 @@ def build_steps(
             rows[arc, 2] = (approach.t - approach.departed) // scale
             rows[arc, 4] = (mission.past.at - approach.departed) // scale
     rows, step_of = _distinct(rows)
-    clashes = [_rule_clashes(worker, rows)] if mission.avoid_collisions else []
-    if solid:
-        clashes.append(_body_clashes(worker, rows, names, list(bodies.values())))
-    table = np.vstack([np.zeros((0, 4), np.int64), *clashes])
+    floor = _footprints(worker, mission, names, rows, list(bodies.values()))
+    everyone = np.arange(len(rows))
+    table = conflicts_between(floor, everyone, everyone, worker.memory)
     table = table[np.argsort(table[:, 0], kind="stable")]
-    within = _zone_rows(mission, names, rows)
-    everyone = np.arange(len(rows) + 1)
-    worker.advance(300_000 + _WORK_PER_ROW * (len(sources) + len(table)))
+    step = np.repeat(everyone, np.diff(floor.zone_first))
+    on_map = rows[step, SOURCE] < len(names)
+    worker.advance(300_000 + _WORK_PER_ROW * (len(sources) + len(table) + 20 * len(floor.lines)))
     steps = Steps(
         np.ascontiguousarray(rows[:, :3]),
-        np.searchsorted(table[:, 0], everyone),
+        np.searchsorted(table[:, 0], np.arange(len(rows) + 1)),
         np.ascontiguousarray(table[:, 1:], np.int32),
-        np.searchsorted(within[:, 0], everyone),
-        np.ascontiguousarray(within[:, 1], np.int32),
-        np.array([zone.capacity for zone in mission.zones], np.int64),
+        np.searchsorted(step[on_map], np.arange(len(rows) + 1)),
+        floor.zones[on_map],
+        floor.capacity,
     )
     return steps, step_of.astype(np.int32)
 
@@ -93,80 +91,16 @@ def _distinct(rows: Ints) -> tuple[Ints, Ints]:
     return rows[sample], place
 
 
-def _join(worker: Worker, left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All pairs of places at which the two arrays are equal."""
-    order = np.argsort(right, kind="stable")
-    begin, end = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
-    counts = end - begin
-    worker.memory.claim(_BYTES_PER_ROW * int(counts.sum()), counts)
-    return np.repeat(np.arange(len(left)), counts), order[ranges(begin, counts)]
-
-
-def _rule_clashes(worker: Worker, rows: Ints) -> Ints:
-    """Rows (step, other, low, high) for sharing a vertex, overtaking and meeting head-on."""
-    source, target, ticks = rows.T[:3]
-    moving = source != target
-    claimed_from = np.where(moving, ticks, 1)
-    one, other = _join(worker, target, target)
-    low, high = claimed_from[one] - ticks[other], ticks[one] - claimed_from[other]
-    same_lane = moving[one] & (source[one] == source[other])
-    low, high = (
-        np.where(same_lane, np.minimum(low, 0), low),
-        np.where(same_lane, np.maximum(high, 0), high),
-    )
-    width = int(rows[:, :2].max(initial=0)) + 1
-    forth, back = _join(
-        worker, np.where(moving, source * width + target, -1), target * width + source
-    )
-    head_on = np.column_stack([forth, back, 1 - ticks[back], ticks[forth] - 1])
-    return np.vstack([np.column_stack([one, other, low, high]), head_on])
-
-
-def _body_clashes(worker: Worker, rows: Ints, names: Sequence[str], bodies: list[Robot]) -> Ints:
-    """The rows for bodies that touch. A step between two levels is on both."""
-    from scipy.spatial import KDTree  # Slow to import, and few missions need it.
-
-    on_map = np.flatnonzero(rows[:, 0] < len(names))
-    ends, levels = np.zeros((len(rows), 2, 2)), np.zeros((len(rows), 2), np.int64)
-    storeys: dict[str | None, int] = {None: 0}
-    for step, (source, target, _, body, _) in zip(on_map, rows[on_map].tolist(), strict=True):
-        roadmap, pair = bodies[body].map, (names[source], names[target])
-        ends[step] = [roadmap.positions[name] for name in pair]
-        levels[step] = [storeys.setdefault(roadmap.levels.get(v), len(storeys)) for v in pair]
-    radius = np.array([robot.radius for robot in bodies], np.float64)[rows[:, 3]]
-    span, middle = ends[:, 1] - ends[:, 0], ends.mean(axis=1)
-    reach = np.hypot(*span.T) / 2 + radius
-    # Two steps can touch only if the wider one has the other's middle within twice its reach.
-    near = KDTree(middle[on_map]).query_ball_point(middle[on_map], 2 * reach[on_map])
-    one, other = (
-        np.repeat(on_map, list(map(len, near))),
-        on_map[np.concatenate([[], *near]).astype(int)],
-    )
-    worker.memory.claim(2 * _BYTES_PER_ROW * len(one), one)
-    pairs = _distinct(np.column_stack([np.append(one, other), np.append(other, one)]))[0]
-    mine, theirs = levels[pairs[:, 0], :, None], levels[pairs[:, 1], None, :]
-    pairs = pairs[((mine == theirs) | (mine * theirs == 0)).any(axis=(1, 2))]
-    touches, ticks = np.hstack([pairs, pairs]), rows[:, 2]
-    lines = np.hstack([ends[:, 0], span / ticks[:, None]])
-    find_touches(lines, radius, np.column_stack([rows[:, 4], ticks]), touches)
-    worker.advance(3000 * len(rows) + 30 * int(ticks[pairs].sum()))
-    found: Ints = touches[touches[:, 2] <= touches[:, 3]]
-    return found
-
-
-def _zone_rows(mission: Mission, names: Sequence[str], rows: Ints) -> Ints:
-    """Sorted rows (step, zone)."""
-    numbers = {name: number for number, name in enumerate(names)} if mission.zones else {}
-    found = [np.zeros((0, 2), np.int64)]
-    for index, zone in enumerate(mission.zones):
-        inside = np.isin(rows[:, :2], [numbers[v] for v in zone.vertices if v in numbers])
-        covered = inside.any(axis=1)
-        for source, target in zone.lanes:
-            covered |= (rows[:, :2] == (numbers.get(source, -1), numbers.get(target, -1))).all(
-                axis=1
-            )
-        steps = np.flatnonzero(covered & (rows[:, 0] < len(names)))
-        found.append(np.column_stack([steps, np.full(len(steps), index)]))
-    within = np.vstack(found)
-    ordered: Ints = within[np.argsort(within[:, 0], kind="stable")]
-    return ordered
+def _footprints(
+    worker: Worker, mission: Mission, names: Sequence[str], rows: Ints, bodies: list[Robot]
+) -> Footprints:
+    """For rows (source, target, ticks, body, elapsed). A step from off the map has no body."""
+    off_map = rows[:, SOURCE] >= len(names)
+    drawn = np.column_stack([rows[:, :3], rows[:, 4]])
+    drawn[off_map, SOURCE] = drawn[off_map, TARGET]
+    steps, lines = lay_out(mission, names, drawn, bodies, rows[:, 3])
+    steps[:, SOURCE] = rows[:, SOURCE]
+    if len(lines):
+        lines[off_map, RADIUS] = -FAR
+    unnamed = [""] * (int(rows[:, SOURCE].max(initial=0)) + 1 - len(names))
+    return footprints(mission, [*names, *unnamed], steps, lines, worker.memory)

@@ -8,7 +8,6 @@ from support.searches import run
 
 from lomp_planner import mission_from_dict
 from lomp_planner.engine.kernels.cyclic_word import UNIT
-from lomp_planner.engine.kernels.steps import find_touches
 from lomp_planner.engine.kernels.stretches import TARGET
 from lomp_planner.engine.periodic import annealer
 from lomp_planner.engine.periodic.destroy_repair import DestroyRepair
@@ -49,14 +48,6 @@ def evaluation_on(ways, period, bound=4, **keys):
         return pattern.judge()
 
     return on_ring(check, period, bound, **keys)
-
-
-def test_bodies_that_cross_touch_at_the_offsets_that_bring_them_together():
-    lines = np.array([[-4.0, 0, 1, 0], [0, -2, 0, 1], [0, 9, 1, 0]])
-    pairs = np.array([[0, 1, 0, 0], [0, 2, 0, 0]])
-    find_touches(lines, np.full(3, 0.4), np.array([[0, 8], [0, 4], [0, 4]]), pairs)
-    assert pairs[0, 2:].tolist() == [1, 3]
-    assert pairs[1, 2] > pairs[1, 3]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""Collision-free paths between scheduled visits, with time held as intervals."""

@@ -1,0 +1,1 @@
+"""What solvers share: one graph, its conflicts, the robots' automata and distances on demand."""

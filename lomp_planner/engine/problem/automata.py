@@ -1,0 +1,271 @@
+"""Robot types: each robot's own rules as one small automaton, which is kept apart from the map.
+
+An *event* is an arrival that some rule or condition can hear: on a vertex, or at the end of an
+action there. Event 0 is every other arrival. Robots that move alike and whose rules and conditions
+hear them alike are of one *type*, and can take each other's place.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, reduce
+from operator import or_
+from typing import NamedTuple
+
+import numpy as np
+
+from lomp_planner.engine.kernels.conflicts import TARGET
+from lomp_planner.engine.kernels.jit import Flags, Indices
+from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.model.starts import approaches
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.logic.automata import Automaton
+
+Names = frozenset[str]
+_Letter = tuple[tuple[int, ...], ...]
+"""For each of a robot's automata, the places of the propositions that hold."""
+
+_MOST_STATES = 2000
+_WORK_PER_MOVE = 1500
+
+
+class UnsupportedError(Exception):
+    """A solver cannot take this mission. The message says why, in words for users."""
+
+
+@dataclass(frozen=True)
+class Predicate:
+    """A test of one robot's arrival, which fails unless that emits one of ``propositions``."""
+
+    propositions: tuple[str, ...]
+    holds: Callable[[Names], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class RobotType:
+    """Interchangeable robots, and the product of their own automata.
+
+    ``letter`` and ``moves`` are as in `kernels.sipp.Agent`. ``marks`` has those of each (state,
+    letter, next state), and a run must take ``all_marks`` again and again. ``starts`` has, for each
+    of ``robots``, the states that it may be in after its first arrival. ``events`` has, for each
+    predicate that it was given, the events at which that holds. ``deadlines`` has the same for each
+    of a robot's own deadlines, with its place among the mission's for each robot.
+    """
+
+    robots: tuple[int, ...]
+    mobility: int
+    letter: Indices
+    moves: Indices
+    marks: dict[tuple[int, int, int], int]
+    all_marks: int
+    starts: tuple[tuple[int, ...], ...]
+    events: tuple[frozenset[int], ...]
+    deadlines: tuple[tuple[frozenset[int], tuple[int, ...]], ...]
+
+    def stays(self, letter: int) -> Flags:
+        """For each state, whether the letter can leave it as it is."""
+        return np.asarray(
+            (self.moves[:, letter] == np.arange(len(self.moves))[:, None]).any(axis=1)
+        )
+
+
+class Events:
+    """The mission's events, each with its ``vertex`` and ``action``, and the event ``of_step``."""
+
+    def __init__(self, graph: StepGraph, rules: Rules) -> None:
+        distinct = {id(signals): signals for signals in rules.signals}.values()
+        arrivals = dict.fromkeys(at for signals in distinct for at in signals)
+        self.numbers = {arrival: number for number, arrival in enumerate(arrivals, 1)}
+        self.vertex = [-1, *(graph.numbers[vertex] for vertex, _ in arrivals)]
+        self.action = [0, *(graph.action_names.index(action) for _, action in arrivals)]
+        table = np.zeros((len(graph.names), len(graph.action_names)), np.int32)
+        table[self.vertex[1:], self.action[1:]] = np.arange(1, len(self.vertex))
+        self.of_step: Indices = table[graph.steps[:, TARGET], graph.action]
+
+
+def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
+    """The team's automata that hear one robot alone, by robot, and those that hear several."""
+    alone: list[list[Automaton]] = [[] for _ in rules.own]
+    shared: list[Automaton] = []
+    for automaton in rules.team.values():
+        able = {robot for name in automaton.propositions for robot in rules.emitters.get(name, ())}
+        (alone[able.pop()] if len(able) == 1 else shared).append(automaton)
+    return alone, shared
+
+
+class _Likeness(NamedTuple):
+    """All that the robots of one type have in common."""
+
+    mobility: int
+    automata: tuple[Automaton, ...]
+    letters: frozenset[tuple[int, _Letter]]
+    passing: tuple[frozenset[int], ...]
+    periods: tuple[int, ...]
+
+
+class _Member(NamedTuple):
+    """A robot, with its automata's states before its first event, and its own deadlines."""
+
+    robot: int
+    states: list[Iterable[int]]
+    event: int
+    deadlines: list[int]
+
+
+def robot_types(
+    worker: Worker,
+    graph: StepGraph,
+    events: Events,
+    rules: Rules,
+    predicates: Sequence[Predicate],
+    barred: Predicate,
+) -> list[RobotType]:
+    """Group the robots. No arrival is allowed at which ``barred`` holds."""
+    mission, alone = graph.mission, own_automata(rules)[0]
+    firsts = approaches(mission)
+    soonest = min(first.t for first in firsts)
+    groups: dict[_Likeness, list[_Member]] = defaultdict(list)
+    for robot, first in enumerate(firsts):
+        automata = [*rules.own[robot], *alone[robot]]
+        signals = {events.numbers[at]: names for at, names in rules.signals[robot].items()}
+        worker.advance(_WORK_PER_MOVE * len(signals) * (2 + len(automata)))
+        own = [at for at, owner in enumerate(rules.owners) if owner == robot]
+        tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in own)]
+        letters = {event: _letter(automata, names) for event, names in signals.items()}
+        likeness = _Likeness(
+            graph.mobility_of[robot],
+            tuple(replace(automaton, propositions=(), initial=0) for automaton in automata),
+            frozenset(item for item in letters.items() if any(item[1])),
+            _events_that_pass(tests, signals),
+            tuple(mission.deadlines[at].every for at in own),
+        )
+        # The team's first letter is an empty one to the rules of a robot that arrives later.
+        states: list[Iterable[int]] = [*rules.own_starts[robot]]
+        for rule in alone[robot]:
+            waited = {move.target for move in rule.step(rule.initial, ())}
+            states.append(waited if first.t > soonest else [rule.initial])
+        event = events.numbers.get((first.vertex, first.action), 0)
+        groups[likeness].append(_Member(robot, states, event, own))
+    return [_robot_type(worker, *group, len(events.vertex)) for group in groups.items()]
+
+
+def _robot_type(worker: Worker, like: _Likeness, members: list[_Member], events: int) -> RobotType:
+    product = _Product(like.automata, dict(sorted(like.letters)), events)
+    starts = tuple(product.after(member.states, member.event) for member in members)
+    product.explore(worker)
+    own = len(like.passing) - len(like.periods)
+    deadlines = zip(*(member.deadlines for member in members), strict=True)
+    return RobotType(
+        tuple(member.robot for member in members),
+        like.mobility,
+        *product.tables(like.passing[0]),
+        product.marks,
+        (1 << sum(automaton.mark_count for automaton in like.automata)) - 1,
+        starts,
+        like.passing[1:own],
+        tuple(zip(like.passing[own:], deadlines, strict=True)),
+    )
+
+
+def predicate_of(condition: Automaton) -> Predicate:
+    """The test whether one arrival makes a condition hold, from the automaton of ``G`` of it."""
+    return Predicate(
+        condition.propositions, lambda names: bool(condition.step(condition.initial, names))
+    )
+
+
+def _letter(automata: Sequence[Automaton], names: Names) -> _Letter:
+    return tuple(
+        tuple(at for at, name in enumerate(automaton.propositions) if name in names)
+        for automaton in automata
+    )
+
+
+def _events_that_pass(
+    tests: Sequence[Predicate], signals: dict[int, Names]
+) -> tuple[frozenset[int], ...]:
+    emitting = defaultdict(list)
+    for event, names in signals.items():
+        for name in names:
+            emitting[name].append(event)
+    return tuple(
+        frozenset(e for name in test.propositions for e in emitting[name] if test.holds(signals[e]))
+        for test in tests
+    )
+
+
+class _Product:
+    """The part of a product of automata that the robots of one type can reach."""
+
+    def __init__(
+        self, automata: Sequence[Automaton], letters: dict[int, _Letter], events: int
+    ) -> None:
+        numbered = (replace(a, propositions=tuple(map(str, range(_width(a))))) for a in automata)
+        self._automata = list(numbered)
+        self._shifts = [0, *itertools.accumulate(a.mark_count for a in automata)]
+        self._letters = list(dict.fromkeys([((),) * len(automata), *letters.values()]))
+        self._letter_of = np.zeros(events, np.int32)
+        self._letter_of[list(letters)] = [self._letters.index(each) for each in letters.values()]
+        self._states: dict[tuple[int, ...], int] = {}
+        self._options = cache(self._moves_of_one)
+        self.marks: dict[tuple[int, int, int], int] = {}
+
+    def after(self, states: Sequence[Iterable[int]], event: int) -> tuple[int, ...]:
+        """Where an event leads, from any state of each automaton's set."""
+        letter = self._letter_of[event]
+        moves = (move for state in itertools.product(*states) for move in self._step(state, letter))
+        return tuple(dict.fromkeys(target for target, _ in moves))
+
+    def explore(self, worker: Worker) -> None:
+        """Find every move from the states that are known, and from those that they lead to."""
+        done = 0
+        while fresh := list(self._states)[done:]:
+            for number, state in enumerate(fresh, done):
+                worker.advance(_WORK_PER_MOVE * len(self._letters) * (1 + len(state)))
+                for letter in range(len(self._letters)):
+                    for target, marks in self._step(state, letter):
+                        self.marks[number, letter, target] = marks
+            done += len(fresh)
+
+    def tables(self, closed: Iterable[int]) -> tuple[Indices, Indices]:
+        """``letter`` and ``moves``. The ``closed`` events get a last letter, which has no moves."""
+        targets = defaultdict(list)
+        for state, letter, target in self.marks:
+            targets[state, letter].append(target)
+        width = max(map(len, targets.values()), default=1)
+        moves = np.full((len(self._states), len(self._letters) + 1, width), -1, np.int32)
+        for at, found in targets.items():
+            moves[at][: len(found)] = found
+        letter_of = self._letter_of.copy()
+        letter_of[list(closed)] = len(self._letters)
+        return letter_of, moves
+
+    def _step(self, state: tuple[int, ...], letter: int) -> Iterable[tuple[int, int]]:
+        options = map(self._options, range(len(state)), state, self._letters[letter])
+        for moves in itertools.product(*options):
+            target = self._states.setdefault(tuple(to for to, _ in moves), len(self._states))
+            if target >= _MOST_STATES:
+                raise UnsupportedError(f"a robot's rules have more than {_MOST_STATES} states")
+            yield target, reduce(or_, (marks for _, marks in moves), 0)
+
+    def _moves_of_one(self, at: int, state: int, holding: tuple[int, ...]) -> list[tuple[int, int]]:
+        """One automaton's targets and marks. A state that time alone would leave is passed over."""
+        automaton, moves = self._automata[at], defaultdict[int, int](int)
+        for move in automaton.step(state, set(map(str, holding))):
+            onward = automaton.step(move.target, ())
+            settled = [m.target for m in onward if _idles(automaton, m.target)]
+            for target in settled if holding and settled else [move.target]:
+                moves[target] |= move.marks << self._shifts[at]
+        return list(moves.items())
+
+
+def _idles(automaton: Automaton, state: int) -> bool:
+    return any(move.target == state for move in automaton.step(state, ()))
+
+
+def _width(automaton: Automaton) -> int:
+    return 1 + max((proposition for proposition, _, _ in automaton.decisions), default=-1)

@@ -1,0 +1,95 @@
+"""Idle robots go to bays: for ever if they have no visits, and else between two visits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.sipp import UNREACHABLE
+from lomp_planner.engine.schedule.bays import Occupancy
+from lomp_planner.engine.schedule.site import Site
+from lomp_planner.engine.schedule.traffic import Itinerary, Visit
+
+
+def occupancy_of(site: Site, itineraries: Sequence[Itinerary], period: int) -> Occupancy:
+    """The vertices that the visits hold, with time to come and go."""
+    occupancy = Occupancy(period)
+    for tour, itinerary in enumerate(itineraries):
+        work = site.fleets[itinerary.fleet].work
+        for visit in itinerary.visits:
+            begin = visit.tick - int(work.duration[visit.node])
+            occupancy.hold(int(work.vertex[visit.node]), begin - 1, visit.leaves + 1, tour)
+    return occupancy
+
+
+def rest_the_idle(site: Site, cycle: Sequence[Itinerary], period: int) -> bool:
+    """Give each tour without visits a place to rest near its start, if there are enough."""
+    from scipy.optimize import linear_sum_assignment  # Slow to import.
+
+    starts = [start for fleet in site.fleets for start in fleet.starts]
+    idle = [tour for tour, itinerary in enumerate(cycle) if not itinerary.visits]
+    occupancy, options = occupancy_of(site, cycle, period), []
+    for tour in idle:
+        work, nearest = site.fleets[cycle[tour].fleet].work, {}
+        times = work.travel[starts[tour]]
+        for node in np.argsort(-times, kind="stable").tolist():
+            vertex = int(work.vertex[node])
+            if work.restful[node] and times[node] < UNREACHABLE:
+                if not site.mission.avoid_collisions:
+                    nearest[-1 - tour] = node, times[node]
+                elif occupancy.is_free(vertex, 0, period, tour):
+                    nearest[vertex] = node, times[node]
+        options.append(nearest)
+    places = list(dict.fromkeys(place for nearest in options for place in nearest))
+    costs = np.full((len(idle), max(len(places), len(idle))), float(UNREACHABLE) ** 2)
+    for row, nearest in zip(costs, options, strict=True):
+        row[[places.index(place) for place in nearest]] = [
+            float(t) ** 2 for _, t in nearest.values()
+        ]
+    for tour, nearest, column in zip(idle, options, linear_sum_assignment(costs)[1], strict=True):
+        if column >= len(places) or places[column] not in nearest:
+            return False
+        node = nearest[places[column]][0]
+        rows = np.array([[site.fleets[cycle[tour].fleet].work.step[node], -1, period]])
+        cycle[tour].visits.append(Visit(node, 1, period, rows=rows, fixed=True))
+    return True
+
+
+def park_between_visits(
+    site: Site, itineraries: Sequence[Itinerary], period: int, margin: float
+) -> None:
+    """Where a leg has no path yet and much time to spare, spend that in the handiest free bay."""
+    occupancy = occupancy_of(site, itineraries, period)
+    for tour, itinerary in enumerate(itineraries if site.has_traffic else ()):
+        work, visits = site.fleets[itinerary.fleet].work, itinerary.visits
+        bays = np.flatnonzero(np.isin(work.vertex, site.bays.vertices) & (work.action == 0))
+        itinerary.visits = []
+        for at, visit in enumerate(visits):
+            before = visits[at - 1]
+            start = before.leaves - (0 if at else period)
+            direct = work.travel[before.node, visit.node]
+            spare = visit.tick - start - direct
+            waits_there = visit.until is not None or (direct == 1 and before.node == visit.node)
+            if (
+                visit.rows is None
+                and not waits_there
+                and spare > parameters.PARKING_WAIT * site.leg
+            ):
+                there, onward = work.travel[before.node, bays], work.travel[bays, visit.node]
+                detours = there + onward - direct
+                for bay in np.argsort(detours, kind="stable").tolist():
+                    drive = onward[bay] - work.duration[visit.node]
+                    tick, until = (
+                        start + there[bay],
+                        visit.tick - onward[bay] - int(margin * drive + 1),
+                    )
+                    vertex = int(work.vertex[bays[bay]])
+                    if 2 * detours[bay] > spare:
+                        break
+                    if tick < until and occupancy.is_free(vertex, tick - 1, until + 1, tour):
+                        occupancy.hold(vertex, tick - 1, until + 1, tour)
+                        itinerary.visits.append(Visit(int(bays[bay]), int(tick), int(until)))
+                        break
+            itinerary.visits.append(visit)

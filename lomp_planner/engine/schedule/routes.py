@@ -1,0 +1,44 @@
+"""From routed visits to a route in the mission's names and ticks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
+from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.schedule.site import Site
+from lomp_planner.engine.schedule.traffic import Visit
+from lomp_planner.plans.plan import Route
+from lomp_planner.plans.runs import TICK, WAITS
+
+
+def route_of(
+    site: Site, robot: int, prefix: Sequence[Visit], lap: Sequence[Visit], rests: bool
+) -> Route:
+    """A robot's route. The first visit is its start. One that ``rests`` does so on arriving."""
+    graph, first, past = site.graph, site.firsts[robot], site.mission.past
+    start = [graph.numbers[first.vertex], first.t, graph.action_names.index(first.action), 0]
+    before, again = _runs(site, prefix[1:], [start]), _runs(site, lap, [])
+    if rests:
+        again[0, TICK], before[-1, WAITS] = before[-1, TICK] + 1, 0
+    for rows in (before, again):
+        rows[:, TICK] += past.at if past else 0
+    return Route.from_runs(graph.names, graph.action_names, before, again)
+
+
+def _runs(site: Site, visits: Sequence[Visit], first: list[list[int]]) -> Ints:
+    """The rows of `Route.from_runs` for the visits' paths, after the ``first`` ones."""
+    paths = [visit.path for visit in visits]
+    step, start, repeats = np.vstack(paths).T
+    steps, action = site.graph.steps[step], site.graph.action[step]
+    arrivals = np.column_stack([steps[:, TARGET], start + steps[:, TICKS], action, repeats - 1])
+    rows = np.vstack([*first, arrivals])
+    is_wait = (steps[:, SOURCE] == steps[:, TARGET]) & (steps[:, TICKS] == 1) & (action == 0)
+    begins = np.flatnonzero(
+        ~np.append(np.zeros(len(first), np.bool_), is_wait) | (np.arange(len(rows)) == 0)
+    )
+    merged: Ints = rows[begins]
+    merged[:, WAITS] = np.add.reduceat(rows[:, WAITS] + 1, begins) - 1
+    return merged

@@ -1,0 +1,177 @@
+"""Plan the work, then the traffic, again and again with other choices.
+
+A round finds a pattern over travel times, spreads it over a shift, routes that, and leads the
+robots onto it. How much the traffic has raised the cost sets the next round's margin on the times.
+"""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import math
+import random
+from dataclasses import replace
+
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.schedule.parking import park_between_visits, rest_the_idle
+from lomp_planner.engine.schedule.pattern import Pattern, Setting, best_pattern, pattern_at
+from lomp_planner.engine.schedule.prefix import lead_in
+from lomp_planner.engine.schedule.shift import robots_at_work, schedule_shift
+from lomp_planner.engine.schedule.site import Site
+from lomp_planner.engine.schedule.tours import Tours
+from lomp_planner.engine.schedule.traffic import Traffic
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.plan import Schedule
+
+_LOG = logging.getLogger(__name__)
+
+
+def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
+    """Offer ever cheaper plans, until many rounds have brought none."""
+    try:
+        _Search(Site(worker, mission, rules), rules).run()
+    except UnsupportedError as reason:
+        worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
+
+
+class _Search:
+    def __init__(self, site: Site, rules: Rules) -> None:
+        self._site, self._scale, self._chance = site, rules.scale, random.Random(0)
+        self._margin = parameters.FIRST_MARGIN * site.has_traffic
+        self._lowest, self._highest = 1, FAR
+        self._refused = 0
+        #: The pattern of this search's best plan.
+        self._best: Pattern | None = None
+
+    def run(self) -> None:
+        """While another search is ahead, it rests for longer and longer between its rounds."""
+        worker, stale, cost = self._site.worker, 0, FAR
+        for number in itertools.count():
+            self._listen()
+            began, found = worker.clock, self._schedule(number)
+            stale += 1
+            if found and (offered := self._route(*found)):
+                stale, cost = 0, offered
+            if stale > parameters.STALE_ROUNDS or (self._best and not self._site.has_objectives):
+                return
+            if self._highest + 1 < cost:
+                worker.sleep((worker.clock - began) * min(2**stale, parameters.LONGEST_REST))
+
+    def _listen(self) -> None:
+        best = self._site.worker.synchronise()
+        self._lowest = best.bound * self._scale
+        self._highest = FAR if best.cost is None else best.cost * self._scale - 1
+
+    def _schedule(self, number: int) -> tuple[Pattern, Tours] | None:
+        """The cheapest of a few shifts. The first round is quick, and leaves stand-ins for all."""
+        site, chance, found, highest = self._site, self._chance, None, self._highest
+        travel = site.travel(self._margin)
+        lowest = max(self._lowest, site.least_cost(1 / (1 + self._margin)))
+        iterations = parameters.PATTERN_ITERATIONS * min(1 + number, parameters.MOST_PATTERN_EFFORT)
+        for index in range(parameters.PATTERNS_PER_ROUND):
+            robots = robots_at_work(site, chance, cautious=not number)
+            convoy = [max(robots), 1, chance.randint(1, max(robots))][index % 3]
+            setting, old = Setting(site, chance, self._margin, travel, robots, convoy), None
+            if self._best and index == number % parameters.PATTERNS_PER_ROUND:
+                setting, old = (
+                    replace(self._best.setting, margin=self._margin, travel=travel),
+                    self._best,
+                )
+            pattern = best_pattern(setting, lowest, iterations, old)
+            _LOG.debug(
+                "pattern of %s by %s%s: %s",
+                setting.robots,
+                setting.convoy,
+                " again" * bool(old),
+                pattern and (pattern.cost, pattern.period),
+            )
+            if pattern and (fitted := self._fit(pattern, highest)):
+                found, highest = fitted, fitted[0].cost - 1
+        if not found:
+            self._margin *= parameters.MARGIN_CUT
+        return found
+
+    def _adapt_margin(self, rise: float) -> None:
+        """Cut the margin if traffic raised the cost by much less, and raise it if by more."""
+        if rise > 2 * self._margin:
+            factor = (
+                parameters.MARGIN_CUT**-0.5 if self._highest < FAR else parameters.MARGIN_CUT**-2
+            )
+            self._margin = max(self._margin, parameters.FIRST_MARGIN / 8) * factor
+        elif rise < self._margin / 2:
+            self._margin *= parameters.MARGIN_CUT ** (2 if rise <= 0 else 1)
+
+    def _fit(self, pattern: Pattern, highest: int) -> tuple[Pattern, Tours] | None:
+        """The pattern stretched until a whole shift fits, and that shift."""
+
+        def attempt(cost: int) -> tuple[Pattern, Tours] | None:
+            slower: Pattern | None = pattern
+            if cost > pattern.cost:
+                slower = pattern_at(pattern.setting, cost, parameters.PATTERN_ITERATIONS, pattern)
+            shift = slower and schedule_shift(slower, parameters.SHIFT_ITERATIONS)
+            _LOG.debug("shift at %s: %s", cost, shift and (shift.period, len(shift.tasks)))
+            return (slower, shift) if slower and shift else None
+
+        failed, cost, step, found = pattern.cost, pattern.cost, parameters.FIRST_STEP, None
+        for _ in range(parameters.MOST_STRETCHES):
+            if cost > highest or (found := attempt(cost)):
+                break
+            failed, step = cost, min(1, 2 * step)
+            cost = min(math.ceil(cost * (1 + step / 2)), max(highest, cost + 1))
+        while found and cost - failed > max(1, parameters.FIRST_STEP * cost / 2):
+            middle = (failed + cost) // 2
+            if cheaper := attempt(middle):
+                found, cost = cheaper, middle
+            else:
+                failed = middle
+        if found and cost > parameters.FILL_FROM * pattern.cost:
+            return found[0], schedule_shift(
+                found[0], parameters.SHIFT_ITERATIONS, pattern
+            ) or found[1]
+        return found
+
+    def _route(self, pattern: Pattern, shift: Tours) -> int | None:
+        """Route a shift and offer it. Gives its cost, if that is the best so far."""
+        site = self._site
+        cycle = [shift.itinerary(tour) for tour in range(len(shift.fleets))]
+        if not rest_the_idle(site, cycle, shift.period):
+            return None
+        park_between_visits(site, cycle, shift.period, self._margin)
+        traffic = Traffic(site, cycle, shift.period, pattern.cost, self._chance)
+        routed = traffic.route(
+            parameters.SEARCHES_PER_LEG, parameters.WORST_TRAFFIC * pattern.cost + site.leg
+        )
+        first = traffic.measure()
+        if routed and self._highest < FAR:
+            traffic.tighten(max(self._lowest, pattern.cost), parameters.TIGHTENING_SEARCHES)
+        cost = traffic.measure()
+        _LOG.debug(
+            "margin %.3f: scheduled %s, routed %s %s, then %s; %s searches",
+            self._margin,
+            pattern.cost,
+            routed,
+            first,
+            cost,
+            traffic._searches,
+        )
+        self._adapt_margin((cost / pattern.cost - 1) if routed else math.inf)
+        self._listen()
+        if not routed or cost > self._highest:
+            return None
+        traffic.keep_paths()
+        routes = lead_in(site, cycle, shift.period, self._chance)
+        _LOG.debug("prefix: %s", bool(routes))
+        if not routes:
+            return None
+        if not site.worker.offer(Schedule(routes, shift.period, FAR), sure=site.is_exact):
+            self._refused += 1
+            if self._refused >= parameters.MOST_REFUSALS:
+                raise UnsupportedError("its rules tie the robots' arrivals to each other")
+            site.demands, site.answers = site.demands + site.answers, []
+            return None
+        self._best = pattern
+        return cost

@@ -1,0 +1,398 @@
+"""Routing a schedule: a collision-free path for each leg, with the delays fed back.
+
+A *leg* takes a robot from one visit to the next. Legs are routed in order of time, each against the
+paths so far, as in prioritised planning. One that would be late may push the legs in its way aside,
+if that does less harm. A visit that is late all the same delays the robot's next visits, and also
+the visit before it for the same demand, so that their gap stays within its limit. The times thus
+only rise, as in the Bellman-Ford method for a system of differences, until slack absorbs them.
+"""
+
+from __future__ import annotations
+
+import heapq
+import random
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.sipp import Query
+from lomp_planner.engine.mapf.reservations import NO_PATH, Path, PathTable
+from lomp_planner.engine.schedule.site import Site
+
+
+@dataclass(slots=True)
+class Visit:
+    """An arrival on a node of the work graph at ``tick``, and no later than ``latest``.
+
+    The robot then stays ``until`` another tick, if there is one. ``rows`` is the path that leads
+    here, once it has one: as `PathTable.add` takes it, but with times counted from ``tick``.
+    A ``fixed`` path is never changed.
+    """
+
+    node: int
+    tick: int
+    until: int | None = None
+    demand: int = -1
+    latest: int = FAR
+    rows: Ints | None = None
+    fixed: bool = False
+
+    @property
+    def leaves(self) -> int:
+        """When the next leg begins."""
+        return self.tick if self.until is None else max(self.tick, self.until)
+
+    @property
+    def path(self) -> Ints:
+        """``rows`` on the plan's clock."""
+        return np.asarray(self.rows + np.array([0, self.tick, 0]))
+
+    def shifted(self, ticks: int) -> Visit:
+        """The same visit, and path, so much later."""
+        until = None if self.until is None else self.until + ticks
+        return Visit(self.node, self.tick + ticks, until, self.demand, rows=self.rows)
+
+
+@dataclass
+class Itinerary:
+    """One robot's visits: round a cycle, or else from its start."""
+
+    fleet: int
+    visits: list[Visit]
+
+
+@dataclass(slots=True)
+class _Leg:
+    """The way to a visit from the one ``before``, which is ``wrap`` ticks earlier than it says.
+
+    ``previous`` is the demand's visit before this one, and is ``offset`` ticks later than it says.
+    """
+
+    visit: Visit
+    robot: int
+    fleet: int
+    before: int
+    wrap: int
+    least: int
+    after: int = -1
+    previous: int = -1
+    offset: int = 0
+    path: Path = NO_PATH
+    routed: bool = False
+    trapped: int = 0
+
+
+class _TooLateError(Exception):
+    """A delay has reached a visit that cannot be later, or has spread too far."""
+
+
+_State = tuple[int, int | None, Path, bool]
+
+
+class Traffic:
+    """The legs of all robots' itineraries, which repeat every ``period`` ticks unless that is 0.
+
+    The gaps of each demand are kept within what the ``cost`` allows, which rises where it must.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        itineraries: Sequence[Itinerary],
+        period: int,
+        cost: int,
+        chance: random.Random,
+    ) -> None:
+        self._site, self._period, self.cost, self._chance = site, period, cost, chance
+        self._legs: list[_Leg] = []
+        for robot, itinerary in enumerate(itineraries):
+            self._add_legs(robot, itinerary)
+        self._table = PathTable(site.worker, site.graph.footprints, len(self._legs), period)
+        self._queue: list[tuple[int, int]] = []
+        self._journal: list[tuple[int, _State]] = []
+        self._searches = self._harm = self._spread = 0
+        self._link_demands()
+        for index, leg in enumerate(self._legs):
+            if leg.visit.rows is not None:
+                self._set_path(index, self._table.add(leg.visit.path), True)
+            else:
+                self._unroute(index)
+
+    def route(self, effort: float, highest: int = FAR) -> bool:
+        """Route every leg, with so many searches for each, at a cost of at most ``highest``."""
+        most = self._searches + effort * len(self._queue) + parameters.SPARE_SEARCHES
+        stuck, rise = -1, 1
+        while self._queue:
+            index = self._queue[0][1]
+            if self._legs[index].routed:
+                heapq.heappop(self._queue)
+                continue
+            if self._searches > most:
+                return False
+            mark = len(self._journal)
+            try:
+                self._route(index)
+            except _TooLateError:
+                self._undo(mark)
+                if self.cost >= highest:
+                    return False
+                stuck, rise = index, 2 * rise if index == stuck else 1
+                self.cost = min(
+                    highest, self.cost + rise * (1 + self.cost // parameters.COST_STEPS)
+                )
+        return True
+
+    def tighten(self, lowest: int, effort: float) -> None:
+        """Lower the cost step by step, by making the visits that end the longest gaps earlier."""
+        most, failures = self._searches + effort * len(self._legs) + parameters.SPARE_SEARCHES, 0
+        while (cost := self.measure()) > lowest and self._searches < most:
+            self._journal.clear()
+            self.cost = max(lowest, cost - 1 - cost // (parameters.COST_STEPS << failures))
+            try:
+                for index in range(len(self._legs)):
+                    self._hasten(index)
+                done = self.route(parameters.SEARCHES_PER_LEG, self.cost)
+            except _TooLateError:
+                done = False
+            if not done or self.measure() >= cost:
+                self._undo(0)
+                failures += 1
+                if failures > parameters.TIGHTENING_FAILURES:
+                    break
+        self.cost = self.measure()
+
+    def measure(self) -> int:
+        """The cost of the gaps between the visits."""
+        demands = self._site.demands
+        gaps = ((leg.visit.demand, self._gap(leg)) for leg in self._legs if leg.previous >= 0)
+        return max((demands[demand].weight * gap for demand, gap in gaps), default=1)
+
+    def keep_paths(self) -> None:
+        """Give each visit the ``rows`` of its leg."""
+        for leg in self._legs:
+            leg.visit.rows = self._table.rows(leg.path) - (0, leg.visit.tick, 0)
+
+    def _add_legs(self, robot: int, itinerary: Itinerary) -> None:
+        travel, visits = self._site.fleets[itinerary.fleet].work.travel, itinerary.visits
+        first = len(self._legs)
+        for at, visit in enumerate(visits):
+            before = first + (at - 1) % len(visits) if at or self._period else -1
+            least = int(travel[visits[at - 1].node, visit.node])
+            self._legs.append(
+                _Leg(visit, robot, itinerary.fleet, before, 0 if at else self._period, least)
+            )
+            if self._period:
+                visit.latest = min(visit.latest, visit.tick + self._period)
+        for index in range(first, len(self._legs)):
+            if self._legs[index].before >= 0:
+                self._legs[self._legs[index].before].after = index
+
+    def _link_demands(self) -> None:
+        chains: dict[tuple[int, int], list[tuple[int, int]]] = {}
+        for index, leg in enumerate(self._legs):
+            if (demand := leg.visit.demand) >= 0:
+                owner = -1 if self._site.demands[demand].fleet is None else leg.robot
+                tick = leg.visit.tick % self._period if self._period else leg.visit.tick
+                chains.setdefault((demand, owner), []).append((tick, index))
+        for chain in chains.values():
+            chain.sort()
+            for at in range(0 if self._period else 1, len(chain)):
+                (earlier, previous), (tick, index) = chain[at - 1], chain[at]
+                leg = self._legs[index]
+                apart = tick - earlier + (0 if at else self._period)
+                leg.previous = previous
+                leg.offset = leg.visit.tick - apart - self._legs[previous].visit.tick
+
+    def _gap(self, leg: _Leg) -> int:
+        return leg.visit.tick - self._legs[leg.previous].visit.leaves - leg.offset
+
+    def _excess(self, leg: _Leg) -> int:
+        """By how much the gap before a visit is too long."""
+        if leg.previous < 0:
+            return 0
+        return self._gap(leg) - self._site.demands[leg.visit.demand].longest_gap(self.cost)
+
+    def _start(self, leg: _Leg) -> int:
+        return self._legs[leg.before].visit.leaves - leg.wrap
+
+    def _route(self, index: int) -> None:
+        """Route a leg as the others are, or push them aside, whichever does less harm."""
+        leg, mark = self._legs[index], len(self._journal)
+        found = self._search(leg)
+        if found and found[0] == leg.visit.tick:
+            self._set_path(index, found[1], True)
+            return
+        harm = self._try(lambda: self._commit(index, *found)) if found else FAR
+        if harm <= parameters.HARMLESS_DELAY * self._site.leg:
+            return
+        self._undo(mark)
+        unhindered = self._search(leg, only_fixed=True)
+        if unhindered and not (found and found[0] <= unhindered[0]):
+            if self._try(lambda: self._push_aside(index, *unhindered, bool(found))) < harm:
+                return
+            self._undo(mark)
+        if found:
+            self._spread = 0
+            self._commit(index, *found)
+        else:
+            self._back_off(index)
+
+    def _try(self, change: Callable[[], None]) -> int:
+        """Make a change, and give the ticks by which it has delayed visits, or FAR if it failed."""
+        self._harm = self._spread = 0
+        try:
+            change()
+        except _TooLateError:
+            return FAR
+        return self._harm
+
+    def _push_aside(self, index: int, tick: int, path: Path, all_or_none: bool) -> None:
+        """Take this path, and route the legs in its way again."""
+        leg = self._legs[index]
+        blockers = [
+            i for i in self._table.blockers(leg.robot, path) if not self._legs[i].visit.fixed
+        ]
+        leg.trapped += not all_or_none
+        if leg.trapped > parameters.MOST_TRAPS or (
+            all_or_none and len(blockers) > parameters.MOST_PUSHED
+        ):
+            raise _TooLateError
+        for other in blockers:
+            self._unroute(other, pinned=False)
+        self._commit(index, tick, path)
+        for other in sorted(blockers, key=lambda other: self._start(self._legs[other])):
+            if found := self._search(self._legs[other]):
+                self._commit(other, *found)
+            elif all_or_none:
+                raise _TooLateError
+
+    def _back_off(self, index: int) -> None:
+        """A robot that is shut in again and again comes to that place at another time."""
+        leg = self._legs[index]
+        leg.trapped = self._spread = 0
+        leaves = self._legs[leg.before].visit.leaves
+        self._delay(leg.before, leaves + 1 + self._chance.randrange(1 + self._site.leg // 2))
+
+    def _hasten(self, index: int) -> None:
+        """Make a gap short enough: as far as can be by its last visit, and then by its first."""
+        leg = self._legs[index]
+        if (excess := self._excess(leg)) > 0:
+            tick = max(leg.visit.tick - excess, self._start(leg) + leg.least)
+            if tick < leg.visit.tick:
+                self._move(index, tick, leg.visit.until)
+            self._spread = 0
+            self._spread_delays(self._close_gap(leg))
+
+    def _search(self, leg: _Leg, only_fixed: bool = False) -> tuple[int, Path] | None:
+        site, visit, before = self._site, leg.visit, self._legs[leg.before].visit
+        work, start = site.fleets[leg.fleet].work, self._start(leg)
+        patience = parameters.PATIENCE * site.leg + leg.least - int(work.duration[visit.node])
+        query = Query(
+            leg.robot,
+            int(work.vertex[before.node]),
+            int(work.state[before.node]),
+            start,
+            int(work.vertex[visit.node]),
+            int(work.action[visit.node]),
+            int(work.duration[visit.node]),
+            int(work.state[visit.node]),
+            visit.tick,
+            min(visit.latest, max(visit.tick, start + leg.least) + patience),
+            start if visit.until is None else visit.until,
+            visit.until is not None,
+            only_fixed,
+        )
+        self._searches += 1
+        return self._table.search(site.agent(leg.fleet, visit.node), query)
+
+    def _commit(self, index: int, tick: int, path: Path) -> None:
+        start = self._start(self._legs[index])
+        self._delay(index, tick)
+        leg = self._legs[index]
+        # The delay may have come round to this very leg.
+        if (start, tick, path.until) == (self._start(leg), leg.visit.tick, leg.visit.leaves):
+            self._set_path(index, path, True)
+
+    def _delay(self, index: int, tick: int) -> None:
+        """Make a visit no earlier than a tick, and the others as late as that requires."""
+        self._spread_delays([(index, tick)])
+
+    def _spread_delays(self, pending: list[tuple[int, int]]) -> None:
+        while pending:
+            index, tick = pending.pop()
+            leg = self._legs[index]
+            if tick > leg.visit.tick:
+                self._move(index, tick, leg.visit.until)
+                pending += self._next_visit(leg) + self._close_gap(leg)
+
+    def _next_visit(self, leg: _Leg) -> list[tuple[int, int]]:
+        """The robot's next visit, if there is one, with the earliest that it can be."""
+        if leg.after < 0:
+            return []
+        after = self._legs[leg.after]
+        return [(leg.after, self._start(after) + after.least)]
+
+    def _close_gap(self, leg: _Leg) -> list[tuple[int, int]]:
+        """The delays that keep the gap before a visit short enough. A stay is made longer."""
+        if (excess := self._excess(leg)) <= 0:
+            return []
+        previous = self._legs[leg.previous]
+        if previous.visit.until is None:
+            return [(leg.previous, previous.visit.tick + excess)]
+        self._move(leg.previous, previous.visit.tick, previous.visit.leaves + excess)
+        return self._next_visit(previous)
+
+    def _move(self, index: int, tick: int, until: int | None) -> None:
+        """Change a visit's times, and give up the paths that no longer fit."""
+        leg = self._legs[index]
+        visit, leaves = leg.visit, leg.visit.leaves
+        self._spread += 1
+        if tick > visit.latest or visit.fixed or self._spread > parameters.MOST_SPREAD:
+            raise _TooLateError
+        self._note(index)
+        self._harm += max(0, tick - visit.tick) if visit.demand >= 0 else 0
+        visit.tick, visit.until = tick, until
+        self._unroute(index)
+        if leg.after >= 0 and visit.leaves != leaves:
+            if self._legs[leg.after].visit.fixed:
+                raise _TooLateError
+            self._unroute(leg.after)
+
+    def _unroute(self, index: int, pinned: bool = True) -> None:
+        """Queue a leg. Meanwhile its action or its stay is pinned, so that others keep clear."""
+        leg, rows = self._legs[index], []
+        work, visit = self._site.fleets[leg.fleet].work, leg.visit
+        if pinned and (step := work.step[visit.node]) >= 0:
+            if ticks := work.duration[visit.node]:
+                rows.append((step, visit.tick - ticks, 1))
+            elif visit.leaves > visit.tick:
+                rows.append((step, visit.tick, visit.leaves - visit.tick))
+        self._set_path(index, self._table.add(rows), False)
+        self._enqueue(index)
+
+    def _enqueue(self, index: int) -> None:
+        start = self._start(self._legs[index])
+        heapq.heappush(self._queue, (start % self._period if self._period else start, index))
+
+    def _set_path(self, index: int, path: Path, routed: bool) -> None:
+        self._note(index)
+        leg = self._legs[index]
+        leg.path, leg.routed = path, routed
+        self._table.book(index, path, leg.robot, leg.visit.fixed)
+
+    def _note(self, index: int) -> None:
+        leg = self._legs[index]
+        self._journal.append((index, (leg.visit.tick, leg.visit.until, leg.path, leg.routed)))
+
+    def _undo(self, mark: int) -> None:
+        """Go back to when the journal had this length."""
+        while len(self._journal) > mark:
+            index, state = self._journal.pop()
+            leg = self._legs[index]
+            leg.visit.tick, leg.visit.until, leg.path, leg.routed = state
+            self._table.book(index, leg.path, leg.robot, leg.visit.fixed)
+            if not leg.routed:
+                self._enqueue(index)
