@@ -37,7 +37,11 @@ class Bench:
     def cases(self, *patterns: str) -> list[Path]:
         """The missions whose names match one of these, and ``--only``."""
         found = (path for name in patterns for path in self._cases.glob(f"{name}.yaml"))
-        return sorted((path for path in found if fnmatch(path.stem, self.options.only)), key=_order)
+        return sorted((path for path in found if self.wants(path.stem)), key=_order)
+
+    def wants(self, name: str) -> bool:
+        """Whether ``--only`` lets a case in."""
+        return any(fnmatch(name, pattern) for pattern in self.options.only.split(","))
 
     def planned(self, path: Path, seconds: float = 10) -> Figures:
         """A mission's figures after ``seconds`` or ``--time-limit``. None is planned twice."""

@@ -4,7 +4,6 @@ import json
 import math
 import random
 import statistics
-from fnmatch import fnmatch
 from pathlib import Path
 
 from bench import MEMORY_LIMIT, Bench, side_by_side
@@ -46,8 +45,7 @@ def patrols(bench: Bench) -> str:
 
 def sites(bench: Bench) -> str:
     """Lanes of a second, work of a minute and batteries of hours. One also at a finer tick."""
-    found = bench.cases("site-*")
-    paths = list(filter(_loads, found))
+    found, paths = bench.cases("site-*"), site_missions(bench)
     finer = [_at_a_tenth_of_its_tick(path, bench.folder) for path in bench.cases(*REFINED)]
     text = _suite(bench, paths + finer, SECONDS_FOR_A_SITE)
     if refused := [path.stem for path in found if path not in paths]:
@@ -69,9 +67,7 @@ def scaling(bench: Bench) -> str:
 
 def goals(bench: Bench) -> str:
     """Plain path finding: each robot drives to a goal of its own, and stays there."""
-    paths = [_with_goals(path, n, bench.folder) for path in bench.cases(*FLOORS) for n in CROWDS]
-    if fnmatch("hall", bench.options.only):
-        paths.append(_in_a_hall(bench.folder))
+    paths = goal_missions(bench)
     runs = [bench.planned(path) for path in paths]
     rows = [{"map": p.stem.rpartition("-")[0]} | _row(r) for p, r in zip(paths, runs, strict=True)]
     return _with_verdicts(bench, rows, side_by_side(bench.check, runs, paths))
@@ -105,6 +101,17 @@ def replanning(bench: Bench) -> str:
                 }
             )
     return _with_verdicts(bench, rows, verdicts)
+
+
+def site_missions(bench: Bench) -> list[Path]:
+    """The real sites that this version can read."""
+    return list(filter(_loads, bench.cases("site-*")))
+
+
+def goal_missions(bench: Bench) -> list[Path]:
+    """Crowds on the floors of other missions, and a few robots in a very large hall."""
+    paths = [_with_goals(path, n, bench.folder) for path in bench.cases(*FLOORS) for n in CROWDS]
+    return [*paths, _in_a_hall(bench.folder)] if bench.wants("hall") else paths
 
 
 def _with_goals(path: Path, count: int, folder: Path) -> Path:

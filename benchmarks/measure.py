@@ -26,7 +26,7 @@ _Worker = Callable[[Figures], Figures]
 def environment(checkout: Path = PROJECT) -> dict[str, str]:
     """One in which Python imports the package from this checkout."""
     paths = [str(checkout.resolve()), os.environ.get("PYTHONPATH")]
-    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths))}
+    return os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, paths)), "LOMP_STRICT": "1"}
 
 
 def measure(jobs: list[Figures]) -> list[Figures]:

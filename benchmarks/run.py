@@ -15,6 +15,7 @@ from pathlib import Path
 
 import easy
 import hard
+from ablation import ablation
 from bench import Bench
 
 SECTIONS = {
@@ -28,17 +29,24 @@ SECTIONS = {
     "command": easy.command,
     "node": easy.node,
     "lomap": easy.lomap,
+    "ablation": ablation,
 }
 
 
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("sections", nargs="*", metavar="SECTION", help=f"{', '.join(SECTIONS)} (default: all)")
+    add(
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help=f"{', '.join(SECTIONS)} (default: all but the last)",
+    )
     add("--cases", type=Path, metavar="FOLDER", help="the missions, and their targets.yaml")
     add("--seed", type=int, default=0, help="of the missions that are generated without --cases")
-    add("--only", default="*", metavar="PATTERN", help="only the cases whose names match")
+    add("--only", default="*", metavar="PATTERNS", help="only the cases that match, such as a*,b*")
     add("--time-limit", type=float, metavar="S", help="for each plan (default: 10, 30 for a site)")
+    add("--work", type=float, default=5, metavar="S", help="deterministic seconds in the ablation")
     add("--checker", metavar="COMMAND", help="judges the plan on its standard input")
     add("--dispatcher", metavar="COMMAND", help="prints a mission's mean_gap and longest_gap")
     add("--enumerator", metavar="COMMAND", help="prints a mission's optimal plan as JSON")
@@ -59,7 +67,7 @@ def main() -> int:
     options, failed = parse_options(), False
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(options, Path(folder))
-        for name in options.sections or SECTIONS:
+        for name in options.sections or list(SECTIONS)[:-1]:
             began = time.perf_counter()
             try:
                 text = SECTIONS[name](bench) or "Nothing to measure with these options."

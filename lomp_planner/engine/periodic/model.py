@@ -83,10 +83,6 @@ class CyclicModel:
         self.waits[sources[loops]], self.can_wait = loops, len(loops) > 0
         self.usable = np.diff(graph.arcs.first) > 0
         self.groups = [self._group(kind) for kind in team.crews]
-        duties = (
-            len(duty) / len(group.kind.nodes) for group in self.groups for duty in group.duties
-        )
-        self.has_rare_visits = len(self.rare_visits) > 0 or min(duties, default=1) < _RARE
         self.modulus = math.lcm(*(kind.modulus for kind in team.crews))
         self.effort = np.zeros(len(self.steps.about), np.int64)
         self.effort[step] = np.where(stays, 0, DRIVING * graph.ticks)
@@ -111,6 +107,12 @@ class CyclicModel:
         shared = (duty for group in self.groups if group.robots > 1 for duty in group.duties)
         self.shortest_for_duties = max((int(self.spacing[d].min()) for d in shared), default=1)
         worker.advance(1_000_000 + 200 * len(arcs))
+
+    @cached_property
+    def has_rare_visits(self) -> bool:
+        """Whether some place must be visited again and again, however seldom."""
+        duties = (len(duty) / len(g.kind.nodes) for g in self.groups for duty in g.duties)
+        return len(self.rare_visits) > 0 or min(duties, default=1) < _RARE
 
     @cached_property
     def spacing(self) -> Ints:
