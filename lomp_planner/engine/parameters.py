@@ -92,6 +92,9 @@ EXACT_SHARE = 1 / 3
 OVERTIME = 1e9
 """Once the exact search is out of memory, the others get a quarter more time, and this."""
 
+WINDOWS_LONGEST_PERIOD = 200_000
+"""Laps are tables by tick, so a longer period would take hundreds of megabytes."""
+
 # First plans
 
 FIRST_PLAN_DELAY = 1e8
@@ -102,17 +105,65 @@ PIBT_MOST_DELAY = 1.5e8
 PIBT_SHARE = 1 / 2
 """Repair gives shorter routes than PIBT, so it starts sooner and has the larger share."""
 
+FIRST_PLAN_ATTEMPTS = 40
+PIBT_ATTEMPTS = 20
+"""Each attempt has other homes and tasks."""
+
+REPAIR_PATIENCE = 8
+"""Repairs without a gain at a first attempt. Each later attempt has this many more."""
+
+PREFIX_ATTEMPTS = 5
+"""Each attempt at a prefix has its own assignment, and twice the time to spare."""
+
+PREFIX_TIME = 6e8
+"""No attempt at a prefix begins after this time, as the caller may have an easier cycle."""
+
+REPAIR_TIME = 2e7
+"""A solution may take this time for each unit of patience. Most that succeed take a tenth."""
+
+REPAIR_LISTENS_EVERY = 5e8
+"""Repair asks for the incumbent only this often. Most first plans and prefixes take less."""
+
+REPAIR_MOST_CELLS = 10**8
+"""Ticks times steps. A reservation table of 200 MB takes much of a second only to fill."""
+
+PIBT_MOVES_PER_ROBOT = 4000
+PIBT_SWEEPS = 10_000
+"""One run of PIBT is given up after these. Most need a twentieth."""
+
 # Bounds on the floor
 
 HEADWAY_DELAY = 2e7
 LINEAR_PROGRAM_DELAY = 2e8
 """The searches come first, so that a mission which they settle soon never imports SciPy."""
 
+HEADWAY_STATES = 40_000
+"""For one station: a tenth of a second, and enough for a dead end of a hundred ticks."""
+
+FLOW_ROUNDS = 400
+"""The last rounds of column generation gain little, and the searches can use the core."""
+
+MOST_PIVOTS = 5000
+"""HiGHS cannot be halted, and this many pivots of a small program take a fraction of a second."""
+
 # Patrols
 
 PATROL_PROGRAM_DELAY = 4e7
 TOURS_SHARE_IN_A_CROWD = 1 / 10
 """With more robots than sites it is traffic that sets the cost, which the tours do not see."""
+
+PATROL_MOST_ARCS = 12_000
+PATROL_MOST_NONZEROS = 60_000
+"""Beyond these, HiGHS would not solve a patrol's program within `MOST_PIVOTS`."""
+
+SWEEP_MOST_STATES = 150_000
+"""A step of the sweep with this many states takes some tens of milliseconds."""
+
+TOURS_PATIENCE = 60
+"""The search for tours gives up its core after this many rounds without a better plan."""
+
+TOURS_LARGEST_LAPS = 300_000
+"""Robots times ticks in a period. Joining and verifying such laps takes about a second."""
 
 # Cyclic large neighbourhood search
 
@@ -122,6 +173,31 @@ LNS_SHARE_ON_PATROLS = 1 / 4
 
 SECOND_LNS_DELAY = 6e8
 """A second copy, with another seed, takes the second core once the quick bounds have had it."""
+
+LNS_MOST_CELLS = 20_000_000
+"""Ticks times steps, in each of the reservation table and the history: 120 MB together."""
+
+LNS_ATTEMPT_TIME = 5e8
+LNS_ATTEMPT_SHARE = 0.4
+"""An attempt may take this time, or this share of all time so far if that is more."""
+
+LNS_PATIENCE = 35
+"""Changes without a gain, at a first attempt. Most successes come within a few dozen in all."""
+
+LNS_TIME_TO_SHORTEN = 1e8
+"""A shorter period repays about this much time when the plan is verified."""
+
+LNS_STALLED = 6e8
+"""After this long without a better plan, the search slows to a third, so the proofs get more."""
+
+LNS_DEAR_FAILURE = 2.5e8
+"""An attempt that fails after this time counts as several."""
+
+LNS_MOST_STOPS = 60_000
+"""The stops in a plan's period, which take a few tenths of a second to verify."""
+
+LNS_MOST_STATES = 2**22
+"""330 MB and a second for one stretch of a tour. One that needs more is given up."""
 
 # Polishing the final plan
 

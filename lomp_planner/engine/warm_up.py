@@ -14,7 +14,6 @@ import numpy as np
 
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
-from lomp_planner.engine.bounds.patrol.network import team_network
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
@@ -86,15 +85,9 @@ def _rehearse_first_plan() -> None:
 
 
 def _rehearse_patrol() -> None:
-    def search(worker: Worker, team: Team) -> None:
-        network = team_network(worker, team)
-        room, toll = np.zeros(len(network.ticks)), np.zeros(len(team.vertex))
-        network.cut(network.sites[0].nodes, room, toll, 1.0)
-        search_tours(worker, team)
-
     robots = {"r": {"start": "a", "wait": True}, "s": {"start": "b", "wait": True}}
     document = {"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}
-    _rehearse(document | {"avoid_collisions": True}, search)
+    _rehearse(document | {"avoid_collisions": True}, search_tours)
 
 
 def _rehearse_cyclic_lns() -> None:

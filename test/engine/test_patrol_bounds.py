@@ -3,11 +3,13 @@
 import itertools
 import random
 
+import numpy as np
 import pytest
 from support.patrols import grid, patrol, solved_patrols
 from support.searches import run
 
-from lomp_planner.engine.bounds.patrol.cuts import prove_by_cuts
+from lomp_planner.engine.bounds.patrol.cuts import find_cut, prove_by_cuts
+from lomp_planner.engine.bounds.patrol.network import FlowNetwork
 from lomp_planner.engine.bounds.patrol.sweep import shortest_walks
 from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.portfolio import INFEASIBLE
@@ -73,6 +75,20 @@ def test_two_robots_keep_to_their_own_clusters_when_the_way_between_is_long():
     mission = patrol([("a", "b", 2), ("b", "c", 50), ("c", "d", 3)], ["a", "d"])
     assert bound(mission, prove_by_sweeps) == 6
     assert bound(mission, prove_by_cuts) <= 6
+
+
+@pytest.mark.parametrize(("wanted", "expected"), [(0.5, [True, True, False]), (0.3, None)])
+def test_a_cut_pays_for_its_nodes_and_the_arcs_into_it(wanted, expected):
+    """The arcs 1 to 0 and 2 to 1 have room 1 and 0.25, and node 1 a toll of 0.125."""
+    found, nodes = [], np.arange(3)
+
+    def job(worker, _):
+        network = FlowNetwork(worker, nodes[1:], nodes[:2], nodes[1:], nodes, [], nodes)
+        room, toll = np.array([1, 0.25]), np.array([0, 0.125, 9])
+        found.append(find_cut(network, nodes[:1], room, toll, wanted))
+
+    run(patrol(STAR, ["hub"]), job)
+    assert [None if inside is None else inside.tolist() for inside in found] == [expected]
 
 
 def test_dead_ends_must_be_left_again():

@@ -13,15 +13,13 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import goal_needs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.steps import SOURCE
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 
-# A search that gives up still proves what it has reached. These are about a tenth of a second
-# for one site, which is enough for a dead end of a hundred ticks.
-_MOST_STATES_PER_SITE = 40_000
 _WORK_PER_STATE = 2500
 
 Headways = Mapping[tuple[int, int], int]
@@ -62,7 +60,7 @@ class BoundModel:
             np.flatnonzero(station[self.targets]),
         )
         outs, ins = np.unique(self.step[leaving]).tolist(), np.unique(self.step[coming]).tolist()
-        states = _MOST_STATES_PER_SITE // max(len(outs) * len(ins), 1)
+        states = parameters.HEADWAY_STATES // max(len(outs) * len(ins), 1)
         table = {}
         for last in ins:
             remaining = self._remaining(station, coming[self.step[coming] == last])

@@ -14,6 +14,7 @@ from functools import partial
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import Demand, contributions
 from lomp_planner.engine.exact.gaps import Question, least_cost
 from lomp_planner.engine.exact.lasso import TeamCycle, follow_robots
@@ -37,8 +38,6 @@ _CONTRIBUTIONS = 5
 # Cycles of equal cost mostly fail to get a prefix for one and the same reason.
 _CYCLES_TO_TRY = 4
 
-# Laps are tables by tick, so a longer period would take hundreds of megabytes.
-_LONGEST_PERIOD = 200_000
 
 # The growth from one graph to the next that is aimed for, and a size at which a graph is free.
 _GROWTH = 3
@@ -135,7 +134,7 @@ class Window:
         labels, deadlines = graph.arcs.labels, [t for t in self.question.others if not t.weight]
         for cycle in itertools.islice(cycles, _CYCLES_TO_TRY):
             kept = all(timer.gap_on(labels, cycle.lap) <= timer.every for timer in deadlines)
-            if kept and cycle.period <= _LONGEST_PERIOD:
+            if kept and cycle.period <= parameters.WINDOWS_LONGEST_PERIOD:
                 steps = cycle.steps * cycle.rounds
                 arrivals = explorer.arrivals([state for _, state in steps])
                 times, nodes = follow_robots(labels, steps, arrivals)

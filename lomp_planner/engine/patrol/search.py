@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.kernels.tour_annealing import (
     FLEET,
@@ -39,8 +40,6 @@ _HOT, _COLD, _TEMPERATURES = 1.2, 0.08, 16
 _FIRST_EFFORT, _MOST_DOUBLINGS = 7000, 6
 # A kernel's call must end within a few milliseconds, so that the search can be halted.
 _LONGEST_CALL = 5_000_000
-# The search gives up its core after this many rounds without a better plan.
-_PATIENCE = 60
 # Room for this many visits to a goal, on average, where tours may repeat them.
 _MOST_VISITS = 4
 
@@ -60,7 +59,7 @@ def search_tours(worker: Worker, team: Team) -> None:
                 break
     idle = 0
     for turn in itertools.count():
-        if idle >= _PATIENCE or not annealers:
+        if idle >= parameters.TOURS_PATIENCE or not annealers:
             return
         idle = 0 if any([annealer.run(turn) for annealer in annealers]) else idle + 1  # noqa: C419
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.shifts import fit_lap
 from lomp_planner.engine.model.steps import new_reservations
@@ -15,8 +16,6 @@ from lomp_planner.engine.patrol.walks import ClosedWalk
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.model import RoutingModel
 
-# Robots times ticks in a period. Joining and verifying such laps takes about a second.
-_LARGEST_LAPS = 300_000
 # How many ticks a period may grow by, to find one that robots which cannot wait can fill.
 _MOST_SLACK = 24
 
@@ -51,7 +50,10 @@ class Spacer:
         for common in (rounds * least, max(walk.length for walk in walks)) if walks[1:] else ():
             longer = [walk.stretched(_least_divisor(common, walk.length)) for walk in walks]
             options += [[walk for walk in longer if walk]] if all(longer) else []
-        most = max(_LARGEST_LAPS // len(self._team.members), 2 * max(w.length for w in walks))
+        most = max(
+            parameters.TOURS_LARGEST_LAPS // len(self._team.members),
+            2 * max(w.length for w in walks),
+        )
         return sorted((option for option in options if _period(option) <= most), key=_period)
 
     def _space(self, walks: Sequence[ClosedWalk]) -> Indices | None:

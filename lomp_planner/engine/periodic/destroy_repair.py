@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import stretches as kernels
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.stretches import TARGET, StretchQuery, Trellis
 from lomp_planner.engine.periodic.pattern import CyclicPattern, Walk
 
-# 330 MB of cells, and a second of work. A stretch that needs more is given up.
-_MOST_CELLS = 2**22
 # Arcs. For a shorter stretch, finding what is near it costs more than it saves.
 _WORTH_A_TUBE = 24
 _NO_DEADLINES = np.zeros((0, 4), np.int64)
@@ -165,7 +164,7 @@ class DestroyRepair:
             space = Trellis(model.cells, model.cheapest, model.places, times, saved)
             count, work = kernels.find_stretch(*tables, stretch, space, way, worker.halt)
             worker.advance(300_000 + 14 * work + 3 * len(model.effort))
-            if count != kernels.CELLS_FULL or len(model.cells) >= _MOST_CELLS:
+            if count != kernels.CELLS_FULL or len(model.cells) >= parameters.LNS_MOST_STATES:
                 break
             model.cells = worker.memory.array((4 * len(model.cells), kernels.CELL_WIDTH), np.int64)
         if count < 0:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import stretches as kernels
 from lomp_planner.engine.kernels.cyclic_word import STATES, UNIT, CyclicWord, read_cycle
 from lomp_planner.engine.kernels.jit import Indices, Ints
@@ -21,10 +22,8 @@ from lomp_planner.engine.periodic.model import CyclicModel
 # A missing arrival is as bad as this many conflicts. Conflicts can be mended one by one, so it pays
 # to have every arrival first.
 CONSTRAINT_WEIGHT = 32
-# The plan's own period is the pattern's times the least common multiple of the tours' robots. It
-# is kept to this many stops in all, which take a few tenths of a second to verify.
-_MOST_STOPS = 60_000
-# Short of that, a shorter period is worth a little less than a robot.
+# The plan's own period is the pattern's times the least common multiple of the tours' robots.
+# Halving it is worth a little less than a robot.
 _PRICE_OF_DOUBLING = UNIT // 10
 _WITH_MANY_DIVISORS = 2520, 840, 720, 360, 240, 120, 60, 48, 36, 24, 12, 6, 4, 2
 
@@ -121,7 +120,7 @@ class CyclicPattern:
         )
         self.word.flips[0] = 1 << 10  # No change of a letter makes `false` hold.
         self._reading_work = period * (8 * len(constraints.about) + len(constraints.letters))
-        self.most_laps = max(_MOST_STOPS // (period * len(model.team.members)), 1)
+        self.most_laps = max(parameters.LNS_MOST_STOPS // (period * len(model.team.members)), 1)
         self._own_faults: dict[Walk, int] = {}
         worker.advance(100_000 + self.table.blocked.size)
 

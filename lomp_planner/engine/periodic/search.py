@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Indices
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.periodic.lns import PatternLns
@@ -15,26 +16,16 @@ from lomp_planner.engine.periodic.warm_start import old_tours, warm_start
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.prefix import offer_laps
 
-# Ticks times steps, in each of the reservation table and the history: 120 MB together.
-_LARGEST_TABLE = 20_000_000
 _MOST_MARKS = 62
-# An attempt may take half a second's work, or this share of all so far if that is more.
-_LEAST_WORK, _SHARE_OF_WORK = 5e8, 0.4
-# Changes without a gain, at a first attempt. Most successes come within a few dozen in all.
-_PATIENCE = 35
 # How many conflicts a missing arrival is worth at first. Each of these suits some missions best.
 _WEIGHTS = 3, 8, 32
 # Rare visits are fitted in one by one, with so many spare robots if those can be freed. Each gets a
 # short try, for luck matters more than patience, and each that fits earns a try again.
 _ROBOTS_FOR_RARE_VISITS, _WORK_PER_RARE_VISIT = 2, 2e8
-# A shorter period repays about this much work when the plan is verified.
-_WORK_TO_SHORTEN = 1e8
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
 # A second search begins at nearly twice the bound, so that a fair plan comes early.
 _STEPS_PER_SEED = 2
-# After so much work without a better plan, the search slows to a third, so the proofs get more.
-_STALLED = 6e8
 # A guess, until a prefix has been sought.
 _PREFIX_WORK_PER_ROBOT = 3e6
 
@@ -45,7 +36,7 @@ def search_patterns(worker: Worker, team: Team, seed: int = 0) -> None:
     """Offer better and better plans until the portfolio ends, or no pattern could be better."""
     if any(rule.mark_count > _MOST_MARKS for rule in team.rules.team.values()):
         worker.stand_aside(f"a rule asks for over {_MOST_MARKS} recurring things: split it up")
-    elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > _LARGEST_TABLE:
+    elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > parameters.LNS_MOST_CELLS:
         worker.stand_aside(_TOO_MANY_TICKS)
     else:
         _PatternSearch(CyclicModel(worker, team, seed), _STEPS_PER_SEED * seed).run()
@@ -56,7 +47,7 @@ class _PatternSearch:
 
     def __init__(self, model: CyclicModel, first_step: int) -> None:
         self._model, self._worker = model, model.worker
-        self._longest = _LARGEST_TABLE // (1 + len(model.effort))
+        self._longest = parameters.LNS_MOST_CELLS // (1 + len(model.effort))
         self._began = self._attempt_began = self._next_offer = self._worker.clock
         self._offer_work = _PREFIX_WORK_PER_ROBOT * len(model.team.members)
         self._found: tuple[int, Indices] | None = None
@@ -74,7 +65,7 @@ class _PatternSearch:
             improved = lower < best and self._attempt(lower, best)
             if known.cost != cost:
                 cost, since = known.cost, before
-            elif cost and before - since > _STALLED:
+            elif cost and before - since > parameters.LNS_STALLED:
                 worker.advance(2 * (worker.clock - before))
             on_a_roll = improved and known.cost and worker.clock - before < self._offer_work
             due = worker.clock >= self._next_offer and not on_a_roll
@@ -96,13 +87,18 @@ class _PatternSearch:
         target = self._targets.choose(lower, best)
         model, chance, clock = self._model, self._model.chance, self._worker.clock
         self._attempt_began = clock
-        until = clock + max(_LEAST_WORK, _SHARE_OF_WORK * (clock - self._began))
-        patience = _PATIENCE * _luby(1 + target.tries)
+        until = clock + max(
+            parameters.LNS_ATTEMPT_TIME, parameters.LNS_ATTEMPT_SHARE * (clock - self._began)
+        )
+        patience = parameters.LNS_PATIENCE * _luby(1 + target.tries)
         pattern: CyclicPattern | None
         start: Sequence[Walk] = ()
         if target.rare_visits_last:
             pattern = self._with_rare_visits_left(target, patience, until)
-            patience, until = 2 * patience, max(until, self._worker.clock + _LEAST_WORK)
+            patience, until = (
+                2 * patience,
+                max(until, self._worker.clock + parameters.LNS_ATTEMPT_TIME),
+            )
         else:
             pattern = CyclicPattern(model, target.period, target.bound)
             pattern.word.weights[:] = chance.choice(_WEIGHTS)
@@ -123,7 +119,9 @@ class _PatternSearch:
 
     def _keep(self, repair: PatternLns) -> None:
         pattern = repair.pattern
-        repair.shorten(_PATIENCE // 2, self._worker.clock + _WORK_TO_SHORTEN)
+        repair.shorten(
+            parameters.LNS_PATIENCE // 2, self._worker.clock + parameters.LNS_TIME_TO_SHORTEN
+        )
         repair.polish(_POLISHING_CHANGES)
         self._found, self._best_tours = (pattern.cost(), pattern.laps()), pattern.tours
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.periodic.model import CyclicModel
 
@@ -43,8 +44,6 @@ _NEAR = 0.85
 # A replan first makes so many attempts from the old plan's pattern, each at a higher cost.
 _ATTEMPTS_FROM_OLD_ROUTES = 3
 _NEVER = 1e6
-# Work: a fortieth of a usual time limit.
-_DEAR_FAILURE = 2.5e8
 
 
 @dataclass(frozen=True)
@@ -87,9 +86,13 @@ class Targets:
 
     def failed(self, target: Target, faults: float, work: float) -> None:
         """Note a failure, with the fewest faults that it came to. A dear one counts as several."""
-        times = min(3, 1 + int(work / _DEAR_FAILURE))
+        times = min(3, 1 + int(work / parameters.LNS_DEAR_FAILURE))
         self._failures += [(target.bound, target.arm, min(faults, 100))] * times
-        if work >= 2 * _DEAR_FAILURE and faults > _HOPELESS and not target.rare_visits_last:
+        if (
+            work >= 2 * parameters.LNS_DEAR_FAILURE
+            and faults > _HOPELESS
+            and not target.rare_visits_last
+        ):
             self._too_large += _MULTIPLES[target.arm] <= _MULTIPLES
 
     def choose(self, lower: int, best: int) -> Target:

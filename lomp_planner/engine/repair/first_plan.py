@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
@@ -17,21 +18,19 @@ from lomp_planner.engine.repair.pebble_motion import PibtRound
 from lomp_planner.engine.repair.prefix import PrefixSolution, approach_by_pibt, offer_routes
 from lomp_planner.engine.repair.rounds import Round
 
-# Each attempt has other homes and tasks. Repair gets more patient with each of the first nine.
-_ATTEMPTS, _ATTEMPTS_IN_TURNS = 40, 20
-_PATIENCE = 8
-
 _NO_LUCK = "the quick searches found no routes that keep every rule"
 
 
-def search_first_plan(worker: Worker, team: Team, attempts: int = _ATTEMPTS) -> None:
+def search_first_plan(
+    worker: Worker, team: Team, attempts: int = parameters.FIRST_PLAN_ATTEMPTS
+) -> None:
     """Offer one plan, unless another search has one first."""
     model, chance = worker.table(RoutingModel, team), random.Random(0)
     if not (team.hint and _mend(model, chance)) and not _try(model, chance, Round, attempts):
         worker.stand_aside(_NO_LUCK)
 
 
-def search_by_pibt(worker: Worker, team: Team, attempts: int = _ATTEMPTS_IN_TURNS) -> None:
+def search_by_pibt(worker: Worker, team: Team, attempts: int = parameters.PIBT_ATTEMPTS) -> None:
     """As `search_first_plan`, with robots that move one at a time."""
     if worker.synchronise().cost is None:
         model, chance = worker.table(RoutingModel, team), random.Random(0)
@@ -56,7 +55,7 @@ def _try(model: RoutingModel, chance: random.Random, kind: type[Round], attempts
 def _offer(solution: Round, attempt: int) -> bool:
     """Settle a round, and offer it if it is a gain and can be reached."""
     model, chance = solution.model, solution.chance
-    if not solution.settle(_PATIENCE * (1 + min(attempt, 8))):
+    if not solution.settle(parameters.REPAIR_PATIENCE * (1 + min(attempt, 8))):
         return False
     laps = solution.table.routes
     cost = model.cost(laps)
@@ -75,7 +74,7 @@ def _mend(model: RoutingModel, chance: random.Random) -> bool:
     """Offer a plan in which robots keep the routes of the old one, unless they must change."""
     ways, laps = old_routes(model)
     solution = Round(model, chance, 0, laps)
-    if not laps or not solution.settle(_PATIENCE):
+    if not laps or not solution.settle(parameters.REPAIR_PATIENCE):
         return False
     routes = solution.table.routes
     same = (s for s, lap in laps.items() if (np.resize(lap, routes.shape[1]) == routes[s]).all())

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
@@ -20,8 +21,6 @@ from lomp_planner.engine.statespace.graph import new_heap
 # The states that one trip's search may make: about 30 MB, and a twentieth of a second.
 POOL_ROWS = 1 << 19
 _BYTES_PER_ARC = 80
-# In nanoseconds. Most first plans and prefixes take less.
-_WORK_BETWEEN_LOOKS = 5e8
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class RoutingModel:
 
         To ask is to wait for the other searches, which would hold up a first plan.
         """
-        if fresh or self.worker.clock > self._asked + _WORK_BETWEEN_LOOKS:
+        if fresh or self.worker.clock > self._asked + parameters.REPAIR_LISTENS_EVERY:
             self._asked, self._best = self.worker.clock, self.worker.synchronise().cost or FAR
         return self._best
 

@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.compaction import PLACE, drop_detours
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.pibt import (
@@ -24,8 +25,6 @@ from lomp_planner.engine.statespace.graph import new_table, ranges
 _LONGEST_MOVE = 3
 # It may pass fewer where rests are so rare, and lanes so many, that there would be more than this.
 _MOVES_PER_ARC = 8
-# The search may make so many moves for each robot, in so many sweeps. Most need a twentieth.
-_MOVES_PER_ROBOT, _SWEEPS = 4000, 10_000
 _WORK_PER_MOVE = 1000
 
 
@@ -36,9 +35,15 @@ def run_pibt(model: RoutingModel, chance: random.Random, places: Ints, starts: I
     robots = np.zeros((count, PUSHED + 1), np.int64)
     robots[:, BY_PRIORITY] = np.argsort(-places[starts, LEFT], kind="stable")
     rests, claims = (new_reservations(worker, model.steps, 1, wraps=True) for _ in range(2))
-    log, tree = array((count * _MOVES_PER_ROBOT, 3), np.int32), array((_SWEEPS, 4), np.int64, 0)
+    log, tree = (
+        array((count * parameters.PIBT_MOVES_PER_ROBOT, 3), np.int32),
+        array((parameters.PIBT_SWEEPS, 4), np.int64, 0),
+    )
     state = PibtState(_moves(model, arcs, places, starts), model.steps, robots, rests, claims, log)
-    seen, seed = new_table(worker, _SWEEPS, count), np.array([chance.randrange(1, 2**31 - 1)])
+    seen, seed = (
+        new_table(worker, parameters.PIBT_SWEEPS, count),
+        np.array([chance.randrange(1, 2**31 - 1)]),
+    )
     at, work = search_configurations(state, seen, tree, seed, worker.halt)
     worker.advance(500_000 + _WORK_PER_MOVE * work)
     if at == NOT_FOUND:

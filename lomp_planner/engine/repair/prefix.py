@@ -14,6 +14,7 @@ from itertools import islice, tee
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.model.team import Team
@@ -25,11 +26,6 @@ from lomp_planner.engine.repair.route_table import Endpoints, RouteTable, fits
 from lomp_planner.engine.repair.solution import Solution
 from lomp_planner.engine.repair.words import Tracker, accepting_states
 
-# Each attempt has its own shift and assignment, twice the time to spare and more patience.
-_ATTEMPTS = 5
-_PATIENCE = 8
-# No attempt begins after this many nanoseconds: the caller may well have an easier cycle.
-_MOST_WORK = 6e8
 # While the robots are first routed, the horizon may move this many times as far.
 _MOST_DELAY = 4
 
@@ -58,10 +54,10 @@ def offer_routes(
     deals: Iterator[Indices],
     cost: int,
     chance: random.Random,
-    attempts: int = _ATTEMPTS,
+    attempts: int = parameters.PREFIX_ATTEMPTS,
 ) -> bool:
     """As `offer_laps`, by repair alone, for the `assignments` of some laps."""
-    until = model.worker.clock + _MOST_WORK
+    until = model.worker.clock + parameters.PREFIX_TIME
     for attempt, assigned in enumerate(islice(deals, attempts)):
         if model.best_cost() < cost:
             return False
@@ -107,7 +103,9 @@ class PrefixSolution(Solution):
     def offer(self) -> bool:
         """Offer the plan, if routes without a fault are found."""
         model, period = self.model, self._laps.shape[1]
-        if max(self._soonest) >= FAR or not self.settle(_PATIENCE * (1 + self._attempt)):
+        if max(self._soonest) >= FAR or not self.settle(
+            parameters.REPAIR_PATIENCE * (1 + self._attempt)
+        ):
             return False
         nodes = model.nodes(self._with_a_lap()).T
         times, cost = np.arange(len(nodes)), model.cost(self._laps)

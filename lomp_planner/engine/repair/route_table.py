@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.single_agent import (
     AgentQuery,
@@ -22,8 +23,6 @@ from lomp_planner.engine.repair.model import POOL_ROWS, RoutingModel
 from lomp_planner.engine.repair.tracks import deaf
 from lomp_planner.engine.statespace.graph import new_heap
 
-# A table of 200 MB takes a good part of a second only to fill.
-_MOST_CELLS = 10**8
 # The states of one tick that a trip's search expands, at the least effort.
 _WIDTH = 64
 # Of a tick, where one that is still to come counts `GREED`.
@@ -59,7 +58,9 @@ class Endpoints:
 
 def fits(model: RoutingModel, length: int) -> bool:
     """Whether a table of this length is small enough."""
-    return length * max(len(model.steps.about), 50 * len(model.spans)) <= _MOST_CELLS
+    return (
+        length * max(len(model.steps.about), 50 * len(model.spans)) <= parameters.REPAIR_MOST_CELLS
+    )
 
 
 def lay_out(

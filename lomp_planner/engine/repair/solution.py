@@ -14,6 +14,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import Flags, Indices
 from lomp_planner.engine.kernels.single_agent import AgentQuery
 from lomp_planner.engine.repair.model import Due, RoutingModel
@@ -32,9 +33,7 @@ _CONFLICTS_PER_FAULT = 4
 _MOST_WATCHED = 24
 # After this many, lack of time is hardly what is wrong.
 _WIDENINGS = 4
-# A solution may take these nanoseconds for each unit of patience, and as long as it would take to
-# route the team this many times. Most that succeed take a tenth of that.
-_WORK_PER_TRY = 2e7
+# Beyond its own time, a solution may take as long as routing the team this many times.
 _ROUTINGS = 10
 
 
@@ -79,7 +78,10 @@ class Solution(TaskLists, ABC):
         """Repair until there is no fault, or until this many repairs in a row gain nothing."""
         if not self.make_room():
             return False
-        widenings, self._until = _WIDENINGS, self.model.worker.clock + _WORK_PER_TRY * patience
+        widenings, self._until = (
+            _WIDENINGS,
+            self.model.worker.clock + parameters.REPAIR_TIME * patience,
+        )
         self._fragile = [at for at, tracker in enumerate(self.trackers) if tracker.is_fragile]
         for _ in range(patience + 2 * len(self.trackers) + 4 * len(self.model.deadlines)):
             while not self.route_all(patience):

@@ -123,7 +123,7 @@ def test_two_robots_swap_ends_by_way_of_a_bay():
 
 
 def test_without_a_bay_they_cannot(monkeypatch):
-    monkeypatch.setattr("lomp_planner.engine.repair.pibt._SWEEPS", 50)
+    monkeypatch.setattr("lomp_planner.engine.parameters.PIBT_SWEEPS", 50)
     assert on_floor(AISLE, swap) is None
 
 

@@ -1,9 +1,8 @@
-"""Annealing tours, finding cuts and shifting laps, each on arrays made here."""
+"""Annealing tours and shifting laps, each on arrays made here."""
 
 import numpy as np
 import pytest
 
-from lomp_planner.engine.kernels.cuts import Residual, find_cut
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.kernels.shifts import fit_lap
 from lomp_planner.engine.kernels.steps import Reservations, Steps
@@ -36,16 +35,6 @@ def test_annealing_splits_two_clusters_and_loses_no_stop_or_robot(revisit):
     ]
     assert sorted(parts) == [[0, 2, 4], [1, 3, 5]]
     assert best.about[:, ROBOTS].tolist() == [1, 1]
-
-
-@pytest.mark.parametrize(("wanted", "expected"), [(0.5, [True, True, False]), (0.3, None)])
-def test_a_cut_pays_for_its_nodes_and_the_arcs_into_it(wanted, expected):
-    """The arcs 1 to 0 and 2 to 1 have room 1 and 0.25, and node 1 a toll of 0.125."""
-    first, halves, end = np.array([0, 1, 3, 4]), np.arange(4), np.array([1, 0, 2, 1])
-    net = Residual(first, halves, end, np.zeros(3, np.int64), np.zeros(3, np.int64))
-    room, toll, inside = np.array([1, 0, 0.25, 0]), np.array([0, 0.125, 9]), np.zeros(3, np.bool_)
-    found, _ = find_cut(net, np.array([0]), room, toll, wanted, inside, 100)
-    assert (inside.tolist() if found else None) == expected
 
 
 def test_laps_are_shifted_clear_of_each_other_until_there_is_no_room():

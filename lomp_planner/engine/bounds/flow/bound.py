@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.flow.capacities import Capacities
 from lomp_planner.engine.bounds.flow.columns import TOLERANCE, Certificate, ColumnGeneration
 from lomp_planner.engine.bounds.flow.needs import Needs
@@ -15,8 +16,6 @@ from lomp_planner.engine.bounds.wording import some_of
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.plans.plan import Bottleneck
 
-# The last rounds of column generation gain little, and the searches for plans can use the core.
-_MOST_ROUNDS = 400
 # Each regime is a program to solve, and seldom helps where the first few did not.
 _MOST_SITES_WITH_REGIMES = 4
 
@@ -57,7 +56,7 @@ def _bounds(
     if regime:
         regime.add_to(program)
     master = ColumnGeneration(model.graph, program)
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(parameters.FLOW_ROUNDS):
         cost = max(cost, model.worker.synchronise().bound)
         if (solution := master.solve(cost)) is None:
             return

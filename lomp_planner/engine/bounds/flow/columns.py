@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linprog
 from scipy.sparse import csc_matrix, csr_matrix, hstack, vstack
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.flow.program import LinearProgram, LpRow
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.statespace.graph import Graph
@@ -33,8 +34,6 @@ TOLERANCE = 1e-7
 _RARE_VISIT_RATE = 2e-5
 # A dual's ratios are taken for fractions with denominators up to this. Doubles tell those apart.
 _LARGEST_DENOMINATOR = 100_000
-# HiGHS cannot be halted, and this many pivots of a small program take a fraction of a second.
-_MOST_PIVOTS = 5000
 # Nanoseconds for one call of HiGHS through SciPy, and for each entry of its matrix.
 _WORK_PER_CALL, _WORK_PER_ENTRY = 4e6, 2500
 
@@ -132,7 +131,7 @@ class ColumnGeneration:
             matrix,
             [float(row.capacity * cost) for row in self._rows],
             method="highs-ds",
-            options={"maxiter": _MOST_PIVOTS, "presolve": False},
+            options={"maxiter": parameters.MOST_PIVOTS, "presolve": False},
         )
         if result.status:
             return None

@@ -13,18 +13,18 @@ from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order, maximum_flow
 
-from lomp_planner.engine.bounds.flow.columns import TOLERANCE, Certificate, ColumnGeneration
+from lomp_planner.engine import parameters
+from lomp_planner.engine.bounds.flow.columns import TOLERANCE, Certificate, ColumnGeneration, Floats
 from lomp_planner.engine.bounds.flow.program import LinearProgram, LpRow, Need
 from lomp_planner.engine.bounds.patrol.network import FlowNetwork, Post, team_network
-from lomp_planner.engine.kernels.cuts import Reals
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.plans.plan import Bottleneck
 
-# Beyond these HiGHS would not finish in the few pivots that a call may take.
-_MOST_ARCS, _MOST_NONZEROS = 12_000, 60_000
 # A cut is added if it is violated by this share, and dropped when slack in so many programs.
 _VIOLATION, _IDLE_ROUNDS = 0.002, 3
 # A cost is given up after this many programs in a row that could not refute it.
@@ -34,6 +34,8 @@ _LONGEST_GAP = 2**30
 # Where deadlines take just all of the time, every cost is refuted by a hair. This ends the climb.
 _LONGEST_STRIDE = 2**12
 _SITES_TO_NAME = 3
+# SciPy's flows are whole numbers. This many stand for what a cut must stay below.
+_WHOLE_FLOW = 2**22
 
 
 @dataclass
@@ -57,7 +59,10 @@ class _CoverCut:
 def prove_by_cuts(worker: Worker, team: Team) -> None:
     """Raise the bound until the program can refute no more."""
     network = team_network(worker, team)
-    if len(network.sites) < 2 or len((network := network.among_sites()).ticks) > _MOST_ARCS:
+    if (
+        len(network.sites) < 2
+        or len((network := network.among_sites()).ticks) > parameters.PATROL_MOST_ARCS
+    ):
         return
     pool = _CutPool(team, network)
     cost, allowed, tries, stride = 1, FAR, 0, 1
@@ -125,7 +130,7 @@ class _CutPool:
         )
         network.worker.prove(cost + 1, Bottleneck(text, names))
 
-    def add_cuts(self, cost: int, rates: Reals) -> bool:
+    def add_cuts(self, cost: int, rates: Floats) -> bool:
         """Drop the cuts that have long been slack, and add some that these rates violate."""
         network = self._network
         for cut in self._cuts[self._lasting :]:
@@ -135,14 +140,19 @@ class _CutPool:
         network.worker.advance(25_000 * len(self._cuts))
         self._cuts = [cut for cut in self._cuts if cut.idle < _IDLE_ROUNDS]
         before = len(self._cuts)
-        room = _MOST_NONZEROS - sum(len(cut.entries) + len(cut.inner) for cut in self._cuts)
+        room = parameters.PATROL_MOST_NONZEROS - sum(
+            len(cut.entries) + len(cut.inner) for cut in self._cuts
+        )
         for index, site in enumerate(self._sites):
             gap, (away, trip) = site.longest_gap(cost), self._ways[index]
             detours = (network.ticks + away[network.source] - away[network.target]).clip(0, gap)
             toll = np.bincount(network.target, rates * detours, len(away)).astype(np.float64)
             entry = rates * (gap - trip[network.target] - detours).clip(0)
             wanted = site.robots * (1 - _VIOLATION)
-            if room > 0 and (inside := network.cut(site.nodes, entry, toll, wanted)) is not None:
+            if (
+                room > 0
+                and (inside := find_cut(network, site.nodes, entry, toll, wanted)) is not None
+            ):
                 room -= self._add(index, inside & (trip < FAR))
         return len(self._cuts) > before
 
@@ -156,3 +166,19 @@ class _CutPool:
         self._cuts.append(_CoverCut(self._sites[index], entries, trips, inner, detours))
         network.worker.advance(40_000 + 8 * len(into))
         return len(entries) + len(inner)
+
+
+def find_cut(
+    network: FlowNetwork, seeds: Ints, room: Floats, toll: Floats, wanted: float
+) -> Flags | None:
+    """A set with the seeds, whose nodes' ``toll`` and entries' ``room`` is below ``wanted``."""
+    nodes, (source, sink) = np.arange(len(toll)), (len(toll), len(toll) + 1)
+    tails = np.concatenate([network.target, nodes, np.full(len(seeds), source)])
+    heads = np.concatenate([network.source, np.full(len(nodes), sink), seeds])
+    shares = np.concatenate([room / wanted, toll / wanted, np.ones(len(seeds))]).clip(0, 1)
+    capacities = np.ceil(shares * _WHOLE_FLOW).astype(np.int32)
+    graph = csr_matrix((capacities, (tails, heads)), (sink + 1, sink + 1))
+    network.worker.advance(500_000 + 200 * len(tails))
+    if (flow := maximum_flow(graph, source, sink)).flow_value >= _WHOLE_FLOW:
+        return None
+    return np.isin(nodes, breadth_first_order(graph - flow.flow > 0, source)[0])

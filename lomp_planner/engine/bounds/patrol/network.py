@@ -1,4 +1,4 @@
-"""The graph on which the patrol bounds argue, with its sites and cuts."""
+"""The graph on which the patrol bounds argue, with its sites."""
 
 from __future__ import annotations
 
@@ -8,15 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from lomp_planner.engine.kernels.cuts import Reals, Residual, find_cut
 from lomp_planner.engine.kernels.graphs import Arcs
-from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
-
-# Halves of arcs that one cut's search may try, about a millisecond.
-_CUT_EFFORT = 200_000
 
 
 @dataclass(frozen=True)
@@ -71,31 +67,8 @@ class FlowNetwork:
         np.fill_diagonal(ticks, 1)
         source, target = np.nonzero(ticks < FAR)
         sites = [replace(site, nodes=np.searchsorted(nodes, site.nodes)) for site in self.sites]
-        return FlowNetwork(
-            self.worker,
-            source,
-            target,
-            ticks[source, target],
-            self.vertex[nodes],
-            sites,
-            self.design[nodes],
-        )
-
-    def cut(self, seeds: Ints, room: Reals, toll: Reals, wanted: float) -> Flags | None:
-        """A set with the seeds, whose nodes' ``toll`` and entries' ``room`` is below ``wanted``."""
-        halves, inside = np.zeros(2 * len(room)), np.zeros(len(toll), np.bool_)
-        halves[::2] = room
-        found, left = find_cut(self._residual, seeds, halves, toll, wanted, inside, _CUT_EFFORT)
-        self.worker.advance(50_000 + 25 * len(room) + 6 * (_CUT_EFFORT - left))
-        return inside if found else None
-
-    @cached_property
-    def _residual(self) -> Residual:
-        end = np.column_stack([self.source, self.target]).ravel()
-        start, size = np.column_stack([self.target, self.source]).ravel(), len(self.vertex)
-        halves = np.argsort(start, kind="stable")
-        first = np.searchsorted(start[halves], np.arange(size + 1))
-        return Residual(first, halves, end, np.zeros(size, np.int64), np.zeros(size, np.int64))
+        ticks, vertex, design = ticks[source, target], self.vertex[nodes], self.design[nodes]
+        return FlowNetwork(self.worker, source, target, ticks, vertex, sites, design)
 
 
 def team_network(worker: Worker, team: Team) -> FlowNetwork:

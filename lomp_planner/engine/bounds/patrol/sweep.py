@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.portfolio import Worker
 
@@ -24,8 +25,6 @@ Lanes = Mapping[int, Mapping[int, int]]
 _PIECE, _ODD, _SECOND, _BITS = 15, 16, 32, 6
 # So many fit a word, beside two bits for the walks that are complete.
 _WIDEST = 10
-# A step with this many states takes some tens of milliseconds.
-_MOST_STATES = 150_000
 _STARTS_TO_TRY = 6
 
 
@@ -64,7 +63,7 @@ def shortest_walks(
             if last[other] == at:
                 states = _leave(states, column.pop(other))
             states = _undominated(states.where(states.lengths.max(axis=1) < limit))
-            if len(states.codes) > _MOST_STATES:
+            if len(states.codes) > parameters.SWEEP_MOST_STATES:
                 return None
     return int(states.lengths.max(axis=1).min(initial=limit))
 
