@@ -24,8 +24,6 @@ _WEIGHTS = 3, 8, 32
 _ROBOTS_FOR_RARE_VISITS, _WORK_PER_RARE_VISIT = 2, 2e8
 # Enough to straighten the tours of a small team, and little beside the search for them.
 _POLISHING_CHANGES = 8
-# A second search begins at nearly twice the bound, so that a fair plan comes early.
-_STEPS_PER_SEED = 2
 # A guess, until a prefix has been sought.
 _PREFIX_WORK_PER_ROBOT = 3e6
 
@@ -39,13 +37,13 @@ def search_patterns(worker: Worker, team: Team, seed: int = 0) -> None:
     elif 2 * int(team.cycles.ticks.max(initial=0)) * len(team.cycles) > parameters.LNS_MOST_CELLS:
         worker.stand_aside(_TOO_MANY_TICKS)
     else:
-        _PatternSearch(CyclicModel(worker, team, seed), _STEPS_PER_SEED * seed).run()
+        _PatternSearch(CyclicModel(worker, team, seed), cautious=seed > 0).run()
 
 
 class _PatternSearch:
     """``_found`` is a pattern that is better than any plan and has not been given a prefix yet."""
 
-    def __init__(self, model: CyclicModel, first_step: int) -> None:
+    def __init__(self, model: CyclicModel, cautious: bool) -> None:
         self._model, self._worker = model, model.worker
         self._longest = parameters.LNS_MOST_CELLS // (1 + len(model.effort))
         self._began = self._attempt_began = self._next_offer = self._worker.clock
@@ -53,7 +51,7 @@ class _PatternSearch:
         self._found: tuple[int, Indices] | None = None
         self._best_tours = old_tours(model, self._longest)
         old_period = self._best_tours[0].period if self._best_tours else 0
-        self._targets = Targets(model, self._longest, first_step, old_period)
+        self._targets = Targets(model, self._longest, cautious, old_period)
 
     def run(self) -> None:
         worker, cost, since = self._worker, None, self._began

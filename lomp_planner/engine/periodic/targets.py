@@ -25,6 +25,9 @@ _RARE_VISITS_LAST = len(_ARMS) - 3 <= _ARMS
 _CLIMB = 1.35
 # After that they are these shares of the way down from the best cost.
 _LEAPS = 0, 0.1, 0.2, 0.35, 0.5, 0.7, 1
+# A cautious search begins at nearly twice the bound, and takes only the first few leaps. So a fair
+# plan comes early, and it does not matter if the bound is far too low.
+_CAUTIOUS_CLIMBS, _CAUTIOUS_LEAPS = 2, 2
 # What a failure divides the odds by, as a logarithm. Of the same m at costs no higher, by how much
 # was wrong; of the same m at any cost; and of any m at costs no higher, before a success and after.
 _PER_FAULT, _SAME_MULTIPLE, _FIRST_COSTS, _LATER_COSTS = 0.2, 0.1, 0.5, 0.07
@@ -66,13 +69,15 @@ class Target:
 
 
 class Targets:
-    """``longest`` is the longest period that may be tried. The climb begins at ``first_step``.
+    """``longest`` is the longest period that may be tried.
 
     In a replan, ``old_period`` is that of the pattern that the team has followed. Else it is 0.
     """
 
-    def __init__(self, model: CyclicModel, longest: int, first_step: int, old_period: int) -> None:
-        self._first_step, self._old_period, self._has_pattern = first_step, old_period, False
+    def __init__(self, model: CyclicModel, longest: int, cautious: bool, old_period: int) -> None:
+        self._first_step = _CAUTIOUS_CLIMBS if cautious else 0
+        self._leaps = _LEAPS[:_CAUTIOUS_LEAPS] if cautious else _LEAPS
+        self._old_period, self._has_pattern = old_period, False
         self._model, self._longest = model, longest
         self._objectives = [goal for goal in model.team.goals if goal.weight]
         self._failures: list[tuple[int, int, float]] = []
@@ -150,7 +155,9 @@ class Targets:
     def _bounds(self, lower: int, best: int) -> tuple[Ints, NDArray[np.float64]]:
         """The costs to choose from, and what each is worth before any failure."""
         if self._has_pattern and best < FAR:
-            bounds = np.unique([max(lower, best - 1 - int((best - lower) * s)) for s in _LEAPS])
+            bounds = np.unique(
+                [max(lower, best - 1 - int((best - lower) * s)) for s in self._leaps]
+            )
             return bounds, (best - bounds) ** 0.4
         bounds = np.unique(
             np.minimum(best - 1, np.ceil(lower * _CLIMB ** np.arange(self._first_step, 30)))
