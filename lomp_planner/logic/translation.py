@@ -1,4 +1,4 @@
-"""From formulas to automata, within a budget. docs/engine/translation.md has the steps."""
+"""From formulas to automata, within a budget. docs/design/translation.md has the steps."""
 
 from __future__ import annotations
 

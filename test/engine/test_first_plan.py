@@ -170,16 +170,17 @@ def test_it_says_so_when_it_finds_no_plan():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [random_mission, timed_mission])
-def test_random_missions_get_correct_plans_and_most_get_one(make):
-    found = possible = 0
+@pytest.mark.parametrize(("make", "excused"), [(random_mission, {11}), (timed_mission, {12})])
+def test_random_missions_get_correct_plans(make, excused):
+    """Repair is not complete, so the seeds that it misses in four attempts are listed."""
+    found = {}
     for seed in range(30):
         mission = mission_from_dict(make(seed))
         if (best := searches.optimum(mission)) is not None:
-            schedule = first_plan(mission, attempts=4).schedule
-            assert schedule is None or schedule.cost >= best
-            found, possible = found + bool(schedule), possible + 1
-    assert found >= 0.7 * possible > 0
+            found[seed] = first_plan(mission, attempts=4).schedule
+            assert found[seed] is None or found[seed].cost >= best
+    assert len(found) > 10
+    assert {seed for seed in found if not found[seed]} <= excused
 
 
 @pytest.mark.slow

@@ -23,10 +23,15 @@ def cost(mission, work=4e7):
 
 
 @pytest.mark.slow
-def test_random_patrols_get_correct_plans_and_mostly_the_best():
-    found = [(cost(m, 2e7) or math.inf, best) for m, best in solved_patrols(90).values()]
-    assert all(mine >= best for mine, best in found)
-    assert sum(mine == best for mine, best in found) >= 0.75 * len(found)
+def test_random_patrols_get_the_best_plan_but_for_those_listed():
+    """Tours with evenly spaced robots are not always best, and this search is brief."""
+    found = {
+        seed: (cost(m, 2e7) or math.inf, best) for seed, (m, best) in solved_patrols(90).items()
+    }
+    excused = {12, 20, 25, 26, 28, 29, 33, 36, 37, 58, 69, 75, 77, 84, 87}
+    assert all(mine >= best for mine, best in found.values())
+    assert {seed for seed, (mine, best) in found.items() if mine > best} <= excused
+    assert {seed for seed, (mine, best) in found.items() if best < mine == math.inf} <= {26}
 
 
 @pytest.mark.parametrize(("robots", "wait", "gap"), [(1, True, 24), (5, True, 5), (3, False, 8)])

@@ -1,20 +1,28 @@
 """The pattern search on its own: against the exact answer, and on floors with a known best."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support import searches
 from support.random_missions import timed_mission
 
-from lomp_planner import mission_from_dict
+from lomp_planner import Plan, Status, mission_from_dict
 from lomp_planner.engine.model.schedules import to_schedule
 from lomp_planner.engine.periodic import search
 from lomp_planner.engine.periodic.lns import PatternLns
 from lomp_planner.engine.periodic.model import CyclicModel
+from lomp_planner.engine.periodic.pattern import CyclicPattern
+from lomp_planner.engine.periodic.warm_start import old_tours, warm_start
 from lomp_planner.engine.repair.model import RoutingModel
+from lomp_planner.mission.variants import without_robot
 from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.history import continued
 from lomp_planner.plans.replay import replay
 
 CARRY = ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"]
+# The random missions on which a brief search is excused. It must solve every other one.
+SHORT_OF_THE_OPTIMUM = {0, 12, 14, 15, 23, 26, 40, 42, 46, 49, 50, 52, 56, 60}
 
 
 def grid(width, height, robots, **keys):
@@ -45,9 +53,9 @@ def best_pattern(mission, lower, work=2e9):
 
 
 @pytest.mark.slow
-def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(monkeypatch):
+def test_patterns_keep_the_floor_and_their_cost_and_reach_the_optimum(monkeypatch):
     """Each cycle is judged when handed over, as the search for a prefix might hide its faults."""
-    offer, faults, possible, reached = search.offer_laps, [], 0, 0
+    offer, faults, reached = search.offer_laps, [], {}
 
     def judged(worker, team, laps, cost, seed):
         period, twice = laps.shape[1], np.tile(laps, 2).T.astype(np.int64)
@@ -65,9 +73,10 @@ def test_patterns_keep_the_floor_and_their_cost_and_mostly_reach_the_optimum(mon
         if (best := searches.optimum(mission, searches.ALL_REDUCTIONS)) is not None:
             found = best_pattern(mission, lower=1, work=1.5e8)
             assert found is None or found.cost >= best, seed
-            possible, reached = possible + 1, reached + (found is not None and found.cost == best)
+            reached[seed] = found is not None and found.cost == best
     assert not any(faults)
-    assert reached >= 0.65 * possible > 20
+    assert len(reached) > 50
+    assert {seed for seed in reached if not reached[seed]} <= SHORT_OF_THE_OPTIMUM
 
 
 def test_robots_trade_places_so_that_a_station_is_never_idle():
@@ -110,6 +119,24 @@ def test_a_robot_that_starts_loaded_shares_the_others_tours(duties):
     rules = [rule.replace("pick", "x0y0").replace("drop", "x5y4") for rule in CARRY]
     mission = grid(7, 6, 12, each_robot=rules + duties, optimize="x5y4")
     assert best_pattern(mission, lower=2, work=5e8).cost == 2
+
+
+def test_a_replan_starts_from_the_pattern_that_the_team_follows():
+    actions = {"pick": {"at": "x5y3", "time": 1}, "drop": {"at": "x1y3", "time": 2}}
+    mission = grid(7, 6, 8, actions=actions, each_robot=CARRY, optimize="drop")
+    found = best_pattern(mission, lower=3)
+    old = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
+    starts = []
+
+    def start(worker, team):
+        model = CyclicModel(worker, replace(team, hint=old), 0)
+        tours = old_tours(model, 1000)
+        pattern = CyclicPattern(model, tours[0].period, old.cost)
+        warm_start(tours, pattern)
+        starts.append((pattern.period < old.period, pattern.judge().is_clean, pattern.cost()))
+
+    searches.run(continued(mission, old, 100, without_robot(mission, "r0")), start)
+    assert starts == [(True, True, old.cost)]
 
 
 def test_more_rules_than_a_machine_word_holds():

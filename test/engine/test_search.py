@@ -10,10 +10,14 @@ from support.searches import run
 from support.sites import deliveries, grid, one_way
 
 from lomp_planner import mission_from_dict, plan
+from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import least_mean
 from lomp_planner.engine.bounds.density import prove_by_density
 from lomp_planner.engine.exact.pacing import digits_of_size, trial_of_windows
 from lomp_planner.engine.exact.search import search_exactly
+from lomp_planner.engine.runtime.findings import Experiment
+from lomp_planner.engine.search import solve
+from lomp_planner.plans.plan import Schedule
 
 
 def planned(document, **options):
@@ -128,6 +132,15 @@ def test_a_fleet_with_a_rule_that_nobody_can_keep_is_infeasible():
     edges = [*grid(6), {"from": "island", "to": "x0y0", "time": 1}]
     document = deliveries(edges, "x0y0", "x5y5", ["x1y1"] * 12, formula="GF island")
     assert planned(document).conflict == ("GF island",)
+
+
+def test_old_routes_that_meet_the_bound_end_a_replan_with_no_search():
+    mission = mission_from_dict(deliveries(grid(16), "x2y1", "x14y9", ["x0y0"] * 8, wait=True))
+    old, experiment = plan(mission), Experiment()
+    incumbent = Schedule(old.robots, old.period, old.cost)
+    outcome = solve(mission, Budget(), experiment=experiment, incumbent=incumbent)
+    assert (outcome.schedule, outcome.lower_bound) == (incumbent, old.cost)
+    assert [step.subsolver for step in experiment.trace if step.kind == "plan"] == ["old_routes"]
 
 
 def test_more_rules_than_fit_in_one_word():

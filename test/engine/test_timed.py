@@ -107,16 +107,17 @@ def test_counting_is_never_above_the_optimum():
     assert met > len(solved()) / 3
 
 
-def test_the_windows_end_and_are_never_above_the_optimum():
+def test_the_windows_give_the_optimum_unless_a_cheaper_cycle_is_out_of_reach():
     def bound(worker, team):
         raise_bound(worker, team, prove_by_density(worker, team))
 
-    met = 0
+    below = set()
     for seed, mission, best in solved():
         lower, _ = bounds_of(run(mission, bound))
         assert lower <= best, seed
-        met += lower == best
-    assert met > 0.7 * len(solved())
+        if lower < best:
+            below.add(seed)
+    assert below <= {20}
 
 
 def test_all_subsolvers_together_find_the_optimum_without_the_enumeration():

@@ -3,7 +3,7 @@
 In the long run the arcs' rates are a circulation that takes no more than the robots' time. From
 one visit to a site to its next, a robot covers the site for min(the time between, the longest
 gap). A cut prices the arcs so that every such walk pays at least that, and the team must cover
-the site all the time. docs/engine/patrol.md has the argument. A cost counts as refuted only once
+the site all the time. docs/design/patrol.md has the argument. A cost counts as refuted only once
 the dual has been checked in integers.
 """
 

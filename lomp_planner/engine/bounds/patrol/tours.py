@@ -1,7 +1,7 @@
 """One robot can do no better than the shortest closed walk, and two no better than cyclic tours.
 
 The first is folklore. The second is the theorem of Afshani et al. 2022, for symmetric distances.
-docs/engine/patrol.md says why both hold for robots that wait, differ, and have one-way lanes.
+docs/design/patrol.md says why both hold for robots that wait, differ, and have one-way lanes.
 """
 
 from __future__ import annotations
