@@ -7,12 +7,14 @@ import threading
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from lomp_planner.budget import Budget, Progress
 from lomp_planner.errors import InputError, LimitReachedError, WrongPlanError
 from lomp_planner.explain.infeasible import explain_infeasible
 from lomp_planner.explain.unproven import why_unknown, why_unproven, with_fitting_advice
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
+from lomp_planner.explain.work import doomed_work
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.history import continued, routes_from
@@ -110,7 +112,12 @@ def _load(engine: str, gap: float, hint: Plan | None = None) -> tuple[_Solver, _
         return pipeline.solve, pipeline.solve
     from lomp_planner.engine import search
 
-    return partial(search.solve, gap=gap, hint=hint), partial(search.solve, any_plan=True)
+    def solve(mission: Mission, budget: Budget, **options: Any) -> Outcome:
+        if doomed_work(mission, budget):
+            return Outcome(None)
+        return search.solve(mission, budget, **options)
+
+    return partial(solve, gap=gap, hint=hint), partial(solve, any_plan=True)
 
 
 def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:

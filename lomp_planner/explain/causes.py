@@ -1,4 +1,4 @@
-"""Which deadlines, zones, closures, bodies and obligations from the past make a mission infeasible.
+"""Which deadlines, zones, closures, bodies, batteries and debts of the past leave no plan.
 
 All are dropped that can be while the engine still proves that there is no plan.
 """
@@ -25,7 +25,22 @@ class Obligation:
     text: str
 
 
-Cause = Deadline | Zone | Closure | Robot | Obligation
+@dataclass(frozen=True)
+class Charge:
+    """That the battery of ``robot`` must not run out."""
+
+    robot: Robot
+
+
+@dataclass(frozen=True)
+class Load:
+    """That ``robot`` must finish the job that it holds."""
+
+    robot: str
+    job: str
+
+
+Cause = Deadline | Zone | Closure | Robot | Obligation | Charge | Load
 """A robot stands for its radius."""
 
 
@@ -57,6 +72,10 @@ def describe_causes(mission: Mission, causes: Sequence[Cause]) -> str:
             parts.append(f"the closure of {cause}")
         elif isinstance(cause, Obligation):
             parts.append(_obligation(mission, cause))
+        elif isinstance(cause, Charge):
+            parts.append(_battery(mission, cause.robot))
+        elif isinstance(cause, Load):
+            parts.append(f"the job {cause.job} that {cause.robot} holds")
     if bodies := [cause for cause in causes if isinstance(cause, Robot)]:
         bodies = list(mission.robots) if len(mission.robots) == 2 else bodies
         sizes = in_words(f"{robot.name} (`radius` {robot.radius:g} m)" for robot in bodies)
@@ -73,7 +92,11 @@ def _causes(mission: Mission) -> list[Cause]:
         if witnesses.get(formula)
     ]
     bodies = [robot for robot in mission.robots if robot.radius and mission.has_bodies]
-    return [*obligations, *mission.closures, *mission.zones, *bodies, *mission.deadlines]
+    held = mission.past.held if mission.past else {}
+    loads = [Load(robot, holding.job) for robot, holding in held.items()]
+    charges = [Charge(robot) for robot in mission.robots if robot.battery]
+    floor: list[Cause] = [*mission.closures, *mission.zones, *bodies]
+    return [*obligations, *loads, *floor, *charges, *mission.deadlines]
 
 
 def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
@@ -81,6 +104,7 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
     closures = tuple(cause for cause in causes if isinstance(cause, Closure))
     opened = mission if closures == mission.closures else with_closures(mission, closures)
     sized = {cause.name for cause in causes if isinstance(cause, Robot)}
+    limited = {cause.robot.name for cause in causes if isinstance(cause, Charge)}
     deadlines = tuple(cause for cause in causes if isinstance(cause, Deadline))
     if past := mission.past:
         dues = dict(zip(mission.deadlines, past.dues, strict=True))
@@ -90,10 +114,13 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
             witnesses={formula: past.witnesses[formula] for formula in owed},
             dues=tuple(dues[deadline] for deadline in deadlines),
             clocks=(),
+            held={c.robot: past.held[c.robot] for c in causes if isinstance(c, Load)},
+            levels={name: level for name, level in past.levels.items() if name in limited},
         )
+    robots = (r if r.name in sized else replace(r, radius=0.0) for r in opened.robots)
     return replace(
         mission,
-        robots=tuple(r if r.name in sized else replace(r, radius=0.0) for r in opened.robots),
+        robots=tuple(r if r.name in limited else replace(r, battery=None) for r in robots),
         closures=opened.closures,
         zones=tuple(cause for cause in causes if isinstance(cause, Zone)),
         deadlines=deadlines,
@@ -108,6 +135,16 @@ def _deadline(mission: Mission, deadline: Deadline) -> str:
     elif deadline.first != deadline.every:
         terms += f", first within {in_seconds(deadline.first, mission)}"
     return f"the deadline for {as_code(deadline.text)} ({terms})"
+
+
+def _battery(mission: Mission, robot: Robot) -> str:
+    assert robot.battery
+    lasts, level = robot.battery.lasts, robot.battery.level
+    left = mission.past.levels.get(robot.name, level) if mission.past else level
+    terms = f"it lasts {in_seconds(lasts, mission)}"
+    if left < lasts:
+        terms += f", and has {in_seconds(float(left), mission)} left"
+    return f"the battery of {robot.name} ({terms})"
 
 
 def _obligation(mission: Mission, obligation: Obligation) -> str:

@@ -10,8 +10,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from lomp_planner.budget import Budget
+from lomp_planner.explain.abilities import Abilities
 from lomp_planner.explain.terrain import Terrain, invariants, settle, sites
 from lomp_planner.explain.wording import as_code, in_words
+from lomp_planner.explain.work import inabilities
 from lomp_planner.logic.formula import FALSE, Formula, Op, apply, atom
 from lomp_planner.mission.model import Mission, Robot
 
@@ -42,10 +44,20 @@ class Survey:
         self._texts = {
             goal.formula.name: goal.text for goal in mission.objectives if goal.site is not None
         }
-        #: The names that only an action makes hold. An arrival on their sites need not.
+        #: The names that only an action or a job makes hold. An arrival on their sites need not.
         self._work: set[str] = set()
+        self._jobs: set[str] = set()
         for robot in mission.robots:
             budget.check()
+            for job in budget.checking(mission.jobs):
+                for name in {job.name, f"{robot.name}.{job.name}"} & self._sites.keys():
+                    self._jobs.add(name)
+                    self._work.add(name)
+                    places = mission.places_of(robot, job.steps[job.counts])
+                    if mission.past:  # The action that it is at counts on a closed vertex too.
+                        places |= {robot.start}
+                    if places and job.allows(robot.name):
+                        self._sites[name][robot.name] = set(places)
             for action in robot.actions:
                 ended = mission.emits(robot, action.vertex, action.name)
                 for name in (ended - mission.emits(robot, action.vertex)) & self._sites.keys():
@@ -53,6 +65,7 @@ class Survey:
                     self._sites[name].setdefault(robot.name, set()).add(action.vertex)
             for name, vertices in sites(mission, robot, set(names)).items():
                 self._sites[name].setdefault(robot.name, set()).update(vertices)
+        self._undone = inabilities(mission, Abilities(mission, budget), self._jobs)
 
     def meanings(self, formulas: Sequence[Formula]) -> list[Formula]:
         """What the names in ``formulas`` mean on any map: ``p`` holds where some ``r.p`` does.
@@ -80,13 +93,23 @@ class Survey:
             name: self._terrain(robot, self._barred(robot, demands))
             for name, robot in self._robots.items()
         }
-        found = [*self._bound_for_dead_ends(plain), *self._rare_names(names, plain)]
+        found = [*self._undone_jobs(names), *self._bound_for_dead_ends(plain)]
+        names = [name for name in names if name not in self._undone]
+        found += self._rare_names(names, plain)
         if not self._mission.past:
-            found += map(self._at_the_start, names)
+            found += (self._at_the_start(name) for name in names if name not in self._jobs)
         found += self._lone_robots(names, plain)
         if any(terrain.barriers for terrain in fenced.values()):
             found += [*self._rare_names(names, fenced), *self._fenced_in(fenced)]
         return found
+
+    def _undone_jobs(self, names: Sequence[str]) -> Iterator[Fact]:
+        for name in names:
+            if inability := self._undone.get(name):
+                never = _always(apply(Op.NOT, atom(name)))
+                yield Fact(
+                    never if inability.never else apply(Op.EVENTUALLY, never), inability.text
+                )
 
     def _comes_with(self, name: str, others: Sequence[str]) -> bool:
         """Whether each arrival that makes ``name`` hold makes one of ``others`` hold too."""

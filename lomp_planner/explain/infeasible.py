@@ -9,10 +9,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lomp_planner.budget import Budget
-from lomp_planner.explain.causes import describe_causes, fewest_causes
+from lomp_planner.explain.causes import Charge, describe_causes, fewest_causes
 from lomp_planner.explain.least_figure import least_figure
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
+from lomp_planner.explain.work import doomed_work
 from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Robot, Rule
 from lomp_planner.mission.variants import with_closures
 
@@ -31,13 +32,13 @@ def explain_infeasible(
 ) -> tuple[str, tuple[str, ...]]:
     """The reason why an infeasible mission is so, and the texts of the rules that conflict.
 
-    The objectives, deadlines and the floor are part of every question about rules, so the conflict
-    is empty where those alone are impossible.
+    The objectives, deadlines, batteries and the floor are part of every question about rules, so
+    the conflict is empty where those alone are impossible.
     ``is_feasible`` decides a variant of the mission, or raises `LimitReachedError`.
     """
     from lomp_planner.explain.outset import doomed_outset  # needs NumPy
 
-    if doomed := doomed_outset(mission):
+    if doomed := doomed_outset(mission) or doomed_work(mission, budget):
         return doomed, ()
     # Reasoning is cheap however large the team, so it comes before any question to the engine.
     argument = _argument(mission, budget)
@@ -89,6 +90,8 @@ def _on_this_map(
             if len({deadline.place for deadline in deadlines}) > 1:
                 figure = f"If only the deadline for {as_code(deadlines[0].text)} changes: {figure}"
             sentences.append(figure)
+        if mission.allowance and any(isinstance(cause, Deadline | Charge) for cause in causes):
+            sentences.append(f"All times include the `allowance` of {mission.allowance:g}.")
         return sentences
     if remedies := _remedies(mission, trials):
         return [*sentences, f"The mission is possible only {remedies}."]

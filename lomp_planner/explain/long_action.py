@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lomp_planner.explain.wording import as_code, in_seconds
+from lomp_planner.explain.work import arrival_kinds
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.word import Gap, TeamWord
@@ -43,8 +44,8 @@ def _overlaps(
         if not any(2 * action.ticks >= gap.ticks for action in robot.actions):
             continue
         runs = plan.robots[robot.name].runs
-        kinds = runs.kinds(runs.suffix)
-        serving = {kind for kind in kinds if not mission.signals(robot, *kind).isdisjoint(names)}
+        kinds = arrival_kinds(mission, robot.name, runs, with_prefix=False)
+        serving = {kind[:2] for kind in kinds if mission.signals(robot, *kind).intersection(names)}
         for work in work_of(robot, runs, runs.suffix) if serving else []:
             end = gap.begin + (work.end - gap.begin - 1) % period + 1
             ticks = work.end - work.begin

@@ -66,6 +66,8 @@ def _advice(mission: Mission) -> str:
         remedies.append("fewer robots")
     if mission.deadlines:
         remedies.append("longer deadlines")
+    if mission.has_batteries:
+        remedies.append("more chargers")
     if mission.rules:
         remedies.append("fewer rules")
     return f"A plan may still exist. Try {in_words(remedies, 'or')}."

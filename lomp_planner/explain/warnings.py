@@ -11,6 +11,7 @@ from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.explain.cautions import map_cautions
 from lomp_planner.explain.long_action import long_action
 from lomp_planner.explain.wording import as_code, in_words
+from lomp_planner.explain.work import arrival_kinds, work_warnings
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 from lomp_planner.mission.model import Mission, Robot, Rule
 from lomp_planner.plans.bodies import first_touch
@@ -32,7 +33,7 @@ _LANES_SAMPLED = 1_000
 
 def mission_warnings(mission: Mission) -> list[str]:
     """What is doubtful before any planning: edges that rounding to ticks lengthens by much."""
-    threshold = _TOLERATED_STRETCH / mission.tick * (1 + 1e-9)
+    threshold = _TOLERATED_STRETCH * (1 + mission.allowance) / mission.tick * (1 + 1e-9)
     stretched = [
         (edge, robot)
         for robot, *_ in mission.maps.values()
@@ -43,10 +44,11 @@ def mission_warnings(mission: Mission) -> list[str]:
         return []
     worst, robot = max(stretched, key=lambda found: found[0].ticks / found[0].seconds)
     count = len({frozenset((edge.source, edge.target)) for edge, _ in stretched})
+    needed = worst.seconds * (1 + mission.allowance)
     extent = "an edge" if count == 1 else f"{count} edges"
     return [
         f"rounding up to ticks of {mission.tick:g} s lengthens {extent} by more than a quarter: "
-        f"{robot.name} needs {worst.seconds:.4g} s from {worst.source} to {worst.target} and is "
+        f"{robot.name} needs {needed:.4g} s from {worst.source} to {worst.target} and is "
         f"given {worst.ticks * mission.tick:g} s. A shorter `tick` gives a tighter plan"
     ]
 
@@ -54,19 +56,19 @@ def mission_warnings(mission: Mission) -> list[str]:
 def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) -> list[str]:
     """What is doubtful in a verified plan, whose ``word`` the caller may have at hand.
 
-    That is robots that may touch, an action that sets the cost, robots that are idle, and rules
-    that are never triggered.
+    That is robots that may touch, an action that sets the cost, robots that are idle, rules
+    that are never triggered, and jobs that are never done.
     """
     word = word or team_word(mission, plan, mentioned(mission))
     spare = bystanders(mission, plan.robots)
     idle = _idle_robots(mission, plan, word, spare)
     warnings = _near_misses(mission, plan, word) + long_action(mission, plan, word, bool(spare))
-    warnings += _untriggered_rules(mission, word, set(idle))
+    warnings += _untriggered_rules(mission, word, set(idle)) + work_warnings(mission, plan)
     if idle:
         verb, pronoun = ("contributes", "it") if len(idle) == 1 else ("contribute", "them")
+        kept = "every rule at the same cost" if mission.objectives else "every rule and deadline"
         warnings.append(
-            f"{in_words(idle)} {verb} nothing: without {pronoun}, the same routes keep every rule "
-            "at the same cost"
+            f"{in_words(idle)} {verb} nothing: without {pronoun}, the same routes keep {kept}"
         )
     return warnings + map_cautions({r.name: r.map.cautions for r in mission.robots}, plan)
 
@@ -104,15 +106,16 @@ def bystanders(mission: Mission, routes: Mapping[str, Route]) -> list[str]:
 
     def serves(robot: Robot) -> bool:
         runs = routes[robot.name].runs
-        kinds = runs.kinds(runs.rows if mission.deadlines else runs.suffix)
+        kinds = arrival_kinds(mission, robot.name, runs, with_prefix=bool(mission.deadlines))
         return any(not goals.isdisjoint(mission.signals(robot, *kind)) for kind in kinds)
 
     return [robot.name for robot in mission.robots if not serves(robot)]
 
 
 def _idle_robots(mission: Mission, plan: Plan, word: TeamWord, spare: list[str]) -> list[str]:
-    """Those of the ``spare`` robots that no rule needs, and that have no deadline of their own."""
+    """Those of the ``spare`` robots that no rule needs, with no deadline or load of their own."""
     busy = {deadline.robot for deadline in mission.deadlines}
+    busy.update(mission.past.held if mission.past else ())
     suspects = [name for name in spare if name not in busy]
     if not suspects or _holds_without(mission, plan, suspects):
         return suspects
@@ -131,7 +134,7 @@ def _least_involved(mission: Mission, plan: Plan, names: Sequence[str]) -> list[
     involvement = {}
     for robot in mission.robots:
         runs = plan.robots[robot.name].runs
-        arrivals = runs.kinds(runs.rows)
+        arrivals = arrival_kinds(mission, robot.name, runs, with_prefix=True)
         emitted = frozenset[str]().union(*(mission.emits(robot, *arrival) for arrival in arrivals))
         involvement[robot.name] = len(emitted & relevant)
     return sorted(names, key=involvement.__getitem__)

@@ -30,11 +30,13 @@ def rule_list(rules: Iterable[Rule]) -> str:
 
 
 def the_goal(mission: Mission) -> str:
-    """``G F π`` for each objective, as what routes must do."""
+    """``G F π`` for each objective, as what routes must do. Without any, the deadlines."""
+    if not mission.objectives:
+        return "meet the deadlines"
     texts = [entry.text for entry in mission.objective_entries or mission.objectives]
     return f"make {in_words(map(as_code, texts))} hold again and again"
 
 
-def in_seconds(ticks: int, mission: Mission) -> str:
+def in_seconds(ticks: float, mission: Mission) -> str:
     """A time as a mission file would give it, with its unit."""
     return f"{ticks * mission.tick:.10g} s"

@@ -83,7 +83,7 @@ def read_actions(
             sites[name] = sorted(
                 {*shared.get(name, ()), *own_sites}, key=order[first.map].__getitem__
             )
-        actions = []
+        actions: list[Action] = []
         for work in works:
             found = dict.fromkeys(vertex for name in work.at for vertex in sites.get(name, ()))
             if (count := count + len(found)) > MAX_ACTION_PLACES:

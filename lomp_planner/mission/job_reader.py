@@ -59,7 +59,15 @@ class JobReader:
         entries = block.entries(f"a name for each job, as in {_EXAMPLE}") if block else {}
         if block and len(entries) > MAX_JOBS:
             raise block.key_error(f"there are more jobs than the limit of {MAX_JOBS}")
-        return tuple(self._job(name, about) for name, about in entries.items())
+        jobs = tuple(self._job(name, about) for name, about in entries.items())
+        names = {**self.names, **entries}
+        for name in (name for name in names if "." in name):
+            for robot in self.team:
+                rest = name.removeprefix(f"{robot}.")
+                if rest != name and rest in names and (job := entries.get(name, entries.get(rest))):
+                    cause = f"in a formula {quoted(name)} would also mean {robot}'s {quoted(rest)}"
+                    raise job.key_error(f"{cause}; rename one of the two")
+        return jobs
 
     def _job(self, name: str, about: Node) -> Job:
         if kind := self.names.get(about.checked_name(name)):
@@ -67,9 +75,6 @@ class JobReader:
                 f"{quoted(name)} is also the name of {kind}, so a formula could not tell "
                 "which is meant; rename one of the two"
             )
-        robot, _, rest = name.partition(".")
-        if robot in self.team and rest in self.names:
-            raise about.key_error(f"in a formula this name means {robot}'s {quoted(rest)}")
         if not isinstance(about.value, dict):
             raise about.mismatch(f"the job's steps, as in {_EXAMPLE}")
         fields = about.fields(JOB_KEYS, _JOB_HINTS)

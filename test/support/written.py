@@ -27,7 +27,8 @@ def mission(roads, optimize, *rules, labels=None, robots=None, **keys):
     }
     vertices = {vertex: {"labels": names.split()} for vertex, names in (labels or {}).items()}
     document = {"map": {"edges": edges(roads), "vertices": vertices}, "robots": team}
-    return mission_from_dict(document | {"formula": list(rules), "optimize": optimize} | keys)
+    aim = {} if optimize is None else {"optimize": optimize}
+    return mission_from_dict(document | {"formula": list(rules)} | aim | keys)
 
 
 def claim(cost, period, **routes):

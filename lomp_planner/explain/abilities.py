@@ -1,0 +1,194 @@
+"""What one robot cannot do, whatever the rules and the other robots: last, or do a job.
+
+All of it follows from shortest paths. Each finding is a proof, and finding nothing proves nothing.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Set
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csgraph, csr_matrix
+
+from lomp_planner.budget import Budget
+from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.mission.model import Battery, Job, Mission, Roadmap, Robot
+
+
+@dataclass(frozen=True)
+class Inability:
+    """Why a job is not done again and again or, with ``never``, not even once."""
+
+    text: str
+    never: bool = False
+
+
+class _Paths:
+    """Shortest paths on a map, in ticks. ``waits`` are the vertices with a self-loop."""
+
+    def __init__(self, roadmap: Roadmap) -> None:
+        self.number = {vertex: number for number, vertex in enumerate(roadmap.labels)}
+        self.waits = frozenset(e.source for e in roadmap.edges if e.source == e.target)
+        slowest_first = sorted(roadmap.edges, key=lambda edge: -edge.ticks)
+        lanes = {(self.number[e.source], self.number[e.target]): e.ticks for e in slowest_first}
+        ends = np.array(list(lanes), np.int32).reshape(-1, 2).T
+        size = len(self.number)
+        self._lanes = csr_matrix((list(lanes.values()), tuple(ends)), (size, size), float)
+        self.component = csgraph.connected_components(self._lanes, connection="strong")[1]
+        self._found: dict[tuple[frozenset[str], bool], NDArray[np.float64]] = {}
+
+    def ticks(self, vertices: Iterable[str], *, towards: bool = False) -> NDArray[np.float64]:
+        """For each vertex, the time to it from the nearest of ``vertices``, or else ``towards``."""
+        if (key := (frozenset(vertices), towards)) not in self._found:
+            self._found[key] = csgraph.dijkstra(
+                self._lanes.T if towards else self._lanes,
+                indices=[self.number[vertex] for vertex in key[0]],
+                min_only=True,
+            )
+        return self._found[key]
+
+
+class Abilities:
+    """Answers for the robots of one mission. Raises `LimitReachedError` past the ``budget``."""
+
+    def __init__(self, mission: Mission, budget: Budget) -> None:
+        self._mission = mission
+        self._budget = budget
+        self._paths: dict[Roadmap, _Paths] = {}
+
+    def stranded(self) -> Iterator[str]:
+        """A sentence for each robot that must run out, or that cannot finish the job it holds."""
+        for robot in self._budget.checking(self._mission.robots):
+            if robot.battery and (sentence := self._runs_out(robot, robot.battery)):
+                yield sentence
+            if sentence := self._cannot_finish(robot):
+                yield sentence
+
+    def of_team(self, job: Job, only: Robot | None = None) -> Inability | None:
+        """A sentence, if no robot can keep doing ``job``, or if the one that is ``only`` cannot."""
+        robots_with: dict[Inability, list[str]] = {}
+        for robot in self._budget.checking([only] if only else self._mission.robots):
+            if job.allows(robot.name):
+                if (inability := self._of_robot(robot, job)) is None:
+                    return None
+                robots_with.setdefault(inability, []).append(robot.name)
+        if not robots_with:
+            if only:
+                return Inability(f"{only.name} is not among the `robots` of {job.name}.", True)
+            text = f"No robot can do the job {job.name}: none of its `robots` is in the team."
+            return Inability(text, True)
+        causes = "; ".join(f"{in_words(names)} {why.text}" for why, names in robots_with.items())
+        subject = f"{only.name} cannot" if only else "No robot can"
+        # The step that a robot is on may serve a job, even on a vertex that is closed by now.
+        never = all(why.never for why in robots_with) and not self._mission.past
+        return Inability(f"{subject} do the job {job.name}: {causes}.", never)
+
+    def _on(self, robot: Robot) -> _Paths:
+        if robot.map not in self._paths:
+            self._paths[robot.map] = _Paths(robot.map)
+        return self._paths[robot.map]
+
+    def _start(self, robot: Robot) -> str:
+        past = self._mission.past
+        return past.approaches[robot.name].vertex if past else robot.start
+
+    def _runs_out(self, robot: Robot, battery: Battery) -> str | None:
+        """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
+        paths, start, past = self._on(robot), self._start(robot), self._mission.past
+        free = frozenset() if battery.idle else paths.waits
+        if not (havens := _chargers(robot) | free):
+            closed = any(action.charges for action in robot.closed_actions)
+            lack = "its chargers are closed" if closed else "it has no action with `charges`"
+            drain = "waiting uses the battery too" if paths.waits else "it never stops"
+            return f"{robot.name} has a battery and no charger: {lack}, and {drain}."
+        level = past.levels.get(robot.name, battery.level) if past else battery.level
+        needed = paths.ticks(havens, towards=True)[paths.number[start]]
+        if float(needed) <= level:
+            return None
+        haven = "a charger or a place to wait" if free else "a charger"
+        cause = f"no way leads to one from {start}"
+        if np.isfinite(needed):
+            cause = (
+                f"it has {in_seconds(float(level), self._mission)} left on {start}, and the "
+                f"nearest is {in_seconds(needed, self._mission)} away"
+            )
+        return f"The battery of {robot.name} cannot reach {haven}: {cause}."
+
+    def _cannot_finish(self, robot: Robot) -> str | None:
+        past = self._mission.past
+        if not past or not (held := past.held.get(robot.name)):
+            return None
+        job = next(job for job in self._mission.jobs if job.name == held.job)
+        action = past.approaches[robot.name].action
+        is_under_way = action is not None and action == job.steps[held.served].action
+        for index in range(held.served + is_under_way, len(job.steps)):
+            if not self._in_reach(robot, job, index):
+                why = self._out_of_reach(robot, job, index)
+                return f"{robot.name} holds the job {job.name} and must finish it, but {why}."
+        return None
+
+    def _of_robot(self, robot: Robot, job: Job) -> Inability | None:
+        places = []
+        for index in self._budget.checking(range(len(job.steps))):
+            places.append(self._in_reach(robot, job, index))
+            if not places[-1]:
+                return Inability(self._out_of_reach(robot, job, index), never=True)
+        paths = self._on(robot)
+        components = ({paths.component[paths.number[v]] for v in own} for own in places)
+        if not set.intersection(*components):
+            return Inability("cannot come back to all of its steps again and again")
+        return self._too_far(robot, robot.battery, job, places) if robot.battery else None
+
+    def _in_reach(self, robot: Robot, job: Job, index: int) -> set[str]:
+        paths = self._on(robot)
+        ticks = paths.ticks([self._start(robot)])
+        places = self._mission.places_of(robot, job.steps[index])
+        return {vertex for vertex in places if ticks[paths.number[vertex]] < np.inf}
+
+    def _out_of_reach(self, robot: Robot, job: Job, index: int) -> str:
+        step, named = job.steps[index], _step(job, index)
+        if places := self._mission.places_of(robot, step):
+            closed = {edge.target for edge in robot.map.closed_edges}
+            return f"cannot get to {named}" + ", which is closed" * (places <= closed)
+        if step.action is None:
+            return f"cannot serve {named}, for lack of such a place"
+        if any(action.name == step.action for action in robot.closed_actions):
+            return f"cannot serve {named} on any vertex that is open"
+        if offered := [action.vertex for action in robot.actions if action.name == step.action]:
+            return f"cannot serve {named}, as {step.action} is done only at {in_words(offered)}"
+        return f"cannot serve {named}, as only other robots do {step.action}"
+
+    def _too_far(
+        self, robot: Robot, battery: Battery, job: Job, places: list[set[str]]
+    ) -> Inability | None:
+        """A robot may charge between steps, but each step lies between two charges."""
+        paths, chargers = self._on(robot), _chargers(robot)
+        by_waiting = not any(step.action for step in job.steps)
+        if by_waiting and not battery.idle and paths.waits.intersection(*places):
+            return None
+        if not chargers:
+            return Inability("cannot keep it up with a battery and no charger")
+        out, back = paths.ticks(chargers), paths.ticks(chargers, towards=True)
+        for index, (step, own) in enumerate(zip(job.steps, places, strict=True)):
+            work = (a.ticks for a in robot.actions if a.name == step.action and not a.charges)
+            numbers = [paths.number[vertex] for vertex in own]
+            needed = (out[numbers] + back[numbers]).min() + next(work, 0)
+            if needed == np.inf:
+                return Inability(f"cannot get from a charger to {_step(job, index)} and back")
+            if needed > battery.lasts:
+                return Inability(
+                    f"cannot do it between two charges, as {_step(job, index)} takes "
+                    f"{in_seconds(needed, self._mission)} from a charger and back, and the "
+                    f"battery lasts {in_seconds(battery.lasts, self._mission)}"
+                )
+        return None
+
+
+def _chargers(robot: Robot) -> Set[str]:
+    return {action.vertex for action in robot.actions if action.charges}
+
+
+def _step(job: Job, index: int) -> str:
+    return f"step {index + 1} ({as_code(str(job.steps[index]))})"
