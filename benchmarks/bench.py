@@ -58,14 +58,14 @@ class Bench:
         """Show progress, and flag a run that has no plan or whose search made a wrong one."""
         plan = run["plan"]
         print(name, plan["status"], plan.get("cost"), plan.get("lower_bound"), file=sys.stderr)
-        if not plan.get("cost"):
+        if plan.get("cost") is None:
             self.faults.append(f"{name} has no plan: {plan['status']}")
         if rejected := plan.get("stats", {}).get("rejected_plans"):
             self.faults.append(f"{name} has {rejected} rejected_plans")
 
     def check(self, run: Figures, mission: Path, *past: object) -> bool:
         """Whether the checker accepts the plan. A plan that it does not accept is flagged."""
-        if not self.options.checker or not run["plan"].get("cost"):
+        if not self.options.checker or run["plan"].get("cost") is None:
             return False
         command, arguments = self.options.checker, [mission, *past]
         if self.targets.get(mission.stem, {}).get("check") == "lomp":

@@ -80,7 +80,7 @@ def replan(
             raise InputError(f"the plan is wrong for the old mission: {fault}") from None
         to = continued(mission, plan, at, to)
     if unchanged := _unchanged(to, plan, at):
-        budget.note_bounds(unchanged.cost, 1)
+        budget.note_bounds(unchanged.cost, min(1, unchanged.cost))
     return _answer(to, partial(solve, incumbent=unchanged), solve_roughly, budget, gap, unchanged)
 
 
@@ -144,7 +144,8 @@ def _answer(
     try:
         outcome = solve(mission, budget)
     except LimitReachedError as limit_reached:
-        outcome = Outcome(None, limit=str(limit_reached), states=budget.progress.states)
+        least = 1 if mission.objectives else 0
+        outcome = Outcome(None, least, str(limit_reached), budget.progress.states)
     if unchanged and (outcome.schedule is None or unchanged.cost <= outcome.schedule.cost):
         outcome = replace(outcome, schedule=unchanged)
     outcome = with_fitting_advice(mission, outcome)

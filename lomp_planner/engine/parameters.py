@@ -43,6 +43,10 @@ BYTES_PER_ARC = 150
 TEAM_MEMORY_SHARE = 0.75
 """The team's model leaves the rest of the memory to the subsolvers that do without it."""
 
+ARCS_WITH_LEVELS = 200_000
+LONE_ARCS_WITH_LEVELS = 3_000_000
+"""A larger model, of a team and of a lone robot, leaves out the batteries' levels."""
+
 DIGITS_TO_ENUMERATE = 5
 ENUMERATION_TRIES = 150_000
 """About 30 ms, in which most small missions end."""

@@ -181,7 +181,8 @@ class Portfolio:
     """Runs workers until the bound meets the incumbent, or with ``any_plan`` until there is one.
 
     One of the engine's ticks is ``scale`` of the mission's. With a ``gap``, a plan is good enough
-    once its cost is within that share of the bound.
+    once its cost is within that share of the bound. Without objectives every plan costs 0, and
+    a bound short of INFEASIBLE is only the searches' own, on an objective that stands in.
     """
 
     def __init__(
@@ -203,7 +204,7 @@ class Portfolio:
         self._workers: dict[Worker, threading.Thread] = {}
         self._waiting: dict[Worker, float] = {}
         # No gap is shorter than one tick.
-        trivial = max(objective.weight for objective in mission.objectives)
+        trivial = max((objective.weight for objective in mission.objectives), default=1)
         self._findings = [Finding((0, ()), "trivial_bound", 0, trivial)]
         self._over = threading.Event()
         self._limit = ""
@@ -305,7 +306,7 @@ class Portfolio:
             best = self._sum_up(self._findings)
             states = sum(worker.states for worker in self._workers)
         self.budget.note(states=states)
-        figures = best.incumbent.cost if best.incumbent else None, best.bound * self._scale
+        figures = best.incumbent.cost if best.incumbent else None, self._in_ticks(best.bound)
         told = self.budget.progress.best_cost, self.budget.progress.lower_bound
         if best.bound < INFEASIBLE and not self._any_plan and figures != told:
             self.budget.note_bounds(*figures)
@@ -314,26 +315,31 @@ class Portfolio:
         """A verified plan below a bound shows a bug. Later bounds may rest on that one."""
         cost = self._sum_up(self._findings).cost
         for at, finding in enumerate(self._findings):
-            if cost is not None and finding.bound > cost:
+            if cost is not None and self._in_ticks(finding.bound) > cost * self._scale:
                 self.note_defect(finding.subsolver, AssertionError("a plan beats its bound"))
                 self._findings[at:] = [replace(f, bound=1, why=None) for f in self._findings[at:]]
                 return
 
     def _outcome(self) -> Outcome:
         best, asides = self._sum_up(self._findings), self._asides()
-        if best.bound == (best.cost or INFEASIBLE) or (best.cost and self._any_plan):
+        bound = self._in_ticks(best.bound)
+        if (
+            best.bound == (best.cost or INFEASIBLE)
+            or (best.cost and self._any_plan)
+            or best.cost == 0
+        ):
             limit = ""
         elif self._is_answer(best):
             limit = "it is as near to the bound as was asked for"
         else:
             limit = self._limit or "every search had ended"
-        reasons = (f.why for f in self._findings if f.why and f.bound == best.bound)
+        reasons = (f.why for f in self._findings if f.why and f.bound == best.bound and bound)
         stats: dict[str, float] = {**self._counts, "searches_stood_aside": len(asides)}
         if best.incumbent:
             stats["first_plan_seconds"] = min(f.seconds for f in self._findings if f.schedule)
         return Outcome(
             best.incumbent,
-            best.bound * self._scale,
+            bound,
             limit,
             self.budget.progress.states,
             next(reasons, None),
@@ -355,12 +361,16 @@ class Portfolio:
         for found in self._findings:
             if found.schedule and (cost is None or found.schedule.cost < cost):
                 kind, cost = "plan", found.schedule.cost
-            elif found.bound * self._scale > bound:
+            elif self._in_ticks(found.bound) > bound:
                 kind = "bound"
                 bound = math.inf if found.bound == INFEASIBLE else found.bound * self._scale
             else:
                 continue
             yield Improvement(found.subsolver, kind, found.stamp[0], found.seconds, cost, bound)
+
+    def _in_ticks(self, bound: int) -> int:
+        """A bound on the mission's cost."""
+        return bound * self._scale if self.mission.objectives or bound == INFEASIBLE else 0
 
     def _sum_up(self, findings: list[Finding]) -> Best:
         """The highest bound, and the first of the cheapest plans."""

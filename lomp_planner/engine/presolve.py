@@ -8,23 +8,35 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.density import prove_by_density
 from lomp_planner.engine.exact.pacing import digits_of_size
 from lomp_planner.engine.exact.search import search_exactly
-from lomp_planner.engine.model.rules import Reductions
+from lomp_planner.engine.model.batteries import levels_of, without_batteries
+from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import build_team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.subsolver import Instance, Stage, Subsolver
+from lomp_planner.logic.formula import TRUE
+from lomp_planner.mission.model import Mission, Objective
 
 
 def build_model(worker: Worker, instance: Instance) -> None:
     """Multiply each robot's map by its own rules, if that fits in memory.
 
-    The time is counted beforehand, so no other worker waits for the model.
+    The time is counted beforehand, so no other worker waits for the model. Batteries with too many
+    levels are relaxed.
     """
-    arcs, memory = _estimate_arcs(instance), worker.memory
+    mission, rules, memory = instance.mission, instance.rules, worker.memory
+    arcs = _estimate_arcs(instance, [levels.count for levels in levels_of(mission)])
+    most = parameters.LONE_ARCS_WITH_LEVELS if len(rules.own) == 1 else parameters.ARCS_WITH_LEVELS
+    if mission.has_batteries and arcs > most:
+        mission, arcs = without_batteries(mission), _estimate_arcs(instance, [1] * len(rules.own))
+    if not mission.objectives:
+        mission = replace(mission, objectives=(_stand_in_objective(mission),))
     worker.memory = memory.part(parameters.TEAM_MEMORY_SHARE)
     try:
         worker.memory.check(parameters.BYTES_PER_ARC * arcs)
         with worker.prepaid(parameters.BUILDING_AN_ARC * arcs):
-            team = build_team(worker, instance.mission, instance.rules, Reductions())
+            if mission is not instance.mission:
+                rules = sort_rules(mission, instance.translator, Reductions())
+            team = build_team(worker, mission, rules, Reductions())
     finally:
         worker.memory = memory
     instance.team, instance.digits = replace(team, hint=instance.hint), digits_of_size(team)
@@ -50,11 +62,20 @@ def enumerate_briefly(worker: Worker, instance: Instance) -> None:
     search_exactly(worker, team, most_tries=tries, symmetric=False)
 
 
-def _estimate_arcs(instance: Instance) -> int:
+def _stand_in_objective(mission: Mission) -> Objective:
+    """Something for the searches to aim at which every plan does: the most urgent deadline."""
+    if not mission.deadlines:
+        return Objective(text="true", formula=TRUE)
+    due = min(mission.deadlines, key=lambda deadline: (bool(deadline.robot), deadline.every))
+    return Objective(text=due.text, formula=due.formula, site=due.site, visit=due.visit)
+
+
+def _estimate_arcs(instance: Instance, levels: list[int]) -> int:
     """The model's arcs, roughly. Robots that differ only in their names share theirs."""
     designs, rules = set(), instance.rules
-    for robot, own, signals in zip(instance.mission.robots, rules.own, rules.signals, strict=True):
-        states = max((len(rule.transitions) for rule in own), default=1)
+    robots = zip(instance.mission.robots, rules.own, rules.signals, levels, strict=True)
+    for robot, own, signals, count in robots:
+        states = count * max((len(rule.transitions) for rule in own), default=1)
         designs.add((robot.map, frozenset(signals), states))
     return sum(len(roadmap.edges) * states for roadmap, _, states in designs)
 

@@ -69,7 +69,7 @@ def _may_cost_too_much(mission: Mission) -> bool:
     """Whether a cost can reach FAR, which is the longest step allowed times the most states."""
     steps = [edge.ticks for roadmap in mission.maps for edge in roadmap.edges]
     steps += [action.ticks for robot in mission.robots for action in robot.actions]
-    weight = max(objective.weight for objective in mission.objectives)
+    weight = max((objective.weight for objective in mission.objectives), default=1)
     return weight > 1 and weight * max(steps, default=1) > MAX_TICKS
 
 
@@ -84,7 +84,7 @@ def _search(
 ) -> Outcome:
     budget.note("translating the rules")
     rules = sort_rules(mission, Translator(budget), Reductions())
-    asked = Instance(mission, rules, Translator(budget), hint, any_plan)
+    asked = Instance(mission, rules, Translator(budget), hint, any_plan or not mission.objectives)
 
     def run(subsolvers: Sequence[Subsolver], within: Budget) -> Outcome:
         within.note("searching")

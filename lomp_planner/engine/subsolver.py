@@ -106,10 +106,10 @@ def _start(parent: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) 
 
 
 def _run_in_order(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
-    timed = worker.portfolio.budget.time_limit < math.inf
+    needed = worker.portfolio.budget.time_limit < math.inf or instance.mission.has_batteries
     for subsolver in subsolvers:
-        # One that does without the team's model keeps its time when that runs out of memory.
-        worker.closable = not (timed and subsolver.stage is Stage.START)
+        # One that does without the team's model keeps its time when that is too large or relaxed.
+        worker.closable = not (needed and subsolver.stage is Stage.START)
         with worker.running(subsolver.name):
             if subsolver.applies(instance):
                 worker.sleep(subsolver.delay(instance))

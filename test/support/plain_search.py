@@ -2,7 +2,7 @@
 
 It goes tick by tick, keeps a timer for every condition, and shares no code with the engine, the
 translator or the verifier. A rule's state is the set of formulas that must hold from the next
-letter on. A cycle keeps the rules if it does not put off any one `U` for ever.
+letter on. A cycle keeps the rules if it does not put off any one `U`, or a held job, for ever.
 """
 
 import functools
@@ -29,6 +29,14 @@ class Step(NamedTuple):
     end: int
 
 
+class Load(NamedTuple):
+    """What is in a robot's battery, the job that it holds, and the steps of that it has served."""
+
+    level: float
+    job: str | None = None
+    served: int = 0
+
+
 def optimum(mission, most_states=30_000):
     """The least cost, or None if the mission is infeasible."""
     graph = team_graph(mission, most_states)
@@ -36,6 +44,8 @@ def optimum(mission, most_states=30_000):
     parts = list(fair_parts(graph, goals))
     if not parts:
         return None
+    if not goals:
+        return 0
     graph = graph.subgraph(set().union(*parts)).copy()
     weights = [objective.weight for objective in mission.objectives]
     costs = (c for c in itertools.count(max(weights)) if any(c % w == 0 for w in weights))
@@ -71,9 +81,9 @@ def with_timers(graph, limits, most_states):
 
 
 def team_graph(mission, most_states):
-    """A state is the robots' steps, the rules' duties, and two timers for each deadline.
+    """A state is the robots' steps, the rules' duties, two timers for each deadline, and `Load`s.
 
-    One has the ticks until it is due, and the other those until its first due tick.
+    One timer has the ticks until it is due, and the other those until its first due tick.
     """
     past, robots = mission.past, mission.robots
     at = past.at if past else 0
@@ -88,25 +98,32 @@ def team_graph(mission, most_states):
             duties = {later for now in duties for later, _ in read(now, letter)}
         options.append(duties)
     timers = tuple((due - at, due - at) for due in mission.dues)
+    loads = [Load(robot.battery.level if robot.battery else 0) for robot in robots]
+    for index, robot in enumerate(robots if past else ()):
+        held = past.held.get(robot.name)
+        level = past.levels.get(robot.name, loads[index].level)
+        loads[index] = Load(level, held.job, held.served) if held else Load(level)
     todo = [
         state
         for duties in itertools.product(*options)
-        for state, _, _ in instant(mission, steps, frozenset().union(*duties), timers)
+        for state, _, _ in instant(mission, steps, frozenset().union(*duties), timers, loads)
     ]
     number = {state: index for index, state in enumerate(dict.fromkeys(todo))}
     todo, graph = list(number), nx.DiGraph()
     for state in todo:
-        steps, duties, timers = state
+        steps, duties, timers, loads, _ = state
         later_timers = tuple((due - 1, max(0, first - 1)) for due, first in timers)
         for chosen in itertools.product(*map(choices, robots, steps)):
-            if not floor_allows(mission, chosen):
+            paid = list(map(pay, robots, chosen, loads))
+            if any(load.level < 0 for load in paid) or not floor_allows(mission, chosen):
                 continue
             moved = [step._replace(begin=step.begin - 1, end=step.end - 1) for step in chosen]
-            for after, met, late in instant(mission, moved, duties, later_timers):
+            for after, met, late in instant(mission, moved, duties, later_timers, paid):
                 if after not in number:
                     number[after] = len(number)
                     todo.append(after)
-                # A cycle can take each of two parallel arcs in turn. Both have the same letter.
+                # A cycle can take each of two parallel arcs in turn. Both have the same letter,
+                # as the state has the jobs that were done.
                 known = graph.get_edge_data(number[state], number[after], {"late": late})
                 graph.add_edge(number[state], number[after], met=met, late=late & known["late"])
         if len(number) > most_states:
@@ -124,11 +141,45 @@ def choices(robot, step):
     ]
 
 
-def instant(mission, steps, duties, timers):
-    """Read this tick's letter, if it has one. Yields a state, the goals met and the `U` put off."""
+def pay(robot, step, load):
+    """A step is paid for as it begins. Nothing can look at the level before it ends."""
+    if not robot.battery or step.begin or not step.end:
+        return load
+    for action in robot.actions:
+        if action.charges and (action.name, action.vertex) == (step.action, step.target):
+            return load._replace(level=min(robot.battery.lasts, load.level + action.charges))
+    waits = step.source == step.target and not step.action
+    return load._replace(level=load.level - step.end * (robot.battery.idle if waits else 1))
+
+
+def servings(mission, robot, step, load):
+    """Each load that a robot may have after this tick, with the job that it then gets done."""
+    yield load, None
+    for job in mission.jobs if not step.end else ():
+        if job.name == load.job or (not load.job and job.allows(robot.name)):
+            due = job.steps[load.served]
+            there = not due.at or not mission.emits(robot, step.target).isdisjoint(due.at)
+            if there and due.action == step.action:
+                served = (load.served + 1) % len(job.steps)
+                done = job.name if load.served == job.counts else None
+                yield Load(load.level, job.name if served else None, served), done
+
+
+def instant(mission, steps, duties, timers, loads):
+    """Yields each state after this tick, the goals met, and the `U` and the jobs put off."""
+    options = map(functools.partial(servings, mission), mission.robots, steps, loads)
+    for choice in itertools.product(*options):
+        after, done = zip(*choice, strict=True)
+        holding = {robot for robot, load in enumerate(after) if load.job}
+        for state, met, late in read_letter(mission, steps, duties, timers, done):
+            yield (*state, after, done), met, late | holding
+
+
+def read_letter(mission, steps, duties, timers, done):
+    """Read this tick's letter, if it has one."""
     arrivals = [
-        mission.signals(robot, step.target, step.action)
-        for robot, step in zip(mission.robots, steps, strict=True)
+        mission.signals(robot, step.target, step.action, job)
+        for robot, step, job in zip(mission.robots, steps, done, strict=True)
         if not step.end
     ]
     letter = frozenset().union(*arrivals)

@@ -150,3 +150,43 @@ def random_change(seed, document):
         deadline = {"when": rng.choice(LABELS), "every": rng.randint(4, 10)}
         new["deadlines"] = [deadline, *new.get("deadlines", [])]
     return rng.randint(0, 40), new
+
+
+def site_mission(seed, *, robots=(1, 2), vertices=(3, 4), longest=2):
+    """As `timed_mission`, with jobs that repeat, batteries or both, and at times no `optimize`."""
+    document = timed_mission(seed, robots=robots, vertices=vertices, longest=longest)
+    rng = random.Random(f"site {seed}")
+    team, places = document["robots"], list(document["map"]["vertices"])
+    actions = document.setdefault("actions", {})
+    if rng.random() < 0.7:
+        document["each_robot"] = []
+    if seed % 3 != 0:
+        steps = [*LABELS, *places[:2], *({"do": action} for action in actions)]
+        steps += [{"do": "drop", "at": "q"}] * bool(actions)
+        jobs = document["jobs"] = {}
+        for name in ["j0", "j1"][: rng.randint(1, 2)]:
+            chosen = copy.deepcopy(rng.choices(steps, k=rng.randint(1, 3)))
+            if isinstance(chosen[0], dict) and rng.random() < 0.4:
+                chosen[0]["counts"] = True
+            jobs[name] = {"steps": chosen, "repeat": True}
+            if rng.random() < 0.2:
+                jobs[name]["robots"] = ["r0"]
+        names = rng.sample([rng.choice([*jobs, "r0.j0"]), rng.choice([*jobs, *LABELS])], 2)
+        if (kind := rng.random()) < 0.3:
+            document["formula"] = [rng.choice(PATTERNS).format(*names)]
+        elif kind < 0.5:
+            document["each_robot"] = [rng.choice(PATTERNS).format("j0", rng.choice(LABELS))]
+        elif kind < 0.7:
+            own = {"each_robot": rng.random() < 0.5}
+            document["deadlines"] = [{"when": list(jobs)[-1], "every": rng.randint(5, 12), **own}]
+        if rng.random() < 0.8:
+            document["optimize"] = list(jobs)[: rng.randint(1, 2)]
+    if seed % 3 != 1:
+        charge = {"time": rng.randint(1, 2), "charges": rng.choice([3, 5, 12])}
+        actions["charge"] = {"at": rng.choice(LABELS), **charge}
+        battery = {"lasts": rng.randint(4, 9), "idle": rng.choice([0, 0.5, 1, 1])}
+        for robot in list(team.values())[: rng.choice([1, 3])]:
+            robot["battery"] = battery | {"level": rng.choice([0.5, 1, 1])}
+    if document.get("deadlines") and rng.random() < 0.4:
+        del document["optimize"]
+    return document

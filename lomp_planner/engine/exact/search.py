@@ -87,7 +87,7 @@ def _solve(
         graph, states = Graph(worker, timed.arcs, timed.pi, timed.wanted), states[under]
     arrivals = explorer.arrivals(states[[node for _, node in steps]])
     times, nodes = follow_robots(labels, steps, arrivals)
-    worker.offer(to_schedule(worker, team, times, nodes, cycle.period, cost))
+    worker.offer(to_schedule(worker, team, times, nodes, cycle.period, cost), not team.is_relaxed)
 
 
 def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices) -> Ints:

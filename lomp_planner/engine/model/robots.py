@@ -14,6 +14,7 @@ import numpy as np
 from lomp_planner.engine.kernels.expand import Motion, open_floor
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import STATE_SHIFT, STATE_WORD
+from lomp_planner.engine.model.batteries import Levels
 from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
 from lomp_planner.engine.model.starts import approaches, starting_from
 from lomp_planner.engine.portfolio import Worker
@@ -41,10 +42,12 @@ class Design:
     ``edges`` holds rows (source, target, ticks). Own rules are renamed by their position. A robot
     may never enter a ``closed`` vertex, and a ``passing`` one only finitely often. Each of its own
     ``deadlines`` is the vertices that keep it, and its ``every``. Here the end of an action, and an
-    arrival that serves a job, count as vertices of their own, with their vertex's ways out.
+    arrival that serves a job, count as vertices of their own, with their vertex's ways out. In
+    ``edges``, each vertex is there once for each of the battery's ``levels``.
     """
 
     edges: bytes
+    levels: int
     rules: tuple[Automaton, ...]
     own_signals: _ByVertex
     team_signals: _ByVertex
@@ -56,16 +59,17 @@ class Design:
 
 @dataclass(frozen=True)
 class Start:
-    """A robot's first arrival: the choice of vertices, its time, and its own rules' states."""
+    """A robot's first arrival: the choice of vertices, its time, level and own rules' states."""
 
     vertices: tuple[int, ...]
     time: int
+    level: int
     states: tuple[frozenset[int], ...]
 
 
 @dataclass(frozen=True)
 class Reduced:
-    """The graph of the robots of one design, whose nodes are a vertex and states of their rules.
+    """The graph of the robots of one design, by vertex, level and the states of their rules.
 
     Robot i starts on node i at time 0, on a vertex of its own that is on no map.
     ``recurrent`` nodes are those on a cycle that keeps the own rules.
@@ -82,21 +86,15 @@ def design_robots(
     rules: Rules,
     numbers: Mapping[Arrival, int],
     reductions: Reductions,
+    levels: Sequence[Levels],
 ) -> list[Design]:
     """Each robot's design, with vertices as ``numbers`` has them."""
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
     roads = {m: pack_edges(m.edges, vertices, rules.scale) for m in mission.maps}
     unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
     served = served_by(rules)
-    packed = {
-        (roadmap, actions, steps): _with_work(
-            roads[roadmap], actions, unfinished | steps, numbers, rules
-        ).tobytes()
-        for roadmap, actions, steps in {
-            (robot.map, robot.actions, steps)
-            for robot, steps in zip(mission.robots, served, strict=True)
-        }
-    }
+    places = [(v, rules.servings[w].action if w and w in rules.servings else w) for v, w in numbers]
+    packed: dict[object, bytes] = {}
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
     heard = frozenset(name for rule in listeners for name in rule.propositions)
@@ -105,11 +103,18 @@ def design_robots(
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
-        edges = packed[robot.map, robot.actions, served[index]]
+        if (key := (robot.map, robot.actions, served[index], levels[index])) not in packed:
+            rows = _with_work(
+                roads[robot.map], robot.actions, unfinished | served[index], numbers, rules
+            )
+            packed[key] = levels[index].times(rows, rules.scale, places).tobytes()
+        edges = packed[key]
         body = (robot.map, robot.radius) if solid else None
         # Robots that share their signals have no rule or deadline of their own, but their jobs.
         if (first := first_with.setdefault(id(rules.signals[index]), index)) != index:
-            designs.append(replace(designs[first], edges=edges, body=body))
+            designs.append(
+                replace(designs[first], edges=edges, levels=levels[index].count, body=body)
+            )
             continue
         signals = {numbers[at]: names for at, names in rules.signals[index].items()}
         renamed = [
@@ -146,6 +151,7 @@ def design_robots(
         designs.append(
             Design(
                 edges,
+                levels[index].count,
                 tuple(renamed),
                 own_signals,
                 frozenset(team.items()),
@@ -165,18 +171,23 @@ def reduce_robots(
 
     Their vertices before the start are numbered from ``vertices``.
     """
-    size = vertices + len(starts)
+    size, levels = (vertices + len(starts)) * design.levels, design.levels
     roads = np.frombuffer(design.edges, np.int64).reshape(-1, 3)
     worker.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
-    arriving = [(vertices + i, v, s.time) for i, s in enumerate(starts) for v in s.vertices]
+    roots = range(vertices * levels, size, levels)
+    arriving = [
+        (root, vertex * levels + start.level, start.time)
+        for root, start in zip(roots, starts, strict=True)
+        for vertex in start.vertices
+    ]
     edges = np.vstack([roads, arriving])
-    edges = edges[~np.isin(edges[:, 1], list(design.closed))]
+    edges = edges[~np.isin(edges[:, 1] // levels, list(design.closed))]
     signals, automata = dict(design.own_signals), list(design.rules)
     for index, (kept, _) in enumerate(design.deadlines):
         automata.append(replace(_RECURRENCE, propositions=(f"deadline {index}",)))
         signals |= {v: signals.get(v, frozenset()) | {f"deadline {index}"} for v in kept}
     alphabet = Alphabet(name for names in signals.values() for name in names)
-    letters = np.zeros((size, alphabet.words), np.int64)
+    letters = np.zeros((size // levels, alphabet.words), np.int64)
     letters[list(signals)] = alphabet.letters(list(signals.values()))
     motion = Motion(
         first=np.searchsorted(edges[:, 0], np.arange(size + 1)),
@@ -184,7 +195,7 @@ def reduce_robots(
         legs=np.column_stack(
             [np.full((size, 3), (-1, -1, 0)), np.arange(size), np.zeros(size, np.int64)]
         ),
-        letters=letters,
+        letters=letters.repeat(levels, axis=0),
         kinds=np.zeros(1, np.int64),
         fields=np.zeros((0, 3), np.int64),
         clock_bits=0,  # A lone robot is never between vertices at an instant of its own word.
@@ -192,11 +203,11 @@ def reduce_robots(
     )
     rulebook, words = _with_starts(automata, alphabet, starts)
     explorer = Explorer(worker, motion, rulebook, [0])
-    explorer.add_roots([[vertices + i] for i in range(len(starts))], words)
+    explorer.add_roots([[root] for root in roots], words)
     explorer.expand()
     graph = explorer.graph()
     graph.pi[:] = True
-    vertex = explorer.arrivals(np.arange(len(graph)))[:, 0]
+    vertex = explorer.arrivals(np.arange(len(graph)))[:, 0] // levels
     lasting = graph.subgraph(~np.isin(vertex, list(design.passing))) if design.passing else graph
     recurrent = np.zeros(len(graph), np.bool_)
     recurrent[lasting.origin[lasting.accepting_nodes()]] = True

@@ -16,6 +16,7 @@ import numpy as np
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
+from lomp_planner.engine.model.batteries import first_charge, levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
 from lomp_planner.engine.model.robots import (
     Design,
@@ -151,6 +152,11 @@ class Team:
         return self.mission.avoid_collisions or bool(self.mission.zones)
 
     @property
+    def is_relaxed(self) -> bool:
+        """Whether it leaves out the batteries of the user's mission, so that its plans may fail."""
+        return self.graph.worker.portfolio.mission.has_batteries and not self.mission.has_batteries
+
+    @property
     def own_marks(self) -> list[int]:
         """The marks that each slot's own rules want."""
         return [member.own_marks for member in self.members]
@@ -172,7 +178,10 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     crews: dict[Design, list[int]] = {}
-    for index, design in enumerate(design_robots(worker, mission, rules, numbers, reductions)):
+    levels = levels_of(mission)
+    for index, design in enumerate(
+        design_robots(worker, mission, rules, numbers, reductions, levels)
+    ):
         crews.setdefault(design, []).append(index)
     parts: list[Reduced] = []
     vertices = len(arrivals)
@@ -184,6 +193,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
                     for at in rules.served_as(index, (firsts[index].vertex, firsts[index].action))
                 ),
                 1 + firsts[index].t // rules.scale,
+                levels[index].of(first_charge(mission, mission.robots[index])),
                 rules.own_starts[index],
             )
             for index in crew

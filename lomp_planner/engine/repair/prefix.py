@@ -110,7 +110,7 @@ class PrefixSolution(Solution):
         nodes = model.nodes(self._with_a_lap()).T
         times, cost = np.arange(len(nodes)), model.cost(self._laps)
         schedule = to_schedule(model.worker, model.team, times, nodes, period, cost)
-        return model.worker.offer(schedule)
+        return model.worker.offer(schedule, sure=not model.team.is_relaxed)
 
     def make_room(self) -> bool:
         """Put the horizon past the tick at which the last robot can join its lap."""

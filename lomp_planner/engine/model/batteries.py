@@ -1,0 +1,106 @@
+"""A battery's level as part of its robot's vertex or, where there are too many levels, a deadline.
+
+The first is exact. The second is a relaxation: its bounds hold, but its plans may run flat.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from functools import reduce
+
+import numpy as np
+
+from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.model.signals import Arrival
+from lomp_planner.engine.model.starts import approaches
+from lomp_planner.logic.formula import FALSE, Op, apply, atom
+from lomp_planner.mission.limits import MAX_TICKS
+from lomp_planner.mission.model import Deadline, Mission, Robot
+
+
+class Levels:
+    """A robot's levels from 0 up to ``count``, in the largest ``unit`` that divides every change.
+
+    What is less than a unit is dropped, as no step can use it. Without a battery there is one.
+    """
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot, self.unit, self.count = robot, Fraction(1), 1
+        if battery := robot.battery:
+            changes = {e.ticks * (battery.idle if e.source == e.target else 1) for e in robot.edges}
+            changes.update(action.charges or action.ticks for action in robot.actions)
+            parts = battery.idle.denominator
+            self.unit = Fraction(math.gcd(*(int(c * parts) for c in changes)) or 1, parts)
+            self.count = 1 + battery.lasts // self.unit
+
+    def of(self, ticks: Fraction) -> int:
+        """The level of a battery that holds so much."""
+        return min(ticks // self.unit, self.count - 1)
+
+    def times(self, rows: Ints, scale: int, places: Sequence[Arrival]) -> Ints:
+        """Sorted rows (source, target, ticks), in which v at a level is ``v * count + level``.
+
+        ``places`` has the name and the action of each v.
+        """
+        if not (battery := self._robot.battery):
+            return rows
+        charges = {a.name: a.charges for a in self._robot.actions}
+
+        def change(source: int, target: int, ticks: int) -> int:
+            waits = places[target] == (places[source][0], None)
+            used = ticks * scale * (battery.idle if waits else 1)
+            return (charges.get(places[target][1] or "") or -used) // self.unit
+
+        changes = np.array([change(*row) for row in rows.tolist()], np.int64)
+        after = np.minimum(np.arange(self.count) + changes[:, None], self.count - 1)
+        row, before = np.nonzero(after >= 0)
+        rows = rows[row] * (self.count, self.count, 1)
+        rows[:, :2] += np.column_stack([before, after[row, before]])
+        ordered: Ints = rows[np.lexsort(rows.T[::-1])]
+        return ordered
+
+
+def levels_of(mission: Mission) -> list[Levels]:
+    """Each robot's levels. Robots that move and use their batteries alike share one object."""
+    keys = [
+        r.battery and (r.map, r.actions, r.battery.lasts, r.battery.idle) for r in mission.robots
+    ]
+    found = {key: Levels(r) for key, r in dict(zip(keys, mission.robots, strict=True)).items()}
+    return [found[key] for key in keys]
+
+
+def first_charge(mission: Mission, robot: Robot) -> Fraction:
+    """The ticks of work in a robot's battery on its first arrival."""
+    level = Fraction(robot.battery.level if robot.battery else 0)
+    return mission.past.levels.get(robot.name, level) if mission.past else level
+
+
+def without_batteries(mission: Mission) -> Mission:
+    """The mission with each robot's battery replaced by the deadline for charging that it implies.
+
+    Between two charges, each tick uses at least as much as a tick of waiting.
+    """
+    deadlines, past = [], mission.past
+    for robot, first in zip(mission.robots, approaches(mission), strict=True):
+        if not (battery := robot.battery):
+            continue
+        least_use = battery.idle if any(e.source == e.target for e in robot.edges) else Fraction(1)
+        if battery.lasts < least_use * MAX_TICKS:
+            chargers = [action for action in robot.actions if action.charges]
+            names = (atom(f"{robot.name}.{name}") for name in sorted({a.name for a in chargers}))
+            longest = max((action.ticks for action in chargers), default=0)
+            due = Deadline(
+                text=f"a charge of {robot.name}",
+                formula=reduce(lambda *either: apply(Op.OR, *either), names, next(names, FALSE)),
+                every=battery.lasts // least_use + longest,
+                first=first.t + first_charge(mission, robot) // least_use + longest,
+                robot=robot.name,
+            )
+            deadlines.append(due)
+    if past:
+        past = replace(past, dues=(*past.dues, *(past.at + due.first for due in deadlines)))
+    robots = tuple(replace(robot, battery=None) for robot in mission.robots)
+    return replace(mission, robots=robots, deadlines=(*mission.deadlines, *deadlines), past=past)
