@@ -9,7 +9,7 @@ from support import plain_search
 from support.random_missions import random_change, site_mission
 from support.searches import NO_REDUCTIONS, run
 
-from lomp_planner import InputError, Status, mission_from_dict, plan
+from lomp_planner import InputError, Plan, Status, mission_from_dict, plan
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters, search
 from lomp_planner.engine.exact.search import search_exactly
@@ -30,7 +30,8 @@ def missions_of(seed):
             robot.clear()
             robot.update(first | {"start": start})
     yield (mission := mission_from_dict(document))
-    if (old := plan(mission)).robots:
+    if found := search.solve(mission, Budget(), any_plan=True).schedule:
+        old = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
         at, changed = random_change(seed, document)
         yield continued(mission, old, at, mission_from_dict(changed))
 
