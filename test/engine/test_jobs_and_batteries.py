@@ -22,7 +22,8 @@ pytestmark = pytest.mark.slow
 
 def missions_of(seed):
     """A mission, and if it has a plan, another that takes over in the middle of that."""
-    document = site_mission(seed) | ({"tick": 0.5} if seed % 5 == 0 else {})
+    robots = (1, 1) if seed % 4 == 0 else (1, 2)
+    document = site_mission(seed, robots=robots) | ({"tick": 0.5} if seed % 5 == 0 else {})
     if seed % 2:
         first, *others = document["robots"].values()
         for robot in others:
@@ -37,7 +38,7 @@ def missions_of(seed):
 
 
 @functools.cache
-def solved(seeds=range(90), most_states=2000):
+def solved(seeds=range(120), most_states=800):
     """Rows of a seed, a mission and the plain search's cost, which is infinite without a plan."""
     rows = []
     for seed in seeds:
@@ -92,7 +93,9 @@ def test_without_levels_the_bounds_still_hold(monkeypatch):
     monkeypatch.setattr(parameters, "ARCS_WITH_LEVELS", 0)
     monkeypatch.setattr(parameters, "LONE_ARCS_WITH_LEVELS", 0)
     for seed, mission, best in rows:
-        outcome = search.solve(mission, Budget(), experiment=Experiment(deterministic_limit=1e8))
+        outcome = search.solve(
+            mission, Budget(), experiment=Experiment(["scheduler"], deterministic_limit=1e8)
+        )
         lower, cost = bounds_of(outcome)
         assert lower <= best <= cost, seed
         assert bool(outcome.limit) == (lower < cost), seed
