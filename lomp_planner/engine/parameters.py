@@ -211,6 +211,9 @@ POLISHING = 4.5e8
 POLISH_MOST_ROWS = 40_000
 """A longer plan, such as a whole shift's, is left as it is. A run of waits is one row."""
 
+POLISH_MOST_SCHEDULED_ROWS = 3000
+"""The same for a plan of the scheduler, which has no needless work to begin with."""
+
 POLISH_TRIAL = 500_000
 POLISH_CONDITION = 60_000
 POLISH_ROW = 800

@@ -346,6 +346,14 @@ class Portfolio:
             stats,
             asides,
             tuple(sorted(set(self._defects))),
+            next(
+                (
+                    f.subsolver
+                    for f in self._findings
+                    if f.schedule and f.schedule is best.incumbent
+                ),
+                "",
+            ),
         )
 
     def _asides(self) -> tuple[str, ...]:

@@ -44,7 +44,7 @@ def solve(
     if outcome.schedule is None or any_plan or experiment or budget.cancelled:
         return outcome
     try:
-        return replace(outcome, schedule=polish(mission, outcome.schedule))
+        return replace(outcome, schedule=polish(mission, outcome.schedule, outcome.subsolver))
     except Exception as failure:
         if is_strict():
             raise

@@ -10,8 +10,6 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import numpy as np
-
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.exact.search import search_exactly

@@ -140,7 +140,7 @@ class Outcome:
     ``limit`` says why the search ended early. Where it is empty the search is complete: the
     schedule is optimal, or there is none because the mission is infeasible. ``stats`` has
     the searches' counters, and ``asides`` says which searches had to stand aside, and why.
-    ``defects`` are warnings of bugs that the run met.
+    ``defects`` are warnings of bugs that the run met. ``subsolver`` found the schedule.
     """
 
     schedule: Schedule | None
@@ -151,6 +151,7 @@ class Outcome:
     stats: Mapping[str, float] = field(default_factory=dict)
     asides: tuple[str, ...] = ()
     defects: tuple[str, ...] = ()
+    subsolver: str = ""
 
 
 @dataclass(frozen=True)

@@ -33,13 +33,16 @@ def mission_of(text, **keys):
 
 
 def schedule_of(mission, **routes):
-    """Routes of one-tick steps, written as "a b | c c:pick b" with the suffix after the bar."""
+    """Routes of one-tick steps, written as "a b | c c:pick b" with the suffix after the bar.
+
+    A job comes after a second colon.
+    """
     made = {}
     for name, text in routes.items():
         ticks = itertools.count()
-        parts = [[word.partition(":") for word in part.split()] for part in text.split("|")]
+        parts = [[f"{word}::".split(":") for word in part.split()] for part in text.split("|")]
         made[name] = Route(
-            *(tuple(Stop(v, next(ticks), a or None) for v, _, a in p) for p in parts)
+            *(tuple(Stop(v, next(ticks), a or None, j or None) for v, a, j, *_ in p) for p in parts)
         )
     [period] = {len(route.suffix) for route in made.values()}
     return Schedule(made, period, measure(mission, made, period))
@@ -47,7 +50,9 @@ def schedule_of(mission, **routes):
 
 def written(route):
     parts = route.prefix, route.suffix
-    words = ([s.vertex + (f":{s.action}" if s.action else "") for s in part] for part in parts)
+    words = (
+        [f"{s.vertex}:{s.action or ''}:{s.job or ''}".rstrip(":") for s in part] for part in parts
+    )
     return " | ".join(map(" ".join, words)).strip()
 
 
@@ -306,3 +311,46 @@ def test_polishing_never_breaks_a_replan():
             assert measure(mission, result.routes, result.period) == second.cost
             checked += 1
     assert checked > 10
+
+
+def test_a_needless_job_goes_with_its_actions_and_its_detour():
+    mission = mission_of(
+        """
+        robots: {r: {start: a, wait: true}, s: {start: e, wait: true}}
+        actions: {pick: {at: a, time: 1}, drop: {at: b, time: 1}}
+        jobs:
+          spare: {steps: [{do: pick}, {do: drop}, a], repeat: true}
+          round: {steps: [e, e, d, e], repeat: true}
+        optimize: round
+        """
+    )
+    routes = {
+        "r": "a | a:pick:spare b b:drop:spare a::spare",
+        "s": "e | e::round e::round d::round e::round",
+    }
+    assert polished(mission, **routes) == {"r": "| a a a a", "s": routes["s"]}
+
+
+def test_a_job_that_only_a_deadline_asks_for_is_spaced_out_whole():
+    mission = mission_of(
+        """
+        robots: {r: {start: a, wait: true}}
+        jobs: {look: {steps: [b, b, a], repeat: true}}
+        deadlines: [{when: look, every: 50}]
+        """
+    )
+    found = plan(mission)
+    assert 30 <= found.period <= 40
+    assert [stop.vertex for stop in found.robots["r"].suffix if stop.job].count("b") == 2
+
+
+def test_a_robot_charges_about_as_often_as_its_battery_needs():
+    mission = mission_of(
+        """
+        robots: {r: {start: a, wait: true, battery: {lasts: 100}}, s: {start: e}}
+        actions: {charge: {at: a, time: 1, charges: 100}}
+        optimize: [a, s.e, s.b]
+        """
+    )
+    found = polish(mission, schedule_of(mission, r="a | " + "a:charge " * 6, s="e | d c b c d e"))
+    assert found.period >= 60 * len(ticks_of(found.routes["r"].suffix, "charge")) > 0

@@ -8,17 +8,41 @@ from __future__ import annotations
 import itertools
 from collections.abc import Hashable, Iterator
 
-from lomp_planner.engine.polish.tracks import WAIT, Edit, Step, Steps, Track, merged, waiting, waits
+from lomp_planner.engine.polish.tracks import (
+    WAIT,
+    Edit,
+    Step,
+    Steps,
+    Track,
+    merged,
+    waiting,
+    waits,
+    without_job,
+)
 from lomp_planner.engine.polish.ways import Ways
 
 _Edits = Iterator[tuple[Hashable, Edit]]
+
+
+def idle_jobs(ways: Ways, steps: Steps) -> _Edits:
+    """The same steps without a job that is not work, so that other edits can drop them."""
+    served: list[int] = []
+    for index, step in enumerate(steps):
+        if step.job:
+            served.append(index)
+        if step.job and not step.to_go:
+            if ways.is_side_action(step._replace(action=None)):
+                span = range(served[0], index + 1)
+                plain = (without_job(steps[at], steps[at - 1].vertex if at else "") for at in span)
+                yield step.job, Edit(span.start, span.stop, tuple(plain))
+            served = []
 
 
 def idle_actions(ways: Ways, steps: Steps) -> _Edits:
     """Waiting in place of each action that is not work."""
     acts = [index for index, step in enumerate(steps) if index and step.action]
     for at, index in enumerate(acts):
-        if ways.is_side_action(steps[index]):
+        if ways.is_side_action(steps[index]) and not steps[index].job:
             around = tuple(steps[acts[(at + i) % len(acts)]].action for i in (-1, 0, 1))
             yield around, Edit(index, index + 1, waits(steps[index].vertex, steps[index].ticks))
 
@@ -28,7 +52,7 @@ def detours(ways: Ways, steps: Steps) -> _Edits:
     anchors = _anchors(steps, [ways.is_anchor(step) for step in steps])
     for before, middle, after in zip(anchors, anchors[1:], [*anchors[2:], None], strict=False):
         ends: dict[Hashable, int] = {None: middle} if middle > before + 1 else {}
-        if after is not None and not ways.is_work(step := steps[middle]):
+        if after is not None and not ways.is_work(step := steps[middle]) and not step.job:
             if not step.action:
                 ends[frozenset(name.split(".")[-1] for name in ways.signals(step.vertex))] = after
             elif not ways.can_wait(step.vertex):
@@ -62,7 +86,11 @@ def light_laps(ways: Ways, track: Track, every: int) -> list[Steps]:
         return spare and ways.due_every(step) >= every
 
     steps = track.part(cyclic=True)
-    idle = tuple(s._replace(action=WAIT) if s.action and is_chore(s) else s for s in steps)
+    plain = (without_job(s, b.vertex) if is_chore(s) else s for b, s in itertools.pairwise(steps))
+    idle = tuple(
+        new._replace(action=WAIT) if old.action and is_chore(old) else new
+        for old, new in zip(steps, (steps[0], *plain), strict=True)
+    )
     anchors = _anchors(idle, [ways.is_anchor(step) and not is_chore(step) for step in idle])
     laps = [list(idle) for _ in range(3)]
     for before, after in reversed(list(itertools.pairwise(anchors))):
@@ -80,6 +108,6 @@ def _anchors(steps: Steps, chosen: list[bool]) -> list[int]:
 
 def _shortcuts(ways: Ways, steps: Steps, before: int, after: int) -> Iterator[Edit]:
     """Quicker ways from one anchor to the place of another."""
-    end = after + (after < len(steps) and steps[after].action is None)
+    end = after + (after < len(steps) and steps[after].action is None and not steps[after].job)
     for way in ways.shortcuts(steps[before].vertex, steps[before + 1 : end]):
         yield Edit(before + 1, end, way)

@@ -13,6 +13,7 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.polish.tracks import Track, duration, with_least_period
 from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.mission.model import Edge, Mission, Roadmap
+from lomp_planner.plans.jobs import servings
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Schedule
 from lomp_planner.plans.runs import TICK
@@ -34,14 +35,23 @@ class Incumbent:
     def __init__(self, mission: Mission, schedule: Schedule) -> None:
         self.mission, self.schedule, self._cost = mission, schedule, schedule.cost
         self.work: float = parameters.POLISHING
-        routes = (schedule.routes[robot.name] for robot in mission.robots)
-        self.tracks = [Track.of(route, schedule.period).earliest for route in routes]
+        routes = {robot.name: schedule.routes[robot.name] for robot in mission.robots}
+        self.tracks = [
+            Track.of(route, schedule.period, servings(mission, name, route.runs)).earliest
+            for name, route in routes.items()
+        ]
         #: The propositions that the mission mentions, and those of its objectives.
         self.mentioned = mentioned(mission)
         self.optimised = {p for goal in mission.objectives for p in goal.formula.propositions}
         #: For each proposition of a deadline, the shortest ``every`` that it serves.
         deadlines = sorted(mission.deadlines, key=lambda deadline: -deadline.every)
         self.everies = {p: d.every for d in deadlines for p in d.formula.propositions}
+        # A charge is a chore too, which is due when what it gives has been used.
+        for robot in mission.robots:
+            for action in robot.actions:
+                if action.charges and robot.battery:
+                    self.mentioned.add(name := f"{robot.name}.{action.name}")
+                    self.everies.setdefault(name, min(action.charges, robot.battery.lasts))
         self._lanes: dict[Roadmap, dict[str, list[Edge]]] = {}
         self._standing: Standing | None = None
         self.read(*self.tracks)

@@ -22,9 +22,14 @@ from lomp_planner.plans.plan import Schedule
 _Finder = Callable[[Ways, Steps], Iterator[tuple[Hashable, Edit]]]
 
 
-def polish(mission: Mission, schedule: Schedule) -> Schedule:
+def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedule:
     """A verified schedule that costs no more than the given one, and looks at least as sensible."""
-    if count_rows(schedule) > parameters.POLISH_MOST_ROWS:
+    most = (
+        parameters.POLISH_MOST_SCHEDULED_ROWS
+        if subsolver == "scheduler"
+        else parameters.POLISH_MOST_ROWS
+    )
+    if count_rows(schedule) > most:
         return schedule
     plan = Incumbent(mission, schedule)
     team = [Ways(plan, robot) for robot in mission.robots]
@@ -33,12 +38,14 @@ def polish(mission: Mission, schedule: Schedule) -> Schedule:
         for cyclic in parts:
             _Editor(plan, team, find, cyclic).run(first_lap)
 
+    edit(edits.idle_jobs, True, False)
     edit(edits.idle_actions, True, False)
     timing.park(plan, team)
     edit(edits.detours, True, False)
     timing.cut_loops(plan, team, cyclic=True)
     for every in sorted(set(plan.everies.values())):
         if timing.space_out(plan, team, every):
+            edit(edits.idle_jobs, False, first_lap=True)
             edit(edits.idle_actions, False, first_lap=True)
             edit(edits.detours, False, first_lap=True)
     timing.cut_loops(plan, team, cyclic=False)
@@ -74,6 +81,7 @@ class _Editor:
         if (robot, track) not in self._found:
             ways = self._team[robot]
             found = self._find(ways, ways.anchored(track).part(self._cyclic))
+            found = ((kind, edit) for kind, edit in found if edit.begin or not self._cyclic)
             self._found[robot, track] = [(k, e) for k, e in found if ways.is_drivable(e.steps)]
         return self._found[robot, track]
 

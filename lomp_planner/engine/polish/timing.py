@@ -19,7 +19,7 @@ def park(plan: Incumbent, team: list[Ways]) -> None:
     idle = [
         robot
         for robot, track in enumerate(plan.tracks)
-        if track.parked or not any(s.action or team[robot].is_work(s) for s in track.cycle)
+        if track.parked or not any(s.action or s.job or team[robot].is_work(s) for s in track.cycle)
     ]
     tried = []
     for group, loosely in itertools.product(dict.fromkeys([(*idle,), *zip(idle)]), (False, True)):

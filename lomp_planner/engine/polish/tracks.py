@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lomp_planner.plans.jobs import Serving
 from lomp_planner.plans.plan import Route
 
 #: The action of a step that stands for a run of one-tick waits.
@@ -18,11 +19,16 @@ WAIT = ""
 
 
 class Step(NamedTuple):
-    """A lane, an action or some waiting, which ends on ``vertex``."""
+    """A lane, an action or some waiting, which ends on ``vertex``.
+
+    One that serves a ``job`` leaves so many of its steps ``to_go``, and is no `WAIT`.
+    """
 
     vertex: str
     ticks: int
     action: str | None = None
+    job: str | None = None
+    to_go: int = 0
 
 
 Steps = tuple[Step, ...]
@@ -44,19 +50,23 @@ class Track:
     cycle: Steps
 
     @classmethod
-    def of(cls, route: Route, period: int) -> Track:
-        """The track of a route."""
+    def of(cls, route: Route, period: int, servings: Iterable[Serving] = ()) -> Track:
+        """The track of a route, whose prefix and first lap have these ``servings``."""
         runs = route.runs
         rows = runs.rows[:, :4].tolist()
         vertex, t, action, _ = rows[runs.loop]
+        jobs: dict[int, tuple[str | None, int]] = {
+            s.t: (s.job.name, len(s.job.steps) - 1 - s.step) for s in servings
+        }
+        jobs[t + period] = jobs.get(t, (None, 0))
         steps: list[Step] = []
         here, now, loop = -1, 0, 0
         for index, row in enumerate([*rows, (vertex, t + period, action, 0)]):
             vertex, t, action, waits = row
-            waited = (vertex, t, action) == (here, now + 1, 0)
-            steps.append(
-                Step(runs.names[vertex], t - now, WAIT if waited else runs.actions[action])
-            )
+            job, to_go = jobs.get(t, (None, 0))
+            waited = (vertex, t, action, job) == (here, now + 1, 0, None)
+            work = WAIT if waited else runs.actions[action]
+            steps.append(Step(runs.names[vertex], t - now, work, job, to_go))
             if index == runs.loop:
                 loop = len(steps)
             if waits:
@@ -140,24 +150,26 @@ class Track:
     def route(self) -> Route:
         """The route, with the shortest prefix."""
         prefix, cycle = self.earliest.prefix, self.earliest.cycle
-        if (prefix[-1].action or None) == (cycle[-1].action or None):
+        if (prefix[-1].action or None, prefix[-1].job) == (cycle[-1].action or None, cycle[-1].job):
             (prefix, arrival), (cycle, _) = _split_last(prefix), _split_last(cycle)
             cycle = arrival + cycle
         names: dict[str, int] = {}
         actions: dict[str | None, int] = {None: 0}
+        jobs: dict[str | None, int] = {None: 0}
         parts, now = [], 0
         for steps in prefix, cycle:
             cells: list[int] = []
-            for vertex, ticks, action in steps:
+            for vertex, ticks, action, job, _ in steps:
                 if action == WAIT and cells:
-                    cells[-1] += ticks
+                    cells[-2] += ticks
                 else:
                     more = ticks - 1 if action == WAIT else 0
                     work = actions.setdefault(action or None, len(actions))
                     cells += names.setdefault(vertex, len(names)), now + ticks - more, work, more
+                    cells.append(jobs.setdefault(job, len(jobs)))
                 now += ticks
-            parts.append(np.array(cells, dtype=np.int64).reshape(-1, 4))
-        return Route.from_runs(list(names), list(actions), *parts)
+            parts.append(np.array(cells, dtype=np.int64).reshape(-1, 5))
+        return Route.from_runs(list(names), list(actions), parts[0], parts[1], list(jobs))
 
 
 def aligned(tracks: Sequence[Track]) -> list[Track]:
@@ -193,6 +205,12 @@ def waiting(steps: Iterable[Step]) -> int:
 def waits(vertex: str, ticks: int) -> Steps:
     """Waiting for so long, which may be no time."""
     return (Step(vertex, ticks, WAIT),) if ticks else ()
+
+
+def without_job(step: Step, source: str) -> Step:
+    """The same step from ``source``, serving no job."""
+    is_wait = (step.vertex, step.ticks, step.action) == (source, 1, None)
+    return Step(step.vertex, step.ticks, WAIT if is_wait else step.action)
 
 
 def _repeated(lap: Steps, times: int) -> Steps:

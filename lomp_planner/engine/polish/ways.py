@@ -25,15 +25,17 @@ class Ways:
 
     def __init__(self, plan: Incumbent, robot: Robot) -> None:
         self._plan, self._robot = plan, robot
-        self._signals: dict[tuple[str, str | None], frozenset[str]] = {}
+        self._signals: dict[tuple[str, str | None, str | None], frozenset[str]] = {}
 
-    def signals(self, vertex: str, action: str | None = None) -> frozenset[str]:
-        """The propositions of an arrival that the mission mentions."""
-        if (vertex, action) not in self._signals:
-            emitted = self._plan.mission.signals(self._robot, vertex, action or None)
-            self._signals[vertex, action] = emitted & self._plan.mentioned
+    def signals(
+        self, vertex: str, action: str | None = None, job: str | None = None
+    ) -> frozenset[str]:
+        """The mentioned propositions of an arrival. Each step of a job has the job's name."""
+        if (vertex, action, job) not in self._signals:
+            emitted = self._plan.mission.signals(self._robot, vertex, action or None, job)
+            self._signals[vertex, action, job] = emitted & self._plan.mentioned
             self._plan.spend(parameters.POLISH_VERTEX)
-        return self._signals[vertex, action]
+        return self._signals[vertex, action, job]
 
     def can_wait(self, vertex: str) -> bool:
         """Whether the robot may wait on a vertex."""
@@ -41,17 +43,19 @@ class Ways:
 
     def is_work(self, step: Step) -> bool:
         """Whether a step serves an objective."""
-        return not self._plan.optimised.isdisjoint(self.signals(step.vertex, step.action))
+        return not self._plan.optimised.isdisjoint(self.signals(step.vertex, step.action, step.job))
 
     def is_side_action(self, step: Step) -> bool:
-        """Whether a step is an action that serves the objectives no better than waiting would."""
-        return bool(step.action) and self._plan.optimised.isdisjoint(self._own_signals(step))
+        """Whether a step's action or job serves the objectives no better than waiting would."""
+        return bool(step.action or step.job) and self._plan.optimised.isdisjoint(
+            self._own_signals(step)
+        )
 
     def is_anchor(self, step: Step) -> bool:
         """Whether a step may matter for more than where it takes the robot."""
         if step.action == WAIT:
             return self.is_work(step)
-        return bool(step.action or self.signals(step.vertex))
+        return bool(step.action or step.job or self.signals(step.vertex))
 
     def due_every(self, step: Step) -> int:
         """The shortest ``every`` of the deadlines that a step serves, or 0 if it serves none."""
@@ -59,10 +63,13 @@ class Ways:
         return min((everies[p] for p in self._own_signals(step) if p in everies), default=0)
 
     def anchored(self, track: Track) -> Track:
-        """The track with a cycle that begins after a step of work, or else its longest wait."""
-        cycle = track.cycle
-        anchor = next(filter(self.is_work, cycle), None) or max(cycle, key=lambda s: waiting([s]))
-        return track.rotated(cycle.index(anchor) + 1)
+        """The track with a cycle that begins after a step of work, or else its longest wait.
+
+        If the cycle has jobs, it begins after one of them.
+        """
+        ends = [step for step in track.cycle if step.job and not step.to_go] or track.cycle
+        anchor = next(filter(self.is_work, ends), None) or max(ends, key=lambda s: waiting([s]))
+        return track.rotated(track.cycle.index(anchor) + 1)
 
     def without_waits(self, steps: Steps, ticks: int) -> Steps:
         """The steps with up to ``ticks`` less waiting: first the forbidden, then the longest."""
@@ -109,7 +116,11 @@ class Ways:
         rules = self._plan.names_by_rule if loosely else []
         allowed = wanted.union(*(names for names in rules if not wanted.isdisjoint(names)))
         prefix = list(track.prefix)
-        while prefix[1:] and not prefix[-1].action and self.signals(prefix[-1].vertex) <= allowed:
+        while (
+            prefix[1:]
+            and not (prefix[-1].action or prefix[-1].job)
+            and self.signals(prefix[-1].vertex) <= allowed
+        ):
             prefix.pop()
 
         def will_do(vertex: str) -> bool:
@@ -124,9 +135,9 @@ class Ways:
         return Track(tuple(prefix), waits(prefix[-1].vertex, duration(track.cycle)))
 
     def _own_signals(self, step: Step) -> frozenset[str]:
-        """The signals of a step, without those of its place if it is an action."""
-        signals = self.signals(step.vertex, step.action)
-        return signals - self.signals(step.vertex) if step.action else signals
+        """The signals of a step, without those of its place if it has an action or a job."""
+        signals = self.signals(step.vertex, step.action, step.job)
+        return signals - self.signals(step.vertex) if step.action or step.job else signals
 
     def _nearest(
         self, source: str, is_goal: Callable[[str], bool], limit: int, allowed: Set[str]
