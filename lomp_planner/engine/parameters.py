@@ -295,8 +295,8 @@ PREFIX_LEGS, ENTRIES_TRIED = 4, 6
 # Routing a schedule
 
 MOST_SEARCH_NODES = 200_000
-PATIENCE = 2
-"""A search gives up on a visit that would be later than its own way and so many usual legs."""
+PATIENCE, LEAST_PATIENCE = 2, 30
+"""A search gives up on a visit that would be later than its own way and so many legs, or ticks."""
 
 HARMLESS_DELAY = 0.02
 """A delay of this part of a usual leg is not worth pushing other robots aside."""

@@ -24,6 +24,7 @@ from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.logic.automata import Automaton
+from lomp_planner.mission.model import Battery, Robot
 
 Names = frozenset[str]
 _Letter = tuple[tuple[int, ...], ...]
@@ -51,9 +52,10 @@ class RobotType:
 
     ``letter`` and ``moves`` are as in `kernels.sipp.Agent`. ``marks`` has those of each (state,
     letter, next state), and a run must take ``all_marks`` again and again. ``starts`` has, for each
-    of ``robots``, the states that it may be in after its first arrival. ``events`` has, for each
-    predicate that it was given, the events at which that holds. ``deadlines`` has the same for each
-    of a robot's own deadlines, with its place among the mission's for each robot.
+    of ``robots``, the event of its first arrival and the states that it may then be in. ``events``
+    has, for each predicate that it was given, the events at which that holds. ``deadlines`` has the
+    same for each of a robot's own deadlines, with its place among the mission's for each robot.
+    The ``battery``, whose level is left out, is charged at the events ``chargers``.
     """
 
     robots: tuple[int, ...]
@@ -62,9 +64,11 @@ class RobotType:
     moves: Indices
     marks: dict[tuple[int, int, int], int]
     all_marks: int
-    starts: tuple[tuple[int, ...], ...]
+    starts: tuple[tuple[int, tuple[int, ...]], ...]
     events: tuple[frozenset[int], ...]
     deadlines: tuple[tuple[frozenset[int], tuple[int, ...]], ...]
+    battery: Battery | None
+    chargers: frozenset[int]
 
     def stays(self, letter: int) -> Flags:
         """For each state, whether the letter can leave it as it is."""
@@ -74,17 +78,39 @@ class RobotType:
 
 
 class Events:
-    """The mission's events, each with its ``vertex`` and ``action``, and the event ``of_step``."""
+    """The mission's events, each with its ``vertex`` and ``action``.
+
+    ``at`` finds one by those two, and ``of_step`` by the step that ends in it.
+    """
 
     def __init__(self, graph: StepGraph, rules: Rules) -> None:
         distinct = {id(signals): signals for signals in rules.signals}.values()
         arrivals = dict.fromkeys(at for signals in distinct for at in signals)
+        arrivals |= dict.fromkeys(at for robot in graph.mission.robots for at in _charges(robot))
         self.numbers = {arrival: number for number, arrival in enumerate(arrivals, 1)}
         self.vertex = [-1, *(graph.numbers[vertex] for vertex, _ in arrivals)]
         self.action = [0, *(graph.action_names.index(action) for _, action in arrivals)]
-        table = np.zeros((len(graph.names), len(graph.action_names)), np.int32)
-        table[self.vertex[1:], self.action[1:]] = np.arange(1, len(self.vertex))
-        self.of_step: Indices = table[graph.steps[:, TARGET], graph.action]
+        self.at = {at: event for event, at in enumerate(zip(self.vertex, self.action, strict=True))}
+        plain, targets = np.zeros(len(graph.names), np.int32), graph.steps[:, TARGET]
+        for (vertex, action), event in self.at.items():
+            plain[vertex] += 0 if action else event
+        self.of_step: Indices = plain[targets]
+        for step in np.flatnonzero(graph.action):
+            self.of_step[step] = self.at.get((targets[step], graph.action[step]), 0)
+        #: For each of the graph's actions, the real one, and the job whose step it serves.
+        self.meanings = [
+            (served.action, served.job)
+            if (served := rules.servings.get(name or ""))
+            else (name, None)
+            for name in graph.action_names
+        ]
+
+
+def served_places(rules: Rules) -> dict[tuple[str, str], str | None]:
+    """The vertices and tags by which some robot can serve a job's step, with the step's action."""
+    distinct = {id(signals): signals for signals in rules.signals if rules.servings}.values()
+    tagged = ((v, tag) for signals in distinct for v, tag in signals if tag in rules.servings)
+    return {(vertex, tag): rules.servings[tag].action for vertex, tag in tagged if tag}
 
 
 def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
@@ -105,14 +131,19 @@ class _Likeness(NamedTuple):
     letters: frozenset[tuple[int, _Letter]]
     passing: tuple[frozenset[int], ...]
     periods: tuple[int, ...]
+    battery: Battery | None
+    chargers: frozenset[int]
 
 
 class _Member(NamedTuple):
-    """A robot, with its automata's states before its first event, and its own deadlines."""
+    """A robot, with its automata's states before its first arrival, and its own deadlines.
+
+    That arrival is the last of ``events`` that the automata allow.
+    """
 
     robot: int
     states: list[Iterable[int]]
-    event: int
+    events: list[int]
     deadlines: list[int]
 
 
@@ -136,26 +167,36 @@ def robot_types(
         own = [at for at, owner in enumerate(rules.owners) if owner == robot]
         tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in own)]
         letters = {event: _letter(automata, names) for event, names in signals.items()}
+        battery = mission.robots[robot].battery
         likeness = _Likeness(
             graph.mobility_of[robot],
             tuple(replace(automaton, propositions=(), initial=0) for automaton in automata),
             frozenset(item for item in letters.items() if any(item[1])),
             _events_that_pass(tests, signals),
             tuple(mission.deadlines[at].every for at in own),
+            battery and replace(battery, level=0),
+            frozenset(map(events.numbers.__getitem__, _charges(mission.robots[robot]))),
         )
         # The team's first letter is an empty one to the rules of a robot that arrives later.
         states: list[Iterable[int]] = [*rules.own_starts[robot]]
         for rule in alone[robot]:
             waited = {move.target for move in rule.step(rule.initial, ())}
             states.append(waited if first.t > soonest else [rule.initial])
-        event = events.numbers.get((first.vertex, first.action), 0)
-        groups[likeness].append(_Member(robot, states, event, own))
+        # An action that is under way serves a job's step if it can, or it would be done twice.
+        arrivals = rules.served_as(robot, (first.vertex, first.action))[
+            : None if first.action else 1
+        ]
+        numbers = [events.numbers.get(arrival, 0) for arrival in arrivals]
+        groups[likeness].append(_Member(robot, states, numbers, own))
     return [_robot_type(worker, *group, len(events.vertex)) for group in groups.items()]
 
 
 def _robot_type(worker: Worker, like: _Likeness, members: list[_Member], events: int) -> RobotType:
     product = _Product(like.automata, dict(sorted(like.letters)), events)
-    starts = tuple(product.after(member.states, member.event) for member in members)
+    starts = []
+    for member in members:
+        options = [(event, product.after(member.states, event)) for event in member.events]
+        starts.append(next((option for option in options[::-1] if option[1]), options[0]))
     product.explore(worker)
     own = len(like.passing) - len(like.periods)
     deadlines = zip(*(member.deadlines for member in members), strict=True)
@@ -165,9 +206,11 @@ def _robot_type(worker: Worker, like: _Likeness, members: list[_Member], events:
         *product.tables(like.passing[0]),
         product.marks,
         (1 << sum(automaton.mark_count for automaton in like.automata)) - 1,
-        starts,
+        tuple(starts),
         like.passing[1:own],
         tuple(zip(like.passing[own:], deadlines, strict=True)),
+        like.battery,
+        like.chargers,
     )
 
 
@@ -176,6 +219,10 @@ def predicate_of(condition: Automaton) -> Predicate:
     return Predicate(
         condition.propositions, lambda names: bool(condition.step(condition.initial, names))
     )
+
+
+def _charges(robot: Robot) -> list[tuple[str, str]]:
+    return [(a.vertex, a.name) for a in robot.actions if a.charges] if robot.battery else []
 
 
 def _letter(automata: Sequence[Automaton], names: Names) -> _Letter:

@@ -5,7 +5,7 @@ Nothing in it grows with the ticks, and robots that move alike share their steps
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,42 +49,41 @@ class Mobility:
 class StepGraph:
     """A mission's vertices and steps, numbered.
 
-    ``action`` has each step's place in ``action_names``, where 0 is for none. Robot r moves as
-    ``mobilities[mobility_of[r]]``. In a replan it first finishes the step ``approaches[r]``.
+    ``action`` has each step's place in ``action_names``, where 0 is for none. A step that serves a
+    job is a copy of the plain one, with the job's tag for its action. ``served`` has the vertices
+    and tags for those, each with the real action. Robot r moves as ``mobilities[mobility_of[r]]``.
+    In a replan it first finishes the step ``approaches[r]``.
     """
 
-    def __init__(self, mission: Mission, memory: Memory) -> None:
-        self.mission, self._memory = mission, memory
-        self.names = tuple(
-            dict.fromkeys(name for roadmap in mission.maps for name in roadmap.labels)
-        )
+    def __init__(
+        self, mission: Mission, memory: Memory, served: Mapping[tuple[str, str], str | None] = {}
+    ) -> None:
+        self.mission, self._memory, self._served = mission, memory, served
+        self.names = tuple(dict.fromkeys(name for own in mission.maps for name in own.labels))
         self.numbers = {name: number for number, name in enumerate(self.names)}
-        unfinished = (
-            [step.action for step in mission.past.approaches.values()] if mission.past else []
+        actions = [action.name for robot in mission.robots for action in robot.actions]
+        actions += (
+            [s.action for s in mission.past.approaches.values() if s.action] if mission.past else []
         )
-        offered = (action.name for robot in mission.robots for action in robot.actions)
-        self.action_names = tuple(dict.fromkeys([None, *offered, *unfinished]))
+        self.action_names = tuple(dict.fromkeys([None, *actions, *(tag for _, tag in served)]))
         keys = [(r.map, r.actions, r.radius * mission.has_bodies) for r in mission.robots]
         samples = dict(zip(keys, mission.robots, strict=True))
         numbered = {key: number for number, key in enumerate(samples)}
         self.mobility_of = [numbered[key] for key in keys]
         memory.claim(_BYTES_PER_STEP * sum(len(r.edges) for r in samples.values()), self)
-        parts = [(robot, self._rows_of(robot)) for robot in samples.values()]
+        robots, parts = list(samples.values()), list(map(self._rows_of, samples.values()))
         self.mobilities, count = [], 0
-        for _, rows in parts:
+        for rows in parts:
             self.mobilities.append(self._mobility(rows, count))
             count += len(rows)
         self.approaches: dict[int, int] = {}
         for index, row in self._steps_under_way():
             self.approaches[index] = count + len(self.approaches)
-            parts.append((mission.robots[index], np.array([row], np.int64)))
-        rows = np.vstack([rows for _, rows in parts])
+            robots.append(mission.robots[index])
+            parts.append(np.array([row], np.int64))
+        rows, robot_of = np.vstack(parts), np.repeat(range(len(parts)), list(map(len, parts)))
         self.action = rows[:, -1].astype(np.int32)
-        robots, owner = (
-            [r for r, _ in parts],
-            np.repeat(range(len(parts)), [len(s) for _, s in parts]),
-        )
-        self.steps, self._lines = lay_out(mission, self.names, rows[:, :-1], robots, owner)
+        self.steps, self._lines = lay_out(mission, self.names, rows[:, :-1], robots, robot_of)
 
     @cached_property
     def footprints(self) -> Footprints:
@@ -100,6 +99,12 @@ class StepGraph:
             for a in robot.actions
         ]
         rows = np.vstack([np.fromiter(lanes, np.int64, 5 * len(robot.edges)).reshape(-1, 5), *work])
+        copies = [rows]
+        for (vertex, tag), action in self._served.items():
+            plain = rows[rows[:, TARGET] == at[vertex]]
+            copies.append(plain[plain[:, -1] == self.action_names.index(action)])
+            copies[-1][:, -1] = self.action_names.index(tag)
+        rows = np.vstack(copies)
         ordered: Ints = rows[np.argsort(rows[:, SOURCE], kind="stable")]
         return ordered
 

@@ -16,7 +16,8 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.schedule.site import Demand, Site
+from lomp_planner.engine.schedule.demands import Demand
+from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.tours import Task, Tours
 
 # A deadline is rare if its gap may be this many periods, and an objective likewise.
@@ -45,15 +46,14 @@ class Setting:
 
     def is_posted(self, demand: Demand, cost: int) -> bool:
         """Whether a robot that stays on the place costs no more than visits would."""
-        pairs = zip(self.site.fleets, demand.cluster, strict=True)
+        works = (fleet.work for fleet in self.site.fleets)
+        firsts = [
+            (work, nodes[0]) for work, nodes in zip(works, demand.cluster, strict=True) if nodes
+        ]
         can_stay = all(
-            fleet.work.travel[nodes[0], nodes[0]] == 1 for fleet, nodes in pairs if nodes
+            work.travel[node, node] == 1 and not work.action[node] for work, node in firsts
         )
-        return (
-            can_stay
-            and not any(self.site.places(demand.cluster).values())
-            and demand.effort >= self.gap(demand, cost)
-        )
+        return can_stay and demand.effort >= self.gap(demand, cost)
 
     def tours(self) -> list[tuple[int, int]]:
         """Each tour's fleet and robots. Their numbers divide ``convoy``, to keep the plan short."""
@@ -204,10 +204,12 @@ def _choose_period(setting: Setting, cost: int, posts: set[int]) -> int:
     rare = gaps >= np.outer(periods, [_rarity(demand) for demand in visited])
     counts = np.where(rare, 0, np.ceil(periods[:, None] / gaps))
     duties = [demand for demand in site.demands if demand.fleet is not None]
-    # Rare work needs one more robot, unless it can wait for one that stands by to be free.
-    stands_by = sum(setting.robots) < sum(len(fleet.robots) for fleet in site.fleets)
-    patient = stands_by & (gaps > 2 * max((duty.effort for duty in duties), default=0))
-    load = counts @ efforts / periods + np.ceil((rare & ~patient) @ (efforts / gaps))
+    # Rare work is for the robots that stand by. If all may be away, it must be able to wait.
+    free = sum(len(fleet.robots) for fleet in site.fleets) - sum(setting.robots)
+    away = sum(len(duty.dues) * duty.effort / duty.every for duty in duties)
+    waits = 0 if free > math.ceil(away) else 2 * max((duty.effort for duty in duties), default=0)
+    fits = (rare @ (efforts / gaps) <= (free - away) / 2) & ~(rare & (gaps <= waits)).any(axis=1)
+    load = counts @ efforts / periods + np.where(rare.any(axis=1) & ~fits, sum(setting.robots), 0)
     # A shift is whole laps, so a long lap makes duties come early.
     laps = periods * setting.convoy
     for duty in duties:

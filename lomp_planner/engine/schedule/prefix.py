@@ -20,9 +20,10 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TICKS
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
+from lomp_planner.engine.schedule.demands import Cluster, Demand
 from lomp_planner.engine.schedule.parking import occupancy_of, park_between_visits
 from lomp_planner.engine.schedule.routes import route_of
-from lomp_planner.engine.schedule.site import Cluster, Demand, Site
+from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.tours import Assignment, Task, Tours
 from lomp_planner.engine.schedule.traffic import Itinerary, Traffic, Visit
 from lomp_planner.plans.plan import Route
@@ -174,13 +175,11 @@ class _Prefix:
         traffic.keep_paths()
         routes = {}
         for tour, prefix in enumerate(prefixes):
-            robot, lap = (
-                entry.robot(tour)[0],
-                self._after(tour, joins[tour], joins[tour].leaves + entry.period),
-            )
-            routes[site.mission.robots[robot].name] = route_of(
-                site, robot, prefix, lap, self._rests(tour)
-            )
+            robot, start, _ = entry.robot(tour)
+            event = site.fleets[entry.cycle[tour].fleet].work.event[start]
+            lap = self._after(tour, joins[tour], joins[tour].leaves + entry.period)
+            route = route_of(site, robot, event, prefix, lap, self._rests(tour))
+            routes[site.mission.robots[robot].name] = route
         return routes
 
     def _rests(self, tour: int) -> bool:

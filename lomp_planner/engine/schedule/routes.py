@@ -11,21 +11,30 @@ from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.traffic import Visit
 from lomp_planner.plans.plan import Route
-from lomp_planner.plans.runs import TICK, WAITS
+from lomp_planner.plans.runs import ACTION, JOB, TICK, WAITS
 
 
 def route_of(
-    site: Site, robot: int, prefix: Sequence[Visit], lap: Sequence[Visit], rests: bool
+    site: Site, robot: int, event: int, prefix: Sequence[Visit], lap: Sequence[Visit], rests: bool
 ) -> Route:
-    """A robot's route. The first visit is its start. One that ``rests`` does so on arriving."""
+    """A robot's route. The first visit is its start, where ``event`` happens.
+
+    One that ``rests`` does so from its arrival.
+    """
     graph, first, past = site.graph, site.firsts[robot], site.mission.past
-    start = [graph.numbers[first.vertex], first.t, graph.action_names.index(first.action), 0]
+    action = site.events.action[event] or graph.action_names.index(first.action)
+    start = [graph.numbers[first.vertex], first.t, action, 0]
     before, again = _runs(site, prefix[1:], [start]), _runs(site, lap, [])
     if rests:
         again[0, TICK], before[-1, WAITS] = before[-1, TICK] + 1, 0
-    for rows in (before, again):
-        rows[:, TICK] += past.at if past else 0
-    return Route.from_runs(graph.names, graph.action_names, before, again)
+    actions, jobs = (
+        tuple(dict.fromkeys(names)) for names in zip(*site.events.meanings, strict=True)
+    )
+    meant = np.array([(actions.index(a), jobs.index(job)) for a, job in site.events.meanings])
+    rows = np.column_stack([np.vstack([before, again]), np.zeros(len(before) + len(again), int)])
+    rows[:, TICK] += past.at if past else 0
+    rows[:, [ACTION, JOB]] = meant[rows[:, ACTION]]
+    return Route.from_runs(graph.names, actions, rows[: len(before)], rows[len(before) :], jobs)
 
 
 def _runs(site: Site, visits: Sequence[Visit], first: list[list[int]]) -> Ints:

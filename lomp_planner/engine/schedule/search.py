@@ -63,14 +63,14 @@ class _Search:
 
     def _listen(self) -> None:
         best = self._site.worker.synchronise()
-        self._lowest = best.bound * self._scale
+        self._lowest = max(1, best.bound * self._scale)
         self._highest = FAR if best.cost is None else best.cost * self._scale - 1
 
     def _schedule(self, number: int) -> tuple[Pattern, Tours] | None:
         """The cheapest of a few shifts. The first round is quick, and leaves stand-ins for all."""
         site, chance, found, highest = self._site, self._chance, None, self._highest
         travel = site.travel(self._margin)
-        lowest = max(self._lowest, site.least_cost(1 / (1 + self._margin)))
+        lowest = max(self._lowest, site.least_cost(self._margin))
         iterations = parameters.PATTERN_ITERATIONS * min(1 + number, parameters.MOST_PATTERN_EFFORT)
         for index in range(parameters.PATTERNS_PER_ROUND):
             robots = robots_at_work(site, chance, cautious=not number)
@@ -117,7 +117,7 @@ class _Search:
             return (slower, shift) if slower and shift else None
 
         failed, cost, step, found = pattern.cost, pattern.cost, parameters.FIRST_STEP, None
-        for _ in range(parameters.MOST_STRETCHES):
+        for _ in range(parameters.MOST_STRETCHES if self._site.has_objectives else 1):
             if cost > highest or (found := attempt(cost)):
                 break
             failed, step = cost, min(1, 2 * step)

@@ -18,8 +18,9 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.schedule.bays import Occupancy
+from lomp_planner.engine.schedule.demands import Demand
 from lomp_planner.engine.schedule.pattern import Pattern, spaced_tasks
-from lomp_planner.engine.schedule.site import Demand, Site
+from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.tours import Assignment, Task, Tours
 
 

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import reduce
+from collections.abc import Sequence
 from itertools import chain
-from operator import or_
 
 import numpy as np
 
@@ -18,50 +15,30 @@ from lomp_planner.engine.kernels.sipp import UNREACHABLE, Agent
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import Events, UnsupportedError, predicate_of, robot_types
+from lomp_planner.engine.problem.automata import (
+    Events,
+    Predicate,
+    UnsupportedError,
+    predicate_of,
+    robot_types,
+    served_places,
+)
 from lomp_planner.engine.problem.distances import Distances
 from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.engine.schedule.bays import Bays
+from lomp_planner.engine.schedule.demands import (
+    Cluster,
+    Demand,
+    duties,
+    first_due,
+    fleets_of,
+    merged,
+    with_efforts,
+)
 from lomp_planner.engine.schedule.team_rules import team_needs
-from lomp_planner.engine.schedule.work import WorkGraph, components
+from lomp_planner.engine.schedule.work import WorkGraph
 from lomp_planner.logic.formula import Op
-from lomp_planner.mission.model import Condition, Mission
-
-Cluster = tuple[tuple[int, ...], ...]
-"""For each fleet, the nodes on which it can serve a visit."""
-
-
-@dataclass(frozen=True, eq=False)
-class Fleet:
-    """Robots of one type that end up going round among the same ``nodes``, or resting.
-
-    ``starts`` has the node on which each of ``robots`` begins.
-    """
-
-    work: WorkGraph
-    robots: tuple[int, ...]
-    starts: tuple[int, ...]
-    nodes: Ints
-
-
-@dataclass(frozen=True)
-class Demand:
-    """Visits that must recur: with gaps that cost by ``weight``, or of at most ``every`` ticks.
-
-    It is the team's, and first due at ``dues[0]``, unless each robot of one ``fleet`` has it as a
-    *duty* of its own, with its own due time. A visit takes a robot for about ``effort`` ticks.
-    """
-
-    cluster: Cluster
-    weight: int = 0
-    every: int = FAR
-    dues: tuple[int, ...] = (FAR,)
-    fleet: int | None = None
-    effort: int = 0
-
-    def longest_gap(self, cost: int) -> int:
-        """The longest gap that it may have in a plan of this cost."""
-        return min(self.every, max(1, cost // self.weight) if self.weight else FAR)
+from lomp_planner.mission.model import Mission
 
 
 class Site:
@@ -72,58 +49,44 @@ class Site:
     """
 
     def __init__(self, worker: Worker, mission: Mission, rules: Rules) -> None:
-        self.worker, self.mission = worker, mission
-        self.graph = graph = StepGraph(mission, worker.memory)
+        self.worker, self.mission, self.rules = worker, mission, rules
+        self.graph = graph = StepGraph(mission, worker.memory, served_places(rules))
         worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
         self.events, self.distances = Events(graph, rules), Distances(worker, graph)
-        self.firsts, needs = approaches(mission), team_needs(rules)
-        self._dues = [due - (mission.past.at if mission.past else 0) for due in mission.dues]
-        figures, tests = [], []
-        for goal, rule in zip(mission.objectives, rules.objectives, strict=True):
-            figures.append((Demand((), goal.weight), rule))
-        for at, rule in enumerate(rules.deadlines):
-            if rules.owners[at] is None:
-                figures.append(
-                    (Demand((), 0, mission.deadlines[at].every, (self._dues[at],)), rule)
-                )
-        # What holds whenever nothing else does needs no visits.
-        figures = [(demand, rule) for demand, rule in figures if not rule.step(rule.initial, ())]
-        tests = [*(predicate_of(rule) for _, rule in figures), *needs.recur]
-        once = [test for sequence in needs.once for test in sequence]
-        kinds = robot_types(
-            worker, graph, self.events, rules, [*tests, *needs.answers, *once], needs.any_barred
-        )
+        self.firsts, needs, goals = approaches(mission), team_needs(rules), self._goals()
+        recurring = [*(test for test, _, _ in goals), *needs.recur]
+        tests = [*recurring, *needs.answers, *chain(*needs.once)]
+        kinds = robot_types(worker, graph, self.events, rules, tests, needs.any_barred)
         works = [WorkGraph(graph, self.events, kind) for kind in kinds]
         self.bays = self._find_bays(works)
         for work in works:
             work.connect(self.distances, self.bays.vertices)
             worker.advance(parameters.WORK_PER_STEP * work.travel.size // 10)
-        self.fleets = [fleet for work in works for fleet in _fleets(work, len(tests))]
-        clusters = iter(map(self._cluster, range(len(tests) + len(needs.answers) + len(once))))
-        wanted = [demand for demand, _ in figures] + [Demand(())] * len(needs.recur)
-        demands = _merged(replace(demand, cluster=next(clusters)) for demand in wanted)
-        answers = [Demand(next(clusters)) for _ in needs.answers]
+        self.fleets = [fleet for work in works for fleet in fleets_of(work, len(recurring))]
+        team = [self._demand(at, *goal[1:]) for at, goal in enumerate(goals)]
+        clusters = map(self._cluster, range(len(goals), len(tests)))
+        team = merged([*team, *(Demand(next(clusters)) for _ in needs.recur)])
+        answers = [Demand(cluster) for _ in needs.answers if any(cluster := next(clusters))]
         self.once = [[next(clusters) for _ in sequence] for sequence in needs.once]
-        demands += [duty for at in range(len(self.fleets)) for duty in self._duties(at, demands)]
-        if not all(any(c) for c in [*(d.cluster for d in demands), *chain(*self.once)]):
+        demands = [*team, *duties(mission, self.fleets, team)]
+        if not all(map(any, chain((demand.cluster for demand in demands), *self.once))):
             raise UnsupportedError("a condition is not met by one robot's arrival alone")
-        self.demands = self._with_efforts(demands)
-        self.answers = self._with_efforts([*demands, *(a for a in answers if any(a.cluster))])[
-            len(demands) :
-        ]
-        efforts = [d.effort for d in self.demands if d.fleet is None] or [
-            d.effort for d in self.demands
-        ]
-        self.leg = max(1, int(np.median(efforts or [1])))
-        self.has_traffic = len(mission.robots) > 1 and (
-            mission.avoid_collisions or bool(mission.zones)
-        )
-        #: Whether the schedules keep all rules, and so the verifier must pass their plans.
-        self.is_exact = not rules.team and all(
-            map(_is_plain, (*mission.objectives, *mission.deadlines))
-        )
-        self.has_objectives = any(demand.weight for demand in self.demands)
+        demands = with_efforts(self.fleets, [*demands, *answers])
+        split = len(demands) - len(answers)
+        self.demands, self.answers = demands[:split], demands[split:]
+        self.leg = max(1, int(np.median([d.effort for d in demands[: len(team) or split]] or [1])))
+        self.has_objectives = any(demand.weight for demand in team)
+        floor_rules = mission.avoid_collisions or bool(mission.zones)
+        self.has_traffic = floor_rules and len(mission.robots) > 1
         self._agents: dict[tuple[WorkGraph, int], Agent] = {}
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the schedules keep all of the mission, and so the verifier must pass them."""
+        conditions = chain(self.mission.objectives, self.mission.deadlines)
+        parts = (part for condition in conditions for part in condition.formula.walk())
+        stranded = any(f.work.kind.battery and not len(f.nodes) for f in self.fleets)
+        return not (self.rules.team or stranded) and all(p.op in (Op.ATOM, Op.OR) for p in parts)
 
     def agent(self, fleet: int, node: int) -> Agent:
         """What the path finder needs to take a robot of the fleet to a node."""
@@ -147,23 +110,24 @@ class Site:
             padded[: len(way), : len(way)] = work.travel + np.ceil(margin * way)
         return times
 
-    def least_cost(self, usage: float) -> int:
-        """About the cost at which no place is in use for more than this share of the time."""
-        loads: dict[frozenset[int], list[tuple[Demand, int]]] = defaultdict(list)
-        for demand in self.demands if self.mission.avoid_collisions else ():
-            fleet, nodes = next(
-                pair for pair in zip(self.fleets, demand.cluster, strict=True) if pair[1]
-            )
+    def least_cost(self, margin: float) -> int:
+        """About the cost at which the busiest place has this share of time to spare.
+
+        Visits have windows, but robots come at any time for the actions in between and must queue.
+        So those get twice the margin.
+        """
+        loads: dict[frozenset[int], list[tuple[Demand, float]]] = defaultdict(list)
+        for demand in self.demands if self.has_traffic and self.mission.avoid_collisions else ():
+            at = next(at for at, nodes in enumerate(demand.cluster) if nodes)
             own = self.places(demand.cluster)
-            for places, ticks in [
-                (frozenset(own), min(own.values())),
-                *fleet.work.actions_needed(nodes[0]),
-            ]:
-                loads[places] += [(demand, ticks + 1)] if ticks and demand.fleet is None else []
+            if demand.fleet is None and (ticks := min(own.values())):
+                loads[frozenset(own)].append((demand, (ticks + 1) * (1 + margin)))
+            for places, ticks in self.fleets[at].work.actions_needed(demand.cluster[at][0]):
+                loads[places].append((demand, (ticks + 2) * (1 + 2 * margin)))
         cost = 1.0
         for places, uses in loads.items():
-            room = usage * len(places) - sum(t / d.every for d, t in uses if not d.weight)
-            cost = max(cost, sum(d.weight * ticks for d, ticks in uses) / max(room, usage / 10))
+            room = len(places) - sum(ticks / d.every for d, ticks in uses if not d.weight)
+            cost = max(cost, sum(d.weight * ticks for d, ticks in uses) / max(room, 0.1))
         return math.ceil(cost)
 
     def only_on(self, cluster: Cluster, vertex: int) -> Cluster:
@@ -176,123 +140,46 @@ class Site:
         pairs = zip(self.fleets, cluster, strict=True)
         return {int(f.work.vertex[n]): int(f.work.duration[n]) for f, nodes in pairs for n in nodes}
 
+    def _goals(self) -> list[tuple[Predicate, int, int | None]]:
+        """The objectives with their weights, and the team's deadlines with their places.
+
+        One that holds whenever nothing else does needs no visits.
+        """
+        rules, weights = self.rules, (objective.weight for objective in self.mission.objectives)
+        goals = [(rule, weight, -1) for rule, weight in zip(rules.objectives, weights, strict=True)]
+        goals += [
+            (rule, 0, at) for at, rule in enumerate(rules.deadlines) if rules.owners[at] is None
+        ]
+        return [
+            (predicate_of(rule), weight, at if at >= 0 else None)
+            for rule, weight, at in goals
+            if not rule.step(rule.initial, ())
+        ]
+
+    def _demand(self, predicate: int, weight: int, deadline: int | None) -> Demand:
+        if deadline is None:
+            return Demand(self._cluster(predicate), weight, FAR)
+        kept = (
+            self.firsts[robot].t
+            for fleet in self.fleets
+            for robot, start in zip(fleet.robots, fleet.starts, strict=True)
+            if fleet.work.event[start] in fleet.work.kind.events[predicate]
+        )
+        due = first_due(self.mission, deadline, kept)
+        return Demand(self._cluster(predicate), 0, self.mission.deadlines[deadline].every, (due,))
+
+    def _cluster(self, predicate: int) -> Cluster:
+        return tuple(fleet.nodes_with(fleet.work.kind.events[predicate]) for fleet in self.fleets)
+
     def _find_bays(self, works: Sequence[WorkGraph]) -> Bays:
         """A robot may park where it has a duty, such as on a charger, when that is not needed."""
         places: list[set[int]] = [set() for _ in self.graph.mobilities]
-        duties: set[int] = set()
+        own: set[int] = set()
         for work in works:
-            places[work.kind.mobility] |= {vertex for vertex, _, _ in work.places}
-            duties.update(*(events for events, _ in work.kind.deadlines))
-        taken = set[int]().union(*places) - {self.events.vertex[event] for event in duties}
-        if not any(work.kind.events or work.kind.deadlines for work in works):
+            places[work.kind.mobility] |= work.places
+            own.update(work.kind.chargers, *(events for events, _ in work.kind.deadlines))
+        taken = set[int]().union(*places) - {self.events.vertex[event] for event in own}
+        if not own and not any(work.kind.events for work in works):
             places = [set() for _ in places]
         starts = [self.graph.numbers[first.vertex] for first in self.firsts]
         return Bays(self.graph, self.distances, self.worker.memory, places, taken, starts)
-
-    def _cluster(self, predicate: int) -> Cluster:
-        return tuple(_nodes_with(fleet, fleet.work.kind.events[predicate]) for fleet in self.fleets)
-
-    def _duties(self, at: int, demands: Sequence[Demand]) -> list[Demand]:
-        """A fleet's own deadlines, and the marks of its rules that its other work may not give."""
-        fleet, found = self.fleets[at], []
-        work = fleet.work
-        for events, deadlines in work.kind.deadlines:
-            own = [deadlines[work.kind.robots.index(robot)] for robot in fleet.robots]
-            every = self.mission.deadlines[own[0]].every
-            found.append((_nodes_with(fleet, events), every, tuple(self._dues[d] for d in own)))
-        visited = [n for d in demands for n in d.cluster[at]] + [
-            n for ns, _, _ in found for n in ns
-        ]
-        rests = (work.travel[list(fleet.starts)][:, work.restful] < UNREACHABLE).any(axis=1).all()
-        for bit in range(work.kind.all_marks.bit_length()):
-            has = np.array([work.marks[node] >> bit & 1 for node in fleet.nodes], np.bool_)
-            lacking = fleet.nodes[~has]
-            cycles = _on_cycles(work.direct[np.ix_(lacking, lacking)])
-            if np.isin(lacking[cycles], visited).any() or (not rests and cycles.any()):
-                found.append((tuple(fleet.nodes[has].tolist()), FAR, (FAR,) * len(fleet.robots)))
-        alone = range(len(self.fleets))
-        return [
-            Demand(tuple(nodes if other == at else () for other in alone), 0, every, dues, at)
-            for nodes, every, dues in dict.fromkeys(found)
-        ]
-
-    def _with_efforts(self, demands: Sequence[Demand]) -> list[Demand]:
-        """Each demand with its handiest nodes first, and the time that a visit adds to a tour."""
-        clusters: list[list[tuple[int, ...]]] = [[] for _ in demands]
-        efforts = np.full(len(demands), FAR)
-        for at, fleet in enumerate(self.fleets):
-            travel = fleet.work.travel
-            team = [n for d in demands if d.fleet is None for n in d.cluster[at]]
-            for index, demand in enumerate(demands):
-                nodes = list(demand.cluster[at])
-                others = [n for n in dict.fromkeys(team) if n not in nodes] or nodes
-                if nodes:
-                    there = np.sort(travel[np.ix_(others, nodes)], axis=0)[:2].mean(axis=0)
-                    back = np.sort(travel[np.ix_(nodes, others)], axis=1)[:, :2].mean(axis=1)
-                    order = np.argsort(there + back, kind="stable")[
-                        : parameters.MOST_NODES_PER_DEMAND
-                    ]
-                    efforts[index] = min(efforts[index], there[order[0]])
-                    nodes = [nodes[i] for i in order]
-                clusters[index].append(tuple(nodes))
-        triples = zip(demands, clusters, efforts.tolist(), strict=True)
-        return [replace(d, cluster=tuple(cluster), effort=effort) for d, cluster, effort in triples]
-
-
-def _is_plain(condition: Condition) -> bool:
-    return all(node.op in (Op.ATOM, Op.OR) for node in condition.formula.walk())
-
-
-def _fleets(work: WorkGraph, recurring: int) -> list[Fleet]:
-    """Send each robot to the part of its graph in which it can meet the most demands."""
-    kind = work.kind
-    wanted = [*kind.events[:recurring], *(events for events, _ in kind.deadlines)]
-    parts = []
-    for nodes in components(work.travel):
-        events = set(work.event[nodes].tolist())
-        marks = reduce(or_, (work.marks[node] for node in nodes))
-        if marks == kind.all_marks or work.restful[nodes].any():
-            served = sum(not events.isdisjoint(each) for each in wanted)
-            parts.append((served, nodes))
-    groups: dict[int, dict[int, int]] = defaultdict(dict)
-    for robot, starts in zip(kind.robots, work.starts, strict=True):
-        options = [
-            (-served, int(work.travel[start, nodes].min()), at, start)
-            for start in starts
-            for at, (served, nodes) in enumerate(parts)
-        ]
-        best = min((option for option in options if option[1] < UNREACHABLE), default=None)
-        if best is None:
-            raise UnsupportedError("a robot's rules depend on the ticks between its arrivals")
-        served, _, at, start = best
-        only_rests = not served and work.restful[parts[at][1]].any()
-        groups[-1 if only_rests else at][robot] = start
-    nowhere = np.zeros(0, np.int64)
-    return [
-        Fleet(work, tuple(starts), tuple(starts.values()), parts[at][1] if at >= 0 else nowhere)
-        for at, starts in groups.items()
-    ]
-
-
-def _nodes_with(fleet: Fleet, events: frozenset[int]) -> tuple[int, ...]:
-    pairs = zip(fleet.nodes.tolist(), fleet.work.event[fleet.nodes].tolist(), strict=True)
-    return tuple(node for node, event in pairs if event in events)
-
-
-def _merged(demands: Iterable[Demand]) -> list[Demand]:
-    """One demand for all that are met by the same visits."""
-    merged: dict[Cluster, Demand] = {}
-    for new in demands:
-        old = merged.get(new.cluster, new)
-        weight, every = max(old.weight, new.weight), min(old.every, new.every)
-        merged[new.cluster] = Demand(new.cluster, weight, every, min(old.dues, new.dues))
-    return list(merged.values())
-
-
-def _on_cycles(times: Ints) -> np.ndarray:
-    """Which nodes lie on a cycle of finite times."""
-    from scipy.sparse.csgraph import connected_components
-
-    linked = times < UNREACHABLE
-    _, labels = connected_components(linked, connection="strong")
-    return np.asarray((np.bincount(labels)[labels] > 1) | linked.diagonal())

@@ -10,7 +10,8 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import vrp
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.schedule.site import Cluster, Site
+from lomp_planner.engine.schedule.demands import Cluster
+from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.traffic import Itinerary, Visit
 
 _ITERATIONS_AT_ONCE = 250

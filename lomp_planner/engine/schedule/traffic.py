@@ -178,14 +178,16 @@ class Traffic:
     def _add_legs(self, robot: int, itinerary: Itinerary) -> None:
         travel, visits = self._site.fleets[itinerary.fleet].work.travel, itinerary.visits
         first = len(self._legs)
+        gaps = (demand.longest_gap(self.cost) for demand in self._site.demands)
+        longest_delay = max(self._site.leg, min([self._period, *gaps]), parameters.LEAST_PATIENCE)
         for at, visit in enumerate(visits):
             before = first + (at - 1) % len(visits) if at or self._period else -1
             least = int(travel[visits[at - 1].node, visit.node])
             self._legs.append(
                 _Leg(visit, robot, itinerary.fleet, before, 0 if at else self._period, least)
             )
-            if self._period:
-                visit.latest = min(visit.latest, visit.tick + self._period)
+            if self._period and visit.demand >= 0:
+                visit.latest = min(visit.latest, visit.tick + longest_delay)
         for index in range(first, len(self._legs)):
             if self._legs[index].before >= 0:
                 self._legs[self._legs[index].before].after = index
@@ -289,7 +291,8 @@ class Traffic:
     def _search(self, leg: _Leg, only_fixed: bool = False) -> tuple[int, Path] | None:
         site, visit, before = self._site, leg.visit, self._legs[leg.before].visit
         work, start = site.fleets[leg.fleet].work, self._start(leg)
-        patience = parameters.PATIENCE * site.leg + leg.least - int(work.duration[visit.node])
+        patience = max(parameters.PATIENCE * site.leg, parameters.LEAST_PATIENCE)
+        patience += leg.least - int(work.duration[visit.node])
         query = Query(
             leg.robot,
             int(work.vertex[before.node]),

@@ -15,7 +15,7 @@ from functools import cache
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.kernels.conflicts import SOURCE, TICKS
+from lomp_planner.engine.kernels.conflicts import TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.model.starts import approaches
@@ -30,11 +30,10 @@ Node = tuple[int, int, int]
 class WorkGraph:
     """The nodes of one robot type, and the least times between them.
 
-    ``vertex``, ``action``, ``state``, ``event`` and ``marks`` are by node, as are the ``step``
-    of its action or its wait, and the action's ``duration``. A robot can
-    wait for ever on the nodes that are ``restful``. ``direct`` has the times without a node in
-    between, and ``travel`` the least of all. Each of the type's robots begins on one of its
-    ``starts``, to which nothing leads.
+    ``vertex``, ``action``, ``state``, ``event`` and ``marks`` are by node, as are the ``step`` of
+    its action or its wait, and the action's ``duration``. A robot can wait for ever on the nodes
+    that are ``restful``. ``direct`` has the times without a node in between, and ``travel`` the
+    least of all. Each of the type's robots begins on one of its ``starts``, to which nothing leads.
     """
 
     vertex: Ints
@@ -47,11 +46,8 @@ class WorkGraph:
         self.kind, self._graph, self._events = kind, graph, events
         self.mobility = graph.mobilities[kind.mobility]
         own = np.flatnonzero(graph.action[self.mobility.steps]) + self.mobility.steps.start
-        places = zip(graph.steps[own, SOURCE].tolist(), graph.action[own].tolist(), strict=True)
+        places = zip(graph.steps[own, TARGET].tolist(), graph.action[own].tolist(), strict=True)
         self._actions = dict(zip(places, own.tolist(), strict=True))
-        self._event_at = {
-            at: e for e, at in enumerate(zip(events.vertex, events.action, strict=True))
-        }
         self.stable = kind.stays(0)
         idle = {q: kind.marks[q, 0, q] for q in np.flatnonzero(self.stable).tolist()}
         self._idle_marks = defaultdict(int, idle)
@@ -63,31 +59,36 @@ class WorkGraph:
         self.exits = cache(self._exits_towards)
 
     @property
-    def places(self) -> set[Node]:
-        """The nodes that are known so far."""
-        return set(self._entries)
+    def places(self) -> set[int]:
+        """The vertices of the nodes that are known so far."""
+        return {vertex for vertex, _, _ in self._entries}
+
+    def arrival(self, node: int) -> tuple[str, str]:
+        """The names of a node's vertex and action."""
+        graph = self._graph
+        return graph.names[self.vertex[node]], graph.action_names[self.action[node]] or ""
 
     def connect(self, distances: Distances, bays: Iterable[int]) -> None:
         """Add nodes for waiting in the bays and for the starts, and work out the times."""
         kind, graph, self._distances = self.kind, self._graph, distances
         for bay in bays:
-            letter = kind.letter[self._event_at.get((bay, 0), 0)]
+            letter = kind.letter[self._events.at.get((bay, 0), 0)]
             for state in self._free if self.mobility.waits[bay] >= 0 else ():
                 if (state, letter, state) in kind.marks:
                     self._entries[bay, 0, state][state] = kind.marks[state, letter, state]
         if len(self._entries) > parameters.MOST_WORK_NODES:
             raise UnsupportedError(f"there are over {parameters.MOST_WORK_NODES} things to do")
         nodes, firsts, self.starts = list(self._entries), approaches(graph.mission), []
-        for robot, states in zip(kind.robots, kind.starts, strict=True):
+        events = [self._events.at.get(node[:2], 0) for node in nodes]
+        for robot, (event, states) in zip(kind.robots, kind.starts, strict=True):
             self.starts.append(list(range(len(nodes), len(nodes) + len(states))))
             nodes += [(graph.numbers[firsts[robot].vertex], 0, state) for state in states]
+            events += [event] * len(states)
         self.vertex, self.action, self.state = np.array(nodes, np.int64).reshape(-1, 3).T
-        self.event = np.array([self._event_at.get(node[:2], 0) for node in nodes], np.int64)
-        waits = self.mobility.waits
-        self.step = np.array(
-            [self._actions.get(node[:2], waits[node[0]]) for node in nodes], np.int64
-        )
-        self.duration = np.where(self.action, graph.steps[self.step, TICKS], 0)
+        self.event, waits = np.array(events, np.int64), self.mobility.waits[self.vertex]
+        is_work = np.array([bool(action) for action, _ in self._events.meanings])[self.action]
+        self.step = np.where(is_work, [self._actions.get(node[:2], 0) for node in nodes], waits)
+        self.duration = np.where(is_work, graph.steps[self.step, TICKS], 0)
         self.marks = [self._marks_of(node) for node in self._entries]
         self.restful = np.zeros(len(nodes), np.bool_)
         self.restful[: len(self._entries)] = list(map(self._is_restful, self._entries))
@@ -126,12 +127,10 @@ class WorkGraph:
         kind, by_letter = self.kind, defaultdict(list)
         for (state, letter, target), marks in kind.marks.items():
             by_letter[letter].append((state, target, marks))
-        wanted = frozenset().union(*kind.events, *(events for events, _ in kind.deadlines))
+        wanted = kind.chargers.union(*kind.events, *(events for events, _ in kind.deadlines))
         for event in sorted(wanted.union(np.flatnonzero(kind.letter).tolist())):
-            at, moves = (
-                (self._events.vertex[event], self._events.action[event]),
-                by_letter[kind.letter[event]],
-            )
+            at = self._events.vertex[event], self._events.action[event]
+            moves = by_letter[kind.letter[event]]
             if at[1] and at not in self._actions:
                 continue
             changes = [move for move in moves if move[0] != move[1]]
@@ -155,7 +154,7 @@ class WorkGraph:
 
     def _is_restful(self, node: Node) -> bool:
         vertex, action, state = node
-        letter = self.kind.letter[self._event_at.get((vertex, 0), 0)]
+        letter = self.kind.letter[self._events.at.get((vertex, 0), 0)]
         marks = self.kind.marks.get((state, letter, state))
         can_wait = not action and self.mobility.waits[vertex] >= 0 and marks is not None
         return bool(can_wait and (marks or 0) | self._idle_marks[state] == self.kind.all_marks)
@@ -176,13 +175,13 @@ class WorkGraph:
                 vertex = int(self.vertex[node])
                 there = self.vertex[sources] == vertex
                 if not self.stable[state]:
-                    waits = not self.action[node] and self.mobility.waits[vertex] >= 0
+                    waits = not self.duration[node] and self.mobility.waits[vertex] >= 0
                     times[sources[there & waits], node] = 1
                     continue
                 drive = self._distances.to(way, vertex)[self.vertex[sources]].astype(np.int64)
-                if not self.action[node] and there.any():
+                if not self.duration[node] and there.any():
                     drive[there] = self._distances.round_trip(way, vertex)
-                elif self.action[node] and vertex in way.barred:
+                elif self.duration[node] and vertex in way.barred:
                     drive[~there] = UNREACHABLE
                 times[sources, node] = np.minimum(drive + self.duration[node], UNREACHABLE)
         return times
