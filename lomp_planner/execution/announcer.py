@@ -54,6 +54,7 @@ class Announcer:
             duration=move.ticks * self._itinerary.tick,
             level=course.levels.get(move.target, ""),
             ahead=tuple(self._legs(robot)),
+            job=move.job or "",
         )
 
     def _legs(self, robot: str) -> Iterator[Leg]:

@@ -19,6 +19,7 @@ from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Formula, conjuncts
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.plans.jobs import servings
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
 from lomp_planner.plans.word import team_word
@@ -116,11 +117,17 @@ class Orders:
         """For each stop of the prefix and the suffix, the orders that it takes part in."""
 
         @cache
-        def at(vertex: str, action: str | None) -> tuple[int, ...]:
-            names = mission.signals(robot, vertex, action)
+        def at(vertex: str, action: str | None, job: str | None) -> tuple[int, ...]:
+            names = mission.signals(robot, vertex, action, job)
             return tuple(sorted({order for name in names for order in self.of_name.get(name, ())}))
 
-        return tuple(at(stop.vertex, stop.action) for stop in route.prefix + route.suffix)
+        done = jobs_done(mission, robot.name, route)
+        return tuple(at(s.vertex, s.action, done.get(s.t)) for s in route.prefix + route.suffix)
+
+
+def jobs_done(mission: Mission, robot: str, route: Route) -> dict[int, str]:
+    """The job that the robot gets done at each such tick of its prefix and its first lap."""
+    return {each.t: each.job.name for each in servings(mission, robot, route.runs) if each.counts}
 
 
 def _independent_parts(formula: Formula, translator: Translator) -> list[Formula]:

@@ -251,8 +251,7 @@ class Executor:
         for robot in event.robots:
             course, drives = self.itinerary.courses[robot], self.tracks[robot].drives
             move = drives.pop(0).move
-            labels = course.labels[move.target]
-            visits.append(Visit(robot, move.target, labels, move.sequence, move.action or ""))
+            visits.append(self._visit(robot, move.sequence))
             if not drives:
                 drives.append(self.dispatcher.set_out(course.move(move.sequence + 1)))
             self._begin(robot, time)
@@ -279,7 +278,8 @@ class Executor:
     def _visit(self, robot: str, sequence: int) -> Visit:
         course = self.itinerary.courses[robot]
         stop = course.stop(sequence)
-        return Visit(robot, stop.vertex, course.labels[stop.vertex], sequence, stop.action or "")
+        labels = course.labels[stop.vertex]
+        return Visit(robot, stop.vertex, labels, sequence, stop.action or "", stop.job or "")
 
     def _begin(self, robot: str, time: float) -> None:
         """The robot's first drive begins. In loose order a wait is over whenever it suits."""

@@ -23,7 +23,7 @@ from lomp_planner.plans.plan import Plan, Route, Stop
 class Move:
     """A robot's way to its arrival number ``sequence``. ``lane`` is None without positions.
 
-    ``levels`` has the storeys that it is on. With none, it may be on any.
+    ``levels`` has the storeys that it is on. With none, it may be on any. Its end serves ``job``.
     """
 
     robot: str
@@ -35,6 +35,7 @@ class Move:
     lane: Segment | None
     action: str | None = None
     levels: frozenset[str] = frozenset()
+    job: str | None = None
 
     @property
     def is_wait(self) -> bool:
@@ -107,20 +108,13 @@ class Course:
 
     def stop(self, sequence: int) -> Stop:
         stop, shift = self._written(sequence)
-        return Stop(stop.vertex, stop.t + shift, stop.action) if shift else stop
+        return Stop(stop.vertex, stop.t + shift, stop.action, stop.job) if shift else stop
 
     def move(self, sequence: int) -> Move:
         (left, left_shift), (stop, shift) = self._written(sequence - 1), self._written(sequence)
-        source, target, departs, arrives = (
-            left.vertex,
-            stop.vertex,
-            left.t + left_shift,
-            stop.t + shift,
-        )
-        lane, levels = self._lanes[source, target]
-        return Move(
-            self.robot, sequence, source, target, departs, arrives, lane, stop.action, levels
-        )
+        ends, times = (left.vertex, stop.vertex), (left.t + left_shift, stop.t + shift)
+        lane, levels = self._lanes[ends]
+        return Move(self.robot, sequence, *ends, *times, lane, stop.action, levels, stop.job)
 
     def next_drive(self, sequence: int) -> float:
         """The number of the first move from ``sequence`` on that leaves its vertex, or infinity."""
@@ -244,6 +238,7 @@ class Itinerary:
 
     ``orders`` names those of `Orders`. Without any, ``keeps_every_order`` says why. A plan that
     ``begins`` after tick 0 goes on from another, and each course opens with a stop of the past.
+    With an ``allowance``, lanes and actions are planned longer than they should take.
     """
 
     courses: Mapping[str, Course]
@@ -257,6 +252,7 @@ class Itinerary:
     keeps_every_order: str = ""
     begins: int = 0
     frame: str = "map"
+    allowance: float = 0.0
 
     @staticmethod
     def of(mission: Mission, plan: Plan) -> Itinerary:
@@ -275,6 +271,7 @@ class Itinerary:
             orders=orders.names,
             keeps_every_order=orders.objection,
             begins=past.at if past else 0,
+            allowance=mission.allowance,
         )
 
     @cached_property

@@ -44,17 +44,19 @@ class Order:
     level: str = ""
     ahead: tuple[Leg, ...] = ()
     dismissed: bool = False
+    job: str = ""
 
 
 @dataclass(frozen=True, slots=True)
 class Visit:
-    """One robot's part in an event."""
+    """One robot's part in an event. It ends ``action`` and serves a step of ``job``, if any."""
 
     robot: str
     vertex: str
     labels: tuple[str, ...]
     sequence: int
     action: str = ""
+    job: str = ""
 
 
 @dataclass(frozen=True, slots=True)

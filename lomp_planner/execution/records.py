@@ -29,7 +29,7 @@ Keys = Mapping[type, str]
 
 # Those that both kinds of document have.
 _KEYS: Keys = {
-    Stop: "vertex t action",
+    Stop: "vertex t action job",
     Zone: "name vertices capacity lanes from_map",
     Approach: "source departed vertex t action",
     Absence: "reason route vertices floor levels radius clearance",

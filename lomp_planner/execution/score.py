@@ -31,11 +31,15 @@ class Countdown:
 
 @dataclass(frozen=True)
 class Score:
-    """``gaps`` by an objective's text, and ``countdowns`` by a deadline's text and interval."""
+    """``gaps`` by an objective's text, and ``countdowns`` by a deadline's text and interval.
+
+    Deadlines were met late ``misses`` times in all, and ``missed`` counts them by their text.
+    """
 
     gaps: Mapping[str, Gaps] = field(default_factory=dict)
     countdowns: Mapping[str, Countdown] = field(default_factory=dict)
     misses: int = 0
+    missed: Mapping[str, int] = field(default_factory=dict)
 
     def begun(self, itinerary: Itinerary, time_of: Callable[[int], float]) -> Score:
         """The score as a plan begins. A deadline that the plan before had keeps its clock."""
@@ -43,7 +47,7 @@ class Score:
         for deadline in itinerary.deadlines:
             kept = self.countdowns.get(_key(deadline)) or Countdown(time_of(deadline.first), 0)
             countdowns[_key(deadline)] = replace(kept, since=itinerary.begins)
-        return Score({}, countdowns, self.misses)
+        return replace(self, gaps={}, countdowns=countdowns)
 
     def after(
         self, itinerary: Itinerary, t: int, time: float, orders: Container[int] | None
@@ -61,17 +65,19 @@ class Score:
         deadlines = met(itinerary.deadlines, len(itinerary.objectives))
         if not objectives and not deadlines:
             return self, (), ()
-        gaps, countdowns, misses = dict(self.gaps), dict(self.countdowns), self.misses
+        gaps, countdowns = dict(self.gaps), dict(self.countdowns)
+        misses, missed = self.misses, dict(self.missed)
         for goal in objectives if t >= itinerary.settled else ():
             old = self.gaps.get(goal.text, Gaps(time))
             gaps[goal.text] = Gaps(time, max(old.longest, time - old.last))
         for deadline in deadlines:
             due = self.countdowns[_key(deadline)].due
-            misses += (is_late := time > due + _GRACE_SECONDS)
+            if is_late := time > due + _GRACE_SECONDS:
+                misses, missed[deadline.text] = misses + 1, missed.get(deadline.text, 0) + 1
             due = max(time + deadline.every * itinerary.tick, due)
             countdowns[_key(deadline)] = Countdown(due, t + 1, is_late)
         texts = (tuple(dict.fromkeys(c.text for c in kind)) for kind in (objectives, deadlines))
-        return Score(gaps, countdowns, misses), next(texts), next(texts)
+        return Score(gaps, countdowns, misses, missed), next(texts), next(texts)
 
     def shifted(self, seconds: float) -> Score:
         """The same by a clock that has been set forward by ``seconds``, or back."""
@@ -79,6 +85,7 @@ class Score:
             {text: replace(gaps, last=gaps.last + seconds) for text, gaps in self.gaps.items()},
             {key: replace(c, due=c.due + seconds) for key, c in self.countdowns.items()},
             self.misses,
+            self.missed,
         )
 
     def longest_gap(self, objective: Recurrence) -> float:

@@ -28,7 +28,8 @@ def check_fits(old: Itinerary, new: Itinerary, handover: Handover) -> None:
     for robot, step in handover.approaches.items():
         if robot not in new.courses:
             raise InputError(f"it has no route for {robot}, which the handover keeps in the team")
-        if new.courses[robot].stop(1) != Stop(step.vertex, step.t, step.action):
+        first = new.courses[robot].stop(1)
+        if (first.vertex, first.t, first.action) != (step.vertex, step.t, step.action):
             raise InputError(f"{robot} does not first arrive on {step.vertex} at tick {step.t}")
 
 

@@ -6,16 +6,20 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from fractions import Fraction
 
 from lomp_planner.errors import InputError
+from lomp_planner.execution.conditions import jobs_done
 from lomp_planner.execution.handover import Absence, Handover
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.mission import variants
-from lomp_planner.mission.model import Closure, Mission, Roadmap, Zone
-from lomp_planner.mission.past import Approach, Letter
-from lomp_planner.plans.binding import on_floor, with_past
-from lomp_planner.plans.history import continued, routes_from
+from lomp_planner.mission.model import Closure, Mission, Roadmap, Robot, Zone
+from lomp_planner.mission.past import Approach, HeldJob, Letter
+from lomp_planner.plans.batteries import Levels
+from lomp_planner.plans.binding import on_floor, under_way, with_past
+from lomp_planner.plans.history import carried_jobs, continued, routes_from
+from lomp_planner.plans.jobs import held_before
 from lomp_planner.plans.plan import Plan
 from lomp_planner.spelling import listing
 
@@ -37,8 +41,15 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
         lanes = {(edge.source, edge.target) for edge in roadmap.edges + roadmap.closed_edges}
         if lane not in lanes and lane[::-1] in lanes:
             raise InputError(f"{name} cannot turn back to {step.vertex}: the lane is one way")
-    new = continued(old, plan, handover.at, new)
+    old, plan = under_way(old, plan), on_floor(old, plan)
+    noted, held = carried_jobs(old, _held(old, plan, handover), handover.at, new)
+    new = replace(continued(old, plan, handover.at, new), notes=noted.notes)
     assert new.past
+    levels = {
+        robot.name: _level(old, plan, robot, handover)
+        for robot in old.robots
+        if robot.battery and robot.name in handover.approaches
+    }
     at, letters = handover.at, _letters_ahead(old, plan, handover)
     in_force = {deadline.clock for deadline in old.deadlines}
     word = Lasso.from_letters(letters, 0) if letters else None
@@ -61,6 +72,8 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
             else due
             for deadline, due in zip(new.deadlines, new.past.dues, strict=True)
         ),
+        held=held,
+        levels={**new.past.levels, **levels},
     )
     return with_past(new, past)
 
@@ -108,13 +121,38 @@ def _as_planned(step: Approach, at: int) -> Approach:
     return replace(step, source=step.vertex, departed=at) if step.t == at else step
 
 
+def _held(old: Mission, plan: Plan, handover: Handover) -> dict[str, HeldJob]:
+    """The jobs that robots hold after the arrivals that have counted."""
+    held = {}
+    for robot, route in plan.robots.items():
+        until = handover.counted_before.get(robot, handover.at)
+        if job := held_before(old, robot, route.runs, plan.period or 1, until):
+            held[robot] = job
+    return held
+
+
+def _level(old: Mission, plan: Plan, robot: Robot, handover: Handover) -> Fraction:
+    """What the plan leaves in a battery after its first step, less any detour or delay in that."""
+    step, period = handover.approaches[robot.name], plan.period or 1
+    until = handover.counted_before.get(robot.name, handover.at)
+    runs = plan.robots[robot.name].runs
+    onward = runs.since(until, period)
+    vertex, t, _, _ = next(onward.arrivals(onward.rows[:1]))
+    turns_back = vertex == step.source != step.vertex
+    extra = max(step.t - t, step.t - step.departed if turns_back else 0)
+    return max(Levels(old, robot, runs, period).at(t) - extra, Fraction(0))
+
+
 def _letters_ahead(old: Mission, plan: Plan, handover: Handover) -> list[Letter]:
     """What robots that have got ahead have emitted from the handover's tick on, as planned."""
     letters: dict[int, Letter] = defaultdict(frozenset)
-    routes = routes_from(on_floor(old, plan), handover.at)
+    routes, period = routes_from(plan, handover.at), plan.period or 1
     for robot in old.robots:
-        for stop in routes[robot.name].stops(plan.period or 1):
+        route = plan.robots[robot.name]
+        done, loop = jobs_done(old, robot.name, route), route.suffix[0].t
+        for stop in routes[robot.name].stops(period):
             if stop.t >= handover.counted_before.get(robot.name, handover.at):
                 break
-            letters[stop.t] |= old.signals(robot, stop.vertex, stop.action)
+            job = done.get(min(stop.t, loop + (stop.t - loop) % period))
+            letters[stop.t] |= old.signals(robot, stop.vertex, stop.action, job)
     return [letters[t] for t in sorted(letters)]

@@ -32,11 +32,16 @@ class Timetable:
         return self.planned(t) + self.lateness
 
     def earliest(self, event: Event, is_idle: bool = False) -> float:
-        """In loose order only idling, objectives and deadlines wait for their time."""
+        """In loose order only idling, objectives and deadlines wait for their time.
+
+        With an allowance all events do. A robot that spent it on getting ahead would leave its
+        charger early, and then stand somewhere else on a battery that was planned to be charging.
+        """
         if not self._is_loose:
             return self.due(event.t)
         times = [self.not_before]
-        if is_idle or any(order < self._timed_orders for order in event.orders):
+        is_timed = is_idle or self._itinerary.allowance
+        if is_timed or any(order < self._timed_orders for order in event.orders):
             times.append(self.due(event.t))
         times += [self.passed[order] + APART_SECONDS for order in event.orders & self.passed.keys()]
         return max(times)

@@ -127,7 +127,16 @@ def event_message(event: Counted, job: Assignment) -> msg.TeamEvent:
         t=event.t,
         lateness=float(event.lateness),
         satisfies_optimize=event.is_pi,
-        visits=[msg.Visit(**asdict(visit)) for visit in event.visits],
+        visits=[
+            msg.Visit(
+                robot=v.robot,
+                vertex=v.vertex,
+                labels=v.labels,
+                sequence=v.sequence,
+                action=v.action,
+            )
+            for v in event.visits
+        ],
         objectives=list(event.objectives),
         deadlines=list(event.deadlines),
         plan_id=job.plan_id,
