@@ -9,3 +9,9 @@ string[] labels               # the map's labels of the vertex and the robot's o
 string action    # the work that ends with this arrival; empty for a drive or a wait
 string level     # the vertex's storey, where the map has storeys
 uint32[] orders  # those of the plan's `orders` that this arrival takes part in
+
+string job  # the job of which it serves a step, if any
+
+# Only in a long plan with jobs or batteries: this stop ends a wait, and so many arrivals just before
+# it are not listed. Each is like this one, a tick after the one before, and has a `sequence` too.
+uint64 unlisted

@@ -11,7 +11,7 @@ string id               # new for each request that gets routes
 string status
 
 float64 tick       # seconds in one tick
-int64 cost         # the longest gap between two instants that satisfy `optimize`; 0 without routes
+int64 cost         # the longest gap between two instants that satisfy `optimize`; else 0
 int64 lower_bound  # no plan costs less; 0 where none is known
 int64 period       # each suffix repeats this much later; 0 without routes
 bool avoid_collisions

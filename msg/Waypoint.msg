@@ -32,3 +32,5 @@ string level      # the vertex's storey, where the map has storeys
 Leg[] ahead
 
 bool dismissed  # the robot has left the team and the floor; `halt` is set too
+
+string job  # the job of which this arrival, or the end of this action, serves a step
