@@ -47,3 +47,5 @@ string handover  # the `id` of the Handover that it answers
 string context   # what its planner needs in order to go on from it; the executor only keeps it
 
 bool gives_way  # the executor drops this plan if another is under way; `autostart` sets it
+
+float64 allowance  # lanes and actions are planned this much longer than they should take: 0.2 is 20%
