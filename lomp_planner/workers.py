@@ -1,4 +1,4 @@
-"""Worker processes: one task at a time each, for the planner node and for sweeps.
+"""Worker processes: one task at a time each, for the planner node, sweeps and simulations.
 
 A search needs a process to itself. The memory limit is the process's, only a process can be stopped
 at any instant, and the parent stays responsive while a library holds the interpreter's lock.
@@ -109,6 +109,13 @@ class Worker:
             with contextlib.suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         return self._process.wait()
+
+
+def cores() -> int:
+    """How many this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def serve(

@@ -13,6 +13,7 @@ LAYERS = [
     "files",
     "budget",
     "workers",
+    "cluster",
     "logic",
     "mission",
     "plans",

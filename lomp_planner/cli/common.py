@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import importlib.util
 import math
 import os
+import re
 import threading
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -127,6 +129,39 @@ def add_search_options(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="end a search at a plan within SHARE of the bound, such as 0.05 for 5%% (default: 0)",
     )
+
+
+def add_worker_options(parser: argparse.ArgumentParser, verb: str) -> None:
+    """Add ``--jobs`` and ``--scheduler``, which say where to do what ``verb`` says."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs",
+        type=whole_number(1),
+        metavar="N",
+        help=f"{verb} in at most N local processes (default: one for each core)",
+    )
+    where.add_argument(
+        "--scheduler",
+        type=_address,
+        metavar="ADDRESS",
+        help=f"{verb} on the Dask cluster with this scheduler",
+    )
+
+
+def _address(text: str) -> str:
+    if not re.fullmatch(r"(\w+://)?\S+:[0-9]+/?", text):
+        raise argparse.ArgumentTypeError(f"must be like tcp://127.0.0.1:8786, not {text!r}")
+    return text.rstrip("/")
+
+
+def require_package(module: str, option: str, *, extra: str) -> None:
+    """Refuse ``option`` unless the package that it needs is installed."""
+    if importlib.util.find_spec(module) is None:
+        raise InputError(
+            f"needs the Python package {module}, which is not installed. Run "
+            f'`pip install {module}`, or `pip install ".[{extra}]"` in lomp_planner\'s folder',
+            Place(key=option),
+        )
 
 
 def read_plan(argument: str) -> Plan:

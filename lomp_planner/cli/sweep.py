@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import importlib.util
 import re
 from collections.abc import Generator, Mapping
 from contextlib import closing
@@ -42,19 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=_plot_file, metavar="FILE", help="also draw the table, as .png, .svg or .pdf"
     )
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument(
-        "--jobs",
-        type=common.whole_number(1),
-        metavar="N",
-        help="plan in at most N local processes (default: one for each core)",
-    )
-    where.add_argument(
-        "--scheduler",
-        type=_address,
-        metavar="ADDRESS",
-        help="plan on the Dask cluster with this scheduler",
-    )
+    common.add_worker_options(parser, "plan")
     common.add_planning_options(parser)
 
 
@@ -78,12 +65,6 @@ def _plot_file(text: str) -> Path:
     return Path(text)
 
 
-def _address(text: str) -> str:
-    if not re.fullmatch(r"(\w+://)?\S+:[0-9]+/?", text):
-        raise argparse.ArgumentTypeError(f"must be like tcp://127.0.0.1:8786, not {text!r}")
-    return text.rstrip("/")
-
-
 def run(args: argparse.Namespace) -> int:
     """Print the table. The status is 0 whatever its rows say, unless one of them was lost."""
     from lomp_planner.explain.warnings import mission_warnings  # NumPy is slow to import.
@@ -91,9 +72,9 @@ def run(args: argparse.Namespace) -> int:
     mission = load_mission(args.mission)
     jobs = _jobs(mission, args)
     if args.scheduler:
-        _require("distributed", "--scheduler", extra="dask")
+        common.require_package("distributed", "--scheduler", extra="dask")
     if args.plot:
-        _require("matplotlib", "--plot", extra="plot")
+        common.require_package("matplotlib", "--plot", extra="plot")
         common.check_output(args.plot, inputs=[args.mission])
     for warning in mission_warnings(mission):
         warn(warning)
@@ -124,15 +105,6 @@ def _jobs(mission: Mission, args: argparse.Namespace) -> list[Job]:
         Job(mission, size, args.engine, args.time_limit, args.memory_limit, args.gap)
         for size in range(first, last + 1)
     ]
-
-
-def _require(module: str, option: str, *, extra: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        raise InputError(
-            f"needs the Python package {module}, which is not installed. Run "
-            f'`pip install {module}`, or `pip install ".[{extra}]"` in lomp_planner\'s folder',
-            Place(key=option),
-        )
 
 
 def _gather(mission: Mission, jobs: list[Job], args: argparse.Namespace) -> list[Row]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Mapping, Sequence
 from contextlib import closing
@@ -12,6 +11,7 @@ from multiprocessing.connection import wait
 from lomp_planner.budget import MEGABYTE, Budget, Progress
 from lomp_planner.sweep.jobs import Job, Row
 from lomp_planner.sweep.worker import Worker
+from lomp_planner.workers import cores
 
 # Below this, a process would spend most of its share on the planner's own code.
 _SMALLEST_SHARE_MB = 600
@@ -39,7 +39,7 @@ def sweep_locally(
     ``on_progress`` gets the reports of the running jobs, by team size.
     """
     memory = max(1.0, Budget(memory_limit=memory_limit).free_bytes() / MEGABYTE)
-    count, share = share_memory(memory, min(processes or _cores(), len(jobs)))
+    count, share = share_memory(memory, min(processes or cores(), len(jobs)))
     first_tries = {}
     sharing = [replace(job, memory_limit=share) for job in jobs]
     with closing(_run(sharing, count, on_progress)) as rows:
@@ -51,12 +51,6 @@ def sweep_locally(
     again = [replace(job, memory_limit=memory) for job in jobs if job.team_size in first_tries]
     with closing(_run(again, 1, on_progress)) as rows:
         yield from (first_tries[row.team_size] if row.lost else row for row in rows)
-
-
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def _run(jobs: Sequence[Job], count: int, on_progress: OnProgress) -> Generator[Row, None, None]:

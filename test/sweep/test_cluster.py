@@ -2,9 +2,7 @@
 
 import json
 import logging
-import re
 import socket
-import subprocess
 import sys
 
 import psutil
@@ -12,7 +10,6 @@ import pytest
 from support.cli import (
     DEADLINE,
     children,
-    environment,
     eventually,
     has_ended,
     lomp,
@@ -20,55 +17,19 @@ from support.cli import (
     read_until,
     running,
 )
+from support.cluster import loopback_cluster
 from support.rings import endless, ring, save
 
 pytest.importorskip("distributed")
 
+from lomp_planner import cluster as cluster_module
 from lomp_planner.cli.main import main
-from lomp_planner.sweep import cluster as cluster_module
-
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-class Cluster:
-    def __init__(self, folder):
-        self.folder = folder
-        self.processes = []
-
-    def start(self, program, *options, without_package=False):
-        log = self.folder / f"{len(self.processes)}.log"
-        main_module = f"from distributed.cli.dask_{program} import main; main()"
-        hidden = "import sys; sys.modules['lomp_planner'] = None; " * without_package
-        with log.open("w") as stream:
-            process = psutil.Popen(
-                [sys.executable, "-c", hidden + main_module, *LOOPBACK, *options],
-                cwd=self.folder,
-                env=environment(DASK_TEMPORARY_DIRECTORY=str(self.folder)),
-                stdout=stream,
-                stderr=subprocess.STDOUT,
-            )
-        self.processes.append(process)
-        return process, log
-
-    def start_scheduler(self):
-        self.scheduler, log = self.start("scheduler", "--port", "0", without_package=True)
-        self.address = eventually(lambda: re.search(r"Scheduler at: +(\S+)\n", log.read_text()))[1]
-
-    def start_worker(self, **options):
-        return self.start("worker", self.address, "--no-nanny", "--nthreads", "1", **options)[0]
 
 
 @pytest.fixture
 def cluster(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
-    try:
-        cluster.start_scheduler()
+    with loopback_cluster(tmp_path_factory.mktemp("cluster")) as cluster:
         yield cluster
-    finally:
-        for process in cluster.processes:
-            if process.poll() is None:
-                process.kill()
-            process.wait()
 
 
 @pytest.fixture
