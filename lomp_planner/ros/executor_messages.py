@@ -46,6 +46,7 @@ def _spelt(stops: Iterable[msg.Stop]) -> str:
     return ", ".join(
         f"lomp_planner.msg.Stop(vertex={s.vertex!r}, t={s.t!r}, has_position={s.has_position!r}, "
         f"position={s.position!r}, labels={s.labels!r}){s.action}"
+        + (f"{s.job!r}{s.unlisted}" if s.job or s.unlisted else "")
         for s in stops
     )
 
@@ -90,6 +91,7 @@ def waypoint_message(order: Order, run: str, header: Header) -> msg.Waypoint:
         level=order.level,
         ahead=list(map(_leg, order.ahead)),
         dismissed=order.dismissed,
+        job=order.job,
     )
 
 
@@ -127,16 +129,7 @@ def event_message(event: Counted, job: Assignment) -> msg.TeamEvent:
         t=event.t,
         lateness=float(event.lateness),
         satisfies_optimize=event.is_pi,
-        visits=[
-            msg.Visit(
-                robot=v.robot,
-                vertex=v.vertex,
-                labels=v.labels,
-                sequence=v.sequence,
-                action=v.action,
-            )
-            for v in event.visits
-        ],
+        visits=[msg.Visit(**asdict(visit)) for visit in event.visits],
         objectives=list(event.objectives),
         deadlines=list(event.deadlines),
         plan_id=job.plan_id,

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from geometry_msgs.msg import Point
 
@@ -18,6 +19,11 @@ from lomp_planner.geometry import layout
 from lomp_planner.mission.model import Mission, Position, Robot, Zone
 from lomp_planner.mission.past import Approach, Past
 from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
+
+# A plan with more arrivals than this leaves out the inner ones of each wait.
+_MOST_LISTED = 10_000
+# An executor holds every arrival in memory.
+_MOST_ARRIVALS = 20_000_000
 
 
 def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.TeamPlan:
@@ -51,6 +57,9 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
     """
     if message.status not in tuple(Status):
         raise InputError(f"the plan's status is {message.status!r}, which no plan has")
+    stops = (stop for robot in message.robots for stop in (*robot.prefix, *robot.suffix))
+    if sum(stop.unlisted for stop in stops) > _MOST_ARRIVALS:
+        raise InputError(f"the plan has more waits than the limit of {_MOST_ARRIVALS}")
     robots = {
         robot.name: Route(_stops(robot.prefix), _stops(robot.suffix)) for robot in message.robots
     }
@@ -62,11 +71,12 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
         _check_times(name, route, message.period, message.begins)
     steps = {r.name: _approach(r, message.begins) for r in message.robots if message.begins}
     bottleneck = Bottleneck(message.bottleneck, tuple(message.bottleneck_vertices))
+    is_free = bool(robots) and _has_no_objective(message)
     return Plan(
         status=Status(message.status),
         tick=message.tick,
-        cost=message.cost or None,
-        lower_bound=message.lower_bound or None,
+        cost=0 if is_free else message.cost or None,
+        lower_bound=0 if is_free else message.lower_bound or None,
         period=message.period or None,
         robots=robots,
         bottleneck=bottleneck if bottleneck.text else None,
@@ -81,6 +91,7 @@ def itinerary_from_message(message: msg.TeamPlan) -> Itinerary:
         raise InputError(f"it has no routes: its status is {plan.status}")
     instants = (tuple(sorted(set(part))) for part in (message.pi_prefix, message.pi_suffix))
     unnamed = Recurrence(ONLY_OBJECTIVE, next(instants), next(instants), period)
+    objectives = _recurrences(message.objectives, period) or (unnamed,)
     if any(len(zone.lane_sources) != len(zone.lane_targets) for zone in message.zones):
         raise InputError("a zone's lane_sources and lane_targets differ in length")
     return Itinerary(
@@ -88,13 +99,14 @@ def itinerary_from_message(message: msg.TeamPlan) -> Itinerary:
         tick=message.tick,
         period=period,
         avoid_collisions=message.avoid_collisions,
-        objectives=_recurrences(message.objectives, period) or (unnamed,),
+        objectives=() if _has_no_objective(message) else objectives,
         deadlines=_recurrences(message.deadlines, period),
         zones=tuple(map(_zone, message.zones)),
         orders=tuple(message.orders),
         keeps_every_order=message.keeps_every_order,
         begins=message.begins,
         frame=message.header.frame_id or "map",
+        allowance=message.allowance,
     )
 
 
@@ -102,8 +114,18 @@ def point(position: Position | None) -> Point:
     return Point() if position is None else Point(x=float(position[0]), y=float(position[1]))
 
 
+def _has_no_objective(message: msg.TeamPlan) -> bool:
+    """A message that names no condition at all has one objective, at the instants of pi."""
+    is_named = bool(message.deadlines or message.orders)
+    return is_named and not (message.objectives or message.pi_suffix or message.cost)
+
+
 def _stops(stops: Iterable[msg.Stop]) -> tuple[Stop, ...]:
-    return tuple(Stop(stop.vertex, stop.t, stop.action or None) for stop in stops)
+    found: list[Stop] = []
+    for stop in stops:
+        found += map(Stop, itertools.repeat(stop.vertex), range(stop.t - stop.unlisted, stop.t))
+        found.append(Stop(stop.vertex, stop.t, stop.action or None, stop.job or None))
+    return tuple(found)
 
 
 def _check_times(name: str, route: Route, period: int, begins: int) -> None:
@@ -117,7 +139,7 @@ def _check_times(name: str, route: Route, period: int, begins: int) -> None:
 
 def _approach(robot: msg.RobotPlan, begins: int) -> Approach:
     origin, first = robot.origin, (robot.prefix or robot.suffix)[0]
-    if not origin.vertex or origin.t > begins:
+    if not origin.vertex or origin.t > begins or first.unlisted:
         raise InputError(f"the plan does not say where robot {robot.name!r} is as it begins")
     return Approach(origin.vertex, origin.t, first.vertex, first.t, first.action or None)
 
@@ -125,6 +147,7 @@ def _approach(robot: msg.RobotPlan, begins: int) -> Approach:
 def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
     stops = [*robot.prefix, *robot.suffix]
     known = [robot.origin, *stops] if plan.past else stops
+    orders = ([tuple(sorted(set(stop.orders)))] * (1 + stop.unlisted) for stop in stops)
     course = Course(
         robot.name,
         plan.robots[robot.name],
@@ -133,7 +156,7 @@ def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
         {stop.vertex: (stop.position.x, stop.position.y) for stop in known if stop.has_position},
         {stop.vertex: stop.level for stop in known if stop.level},
         robot.radius,
-        tuple(tuple(sorted(set(stop.orders))) for stop in stops),
+        tuple(itertools.chain.from_iterable(orders)),
     )
     past = plan.past
     return course.entered_by(past.approaches[robot.name], past.at) if past else course
@@ -156,42 +179,66 @@ def _zone(zone: msg.Zone) -> Zone:
 def _fill_itinerary(
     message: msg.TeamPlan, mission: Mission, itinerary: Itinerary, past: Past | None
 ) -> None:
+    # Programs that were written before there were jobs and batteries count on every arrival.
+    is_long = sum(course.lap_end(0) for course in itinerary.courses.values()) > _MOST_LISTED
+    is_brief = is_long and bool(mission.jobs or mission.has_batteries)
     for robot in mission.robots:
         approach = past.approaches[robot.name] if past and past.at else None
-        message.robots.append(_robot_plan(robot, itinerary.courses[robot.name], approach))
+        message.robots.append(_robot_plan(robot, itinerary.courses[robot.name], approach, is_brief))
     message.pi_prefix = sorted({t for goal in itinerary.objectives for t in goal.prefix})
     message.pi_suffix = sorted({t for goal in itinerary.objectives for t in goal.suffix})
     message.objectives = list(map(_condition, itinerary.objectives))
     message.deadlines = list(map(_condition, itinerary.deadlines))
     message.orders, message.keeps_every_order = list(itinerary.orders), itinerary.keeps_every_order
-    message.begins = itinerary.begins
+    message.begins, message.allowance = itinerary.begins, float(itinerary.allowance)
 
 
-def _robot_plan(robot: Robot, course: Course, approach: Approach | None) -> msg.RobotPlan:
-    def described(sequence: int) -> msg.Stop:
+def _robot_plan(
+    robot: Robot, course: Course, approach: Approach | None, is_brief: bool
+) -> msg.RobotPlan:
+    positions = {vertex: point(course.positions.get(vertex)) for vertex in course.labels}
+
+    def described(sequence: int, unlisted: int = 0) -> msg.Stop:
         stop = course.stop(sequence)
         return msg.Stop(
             vertex=stop.vertex,
             t=stop.t,
             has_position=stop.vertex in course.positions,
-            position=point(course.positions.get(stop.vertex)),
+            position=positions[stop.vertex],
             labels=list(course.labels[stop.vertex]),
             action=stop.action or "",
             level=course.levels.get(stop.vertex, ""),
             orders=list(course.orders_at(sequence)),
+            job=stop.job or "",
+            unlisted=unlisted,
         )
 
-    stops, loop = list(map(described, range(course.lap_end(0) + 1))), len(course.route.prefix)
+    def listed(stops: Sequence[Stop], first: int) -> list[msg.Stop]:
+        kept = _without_inner_waits(stops) if is_brief else range(len(stops))
+        return [described(first + n, n - last - 1) for last, n in itertools.pairwise([-1, *kept])]
+
+    first, route = int(bool(approach)), course.route
     message = msg.RobotPlan(
         name=robot.name,
         speed=float(robot.speed),
         radius=float(robot.radius),
-        prefix=stops[bool(approach) : loop],
-        suffix=stops[loop:],
+        prefix=listed(route.prefix[first:], first),
+        suffix=listed(route.suffix, len(route.prefix)),
     )
     if approach:
-        message.origin, message.origin.t = stops[0], approach.departed
+        message.origin, message.origin.t = described(0), approach.departed
     return message
+
+
+def _without_inner_waits(stops: Sequence[Stop]) -> Iterator[int]:
+    """The indices of all stops but the one-tick waits that another such wait follows."""
+    is_wait = [False]
+    is_wait += (
+        (stop.vertex, stop.t, stop.action, stop.job) == (last.vertex, last.t + 1, None, None)
+        for last, stop in itertools.pairwise(stops)
+    )
+    is_wait.append(False)
+    return (index for index in range(len(stops)) if not (is_wait[index] and is_wait[index + 1]))
 
 
 def _condition(condition: Recurrence) -> msg.Condition:

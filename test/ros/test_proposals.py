@@ -14,6 +14,7 @@ from lomp_planner.srv import ChangeFloor, PlanTeam, PutIn, TakeOut
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover import Absence, Handover
 from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
+from lomp_planner.mission.model import Closure
 from lomp_planner.ros.planning.amendments import Amendments
 from lomp_planner.ros.planning.context import Context, Pending, intent_for, pack, unpack
 from lomp_planner.ros.planning.proposals import propose
@@ -140,6 +141,8 @@ def test_a_repeated_call_succeeds_without_a_handover(change):
         (close(between=["a"]), "give one of these"),
         (close(vertex="labb"), "did you mean .lab"),
         (reopen(between=["a", "lab"]), "no lane"),
+        (close(vertex="a", robots=["r7"]), "no robot .r7"),
+        (reopen(vertex="lab", robots=["r1"]), "closed to all robots"),
         (close(source="a", target="c"), "no lane"),
         (TakeOut.Request(robot="r7"), "no robot"),
         (TakeOut.Request(robot="r1"), "last robot"),
@@ -156,3 +159,14 @@ def test_a_repeated_call_succeeds_without_a_handover(change):
 def test_a_change_that_makes_no_sense_gets_its_cause(change, cause):
     with pytest.raises(InputError, match=cause):
         Running("r2").ask(change)
+
+
+def test_a_label_is_closed_to_some_robots_and_opened_by_name():
+    running = Running()
+    running.ask(go_on(RING.replace("{edges:", "{vertices: {b: {labels: [wet]}}, edges:")))
+    answer = running.ask(close(vertex="wet", robots=["r2"]))
+    assert answer.message == "Each vertex with the label wet is closed to r2."
+    assert set(running.intent.wanted.closures) == {Closure("lab"), Closure("b", robot="r2")}
+    assert "stays closed to r2" in running.ask(reopen(vertex="b")).warnings[0]
+    running.ask(reopen(vertex="wet", robots=["r2"]))
+    assert running.closed == {(None, "lab")}

@@ -103,6 +103,8 @@ class _Audience:
             due = self._since_start(waypoint.due)
             verb = f"{waypoint.action} at" if waypoint.action else "to"
             what = f"#{waypoint.sequence} {verb} {waypoint.vertex}, due at {due:.1f} s"
+            if waypoint.job:
+                what += f", for {waypoint.job}"
             self._lines.append(f"{now:6.1f} s  {waypoint.robot}/waypoint  {what}")
 
     def _on_event(self, event: msg.TeamEvent) -> None:

@@ -77,20 +77,22 @@ def _own_closures(mission: Mission, changes: Amendments) -> set[Closure]:
 def closing(mission: Mission, changes: Amendments, closures: Sequence[Closure]) -> Amendments:
     """With these closed as well."""
     variants.closing(mission, *closures)
+    shut = set(closures)
     return replace(
         changes,
         closed=tuple(dict.fromkeys([*changes.closed, *closures])),
-        opened=tuple(closure for closure in changes.opened if closure not in closures),
+        opened=tuple(closure for closure in changes.opened if closure not in shut),
     )
 
 
 def opening(mission: Mission, changes: Amendments, closures: Sequence[Closure]) -> Amendments:
     """With these open, whether the mission or an earlier change closed them."""
     variants.opening(mission, *closures)
+    undone = set(closures)
     own = filter(_own_closures(mission, changes).__contains__, closures)
     return replace(
         changes,
-        closed=tuple(closure for closure in changes.closed if closure not in closures),
+        closed=tuple(closure for closure in changes.closed if closure not in undone),
         opened=tuple(dict.fromkeys([*changes.opened, *own])),
     )
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from lomp_planner import planner
@@ -33,6 +33,7 @@ from lomp_planner.ros.planning.tasks import (
     Request,
     Task,
 )
+from lomp_planner.ros.planning.while_out import Carried, with_those_out
 from lomp_planner.spelling import as_sentence
 from lomp_planner.views.text import printable, seconds
 from lomp_planner.views.verdict import describe_no_plan
@@ -89,13 +90,16 @@ def _replan(work: Replanning, task: Task, cancel: threading.Event, on_report: _O
         intent = pending.intent
     old_plan = running.plan
     old = without_absent(running.intent.wanted, running.handover.absent if running.handover else {})
-    mission = successor(old, old_plan, intent.wanted, handover)
+    wanted = intent.wanted
+    mission = successor(old, old_plan, wanted, handover)
+    mission, while_out = with_those_out(old, old_plan, handover, running.while_out, wanted, mission)
     on_report(Report(Progress(), mission.tick))
     settled = threading.Event()
 
     def on_progress(progress: Progress) -> None:
         on_report(Report(progress, mission.tick))
-        if progress.best_cost and progress.seconds >= work.patience and not cancel.is_set():
+        has_plan = progress.best_cost is not None
+        if has_plan and progress.seconds >= work.patience and not cancel.is_set():
             settled.set()
             cancel.set()
 
@@ -113,7 +117,7 @@ def _replan(work: Replanning, task: Task, cancel: threading.Event, on_report: _O
     if settled.is_set():
         cause = f"the replan_time of {work.patience:g} s was reached"
         plan = replace(plan, reason=plan.reason.replace("planning was cancelled", cause))
-    return _planned(mission, plan, task, lambda: intent, replace(handover, context=""))
+    return _planned(mission, plan, task, lambda: intent, replace(handover, context=""), while_out)
 
 
 def _planned(
@@ -122,11 +126,12 @@ def _planned(
     task: Task,
     intent: Callable[[], Intent],
     handover: Handover | None = None,
+    while_out: Mapping[str, Carried] = {},
 ) -> Answer:
     message = plan_to_message(mission, plan, task.settings.frame_id)
     text = _describe(mission, plan)
     if plan.robots:
-        message.context = pack(Context(intent(), json.dumps(plan.to_dict()), handover))
+        message.context = pack(Context(intent(), json.dumps(plan.to_dict()), handover, while_out))
         message.handover = handover.id if handover else ""
         if handover and handover.absent:
             out = (f"{robot} ({absence.reason})" for robot, absence in handover.absent.items())
@@ -141,6 +146,8 @@ def _describe(mission: Mission, plan: Plan) -> str:
     if plan.cost is None or plan.period is None:
         return describe_no_plan(plan)
     cost, period = seconds(plan.cost, plan.tick), seconds(plan.period, plan.tick)
+    if not mission.objectives:
+        return f"The routes keep every deadline, and repeat every {period} s."
     is_weighted = any(objective.weight != 1 for objective in mission.objectives)
     measure = "largest weight times gap" if is_weighted else "longest gap"
     verdict = plan.reason

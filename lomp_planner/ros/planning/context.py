@@ -9,6 +9,7 @@ from __future__ import annotations
 import base64
 import json
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TypeVar
@@ -20,10 +21,11 @@ from lomp_planner.logic.formula import Formula
 from lomp_planner.mission import model
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Mission, Roadmap
-from lomp_planner.mission.past import Past
+from lomp_planner.mission.past import HeldJob, Past
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.plan_file import parse_plan
 from lomp_planner.ros.planning.amendments import Amendments, Joiner, amended
+from lomp_planner.ros.planning.while_out import Carried
 
 _Value = TypeVar("_Value")
 _VERSION = "1"
@@ -52,11 +54,15 @@ class Intent:
 
 @dataclass(frozen=True)
 class Context:
-    """A plan as JSON, with what it was made for and the handover that it answered."""
+    """A plan as JSON, with what it was made for and the handover that it answered.
+
+    ``while_out`` is what the robots carry that the handover left out.
+    """
 
     intent: Intent
     document: str
     handover: Handover | None = None
+    while_out: Mapping[str, Carried] = field(default_factory=dict)
 
     @property
     def plan(self) -> Plan:
@@ -83,7 +89,9 @@ class _Snapshot:
 _CONDITION = "text formula site visit place"
 _FORMAT = Format(
     {
-        Context: "intent document handover",
+        Context: "intent document handover while_out",
+        Carried: "job level",
+        HeldJob: "job served",
         Pending: "plan_id intent",
         Intent: "packed amendments",
         Amendments: "closed opened removed joined",

@@ -14,6 +14,7 @@ from lomp_planner.execution.handover import Absence
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.mission import variants
 from lomp_planner.mission.model import Closure, Mission
+from lomp_planner.mission.places import closures_named
 from lomp_planner.ros.planning import amendments
 from lomp_planner.ros.planning.context import Context, Intent, Pending, intent_for, pack, unpack
 from lomp_planner.ros.planning.requests import requested_mission
@@ -25,6 +26,7 @@ from lomp_planner.ros.planning.tasks import (
     Request,
 )
 from lomp_planner.ros.planning.typed_mission import closed_entry
+from lomp_planner.spelling import quoted, suggestion
 
 
 def propose(work: Proposing, settings: PlannerSettings) -> Answer:
@@ -66,9 +68,22 @@ class _Running:
 
     def change_floor(self, change: FloorChange) -> Answer:
         closures, name = _closures(self._wanted, change.place)
+        robots = list(dict.fromkeys(change.place.robots))
+        for robot in robots:
+            if robot not in self._team:
+                cause = f"the team has no robot {quoted(robot)}; {suggestion(robot, self._team)}"
+                raise InputError(cause, Place(key="robots"))
+        places, whom = set(closures), f" to {', '.join(robots)}" if robots else ""
+        others = [c for c in self._wanted.closures if replace(c, robot=None) in places]
+        if robots and not change.closes and any(c.robot is None for c in others):
+            raise InputError(
+                f"{name[0].lower()}{name[1:]} is closed to all robots; close it to the others by "
+                "name, and then open it to all"
+            )
+        closures = [replace(c, robot=robot) for c in closures for robot in robots or [None]]
         amend = amendments.closing if change.closes else amendments.opening
         changes = amend(self._written, self._changes, closures)
-        done = f"{name} is {'closed' if change.closes else 'open'}"
+        done = f"{name} is {'closed' if change.closes else 'open'}{whom}"
         if changes == self._changes:
             answer = self._as_it_is(f"{done} already.")
         else:
@@ -78,6 +93,9 @@ class _Running:
             for robot, absence in self._absent.items()
             if not change.closes and any(_is_on(absence, closure) for closure in closures)
         ]
+        barred = dict.fromkeys(c.robot for c in others if c.robot and c.robot in self._team)
+        if barred and not (robots or change.closes):
+            blocking.append(f"It stays closed to {', '.join(barred)}, unless `robots` names them.")
         return replace(answer, warnings=blocking)
 
     def take_out(self, name: str, *, is_gone: bool) -> Answer:
@@ -127,7 +145,12 @@ def _closures(mission: Mission, place: srv.ChangeFloor.Request) -> tuple[list[Cl
             return lanes, f"The lane between {first} and {second}"
         case {"from": source, "to": target}:
             return [Closure(joint(target), joint(source))], f"The lane from {source} to {target}"
-    return [Closure(joint(place.vertex))], f"The vertex {place.vertex}"
+    closures = closures_named(vertex := joint(place.vertex), mission, Place())
+    if closures == [Closure(vertex)]:
+        return closures, f"The vertex {place.vertex}"
+    if any(place.vertex in roadmap.labelled for roadmap in mission.maps):
+        return closures, f"Each vertex with the label {place.vertex}"
+    return closures, f"The lift {place.vertex}"
 
 
 def _is_on(absence: Absence, closure: Closure) -> bool:

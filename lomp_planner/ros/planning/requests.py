@@ -22,6 +22,8 @@ _ONLY_WITH_ROBOTS = (
     "deadlines",
     "zones",
     "closed",
+    "jobs",
+    "allowance",
 )
 
 

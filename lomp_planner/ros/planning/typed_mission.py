@@ -26,7 +26,9 @@ def mission_document(request: Request) -> _Entry:
         optimize=[_condition(entry) | {"weight": entry.weight} for entry in request.objectives],
         deadlines=[_deadline(entry) for entry in request.deadlines],
         zones=_by_name(request.zones, _zone, "zones"),
-        closed=[closed_entry(closure) for closure in request.closed],
+        closed=list(map(_closure, request.closed)),
+        jobs=_by_name(request.jobs, _job, "jobs"),
+        allowance=request.allowance,
     )
 
 
@@ -42,6 +44,13 @@ def closed_entry(place: msg.Closure | srv.ChangeFloor.Request) -> str | _Entry:
     raise InputError(
         "give one of these: a `vertex`, two vertices as `between`, or a `source` and a `target`"
     )
+
+
+def _closure(closure: msg.Closure) -> str | _Entry:
+    entry = closed_entry(closure)
+    if not closure.robots:
+        return entry
+    return ({"at": entry} if isinstance(entry, str) else entry) | {"robots": list(closure.robots)}
 
 
 def _given(**keys: object) -> _Entry:
@@ -72,7 +81,14 @@ def _robot(robot: msg.TransitionSystem) -> _Entry:
         acceleration=robot.acceleration,
         turn_rate=robot.turn_rate,
         reverses=robot.reverses,
+        battery=_battery(robot.battery),
     )
+
+
+def _battery(battery: msg.Battery) -> _Entry:
+    if battery == msg.Battery():
+        return {}
+    return {"lasts": battery.lasts, "level": battery.level, "idle": battery.idle}
 
 
 def _vertex(vertex: msg.Vertex) -> _Entry:
@@ -90,7 +106,14 @@ def _edge(edge: msg.Edge) -> _Entry:
 
 
 def _action(work: msg.Action) -> _Entry:
-    return {"at": list(work.at), "time": work.time} | _given(robots=list(work.robots))
+    return {"at": list(work.at), "time": work.time} | _given(
+        robots=list(work.robots), charges=work.charges
+    )
+
+
+def _job(job: msg.Job) -> _Entry:
+    steps = [_given(do=step.action, at=list(step.at), counts=step.counts) for step in job.steps]
+    return {"steps": steps, "repeat": job.repeat} | _given(robots=list(job.robots))
 
 
 def _condition(entry: msg.Objective | msg.Deadline) -> _Entry:
@@ -101,7 +124,8 @@ def _condition(entry: msg.Objective | msg.Deadline) -> _Entry:
 
 def _deadline(entry: msg.Deadline) -> _Entry:
     first = {} if entry.first == -1 else {"first": entry.first}
-    return _condition(entry) | {"every": entry.every, "each_robot": entry.each_robot} | first
+    flags = {"each_robot": entry.each_robot, "hard": entry.hard}
+    return _condition(entry) | {"every": entry.every} | flags | first
 
 
 def _zone(zone: msg.Zone) -> _Entry:

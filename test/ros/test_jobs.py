@@ -1,0 +1,190 @@
+"""Jobs, batteries and a mission without `optimize`, from the request to the waypoints."""
+
+import itertools
+from dataclasses import replace
+
+import pytest
+from support.itineraries import route
+from support.ros import LATCHED, WARM_UP
+from support.witness import EVERYTHING
+
+# isort: split
+from rclpy.serialization import deserialize_message, serialize_message
+
+from lomp_planner import msg, srv
+from lomp_planner.errors import InputError
+from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.itinerary import Itinerary
+from lomp_planner.execution.succession import successor
+from lomp_planner.mission.loader import parse_mission
+from lomp_planner.mission.past import Approach, HeldJob
+from lomp_planner.mission.variants import without_robot
+from lomp_planner.plans.plan import Plan, Route, Status, Stop
+from lomp_planner.plans.verifier import verify
+from lomp_planner.ros.plan_messages import (
+    itinerary_from_message,
+    plan_from_message,
+    plan_to_message,
+)
+from lomp_planner.ros.planning.context import Context, unpack
+from lomp_planner.ros.planning.requests import requested_mission
+from lomp_planner.ros.planning.tasks import PlannerSettings
+from lomp_planner.ros.planning.while_out import Carried, with_those_out
+
+SITE = """
+tick: 0.5
+allowance: 0.25
+map:
+  vertices: {rack: {position: [0, 0]}, press: {position: [4, 0]}, lab: {position: [0, 1]}}
+  edges: [{between: [rack, press], time: 4}, {between: [rack, lab], time: 0.4}]
+actions:
+  pick: {at: rack, time: 0.4}
+  charge: {at: rack, time: 0.4, charges: 20}
+robots:
+  r1: {start: rack, wait: [rack], battery: {lasts: 15, level: 0.8, idle: 0}}
+  r2: {start: lab, wait: [lab]}
+jobs:
+  feed: {steps: [{do: pick}, {at: press, counts: true}, rack], repeat: true, robots: [r1]}
+deadlines:
+  - {when: feed, every: 12, each_robot: false, hard: true}
+closed: [{at: lab, robots: [r1]}]
+"""
+
+
+def test_messages_say_what_the_file_says():
+    places = {"rack": (0.0, 0.0), "press": (4.0, 0.0), "lab": (0.0, 1.0)}
+    floor = {
+        "vertices": [msg.Vertex(name=name, has_position=True) for name in places],
+        "edges": [
+            msg.Edge(source="rack", target=target, time=time, both_ways=True)
+            for target, time in (("press", 4.0), ("lab", 0.4))
+        ],
+    }
+    for vertex in floor["vertices"]:
+        vertex.position.x, vertex.position.y = places[vertex.name]
+    battery = msg.Battery(lasts=15.0, level=0.8, idle=0.0)
+    steps = [msg.Step(action="pick"), msg.Step(at=["press"], counts=True), msg.Step(at=["rack"])]
+    request = srv.PlanTeam.Request(
+        tick=0.5,
+        allowance=0.25,
+        robots=[
+            msg.TransitionSystem(name="r1", start="rack", wait=["rack"], battery=battery, **floor),
+            msg.TransitionSystem(name="r2", start="lab", wait=["lab"], **floor),
+        ],
+        actions=[
+            msg.Action(name="pick", at=["rack"], time=0.4),
+            msg.Action(name="charge", at=["rack"], time=0.4, charges=20.0),
+        ],
+        jobs=[msg.Job(name="feed", steps=steps, repeat=True, robots=["r1"])],
+        deadlines=[msg.Deadline(when="feed", every=12.0, hard=True)],
+        closed=[msg.Closure(vertex="lab", robots=["r1"])],
+    )
+    typed, written = requested_mission(request, PlannerSettings()), parse_mission(SITE)
+    for key in ("robots", "jobs", "objectives", "closures", "allowance"):
+        assert getattr(typed, key) == getattr(written, key), key
+    assert [(d.text, d.every, d.hard) for d in typed.deadlines] == [("feed", 24, True)]
+    request.jobs[0].repeat = False
+    with pytest.raises(InputError, match="one-off job"):
+        requested_mission(request, PlannerSettings())
+
+
+def feeding(rest=0):
+    """r1 charges, feeds the press, and then waits for ``rest`` ticks."""
+    work = [
+        Stop("rack", 1, "charge"),
+        Stop("rack", 2, "pick", "feed"),
+        Stop("press", 12, None, "feed"),
+        Stop("rack", 22, None, "feed"),
+        *(Stop("rack", t) for t in range(23, 23 + rest)),
+    ]
+    parked = Route((), tuple(Stop("lab", t) for t in range(22 + rest)))
+    routes = {"r1": Route((Stop("rack", 0),), tuple(work)), "r2": parked}
+    return Plan(Status.OPTIMAL, 0.5, 0, 0, 22 + rest, routes)
+
+
+@pytest.mark.parametrize(("rest", "listed"), [(2, [6, 24]), (6000, [5, 2])])
+def test_a_plan_survives_the_wire_and_a_long_one_lists_only_the_ends_of_its_waits(rest, listed):
+    site, plan = parse_mission(SITE.replace("every: 12", "every: 9999")), feeding(rest)
+    assert verify(site, plan) == 0
+    message = deserialize_message(serialize_message(plan_to_message(site, plan)), msg.TeamPlan)
+    assert [len(robot.suffix) for robot in message.robots] == listed
+    assert plan_from_message(message) == plan
+    assert itinerary_from_message(message) == Itinerary.of(site, plan)
+    message.robots[0].suffix[-1].unlisted = 2**60
+    with pytest.raises(InputError, match="more waits than"):
+        plan_from_message(message)
+
+
+def test_a_robot_that_is_out_keeps_its_job_and_its_level_until_it_is_gone():
+    site = parse_mission(SITE)
+    parked = {"r2": Approach("lab", 5, "lab", 5)}
+    absent = {"r1": Absence("stuck", ("rack", "press"), ())}
+
+    def take_over(old, plan, carried, wanted, handover):
+        new = successor(old, plan, wanted, handover)
+        return with_those_out(old, plan, handover, carried, wanted, new)
+
+    out = Handover("h", "p", 5, parked, {"r1": 5, "r2": 5}, absent)
+    alone, carried = take_over(site, feeding(), {}, site, out)
+    assert carried == {"r1": Carried(HeldJob("feed", 1), 30 - 1 - 10)}
+    assert alone.notes == ("r1 is out with the job feed, and finishes it if it is put back",)
+
+    waiting = Plan(Status.OPTIMAL, 0.5, 0, 0, 1, {"r2": route("lab@5")})
+    alone = replace(alone, deadlines=(), past=replace(alone.past, dues=(), clocks=()))
+    later = Handover("i", "q", 9, {"r2": Approach("lab", 9, "lab", 9)}, {"r2": 9})
+    assert take_over(alone, waiting, carried, site, replace(later, absent=absent))[1] == carried
+
+    driving_on = {**later.approaches, "r1": Approach("rack", 8, "press", 14)}
+    for handover in (replace(later, approaches=driving_on), later):  # the second: moved by hand
+        back, nobody = take_over(alone, waiting, carried, site, handover)
+        assert (back.past.held, back.past.levels) == ({"r1": HeldJob("feed", 1)}, {"r1": 19})
+        assert (nobody, back.notes) == ({}, ())
+
+    gone, nobody = take_over(alone, waiting, carried, without_robot(site, "r1"), later)
+    assert (gone.past.held, nobody) == ({}, {})
+    assert "nobody will deliver" in gone.notes[0]
+
+
+@pytest.mark.slow
+def test_real_nodes_carry_a_job_and_a_level_through_a_take_out_and_two_restarts(ros):
+    events = ros.listen(msg.TeamEvent, "team_event", EVERYTHING)
+    waypoints = ros.listen(msg.Waypoint, "r1/waypoint", EVERYTHING)
+    plans = ros.listen(msg.TeamPlan, "running_plan", LATCHED)
+    planner, executor = ros.start("planner_node"), ros.start("executor_node")
+
+    def ask(kind, name, **fields):
+        return ros.result(ros.client(kind, name, WARM_UP).call_async(kind.Request(**fields)))
+
+    def served():
+        visits = (v for event in {e.index: e for e in events}.values() for v in event.visits)
+        return [visit.action or visit.vertex for visit in visits if visit.job == "feed"]
+
+    # The deadline is r1's own, so the mission goes on without it.
+    mission = SITE.replace(
+        "feed, every: 12, each_robot: false", "feed | lab, every: 12, each_robot: true"
+    )
+    ros.client(srv.TakeOut, "take_out", WARM_UP)
+    first = ask(srv.PlanTeam, "plan_team", mission_yaml=mission, execute=True)
+    assert (first.status, first.plan.cost, first.plan.allowance) == ("optimal", 0, 0.25)
+    assert "keep every deadline" in first.message
+    ros.wait_until(served, "the pick")
+    out = ask(srv.TakeOut, "take_out", robot="r1")
+    assert out.success, out.message
+    assert "r1 is out with the job feed" in out.warnings[0]
+    ros.wait_until(lambda: len(plans[-1].robots) == 1, "the plan without r1")
+    carried = unpack(Context, plans[-1].context).while_out["r1"]
+
+    executor.kill()
+    ros.start_successor("executor_node", ["begin_handover"])
+    planner.kill()
+    ros.start_successor("planner_node", ["put_in"])
+    back = ask(srv.PutIn, "put_in", robot="r1")
+    assert back.success, back.message
+    ros.wait_until(lambda: len(plans[-1].robots) == 2, "the plan with r1")
+    past = unpack(Context, plans[-1].context).plan.past
+    assert (past.held["r1"], past.levels["r1"]) == (carried.job, carried.level)
+    assert carried.level < 30
+    ros.wait_until(lambda: len(served()) > 3, "the next job")
+    assert served() == list(itertools.islice(itertools.cycle(["pick", "press", "rack"]), 4))
+    assert {w.action or w.vertex for w in waypoints if w.job == "feed"} == {"pick", "press", "rack"}
+    assert not any("Traceback" in process.output for process in ros.processes)
