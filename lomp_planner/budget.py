@@ -59,6 +59,8 @@ class Budget:
             self._default_memory() if memory_limit is None else memory_limit * MEGABYTE
         )
         self.progress = Progress()
+        # When the work must stop if it has no plan, and if it has one.
+        self._stops = (math.inf, math.inf)
 
     @property
     def elapsed(self) -> float:
@@ -69,6 +71,11 @@ class Budget:
     def cancelled(self) -> bool:
         """Whether the caller has asked for the work to end."""
         return self.cancel is not None and self.cancel.is_set()
+
+    @property
+    def is_out_of_time(self) -> bool:
+        """Whether the time limit, or one of `stopping`, has been reached."""
+        return self.elapsed > min(self.time_limit, self._stops[self.progress.best_cost is not None])
 
     def free_bytes(self) -> float:
         """How much the process may still grow."""
@@ -89,7 +96,7 @@ class Budget:
         now = time.monotonic()
         if self.cancelled:
             raise LimitReachedError("planning was cancelled")
-        if now - self._began > self.time_limit:
+        if self.is_out_of_time:
             raise LimitReachedError(f"the time limit of {self.time_limit:g} s was reached")
         if now - self._polled > _POLL_SECONDS:
             self._polled = now
@@ -111,7 +118,7 @@ class Budget:
             states=self.progress.states if states is None else states,
         )
 
-    def note_bounds(self, best_cost: int | None, lower_bound: int) -> None:
+    def note_bounds(self, best_cost: int | None, lower_bound: int | None) -> None:
         """Report at once that the best verified cost or the proven bound has moved."""
         self.progress = replace(self.progress, best_cost=best_cost, lower_bound=lower_bound)
         self._tell()
@@ -122,6 +129,15 @@ class Budget:
         part = Budget(left, self.memory_bytes / MEGABYTE, self.cancel)
         part._whole = self
         return part
+
+    @contextlib.contextmanager
+    def stopping(self, *, no_plan: float = math.inf, plan: float = math.inf) -> Iterator[None]:
+        """Limit the block to so many seconds while it has reported no plan, or once it has."""
+        self._stops = (self.elapsed + no_plan, self.elapsed + plan)
+        try:
+            yield
+        finally:
+            self._stops = (math.inf, math.inf)
 
     @contextlib.contextmanager
     def uncounted(self) -> Iterator[None]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
+from lomp_planner.best_effort import Solver, StretchSearch, as_patrol, patience, soft_deadlines
 from lomp_planner.budget import Budget, Progress
 from lomp_planner.errors import InputError, LimitReachedError, WrongPlanError
 from lomp_planner.explain.infeasible import explain_infeasible
@@ -17,13 +19,14 @@ from lomp_planner.explain.warnings import mission_warnings, plan_warnings
 from lomp_planner.explain.work import doomed_work
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
-from lomp_planner.plans.history import continued, routes_from
+from lomp_planner.plans.history import continued, next_dues, routes_from
 from lomp_planner.plans.plan import Outcome, Plan, Schedule, Status
+from lomp_planner.plans.stretch import stretched
 from lomp_planner.plans.verifier import measure, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
-_Solver = Callable[..., Outcome]
+_SECONDS_FOR_ADVICE = 3.0
 
 
 def plan(
@@ -33,6 +36,7 @@ def plan(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     gap: float = 0.0,
+    best_effort: bool = False,
     cancel: threading.Event | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
@@ -42,10 +46,32 @@ def plan(
     default is short of the machine's memory. At a limit, or once ``cancel`` is set, the answer is
     the best plan so far (``feasible``), or ``unknown`` if there is none. With a ``gap`` of 0.05 the
     search also ends at a plan that costs at most 5% more than the proven bound.
+
+    With ``best_effort``, a mission whose deadlines cannot be kept gets a ``relaxed`` plan, which
+    stretches those that are not ``hard`` by the least common factor that is found.
+
+    >>> import lomp_planner
+    >>> mission = lomp_planner.mission_from_dict({
+    ...     "map": {"edges": [{"between": ["a", "b"], "time": 5}]},
+    ...     "robots": {"r1": {"start": "a"}},
+    ...     "deadlines": [{"when": "b", "every": 8}],
+    ... })
+    >>> relaxed = plan(mission, best_effort=True)
+    >>> print(relaxed.status, relaxed.stretch, relaxed.stretch_set_by)
+    relaxed 1.25 ('b',)
     """
-    _check_limits(time_limit, memory_limit, gap)
-    solvers = _load(engine, gap)
-    return _answer(mission, *solvers, Budget(time_limit, memory_limit, cancel, on_progress), gap)
+    check_options(engine, time_limit, memory_limit, gap)
+    run = _Run(_load(engine), Budget(time_limit, memory_limit, cancel, on_progress), gap)
+    return run.best_effort(mission, mission) if best_effort else run.answer(mission)
+
+
+def improve(
+    mission: Mission, start: Schedule | None, budget: Budget, engine: str, gap: float
+) -> Plan:
+    """`plan`, from a verified schedule, which is the answer unless a cheaper is found."""
+    with budget.uncounted():
+        solve = _load(engine)
+    return _Run(solve, budget, gap, start).answer(mission)
 
 
 def replan(
@@ -57,6 +83,7 @@ def replan(
     time_limit: float | None = None,
     memory_limit: float | None = None,
     gap: float = 0.0,
+    best_effort: bool = False,
     cancel: threading.Event | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
@@ -65,23 +92,29 @@ def replan(
     ``plan`` must be correct for ``mission``. Robots finish the steps that they are on, and the
     rules and deadlines that are in both missions keep what the past has made them owe. The result
     is on the old plan's clock, and carries that past. The other arguments are those of `plan`.
-    If ``to`` has a past at that tick already, it is taken as given.
+    If ``to`` has a past at that tick already, it is taken as given. After a ``relaxed`` plan, each
+    deadline is next due when that plan promised it.
     """
-    _check_limits(time_limit, memory_limit, gap)
+    check_options("fast", time_limit, memory_limit, gap)
     if not isinstance(at, int) or isinstance(at, bool):
         raise InputError(f"at must be a whole number of ticks, not {at!r}")
     plan = on_floor(mission, plan)
-    solve, solve_roughly = _load("fast", gap, plan)
+    solve = _load("fast")
     budget = Budget(time_limit, memory_limit, cancel, on_progress)
+    onward = to
     if to.past is None or to.past.at != at:
         try:
             verify(mission, plan)
         except WrongPlanError as fault:
             raise InputError(f"the plan is wrong for the old mission: {fault}") from None
-        to = continued(mission, plan, at, to)
-    if unchanged := _unchanged(to, plan, at):
+        onward = continued(mission, plan, at, to)
+    if unchanged := _unchanged(onward, plan, at):
         budget.note_bounds(unchanged.cost, min(1, unchanged.cost))
-    return _answer(to, partial(solve, incumbent=unchanged), solve_roughly, budget, gap, unchanged)
+    run = _Run(solve, budget, gap, unchanged, plan)
+    if not best_effort:
+        return run.answer(onward)
+    strict = _unstretched(mission, plan, onward) if plan.stretch else onward
+    return run.best_effort(onward, strict)
 
 
 def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
@@ -91,7 +124,12 @@ def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
     start.load_kernels(Budget(on_progress=on_progress))
 
 
-def _check_limits(time_limit: float | None, memory_limit: float | None, gap: float) -> None:
+def check_options(
+    engine: str, time_limit: float | None, memory_limit: float | None, gap: float
+) -> None:
+    """Raise `InputError` unless these are fit for `plan`."""
+    if engine not in ENGINES:
+        raise InputError(f"unknown engine {engine!r}: choose {' or '.join(ENGINES)}")
     for name, limit in (("time_limit", time_limit), ("memory_limit", memory_limit)):
         if limit is not None and (math.isnan(limit) or limit <= 0):
             raise InputError(f"{name} must be above 0, not {limit}")
@@ -99,17 +137,12 @@ def _check_limits(time_limit: float | None, memory_limit: float | None, gap: flo
         raise InputError(f"gap must be 0 or more, such as 0.05 for 5%, not {gap}")
 
 
-def _load(engine: str, gap: float, hint: Plan | None = None) -> tuple[_Solver, _Solver]:
-    """An engine's search for the best plan, and its search for any.
-
-    Engines are imported only here, so that a robot that never plans does not need Numba.
-    """
-    if engine not in ENGINES:
-        raise InputError(f"unknown engine {engine!r}: choose {' or '.join(ENGINES)}")
+def _load(engine: str) -> Solver:
+    """Engines are imported only here, so that a robot that never plans does not need Numba."""
     if engine == "reference":
         from lomp_planner.paper import pipeline
 
-        return pipeline.solve, pipeline.solve
+        return lambda mission, budget, **_: pipeline.solve(mission, budget)
     from lomp_planner.engine import search
 
     def solve(mission: Mission, budget: Budget, **options: Any) -> Outcome:
@@ -117,7 +150,19 @@ def _load(engine: str, gap: float, hint: Plan | None = None) -> tuple[_Solver, _
             return Outcome(None)
         return search.solve(mission, budget, **options)
 
-    return partial(solve, gap=gap, hint=hint), partial(solve, any_plan=True)
+    return solve
+
+
+def _unstretched(old: Mission, plan: Plan, onward: Mission) -> Mission:
+    """``onward`` with the due times that it would have if ``plan`` had stretched nothing.
+
+    A new stretch applies to those, so that factors do not pile up from one replan to the next.
+    """
+    assert onward.past
+    strict = next_dues(old, replace(plan, stretch=None), onward.past.at)
+    timed = zip(onward.deadlines, onward.dues, strict=True)
+    dues = tuple(due if d.hard else strict.get(d.clock, due) for d, due in timed)
+    return replace(onward, past=replace(onward.past, dues=dues))
 
 
 def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:
@@ -132,46 +177,128 @@ def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:
         return None
 
 
-def _answer(
-    mission: Mission,
-    solve: _Solver,
-    solve_roughly: _Solver,
-    budget: Budget,
-    gap: float,
-    unchanged: Schedule | None = None,
-) -> Plan:
-    """Search, then verify or explain. ``unchanged`` is the answer unless a cheaper is found."""
-    try:
-        outcome = solve(mission, budget)
-    except LimitReachedError as limit_reached:
-        least = 1 if mission.objectives else 0
-        outcome = Outcome(None, least, str(limit_reached), budget.progress.states)
-    if unchanged and (outcome.schedule is None or unchanged.cost <= outcome.schedule.cost):
-        outcome = replace(outcome, schedule=unchanged)
-    outcome = with_fitting_advice(mission, outcome)
-    result = on_floor(mission, _judge(mission, outcome, budget, gap))
-    warnings = [*outcome.defects, *mission.notes, *mission_warnings(mission)]
-    if result.robots:
-        word = verified_word(mission, result)
-        warnings += plan_warnings(mission, result, word)
-        if mission.objectives:
-            result = replace(result, cost_from_start=word.worst_from_start.cost)
-    elif result.status is Status.INFEASIBLE:
-        budget.note("looking for the reason why there is no plan")
-        is_feasible = partial(_is_feasible, solve_roughly)
-        reason, conflict = explain_infeasible(mission, is_feasible, budget)
-        if outcome.bottleneck:
-            reason += f" {outcome.bottleneck.sentence}"
-        result = replace(result, reason=reason, conflict=conflict)
-    stats = {"planning_seconds": budget.elapsed, "states": outcome.states, **outcome.stats}
-    return replace(result, warnings=tuple(warnings), stats=stats)
+@dataclass(frozen=True)
+class _Run:
+    """One call of the planner. ``start`` is its answer unless a cheaper schedule is found.
 
+    ``hint`` is the plan that the team has followed so far.
+    """
 
-def _is_feasible(solve: _Solver, mission: Mission, budget: Budget) -> bool:
-    outcome = solve(mission, budget)
-    if outcome.schedule is None and outcome.limit:
-        raise LimitReachedError(outcome.limit)
-    return outcome.schedule is not None
+    solve: Solver
+    budget: Budget
+    gap: float
+    start: Schedule | None = None
+    hint: Plan | None = None
+
+    def answer(self, mission: Mission) -> Plan:
+        """Search, then verify or explain."""
+        result = self._conclude(mission, self._search(mission))
+        if not result.robots and (advice := self._advice(mission, result.status)):
+            return replace(result, reason=f"{result.reason} {advice}")
+        return result
+
+    def best_effort(self, mission: Mission, strict: Mission) -> Plan:
+        """`answer`, or a relaxed plan for ``strict``, whose deadlines may be due sooner."""
+        if not soft_deadlines(mission):
+            return self.answer(mission)
+        with self.budget.stopping(no_plan=patience(self.budget)):
+            outcome = self._search(mission)
+        if outcome.schedule or self.budget.cancelled:
+            return self._conclude(mission, outcome)
+        search = StretchSearch(strict, partial(self.solve, hint=self.hint), self.budget, self.gap)
+        if not outcome.limit:
+            search.rule_out(Fraction(1))
+        search.run()
+        if search.best:
+            return self._relaxed(strict, search)
+        if search.hopeless:
+            patrol = as_patrol(strict)[0]
+            blamed = patrol if patrol.rules == mission.rules else mission
+            result = self._conclude(blamed, Outcome(None, defects=tuple(search.defects)))
+            reason = f"No stretch of the deadlines helps. {result.reason}"
+            return replace(result, reason=reason, past=mission.past)
+        limit = search.limit or outcome.limit
+        return self._conclude(mission, replace(outcome, lower_bound=0, limit=limit))
+
+    def _relaxed(self, mission: Mission, search: StretchSearch) -> Plan:
+        """The cheapest plan that is found at the search's factor. It may need a smaller one."""
+        assert search.high
+        culprits, factor = search.culprits(), search.high
+        kept = stretched(mission, factor)
+        outcome = self._run(kept, search.best)
+        if outcome.schedule:
+            search.offer(outcome.schedule)
+        if search.high < factor:
+            culprits = search.culprits()
+        outcome = replace(
+            outcome, schedule=search.best, defects=(*outcome.defects, *search.defects)
+        )
+        if search.high == 1:
+            return self._conclude(mission, outcome)
+        result = self._conclude(stretched(mission, search.high), outcome)
+        result = replace(
+            result,
+            status=Status.RELAXED,
+            reason=f"{search.account(culprits)} {result.reason}".rstrip(),
+            past=mission.past,
+            stretch=float(search.high),
+            stretch_bound=float(search.low),
+            stretch_set_by=tuple(dict.fromkeys(deadline.text for deadline in culprits)),
+        )
+        verify(mission, result)
+        return result
+
+    def _search(self, mission: Mission) -> Outcome:
+        outcome, start = self._run(mission, self.start), self.start
+        if start and (outcome.schedule is None or start.cost <= outcome.schedule.cost):
+            return replace(outcome, schedule=start)
+        return outcome
+
+    def _run(self, mission: Mission, incumbent: Schedule | None) -> Outcome:
+        budget = self.budget
+        try:
+            return self.solve(mission, budget, gap=self.gap, hint=self.hint, incumbent=incumbent)
+        except LimitReachedError as limit_reached:
+            least = 1 if mission.objectives else 0
+            return Outcome(None, least, str(limit_reached), budget.progress.states)
+
+    def _conclude(self, mission: Mission, outcome: Outcome) -> Plan:
+        budget = self.budget
+        outcome = with_fitting_advice(mission, outcome)
+        result = on_floor(mission, _judge(mission, outcome, budget, self.gap))
+        warnings = [*outcome.defects, *mission.notes, *mission_warnings(mission)]
+        if result.robots:
+            word = verified_word(mission, result)
+            warnings += plan_warnings(mission, result, word)
+            if mission.objectives:
+                result = replace(result, cost_from_start=word.worst_from_start.cost)
+        elif result.status is Status.INFEASIBLE:
+            budget.note("looking for the reason why there is no plan")
+            reason, conflict = explain_infeasible(mission, self._is_feasible, budget)
+            if outcome.bottleneck:
+                reason += f" {outcome.bottleneck.sentence}"
+            result = replace(result, reason=reason, conflict=conflict)
+        stats = {"planning_seconds": budget.elapsed, "states": outcome.states, **outcome.stats}
+        return replace(result, warnings=tuple(warnings), stats=stats)
+
+    def _advice(self, mission: Mission, status: Status) -> str:
+        """A pointer to best effort, unless no stretch of the deadlines can help."""
+        if not soft_deadlines(mission) or self.budget.cancelled:
+            return ""
+        advice = "`--best-effort` looks for the plan that stretches the deadlines least."
+        if status is Status.UNKNOWN:
+            return f"If the team is overloaded, {advice}"
+        try:
+            helps = self._is_feasible(as_patrol(mission)[0], self.budget.share(_SECONDS_FOR_ADVICE))
+        except LimitReachedError:
+            helps = True
+        return advice if helps else ""
+
+    def _is_feasible(self, mission: Mission, budget: Budget) -> bool:
+        outcome = self.solve(mission, budget, any_plan=True)
+        if outcome.schedule is None and outcome.limit:
+            raise LimitReachedError(outcome.limit)
+        return outcome.schedule is not None
 
 
 def _judge(mission: Mission, outcome: Outcome, budget: Budget, gap: float) -> Plan:

@@ -37,6 +37,7 @@ LAYERS = [
     "engine.patrol",
     "engine.schedule",
     "engine",
+    "best_effort",
     "planner",
     "execution",
     "sweep",

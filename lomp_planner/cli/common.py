@@ -30,6 +30,7 @@ EXIT_BAD_INPUT = 2
 EXIT_INFEASIBLE = 3
 EXIT_WRONG_PLAN = 3
 EXIT_UNKNOWN = 4
+EXIT_RELAXED = 5
 EXIT_INTERRUPTED = 130
 EXIT_CLOSED_PIPE = 141
 
@@ -38,6 +39,7 @@ _EXIT_STATUSES = {
     Status.FEASIBLE: EXIT_OK,
     Status.INFEASIBLE: EXIT_INFEASIBLE,
     Status.UNKNOWN: EXIT_UNKNOWN,
+    Status.RELAXED: EXIT_RELAXED,
 }
 
 
@@ -233,7 +235,7 @@ def run_search(
         )
     for warning in plan.warnings:
         warn(warning)
-    if plan.status is Status.FEASIBLE:
+    if plan.status in (Status.FEASIBLE, Status.RELAXED):
         warn(plan.reason)
     return plan
 

@@ -37,7 +37,8 @@ _EPILOG = """\
 `lomp COMMAND --help` describes a command.
 
 exit status: 0 done, 2 bad input, 3 infeasible mission or wrong plan,
-4 a limit ended the search with no plan, 130 interrupted"""
+4 a limit ended the search with no plan, 5 a plan with stretched deadlines,
+130 interrupted"""
 
 
 class _Parser(argparse.ArgumentParser):

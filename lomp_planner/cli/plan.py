@@ -7,6 +7,7 @@ import itertools
 import shutil
 import threading
 from collections.abc import Callable
+from functools import partial
 
 from lomp_planner.cli import common
 from lomp_planner.cli.console import say, warn, write_to_stdout
@@ -23,12 +24,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_mission_argument(parser)
     common.add_json_option(parser)
     common.add_planning_options(parser)
+    add_best_effort_option(parser)
+
+
+def add_best_effort_option(parser: argparse.ArgumentParser) -> None:
+    """Add ``--best-effort``."""
+    parser.add_argument(
+        "--best-effort",
+        action="store_true",
+        help="if the deadlines cannot be kept, stretch them as little as possible (exit status 5)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     """Plan, print, and return the plan's exit status."""
     mission = load_mission(args.mission)
-    return plan_and_print(mission, common.planning(mission, args), args)
+    search = partial(common.planning(mission, args), best_effort=args.best_effort)
+    return plan_and_print(mission, search, args)
 
 
 def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse.Namespace) -> int:

@@ -6,7 +6,7 @@ import argparse
 from functools import partial
 
 from lomp_planner.cli import common
-from lomp_planner.cli.plan import plan_and_print
+from lomp_planner.cli.plan import add_best_effort_option, plan_and_print
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.loader import load_mission
 
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--to", required=True, metavar="NEW_MISSION", help="the new mission's file")
     common.add_json_option(parser)
     common.add_search_options(parser)
+    add_best_effort_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,7 +39,8 @@ def run(args: argparse.Namespace) -> int:
     from lomp_planner import planner
 
     old, new = load_mission(args.mission), load_mission(args.to)
-    search = partial(planner.replan, old, common.read_plan(args.plan), args.at, new)
+    plan = common.read_plan(args.plan)
+    search = partial(planner.replan, old, plan, args.at, new, best_effort=args.best_effort)
     try:
         return plan_and_print(new, search, args)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""What a plan and its mission need of each other: the plan's past, and the floor's names."""
+"""What a plan and its mission need of each other: its past and stretch, and the floor's names."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Mission
 from lomp_planner.mission.past import Past
 from lomp_planner.plans.plan import Plan, Route
+from lomp_planner.plans.stretch import stretched
 
 
 def under_way(mission: Mission, plan: Plan) -> Mission:
-    """``mission`` with the past that ``plan`` goes on from, unless it has one or the plan none."""
-    return mission if mission.past or not plan.past else with_past(mission, plan.past)
+    """``mission`` as ``plan`` keeps it: with its stretch, and its past unless it has one."""
+    if plan.past and not mission.past:
+        mission = with_past(mission, plan.past)
+    return stretched(mission, Fraction(str(plan.stretch))) if plan.stretch else mission
 
 
 def with_past(mission: Mission, past: Past) -> Mission:

@@ -13,7 +13,7 @@ from lomp_planner.errors import InputError, Place, WrongPlanError
 from lomp_planner.logic.formula import Formula
 from lomp_planner.logic.progression import Progression
 from lomp_planner.mission.model import Mission, Robot
-from lomp_planner.mission.past import MAX_TICK, Approach, HeldJob, Letter, Past
+from lomp_planner.mission.past import MAX_TICK, Approach, Clock, HeldJob, Letter, Past
 from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way, with_past
 from lomp_planner.plans.jobs import held_before
@@ -44,10 +44,7 @@ def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:
         for formula in new.formulas()
         if formula in in_force
     }
-    dues = {}
-    for deadline, due in zip(old.deadlines, old.dues, strict=True):
-        last = _last_before(word, deadline.formula, at)
-        dues[deadline.clock] = due if last is None else max(due, last + deadline.every)
+    dues = _dues(old, word, at)
     held = {
         name: job
         for name, route in plan.robots.items()
@@ -67,6 +64,19 @@ def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:
     except WrongPlanError as fault:
         advice = "keep the vertex, and list it under `closed`"
         raise InputError(f"{fault}; {advice}", Place(new.source)) from None
+
+
+def next_dues(mission: Mission, plan: Plan, at: int) -> dict[Clock, int]:
+    """When each deadline is next due for a team that has followed ``plan`` until tick ``at``."""
+    return _dues(under_way(mission, plan), team_word(mission, plan, mentioned(mission)), at)
+
+
+def _dues(mission: Mission, word: TeamWord, at: int) -> dict[Clock, int]:
+    dues = {}
+    for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
+        last = _last_before(word, deadline.formula, at)
+        dues[deadline.clock] = due if last is None else max(due, last + deadline.every)
+    return dues
 
 
 def carried_jobs(

@@ -26,6 +26,7 @@ class Status(StrEnum):
     FEASIBLE = "feasible"
     INFEASIBLE = "infeasible"
     UNKNOWN = "unknown"
+    RELAXED = "relaxed"
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,7 +157,11 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Plan:
-    """The answer to a mission. Only ``optimal`` and ``feasible`` have routes and a cost."""
+    """The answer to a mission. One that is ``infeasible`` or ``unknown`` has no routes or cost.
+
+    A ``relaxed`` one keeps the deadlines that are not ``hard`` only when they are ``stretch`` times
+    as long. Its cost and bound are those of the mission with that stretch.
+    """
 
     status: Status
     tick: float = 1.0
@@ -177,6 +182,13 @@ class Plan:
     )
     #: As ``cost``, but the gaps of the prefix count too, and the wait from the plan's first tick.
     cost_from_start: int | None = None
+    stretch: float | None = None
+    #: No smaller stretch has a plan.
+    stretch_bound: float | None = None
+    #: The conditions of the deadlines that keep the stretch from being smaller.
+    stretch_set_by: tuple[str, ...] = ()
+    #: The one-off jobs that a relaxed plan gets done after they are due.
+    late: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``lomp plan --json`` prints."""
@@ -201,6 +213,9 @@ class Plan:
         }
         if self.cost_from_start is not None:
             document["cost_from_start"] = self.cost_from_start
+        if self.status is Status.RELAXED:
+            document["stretch"], document["stretch_bound"] = self.stretch, self.stretch_bound
+            document["stretch_set_by"], document["late"] = [*self.stretch_set_by], [*self.late]
         if self.robots:
             document["robots"] = {}
         if self.reason:

@@ -95,12 +95,27 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
     )
     if plan.status in (Status.INFEASIBLE, Status.UNKNOWN):
         return plan
+    if plan.status is Status.RELAXED:
+        plan = _with_stretch(plan, root)
     return replace(
         plan,
         cost=root["cost"].whole(),
         lower_bound=root["lower_bound"].whole(),
         period=root["period"].whole(),
         robots={name: _route(route) for name, route in root["robots"].members().items()},
+    )
+
+
+def _with_stretch(plan: Plan, root: _Value) -> Plan:
+    stretch, bound = root["stretch"], root.get("stretch_bound", None)
+    if stretch.number() < 1:
+        stretch.expect("a factor of 1 or more")
+    return replace(
+        plan,
+        stretch=stretch.number(),
+        stretch_bound=None if bound.data is None else bound.number(),
+        stretch_set_by=tuple(name.text() for name in root.get("stretch_set_by", []).items()),
+        late=tuple(job.text() for job in root.get("late", []).items()),
     )
 
 

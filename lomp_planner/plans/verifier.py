@@ -31,7 +31,8 @@ def verify(mission: Mission, plan: Plan) -> int:
     A correct plan follows the robots' edges from their starts, serves whole jobs, empties no
     battery, keeps every rule, and states its own cost. Its ``lower_bound`` must not exceed the
     cost, and must equal it just where the status is ``optimal``; that no plan is cheaper is not
-    checked. Its past, if it has one, is believed.
+    checked. Its past, if it has one, is believed. A ``relaxed`` plan need keep the deadlines only
+    as its ``stretch`` has them.
     """
     return verified_word(mission, plan).cost
 
@@ -70,8 +71,13 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
 
 def _check_outline(mission: Mission, plan: Plan) -> int:
     """Check that the plan is one for this team, and return its period."""
-    if plan.status not in (Status.OPTIMAL, Status.FEASIBLE):
+    if plan.status not in (Status.OPTIMAL, Status.FEASIBLE, Status.RELAXED):
         raise WrongPlanError(f"there are no routes to check in a plan that is {plan.status}")
+    if (plan.status == Status.RELAXED) != (1 < (plan.stretch or 1) < math.inf):
+        raise WrongPlanError(
+            f"a plan is relaxed just if its stretch is above 1, and this one is {plan.status} "
+            f"with stretch {plan.stretch}"
+        )
     if not math.isclose(plan.tick, mission.tick, rel_tol=1e-9):
         raise WrongPlanError(f"the plan's tick is {plan.tick} s and the mission's {mission.tick} s")
     team = [robot.name for robot in mission.robots]
@@ -221,7 +227,7 @@ def _check_claims(plan: Plan, word: TeamWord) -> None:
     if plan.lower_bound is None or plan.lower_bound > cost:
         raise WrongPlanError(f"{plan.lower_bound} is no lower bound for a plan of cost {cost}")
     due = Status.OPTIMAL if plan.lower_bound == cost else Status.FEASIBLE
-    if plan.status != due:
+    if plan.status not in (due, Status.RELAXED):
         raise WrongPlanError(
             f"a plan with cost {cost} and lower bound {plan.lower_bound} is {due}, "
             f"not {plan.status}"
