@@ -8,7 +8,8 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.views.text import counted, seconds
+from lomp_planner.mission.model import Mission
+from lomp_planner.views.text import counted, duration
 
 HELP = "verify a saved plan against its mission, without the planner"
 
@@ -38,11 +39,27 @@ def run(args: argparse.Namespace) -> int:
     if args.json:
         say_json({"correct": True, "cost": cost})
     else:
-        safety = ", no robots collide," if mission.avoid_collisions else ""
-        say(
-            f"correct: the routes keep every rule{safety} and the cost is "
-            f"{counted(cost, 'tick')} ({seconds(cost, mission.tick)} s)\n"
-            "Whether a cheaper plan exists is not checked."
-            + (f" Nor is what it says of the time before tick {plan.past.at}." if plan.past else "")
-        )
+        say(_what_holds(mission, cost))
+        unchecked = ["Whether a cheaper plan exists is not checked."] if mission.objectives else []
+        if plan.past:
+            before = f"it says of the time before tick {plan.past.at}"
+            unchecked.append(
+                f"Nor is what {before}." if unchecked else f"What {before} is believed."
+            )
+        if unchecked:
+            say(" ".join(unchecked))
     return common.EXIT_OK
+
+
+def _what_holds(mission: Mission, cost: int) -> str:
+    price = f"{counted(cost, 'tick')} ({duration(cost, mission.tick)})"
+    facts = {
+        "the routes keep every rule": True,
+        "every deadline is met": mission.deadlines,
+        "every job that is begun is finished": mission.jobs,
+        "no battery runs out": mission.has_batteries,
+        "no robots collide": mission.avoid_collisions,
+    }
+    kept = [fact for fact, applies in facts.items() if applies]
+    last = f"the cost is {price}" if mission.objectives else "there is nothing to optimize"
+    return f"correct: {', '.join(kept)}{',' if len(kept) > 1 else ''} and {last}"

@@ -8,9 +8,8 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import note
 from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import WrongPlanError
-from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
-from lomp_planner.views.text import seconds
+from lomp_planner.views.text import duration
 from lomp_planner.views.verdict import cost_name
 
 HELP = "write one HTML page that animates the plan on the map"
@@ -32,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the page. Without a plan there is none, and a file of that name stays as it is."""
-    from lomp_planner.plans.verifier import verify
     from lomp_planner.views.report import report
 
     mission = load_mission(args.mission)
@@ -42,12 +40,12 @@ def run(args: argparse.Namespace) -> int:
     if not plan.robots:
         return common.report_no_plan(plan)
     try:
-        cost = verify(mission, plan)
+        with StatusLine("drawing the plan"):
+            page = report(mission, plan, saved=saved)
     except WrongPlanError as error:
         note(f"{args.plan}: the plan is wrong: {error}")
         return common.EXIT_WRONG_PLAN
-    with StatusLine("drawing the plan"):
-        page = report(mission, plan, saved=saved)
-    write_atomically(args.output, page)
-    note(f"wrote {args.output}, with a {cost_name(mission)} of {seconds(cost, mission.tick)} s")
+    page.save(args.output)
+    figure = f", with a {cost_name(mission)} of {duration(plan.cost or 0, mission.tick)}"
+    note(f"wrote {args.output}{figure if mission.objectives else ''}")
     return common.EXIT_OK

@@ -31,6 +31,8 @@ class Discharge(NamedTuple):
 class Levels:
     """The levels of a robot with a battery, on a route whose steps are all on its map.
 
+    ``first`` is the level at its first arrival.
+
     A lap takes the level x to min(x + d, c), where d is what it gains if no charge is cut off at
     ``lasts``, and c is where the last charge that is cut off leaves it. So if d is negative, the
     second lap ends lower than it began, and each later one is lower by d again. If not, no level
@@ -42,7 +44,7 @@ class Levels:
         self._robot, self._battery, self._runs = robot, robot.battery, runs
         self._period = period
         carried = mission.past.levels if mission.past else {}
-        self._first = Fraction(carried.get(robot.name, robot.battery.level))
+        self.first = Fraction(carried.get(robot.name, robot.battery.level))
         rows = self._rows = np.concatenate((runs.rows, runs.suffix[:1]))
         rows[-1, TICK] += period
         gives = {action.name: action.charges or 0 for action in robot.actions}
@@ -81,7 +83,7 @@ class Levels:
         """The level at the arrival that a verified route makes at tick ``t``."""
         loop, ticks = self._runs.loop, self._rows[:, TICK]
         laps = (t - int(ticks[loop])) // self._period
-        first, level = 0, self._first
+        first, level = 0, self.first
         if laps > 0:
             first, t = loop, t - laps * self._period
             full = self._after(Fraction(self._battery.lasts), loop, len(ticks) - 1)
@@ -89,29 +91,11 @@ class Levels:
         row = int(ticks.searchsorted(t, "right")) - 1
         return self._after(level, first, row) - (t - int(ticks[row])) * self._battery.idle
 
-    def curve(self, until: int) -> Iterator[tuple[int, float]]:
-        """Ticks with the level then, up to ``until`` or beyond. In between it changes steadily.
-
-        A charge is drawn as a rise over its whole time.
-        """
-        idle, loop, end = float(self._battery.idle), self._runs.loop, len(self._rows) - 1
-        ticks, waits = (self._rows[:, column].tolist() for column in (TICK, WAITS))
-        uses, gains = np.diff(self._busy + idle * self._idle).tolist(), self._gains.tolist()
-        row, shift, level = 0, 0, float(self._first)
-        while True:
-            yield ticks[row] + shift, level
-            if ticks[row] + shift >= until:
-                return
-            if waits[row]:
-                yield ticks[row] + shift + waits[row], level - idle * waits[row]
-            level = min(level - uses[row] + gains[row + 1], self._battery.lasts)
-            row, shift = (row + 1, shift) if row + 1 < end else (loop, shift + self._period)
-
     @cached_property
     def _discharges(self) -> list[Discharge]:
         """Those of the prefix and two laps."""
         end = len(self._rows) - 1
-        once = list(self._walk(self._first, 0, end))
+        once = list(self._walk(self.first, 0, end))
         return [*once, *self._walk(self._charged(once[-1]), self._runs.loop, end, laps=1)]
 
     @cached_property

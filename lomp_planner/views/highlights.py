@@ -6,8 +6,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.plans.jobs import Serving, servings
 from lomp_planner.plans.names import mentioned, name_tails
 from lomp_planner.plans.plan import Route, Stop
+from lomp_planner.plans.runs import TICK
 
 
 class Highlights:
@@ -15,7 +17,8 @@ class Highlights:
 
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
-        self._named = frozenset(mentioned(mission))
+        charges = (a.name for r in mission.robots if r.battery for a in r.actions if a.charges)
+        self._named = frozenset(mentioned(mission)).union(charges)
         self._conditions: defaultdict[str, list[Condition]] = defaultdict(list)
         for condition in (*mission.objectives, *mission.deadlines):
             for name in condition.formula.propositions:
@@ -27,18 +30,27 @@ class Highlights:
         return vertex in self._vertices or bool(robot.labels[vertex])
 
     def is_site(self, robot: Robot, vertex: str, action: str | None = None) -> bool:
-        """Whether a rule or a condition notices ``robot`` arriving there, or ending ``action``."""
+        """Whether a rule or a condition notices ``robot`` arriving there, or ending ``action``.
+
+        Charging is noticed too.
+        """
         if action is None and not self.may_matter(robot, vertex):
             return False
         return not self._named.isdisjoint(self._mission.signals(robot, vertex, action))
 
-    def conditions(self, robot: Robot, vertex: str, action: str | None = None) -> list[Condition]:
-        """The objectives and deadlines that notice that arrival."""
-        signals = self._mission.signals(robot, vertex, action)
+    def conditions(
+        self, robot: Robot, vertex: str, action: str | None = None, done: str | None = None
+    ) -> list[Condition]:
+        """The objectives and deadlines that notice that arrival, at which a job may be ``done``."""
+        signals = self._mission.signals(robot, vertex, action, done)
         return [condition for name in signals for condition in self._conditions.get(name, ())]
 
-    def sites(self) -> Iterator[tuple[Robot, str, str | None]]:
-        """The arrivals of which `is_site` holds, once for robots that the mission treats alike."""
+    def sites(self) -> Iterator[tuple[Robot, str, str | None, str | None]]:
+        """The arrivals that matter, once for robots that the mission treats alike.
+
+        They are those of which `is_site` holds, and those that can serve a step of a job. Each
+        comes with the job that is done there, if one is.
+        """
         kinds: dict[object, Robot] = {}
         for robot in self._mission.robots:
             prefix = f"{robot.name}."
@@ -47,12 +59,24 @@ class Highlights:
                 for name in self._named
                 if name.startswith(prefix)
             )
-            kinds.setdefault((robot.map, *robot.own_labels.items(), robot.actions, own), robot)
+            jobs = tuple(job.allows(robot.name) for job in self._mission.jobs)
+            kinds.setdefault(
+                (robot.map, *robot.own_labels.items(), robot.actions, own, jobs), robot
+            )
         for robot in kinds.values():
             passes = ((vertex, None) for vertex in robot.labels)
             for vertex, action in (*passes, *((a.vertex, a.name) for a in robot.actions)):
                 if self.is_site(robot, vertex, action):
-                    yield robot, vertex, action
+                    yield robot, vertex, action, None
+            steps = {
+                (step, job.name if index == job.counts else None): None
+                for job in self._mission.jobs
+                if job.allows(robot.name)
+                for index, step in enumerate(job.steps)
+            }
+            for step, done in steps:
+                for vertex in sorted(self._mission.places_of(robot, step)):
+                    yield robot, vertex, step.action, done
 
     def labels(self, robot: Robot, vertex: str) -> list[str]:
         """The labels of ``vertex`` that the mission names, unless they repeat its name."""
@@ -68,3 +92,20 @@ def arrival_at(route: Route, period: int, t: int) -> Stop | None:
     """The stop that ``route`` makes at tick ``t``, if there is one."""
     arrival = route.runs.latest(t, period)
     return Stop(*arrival) if arrival and arrival[1] == t else None
+
+
+class JobSteps:
+    """The step of a job that a robot serves at each tick of a verified route."""
+
+    def __init__(self, mission: Mission, robot: str, route: Route, period: int) -> None:
+        self._by_tick = {each.t: each for each in servings(mission, robot, route.runs)}
+        self._loop, self._period = int(route.runs.suffix[0, TICK]), period
+
+    def at(self, t: int) -> Serving | None:
+        """The one at tick ``t``, as it is served in the prefix or the first lap."""
+        return self._by_tick.get(min(t, self._loop + (t - self._loop) % self._period))
+
+    def done_at(self, t: int) -> str | None:
+        """The job that is done at tick ``t``."""
+        serving = self.at(t)
+        return serving.job.name if serving and serving.counts else None

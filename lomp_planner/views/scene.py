@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -16,14 +17,14 @@ import numpy as np
 
 from lomp_planner.mission.model import Backdrop, Condition, Deadline, Mission, Objective, Robot
 from lomp_planner.plans.plan import Plan, Route
-from lomp_planner.plans.runs import WAITS, Rows
+from lomp_planner.plans.runs import TICK, Rows
 from lomp_planner.plans.ticks import Column, Ticks
-from lomp_planner.plans.word import Gap
+from lomp_planner.plans.word import Gap, completions
 from lomp_planner.views.backdrop import backdrop_picture
 from lomp_planner.views.colours import robot_colour
-from lomp_planner.views.figures import Figures, Slack
+from lomp_planner.views.figures import Figures, Output, Reserve, Slack
 from lomp_planner.views.floor_plan import FloorPlan
-from lomp_planner.views.highlights import Highlights
+from lomp_planner.views.highlights import Highlights, JobSteps
 from lomp_planner.views.text import one_line, printable
 
 # White text must be legible on a robot's colour.
@@ -43,22 +44,26 @@ class _Scene:
         self._figures = found
         self._floor = FloorPlan(mission)
         self._highlights = Highlights(mission)
-        self._notices: dict[tuple[str, str, str | None], int] = {}
+        self._jobs = {job.name: index for index, job in enumerate(mission.jobs)}
+        self._notices: dict[tuple[str, str, str | None, str | None], int] = {}
         self._steps: dict[tuple[int | str, ...], int] = defaultdict(itertools.count().__next__)
 
     def to_dict(self) -> dict[str, Any]:
         mission, plan, found = self._mission, self._plan, self._figures
-        begins, ends = zip(*((g.instants.begins, g.instants.ends) for g in found.gaps), strict=True)
+        held = [np.stack((gap.instants.begins, gap.instants.ends)) for gap in found.gaps]
+        begins, ends = np.concatenate([np.empty((2, 0), np.int64), *held], axis=1)
+        reserves = {reserve.robot: reserve for reserve in found.reserves}
         return {
             "tick": plan.tick,
             "begins": found.begins,
+            "inHours": found.clock.in_hours,
             "period": plan.period,
             "settled": found.run.settled - found.begins,
             "objectives": [
                 self._condition(gap.objective, gap) | {"weight": gap.objective.weight}
                 for gap in found.gaps
             ],
-            "pi": self._intervals(Ticks.union(np.concatenate(begins), np.concatenate(ends))),
+            "pi": self._intervals(Ticks.union(begins, ends)),
             "deadlines": [
                 self._condition(each.deadline, each)
                 | {
@@ -68,6 +73,15 @@ class _Scene:
                 }
                 for each in found.slacks
             ],
+            "jobs": list(map(_job, found.outputs)),
+            "charges": list(
+                {
+                    printable(a.name): a.charges
+                    for r in mission.robots
+                    for a in r.actions
+                    if a.charges
+                }.items()
+            ),
             "places": self._places(),
             **self._floor.features(),
             "bottleneck": self._floor.numbers(plan.bottleneck.vertices if plan.bottleneck else ()),
@@ -76,10 +90,26 @@ class _Scene:
             "robots": [
                 {"name": printable(robot.name), "colour": _colour(index), "radius": robot.radius}
                 | self._route(robot, plan.robots[robot.name])
+                | self._battery(robot, reserves.get(robot.name))
                 for index, robot in enumerate(mission.robots)
             ],
             "steps": list(self._steps),
         }
+
+    def _battery(self, robot: Robot, reserve: Reserve | None) -> dict[str, Any]:
+        """It holds ``first`` at the arrival at tick ``since``, and ``lowest`` at tick ``when``."""
+        if not (robot.battery and reserve):
+            return {}
+        since = int(self._plan.robots[robot.name].runs.rows[0, TICK])
+        battery = {
+            "lasts": reserve.lasts,
+            "idle": float(robot.battery.idle),
+            "first": float(reserve.first),
+            "since": since - self._figures.begins,
+            "lowest": reserve.share(reserve.lowest),
+            "when": reserve.when - self._figures.begins,
+        }
+        return {"battery": battery}
 
     def _intervals(self, ticks: Ticks) -> list[int]:
         """By turns, how many ticks are not in the set and how many are."""
@@ -100,12 +130,12 @@ class _Scene:
 
         If a condition names it, ``patience`` is the wait that uses up the cost or the deadline.
         """
-        places, cost = self._floor.places(), self._figures.gaps[0].cost
-        for robot, vertex, action in self._highlights.sites():
+        places, cost = self._floor.places(), self._plan.cost or 0
+        for robot, vertex, action, done in self._highlights.sites():
             place = places[self._floor.number(robot, vertex)]
-            labels = [*self._highlights.labels(robot, vertex), *filter(None, [action])]
+            labels = [*self._highlights.labels(robot, vertex), *filter(None, [action, done])]
             place["labels"] = sorted({*place.get("labels", ()), *map(printable, labels)})
-            conditions = self._highlights.conditions(robot, vertex, action)
+            conditions = self._highlights.conditions(robot, vertex, action, done)
             limits = [cost / c.weight for c in conditions if isinstance(c, Objective)]
             if limits and not place.get("pi"):
                 place |= {"pi": True, "patience": min(limits)}
@@ -124,20 +154,34 @@ class _Scene:
         """The rows that serve each site: for an objective if one names it, else for a deadline."""
         team = {robot.name: robot for robot in self._mission.robots}
         sites = {place["name"] for place in places if "labels" in place}
-        arrivals = self._figures.run.visits(lambda vertex: printable(vertex) in sites)
         served = defaultdict(list)
-        for (name, vertex, action), rows in arrivals:
+        for name, vertex, notice, rows in self._noticed(sites):
             place = places[number := self._floor.number(team[name], vertex)]
             needed = _OBJECTIVE if "pi" in place else _DEADLINE if "patience" in place else _RULE
-            if self._notice(team[name], vertex, action) == needed:
+            if notice == needed:
                 served[number].append(rows)
         return served
 
-    def _notice(self, robot: Robot, vertex: str, action: str | None) -> int:
-        if action is None and not self._highlights.may_matter(robot, vertex):
+    def _noticed(self, sites: set[str]) -> Iterator[tuple[str, str, int, Column]]:
+        """A robot, a vertex, who notices, and rows. One that serves a job comes more than once."""
+        team, run = {robot.name: robot for robot in self._mission.robots}, self._figures.run
+        for (name, vertex, action), rows in run.visits(lambda vertex: printable(vertex) in sites):
+            yield name, vertex, self._notice(team[name], vertex, action), rows
+        steps = ((name, None, rows) for name, _, rows in run.servings())
+        for name, done, rows in itertools.chain(steps, completions(self._mission, run)):
+            for source in np.unique(run.source[rows]).tolist():
+                here, vertex = rows[run.source[rows] == source], run.vertices[source]
+                action = run.actions[run.action[here[0]]]
+                notice = self._notice(team[name], vertex, action, done) if done else 0
+                yield name, vertex, max(notice, _RULE), here
+
+    def _notice(
+        self, robot: Robot, vertex: str, action: str | None, done: str | None = None
+    ) -> int:
+        if not (action or done or self._highlights.may_matter(robot, vertex)):
             return 0
-        if (key := (robot.name, vertex, action)) not in self._notices:
-            if conditions := self._highlights.conditions(robot, vertex, action):
+        if (key := (robot.name, vertex, action, done)) not in self._notices:
+            if conditions := self._highlights.conditions(robot, vertex, action, done):
                 is_goal = any(isinstance(condition, Objective) for condition in conditions)
                 self._notices[key] = _OBJECTIVE if is_goal else _DEADLINE
             else:
@@ -147,22 +191,30 @@ class _Scene:
     def _route(self, robot: Robot, route: Route) -> dict[str, Any]:
         """A step is the ticks since the stop before, its place, who notices, and its action.
 
+        One that serves a job goes on with the index of the job, and that of the job's step.
         The prefix of a robot in mid-step begins with where it came from.
         """
         runs, begins = route.runs, self._figures.begins
         now = begins
+        job_steps = JobSteps(self._mission, robot.name, route, self._figures.run.period)
 
         @cache
-        def step(ticks: int, vertex: int, action: int) -> int:
+        def step(ticks: int, vertex: int, action: int, done: str | None = None, *job: int) -> int:
             name, work = runs.names[vertex], runs.actions[action]
-            place, notice = self._floor.number(robot, name), self._notice(robot, name, work)
-            return self._steps[ticks, place, notice, printable(work or "")]
+            place, notice = self._floor.number(robot, name), self._notice(robot, name, work, done)
+            if job:
+                notice = max(notice, _RULE)
+            return self._steps[ticks, place, notice, printable(work or ""), *job]
 
         def stops(rows: Rows) -> list[int]:
             nonlocal now
             found = []
-            for vertex, t, action, waits in rows[:, : WAITS + 1].tolist():
-                found.append(step(t - now, vertex, action))
+            for vertex, t, action, waits, job in rows.tolist():
+                if job and (serving := job_steps.at(t)):
+                    numbers = self._jobs[serving.job.name], serving.step
+                    found.append(step(t - now, vertex, action, job_steps.done_at(t), *numbers))
+                else:
+                    found.append(step(t - now, vertex, action))
                 if waits:
                     found.append(step(waits, vertex, 0))
                 now = t + waits
@@ -175,6 +227,13 @@ class _Scene:
             now = min(approach.departed, begins)
             origin = [self._steps[now - begins, self._floor.number(robot, source), 0, ""]]
         return {"prefix": origin + stops(runs.prefix), "suffix": stops(runs.suffix)}
+
+
+def _job(output: Output) -> dict[str, Any]:
+    job = output.job
+    steps = [printable(str(step)) for step in job.steps]
+    done = output.by_robot.total()
+    return {"name": printable(job.name), "steps": steps, "counts": job.counts, "done": done}
 
 
 def _backdrop(backdrop: Backdrop) -> dict[str, Any]:

@@ -1,11 +1,13 @@
-"""Small pieces of text for people: safe names, seconds, counts and aligned tables."""
+"""Small pieces of text for people: safe names, times, counts and aligned tables."""
 
 from __future__ import annotations
 
 import unicodedata
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 
+HOUR = 3600
 _UNSAFE_CATEGORIES = frozenset({"Cc", "Cs", "Zl", "Zp"})
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -46,6 +48,57 @@ def seconds(ticks: int, tick: float) -> str:
     ('0.3', '100')
     """
     return f"{(ticks * Decimal(f'{tick:.12g}')).normalize():f}"
+
+
+def duration(ticks: int, tick: float) -> str:
+    """A length of time with its units: seconds, or from an hour on hours and minutes too.
+
+    >>> duration(2700, 1), duration(21600, 1), duration(7261, 0.5)
+    ('2700 s', '6 h', '1 h 0 min 30.5 s')
+    """
+    hours, minutes, rest = _in_hours(ticks, tick)
+    if not hours:
+        return f"{seconds(ticks, tick)} s"
+    parts = [f"{hours} h", f"{minutes} min", f"{rest:f} s"]
+    return " ".join(parts[: 3 if rest else 2 if minutes else 1])
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Writes the instants of one plan, all in seconds or all ``in_hours``.
+
+    >>> Clock(0.5, in_hours=False).at(7261), Clock(0.5, in_hours=True).at(7211)
+    ('3630.5 s', '1:00:05.5')
+    """
+
+    tick: float
+    in_hours: bool
+
+    def at(self, t: int) -> str:
+        """Tick ``t`` as a time of the plan."""
+        if not self.in_hours:
+            return f"{seconds(t, self.tick)} s"
+        hours, minutes, rest = _in_hours(abs(t), self.tick)
+        sign, padding = "-" if t < 0 else "", "0" if rest < 10 else ""
+        return f"{sign}{hours}:{minutes:02}:{padding}{rest:f}"
+
+    def span(self, ticks: int) -> str:
+        """A length of time."""
+        return duration(ticks, self.tick)
+
+
+def _in_hours(ticks: int, tick: float) -> tuple[int, int, Decimal]:
+    minutes, rest = divmod(Decimal(seconds(ticks, tick)), 60)
+    return *divmod(int(minutes), 60), rest.normalize()
+
+
+def percent(share: float) -> str:
+    """A share, with the digits that it needs.
+
+    >>> percent(0.2), percent(0.125)
+    ('20%', '12.5%')
+    """
+    return f"{100 * share:.10g}%"
 
 
 def counted(number: int, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""A plan as a timetable for people, in seconds, with the gap that sets its cost marked.
+"""A plan as a timetable for people, with the gap that sets its cost marked.
 
 A small plan is one table, with a column for each robot and a row for each instant. A plan that
 would not fit that way gets directions for each robot, and a large team or a long plan gets
@@ -8,7 +8,7 @@ figures: what each robot does, how often, and when it does what is rare.
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ import numpy as np
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Status
-from lomp_planner.plans.runs import ACTION, Rows, Runs
+from lomp_planner.plans.runs import ACTION, JOB, Rows, Runs
 from lomp_planner.plans.ticks import Ticks
-from lomp_planner.views.condition_lists import gap_list, slack_list
+from lomp_planner.plans.word import Gap
+from lomp_planner.views.condition_lists import COUNTS, battery_list, gap_list, job_list, slack_list
 from lomp_planner.views.figures import figures
-from lomp_planner.views.highlights import Highlights, arrival_at
-from lomp_planner.views.text import counted, fold, one_line, seconds, table, width
-from lomp_planner.views.verdict import cost_name, describe_proof
+from lomp_planner.views.highlights import Highlights, JobSteps, arrival_at
+from lomp_planner.views.text import counted, fold, one_line, table, width
+from lomp_planner.views.verdict import cost_name, describe_allowance, describe_held, describe_proof
 from lomp_planner.views.workloads import action_lists, workloads
 
 # More than these would push the summary many screens up.
@@ -45,8 +46,8 @@ class _Stay(NamedTuple):
 def timetable(mission: Mission, plan: Plan, columns: int = 100) -> str:
     """The text that ``lomp plan`` prints for a plan with routes, for a terminal this wide."""
     view = _Timetable(under_way(mission, plan), on_floor(mission, plan), columns)
-    parts = [view.summary(), *view.conditions(), view.as_table() or view.by_robot()]
-    return "\n\n".join(map("\n".join, parts))
+    parts = [view.summary(), *view.lists(), view.as_table() or view.by_robot()]
+    return "\n\n".join("\n".join(part).lstrip("\n") for part in parts)
 
 
 class _Timetable:
@@ -56,34 +57,40 @@ class _Timetable:
         self._mission, self._plan, self._columns = mission, plan, columns
         self._highlights = Highlights(mission)
         self._period, self._settled = self._figures.run.period, self._figures.run.settled
-        self._worst = self._figures.gaps[0]
-        self._gap = self._worst.begin, self._worst.end
+        self._clock = self._figures.clock
+        self._steps = {
+            name: JobSteps(mission, name, route, self._period)
+            for name, route in plan.robots.items()
+        }
         team = [route.runs for route in plan.robots.values()]
         self._is_long = any(_is_long(part) for runs in team for part in (runs.prefix, runs.suffix))
-        held, end = self._worst.instants, self._worst.end
-        self._pi = Ticks.union(np.append(held.begins, end), np.append(held.ends, end + 1))
+        # The marked condition's propositions, its longest gap, and its instants to the gap's end.
+        self._names, self._gap = frozenset[str](), (-1, -1)
+        self._held = self._pi = Ticks(np.empty(0, np.int64), np.empty(0, np.int64))
+        if self._figures.lead:
+            condition, waits = self._figures.lead
+            self._names = frozenset(condition.formula.propositions)
+            self._gap, self._held = (waits.begin, waits.end), waits.instants
+            begins, ends = self._held.begins, self._held.ends
+            self._pi = Ticks.union(np.append(begins, waits.end), np.append(ends, waits.end + 1))
 
     def summary(self) -> list[str]:
         """The plan's figures, and what keeps it from being better."""
-        plan, worst, count = self._plan, self._worst, len(self._figures.gaps)
-        cost = f"{self._time(worst.cost)} s"
-        if plan.tick != 1:
-            cost += f" ({counted(worst.cost, 'tick')} of {self._time(1)} s)"
-        times = f"{worst.objective.weight} times " if worst.objective.weight != 1 else ""
-        marked = worst.objective.text
-        if count > 1:
-            marked = f"{count:,} conditions; `{marked}` sets the cost"
-        facts = {
-            "status": f"{plan.status}: {describe_proof(plan, cost_name(self._mission))}",
-            "optimize": f"{marked}, marked * below",
-            "cost": f"{cost}, {times}the longest gap between one * and the next",
-            "longest gap": f"from {self._instant(worst.begin)} to {self._instant(worst.end)}",
-            "period": f"{self._time(self._period)} s, from {self._time(self._settled)} s on",
-        }
-        if self._is_long or self._figures.from_start.cost > worst.cost:
-            facts["from start"] = self._from_start()
+        plan, found, clock = self._plan, self._figures, self._clock
+        facts = {"status": f"{plan.status}: {describe_proof(plan, cost_name(self._mission))}"}
+        facts |= self._objective() if found.gaps else self._no_objective()
+        if found.lead:
+            begin, end = map(self._instant, self._gap)
+            facts["longest gap"] = f"from {begin} to {end}"
+        facts["period"] = f"{clock.span(self._period)}, from {clock.at(self._settled)} on"
+        if found.from_start and (self._is_long or found.from_start.cost > found.gaps[0].cost):
+            facts["from start"] = self._from_start(found.from_start)
+        if self._mission.allowance:
+            facts["allowance"] = describe_allowance(self._mission)
         if self._mission.past:
-            facts["takes over"] = f"at {self._time(self._figures.begins)} s on the old plan's clock"
+            facts["takes over"] = f"at {clock.at(found.begins)} on the old plan's clock"
+            if held := describe_held(self._mission):
+                facts["under way"] = held
         if plan.bottleneck:
             facts["bottleneck"] = plan.bottleneck.text
         if plan.asides and plan.status is not Status.OPTIMAL:
@@ -94,30 +101,62 @@ class _Timetable:
             for line in fold(f"{name:12}", one_line(text).split(" "), self._columns)
         ]
 
-    def _from_start(self) -> str:
+    def _objective(self) -> dict[str, str]:
+        worst, count = self._figures.gaps[0], len(self._figures.gaps)
+        cost = self._clock.span(worst.cost)
+        if self._plan.tick != 1:
+            cost += f" ({counted(worst.cost, 'tick')} of {self._clock.span(1)})"
+        times = f"{worst.objective.weight} times " if worst.objective.weight != 1 else ""
+        marked = worst.objective.text
+        if count > 1:
+            marked = f"{count:,} conditions; `{marked}` sets the cost"
+        return {
+            "optimize": f"{marked}, marked * below",
+            "cost": f"{cost}, {times}the longest gap between one * and the next",
+        }
+
+    def _no_objective(self) -> dict[str, str]:
+        facts = {"optimize": "nothing, so any plan that keeps the mission will do"}
+        if slacks := self._figures.slacks:
+            spare = f"with {self._clock.span(slacks[0].ticks)} to spare"
+            facts["tightest"] = f"the deadline `{slacks[0].deadline.text}`, {spare}, marked * below"
+        return facts
+
+    def _from_start(self, gap: Gap) -> str:
         """What the cost would be if the prefix counted."""
-        gap = self._figures.from_start
-        figure = f"{self._time(gap.cost)} s if the prefix counts too"
-        if gap.cost == self._worst.cost:
+        figure = f"{self._clock.span(gap.cost)} if the prefix counts too"
+        if gap.cost == self._figures.gaps[0].cost:
             return figure
-        ends = f"from {self._time(gap.begin)} s to {self._time(gap.end)} s"
+        ends = f"from {self._clock.at(gap.begin)} to {self._clock.at(gap.end)}"
         return f"{figure}: `{gap.objective.text}` waits {ends}"
 
-    def conditions(self) -> list[list[str]]:
-        """A list of the objectives if there are several, and one of the deadlines."""
-        gaps, slacks = self._figures.gaps, self._figures.slacks
-        lists = [gap_list(gaps, self._plan.tick, self._columns)] if len(gaps) > 1 else []
-        return [*lists, slack_list(slacks, self._plan.tick, self._columns)] if slacks else lists
+    def lists(self) -> Iterator[list[str]]:
+        """Those of the objectives if there are several, and of deadlines, jobs and batteries."""
+        found, clock, columns = self._figures, self._clock, self._columns
+        if len(found.gaps) > 1:
+            yield gap_list(found.gaps, clock, columns)
+        if found.slacks:
+            yield slack_list(found.slacks, clock, columns)
+        if found.outputs:
+            yield job_list(found.outputs, columns)
+        if found.reserves:
+            yield battery_list(found.reserves, clock, columns)
 
     def as_table(self) -> list[str]:
         """One row for each instant, or nothing if that is too long or too wide."""
         robots = self._mission.robots
         if 3 * len(robots) > self._columns or len(times := self._first_instants()) > _MOST_ROWS:
             return []
-        rows = [("time (s)", *(robot.name for robot in robots), "")]
+        rows = [
+            ("time" if self._clock.in_hours else "time (s)", *(robot.name for robot in robots), "")
+        ]
         rows.append(("", *map(self._approach, robots), ""))
         rows += [
-            (self._time(t), *(self._cell(robot, t) for robot in robots), self._marks(t))
+            (
+                self._clock.at(t).removesuffix(" s"),
+                *(self._cell(robot, t) for robot in robots),
+                self._marks(t),
+            )
             for t in times
         ]
         heading, approaches, *lines = table(rows, right=(0,))
@@ -134,9 +173,11 @@ class _Timetable:
         again = self._settled + self._period
         return [
             heading,
-            *section(f"under way at {self._time(self._figures.begins)} s", [approaches]),
+            *section(f"under way at {self._clock.at(self._figures.begins)}", [approaches]),
             *section("once", during(0, self._settled)),
-            *section(f"repeats every {self._time(self._period)} s", during(self._settled, again)),
+            *section(
+                f"repeats every {self._clock.span(self._period)}", during(self._settled, again)
+            ),
             *section("and so on", during(again, self._gap[1] + 1)),
         ]
 
@@ -144,16 +185,22 @@ class _Timetable:
         """The marked instants of one period, then what each robot does."""
         if self._is_long:
             return self._in_figures()
-        lines = fold("* in one period, at", self._pi_list(), self._columns)
+        lines = []
+        if self._figures.lead:
+            lines = fold("* in one period, at", self._pi_list(), self._columns)
         is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
-        lines += self._directions() if is_few else ["", *workloads(self._mission, self._plan)]
+        lines += (
+            self._directions()
+            if is_few
+            else ["", *workloads(self._mission, self._plan, self._clock)]
+        )
         return [*lines, "", "The plan's JSON has every stop with its time."]
 
     def _in_figures(self) -> list[str]:
-        count = len(self._worst.instants.since(self._settled))
-        lines = [f"* holds {counted(count, 'time')} in a period."]
-        lists = action_lists(self._mission, self._plan, self._columns)
-        for part in (workloads(self._mission, self._plan), *lists):
+        count = len(self._held.since(self._settled))
+        lines = [f"* holds {counted(count, 'time')} in a period."] if count else []
+        lists = action_lists(self._mission, self._plan, self._clock, self._columns)
+        for part in (workloads(self._mission, self._plan, self._clock), *lists):
             lines += ["", *part]
         return [*lines, "", "`lomp report` shows the routes, and the plan's JSON has every stop."]
 
@@ -195,17 +242,28 @@ class _Timetable:
 
     def _cell(self, robot: Robot, t: int) -> str:
         stop = arrival_at(self._plan.robots[robot.name], self._period, t)
-        return "" if stop is None else self._place(robot, stop.vertex, [stop.action])
+        return "" if stop is None else self._place(robot, stop.vertex, [(t, stop.action)])
 
-    def _place(self, robot: Robot, vertex: str, actions: Iterable[str | None]) -> str:
+    def _place(self, robot: Robot, vertex: str, ends: Sequence[tuple[int, str | None]]) -> str:
+        """A stay on ``vertex``, from the tick and the action of each arrival."""
         labels = ", ".join(self._highlights.labels(robot, vertex))
-        work = ", ".join(dict.fromkeys(filter(None, actions)))
+        deeds = (self._deed(robot, t, action) for t, action in ends)
+        work = ", ".join(dict.fromkeys(filter(None, deeds)))
         return vertex + (labels and f" ({labels})") + (work and f" [{work}]")
+
+    def _deed(self, robot: Robot, t: int, action: str | None) -> str | None:
+        """An action, a step of a job with its number, or both."""
+        if not (serving := self._steps[robot.name].at(t)):
+            return action
+        step = f"{serving.job.name} {serving.step + 1}/{len(serving.job.steps)}"
+        if serving.counts:
+            step += f" {COUNTS}"
+        return f"{action}: {step}" if action else step
 
     def _marks(self, t: int) -> str:
         begin, end = self._gap
         if t == begin:
-            return f"* ┐ longest gap, {self._time(end - begin)} s"
+            return f"* ┐ longest gap, {self._clock.span(end - begin)}"
         if t == end:
             return "* ┘"
         if begin < t < end:
@@ -216,10 +274,10 @@ class _Timetable:
         begin, end = self._gap
 
         def describe(t: int) -> str:
-            gap = f" ←── longest gap ──→ {self._time(end)} s" if t == begin else ""
-            return f"{self._time(t)} s{gap}"
+            gap = f" ←── longest gap ──→ {self._clock.at(end)}" if t == begin else ""
+            return self._clock.at(t) + gap
 
-        lap = self._worst.instants.since(self._settled)
+        lap = self._held.since(self._settled)
         marked = int(lap.count_before(np.array([begin]))[0])
         # The gap's end is told with its beginning.
         hidden = end < self._settled + self._period
@@ -241,7 +299,7 @@ class _Timetable:
         def matters(index: int) -> bool:
             vertex, arrivals = stays[index]
             (first, action, _), last = arrivals[0], arrivals[-1][2]
-            if not index or action or last > first:
+            if not index or action or last > first or self._steps[robot.name].at(first):
                 return True
             return self._highlights.is_site(robot, vertex)
 
@@ -249,23 +307,23 @@ class _Timetable:
             vertex, arrivals = stays[index]
             if not matters(index):
                 return vertex
-            begin, end = self._time(arrivals[0][0]), self._time(arrivals[-1][2])
-            when = f"at {begin} s" if begin == end else f"from {begin} s to {end} s"
+            begin, end = self._clock.at(arrivals[0][0]), self._clock.at(arrivals[-1][2])
+            when = f"at {begin}" if begin == end else f"from {begin} to {end}"
             holds = any(
-                (self._is_marked(t, t) and self._serves(robot, vertex, action))
-                or (self._is_marked(t + 1, last) and self._serves(robot, vertex, None))
+                (self._is_marked(t, t) and self._serves(robot, vertex, action, t))
+                or (self._is_marked(t + 1, last) and self._serves(robot, vertex, None, t + 1))
                 for t, action, last in arrivals
             )
-            place = self._place(robot, vertex, (action for _, action, _ in arrivals))
+            place = self._place(robot, vertex, [(t, action) for t, action, _ in arrivals])
             return f"{place} {when} *" if holds else f"{place} {when}"
 
         pieces = _shorten(len(stays), filter(matters, range(len(stays))), describe)
         return [*pieces[:1], *(f"→ {piece}" for piece in pieces[1:])]
 
-    def _serves(self, robot: Robot, vertex: str, action: str | None) -> bool:
+    def _serves(self, robot: Robot, vertex: str, action: str | None, t: int) -> bool:
         """Whether the marked condition notices the arrival."""
-        signals = self._mission.signals(robot, vertex, action)
-        return not signals.isdisjoint(self._worst.objective.formula.propositions)
+        done = self._steps[robot.name].done_at(t)
+        return not self._mission.signals(robot, vertex, action, done).isdisjoint(self._names)
 
     def _instant(self, t: int) -> str:
         """A marked instant, with the arrivals that its condition names."""
@@ -273,18 +331,15 @@ class _Timetable:
             f"{robot.name} at {stop.vertex}"
             for robot in self._mission.robots
             if (stop := arrival_at(self._plan.robots[robot.name], self._period, t))
-            and self._serves(robot, stop.vertex, stop.action)
+            and self._serves(robot, stop.vertex, stop.action, t)
         ]
         if len(arrivals) > _MOST_NAMED:
             arrivals[1:] = [counted(len(arrivals) - 1, "other")]
-        return f"{self._time(t)} s" + (f" ({', '.join(arrivals)})" if arrivals else "")
-
-    def _time(self, ticks: int) -> str:
-        return seconds(ticks, self._plan.tick)
+        return self._clock.at(t) + (f" ({', '.join(arrivals)})" if arrivals else "")
 
 
 def _is_long(rows: Rows) -> bool:
-    actions = int(np.count_nonzero(rows[:, ACTION]))
+    actions = int(np.count_nonzero(rows[:, ACTION] | rows[:, JOB]))
     return actions > _MOST_ACTIONS or (actions > 0 and len(rows) > _MOST_STEPS)
 
 

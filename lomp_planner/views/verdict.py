@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from lomp_planner.plans.plan import Plan, Status
-from lomp_planner.views.text import one_line, seconds
+from lomp_planner.views.text import duration, one_line, percent
 
 if TYPE_CHECKING:
     from lomp_planner.mission.model import Mission
@@ -20,10 +20,23 @@ def cost_name(mission: Mission) -> str:
 def describe_proof(plan: Plan, cost: str = "gap") -> str:
     """What is proven of a plan with routes, whose cost people call ``cost``."""
     if plan.status is Status.OPTIMAL:
-        return "no plan does better"
-    bound = seconds(plan.lower_bound or 1, plan.tick)
+        return "no plan does better" if plan.cost else "it keeps every rule and deadline"
+    bound = duration(plan.lower_bound or 1, plan.tick)
     gap = cost.removeprefix("longest ")
-    return f"correct, but a plan with a {gap} as short as {bound} s may exist"
+    return f"correct, but a plan with a {gap} as short as {bound} may exist"
+
+
+def describe_allowance(mission: Mission) -> str:
+    """What the mission's allowance does to a plan's times."""
+    return f"lanes and actions are planned {percent(mission.allowance)} longer than they take"
+
+
+def describe_held(mission: Mission) -> str:
+    """The jobs that robots bring along from the mission's past."""
+    held = mission.past.held if mission.past else {}
+    return ", ".join(
+        f"{robot} holds {job.job} after step {job.served}" for robot, job in held.items()
+    )
 
 
 def describe_no_plan(plan: Plan) -> str:

@@ -12,32 +12,38 @@ from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
 from lomp_planner.plans.work import Work, work_of
-from lomp_planner.views.text import counted, fold, seconds, table
+from lomp_planner.views.text import Clock, counted, duration, fold, table
 
 # An action that no robot does more often in a period, such as charging, is listed with its times.
 _MOST_OF_A_RARE_ACTION = 4
-_MOST_WITH_DETAILS = 12
+_MOST_WITH_DETAILS = 3
 _MOST_WITH_TIMES = 100
 
 
-def workloads(mission: Mission, plan: Plan) -> list[str]:
+def workloads(mission: Mission, plan: Plan, clock: Clock) -> list[str]:
     """A table with a line for each robot. One with no actions has its number of places."""
     assert plan.period is not None
-    rows: list[tuple[str, ...]] = [
-        ("robot", "first stop", "repeats from", "drives", "works", "waits", "in a period")
-    ]
+    uses = ["drives", "works", "waits"]
+    if mission.has_batteries:
+        uses.append("charges")
+    rows = [("robot", "first stop", "repeats from", *uses, "in a period")]
     for robot in mission.robots:
         runs = plan.robots[robot.name].runs
-        done = Counter(each.action for each in work_of(robot, runs, runs.suffix))
+        lap = work_of(robot, runs, runs.suffix)
+        done = Counter(each.action for each in lap if not (each.charges and robot.battery))
         work = ", ".join(f"{count:,} {action}" for action, count in sorted(done.items()))
         work = work or counted(len(runs.kinds(runs.suffix)), "place")
-        shares = (f"{ticks / plan.period:.0%}" for ticks in _ticks_spent(runs, plan.period))
-        settles = seconds(int(runs.suffix[0, TICK]), plan.tick)
-        rows.append((robot.name, runs.names[runs.rows[0, VERTEX]], f"{settles} s", *shares, work))
-    return table(rows, right=range(2, 6))
+        spent = list(_ticks_spent(runs, plan.period))
+        if mission.has_batteries:
+            spent.append(sum(each.end - each.begin for each in lap if each.charges))
+            spent[1] -= spent[-1]
+        shares = (f"{ticks / plan.period:.0%}" for ticks in spent)
+        settles = clock.at(int(runs.suffix[0, TICK]))
+        rows.append((robot.name, runs.names[runs.rows[0, VERTEX]], settles, *shares, work))
+    return table(rows, right=range(2, 3 + len(uses)))
 
 
-def action_lists(mission: Mission, plan: Plan, columns: int) -> list[list[str]]:
+def action_lists(mission: Mission, plan: Plan, clock: Clock, columns: int) -> list[list[str]]:
     """How often and where the frequent actions are done, and when the rare ones are."""
     team = [(robot, plan.robots[robot.name].runs) for robot in mission.robots]
     laps = {robot.name: _by_action(work_of(robot, runs, runs.suffix)) for robot, runs in team}
@@ -58,7 +64,7 @@ def action_lists(mission: Mission, plan: Plan, columns: int) -> list[list[str]]:
         for title, part in (("once   ", once[name]), ("repeats", laps[name])):
             work = [each for action in part.keys() - frequent for each in part[action]]
             if work:
-                rare += fold(f"{head:{margin}}  {title} ", _times(work, plan.tick), columns)
+                rare += fold(f"{head:{margin}}  {title} ", _times(work, clock), columns)
                 head = ""
     if rare:
         whose = f" of the first {_MOST_WITH_TIMES} robots" if len(laps) > _MOST_WITH_TIMES else ""
@@ -89,16 +95,15 @@ def _frequencies(
                 "" if index else name,
                 action,
                 f"{places.total():,}",
-                f"{every:.2g} s" if every < 10 else f"{every:.0f} s",
+                f"{every:.2g} s" if every < 10 else duration(round(every), 1),
                 in_words(vertex for vertex, _ in places.most_common()),
             ))  # fmt: skip
     return table(rows, right=(2, 3))
 
 
-def _times(work: Sequence[Work], tick: float) -> list[str]:
+def _times(work: Sequence[Work], clock: Clock) -> list[str]:
     pieces = [
-        f"{each.action} at {each.vertex} from {seconds(each.begin, tick)} s "
-        f"to {seconds(each.end, tick)} s"
+        f"{each.action} at {each.vertex} from {clock.at(each.begin)} to {clock.at(each.end)}"
         for each in sorted(work, key=lambda each: each.end)[: 2 * _MOST_OF_A_RARE_ACTION]
     ]
     if len(work) > len(pieces):

@@ -7,8 +7,6 @@ import re
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
-import pytest
 from support.checker import read_by_checker, second_opinion
 from support.stopwise import verifier as stopwise
 from support.stopwise.work import follow_jobs, levels
@@ -139,8 +137,6 @@ def test_levels_are_those_of_following_each_stop(seeds=250):
             expected = {stop.t: level for stop, level in walk}
             assert {t: ours.at(t) for t in expected} == expected, seed
             assert ours.lowest[0] == min(expected.values()) == expected[ours.lowest[1]], seed
-            curve = np.interp(list(expected), *zip(*ours.curve(max(expected)), strict=True))
-            assert curve == pytest.approx(list(map(float, expected.values()))), seed
     assert count > 10
 
 

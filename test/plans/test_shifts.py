@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 from support.cli import lomp
@@ -17,8 +18,9 @@ from lomp_planner.views.report import report
 from lomp_planner.views.timetable import timetable
 
 
-def test_nothing_spells_out_the_waits():
-    mission, plan = shift(3, tick=2**-10, seconds=10_000, length=40)
+@pytest.mark.parametrize("jobs", [False, True])
+def test_nothing_spells_out_the_waits(jobs):
+    mission, plan = shift(3, tick=2**-10, seconds=10_000, length=40, jobs=jobs)
     assert plan.period * len(plan.robots) > 30_000_000
     assert verify(mission, plan) == plan.cost
     assert plan_warnings(mission, plan) == []
@@ -30,12 +32,21 @@ def test_nothing_spells_out_the_waits():
     assert all(vars(route).keys() == {"runs"} for route in plan.robots.values())
 
 
+def test_a_shift_of_ten_robots_fits_two_screens():
+    lines = timetable(*shift(10, jobs=True)).splitlines()
+    assert len(lines) <= 60
+    assert max(map(len, lines)) <= 100
+    assert any(line.startswith("carry") and "10 robots" in line for line in lines)
+
+
 def test_the_timetable_says_how_often_robots_work_and_when_they_charge():
     mission, plan = shift(2)
     charged = next(stop.t for stop in plan.robots["r0"].suffix if stop.action == "charge")
     lines = [" ".join(line.split()) for line in timetable(mission, plan).splitlines()]
     assert "r0 pick 144 150 s x1y0" in lines
-    assert f"r0 repeats charge at x0y0 from {charged - 1080} s to {charged} s" in lines
+    begin, end = (timedelta(seconds=t) for t in (charged - 1080, charged))
+    assert f"r0 repeats charge at x0y0 from {begin} to {end}" in lines
+    assert any(line.startswith("period 6 h, from ") for line in lines)
     assert f"from start {plan.cost} s if the prefix counts too" in lines
 
 

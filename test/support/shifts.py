@@ -55,17 +55,29 @@ def shift_document(robots, tick=1.0, seconds=21_600, length=30):
     }
 
 
-def shift(robots, tick=1.0, seconds=21_600, length=30):
+def with_jobs(document, seconds):
+    """The same work as a job, with a battery in place of the deadline for charging."""
+    document["jobs"] = {"carry": {"steps": [{"do": "pick"}, {"do": "drop"}], "repeat": True}}
+    document["actions"]["charge"]["charges"] = seconds
+    for robot in document["robots"].values():
+        robot["battery"] = {"lasts": seconds, "idle": 0.25}
+    return document | {"optimize": "carry", "deadlines": [], "each_robot": []}
+
+
+def shift(robots, tick=1.0, seconds=21_600, length=30, jobs=False):
     """The mission and a plan. Robots wait half of the time, and settle at different times."""
-    mission = mission_from_dict(shift_document(robots, tick, seconds, length))
+    document = shift_document(robots, tick, seconds, length)
+    mission = mission_from_dict(with_jobs(document, seconds) if jobs else document)
     scale, rng = round(1 / tick), random.Random(0)
     routes = {}
     for y in range(robots):
         lap = _lap(rng, seconds, length, scale)
         rows = np.concatenate([lap, np.add(lap, [0, seconds * scale, 0, 0])])
+        rows = np.column_stack((rows, np.isin(rows[:, 2], [1, 2]) & jobs))
         loop = len(lap) * y // robots
         names = [f"x{x}y{y}" for x in range(length)]
-        routes[f"r{y}"] = Route.from_runs(names, ACTIONS, rows[:loop], rows[loop : loop + len(lap)])
+        parts = rows[:loop], rows[loop : loop + len(lap)]
+        routes[f"r{y}"] = Route.from_runs(names, ACTIONS, *parts, jobs=[None, "carry"])
     cost = measure(mission, routes, seconds * scale)
     return mission, Plan(Status.FEASIBLE, tick, cost, 1, seconds * scale, routes)
 

@@ -2,20 +2,25 @@
 
 import base64
 import io
+import itertools
+import json
 import math
 import re
 import shutil
+from collections import Counter
 from dataclasses import replace
 
 import pytest
 from PIL import Image
+from support import milk_run
 from support.itineraries import route
 from support.rings import planned_ring, save
+from support.shifts import shift
 
+from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.loader import load_mission, mission_from_dict
 from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
-from lomp_planner.plans.verifier import verify
 from lomp_planner.views.report import report
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -55,8 +60,7 @@ def show(browser, tmp_path):
     page.on("request", lambda request: requests.append(request.url.partition("#")[0]))
 
     def open_report(mission, plan, fragment="#t=0"):
-        verify(mission, plan)
-        path.write_text(report(mission, plan), encoding="utf-8")
+        report(mission, plan).save(path)
         page.goto(path.as_uri() + fragment)
         return page
 
@@ -102,7 +106,8 @@ def robots_in_metres(page):
 
 
 def clock(page):
-    return float(page.locator("#clock").inner_text().removesuffix(" s"))
+    parts = page.locator("#clock").inner_text().removesuffix(" s").split(":")
+    return sum(float(part) * 60**power for power, part in enumerate(reversed(parts)))
 
 
 def test_robots_stand_where_the_plan_says(show):
@@ -333,3 +338,101 @@ def test_a_replanned_plan_begins_in_mid_step_on_the_old_clock(show):
     assert clock(page) == at / 2 + 1.5
     page.keyboard.press("ArrowLeft")
     assert clock(page) == at / 2
+
+
+def bars(page, kind):
+    """For each robot, the left end and the width of each bar, in pixels."""
+    paths = page.locator(f".row .{kind}").evaluate_all("all => all.map(e => e.getAttribute('d'))")
+    return [
+        [tuple(map(float, bar)) for bar in re.findall(r"M(\S+) \S+?h([\d.]+)", d)] for d in paths
+    ]
+
+
+def test_every_action_of_a_shift_has_a_bar_at_any_width(show):
+    mission, plan = shift(2, jobs=True)
+    page = show(mission, plan)
+    horizon = float(page.locator("#time").get_attribute("max"))
+    seconds = {action.name: action.ticks for action in mission.robots[0].actions}
+    begun = []
+    for each in plan.robots.values():
+        work = (stop for stop in each.stops(plan.period) if stop.action)
+        shown = itertools.takewhile(lambda stop: stop.t - seconds[stop.action] < horizon, work)
+        begun.append(Counter(stop.action for stop in shown))
+    assert min(each["pick"] for each in begun) > 144
+    for width in (360, 1200, 2400):
+        page.set_viewport_size({"width": width, "height": 800})
+        page.reload()
+        for kind, actions in ("working", "pick drop"), ("charging", "charge"), ("holding", "pick"):
+            drawn = bars(page, kind)
+            assert list(map(len, drawn)) == [sum(map(n.get, actions.split())) for n in begun]
+            assert min(pixels for row in drawn for _, pixels in row) >= 1
+    assert page.locator("#tracks > text", has_text="2:00:00").count() == 1
+    assert page.locator("header dd").all_text_contents()[2:] == ["43%", "6 h", "2 robots"]
+
+
+def test_jobs_and_a_battery_are_shown_as_time_goes(show):
+    page = show(milk_run.mission(), milk_run.plan(), fragment="#t=12")
+    assert page.locator("#jobs li").first.inner_text().split("\n") == [
+        "line",
+        "1 in a period",
+        "pick at rack → swap ✓ → dock",
+    ]
+    assert "swap: line 2/3 ✓" in page.locator(".row text").all_text_contents()
+    places = json.loads(page.locator("script#scene").text_content())["places"]
+    assert [place["name"] for place in places if "pi" in place] == ["press"]
+    figure = page.locator("#batteries span").first
+    for t, doing, level in (
+        (12, "line: swap", 20),
+        (18, "line", 5),
+        (32, "", 50),
+        (45, "line: swap", 17),
+    ):
+        page.locator("#time").fill(str(t))
+        assert page.locator(".doing").first.text_content() == doing
+        assert figure.text_content() == f"{level}%, lowest 0%"
+    curve = re.findall(r"([\d.]+) ([\d.]+)", page.locator("path.battery").get_attribute("d"))
+    lowest_x = max((float(y), float(x)) for x, y in curve)[1]
+    assert lowest_x == pytest.approx(bars(page, "charging")[0][0][0])
+
+
+@pytest.mark.parametrize("has_deadline", [True, False])
+def test_a_mission_without_an_objective_that_takes_over_with_a_job(show, has_deadline):
+    mission = milk_run.mission(optimize=None, deadlines=[{"when": "line", "every": 40}])
+    mission, plan = replace(mission, allowance=0.125), milk_run.plan(cost=0)
+    if not has_deadline:
+        mission = replace(mission, deadlines=())
+    past = continued(mission, plan, 11, mission).past
+    page = show(mission, replace(plan, robots=routes_from(plan, 11), past=past), "#t=16")
+    slack = ["8 s"] if has_deadline else []
+    assert page.locator("header dd").all_text_contents() == [*slack, "0%", "32 s", "2 robots"]
+    assert page.locator("#objective-section").is_hidden()
+    assert page.locator(".gap-label").count() == has_deadline
+    assert "12.5% longer" in page.locator("#allowance").inner_text()
+    assert page.locator("#past").inner_text().endswith("Then r1 holds line after step 1.")
+    assert page.locator(".doing").first.text_content() == "line"
+    assert page.locator("#batteries span").first.text_content() == "10%, lowest 0%"
+
+
+def test_the_name_of_a_job_stays_text(show):
+    document = milk_run.document(optimize=f'"{HOSTILE}"')
+    document["jobs"][HOSTILE] = document["jobs"].pop("line")
+    lap = [replace(stop, job=stop.job and HOSTILE) for stop in milk_run.LAP]
+    page = show(mission_from_dict(document), milk_run.plan(lap), "#t=16")
+    assert page.locator("#jobs code").all_text_contents() == ["look", HOSTILE]
+    assert page.locator("b").count() == 0
+
+
+def test_a_notebook_plays_the_report_in_a_frame_of_its_own(browser):
+    page, errors = browser.new_page(), []
+    page.on("pageerror", errors.append)
+    page.set_content(report(*triangle(robot=HOSTILE))._repr_html_())
+    inside = page.frame_locator("iframe")
+    playwright.expect(inside.locator(".robot")).to_have_count(2, timeout=MILLISECONDS)
+    inside.locator("#time").fill("2")
+    assert (page.locator("body > *").count(), errors) == (1, [])
+    page.close()
+
+
+def test_a_wrong_plan_gets_no_report():
+    with pytest.raises(WrongPlanError, match="cost"):
+        report(milk_run.mission(), milk_run.plan(cost=31))

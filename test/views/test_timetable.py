@@ -2,6 +2,7 @@ import re
 from dataclasses import replace
 
 import pytest
+from support import milk_run
 from support.itineraries import route
 from support.random_missions import random_mission
 from support.rings import planned_ring
@@ -77,8 +78,8 @@ def test_twenty_robots_fit_the_terminal_with_every_stop():
 def test_a_long_period_keeps_its_sites_and_its_longest_gap():
     text = timetable(*planned_ring(5000, [1000, 2000]))
     assert len(text.splitlines()) < 30
-    assert "4000 s ←── longest gap ──→ 8000 s" in text
-    assert "→ (3,997 more) → v0 (site) at 4000 s *" in text
+    assert "1:06:40 ←── longest gap ──→ 2:13:20" in text
+    assert "→ (3,997 more) → v0 (site) at 1:06:40 *" in text
     assert "JSON has every stop" in text
 
 
@@ -92,7 +93,7 @@ def test_a_million_laps_during_another_robots_prefix():
     edges = [("a", "b", 1_000_000), ("b", "b", 1)]
     text = shown(edges, "r2.b", 1, 1, r1="a@0 | b@1000000", r2="b@0")
     assert len(text.splitlines()) < 20
-    assert "from 1000000 s (r2 at b) to 1000001 s (r2 at b)" in text
+    assert "from 277:46:40 (r2 at b) to 277:46:41 (r2 at b)" in text
 
 
 def test_control_characters_in_names_are_escaped():
@@ -174,7 +175,7 @@ def test_laps_that_are_left_out_take_no_slack_from_a_deadline():
         {"map": {"edges": edges}, "robots": robots, "optimize": "b", "deadlines": deadlines}
     )
     plan = Plan(Status.OPTIMAL, 1.0, 2, 2, 2, {"r1": route("a@0 | b@100000"), "r2": route("b@0")})
-    assert "r2.b 5 s 5 s 2 s 3 s 2 s" in words(timetable(mission, plan))
+    assert "r2.b 5 s 0:00:05 2 s 3 s 0:00:02" in words(timetable(mission, plan))
 
 
 def test_every_site_of_a_large_patrol_has_its_gap_on_one_screen():
@@ -225,3 +226,38 @@ def test_the_planner_gives_the_cost_from_the_start():
     document = {"map": {"edges": edges}, "robots": {"r1": {"start": "a"}}, "optimize": "b"}
     saved = lomp_planner.plan(mission_from_dict(document), engine="reference").to_dict()
     assert (saved["cost"], saved["cost_from_start"]) == (2, 9)
+
+
+def squeezed(mission, plan, columns=100):
+    return [" ".join(line.split()) for line in timetable(mission, plan, columns).splitlines()]
+
+
+def test_jobs_have_their_steps_and_batteries_their_lowest_level():
+    lines = squeezed(replace(milk_run.mission(), allowance=0.2), milk_run.plan())
+    assert {
+        "longest gap from 14 s (r1 at press) to 46 s (r1 at press)",
+        "allowance lanes and actions are planned 20% longer than they take",
+        "line 1 r1 pick at rack → swap ✓ → dock",
+        "look 0 nobody yard → yard ✓",
+        "r1 40 s 50% 0% 0 s 20 s 1, for 10 s",
+        "6 rack [pick: line 1/3] yard",
+        "20 dock [line 3/3] yard │",
+        "46 press [swap: line 2/3 ✓] yard * ┘",
+    } <= set(lines)
+
+
+def test_without_an_objective_the_tightest_deadline_is_marked():
+    mission = milk_run.mission(optimize=None, deadlines=[{"when": "line", "every": 40}])
+    plan = milk_run.plan(cost=0)
+    past = continued(mission, plan, 11, mission).past
+    plan = replace(plan, robots=routes_from(plan, 11), past=past)
+    assert {
+        "status optimal: it keeps every rule and deadline",
+        "tightest the deadline `line`, with 8 s to spare, marked * below",
+        "under way r1 holds line after step 1",
+    } <= set(squeezed(mission, plan))
+    assert "repeats press [swap: line 2/3 ✓] at 14 s *" in squeezed(mission, plan, 50)
+    for columns in (30, 100):
+        text = timetable(replace(mission, deadlines=()), plan, columns)
+        assert "line 3/3" in text
+        assert not re.search(r"\*|cost|gap|\n\n\n", text)

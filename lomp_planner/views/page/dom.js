@@ -56,19 +56,51 @@ function roundNumber(value) {
   return Number(([1, 2, 5, 10].find((digit) => digit * power >= value) * power).toPrecision(1));
 }
 
+/** The same for seconds on a clock of hours, where 15 minutes are round and 1000 s are not. */
+function roundTime(time) {
+  if (!scene.inHours || time <= 10) return roundNumber(time);
+  const round = [15, 30, 60, 120, 300, 600, 900, 1800].find((step) => step >= time);
+  return round ?? 3600 * Math.max(1, roundNumber(time / 3600));
+}
+
 const plain = (number) => String(Number(number.toPrecision(12)));
-const seconds = (ticks) => `${plain(ticks * scene.tick)} s`;
+
+/** Whole hours, whole minutes and the seconds that are left. */
+function inHours(time) {
+  const minutes = Math.floor(time / 60);
+  return [Math.floor(minutes / 60), minutes % 60, Number((time - 60 * minutes).toFixed(6))];
+}
+
+/** A length of time: seconds, or from an hour on hours and minutes too. */
+function duration(ticks) {
+  const time = Number(plain(ticks * scene.tick));
+  const [hours, minutes, rest] = inHours(time);
+  if (!hours) return `${time} s`;
+  return [`${hours} h`, `${minutes} min`, `${rest} s`].slice(0, rest ? 3 : minutes ? 2 : 1).join(" ");
+}
+
+/** Seconds as 1:05:09, with `decimals` or else with those that they need. */
+function timeOfDay(time, decimals) {
+  const [hours, minutes, rest] = inHours(time);
+  const last = decimals === undefined ? rest : rest.toFixed(decimals);
+  return `${hours}:${minutes < 10 ? 0 : ""}${minutes}:${rest < 10 ? 0 : ""}${last}`;
+}
 
 /** A time of the scene in seconds on the plan's clock, which for a replanned one began earlier. */
 const onClock = (t) => (scene.begins + t) * scene.tick;
-const instant = (t) => `${Number(onClock(t).toPrecision(15))} s`;
+
+function instant(t) {
+  const time = Number(onClock(t).toPrecision(15));
+  return scene.inHours ? timeOfDay(time) : `${time} s`;
+}
 
 const SO_FAR = scene.begins ? "in this plan" : "yet";
 
 /** For a running clock: always the same number of decimals, and enough to tell ticks apart. */
-function clockSeconds(ticks) {
+function runningTime(ticks, asHours = ticks * scene.tick >= 3600) {
   const decimals = clamp(Math.ceil(-Math.log10(scene.tick)), 1, 9);
-  return `${(ticks * scene.tick).toFixed(decimals)} s`;
+  const time = (ticks * scene.tick).toFixed(decimals);
+  return asHours ? timeOfDay(Number(time), decimals) : `${time} s`;
 }
 
 /** Where a pointer event is, in the coordinates of `svg`. */

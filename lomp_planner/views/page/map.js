@@ -83,7 +83,7 @@ class MapView {
     const { place } = near[0];
     const last = place.served?.last(this.now) ?? null;
     const wait =
-      last === null ? `not served ${SO_FAR}` : `served ${clockSeconds(this.now - last)} ago`;
+      last === null ? `not served ${SO_FAR}` : `served ${runningTime(this.now - last)} ago`;
     return [describePlace(place), ...(place.notes ?? []), ...(place.served ? [wait] : [])].join("; ");
   }
 

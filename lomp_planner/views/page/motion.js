@@ -78,7 +78,9 @@ const withInstants = (condition) => ({ ...condition, instants: new Instants(cond
 const objectives = scene.objectives.map(withInstants);
 const deadlines = scene.deadlines.map(withInstants);
 const gapOf = ({ gap }) => gap[1] - gap[0];
-const cost = objectives[0].weight * gapOf(objectives[0]);
+const cost = objectives.length ? objectives[0].weight * gapOf(objectives[0]) : 0;
+/** The condition that is shown at first, if there is any. */
+const lead = objectives[0] ?? deadlines[0];
 const piInstants = new Instants(scene.pi);
 
 for (const place of scene.places.filter((each) => each.labels)) {
@@ -89,8 +91,9 @@ const robots = scene.robots.map((robot, index) => {
   let t = 0;
   const stops = (part) =>
     part.map((step) => {
-      const [ticks, place, notice, action] = scene.steps[step];
-      return { t: (t += ticks), place: scene.places[place], notice, action: action || undefined };
+      const [ticks, place, notice, action, job, jobStep] = scene.steps[step];
+      const stop = { t: (t += ticks), place: scene.places[place], notice, action: action || undefined };
+      return job === undefined ? stop : { ...stop, job: scene.jobs[job], jobStep };
     });
   return { ...robot, index, stops: new Lasso(stops(robot.prefix), stops(robot.suffix)) };
 });

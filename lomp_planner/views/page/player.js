@@ -21,8 +21,10 @@ class Player {
       this.map.draw();
       this.waits.show(this.now);
     });
+    this.batteries = new BatteryList();
+    listJobs();
     assign(byId("time"), { min: plain(onClock(0)), max: plain(onClock(horizon)) });
-    byId("clock").style.minWidth = `${clockSeconds(scene.begins + horizon).length}ch`;
+    byId("clock").style.minWidth = `${runningTime(scene.begins + horizon, scene.inHours).length}ch`;
     this.offerSpeeds();
     this.listen();
     this.show(0);
@@ -107,11 +109,12 @@ class Player {
     const laps = Math.max(0, Math.ceil((time - horizon) / scene.period));
     const t = (this.now = Math.max(0, time - laps * scene.period));
     byId("time").value = onClock(t);
-    byId("clock").value = clockSeconds(scene.begins + t);
+    byId("clock").value = runningTime(scene.begins + t, scene.inHours);
     this.team.show(t, this.map);
     this.timeline.show(t);
     this.map.showWaits(t);
     this.waits.show(t);
+    this.batteries.show(t);
   }
 }
 

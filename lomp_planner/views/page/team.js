@@ -55,9 +55,9 @@ class TeamView {
       const [from, to] = legAt(robot, t);
       const done = to.action ? (t - from.t) / (to.t - from.t) : 0;
       assign(progress, { "stroke-dasharray": `${done} 2` });
-      doing.textContent = shorten(to.action ?? "", 16);
+      doing.textContent = shorten(describeWork(robot, t), 24);
       this.showTrail(robot, t, map);
-      if (objectives.length <= MOST_WITH_PULSES) this.showPulse(robot, t, map);
+      if (objectives.length && objectives.length <= MOST_WITH_PULSES) this.showPulse(robot, t, map);
     }
   }
 

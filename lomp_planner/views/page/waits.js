@@ -6,17 +6,19 @@ class WaitList {
   /** `onSelect` is called with the condition that the user clicks. */
   constructor(onSelect) {
     this.onSelect = onSelect;
-    this.selected = objectives[0];
+    this.selected = lead;
     this.rows = [];
     this.list("objectives", objectives, (each) => {
       const weight = each.weight > 1 ? ` × ${each.weight}` : "";
       const isWorst = objectives.length > 1 && each.weight * gapOf(each) === cost;
-      return [`${isWorst ? "sets the cost: " : ""}${seconds(gapOf(each))}${weight}`, isWorst];
+      return [`${isWorst ? "sets the cost: " : ""}${duration(gapOf(each))}${weight}`, isWorst];
     });
     this.list("deadlines", deadlines, (each) => {
-      return [`${seconds(each.slack)} of ${seconds(each.every)}`, !each.slack];
+      return [`${duration(each.slack)} of ${duration(each.every)}`, !each.slack];
     });
     byId("deadline-section").hidden = !deadlines.length;
+    byId("objective-section").hidden = !objectives.length;
+    if (!objectives.length) byId("deadline-section").append(byId("wait"));
   }
 
   list(id, conditions, figure) {
@@ -48,8 +50,9 @@ class WaitList {
       bar.style.transform = `scaleX(${share.toFixed(2)})`;
       bar.style.background = heat(Math.max(share, 0.3));
     }
+    if (!this.selected) return;
     const last = this.selected.instants.last(t);
-    const since = t === last ? "holds now" : `last held ${clockSeconds(t - last)} ago`;
+    const since = t === last ? "holds now" : `last held ${runningTime(t - last)} ago`;
     const whose = this.rows.length > 1 ? `“${shorten(this.selected.text, 20)}” ` : "";
     byId("wait").textContent = whose + (last === null ? `has not held ${SO_FAR}` : since);
   }
