@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
     from lomp_planner.mission.model import Mission
     from lomp_planner.planner import plan, replan
+    from lomp_planner.plans.gaps import longest_gaps
     from lomp_planner.plans.plan import Plan, Route, Status, Stop
     from lomp_planner.plans.plan_file import load_plan
     from lomp_planner.plans.verifier import verify
+    from lomp_planner.views.report import report
 else:
 
     def __getattr__(name: str) -> object:
@@ -42,10 +44,12 @@ _HOMES = {
     "WrongPlanError": ".errors",
     "load_mission": ".mission.loader",
     "load_plan": ".plans.plan_file",
+    "longest_gaps": ".plans.gaps",
     "mission_from_dict": ".mission.loader",
     "parse_mission": ".mission.loader",
     "plan": ".planner",
     "replan": ".planner",
+    "report": ".views.report",
     "verify": ".plans.verifier",
 }
 
@@ -61,10 +65,12 @@ __all__ = [
     "WrongPlanError",
     "load_mission",
     "load_plan",
+    "longest_gaps",
     "mission_from_dict",
     "parse_mission",
     "plan",
     "replan",
+    "report",
     "verify",
 ]
 

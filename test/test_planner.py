@@ -92,4 +92,4 @@ def test_a_wrong_plan_from_an_engine_never_comes_out(monkeypatch):
 def test_the_released_names_stay():
     released = """InputError LompError Mission Plan Progress Route Status Stop WrongPlanError
         load_mission load_plan mission_from_dict parse_mission plan replan verify"""
-    assert sorted(lomp_planner.__all__) == released.split()
+    assert set(lomp_planner.__all__) >= set(released.split())
