@@ -150,6 +150,14 @@ FLOW_ROUNDS = 400
 MOST_PIVOTS = 5000
 """HiGHS cannot be halted, and this many pivots of a small program take a fraction of a second."""
 
+# Bounds from a site's work
+
+WORKLOAD_TIME = 2e9
+"""For the robots' networks, and as much for each of the two bounds on the time of a charge."""
+
+WORKLOAD_MOST_NEEDS, WORKLOAD_MOST_ARCS = 300, 12_000
+"""Further needs are left out. With more arcs, one linear program would take over a second."""
+
 # Patrols
 
 PATROL_PROGRAM_DELAY = 4e7

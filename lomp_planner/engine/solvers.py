@@ -115,6 +115,16 @@ def _bound_patrol_flow(worker: Worker, instance: Instance) -> None:
     prove_by_cuts(worker, instance.team)
 
 
+def _has_work(instance: Instance) -> bool:
+    return bool(instance.mission.jobs) or any(robot.actions for robot in instance.mission.robots)
+
+
+def _bound_workload(worker: Worker, instance: Instance) -> None:
+    from lomp_planner.engine.bounds.workload.bound import prove_by_workload
+
+    prove_by_workload(worker, instance.mission, instance.rules)
+
+
 def _search_exactly(worker: Worker, instance: Instance) -> None:
     """Once it is out of memory nothing else is sure to end, so the others get a last while."""
     trial = pacing.trial(worker, instance.team, parameters.DIGITS_IN_MEMORY)
@@ -140,6 +150,13 @@ SUBSOLVERS = (
         lambda w, i: search_schedules(w, i.mission, i.rules),
         Stage.START,
         delay=lambda _: parameters.SCHEDULE_DELAY,
+    ),
+    Subsolver(
+        "workload_bound",
+        _bound_workload,
+        Stage.START,
+        applies=_has_work,
+        delay=lambda _: parameters.LINEAR_PROGRAM_DELAY,
     ),
     # A first plan, however poor.
     Subsolver(

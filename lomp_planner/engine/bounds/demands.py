@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -19,6 +19,7 @@ from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import guard_of
+from lomp_planner.logic.automata import Automaton
 
 # Covering the clauses with robots tries every subset of them.
 _MOST_CLAUSES = 8
@@ -66,9 +67,13 @@ class Demand:
 
 def find_clauses(team: Team, goal: int = 0) -> list[frozenset[str]]:
     """Some minimal sets of propositions of which the goal needs at least one each."""
-    pi = team.goals[goal].rule if goal else team.rules.pi
+    return clauses_of(team.goals[goal].rule if goal else team.rules.pi, team.alphabet.bits)
+
+
+def clauses_of(pi: Automaton, emitted: Container[str]) -> list[frozenset[str]]:
+    """The same for the automaton of ``G π``, where no names but the ``emitted`` ever hold."""
     guard = guard_of(pi)
-    names = [name for name in pi.propositions if name in team.alphabet.bits]
+    names = [name for name in pi.propositions if name in emitted]
     clauses: list[frozenset[str]] = []
     if pi.may_allow(guard, (), ()):
         return clauses

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from lomp_planner.engine.model.team import Team
 from lomp_planner.mission.model import Condition
@@ -27,3 +27,15 @@ def some_of(names: Iterable[str]) -> str:
     if len(first) >= _MOST_NAMES:
         first, last = first[: _MOST_NAMES - 1], f"{len(first) + 2 - _MOST_NAMES} more"
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def counted(number: int, noun: str) -> str:
+    """As "one robot" or "14 robots"."""
+    return f"one {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def robots_like(names: Sequence[str], team: int) -> str:
+    """Some robots of a team of that size, as "the 8 robots" or "`r3` and `r6`"."""
+    if 1 < len(names) == team:
+        return f"the {team} robots"
+    return some_of(f"`{name}`" for name in names)

@@ -65,7 +65,7 @@ def _bounds(
                 continue
             for certificate in master.certificates(solution, cost):
                 if (least := certificate.least_cost()) > cost:
-                    yield least, _explain(certificate, program.clocks, least)
+                    yield least, _why(certificate, program.clocks, least)
                     cost = least
                     break
             else:
@@ -76,25 +76,27 @@ def _bounds(
             return
 
 
-def _explain(certificate: Certificate, clocks: list[int], least: int) -> Bottleneck:
-    """The dearest needs, and the capacities that are worth most at the certificate's prices."""
+def blame(certificate: Certificate, least: int) -> tuple[list[str], list[int]]:
+    """The needs' names, and the rows with a capacity, in order of their worth at these prices."""
     rows, duals = certificate.rows, certificate.duals
     priced = [at for at, price in enumerate(duals) if price]
     needs = [(need, duals[at]) for at in priced if (need := rows[at].need) and need.name]
     needs.sort(key=lambda pair: -pair[0].rate(least - 1) * pair[1])
-    wanted = some_of(need.name for need, _ in needs) if needs else "the rules"
     worth = {at: duals[at] * rows[at].capacity for at in priced}
     total = sum(worth.values())
     # What is worth less than this is the mending of rounding errors.
-    scarce = {
-        at: why
-        for at in sorted(priced, key=lambda at: -worth[at])
-        if (why := rows[at].why) and worth[at] > total * 1e-4
-    }
+    scarce = [at for at in sorted(priced, key=lambda at: -worth[at]) if worth[at] > total * 1e-4]
+    return [need.name for need, _ in needs], scarce
+
+
+def _why(certificate: Certificate, clocks: list[int], least: int) -> Bottleneck:
+    rows, (needs, dearest) = certificate.rows, blame(certificate, least)
+    wanted = some_of(needs) if needs else "the rules"
+    scarce = {at: why for at in dearest if (why := rows[at].why)}
     fleets = [why.text for at, why in scarce.items() if at in clocks]
     places = [why for at, why in scarce.items() if at not in clocks]
     vertices = tuple(dict.fromkeys(vertex for why in places for vertex in why.vertices))
-    tied = any(rows[at].rule for at in priced)
+    tied = any(row.rule for row, price in zip(rows, certificate.duals, strict=True) if price)
     wanted += " under the team's rules" * (tied and bool(needs))
     if fleets:
         text = f"the trips for {wanted} take all the time of {some_of(fleets)}"

@@ -52,7 +52,7 @@ class LpRow:
 
     arcs: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     weights: Ints | int = 1
-    capacity: int = 0
+    capacity: int | Fraction = 0
     need: Need | None = None
     why: Bottleneck | None = None
     rule: bool = False

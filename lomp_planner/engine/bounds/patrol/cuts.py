@@ -9,7 +9,9 @@ the dual has been checked in integers.
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,14 +61,17 @@ class _CoverCut:
 def prove_by_cuts(worker: Worker, team: Team) -> None:
     """Raise the bound until the program can refute no more."""
     network = team_network(worker, team)
-    if (
-        len(network.sites) < 2
-        or len((network := network.among_sites()).ticks) > parameters.PATROL_MOST_ARCS
-    ):
+    if len(network.sites) < 2:
         return
-    pool = _CutPool(team, network)
+    if len((network := network.among_sites()).ticks) <= parameters.PATROL_MOST_ARCS:
+        climb(CutPool(network, Counter(member.design for member in team.members), team.names))
+
+
+def climb(pool: CutPool, end: float = math.inf) -> None:
+    """Refute ever higher costs by the pool's programs, until the worker's clock reads ``end``."""
+    network, worker = pool.network, pool.network.worker
     cost, allowed, tries, stride = 1, FAR, 0, 1
-    while True:
+    while worker.clock < end:
         best = worker.synchronise()
         allowed = min(allowed, best.cost or FAR)
         cost = max(best.bound, min(cost, allowed - 1))
@@ -86,11 +91,16 @@ def prove_by_cuts(worker: Worker, team: Team) -> None:
             tries, stride, cost = 0, 2 * stride, max(int(cost * load), cost + stride // 4)
 
 
-class _CutPool:
-    """The cuts that have lately mattered. The first of each site is never dropped."""
+class CutPool:
+    """The cuts that have lately mattered. The first of each site is never dropped.
 
-    def __init__(self, team: Team, network: FlowNetwork) -> None:
-        self._team, self._network = team, network
+    ``robots`` has the number of each design, and ``names`` are the vertices'.
+    """
+
+    def __init__(
+        self, network: FlowNetwork, robots: Mapping[int, int], names: Sequence[str]
+    ) -> None:
+        self.network, self.robots, self._names = network, robots, names
         self._sites = [site for site in network.sites if site.weight or site.every < _LONGEST_GAP]
         self._ways = network.worker.memory.array(
             (len(self._sites), 2, len(network.design)), np.int64
@@ -102,40 +112,48 @@ class _CutPool:
             self._add(index, away == 0)
         self._lasting = len(self._cuts)
 
+    def cover(self, site: Post, cost: int) -> Need | None:
+        """How much of the time the site must be covered."""
+        return Need("", every=1, times=site.robots)
+
     def program(self, cost: int) -> LinearProgram:
         """A row for each cut and then for each design's time. They hold up to this cost only."""
-        network, program = self._network, LinearProgram()
+        network, program = self.network, LinearProgram()
         for cut in self._cuts:
             arcs, credit = cut.prices(cost)
-            program.add(LpRow(arcs, -credit, need=Need("", every=1, times=cut.site.robots)))
-        for design, robots in Counter(member.design for member in self._team.members).items():
+            program.add(LpRow(arcs, -credit, need=self.cover(cut.site, cost)))
+        for design, robots in self.robots.items():
             arcs = np.flatnonzero(network.design[network.source] == design)
             program.clocks.append(program.add(LpRow(arcs, network.ticks[arcs], robots)))
         return program
 
     def report(self, cost: int, certificate: Certificate) -> None:
         """Tell of a cost that is refuted, and blame the sites whose cuts have the highest duals."""
-        network, shares = self._network, Counter[str]()
+        network, shares = self.network, Counter[str]()
         priced = [pair for pair in zip(certificate.duals, self._cuts, strict=False) if pair[0]]
         for price, cut in priced:
-            shares[self._team.names[network.vertex[cut.site.nodes[0]]]] += price
+            shares[self._names[network.vertex[cut.site.nodes[0]]]] += price
         names = tuple(name for name, _ in shares.most_common(_SITES_TO_NAME))
-        if not any(cut.site.weight for _, cut in priced):
+        hopeless = not any(cut.site.weight for _, cut in priced)
+        network.worker.prove(FAR if hopeless else cost + 1, self.why(names, hopeless))
+
+    def why(self, names: tuple[str, ...], hopeless: bool) -> Bottleneck:
+        """What the sites on these vertices ask too much of. If ``hopeless``, at any cost."""
+        if hopeless:
             text = "the deadlines alone take more time than the robots have, most of all at "
-            cure = ": lengthen them, or add a robot"
-            network.worker.prove_infeasible(Bottleneck(text + ", ".join(names) + cure, names))
+            return Bottleneck(f"{text}{', '.join(names)}: lengthen them, or add a robot", names)
         text = (
             f"travel between the sites takes all of the robots' time, most of all for "
             f"{', '.join(names)}: add a robot, make them faster, or shorten the way there"
         )
-        network.worker.prove(cost + 1, Bottleneck(text, names))
+        return Bottleneck(text, names)
 
     def add_cuts(self, cost: int, rates: Floats) -> bool:
         """Drop the cuts that have long been slack, and add some that these rates violate."""
-        network = self._network
+        network = self.network
         for cut in self._cuts[self._lasting :]:
             arcs, credit = cut.prices(cost)
-            slack = float((credit * rates[arcs]).sum()) > cut.site.robots * (1 + _VIOLATION)
+            slack = (credit * rates[arcs]).sum() > self._rate(cut.site, cost) * (1 + _VIOLATION)
             cut.idle = cut.idle + 1 if slack else 0
         network.worker.advance(25_000 * len(self._cuts))
         self._cuts = [cut for cut in self._cuts if cut.idle < _IDLE_ROUNDS]
@@ -148,16 +166,19 @@ class _CutPool:
             detours = (network.ticks + away[network.source] - away[network.target]).clip(0, gap)
             toll = np.bincount(network.target, rates * detours, len(away)).astype(np.float64)
             entry = rates * (gap - trip[network.target] - detours).clip(0)
-            wanted = site.robots * (1 - _VIOLATION)
-            if (
-                room > 0
-                and (inside := find_cut(network, site.nodes, entry, toll, wanted)) is not None
-            ):
+            wanted = self._rate(site, cost) * (1 - _VIOLATION)
+            if room <= 0 or not wanted:
+                continue
+            if (inside := find_cut(network, site.nodes, entry, toll, wanted)) is not None:
                 room -= self._add(index, inside & (trip < FAR))
         return len(self._cuts) > before
 
+    def _rate(self, site: Post, cost: int) -> float:
+        need = self.cover(site, cost)
+        return need.times / need.every if need else 0
+
     def _add(self, index: int, inside: Flags) -> int:
-        network, (away, trip) = self._network, self._ways[index]
+        network, (away, trip) = self.network, self._ways[index]
         into, within = inside[network.target], inside[network.source]
         entries, inner = np.flatnonzero(into & ~within), np.flatnonzero(into & within)
         detours = network.ticks[inner] + away[network.source[inner]] - away[network.target[inner]]
