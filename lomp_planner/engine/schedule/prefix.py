@@ -309,32 +309,37 @@ class _Prefix:
 
         ``origins`` gets, by tour and task, the task before it and its visit on the cycle.
         """
-        site, fleet = self._site, self._entry.cycle[tour].fleet
         stops: list[Assignment] = []
-        before = -1
-        for old in (
-            self._until(tour, self._horizon) if self._rests(tour) else self._entry.visits(tour)
-        ):
+        before, away = -1, [self._span(task) for task in self._extra if task.owner == tour]
+        rest = self._until(tour, self._horizon) if self._rests(tour) else None
+        for old in rest or self._entry.visits(tour):
             soonest = self._entry.soonest(tour, old.node)
-            is_last = old.leaves >= self._horizon and soonest <= old.leaves
-            tick = (
-                old.tick
-                if old.tick >= soonest
-                else min(old.leaves, self._horizon if is_last else soonest)
-            )
-            origins[tour, -1 if is_last else len(tasks)] = before, old
-            if is_last:
-                return stops, replace(old, tick=max(tick, soonest), latest=max(tick, soonest))
+            if old.leaves >= max(self._horizon, soonest):
+                origins[tour, -1] = before, old
+                keeps_time = old.tick >= soonest and not self._extra
+                tick = old.tick if keeps_time else max(old.tick, soonest, self._horizon)
+                return stops, replace(old, tick=tick, latest=tick)
+            origins[tour, len(tasks)], tick = (before, old), min(max(old.tick, soonest), old.leaves)
             before = len(tasks) if tick == old.tick else -1
-            stops.append((len(tasks), old.node, tick, tick))
-            alone = tuple((old.node,) * (at == fleet) for at in range(len(site.fleets)))
-            demand = site.demands[old.demand] if old.demand >= 0 else Demand(alone, fleet=fleet)
-            needed = self._is_needed(old, tour)
-            owner = -1 if demand.fleet is None and (needed or self._may_move) else tour
-            is_long = site.fleets[fleet].work.duration[old.node] > site.leg
-            cluster = alone if is_long and owner >= 0 else demand.cluster
-            tasks.append(Task(old.demand, cluster, tick, 0, old.leaves - tick, owner, needed))
+            if not any(begin <= old.leaves and tick <= end for begin, end in away):
+                stops.append((len(tasks), old.node, tick, tick))
+            tasks.append(self._task(tour, old, tick))
         raise AssertionError("a tour's visits never end")
+
+    def _span(self, task: Task) -> tuple[int, int]:
+        """The ticks for which an extra task takes its robot, at the least."""
+        return task.opens - self._site.demands[task.demand].effort, task.opens + self._site.leg
+
+    def _task(self, tour: int, visit: Visit, tick: int) -> Task:
+        """A visit of the cycle as a task. A bay, and the place of a long duty, stay as they are."""
+        site, fleet = self._site, self._entry.cycle[tour].fleet
+        alone = tuple((visit.node,) * (at == fleet) for at in range(len(site.fleets)))
+        demand = site.demands[visit.demand] if visit.demand >= 0 else Demand(alone, fleet=fleet)
+        needed = self._is_needed(visit, tour)
+        owner = -1 if demand.fleet is None and (needed or self._may_move) else tour
+        is_long = site.fleets[fleet].work.duration[visit.node] > site.leg
+        cluster = alone if is_long and owner >= 0 else demand.cluster
+        return Task(visit.demand, cluster, tick, 0, visit.leaves - tick, owner, needed)
 
     def _start(self, tour: int) -> Visit:
         robot, node, tick = self._entry.robot(tour)

@@ -122,27 +122,28 @@ class Traffic:
                 self._unroute(index)
 
     def route(self, effort: float, highest: int = FAR) -> bool:
-        """Route every leg, with so many searches for each, at a cost of at most ``highest``."""
+        """Route every leg, with so many searches for each, at a cost of at most ``highest``.
+
+        Where a leg finds no way, all legs of its time are routed again, in another order.
+        """
         most = self._searches + effort * len(self._queue) + parameters.SPARE_SEARCHES
-        stuck, rise = -1, 1
+        failures = 0
         while self._queue:
             index = self._queue[0][1]
             if self._legs[index].routed:
                 heapq.heappop(self._queue)
                 continue
-            if self._searches > most:
-                return False
             mark = len(self._journal)
             try:
                 self._route(index)
             except _TooLateError:
                 self._undo(mark)
-                if self.cost >= highest:
-                    return False
-                stuck, rise = index, 2 * rise if index == stuck else 1
-                self.cost = min(
-                    highest, self.cost + rise * (1 + self.cost // parameters.COST_STEPS)
-                )
+                failures += 1
+                rise = (self.cost // parameters.COST_STEPS + 1) * (failures // 2 + 1)
+                self.cost = min(highest, self.cost + rise)
+                self._start_over_round(index)
+            if self._searches > most or failures > effort:
+                return False
         return True
 
     def tighten(self, lowest: int, effort: float) -> None:
@@ -154,7 +155,7 @@ class Traffic:
             try:
                 for index in range(len(self._legs)):
                     self._hasten(index)
-                done = self.route(parameters.SEARCHES_PER_LEG, self.cost)
+                done = self.route(parameters.SEARCHES_PER_LEG / 3, self.cost)
             except _TooLateError:
                 done = False
             if not done or self.measure() >= cost:
@@ -233,14 +234,19 @@ class Traffic:
         self._undo(mark)
         unhindered = self._search(leg, only_fixed=True)
         if unhindered and not (found and found[0] <= unhindered[0]):
-            if self._try(lambda: self._push_aside(index, *unhindered, bool(found))) < harm:
+            if self._try(lambda: self._push_aside(index, *unhindered)) < harm:
                 return
             self._undo(mark)
-        if found:
-            self._spread = 0
+        self._spread = 0
+        if found and harm < FAR:
             self._commit(index, *found)
+        elif unhindered and leg.trapped < parameters.MOST_TRAPS:
+            leg.trapped += 1
+            for other in self._blockers(leg, unhindered[1]):
+                self._unroute(other, pinned=self._legs[other].routed)
+            self._commit(index, *unhindered)
         else:
-            self._back_off(index)
+            self._back_off(leg)
 
     def _try(self, change: Callable[[], None]) -> int:
         """Make a change, and give the ticks by which it has delayed visits, or FAR if it failed."""
@@ -251,32 +257,41 @@ class Traffic:
             return FAR
         return self._harm
 
-    def _push_aside(self, index: int, tick: int, path: Path, all_or_none: bool) -> None:
+    def _blockers(self, leg: _Leg, path: Path) -> list[int]:
+        others = self._table.blockers(leg.robot, path)
+        return [other for other in others if not self._legs[other].visit.fixed]
+
+    def _push_aside(self, index: int, tick: int, path: Path) -> None:
         """Take this path, and route the legs in its way again."""
-        leg = self._legs[index]
-        blockers = [
-            i for i in self._table.blockers(leg.robot, path) if not self._legs[i].visit.fixed
-        ]
-        leg.trapped += not all_or_none
-        if leg.trapped > parameters.MOST_TRAPS or (
-            all_or_none and len(blockers) > parameters.MOST_PUSHED
-        ):
+        blockers = self._blockers(self._legs[index], path)
+        if len(blockers) > parameters.MOST_PUSHED:
             raise _TooLateError
         for other in blockers:
             self._unroute(other, pinned=False)
         self._commit(index, tick, path)
-        for other in sorted(blockers, key=lambda other: self._start(self._legs[other])):
-            if found := self._search(self._legs[other]):
-                self._commit(other, *found)
-            elif all_or_none:
+        for other in blockers:
+            if not (found := self._search(self._legs[other])):
                 raise _TooLateError
+            self._commit(other, *found)
 
-    def _back_off(self, index: int) -> None:
+    def _back_off(self, leg: _Leg) -> None:
         """A robot that is shut in again and again comes to that place at another time."""
-        leg = self._legs[index]
-        leg.trapped = self._spread = 0
+        leg.trapped = 0
         leaves = self._legs[leg.before].visit.leaves
-        self._delay(leg.before, leaves + 1 + self._chance.randrange(1 + self._site.leg // 2))
+        self._delay(leg.before, leaves + 1 + self._chance.randrange(2 + self._site.leg // 4))
+
+    def _start_over_round(self, index: int) -> None:
+        """Queue the legs that overlap this one in time: itself first, and the others by lot."""
+        begin, end = self._start(self._legs[index]), self._legs[index].visit.tick
+        for other, leg in enumerate(self._legs):
+            if not leg.visit.fixed:
+                ahead = leg.visit.leaves - begin
+                ahead = ahead % self._period if self._period else ahead
+                if 0 <= ahead <= end - begin + leg.visit.leaves - self._start(leg):
+                    leg.trapped = 0
+                    self._unroute(other)
+                    heapq.heappush(self._queue, (-1 - self._chance.randrange(999), other))
+        heapq.heappush(self._queue, (-1000, index))
 
     def _hasten(self, index: int) -> None:
         """Make a gap short enough: as far as can be by its last visit, and then by its first."""
