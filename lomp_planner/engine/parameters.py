@@ -264,6 +264,9 @@ PARKING_WAIT = 0.5
 FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
 """The share by which travel times are first padded for traffic, and its factor after a success."""
 
+FIRST_PLACE_MARGIN = 2.5
+"""Until there is a plan, busy places get this factor times the margin."""
+
 AMPLE = 1.15
 """Enough robots stand by for up to this factor times the time that the others are away."""
 
@@ -302,7 +305,7 @@ PREFIX_LEGS, ENTRIES_TRIED = 4, 6
 
 # Routing a schedule
 
-MOST_SEARCH_NODES = 200_000
+MOST_SEARCH_NODES, CACHED_CONFLICTS = 200_000, 2**17
 PATIENCE, LEAST_PATIENCE = 2, 30
 """A search gives up on a visit that would be later than its own way and so many legs, or ticks."""
 

@@ -21,7 +21,7 @@ from lomp_planner.engine.kernels.jit import Indices, Ints, helper, kernel, subro
 STEP, START, REPEATS, PATH, _NEXT, _PREVIOUS, ROW_WIDTH = range(7)
 FIRST_ROW, END_ROW, BEGIN, END, ROBOT, FIXED, _SHIFT, _LINKED, _LINKED_END, PATH_WIDTH = range(10)
 
-_TIME_BITS = 42
+_TIME_BITS, _HASH = 42, 1021
 
 
 class Bookings(NamedTuple):
@@ -32,7 +32,8 @@ class Bookings(NamedTuple):
 
     The rest is scratch space. ``head`` has each vertex's first indexed row, or -1. ``full`` has
     the spans (begin, end) in which a zone has no room, those of zone z from ``full_first[z]``.
-    ``nearby`` and ``blocked`` take the results of `gather` and `find_blocked`.
+    ``nearby`` and ``blocked`` take the results of `gather` and `find_blocked`. ``offsets`` is a
+    hash table of rows (pair of steps, low, high), which caches `conflict_offsets`.
     """
 
     rows: Ints
@@ -43,6 +44,7 @@ class Bookings(NamedTuple):
     full: Ints
     nearby: Ints
     blocked: Ints
+    offsets: Ints
     heap: Heap
 
 
@@ -105,7 +107,11 @@ def find_blocked(
     for at in range(nearby):
         other, first, last = table.nearby[at, 0], table.nearby[at, 1], table.nearby[at, 2]
         if first <= end + ticks and last + floor.steps[other, TICKS] >= begin:
-            low, high = conflict_offsets(floor, step, other)
+            known = table.offsets[(step * _HASH + other) & (len(table.offsets) - 1)]
+            if known[0] != step << 32 | other:
+                known[0] = step << 32 | other
+                known[1], known[2] = conflict_offsets(floor, step, other)
+            low, high = known[1], known[2]
             if low <= high and first - high <= end and last - low >= begin:
                 count = _block(table, count, first - high, last - low, table.nearby[at, 3])
     for at in range(floor.zone_first[step], floor.zone_first[step + 1]):

@@ -5,7 +5,9 @@ there. Where it may wait, the interval grows to the next conflict. Since whole i
 along the lanes, the search is also complete where the robot may not wait. The product of map and
 automaton is never built.
 
-A* takes the least lateness first, and then the least driving and work.
+A* takes the least lateness first, and then the least driving and work. To show that a delay cannot
+be avoided it would have to try the whole floor, so it puts up with one that it has failed to get
+round for a while.
 """
 
 from __future__ import annotations
@@ -30,7 +32,11 @@ UNREACHABLE = 2**30
 """A distance that stands for none."""
 
 _VERTEX, _STATE, _LOW, _HIGH, _LEAVE_BY, _PARENT, _STEP, _DRIVEN, _CALMEST, _LAST = range(10)
-_SIBLING, NODE_WIDTH = 10, 11
+_SIBLING, _LEFT, NODE_WIDTH = 10, 11, 12
+
+# After so many nodes that come no nearer to the target, a longer delay is put up with. Once that
+# is the longest allowed, the search gives up after so many more, and one for each vertex.
+_STALL, _LAST_STALL = 150, 500
 
 _KEY_BITS = 20
 _KEY_MASK = (1 << _KEY_BITS) - 1
@@ -107,17 +113,26 @@ def find_path(
     heap, root = table.heap, nodes[0]
     root[_VERTEX], root[_STATE], root[_PARENT], root[_STEP] = query.source, query.state, -1, -1
     root[_LOW], root[_HIGH], root[_DRIVEN], root[_LAST] = query.start, query.start, 0, 0
-    root[_CALMEST] = UNREACHABLE
+    root[_CALMEST] = root[_LEFT] = UNREACHABLE
     count, size, found = 1, push(heap, 0, 0, 0), -1
-    while size and found < 0 and count < len(nodes):
+    tolerated, nearest, stalled = due, UNREACHABLE, 0
+    while size and found < 0 and count < len(nodes) and stalled < _LAST_STALL + len(closed):
+        if stalled == _STALL and tolerated < query.latest:
+            tolerated, stalled = tolerated + 1 + (tolerated - due) // 2, 0
+            # An entry only rises past those that have their new keys already.
+            for item in heap.items[1 : size + 1]:
+                push(heap, size, _key(nodes[item], tolerated), item)
         at = pop(heap, size)
         size -= 1
         node = nodes[at]
         vertex, state = node[_VERTEX], node[_STATE]
+        stalled += 1
         if not node[_LAST]:
             node[_LOW] = _first_new(nodes, closed, vertex, state, node[_LOW])
             if node[_LOW] > node[_HIGH]:
                 continue
+            if node[_LEFT] < nearest:
+                nearest, stalled = node[_LEFT], 0
         longest = 1
         for step in range(agent.first[vertex], agent.first[vertex + 1]):
             longest = max(longest, floor.steps[step, TICKS])
@@ -131,7 +146,7 @@ def find_path(
                 )
             node[_SIBLING], closed[vertex] = closed[vertex], at
             count, size = _expand(
-                floor, table, agent, query, due, nodes, closed, at, nearby, count, size
+                floor, table, agent, query, due, tolerated, nodes, closed, at, nearby, count, size
             )
             continue
         stay = _stay_from(floor, table, nearby, agent.waits[vertex], node[_LOW], query.until)
@@ -139,7 +154,7 @@ def find_path(
             found = at
         elif stay <= node[_HIGH]:
             node[_LOW] = stay
-            size = push(heap, size, _key(stay - due, node[_DRIVEN], 0), at)
+            size = push(heap, size, _key(node, tolerated), at)
     for at in range(count):
         closed[nodes[at, _VERTEX]], heap.place[at] = -1, 0
     if found < 0:
@@ -171,6 +186,7 @@ def _expand(
     agent: Agent,
     query: Query,
     due: int,
+    tolerated: int,
     nodes: Ints,
     closed: Indices,
     at: int,
@@ -208,9 +224,8 @@ def _expand(
                         child[_VERTEX], child[_STATE], child[_LAST] = target, after, last
                         child[_LOW], child[_HIGH] = low + ticks, high + ticks
                         child[_PARENT], child[_STEP], child[_DRIVEN] = at, step, driven
-                        child[_CALMEST] = node[_CALMEST]
-                        key = _key(low + ticks + left - due, driven, left)
-                        size = push(table.heap, size, key, count)
+                        child[_CALMEST], child[_LEFT] = node[_CALMEST], left
+                        size = push(table.heap, size, _key(child, tolerated), count)
                         count += 1
                     begin = max(low, high) + 1
     return count, size
@@ -297,6 +312,8 @@ def _estimate(agent: Agent, vertex: int, state: int) -> int:
 
 
 @helper
-def _key(lateness: int, driven: int, left: int) -> int:
-    late = min(max(lateness, 0), _KEY_MASK) << 2 * _KEY_BITS
-    return late | min(driven + left, _KEY_MASK) << _KEY_BITS | min(left, _KEY_MASK)
+def _key(node: Ints, due: int) -> int:
+    left: int = node[_LEFT]
+    late: int = min(max(node[_LOW] + left - due, 0), _KEY_MASK) << 2 * _KEY_BITS
+    way: int = min(node[_DRIVEN] + left, _KEY_MASK) << _KEY_BITS
+    return late | way | min(left, _KEY_MASK)

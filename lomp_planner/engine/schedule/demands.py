@@ -12,7 +12,7 @@ from operator import or_
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.problem.automata import UnsupportedError
@@ -186,15 +186,6 @@ def _needed_marks(fleet: Fleet, visited: Sequence[int]) -> Iterable[tuple[int, .
     for bit in range(work.kind.all_marks.bit_length()):
         has = np.array([work.marks[node] >> bit & 1 for node in fleet.nodes], np.bool_)
         lacking = fleet.nodes[~has]
-        cycles = _on_cycles(work.direct[np.ix_(lacking, lacking)])
-        if np.isin(lacking[cycles], visited).any() or (not rests and cycles.any()):
+        cycles = components(work.direct[np.ix_(lacking, lacking)])
+        if any(not rests or np.isin(lacking[cycle], visited).any() for cycle in cycles):
             yield tuple(fleet.nodes[has].tolist())
-
-
-def _on_cycles(times: Ints) -> Flags:
-    """Which nodes lie on a cycle of finite times."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
-    linked = times < UNREACHABLE
-    _, labels = connected_components(linked, connection="strong")
-    return np.asarray((np.bincount(labels)[labels] > 1) | linked.diagonal())

@@ -46,8 +46,10 @@ def lead_in(
             _Entry(site, cycle, period, travel, tick)
             for tick in _entry_ticks(site, cycle, period, travel, chance)
         )
-        entry = min(entries, key=lambda entry: entry.badness)
-        if routes := _Prefix(entry, attempt, margin, chance).route():
+        ranked = sorted(entries, key=lambda entry: entry.badness)
+        prefixes = (_Prefix(entry, attempt, margin, chance) for entry in ranked)
+        prefix = next((prefix for prefix in prefixes if prefix.add_extra_tasks()), None)
+        if prefix and (routes := prefix.route()):
             return routes
     return None
 
@@ -55,14 +57,15 @@ def lead_in(
 def _entry_ticks(
     site: Site, cycle: Sequence[Itinerary], period: int, travel: Ints, chance: random.Random
 ) -> set[int]:
-    """Some by lot, and some that leave just the time to get to a robot's duty."""
+    """Some by lot, and some that put a robot's duty as early or as late as it can be."""
     ticks = []
     for itinerary in cycle:
         starts = list(site.fleets[itinerary.fleet].starts)
         for visit in itinerary.visits:
             if visit.demand >= 0 and site.demands[visit.demand].fleet is not None:
                 way = int(travel[itinerary.fleet, starts, visit.node].max())
-                ticks.append((visit.tick - way) % period)
+                due = chance.choice(site.demands[visit.demand].dues)
+                ticks += [(visit.tick - way) % period, (visit.tick - due + site.leg) % period]
     ticks = chance.sample(ticks, min(len(ticks), parameters.ENTRIES_TRIED))
     return {*ticks, *(chance.randrange(period) for _ in range(parameters.ENTRIES_TRIED))}
 
@@ -136,7 +139,7 @@ class _Prefix:
 
     def __init__(self, entry: _Entry, attempt: int, margin: float, chance: random.Random) -> None:
         self._entry, self._site, self._chance = entry, entry.site, chance
-        self._margin, self._may_move = margin, attempt % 2 == 0
+        self._margin, self._may_move, self._hurries = margin, attempt % 2 == 0, attempt == 0
         site, self._tours = entry.site, range(len(entry.cycle))
         self._slack = (parameters.PREFIX_LEGS + attempt) * site.leg
         self._horizon = self._slack + max(map(self._time_to_reach, self._tours))
@@ -145,17 +148,22 @@ class _Prefix:
         self._extra: list[Task] = []
         #: For each deadline and the tour whose duty it is or -1, the tick from which visits count.
         self._needed_from: dict[tuple[int, int], int] = {}
+        #: The later visits that a deadline can do without, by the same key and their last tick.
+        self._spared: set[tuple[tuple[int, int], int]] = set()
         self._occupancy = occupancy_of(
             site, [Itinerary(c.fleet, v) for c, v in zip(entry.cycle, self._ahead, strict=True)], 0
         )
 
+    def add_extra_tasks(self) -> bool:
+        """Add what the cycle does not do in time. Gives whether all long work has found a place."""
+        if self._horizon >= UNREACHABLE:
+            return False
+        self._add_what_is_needed_once()
+        return self._add_what_deadlines_need()
+
     def route(self) -> dict[str, Route] | None:
         """The routes, if the tasks fit and their legs can be routed."""
         site, entry = self._site, self._entry
-        if self._horizon >= UNREACHABLE:
-            return None
-        self._add_what_is_needed_once()
-        self._add_what_deadlines_need()
         self._horizon = max(
             [self._horizon, *(t.opens + t.width + self._slack for t in self._extra)]
         )
@@ -226,40 +234,62 @@ class _Prefix:
                 self._extra.append(Task(-1, cluster, opens, self._horizon))
                 opens += self._horizon + self._slack
 
-    def _add_what_deadlines_need(self) -> None:
+    def _add_what_deadlines_need(self) -> bool:
         """Bridge the time from each first due tick to the visits that the robots can make."""
-        chains = defaultdict(list)
+        chains, demands, away = defaultdict(list), self._site.demands, []
         for tour, visits in enumerate(self._ahead):
             for visit in visits:
                 if (key := self._deadline_of(visit.demand, tour)) is not None:
-                    tick = max(visit.tick, self._entry.soonest(tour, visit.node))
-                    chains[key].append((min(tick, visit.leaves), self._can_make(tour, visit)))
-        for (at, owner), chain in chains.items():
-            chain.sort()
-            missed = max((index for index, (_, made) in enumerate(chain) if not made), default=-1)
-            ticks, demand = [tick for tick, _ in chain[missed + 1 :]], self._site.demands[at]
-            due = self._due(demand, owner)
+                    tick = min(max(visit.tick, self._entry.soonest(tour, visit.node)), visit.leaves)
+                    chains[key].append((tick, visit.leaves, self._can_make(tour, visit)))
+                    away += [(tick - demands[visit.demand].effort, tick)] if key[1] >= 0 else []
+        for at, owner in sorted(chains, key=lambda key: self._due(demands[key[0]], key[1])):
+            chain, every = sorted(chains[at, owner]), demands[at].every
+            missed = max((index for index, (*_, made) in enumerate(chain) if not made), default=-1)
+            chain, due = chain[missed + 1 :], self._due(demands[at], owner)
+            ticks = [tick for tick, _, _ in chain]
             tick = max((tick for tick in ticks if tick <= due), default=ticks[0] if ticks else due)
-            self._needed_from[at, owner] = tick
+            self._needed_from[at, owner], kept = tick, -FAR
+            for (_, leaves, _), (then, _, _) in itertools.pairwise(
+                c for c in chain if c[0] >= tick
+            ):
+                if then <= kept + every - every // 10:
+                    self._spared.add(((at, owner), leaves))
+                else:
+                    kept = leaves
             while tick > due:
-                self._extra.append(self._extra_visit(at, owner, tick - demand.every, due))
-                tick = self._extra[-1].opens + self._extra[-1].width
+                if not (task := self._extra_visit(at, owner, tick - every, due, away)):
+                    return False
+                self._extra.append(task)
+                tick = task.opens + task.width
+        return True
 
-    def _extra_visit(self, at: int, owner: int, opens: int, due: int) -> Task:
-        """A task from ``opens`` on, and by ``due`` if it can be. Long work needs a free place."""
-        site, demand = self._site, self._site.demands[at]
+    def _extra_visit(
+        self, at: int, owner: int, opens: int, due: int, away: list[tuple[int, int]]
+    ) -> Task | None:
+        """A task from ``opens`` on, and by ``due`` if it can be.
+
+        Long work needs a free place, and comes when the fewest robots are ``away`` on their duties.
+        """
+        site, demand, leg = self._site, self._site.demands[at], self._site.leg
         opens = max(opens, min(due, self._earliest(demand.cluster, owner)))
         width = min(self._slack, due - opens) if opens <= due else demand.every // 8
-        for tick in range(opens, due, site.leg) if site.mission.avoid_collisions else ():
-            for vertex, ticks in site.places(demand.cluster).items():
-                span = vertex, tick - ticks - 1, tick + min(width, due - tick) + 1
-                if ticks <= site.leg:
-                    return Task(at, demand.cluster, opens, width, owner=owner)
-                if self._occupancy.is_free(*span, -1):
-                    self._occupancy.hold(*span, owner)
-                    cluster = site.only_on(demand.cluster, vertex)
-                    return Task(at, cluster, tick, min(width, due - tick), owner=owner)
-        return Task(at, demand.cluster, opens, width, owner=owner)
+        places = site.places(demand.cluster)
+        if min(places.values()) <= leg:
+            return Task(at, demand.cluster, opens, width, owner=owner)
+        last = due if opens <= due else opens + width
+        ticks = np.arange(opens, last + 1, max(leg // 4, demand.effort // 32, 1))[:, None]
+        begins, ends = np.array(away).reshape(-1, 2).T
+        overlaps = (np.minimum(ticks, ends) - np.maximum(ticks - demand.effort, begins)).clip(0)
+        for tick in ticks[overlaps.sum(axis=1).argsort(kind="stable"), 0].tolist():
+            for vertex, duration in places.items():
+                width = min(leg, last - tick)
+                span = vertex, tick - duration - 1, tick + width + 1
+                if not site.mission.avoid_collisions or self._occupancy.is_free(*span, -1):
+                    self._occupancy.hold(*span, max(owner, 0))
+                    away.append((tick - demand.effort, tick))
+                    return Task(at, site.only_on(demand.cluster, vertex), tick, width, owner=owner)
+        return None
 
     def _deadline_of(self, demand: int, tour: int) -> tuple[int, int] | None:
         if demand < 0 or self._site.demands[demand].every == FAR:
@@ -271,7 +301,9 @@ class _Prefix:
 
     def _is_needed(self, visit: Visit, tour: int) -> bool:
         key = self._deadline_of(visit.demand, tour)
-        return key is not None and visit.leaves >= self._needed_from[key]
+        if key is None or (key, visit.leaves) in self._spared:
+            return False
+        return visit.leaves >= self._needed_from[key]
 
     def _schedule(self) -> list[Itinerary] | None:
         """Each robot's visits, from its start to where it joins the cycle."""
@@ -299,6 +331,9 @@ class _Prefix:
                 came_after, old = (last if task < 0 else origins.get((tour, task))) or (None, visit)
                 same = came_after == before >= 0 and (node, visit.tick) == (old.node, old.tick)
                 visit.rows = old.rows if same else None
+            if self._hurries and self._rests(tour):
+                way = site.fleets[fleets[tour]].work.travel[visits[-2].node, join.node]
+                join.tick, join.until = visits[-2].leaves + int(way), join.leaves
             itineraries.append(Itinerary(fleets[tour], visits))
         return itineraries
 

@@ -44,6 +44,8 @@ class _Search:
         self._margin = parameters.FIRST_MARGIN * site.has_traffic
         self._lowest, self._highest = 1, FAR
         self._refused = 0
+        #: The highest cost at which a shift could not be routed, less a little for each round.
+        self._jammed = 0.0
         #: The pattern of this search's best plan.
         self._best: Pattern | None = None
 
@@ -70,7 +72,7 @@ class _Search:
         """The cheapest of a few shifts. The first round is quick, and leaves stand-ins for all."""
         site, chance, found, highest = self._site, self._chance, None, self._highest
         travel = site.travel(self._margin)
-        lowest = max(self._lowest, site.least_cost(self._margin))
+        lowest = self._aim()
         iterations = parameters.PATTERN_ITERATIONS * min(1 + number, parameters.MOST_PATTERN_EFFORT)
         for index in range(parameters.PATTERNS_PER_ROUND):
             robots = robots_at_work(site, chance, cautious=not number)
@@ -91,9 +93,23 @@ class _Search:
             )
             if pattern and (fitted := self._fit(pattern, highest)):
                 found, highest = fitted, fitted[0].cost - 1
+            if found and (found[0].cost <= lowest or (not number and found[0] is pattern)):
+                break
         if not found:
             self._margin *= parameters.MARGIN_CUT
         return found
+
+    def _aim(self) -> int:
+        """The least cost worth trying: between one that jams and one that is known to work."""
+        site = self._site
+        if self._highest == FAR:
+            ample = site.least_cost(parameters.FIRST_PLACE_MARGIN * self._margin)
+            return max(self._lowest, ample, math.ceil(parameters.FIRST_COST * self._jammed))
+        self._jammed *= 1 - parameters.LAST_STEP
+        low = max(site.least_cost(0), self._jammed) if site.has_traffic else 0
+        return max(
+            self._lowest, min(self._highest, round((2 * low + self._highest) / 3)) * bool(low)
+        )
 
     def _adapt_margin(self, rise: float) -> None:
         """Cut the margin if traffic raised the cost by much less, and raise it if by more."""
@@ -161,6 +177,7 @@ class _Search:
         self._adapt_margin((cost / pattern.cost - 1) if routed else math.inf)
         self._listen()
         if not routed or cost > self._highest:
+            self._jammed = max(self._jammed, pattern.cost)
             return None
         traffic.keep_paths()
         routes = lead_in(site, cycle, shift.period, self._chance)

@@ -107,7 +107,7 @@ class Site:
         for padded, work in zip(times, (fleet.work for fleet in self.fleets), strict=True):
             way = work.travel - work.duration
             way[(way == 1) & (work.vertex[:, None] == work.vertex)] = 0
-            padded[: len(way), : len(way)] = work.travel + np.ceil(margin * way)
+            padded[: len(way), : len(way)] = work.travel + np.rint(margin * way)
         return times
 
     def least_cost(self, margin: float) -> int:

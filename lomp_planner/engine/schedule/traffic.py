@@ -283,14 +283,11 @@ class Traffic:
     def _start_over_round(self, index: int) -> None:
         """Queue the legs that overlap this one in time: itself first, and the others by lot."""
         begin, end = self._start(self._legs[index]), self._legs[index].visit.tick
-        for other, leg in enumerate(self._legs):
-            if not leg.visit.fixed:
-                ahead = leg.visit.leaves - begin
-                ahead = ahead % self._period if self._period else ahead
-                if 0 <= ahead <= end - begin + leg.visit.leaves - self._start(leg):
-                    leg.trapped = 0
-                    self._unroute(other)
-                    heapq.heappush(self._queue, (-1 - self._chance.randrange(999), other))
+        for other in self._table.during(begin, end):
+            if not self._legs[other].visit.fixed:
+                self._legs[other].trapped = 0
+                self._unroute(other)
+                heapq.heappush(self._queue, (-1 - self._chance.randrange(999), other))
         heapq.heappush(self._queue, (-1000, index))
 
     def _hasten(self, index: int) -> None:

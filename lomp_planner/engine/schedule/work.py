@@ -16,7 +16,7 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TARGET, TICKS
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.problem.automata import Events, RobotType, UnsupportedError
@@ -87,9 +87,14 @@ class WorkGraph:
         self.vertex, self.action, self.state = np.array(nodes, np.int64).reshape(-1, 3).T
         self.event, waits = np.array(events, np.int64), self.mobility.waits[self.vertex]
         is_work = np.array([bool(action) for action, _ in self._events.meanings])[self.action]
-        self.step = np.where(is_work, [self._actions.get(node[:2], 0) for node in nodes], waits)
+        actions = np.array([self._actions.get(node[:2], 0) for node in nodes], np.int64)
+        self.step = np.where(is_work, actions, waits)
         self.duration = np.where(is_work, graph.steps[self.step, TICKS], 0)
-        self.marks = [self._marks_of(node) for node in self._entries]
+        links = np.zeros((len(kind.moves),) * 2, np.bool_)
+        for state, _, target in kind.marks:
+            links[state, target] = True
+        parts = strong_components(links)
+        self.marks = [self._marks_of(node, parts) for node in self._entries]
         self.restful = np.zeros(len(nodes), np.bool_)
         self.restful[: len(self._entries)] = list(map(self._is_restful, self._entries))
         self._ways = [self._way(state) for state in range(len(kind.moves))]
@@ -145,11 +150,11 @@ class WorkGraph:
             for state, target, marks in kept + [move for move in loops if move[0] in entered]:
                 self._entries[*at, target][state] = marks
 
-    def _marks_of(self, node: Node) -> int:
-        """Those that a robot is sure to get there."""
+    def _marks_of(self, node: Node, parts: Indices) -> int:
+        """Those that a robot is sure to get there, when it comes again."""
         marks = self.kind.all_marks
-        for gained in self._entries[node].values():
-            marks &= gained
+        for state, gained in self._entries[node].items():
+            marks &= gained if parts[state] == parts[node[2]] else marks
         return marks | self._idle_marks[node[2]]
 
     def _is_restful(self, node: Node) -> bool:
@@ -207,9 +212,16 @@ class WorkGraph:
         return np.array(first), np.array(exits, np.int64).reshape(-1, 2)
 
 
-def components(travel: Ints) -> Sequence[Ints]:
+def strong_components(links: Flags) -> Indices:
+    """For each vertex of a directed graph, the number of its strongly connected component."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+    return np.asarray(connected_components(links, connection="strong")[1])
+
+
+def components(times: Ints) -> Sequence[Ints]:
     """The sets of nodes among which a robot can go round for ever."""
-    mutual = (travel < UNREACHABLE) & (travel.T < UNREACHABLE)
-    on_cycle = np.flatnonzero(mutual.diagonal())
-    leader = mutual[on_cycle].argmax(axis=1) if len(on_cycle) else on_cycle
-    return [on_cycle[leader == each] for each in np.unique(leader)]
+    links = times < UNREACHABLE
+    parts = strong_components(links)
+    found = (np.flatnonzero(parts == part) for part in dict.fromkeys(parts.tolist()))
+    return [nodes for nodes in found if len(nodes) > 1 or links[nodes[0], nodes[0]]]

@@ -1,0 +1,134 @@
+"""The scheduler alone: on random small missions, and on sites with a real site's figures."""
+
+import itertools
+import random
+
+import pytest
+from support.random_missions import site_mission, timed_mission
+from support.searches import optimum
+from support.sites import grid
+
+from lomp_planner import Plan, Status, mission_from_dict, verify
+from lomp_planner.budget import Budget
+from lomp_planner.engine.model.rules import Reductions, sort_rules
+from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.runtime.findings import Experiment
+from lomp_planner.engine.schedule.search import search_schedules
+from lomp_planner.logic.translation import Translator
+
+HOUR = 3600
+CHARGE_BY_DEADLINE = {"when": "charge", "every": 6 * HOUR, "each_robot": True}
+WORDINGS = {
+    "until": ["!drop W pick", "G(pick -> X(!pick U drop))", "G(drop -> X(!drop W pick))"],
+    "release": [
+        "pick R !drop",
+        "!F(pick & X(!drop U pick)) & G(pick -> F drop)",
+        "G(!drop | X(pick R !drop))",
+    ],
+}
+
+
+def scheduled(mission, work=3e8, any_plan=False):
+    """The verified plan after so much deterministic time, if there is one, and the trace."""
+    budget, experiment = Budget(), Experiment(deterministic_limit=work)
+    rules = sort_rules(mission, Translator(budget), Reductions())
+    outcome = Portfolio(mission, budget, rules.scale, any_plan, experiment=experiment).run(
+        lambda worker: search_schedules(worker, mission, rules)
+    )
+    assert outcome.stats["rejected_plans"] == 0
+    if not (found := outcome.schedule):
+        return None, experiment.trace
+    plan = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
+    verify(mission, plan)
+    return plan, experiment.trace
+
+
+def plant(robots=3, tick=1, **keys):
+    """Parts go from a store to a line in 30 + 10 + 40 seconds, and the way back takes 10."""
+    return {
+        "tick": tick,
+        "map": {"edges": grid(8)},
+        "robots": {f"r{at}": {"start": f"x{at}y7", "wait": True} for at in range(robots)},
+        "actions": {
+            "pick": {"at": "x0y0", "time": 30},
+            "drop": {"at": "x7y3", "time": 40},
+            "charge": {"at": "x7y7", "time": 2700},
+        },
+        "optimize": "drop",
+        "deadlines": [CHARGE_BY_DEADLINE],
+        "avoid_collisions": True,
+        **keys,
+    }
+
+
+def plant_with_jobs(level=1, **keys):
+    steps = [{"do": "pick"}, {"do": "drop"}]
+    document = plant(jobs={"line": {"steps": steps, "repeat": True}}, optimize="line", **keys)
+    del document["deadlines"]
+    document["actions"]["charge"]["charges"] = 6 * HOUR
+    for robot in document["robots"].values():
+        robot["battery"] = {"lasts": 6 * HOUR, "level": level}
+    return document
+
+
+def done(stops, action):
+    return [stop.t for stop in stops if stop.action == action]
+
+
+@pytest.mark.parametrize("make", [timed_mission, site_mission])
+def test_its_plans_for_random_missions_are_correct_and_never_beat_the_optimum(make):
+    planned = []
+    for seed in range(25):
+        mission = mission_from_dict(make(seed))
+        if mission.objectives and (plan := scheduled(mission, 2e7)[0]):
+            planned.append(seed)
+            assert mission.has_batteries or plan.cost >= optimum(mission)
+    assert planned
+
+
+@pytest.mark.parametrize(
+    "document",
+    [*(plant(each_robot=rules) for rules in WORDINGS.values()), plant_with_jobs()],
+    ids=[*WORDINGS, "jobs"],
+)
+def test_a_robot_stands_in_for_one_that_charges_however_the_work_is_worded(document):
+    plan, _ = scheduled(mission_from_dict(document), 1e9)
+    assert 45 <= plan.cost <= 46  # Two robots share a round of 90 s.
+    for route in plan.robots.values():
+        assert plan.period / len(done(route.suffix, "charge")) > 5 * HOUR
+
+
+def test_the_work_starts_at_once_while_low_batteries_take_turns_on_one_charger():
+    plan, _ = scheduled(mission_from_dict(plant_with_jobs(level=0.3)))
+    routes = plan.robots.values()
+    drops = sorted(t for route in routes for t in done([*route.prefix, *route.suffix], "drop"))
+    assert max(b - a for a, b in itertools.pairwise([0, *drops[:200]])) <= 3 * plan.cost
+
+
+def test_a_tenth_of_the_tick_takes_about_the_same_work():
+    firsts = [
+        scheduled(mission_from_dict(plant_with_jobs(tick=tick)), 3e9, any_plan=True)[1][-1]
+        for tick in (1, 0.1)
+    ]
+    assert firsts[1].deterministic_time < 2 * firsts[0].deterministic_time
+    assert firsts[1].cost <= 11 * firsts[0].cost
+
+
+def test_robots_with_a_goal_each_drive_straight_there():
+    rng, cells = random.Random(0), list(itertools.product(range(30), repeat=2))
+    starts, goals = rng.sample(cells, 12), rng.sample(cells, 12)
+    names = [f"x{x}y{y}" for x, y in goals]
+    document = {
+        "map": {"edges": grid(30)},
+        "robots": {
+            f"r{i}": {"start": f"x{x}y{y}", "wait": True} for i, (x, y) in enumerate(starts)
+        },
+        "formula": [f"F G r{at}.{name}" for at, name in enumerate(names)],
+        "optimize": f"r0.{names[0]}",
+        "avoid_collisions": True,
+    }
+    plan, _ = scheduled(mission_from_dict(document), 3e9, any_plan=True)
+    assert plan.cost == 1
+    for route, (x, y), (u, v) in zip(plan.robots.values(), starts, goals, strict=True):
+        away = [stop.t for stop in route.prefix if stop.vertex != f"x{u}y{v}"]
+        assert max(away) <= abs(x - u) + abs(y - v) + 5
