@@ -131,4 +131,4 @@ def test_robots_with_a_goal_each_drive_straight_there():
     assert plan.cost == 1
     for route, (x, y), (u, v) in zip(plan.robots.values(), starts, goals, strict=True):
         away = [stop.t for stop in route.prefix if stop.vertex != f"x{u}y{v}"]
-        assert max(away) <= abs(x - u) + abs(y - v) + 5
+        assert max(away) <= 1.3 * (abs(x - u) + abs(y - v))
