@@ -5,12 +5,12 @@ All of it follows from shortest paths. Each finding is a proof, and finding noth
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Set
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Set
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csgraph, csr_matrix
+from scipy.sparse import csgraph, csr_matrix, vstack
 
 from lomp_planner.budget import Budget
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
@@ -49,6 +49,17 @@ class _Paths:
             )
         return self._found[key]
 
+    def onward(self, departures: Mapping[str, float]) -> NDArray[np.float64]:
+        """For each vertex, the earliest arrival from any of these, which are left at such times."""
+        size = len(self.number)
+        # One more vertex has a lane to each. SciPy takes a lane of no time for none.
+        first = np.zeros(size)
+        first[[self.number[vertex] for vertex in departures]] = np.add([*departures.values()], 1)
+        lanes = vstack([self._lanes, csr_matrix(first)], "csr")
+        lanes.resize(size + 1, size + 1)
+        found: NDArray[np.float64] = csgraph.dijkstra(lanes, indices=size)
+        return found[:size] - 1
+
 
 class Abilities:
     """Answers for the robots of one mission. Raises `LimitReachedError` past the ``budget``."""
@@ -56,7 +67,7 @@ class Abilities:
     def __init__(self, mission: Mission, budget: Budget) -> None:
         self._mission = mission
         self._budget = budget
-        self._paths: dict[Roadmap, _Paths] = {}
+        self._paths: dict[tuple[Roadmap, bool], _Paths] = {}
 
     def stranded(self) -> Iterator[str]:
         """A sentence for each robot that must run out, or that cannot finish the job it holds."""
@@ -85,10 +96,36 @@ class Abilities:
         never = all(why.never for why in robots_with) and not self._mission.past
         return Inability(f"{subject} do the job {job.name}: {causes}.", never)
 
-    def _on(self, robot: Robot) -> _Paths:
-        if robot.map not in self._paths:
-            self._paths[robot.map] = _Paths(robot.map)
-        return self._paths[robot.map]
+    def earliest(self, job: Job, robot: Robot) -> float:
+        """A tick before which the robot cannot have done the job. It may be infinite."""
+        paths, past = self._on(robot), self._mission.past
+        served, now = 0, 0
+        if past:
+            held, approach = past.held.get(robot.name), past.approaches[robot.name]
+            if held and held.job == job.name and held.served <= job.counts:
+                served = held.served
+            served += approach.action is not None and approach.action == job.steps[served].action
+            now = approach.t
+        ends = {self._start(robot): 0.0}
+        for step in self._budget.checking(job.steps[served : job.counts + 1]):
+            ticks = paths.onward(ends)
+            ticks += next((a.ticks for a in robot.actions if a.name == step.action), 0)
+            times = ((v, ticks[paths.number[v]]) for v in self._mission.places_of(robot, step))
+            if not (ends := {vertex: t for vertex, t in times if t < np.inf}):
+                return np.inf
+        return now + int(min(ends.values()))
+
+    def _on(self, robot: Robot, *, all_open: bool = False) -> _Paths:
+        if (key := (robot.map, all_open)) not in self._paths:
+            opened = replace(robot.map, edges=robot.edges + robot.map.closed_edges)
+            self._paths[key] = _Paths(opened if all_open else robot.map)
+        return self._paths[key]
+
+    def _is_shut_off(self, robot: Robot, places: Iterable[str]) -> bool:
+        """Whether closures are what keeps the robot from places that it cannot get to."""
+        paths = self._on(robot, all_open=True)
+        ticks = paths.ticks([self._start(robot)])
+        return any(ticks[paths.number[vertex]] < np.inf for vertex in places)
 
     def _start(self, robot: Robot) -> str:
         past = self._mission.past
@@ -114,6 +151,8 @@ class Abilities:
                 f"it has {in_seconds(float(level), self._mission)} left on {start}, and the "
                 f"nearest is {in_seconds(needed, self._mission)} away"
             )
+        elif self._is_shut_off(robot, havens):
+            cause = f"every way to one from {start} is closed"
         return f"The battery of {robot.name} cannot reach {haven}: {cause}."
 
     def _cannot_finish(self, robot: Robot) -> str | None:
@@ -150,8 +189,9 @@ class Abilities:
     def _out_of_reach(self, robot: Robot, job: Job, index: int) -> str:
         step, named = job.steps[index], _step(job, index)
         if places := self._mission.places_of(robot, step):
-            closed = {edge.target for edge in robot.map.closed_edges}
-            return f"cannot get to {named}" + ", which is closed" * (places <= closed)
+            if self._is_shut_off(robot, places):
+                return f"cannot get to {named}, as every way there is closed"
+            return f"cannot get to {named}"
         if step.action is None:
             return f"cannot serve {named}, for lack of such a place"
         if any(action.name == step.action for action in robot.closed_actions):

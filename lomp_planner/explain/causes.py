@@ -95,7 +95,8 @@ def _causes(mission: Mission) -> list[Cause]:
     held = mission.past.held if mission.past else {}
     loads = [Load(robot, holding.job) for robot, holding in held.items()]
     charges = [Charge(robot) for robot in mission.robots if robot.battery]
-    floor: list[Cause] = [*mission.closures, *mission.zones, *bodies]
+    zones = [zone for zone in mission.zones if zone.capacity < len(mission.robots)]
+    floor: list[Cause] = [*mission.closures, *zones, *bodies]
     return [*obligations, *loads, *floor, *charges, *mission.deadlines]
 
 

@@ -25,6 +25,8 @@ _SECONDS_OF_REASONING = 10.0
 # own: so many seconds, or so many times what the proof took if that is more.
 _SECONDS_OF_TRIALS = 20.0
 _TIMES_THE_PROOF = 8
+# Where the cause is plain already, a figure that would do is worth only a short wait.
+_SECONDS_FOR_A_FIGURE = 4.0
 
 
 def explain_infeasible(
@@ -38,8 +40,12 @@ def explain_infeasible(
     """
     from lomp_planner.explain.outset import doomed_outset  # needs NumPy
 
-    if doomed := doomed_outset(mission) or doomed_work(mission, budget):
-        return doomed, ()
+    if clash := doomed_outset(mission):
+        return clash, ()
+    if doom := doomed_work(mission, budget):
+        trials = Trials(mission, is_feasible, budget.share(_SECONDS_FOR_A_FIGURE))
+        figure = least_figure(mission, doom.late, trials) if doom.late else None
+        return f"{doom.text} {figure}" if figure else doom.text, ()
     # Reasoning is cheap however large the team, so it comes before any question to the engine.
     argument = _argument(mission, budget)
     rules = argument.suspects()

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from lomp_planner.budget import Budget
 from lomp_planner.errors import LimitReachedError
-from lomp_planner.explain.wording import as_code, in_words
-from lomp_planner.mission.model import Deadline, Mission, Robot
+from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.mission.model import Deadline, Job, Mission, Robot
 from lomp_planner.plans.jobs import servings
 from lomp_planner.plans.names import mentioned, name_tails
 from lomp_planner.plans.plan import Plan
@@ -23,7 +25,15 @@ _SECONDS_OF_WARNING = 0.2
 _MOST_JOBS_WARNED_OF = 3
 
 
-def doomed_work(mission: Mission, budget: Budget) -> str | None:
+@dataclass(frozen=True)
+class Doom:
+    """Why there is no plan. ``late`` is the one entry of the deadlines to blame, if it is so."""
+
+    text: str
+    late: Deadline | None = None
+
+
+def doomed_work(mission: Mission, budget: Budget) -> Doom | None:
     """A reason, if a battery or a job is seen to leave no plan whatever the rules.
 
     It needs no search, so it holds for a team of any size.
@@ -35,7 +45,8 @@ def doomed_work(mission: Mission, budget: Budget) -> str | None:
 
     abilities = Abilities(mission, budget.share(_SECONDS_OF_PROOF))
     try:
-        return next(abilities.stranded(), None) or _impossible_condition(mission, abilities)
+        text = next(abilities.stranded(), None) or _impossible_condition(mission, abilities)
+        return Doom(text) if text else _due_too_soon(mission, abilities)
     except LimitReachedError:
         return None
 
@@ -44,15 +55,65 @@ def inabilities(
     mission: Mission, abilities: Abilities, names: Iterable[str]
 ) -> dict[str, Inability]:
     """Those of the propositions that name a job and cannot hold again and again."""
+    found = {name: abilities.of_team(job, only) for name, job, only in _jobs_named(mission, names)}
+    return {name: inability for name, inability in found.items() if inability}
+
+
+def _jobs_named(mission: Mission, names: Iterable[str]) -> Iterator[tuple[str, Job, Robot | None]]:
+    """Each of the propositions that names a job, with that job and any robot that it names."""
     jobs = {job.name: job for job in mission.jobs}
-    found = {}
     for name in names:
         meanings: list[tuple[str, Robot | None]] = [(name, None)]
         meanings += [(name.removeprefix(f"{r.name}."), r) for r in mission.robots if "." in name]
         job, robot = next(((jobs[bare], r) for bare, r in meanings if bare in jobs), (None, None))
-        if job and (inability := abilities.of_team(job, robot)):
-            found[name] = inability
-    return found
+        if job:
+            yield name, job, robot
+
+
+def _due_too_soon(mission: Mission, abilities: Abilities) -> Doom | None:
+    """Deadlines that fall due before any robot can have done the jobs that they need."""
+    from lomp_planner.explain.terrain import settle  # needs networkx
+
+    late: dict[Deadline, str] = {}
+    for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
+        names, earliest = deadline.formula.propositions, {}
+        for name, job, only in _jobs_named(mission, names):
+            team = [
+                robot for robot in ([only] if only else mission.robots) if job.allows(robot.name)
+            ]
+            ticks = []
+            for robot in team:
+                ticks.append(abilities.earliest(job, robot))
+                if ticks[-1] <= due:
+                    break
+            else:
+                earliest[name] = min(ticks, default=math.inf)
+        if earliest and settle(deadline.formula, set(), set(names) - earliest.keys()) is False:
+            late[deadline] = _too_soon(mission, deadline, due, earliest)
+    if not late:
+        return None
+    sentences = list(late.values())[:_MOST_JOBS_WARNED_OF]
+    if more := len(late) - len(sentences):
+        sentences.append(f"The same goes for {more} more.")
+    if not mission.past:
+        sentences.append("A deadline's `first` gives the team time to get going.")
+    is_one_entry = len({deadline.place for deadline in late}) == 1
+    return Doom(" ".join(sentences), next(iter(late)) if is_one_entry else None)
+
+
+def _too_soon(mission: Mission, deadline: Deadline, due: int, earliest: Mapping[str, float]) -> str:
+    def when(tick: float) -> str:
+        return f"tick {tick}" if mission.past else in_seconds(tick, mission)
+
+    jobs = in_words(
+        f"{as_code(name)} cannot be done "
+        + (f"before {when(tick)}" if tick < math.inf else "at all")
+        for name, tick in earliest.items()
+    )
+    return (
+        f"The deadline for {as_code(deadline.text)} is {'next' if mission.past else 'first'} due "
+        f"at {when(due)}, but {jobs}."
+    )
 
 
 def _impossible_condition(mission: Mission, abilities: Abilities) -> str | None:

@@ -74,3 +74,35 @@ def test_the_cases_of_the_test_data(tmp_path):
         past = checker().read_past(theirs, case["plan"], case["at"])
         assert (plan.status, plan.cost) == ("optimal", case["cost"]), line
         assert second_opinion(read_by_checker(case["to"], tmp_path), plan, past) == plan.cost
+
+
+def test_a_job_and_a_level_carry_over_and_a_robot_that_is_gone_is_named(run, tmp_path):
+    work = {key: CARRY[key] for key in ("map", "actions")} | {
+        "robots": {"r1": {"start": "a", "battery": {"lasts": 20}}},
+        "jobs": {"carry": {"steps": [{"do": "pick"}, {"do": "drop"}], "repeat": True}},
+        "deadlines": {"when": "carry", "every": 30},
+    }
+    work["actions"] = work["actions"] | {"charge": {"at": "a", "time": 1, "charges": 20}}
+    missions = {
+        "old": work,
+        "new": work | {"closed": {"between": ["a", "b"]}},
+        "other": work | {"robots": {"r2": {"start": "a"}}},
+    }
+    for name, document in missions.items():
+        (tmp_path / f"{name}.json").write_text(json.dumps(document))
+    route = run("plan old.json", "first.json")[1]["robots"]["r1"]
+    stops = route["prefix"] + route["suffix"]
+    picked = next(stop["t"] for stop in stops if stop.get("action") == "pick")
+    charged = max([0] + [s["t"] for s in stops if s.get("action") == "charge" and s["t"] < picked])
+    replan = f"replan old.json first.json --at {picked + 1} --to"
+
+    status, second = run(f"{replan} new.json", "second.json")
+    stops = second["robots"]["r1"]["prefix"] + second["robots"]["r1"]["suffix"]
+    assert (status, second["status"], second["cost"]) == (0, "optimal", 0)
+    assert next(stop["action"] for stop in stops if "job" in stop) == "drop"
+    assert plan_from_dict(second).past.levels == {"r1": 20 - (picked + 2 - charged)}
+    assert run("check new.json second.json")[1]["correct"]
+
+    status, third = run(f"{replan} other.json")
+    assert status == 0
+    assert "r1 holds carry, after step 1 (pick). That robot is gone" in third["warnings"][0]

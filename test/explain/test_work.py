@@ -3,14 +3,16 @@
 import random
 
 import pytest
+from support.random_missions import site_mission
 from support.written import mission
 
-from lomp_planner import plan, replan
+from lomp_planner import mission_from_dict, plan, replan
 from lomp_planner.budget import Budget
 from lomp_planner.engine import search
 from lomp_planner.explain.warnings import mission_warnings
 from lomp_planner.explain.work import doomed_work
-from lomp_planner.plans.plan import Status
+from lomp_planner.plans.history import continued
+from lomp_planner.plans.plan import Plan, Status
 
 LINE = "dock-a:2 a-b:3"
 ACTIONS = {
@@ -40,7 +42,10 @@ def reason(team):
     [
         ({"roads": "dock-a b>a"}, "r1 cannot get to step 1 (`pick at b`)."),
         ({"closed": "b"}, "r1 cannot serve step 1 (`pick at b`) on any vertex that is open."),
-        ({"closed": "dock", "steps": ["a", "dock"]}, "step 2 (`dock`), which is closed."),
+        (
+            {"closed": "dock", "steps": ["a", "dock"]},
+            "step 2 (`dock`), as every way there is closed.",
+        ),
         ({"steps": {"do": "pick", "at": "dock"}}, "as pick is done only at a and b."),
         ({"roads": "dock-a a>b"}, "r1 cannot come back to all of its steps again and again."),
         (
@@ -69,8 +74,8 @@ def test_each_robot_has_its_own_reason_and_a_deadline_is_named():
         deadlines={"when": "fetch", "every": 99},
     )
     assert reason(team) == (
-        "No robot can do the job fetch: r1 and r2 cannot get to step 1 (`pick at b`), which is "
-        "closed; r3 cannot serve step 1 (`pick at b`), as only other robots do pick. "
+        "No robot can do the job fetch: r1 and r2 cannot get to step 1 (`pick at b`), as every "
+        "way there is closed; r3 cannot serve step 1 (`pick at b`), as only other robots do pick. "
         "So no routes keep the deadline for `fetch`."
     )
 
@@ -84,6 +89,7 @@ def test_each_robot_has_its_own_reason_and_a_deadline_is_named():
             "the battery too.",
         ),
         ({"closed": "dock"}, "r1 has a battery and no charger: its chargers are closed"),
+        ({"closed": {"between": ["a", "dock"]}}, "every way to one from a is closed."),
         ({"roads": "dock>a a-b"}, "cannot reach a charger: no way leads to one from a."),
         (
             {"robot": {"battery": {"lasts": 100, "level": 0.01}}},
@@ -94,6 +100,18 @@ def test_each_robot_has_its_own_reason_and_a_deadline_is_named():
 )
 def test_a_battery_that_must_run_out(keys, says):
     assert says in reason(site(**{"robot": {"battery": {"lasts": 100}}} | keys))
+
+
+@pytest.mark.slow
+def test_a_job_that_is_due_before_it_can_be_done():
+    def due(first, when="fetch"):
+        return site(optimize=None, deadlines={"when": when, "every": 99, "first": first})
+
+    assert reason(due(7)).startswith(
+        "The deadline for `fetch` is first due at 7 s, but `fetch` cannot be done before 8 s. "
+        "A deadline's `first` gives the team time to get going."
+    )
+    assert plan(due(8)).cost == plan(due(7, "fetch | b")).cost == 0
 
 
 @pytest.mark.slow
@@ -130,8 +148,8 @@ def test_a_robot_that_cannot_finish_the_job_that_it_holds():
     picked = next(stop.t for stop in running.robots["r1"].suffix if stop.action == "pick")
     result = replan(before, running, picked + 1, site(closed="dock", **keys))
     assert result.reason == (
-        "r1 holds the job fetch and must finish it, but cannot get to step 2 (`dock`), which is "
-        "closed."
+        "r1 holds the job fetch and must finish it, but cannot get to step 2 (`dock`), as every "
+        "way there is closed."
     )
 
 
@@ -198,5 +216,27 @@ def test_what_is_called_impossible_has_no_plan_by_the_exact_search():
     ]
     assert 30 < len(doomed) < 120
     for team in doomed:
+        outcome = search.solve(team, Budget(), any_plan=True)
+        assert (outcome.schedule, outcome.limit) == (None, "")
+
+
+def hurried(seed):
+    """A random site with a near deadline for a job: from the start, and from mid-plan."""
+    document = site_mission(3 * seed + 1)
+    chance = random.Random(seed)
+    due = {"when": chance.choice(["j0", "r0.j0"]), "every": 12, "first": chance.randint(1, 5)}
+    before = mission_from_dict(document | {"optimize": "j0", "deadlines": []})
+    yield (after := mission_from_dict(document | {"deadlines": due}))
+    if found := search.solve(before, Budget(), any_plan=True).schedule:
+        old = Plan(Status.FEASIBLE, before.tick, found.cost, 0, found.period, found.routes)
+        yield from (continued(before, old, at, after) for at in chance.sample(range(20), 3))
+
+
+@pytest.mark.slow
+def test_what_is_called_due_too_soon_has_no_plan_by_the_exact_search():
+    teams = [team for seed in range(80) for team in hurried(seed)]
+    late = [team for team in teams if (doom := doomed_work(team, Budget())) and doom.late]
+    assert len([team for team in late if team.past]) > 5 < len([t for t in late if not t.past])
+    for team in late:
         outcome = search.solve(team, Budget(), any_plan=True)
         assert (outcome.schedule, outcome.limit) == (None, "")

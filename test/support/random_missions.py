@@ -165,7 +165,7 @@ def site_mission(seed, *, robots=(1, 2), vertices=(3, 4), longest=2):
         steps += [{"do": "drop", "at": "q"}] * bool(actions)
         jobs = document["jobs"] = {}
         for name in ["j0", "j1"][: rng.randint(1, 2)]:
-            chosen = copy.deepcopy(rng.choices(steps, k=rng.randint(1, 3)))
+            chosen = list(map(copy.copy, rng.choices(steps, k=rng.randint(1, 3))))
             if isinstance(chosen[0], dict) and rng.random() < 0.4:
                 chosen[0]["counts"] = True
             jobs[name] = {"steps": chosen, "repeat": True}
