@@ -6,7 +6,7 @@ of a patrol in which the deadlines are objectives, weighted by 1 / ``every``. On
 which asks for any plan at one factor. They gallop from the guess, and then bisect.
 
 A probe that runs out of time proves nothing. While the answer is open, the whole is repeated in
-rounds that double in length. docs/design/best-effort.md has the argument.
+rounds that double in length. docs/design/method.md has the argument.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import cast
+from typing import NamedTuple, cast
 
 from lomp_planner.budget import Budget
 from lomp_planner.errors import LimitReachedError
@@ -37,7 +37,8 @@ _PATIENCE_SHARE = 0.25
 _PATROL_SHARE, _PROBE_SHARE = 0.5, 0.25
 _COST_SHARE = 0.15
 _FIRST_STEP = Fraction(1, 25)
-_PATROL_GAP = 0.01
+# The patrol ends this near to its bound, and probes that run out of time this near to the best plan.
+_PRECISION = 0.01
 # Factors are whole millionths, so that a decimal in JSON states them exactly.
 _GRID = 10**6
 # The least weight, unless a smaller one is exact.
@@ -115,7 +116,7 @@ class StretchSearch:
         self.best: Schedule | None = None
         self.hopeless, self.limit = False, ""
         self.defects: set[str] = set()
-        self._needs: list[Fraction] = []
+        self._needs: dict[Deadline, _Need] = {}
         self._guess = Fraction(2)
         self._patrol, self._unit = as_patrol(mission)
         self._patrolled = Outcome(None, limit="not begun")
@@ -149,22 +150,22 @@ class StretchSearch:
     def offer(self, schedule: Schedule) -> Fraction:
         """Take a plan that keeps all but the soft deadlines. Gives the factor of its cycle."""
         word = checked_word(self._patrol, schedule.routes, schedule.period)
-        needs = [_needs(word, *entry) for entry in self._soft]
-        factors = [max(cycle, start) for cycle, start in needs if start is not None]
-        if len(factors) < len(needs):
+        found = [(entry[0], _need(word, *entry)) for entry in self._soft]
+        needs = {deadline: need for deadline, need in found if need}
+        if not all(need for _, need in found):
             self.hopeless = True  # Something is due at once, and no robot arrives then.
             return self._guess
-        factor = _rounded_up(max(Fraction(1), *factors))
+        factor = _rounded_up(max(Fraction(1), *(need.factor for need in needs.values())))
         cost = replace(word, objectives=self._mission.objectives).cost
         if self.high is None or self.best is None or (factor, cost) <= (self.high, self.best.cost):
-            self.high, self.best, self._needs = factor, replace(schedule, cost=cost), factors
-        return _rounded_up(max(cycle for cycle, _ in needs))
+            self.high, self.best, self._needs = factor, replace(schedule, cost=cost), needs
+        return _rounded_up(max(need.cycle for need in needs.values()))
 
     def account(self, culprits: list[Deadline]) -> str:
         """By how much the deadlines are stretched, which set that, and what is proven."""
         assert self.high
         mission, factor = self._mission, self.high
-        named = in_words(_figures(mission, deadline, factor) for deadline in culprits)
+        named = in_words(map(self._described, culprits))
         sentences = [
             f"The deadlines{' that are not `hard`' * any(d.hard for d in mission.deadlines)} "
             f"are stretched by a factor of {_shown(factor)}.",
@@ -185,8 +186,7 @@ class StretchSearch:
         or if time runs out, they are those that need all of it in the best plan, or nearly.
         """
         assert self.high
-        least = self.high * _NEARLY
-        tight = [d for (d, *_), need in zip(self._soft, self._needs, strict=True) if need >= least]
+        tight = [d for d, need in self._needs.items() if need.factor >= self.high * _NEARLY]
         if self.low < self.high:
             return tight
         mission = stretched(self._mission, self.high - Fraction(1, _GRID))
@@ -210,6 +210,14 @@ class StretchSearch:
         fewest = shrink(soft_deadlines(mission), fails)
         return [cast(StretchedDeadline, d).original for d in fewest] if in_time else tight
 
+    def _described(self, deadline: Deadline) -> str:
+        """With the figure that the best plan needs most, before and after the stretch."""
+        assert self.high
+        is_start = self._needs[deadline].is_start
+        word, ticks = ("first by", deadline.first) if is_start else ("every", deadline.every)
+        now, then = (in_seconds(n, self._mission) for n in (math.floor(ticks * self.high), ticks))
+        return f"{as_code(deadline.text)} ({word} {now} in place of {then})"
+
     def _round(self, seconds: float) -> None:
         budget = self._budget
         end = budget.elapsed + seconds
@@ -217,7 +225,7 @@ class StretchSearch:
             self._search_patrol(seconds * _PATROL_SHARE, seconds)
         floor, factor, step = self.low, self._guess, _FIRST_STEP
         while not (self.is_settled or budget.cancelled) and (left := end - budget.elapsed) > 0:
-            if self.high is not None and floor >= self.high:
+            if self.high is not None and floor * (1 + _PRECISION * self._timed_out) >= self.high:
                 return
             factor = max(factor, floor)
             if self.high is not None and factor >= self.high:
@@ -243,7 +251,7 @@ class StretchSearch:
         self._report("looking for the least stretch")
         share, old = self._budget.share(most), self._patrolled.schedule
         with share.stopping(plan=seconds):
-            gap = max(self._gap, _PATROL_GAP)
+            gap = max(self._gap, _PRECISION)
             outcome = self._ask(self._patrol, share, gap=gap, incumbent=old)
         if outcome.schedule:
             self._guess = self.offer(outcome.schedule)
@@ -264,7 +272,7 @@ class StretchSearch:
         self.defects.update(outcome.defects)
         if outcome.limit:
             self._timed_out |= share.is_out_of_time
-            self.limit = "its time ran out" if share.is_out_of_time else outcome.limit
+            self.limit = "the time ran out" if share.is_out_of_time else outcome.limit
         return outcome
 
     def _report(self, activity: str) -> None:
@@ -278,34 +286,35 @@ class StretchSearch:
         return _rounded_up(min(Fraction(math.floor(n * factor) + 1, n) for n in self._figures))
 
 
-def _needs(
-    word: TeamWord, deadline: Deadline, due: int, span: int
-) -> tuple[Fraction, Fraction | None]:
-    """The factors that a deadline needs in the cycle and up to it. None if no factor will do.
+class _Need(NamedTuple):
+    """The least factor at which a plan keeps a deadline, and that for its ``cycle`` alone.
 
-    Each time that it holds must be early enough for either its first due time or ``every``.
+    It ``is_start`` if ``first`` sets it, and not ``every``.
     """
-    instants = word.holds(deadline.formula)
+
+    factor: Fraction
+    cycle: Fraction
+    is_start: bool
+
+
+def _need(word: TeamWord, deadline: Deadline, due: int, span: int) -> _Need | None:
+    """None if no factor will do. The ``span`` ticks that run out at ``due`` are stretched too.
+
+    Each time that it holds must be early enough for either that first due time or ``every``.
+    """
+    instants, every = word.holds(deadline.formula), deadline.every
     begin, end = word.longest_wait(instants, deadline.text)
-    cycle = Fraction(end - begin, deadline.every)
-    times = instants.begins
-    waits = times - word.due_times(deadline, 0, instants) + deadline.every
-    if not span:
-        return cycle, None if times[0] > due else Fraction(
-            int(waits[1:].max(initial=0)), deadline.every
-        )
-    elapsed = times - (due - span)
-    needs = (elapsed / span).clip(max=waits / deadline.every)
-    at = int(needs[1:].argmax()) + 1 if len(times) > 1 else 0
-    later = min(Fraction(int(elapsed[at]), span), Fraction(int(waits[at]), deadline.every))
-    return cycle, max(Fraction(int(elapsed[0]), span), later)
-
-
-def _figures(mission: Mission, deadline: Deadline, factor: Fraction) -> str:
-    now, then = (
-        in_seconds(n, mission) for n in (math.floor(deadline.every * factor), deadline.every)
-    )
-    return f"{as_code(deadline.text)} (every {now} in place of {then})"
+    cycle = Fraction(end - begin, every)
+    elapsed = instants.begins - (due - span)
+    waits = instants.begins - word.due_times(deadline, 0, instants) + every
+    if not span and elapsed[0] > 0:
+        return None
+    start, later = Fraction(int(elapsed[0]), span or 1), Fraction(0)
+    for since, wait in zip(elapsed[1:].tolist(), waits[1:].tolist(), strict=True):
+        if wait > end - begin:
+            later = max(later, min(Fraction(wait, every), Fraction(since, span) if span else wait))
+    is_start = span != every and start > max(cycle, later)
+    return _Need(max(cycle, start, later), cycle, is_start)
 
 
 def _shown(factor: Fraction) -> str:

@@ -239,7 +239,8 @@ class _Run:
         result = replace(
             result,
             status=Status.RELAXED,
-            reason=f"{search.account(culprits)} {result.reason}".rstrip(),
+            reason=search.account(culprits)
+            + (f" At this factor: {result.reason}" * bool(result.reason)),
             past=mission.past,
             stretch=float(search.high),
             stretch_bound=float(search.low),

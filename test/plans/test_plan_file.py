@@ -74,7 +74,7 @@ def test_whole_numbers_that_a_tool_wrote_as_floats():
     ("path", "value", "message"),
     [
         (["format"], 2, "format: this release reads plans of format 1, not 2"),
-        (["status"], "good", "status: expected one of optimal, feasible, infeasible, unknown, fo"),
+        (["status"], "good", "status: expected one of optimal, feasible, infeasible, unknown, re"),
         (["status"], ..., "the key 'status' is missing"),
         (["robots"], ..., "the key 'robots' is missing"),
         (["robots"], [], "robots: expected an object, found a list"),
