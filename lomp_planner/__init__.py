@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from lomp_planner.plans.plan import Plan, Route, Status, Stop
     from lomp_planner.plans.plan_file import load_plan
     from lomp_planner.plans.verifier import verify
+    from lomp_planner.simulation.outcome import Simulation
+    from lomp_planner.simulation.simulator import simulate
     from lomp_planner.views.report import report
 else:
 
@@ -39,6 +41,7 @@ _HOMES = {
     "Plan": ".plans.plan",
     "Progress": ".budget",
     "Route": ".plans.plan",
+    "Simulation": ".simulation.outcome",
     "Status": ".plans.plan",
     "Stop": ".plans.plan",
     "WrongPlanError": ".errors",
@@ -50,6 +53,7 @@ _HOMES = {
     "plan": ".planner",
     "replan": ".planner",
     "report": ".views.report",
+    "simulate": ".simulation.simulator",
     "verify": ".plans.verifier",
 }
 
@@ -60,6 +64,7 @@ __all__ = [
     "Plan",
     "Progress",
     "Route",
+    "Simulation",
     "Status",
     "Stop",
     "WrongPlanError",
@@ -71,6 +76,7 @@ __all__ = [
     "plan",
     "replan",
     "report",
+    "simulate",
     "verify",
 ]
 

@@ -64,14 +64,24 @@ mission has no plan, no file is written.""",
 The exit status is 3 for a wrong plan, and 2 for a file that is not a plan.""",
     "simulate": """\
 --json prints {"plan": ..., "arrivals": [...]}. Each arrival has its `robot`,
-its `vertex`, the `action` that it ends, if any, and three times in ticks:
+its `vertex`, any `action` that it ends or `job` that it serves, and three
+times in ticks:
   departed  when the robot set out for the vertex
   reached   when it got there, after any wait for other robots on the way
   time      when the arrival was committed
 
 Arrivals are sorted by `time`, and those with the same `time` are one letter of
 the team word. The starts come first, at time 0. A plan from `lomp replan`
-begins at its own tick instead, with the robots in mid-step.""",
+begins at its own tick instead, with the robots in mid-step.
+
+With --runs there are no arrivals. Either way these keys sum up the runs by name,
+in ticks. p50, p90, p99 and longest are percentiles of a run's longest gap.
+  gaps       of each objective: `planned`, and the percentiles
+  deadlines  `every`, the percentiles, and the share of runs that `missed` it
+  jobs       the `mean` and the `fewest` done in a run
+  batteries  `lasts`, the `lowest` level, and the share of runs that `emptied` it
+  runs       each run's own figures, with its `seed`
+The exit status is 0 even if deadlines were missed.""",
     "sweep": """\
 --json prints a list of {"team_size", "status", "cost", "lower_bound"}, in ticks.
 --time-limit and --gap apply to each search. The exit status is 0 whatever the

@@ -5,27 +5,28 @@ from __future__ import annotations
 import argparse
 import itertools
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from lomp_planner.cli import common
 from lomp_planner.cli.console import say, say_json, warn, write_to_stdout
 from lomp_planner.cli.progress import StatusLine
 from lomp_planner.errors import InputError, Place, WrongPlanError
-from lomp_planner.views.text import counted, table
+from lomp_planner.views.text import counted
 
 if TYPE_CHECKING:
     from lomp_planner.execution.itinerary import Itinerary
     from lomp_planner.mission.model import Mission
     from lomp_planner.plans.plan import Plan
-    from lomp_planner.simulation.delays import Arrival, Simulation
+    from lomp_planner.simulation.delays import Arrival
+    from lomp_planner.simulation.outcome import Simulation
+    from lomp_planner.simulation.trial import Trial
 
 HELP = "plan a mission and run it in simulated time, with robots that are late"
 
-_MOST_DELAY = 1000
-_MOST_ARRIVALS = 2_000_000
-_MOST_GAPS_SHOWN = 5
 _ARRIVALS_AT_ONCE = 1000
+_SECONDS_IN = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,12 +38,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=common.non_negative_number,
         default=0.0,
         metavar="RHO",
-        help="each edge takes 1 to 1+RHO times its planned time (default: 0)",
+        help="each lane and action takes 1 to 1+RHO times its planned time or, with an "
+        "allowance, its time before that (default: 0)",
     )
     parser.add_argument(
         "--seed", type=int, default=0, metavar="N", help="picks the delays (default: 0)"
     )
     parser.add_argument(
+        "--runs",
+        type=common.whole_number(1),
+        metavar="N",
+        help="sum up N runs, with the seeds from --seed up (default: one run, in detail)",
+    )
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument(
+        "--duration",
+        type=_duration,
+        metavar="TIME",
+        help="how long a run lasts, in seconds or as 90min or 8h",
+    )
+    length.add_argument(
         "--cycles",
         type=common.whole_number(1),
         default=3,
@@ -67,20 +82,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PLAN.json",
         help="run this saved plan, from `lomp plan` or `lomp replan`, in place of a new one",
     )
+    common.add_worker_options(parser, "make the --runs")
     common.add_planning_options(parser)
+
+
+def _duration(text: str) -> float:
+    match = re.fullmatch(r"([0-9]+\.?[0-9]*|\.[0-9]+) *(s|m|min|h|)", text.strip())
+    if match is None or not float(match[1]):
+        cause = f"must be a time above 0, such as 28800, 90min or 8h, not {text!r}"
+        raise argparse.ArgumentTypeError(cause)
+    return float(match[1]) * _SECONDS_IN[match[2]]
 
 
 def run(args: argparse.Namespace) -> int:
     """Plan, simulate, and print the arrivals or a summary of them."""
     from lomp_planner.execution.itinerary import Itinerary
-    from lomp_planner.execution.overreach import simulated_overreach
-    from lomp_planner.execution.reporting import every_order_kept
     from lomp_planner.geometry.layout import require_positions
     from lomp_planner.mission.loader import load_mission
-    from lomp_planner.simulation.delays import simulate
 
-    if args.delay > _MOST_DELAY:
-        raise InputError(f"--delay may be at most {_MOST_DELAY}. A delay of 0.5 is up to 50% late")
+    _check_options(args)
     mission = load_mission(args.mission)
     if args.clearance:
         require_positions(mission, "--clearance")
@@ -92,30 +112,25 @@ def run(args: argparse.Namespace) -> int:
             say_json({"plan": plan.to_dict(), "arrivals": []})
         return common.report_no_plan(plan)
     itinerary = Itinerary.of(mission, plan)
-    _check_cycles(itinerary, args.cycles)
-    if args.pace == "loose" and not itinerary.orders:
-        warn(every_order_kept(itinerary.keeps_every_order))
-    is_loose = args.pace == "loose" and bool(itinerary.orders)
-    for warning in simulated_overreach(mission, plan, drives_through=is_loose):
-        warn(warning)
-    with StatusLine("simulating"):
-        result = simulate(
-            itinerary,
-            delay=args.delay,
-            seed=args.seed,
-            cycles=args.cycles,
-            clearance=args.clearance,
-            loose=is_loose,
-        )
-    if result.squeeze:
-        warn(str(result.squeeze))
-    if result.score.misses:
-        warn(f"a deadline was missed {counted(result.score.misses, 'time')}")
-    if args.json:
-        _say_run(plan, result.arrivals)
+    trial = _trial(mission, plan, itinerary, args)
+    if args.runs:
+        _run_many(plan, trial, args)
     else:
-        say("\n".join(_summary(itinerary, result, args)))
+        _run_one(plan, itinerary, trial, args)
     return common.EXIT_OK
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    from lomp_planner.simulation.trial import MOST_DELAY, MOST_RUNS
+
+    if args.delay > MOST_DELAY:
+        raise InputError(f"--delay may be at most {MOST_DELAY}. A delay of 0.5 is up to 50% late")
+    if (args.runs or 0) > MOST_RUNS:
+        raise InputError(f"--runs may be at most {MOST_RUNS}, not {args.runs}")
+    if args.scheduler:
+        if not args.runs:
+            raise InputError("it shares out many runs, so give --runs N", Place(key="--scheduler"))
+        common.require_package("distributed", "--scheduler", extra="dask")
 
 
 def _saved_plan(mission: Mission, path: str) -> Plan:
@@ -129,13 +144,104 @@ def _saved_plan(mission: Mission, path: str) -> Plan:
     return plan
 
 
-def _say_run(plan: Plan, arrivals: Sequence[Arrival]) -> None:
+def _trial(mission: Mission, plan: Plan, itinerary: Itinerary, args: argparse.Namespace) -> Trial:
+    from lomp_planner.execution.overreach import simulated_overreach
+    from lomp_planner.execution.reporting import every_order_kept
+    from lomp_planner.plans.binding import under_way
+    from lomp_planner.simulation.trial import Trial
+
+    try:
+        trial = Trial.of(
+            under_way(mission, plan),
+            itinerary,
+            delay=args.delay,
+            cycles=args.cycles,
+            duration=args.duration,
+            clearance=args.clearance,
+            loose=args.pace == "loose",
+        )
+    except InputError as error:
+        raise InputError(f"--{error.place.key} {error.cause}") from None
+    if plan.stretch:
+        warn(f"the plan is relaxed, so deadlines are judged as stretched by {plan.stretch:g}")
+    if args.pace == "loose" and not trial.loose:
+        warn(every_order_kept(itinerary.keeps_every_order))
+    for warning in simulated_overreach(mission, plan, drives_through=trial.loose):
+        warn(warning)
+    return trial
+
+
+def _run_one(plan: Plan, itinerary: Itinerary, trial: Trial, args: argparse.Namespace) -> None:
+    from lomp_planner.cli.simulation_summary import Summary
+    from lomp_planner.simulation.waits import every_arrival
+
+    with StatusLine("simulating"):
+        trace = trial.trace(args.seed)
+    summary = Summary(trial.summed_up([trial.judge(args.seed, trace)]), plan.tick)
+    for warning in summary.warnings():
+        warn(warning)
+    arrivals = iter(trace.arrivals)
+    if trial.itinerary is not itinerary:
+        arrivals = every_arrival(itinerary, trace, trial.loose)
+    if args.json:
+        _say_run(plan, summary.result, arrivals)
+    else:
+        say("\n".join([_heading(trial, args), *summary.of_one_run(trace, arrivals)]))
+
+
+def _run_many(plan: Plan, trial: Trial, args: argparse.Namespace) -> None:
+    from lomp_planner.cli.simulation_summary import Summary
+    from lomp_planner.simulation.batches import run_seeds
+
+    done = 0
+
+    def show(count: int) -> None:
+        nonlocal done
+        done, line.text = count, f"{count:,} of {counted(args.runs, 'run')} done"
+
+    def show_workers(count: int) -> None:
+        show(done)
+        line.text += f"; on {counted(count, 'worker')}" if count else "; waiting for a worker"
+
+    with StatusLine("simulating") as line:
+        runs = run_seeds(
+            trial,
+            range(args.seed, args.seed + args.runs),
+            processes=args.jobs,
+            scheduler=args.scheduler,
+            on_progress=show,
+            on_workers=show_workers,
+        )
+    summary = Summary(trial.summed_up(runs), plan.tick)
+    for warning in summary.warnings():
+        warn(warning)
+    if args.json:
+        say_json({"plan": plan.to_dict(), **summary.result.to_dict()})
+    else:
+        say("\n".join([_heading(trial, args), *summary.of_many_runs()]))
+
+
+def _heading(trial: Trial, args: argparse.Namespace) -> str:
+    length, seeds = f"the prefix and {counted(args.cycles, 'period')}", f"seed {args.seed}"
+    if args.duration:
+        length = f"for {args.duration:,.12g} s"
+    if (args.runs or 1) > 1:
+        length += f", {args.runs:,} times"
+        seeds = f"seeds {args.seed} to {args.seed + args.runs - 1}"
+    heading = f"Ran {length}, with each edge up to {100 * args.delay:.4g}% late ({seeds})."
+    if allowance := trial.itinerary.allowance:
+        heading += f" The plan allows for {100 * allowance:.4g}%."
+    return heading
+
+
+def _say_run(plan: Plan, result: Simulation, arrivals: Iterator[Arrival]) -> None:
     """Print the JSON in parts, as a long run has millions of arrivals."""
-    write_to_stdout(f'{{"plan": {json.dumps(plan.to_dict(), allow_nan=False)}, "arrivals": [')
-    for first in range(0, len(arrivals), _ARRIVALS_AT_ONCE):
-        entries = [_entry(arrival, plan) for arrival in arrivals[first : first + _ARRIVALS_AT_ONCE]]
-        text = json.dumps(entries, allow_nan=False)[1:-1]
-        write_to_stdout(f", {text}" if first else text)
+    head = json.dumps({"plan": plan.to_dict(), **result.to_dict()}, allow_nan=False)
+    write_to_stdout(f'{head[:-1]}, "arrivals": [')
+    comma = ""
+    while entries := [_entry(each, plan) for each in itertools.islice(arrivals, _ARRIVALS_AT_ONCE)]:
+        write_to_stdout(comma + json.dumps(entries, allow_nan=False)[1:-1])
+        comma = ", "
     write_to_stdout("]}\n")
 
 
@@ -144,41 +250,5 @@ def _entry(arrival: Arrival, plan: Plan) -> dict[str, object]:
     vertex = plan.own_names.get(arrival.robot, {}).get(arrival.vertex, arrival.vertex)
     times = {"departed": arrival.departed, "reached": arrival.reached, "time": arrival.time}
     action = {"action": arrival.action} if arrival.action else {}
-    return {"robot": arrival.robot, "vertex": vertex, **times, **action}
-
-
-def _check_cycles(itinerary: Itinerary, cycles: int) -> None:
-    in_a_period = sum(len(course.route.suffix) for course in itinerary.courses.values())
-    most = max(3, _MOST_ARRIVALS // in_a_period)
-    if cycles > most:
-        raise InputError(f"--cycles may be at most {most} for this plan, not {cycles}")
-
-
-def _summary(itinerary: Itinerary, result: Simulation, args: argparse.Namespace) -> list[str]:
-    def shown(ticks: float) -> str:
-        return f"{ticks * itinerary.tick:,.2f} s"
-
-    end = result.arrivals[-1].time if result.arrivals else itinerary.begins
-    gaps = [(o.text, o.longest_gap, result.score.longest_gap(o)) for o in itinerary.objectives]
-    worst = sorted(gaps, key=lambda gap: -gap[2])[:_MOST_GAPS_SHOWN]
-    totals = [("", "planned", "simulated")]
-    for text, planned, measured in worst:
-        title = "longest gap" if len(gaps) == 1 else f"longest gap of {text}"
-        totals.append((title, shown(planned), shown(measured)))
-    totals.append(("whole run", shown(end - result.lateness), shown(end)))
-    robots = [("robot", "arrivals", "stood waiting", "stopped at")]
-    for robot in itinerary.courses:
-        own = result.by_robot[robot]
-        waited = sum(a.time - a.reached for a in own)
-        waited += sum(b.departed - a.time for a, b in itertools.pairwise(own))
-        stood, passed = result.stops(robot)
-        vertices = f"{stood:,} of {passed:,} vertices"
-        robots.append((robot, f"{len(own):,}", shown(max(0.0, waited)), vertices))
-    return [
-        f"Ran the prefix and {counted(args.cycles, 'period')}, with each edge up to "
-        f"{args.delay:.0%} late (seed {args.seed}).",
-        "",
-        *table(totals, right=(1, 2)),
-        "",
-        *table(robots, right=(1, 2, 3)),
-    ]
+    job = {"job": arrival.job} if arrival.job else {}
+    return {"robot": arrival.robot, "vertex": vertex, **times, **action, **job}

@@ -9,7 +9,7 @@ from lomp_planner.execution.conditions import Recurrence
 from lomp_planner.execution.itinerary import Itinerary
 
 # A deadline met this much after it is due is in time: a float and a ROS stamp differ by less.
-_GRACE_SECONDS = 1e-5
+GRACE_SECONDS = 1e-5
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,7 +72,7 @@ class Score:
             gaps[goal.text] = Gaps(time, max(old.longest, time - old.last))
         for deadline in deadlines:
             due = self.countdowns[_key(deadline)].due
-            if is_late := time > due + _GRACE_SECONDS:
+            if is_late := time > due + GRACE_SECONDS:
                 misses, missed[deadline.text] = misses + 1, missed.get(deadline.text, 0) + 1
             due = max(time + deadline.every * itinerary.tick, due)
             countdowns[_key(deadline)] = Countdown(due, t + 1, is_late)
@@ -98,7 +98,7 @@ class Score:
 
     def overdue(self, itinerary: Itinerary, now: float) -> list[str]:
         """The deadlines that should have been met by ``now``."""
-        return [d.text for _, d, c in self._running(itinerary) if now > c.due + _GRACE_SECONDS]
+        return [d.text for _, d, c in self._running(itinerary) if now > c.due + GRACE_SECONDS]
 
     def met_late(self, itinerary: Itinerary) -> list[str]:
         """The deadlines that were met too late the last time."""
@@ -111,7 +111,7 @@ class Score:
             for order, deadline, countdown in self._running(itinerary)
             if not deadline.suffix
             or expected(order, int(deadline.next_from(countdown.since)))
-            > countdown.due + _GRACE_SECONDS
+            > countdown.due + GRACE_SECONDS
         ]
 
     def _running(self, itinerary: Itinerary) -> Iterator[tuple[int, Recurrence, Countdown]]:

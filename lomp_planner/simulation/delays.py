@@ -6,12 +6,12 @@ import itertools
 import math
 import random
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.itinerary import Itinerary
+from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.orders import Counted
 from lomp_planner.execution.score import Score
 from lomp_planner.execution.tracks import Drive
@@ -24,12 +24,16 @@ _MOMENT = 0.01
 # Times in ticks that differ by less than this differ by rounding.
 _NOISE = 1e-7
 
+Step = tuple[str, str, str, str | None, int]
+"""A lane or an action of one robot: its name, the source, the target, the action and the ticks."""
+
 
 @dataclass(frozen=True, slots=True)
 class Arrival:
     """The robot set out at ``departed`` and got there at ``reached``. It counted at ``time``.
 
-    It ended ``action`` if there is one, and stopped ``holds`` times on the way.
+    It was planned for tick ``t``, ended ``action`` and served a step of ``job``, if any. The robot
+    stopped ``holds`` times on the way, and drove or worked for ``busy`` ticks.
     """
 
     robot: str
@@ -37,18 +41,30 @@ class Arrival:
     departed: float
     reached: float
     time: float
+    t: int
     action: str = ""
+    job: str = ""
     holds: int = 0
+    busy: float = 0.0
 
 
 @dataclass(frozen=True)
-class Simulation:
-    """Every arrival in order, the starts included, and how the run compares with its plan."""
+class Trace:
+    """Every arrival in order, the starts included, and how the run compares with its plan.
+
+    It was over at the time ``ended``, or at the planned tick ``until``. Each robot was then on its
+    move in ``unfinished``, on which it had driven or worked for so many ticks. ``met`` has the
+    planned tick and the time of each event that met an objective or a deadline, by its text.
+    """
 
     arrivals: tuple[Arrival, ...]
     lateness: float
     score: Score
     squeeze: Squeeze | None
+    ended: float
+    until: float
+    unfinished: Mapping[str, tuple[Move, float]]
+    met: Mapping[str, list[tuple[int, float]]]
 
     @cached_property
     def by_robot(self) -> dict[str, list[Arrival]]:
@@ -81,7 +97,7 @@ class _Trip:
     base: float = 0.0
     limit: float = 0.0
     holds: int = 0
-    blocker: str | None = None
+    ahead: _Trip | None = None
 
     def progress(self, now: float) -> float:
         if now >= self.stops_at:
@@ -92,20 +108,35 @@ class _Trip:
         """Where the robot would be on the plan's clock if it had driven on past ``limit``."""
         return self.drive.move.planned_at(min(self.base + (now - self.since) / self.duration, 1.0))
 
-    def restart(self, now: float) -> None:
-        """Go on from the hold point, without making up for the time spent there."""
+    def restart(self, now: float, before: float) -> None:
+        """Go on from the hold point, without making up for the time spent there.
+
+        The robot ahead reports only now and then, and last did at ``before``. This one sets out
+        when it would have, had the reports been continuous. Otherwise it would fall behind the
+        plan wherever that has little room.
+        """
+        since, move = now, self.drive.move
+        if self.ahead:
+            lead = self.ahead.planned_time(now) - move.planned_at(self.limit)
+            unheard = max(now - before, self.ahead.duration / _REPORTS_PER_MOVE)
+            since -= max(0.0, min(lead * self.duration / move.ticks, unheard))
+        if since <= self.stops_at + _NOISE:
+            return
         if self.limit:
-            self.holds += now > self.stops_at + _MOMENT
+            self.holds += since > self.stops_at + _MOMENT
         else:
-            self.departed = now
-        self.since, self.base = now, self.limit
+            self.departed = since
+        self.since, self.base = since, self.limit
 
     def allow(self, limit: float) -> None:
         self.limit, self.stops_at = limit, self.since + (limit - self.base) * self.duration
 
 
 class Rehearsal:
-    """A team of ideal robots under an executor. ``slowdown`` gives each move's factor of delay."""
+    """A team of ideal robots under an executor. ``slowdown`` gives each move's factor of delay.
+
+    The factor is on the move's time before the allowance, which ``nominal`` has without rounding.
+    """
 
     def __init__(
         self,
@@ -113,8 +144,9 @@ class Rehearsal:
         slowdown: Callable[[str], float],
         clearance: float = 0.0,
         loose: bool = False,
+        nominal: Mapping[Step, float] | None = None,
     ) -> None:
-        self.now = float(itinerary.begins)
+        self.now = self._before = float(itinerary.begins)
         self.executor = Executor(
             replace(itinerary, tick=1.0),
             self.now,
@@ -122,21 +154,47 @@ class Rehearsal:
             loose=loose,
             reporters=itinerary.courses,
         )
+        self.met: dict[str, list[tuple[int, float]]] = defaultdict(list)
         self._slowdown = slowdown
+        self._nominal = nominal or {}
         self._trips: dict[str, _Trip] = {}
         self._limited: list[_Trip] = []
         self._counted_at = dict.fromkeys(itinerary.courses, self.now)
         self._has_begun = False
+
+    def run(self, until: float = math.inf, ends: float = math.inf) -> Trace:
+        """Go on until the plan's tick ``until`` is over, or until the time ``ends``."""
+        executor, arrivals = self.executor, self.step(until)
+        while executor.first_event.t <= until and not executor.dispatcher.is_stuck:
+            if (instant := self._next_instant()) > ends + _NOISE:
+                break
+            arrivals += self._step_to(instant, until)
+        ended = self.now if ends == math.inf else ends
+        unfinished = {
+            robot: (drive.move, self._busy(drive.move, ended))
+            for robot, drive in executor.drives.items()
+        }
+        waited_for = executor.timetable.due(executor.first_event.t)
+        lateness = executor.timetable.lateness + max(0.0, ended - waited_for)
+        if ends == math.inf:
+            lateness = max(0.0, ended - until)
+        score, squeeze = executor.checkpoint.score, executor.squeeze
+        return Trace(tuple(arrivals), lateness, score, squeeze, ended, until, unfinished, self.met)
 
     def step(self, until: float = math.inf) -> list[Arrival]:
         """Go on to the next instant at which something happens, and return what counts then.
 
         Arrivals that are planned after tick ``until`` are left out.
         """
+        return self._step_to(self._next_instant() if self._has_begun else self.now, until)
+
+    def _next_instant(self) -> float:
+        return max(self.now, min(self._next_instants(), default=self.now))
+
+    def _step_to(self, now: float, until: float) -> list[Arrival]:
         executor = self.executor
-        if self._has_begun:
-            self.now = max(self.now, min(self._next_instants(), default=self.now))
-        now = self.now
+        if now > self.now + _NOISE:
+            self._before = self.now
         for robot, trip in self._trips.items():
             drive = trip.drive
             if drive.progress < trip.limit and (now >= trip.stops_at or not drive.move.is_wait):
@@ -144,11 +202,14 @@ class Rehearsal:
         events = executor.proceed(now)
         arrivals = [a for event in events if event.t <= until for a in self._arrivals(event)]
         self.now = max([now, *(event.time for event in events)])
+        for event in events:
+            for text in {*event.objectives, *event.deadlines}:
+                self.met[text].append((event.t, event.time))
         for robot in executor.announcer.take_robots_with_news():
             self._obey(robot)
         self._limited = [trip for trip in self._trips.values() if trip.limit < 1]
         for trip in self._limited:
-            trip.blocker = trip.drive.blocker
+            trip.ahead = self._trips.get(trip.drive.blocker or "")
         self._has_begun = True
         return arrivals
 
@@ -166,11 +227,12 @@ class Rehearsal:
             elif any(trips[robot].drive.progress < 1 for robot in executor.first_event.robots):
                 yield self.now
         for trip in held:
-            ahead = trips.get(trip.blocker or "")
+            ahead = trip.ahead
             if ahead and ahead.stops_at > self.now and not ahead.drive.move.is_wait:
                 yield self.now + ahead.duration / _REPORTS_PER_MOVE
-                if (arrival := trip.since + (1 - trip.base) * trip.duration) > self.now:
-                    yield arrival
+                unheld = trip.since + (1 - trip.base) * trip.duration
+                due = executor.timetable.due(trip.drive.move.arrives)
+                yield from (arrival for arrival in (unheld, due) if arrival > self.now)
         if (time := executor.next_count) < math.inf:
             yield time
 
@@ -178,61 +240,49 @@ class Rehearsal:
         time = event.time
         for visit in event.visits:
             robot, trip = visit.robot, self._trips.get(visit.robot)
+            departed, reached, holds, busy = self._counted_at[robot], time, 0, 0.0
             if trip and trip.drive.move.sequence == visit.sequence:
                 departed, reached, holds = trip.departed, min(trip.stops_at, time), trip.holds
-            else:
-                departed, reached, holds = self._counted_at[robot], time, 0
+                busy = 0.0 if trip.drive.move.is_idle else trip.duration
             self._counted_at[robot] = time
-            yield Arrival(robot, visit.vertex, departed, reached, time, visit.action, holds)
+            times = departed, reached, time, event.t
+            yield Arrival(robot, visit.vertex, *times, visit.action, visit.job, holds, busy)
+
+    def _busy(self, move: Move, now: float) -> float:
+        """How long the robot has driven or worked on the move that it is on."""
+        if move.is_idle:
+            return 0.0
+        trip = self._trips[move.robot]
+        return trip.progress(now) * trip.duration
+
+    def _duration(self, move: Move) -> float:
+        """An allowance is for lanes and actions, so with one a wait is never late."""
+        allowance = self.executor.itinerary.allowance
+        if allowance and move.is_idle:
+            return move.ticks
+        step = move.robot, move.source, move.target, move.action, move.ticks
+        return self._nominal.get(step, move.ticks / (1 + allowance)) * self._slowdown(move.robot)
 
     def _obey(self, robot: str) -> None:
         trip, drive, now = self._trips.get(robot), self.executor.tracks[robot].drives[0], self.now
         if trip is None or trip.drive is not drive:
             move = drive.move
-            duration = move.ticks * self._slowdown(robot)
             if self.executor.is_loose and move.is_idle:
                 return
-            trip = self._trips[robot] = _Trip(drive, duration, now, now, now)
+            trip = self._trips[robot] = _Trip(drive, self._duration(move), now, now, now)
             if not self._has_begun and now:
                 trip.base = trip.limit = move.share_at(int(now))
                 trip.departed = float(move.departs)
         if drive.limit > trip.limit:
-            if now > trip.stops_at and not self._waited_only_for_a_report(trip):
-                trip.restart(now)
+            if now > trip.stops_at:
+                trip.restart(now, self._before)
             trip.allow(drive.limit)
 
-    def _waited_only_for_a_report(self, trip: _Trip) -> bool:
-        """Whether the robot would have driven on, had the one ahead reported all the time.
 
-        Bodies that the plan has touching cannot follow each other from one report to the next.
-        """
-        ahead, now = self._trips.get(trip.blocker or ""), self.now
-        return (
-            ahead is not None
-            and now - trip.stops_at <= ahead.duration / _REPORTS_PER_MOVE + _NOISE
-            and ahead.planned_time(now) >= trip.planned_time(now) - _NOISE
-        )
+def random_slowdown(delay: float, seed: int) -> Callable[[str], float]:
+    """Factors from 1 to 1 + ``delay``.
 
-
-def simulate(
-    itinerary: Itinerary,
-    *,
-    delay: float = 0.0,
-    seed: int = 0,
-    cycles: int = 3,
-    clearance: float = 0.0,
-    loose: bool = False,
-) -> Simulation:
-    """Run the prefix and ``cycles`` periods. Each move takes 1 to 1 + ``delay`` times its plan.
-
-    Robots without a radius are points, unless ``clearance`` gives the metres to keep between them.
+    Each robot has a stream, so its delays do not depend on the order in which robots are released.
     """
-    # A stream for each robot: its delays do not depend on the order in which robots are released.
-    streams = {robot: random.Random(f"{seed} {robot}") for robot in itinerary.courses}
-    team = Rehearsal(itinerary, lambda r: 1 + delay * streams[r].random(), clearance, loose)
-    executor, end = team.executor, itinerary.settled + cycles * itinerary.period
-    arrivals = team.step(end)
-    while executor.first_event.t <= end and not executor.dispatcher.is_stuck:
-        arrivals += team.step(end)
-    lateness = max(0.0, arrivals[-1].time - end) if arrivals else 0.0
-    return Simulation(tuple(arrivals), lateness, executor.checkpoint.score, executor.squeeze)
+    stream = cache(lambda robot: random.Random(f"{seed} {robot}"))
+    return lambda robot: 1 + delay * stream(robot).random()

@@ -51,6 +51,9 @@ def test_an_impossible_mission_has_no_arrivals(tmp_path):
         "--cycles=0",
         "--cycles=9999999",
         "--clearance=1",
+        "--duration=8days",
+        "--duration=9999999h",
+        "--runs=9999999",
     ],
 )
 def test_an_option_that_cannot_be_used_is_named(tmp_path, option):

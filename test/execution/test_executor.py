@@ -3,11 +3,11 @@
 import math
 
 import pytest
-from support.itineraries import itinerary, meetings
+from support.itineraries import itinerary, meetings, rehearse
 
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.reporting import lateness_by_robot
-from lomp_planner.simulation.delays import Rehearsal, simulate
+from lomp_planner.simulation.delays import Rehearsal
 
 CROSS = {"w": (-2, 0), "e": (2, 0), "n": (0, 2), "s": (0, -2), "o": (0, 0)}
 SQUARE = {"a": (0, 0), "b": (1, 0), "c": (1, 1), "d": (0, 1)}
@@ -124,33 +124,33 @@ def test_an_early_robot_keeps_its_vertex_until_its_event_counts():
 def test_three_robots_bound_for_one_vertex_pass_it_in_order():
     plan = itinerary(1, p="a@0 o@2 | x@3", q="b@0 o@3 | y@4", r="c@0 o@4 | z@5")
     for seed in range(20):
-        arrivals = simulate(plan, delay=5.0, seed=seed).arrivals
+        arrivals = rehearse(plan, delay=5.0, seed=seed).arrivals
         assert meetings(arrivals) == []
 
 
 def test_a_robot_that_waits_keeps_its_vertex_throughout():
     plan = itinerary(1, p="o@0 o@1 o@4 | x@5", q="b@0 | o@5")
     for seed in range(20):
-        assert meetings(simulate(plan, delay=5.0, seed=seed).arrivals) == []
+        assert meetings(rehearse(plan, delay=5.0, seed=seed).arrivals) == []
 
 
 @pytest.mark.parametrize("clearance", [0.0, 0.6])
 def test_robots_that_fill_a_loop_rotate(clearance):
-    run = simulate(rotation(), delay=2.0, clearance=clearance)
+    run = rehearse(rotation(), delay=2.0, clearance=clearance)
     assert len(run.arrivals) == 4 * 13
     assert meetings(run.arrivals) == []
     assert run.squeeze is None
 
 
 def test_a_loop_that_is_too_tight_rotates_with_the_room_that_it_has():
-    squeeze = simulate(rotation(), delay=2.0, clearance=1.0).squeeze
+    squeeze = rehearse(rotation(), delay=2.0, clearance=1.0).squeeze
     assert 0.6 <= squeeze.clearance <= math.sqrt(0.5)
 
 
 def test_a_robot_squeezed_between_two_others_leaves_each_its_half_of_the_lane():
     places = {"w": (-1, 0), "a": (0, 0), "b": (1, 0), "n": (1, 1), "e": (2, 0)}
     plan = itinerary(1, places, p="w@0 | a@1", q="a@0 | b@2", r="n@0 b@1 | e@2")
-    assert simulate(plan, clearance=0.7).squeeze.clearance == pytest.approx(0.49)
+    assert rehearse(plan, clearance=0.7).squeeze.clearance == pytest.approx(0.49)
 
 
 def test_the_team_stands_rather_than_come_nearer_than_min_clearance():

@@ -5,13 +5,12 @@ import random
 from dataclasses import replace
 
 import pytest
-from support.itineraries import crowd, itinerary
+from support.itineraries import crowd, itinerary, rehearse
 
 from lomp_planner.execution import traffic
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.spacing import Spacing
 from lomp_planner.mission.model import Zone
-from lomp_planner.simulation.delays import simulate
 
 
 class Everyone:
@@ -51,7 +50,7 @@ def test_a_late_team_moves_just_as_it_does_when_all_pairs_are_compared(loose, mo
             plan = crowd(seed, jitter=0.3 * (seed % 2))
             vertex = random.Random(seed).choice(sorted(plan.courses["r0"].labels))
             plan = replace(plan, zones=(Zone("z", frozenset([vertex]), 4),))
-            yield simulate(plan, delay=3, seed=seed, cycles=1, clearance=seed % 3 / 4, loose=loose)
+            yield rehearse(plan, delay=3, seed=seed, cycles=1, clearance=seed % 3 / 4, loose=loose)
 
     indexed = list(runs())
     monkeypatch.setattr(traffic, "Neighbours", Everyone)
@@ -64,7 +63,7 @@ def test_robots_that_are_far_apart_are_not_compared(monkeypatch):
     lanes = {f"r{n}": f"a{n}@0 b{n}@1" for n in range(50)}
     compared = []
     monkeypatch.setattr(Spacing, "goes_first", lambda *pair: compared.append(pair))
-    run = simulate(itinerary(2, places, radius=0.35, **lanes), delay=0.5)
+    run = rehearse(itinerary(2, places, radius=0.35, **lanes), delay=0.5)
     assert (len(run.arrivals), compared) == (50 * 7, [])
 
 

@@ -7,14 +7,21 @@ import math
 import random
 
 import pytest
-from support.itineraries import counted_letters, crowd, meetings, nearest_pair, planned_letters
+from support.itineraries import (
+    counted_letters,
+    crowd,
+    meetings,
+    nearest_pair,
+    planned_letters,
+    rehearse,
+)
 from support.random_missions import random_mission
 
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.planner import plan
-from lomp_planner.simulation.delays import Rehearsal, simulate
+from lomp_planner.simulation.delays import Rehearsal
 
 DELAYS = (0.1, 1.0, 2.0)
 NOISE = 1e-9
@@ -43,7 +50,7 @@ def every_itinerary():
 def late_runs():
     """(itinerary, delay, run) for each itinerary and delay."""
     return [
-        (itinerary, delay, simulate(itinerary, delay=delay, seed=seed, cycles=4))
+        (itinerary, delay, rehearse(itinerary, delay=delay, seed=seed, cycles=4))
         for itinerary in every_itinerary()
         for seed, delay in enumerate(DELAYS)
     ]
@@ -66,7 +73,7 @@ def test_the_sample_has_missions_of_both_kinds():
 
 def test_without_delay_the_times_are_exactly_the_plans():
     for itinerary in every_itinerary():
-        arrivals = simulate(itinerary).arrivals
+        arrivals = rehearse(itinerary).arrivals
         letters = counted_letters(arrivals)
         assert letters == planned_letters(itinerary, len(letters))
         last_counted = {}
@@ -88,7 +95,7 @@ def test_late_robots_spell_the_planned_word_to_the_end():
 
 def test_late_robots_keep_the_mission():
     for mission, itinerary in planned_missions():
-        letters = counted_letters(simulate(itinerary, delay=2.0).arrivals)
+        letters = counted_letters(rehearse(itinerary, delay=2.0).arrivals)
         ticks = [t for t, _ in planned_letters(itinerary, len(letters))]
         loop = ticks.index(itinerary.settled)
         lasso = Lasso.from_letters(word_of(mission, letters[:-1]), loop)
@@ -116,7 +123,7 @@ def test_late_robots_never_meet():
 
 def test_without_holds_the_same_routes_do_meet():
     unguarded = (dataclasses.replace(plan, avoid_collisions=False) for plan in crowds())
-    assert sum(bool(meetings(simulate(plan, delay=2.0).arrivals)) for plan in unguarded) >= 10
+    assert sum(bool(meetings(rehearse(plan, delay=2.0).arrivals)) for plan in unguarded) >= 10
 
 
 def test_no_gap_exceeds_the_bound():
@@ -125,7 +132,7 @@ def test_no_gap_exceeds_the_bound():
             continue
         longest = max(edge.ticks for robot in mission.robots for edge in robot.edges)
         for seed, delay in enumerate(DELAYS):
-            run = simulate(itinerary, delay=delay, seed=seed, cycles=6)
+            run = rehearse(itinerary, delay=delay, seed=seed, cycles=6)
             letters = counted_letters(run.arrivals)
             loop = [t for t, _ in planned_letters(itinerary, len(letters))].index(itinerary.settled)
             hits = Lasso.from_letters(word_of(mission, letters), 0).where(mission.optimize.formula)
@@ -136,7 +143,7 @@ def test_no_gap_exceeds_the_bound():
 
 
 def test_a_seed_gives_one_run_and_another_seed_another():
-    first, again, other = (simulate(crowds()[0], delay=1.0, seed=seed) for seed in (1, 1, 2))
+    first, again, other = (rehearse(crowds()[0], delay=1.0, seed=seed) for seed in (1, 1, 2))
     assert first == again != other
 
 
@@ -185,7 +192,7 @@ def test_bodies_keep_the_clearance_wherever_the_plan_has_room_for_it():
 
 def test_bodies_are_on_time_wherever_the_plan_has_room_for_them():
     for itinerary, clearance in roomy_crowds():
-        assert simulate(itinerary, clearance=clearance).lateness == 0
+        assert rehearse(itinerary, clearance=clearance).lateness == 0
 
 
 @pytest.mark.slow
@@ -197,7 +204,7 @@ def test_a_plan_that_is_too_tight_never_jams_and_keeps_most_of_the_room_that_it_
         promised = executor.squeeze.clearance if executor.squeeze else 0.9
         assert nearest >= min(promised, nearest_pair(starts)) - 1e-5
         assert promised >= min(planned_room(itinerary), 0.9) / 1.1 - 0.1
-        assert meetings(simulate(itinerary, delay=2.0, clearance=0.9).arrivals) == []
+        assert meetings(rehearse(itinerary, delay=2.0, clearance=0.9).arrivals) == []
         squeezed += executor.squeeze is not None
     assert squeezed >= 5
 

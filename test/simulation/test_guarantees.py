@@ -11,9 +11,12 @@ from support.itineraries import (
     counted_letters,
     crowd,
     itinerary,
+    latest,
     meetings,
     nearest_pair,
     planned_letters,
+    rehearse,
+    within_allowance,
 )
 from support.random_missions import timed_mission
 from support.rings import planned_ring
@@ -26,7 +29,7 @@ from lomp_planner.mission.model import Zone
 from lomp_planner.planner import plan
 from lomp_planner.plans.collisions import first_overfull
 from lomp_planner.plans.replay import replay
-from lomp_planner.simulation.delays import Rehearsal, simulate
+from lomp_planner.simulation.delays import Rehearsal
 
 pytestmark = pytest.mark.slow
 PACES = pytest.mark.parametrize("loose", [False, True])
@@ -82,7 +85,7 @@ def seen_by(formula, mission, arrivals):
 def test_in_loose_order_each_formula_sees_the_planned_word_though_the_team_word_differs():
     reordered = 0
     for seed, (mission, course) in enumerate(planned()):
-        on_time, (late, _) = simulate(course, cycles=2).arrivals, wild_run(course, True, seed)
+        on_time, (late, _) = rehearse(course, cycles=2).arrivals, wild_run(course, True, seed)
         formulas = [part for formula in mission.formulas() for part in conjuncts(formula)]
         for formula in formulas + [each.formula for each in mission.objectives + mission.deadlines]:
             assert seen_by(formula, mission, late) == seen_by(formula, mission, on_time)
@@ -95,7 +98,7 @@ def test_in_loose_order_each_formula_sees_the_planned_word_though_the_team_word_
 @PACES
 def test_without_delay_the_times_are_the_plans_and_no_deadline_is_missed(loose):
     for mission, course in planned():
-        run = simulate(course, loose=loose)
+        run = rehearse(course, loose=loose)
         letters = counted_letters(run.arrivals)
         assert letters == planned_letters(course, len(letters))
         assert (run.score.misses, run.score.cost(course)) == (0, course.cost), mission
@@ -205,7 +208,38 @@ def test_in_loose_order_no_gap_exceeds_the_bound_where_robots_wait_for_nothing_e
 def test_in_loose_order_a_fleet_drives_through_and_gets_more_done(case):
     mission = load_mission(case_path(case))
     course = Itinerary.of(mission, plan(mission))
-    in_step, loose = (simulate(course, delay=0.5, loose=pace) for pace in (False, True))
+    in_step, loose = (rehearse(course, delay=0.5, loose=pace) for pace in (False, True))
     stood, passed = map(sum, zip(*map(loose.stops, course.courses), strict=True))
     assert stood < passed / 4
     assert loose.lateness < in_step.lateness
+
+
+def assert_promise_kept(course, seed, **options):
+    for trace in within_allowance(course, seed, **options):
+        assert max(arrival.t for arrival in trace.arrivals) == course.settled + 2 * course.period
+        assert (latest(trace) < 1e-6, trace.squeeze) == (True, None), seed
+        assert (trace.score.misses, trace.score.cost(course)) == (0, pytest.approx(course.cost))
+
+
+@PACES
+def test_within_the_allowance_every_gap_and_deadline_is_as_planned(loose):
+    for seed, (_, course) in enumerate(planned()):
+        assert_promise_kept(course, seed, loose=loose)
+
+
+@PACES
+def test_within_the_allowance_early_robots_hold_nobody_up_in_zones(loose):
+    for seed, course in enumerate(crowds()[:12]):
+        assert_promise_kept(zoned(course, random.Random(seed)), seed, loose=loose)
+
+
+@PACES
+def test_within_the_allowance_early_bodies_hold_nobody_up(loose):
+    for seed, (course, _) in enumerate(tight_crowds()[:10]):
+        assert_promise_kept(course, seed, loose=loose, clearance=0.7 * (seed % 2))
+
+
+def test_without_an_allowance_the_loose_pace_lets_a_fast_robot_get_ahead():
+    course = crowds()[0]
+    trace = Rehearsal(course, lambda _: 0.5, loose=True).run(course.settled + course.period)
+    assert latest(trace) > 0.4

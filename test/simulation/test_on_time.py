@@ -1,4 +1,4 @@
-"""With no delay, a simulated run of a correct plan keeps the plan's times, to the tick."""
+"""With no delay, or within an allowance, a simulated run keeps a correct plan's times."""
 
 import functools
 import itertools
@@ -7,7 +7,7 @@ import random
 from dataclasses import replace
 
 import pytest
-from support.itineraries import crowd, itinerary
+from support.itineraries import crowd, itinerary, latest, rehearse, within_allowance
 
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.spacing import planned_room
@@ -15,14 +15,13 @@ from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 from lomp_planner.plans.verifier import measure, verify
-from lomp_planner.simulation.delays import simulate
 
 PACES = pytest.mark.parametrize("loose", [False, True])
 SEEDS = 30
 
 
 def assert_on_time(course, **options):
-    run = simulate(course, cycles=2, **options)
+    run = rehearse(course, cycles=2, **options)
     end = course.settled + 2 * course.period
     for robot, own in course.courses.items():
         stops = itertools.takewhile(lambda stop: stop.t <= end, own.route.stops(course.period))
@@ -130,3 +129,23 @@ def test_a_convoy_is_on_time_however_little_room_it_has(loose, radius):
     trips = {f"r{x}": f"v{x}@0 v{x + 1}@1 v{x + 2}@2 v{x + 1}@3" for x in range(3)}
     run = assert_on_time(itinerary(4, line, radius=radius, **trips), loose=loose)
     assert run.squeeze is None
+
+
+@PACES
+def test_a_plan_that_goes_on_from_another_is_on_time_within_its_allowance(loose):
+    for seed, (mission, plan) in enumerate(verified_plans()[:10]):
+        at = random.Random(seed).randrange(1, 2 * plan.period)
+        later = continued(mission, plan, at, mission)
+        rest = replace(plan, robots=routes_from(plan, at), past=later.past)
+        for trace in within_allowance(Itinerary.of(later, rest), seed, loose=loose):
+            assert latest(trace) < 1e-6, seed
+
+
+@PACES
+@pytest.mark.parametrize("radius", [0.47, 0.5])
+def test_a_convoy_is_on_time_within_its_allowance_however_little_room_it_has(loose, radius):
+    line = {f"v{x}": (x, 0) for x in range(5)}
+    trips = {f"r{x}": f"v{x}@0 v{x + 1}@9 v{x + 2}@18 v{x + 1}@27" for x in range(3)}
+    for seed in range(2):
+        course = itinerary(36, line, radius=radius, **trips)
+        assert max(map(latest, within_allowance(course, seed, loose=loose))) < 1e-6, seed

@@ -1,5 +1,6 @@
 """Itineraries written out or drawn at random, and a judge of simulated runs."""
 
+import dataclasses
 import itertools
 import math
 import random
@@ -11,6 +12,7 @@ from lomp_planner.execution.itinerary import Course, Itinerary
 from lomp_planner.plans.collisions import first_collision
 from lomp_planner.plans.plan import Route, Stop
 from lomp_planner.plans.replay import replay
+from lomp_planner.simulation.delays import Rehearsal, random_slowdown
 
 _STOP = r"(\w+)@(\d+):?(\w*)"
 
@@ -122,3 +124,32 @@ def meetings(arrivals):
 
 def nearest_pair(points):
     return min(itertools.starmap(math.dist, itertools.combinations(points, 2)), default=math.inf)
+
+
+def rehearse(course, *, delay=0.0, seed=0, cycles=3, clearance=0.0, loose=False):
+    """The trace of the prefix and some periods, with random delays and every wait an event."""
+    team = Rehearsal(course, random_slowdown(delay, seed), clearance, loose)
+    return team.run(course.settled + cycles * course.period)
+
+
+def within_allowance(course, seed, *, clearance=0.0, loose=False):
+    """Traces of two periods, for teams in which no move takes longer than the plan allows.
+
+    All robots are fast, or all slow, or each is one or the other, or each move is.
+    """
+    rng = random.Random(seed)
+    fast, slow = rng.choice((0.1, 1.0, 1.9)), 2.0
+    own = {robot: rng.choice((fast, slow)) for robot in course.courses}
+    for slowdown in (
+        lambda _: fast,
+        lambda _: slow,
+        own.get,
+        lambda _: rng.choice((fast, slow, rng.uniform(fast, slow))),
+    ):
+        team = Rehearsal(dataclasses.replace(course, allowance=1.0), slowdown, clearance, loose)
+        yield team.run(course.settled + 2 * course.period)
+
+
+def latest(trace):
+    """By how many ticks any arrival was committed off its planned time."""
+    return max(abs(arrival.time - arrival.t) for arrival in trace.arrivals)
