@@ -4,12 +4,12 @@ import functools
 import itertools
 
 import pytest
-from support.closed_loop import LightFloor, run_team
+from support.closed_loop import CONTROL_STEP, LightFloor, run_team
 from support.data import PROJECT
 from support.physics import Floor
 
 from lomp_planner.execution.overreach import simulated_overreach
-from lomp_planner.mission.loader import load_mission
+from lomp_planner.mission.loader import load_mission, parse_mission
 from lomp_planner.planner import plan as plan_mission
 
 pytestmark = pytest.mark.slow
@@ -44,3 +44,15 @@ def test_the_measured_gap_is_within_5_per_cent_of_the_planned_one(path, simulato
     ]
     assert max(gaps) == pytest.approx(plan.cost * mission.tick, rel=0.05)
     assert simulated_overreach(mission, plan, drives_through=loose) == []
+
+
+@pytest.mark.parametrize("loose", [False, True], ids=["feedback", "loose"])
+def test_sluggish_followers_are_on_time_within_the_allowance(loose):
+    text = (PROJECT / "config" / "three_robots.yaml").read_text() + "\nallowance: 0.2"
+    mission = parse_mission(text)
+    plan, floor = plan_mission(mission), LightFloor(mission.robots, delay=0.15)
+    last = max(route.suffix[0].t for route in plan.robots.values()) + plan.period
+    events = run_team(floor, mission, plan, last, loose=loose).events
+    assert events[-1].t >= last
+    planned_times = [event.t * mission.tick for event in events]
+    assert [event.time for event in events] == pytest.approx(planned_times, abs=2 * CONTROL_STEP)

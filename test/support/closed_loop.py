@@ -22,8 +22,8 @@ TOLERANCE = 0.1
 class LightFloor:
     """The light simulator's robots."""
 
-    def __init__(self, robots):
-        self._robots = {robot.name: SimulatedRobot(start_pose(robot)) for robot in robots}
+    def __init__(self, robots, delay=0.0):
+        self._robots = {r.name: SimulatedRobot(start_pose(r), delay=delay) for r in robots}
         self._radii = {robot.name: robot.radius for robot in robots}
         self._now = 0.0
 
