@@ -193,11 +193,9 @@ def _choose_period(setting: Setting, cost: int, posts: set[int]) -> int:
         return parameters.POST_LEGS * site.leg if site.demands else 1
     # On a patrol one tour passes many sites anyway, and may as well serve all at the quickest rate.
     alike = gaps.max() < _RARE_OBJECTIVE * gaps.min()
-    if (
-        alike
-        and efforts.sum() < 2 * gaps.min() * sum(setting.robots)
-        and setting.chance.random() < 0.5
-    ):
+    is_patrol = alike and not any(site.actions_before(demand) for demand in visited)
+    in_reach = efforts.sum() < 2 * gaps.min() * sum(setting.robots)
+    if is_patrol and in_reach and setting.chance.random() < 0.5:
         return int(gaps.min())
     most = parameters.PATTERN_VISITS + 2 * len(visited)
     periods = np.unique(np.outer(np.unique(gaps[frequent])[:most], np.arange(1, most + 1)))

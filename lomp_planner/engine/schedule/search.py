@@ -43,7 +43,7 @@ class _Search:
         self._site, self._scale, self._chance = site, rules.scale, random.Random(0)
         self._margin = parameters.FIRST_MARGIN * site.has_traffic
         self._lowest, self._highest = 1, FAR
-        self._refused = 0
+        self._refused, self._routing_time = 0, 0.0
         #: The highest cost at which a shift could not be routed, less a little for each round.
         self._jammed = 0.0
         #: The pattern of this search's best plan.
@@ -55,9 +55,10 @@ class _Search:
         for number in itertools.count():
             self._listen()
             began, found = worker.clock, self._schedule(number)
-            stale += 1
+            stale, scheduled = stale + 1, worker.clock
             if found and (offered := self._route(*found)):
                 stale, cost = 0, offered
+                self._routing_time = worker.clock - scheduled
             if stale > parameters.STALE_ROUNDS or (self._best and not self._site.has_objectives):
                 return
             if self._highest + 1 < cost:
@@ -69,16 +70,22 @@ class _Search:
         self._highest = FAR if best.cost is None else best.cost * self._scale - 1
 
     def _schedule(self, number: int) -> tuple[Pattern, Tours] | None:
-        """The cheapest of a few shifts. The first round is quick, and leaves stand-ins for all."""
+        """The cheapest of the shifts that are found in the time that routing one takes.
+
+        The first round is quick, and leaves stand-ins for all.
+        """
         site, chance, found, highest = self._site, self._chance, None, self._highest
         travel = site.travel(self._margin)
         lowest = self._aim()
         iterations = parameters.PATTERN_ITERATIONS * min(1 + number, parameters.MOST_PATTERN_EFFORT)
-        for index in range(parameters.PATTERNS_PER_ROUND):
+        ends = site.worker.clock + self._routing_time
+        for index in itertools.count():
+            if index >= parameters.PATTERNS_PER_ROUND and site.worker.clock > ends:
+                break
             robots = robots_at_work(site, chance, cautious=not number)
-            convoy = [max(robots), 1, chance.randint(1, max(robots))][index % 3]
+            convoy = [max(robots), 1, chance.randint(1, max(robots))][(index + number) % 3]
             setting, old = Setting(site, chance, self._margin, travel, robots, convoy), None
-            if self._best and index == number % parameters.PATTERNS_PER_ROUND:
+            if self._best and index == 0:
                 setting, old = (
                     replace(self._best.setting, margin=self._margin, travel=travel),
                     self._best,
@@ -133,8 +140,10 @@ class _Search:
             return (slower, shift) if slower and shift else None
 
         failed, cost, step, found = pattern.cost, pattern.cost, parameters.FIRST_STEP, None
-        for _ in range(parameters.MOST_STRETCHES if self._site.has_objectives else 1):
-            if cost > highest or (found := attempt(cost)):
+        # Beyond this cost, the deadlines set every gap.
+        loosest = max((d.weight * d.every for d in self._site.demands), default=0)
+        for _ in range(parameters.MOST_STRETCHES):
+            if cost > highest or (found := attempt(cost)) or cost >= loosest:
                 break
             failed, step = cost, min(1, 2 * step)
             cost = min(math.ceil(cost * (1 + step / 2)), max(highest, cost + 1))

@@ -124,7 +124,8 @@ def _shift_length(pattern: Pattern, densest: Pattern) -> int:
         """The robots that the rare demands keep busy, and a little more for a longer shift."""
         period = count * lap
         visits = (len(d.dues) * d.effort * -(-period // setting.gap(d, pattern.cost)) for d in rare)
-        return sum(visits) / period * (1 + 0.1 * count / laps[0])
+        size = period / densest.period * len(densest.tours.tasks) / parameters.MOST_VISITS
+        return sum(visits) / period * (1 + 0.05 * count / laps[0] + size)
 
     return min(laps, key=load) * lap
 
@@ -161,8 +162,11 @@ def _duties(pattern: Pattern, fleets: Sequence[int], period: int) -> list[Task] 
     turns.sort(key=lambda turn: (site.demands[turn[1]].effort < pattern.period, turn))
     long = sum(site.demands[at].effort >= pattern.period for _, at, _ in turns)
     occupancy, tasks, offset = Occupancy(period), [], setting.chance.randrange(pattern.period)
-    for index, (_, at, tour) in enumerate(turns):
+    # Fleets with stand-ins of their own are each spaced evenly, and others as one.
+    apart = all(len(f.robots) > n for f, n in zip(site.fleets, setting.robots, strict=True))
+    for index, (share, at, tour) in enumerate(turns):
         phase = offset + index * period // (long if index < long else len(turns) - long)
+        phase = offset + int(share * period) if apart and index < long else phase
         for delay in range(0, period, max(1, period // (8 * len(turns)))):
             if visits := _book(
                 pattern, site.demands[at], at, tour, phase + delay, period, len(turns), occupancy
@@ -188,7 +192,7 @@ def _book(
     site, gap = pattern.setting.site, pattern.setting.gap(duty, pattern.cost)
     count, places = -(-period // gap), site.places(duty.cluster)
     room = period * len(places) // (turns * count) - max(places.values()) - site.leg
-    width = min(pattern.period, max(0, room), gap - -(-period // count) if count > 1 else FAR)
+    width = min(pattern.period, max(0, room // 4), gap - -(-period // count) if count > 1 else FAR)
     if not any(places.values()) or not site.mission.avoid_collisions:
         opens = [(phase + index * period // count) % period for index in range(count)]
         width = FAR if count == 1 and duty.effort < pattern.period else width

@@ -118,17 +118,21 @@ class Site:
         """
         loads: dict[frozenset[int], list[tuple[Demand, float]]] = defaultdict(list)
         for demand in self.demands if self.has_traffic and self.mission.avoid_collisions else ():
-            at = next(at for at, nodes in enumerate(demand.cluster) if nodes)
             own = self.places(demand.cluster)
             if demand.fleet is None and (ticks := min(own.values())):
                 loads[frozenset(own)].append((demand, (ticks + 1) * (1 + margin)))
-            for places, ticks in self.fleets[at].work.actions_needed(demand.cluster[at][0]):
+            for places, ticks in self.actions_before(demand):
                 loads[places].append((demand, (ticks + 2) * (1 + 2 * margin)))
         cost = 1.0
         for places, uses in loads.items():
             room = len(places) - sum(ticks / d.every for d, ticks in uses if not d.weight)
             cost = max(cost, sum(d.weight * ticks for d, ticks in uses) / max(room, 0.1))
         return math.ceil(cost)
+
+    def actions_before(self, demand: Demand) -> list[tuple[frozenset[int], int]]:
+        """The places and ticks of the other actions that each of a demand's visits takes."""
+        at = next(at for at, nodes in enumerate(demand.cluster) if nodes)
+        return self.fleets[at].work.actions_needed(demand.cluster[at][0])
 
     def only_on(self, cluster: Cluster, vertex: int) -> Cluster:
         """The part of a cluster that is on one vertex."""

@@ -56,7 +56,7 @@ class WorkGraph:
         #: For each node, the states that lead to it, and the marks of each such move.
         self._entries: dict[Node, dict[int, int]] = defaultdict(dict)
         self._add_events()
-        self.exits = cache(self._exits_towards)
+        self.exits, self.actions_needed = cache(self._exits_towards), cache(self._actions_needed)
 
     @property
     def places(self) -> set[int]:
@@ -109,7 +109,7 @@ class WorkGraph:
         for node in np.flatnonzero(self._changes):
             np.minimum(self.travel, self.travel[:, node, None] + self.travel[node], out=self.travel)
 
-    def actions_needed(self, node: int) -> list[tuple[frozenset[int], int]]:
+    def _actions_needed(self, node: int) -> list[tuple[frozenset[int], int]]:
         """The actions on the quickest way from a node back to it: their places, and their ticks.
 
         An action may be done on any place where it leads from the same state to the same state.
