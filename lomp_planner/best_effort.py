@@ -37,8 +37,8 @@ _PATIENCE_SHARE = 0.25
 _PATROL_SHARE, _PROBE_SHARE = 0.5, 0.25
 _COST_SHARE = 0.15
 _FIRST_STEP = Fraction(1, 25)
-# The patrol ends this near to its bound, and probes that run out of time this near to the best plan.
-_PRECISION = 0.01
+# How near the patrol must come to its bound, and a probe that ran out of time to the best plan.
+_PRECISION = Fraction(1, 100)
 # Factors are whole millionths, so that a decimal in JSON states them exactly.
 _GRID = 10**6
 # The least weight, unless a smaller one is exact.
@@ -105,7 +105,8 @@ class StretchSearch:
     """
 
     def __init__(self, mission: Mission, solve: Solver, budget: Budget, gap: float) -> None:
-        self._mission, self._solve, self._budget, self._gap = mission, solve, budget, gap
+        self._mission, self._solve, self._budget = mission, solve, budget
+        self._gap = Fraction(gap)
         timed = zip(mission.deadlines, mission.dues, strict=True)
         self._soft = [(d, due, running_span(mission, d, due)) for d, due in timed if not d.hard]
         self._figures = {ticks for d, _, span in self._soft for ticks in (d.every, span) if ticks}
@@ -136,10 +137,11 @@ class StretchSearch:
         budget, seconds = self._budget, _FIRST_ROUND_SECONDS
         while not self.is_settled and not budget.cancelled:
             spare = _COST_SHARE if self._mission.objectives and self.high != 1 else 0
-            left = budget.time_limit * (1 - spare) - budget.elapsed
+            began = budget.elapsed
+            left = budget.time_limit * (1 - spare) - began
             is_last, self._timed_out = left < 2 * seconds, False
             self._round(left if is_last else seconds)
-            if is_last or not self._timed_out:
+            if is_last or not (self._timed_out or budget.elapsed > began + seconds):
                 break
             seconds *= 2
         try:
@@ -251,7 +253,7 @@ class StretchSearch:
         self._report("looking for the least stretch")
         share, old = self._budget.share(most), self._patrolled.schedule
         with share.stopping(plan=seconds):
-            gap = max(self._gap, _PRECISION)
+            gap = float(max(self._gap, _PRECISION))
             outcome = self._ask(self._patrol, share, gap=gap, incumbent=old)
         if outcome.schedule:
             self._guess = self.offer(outcome.schedule)
