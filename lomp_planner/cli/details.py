@@ -45,9 +45,11 @@ robot is bound for. A robot that the new mission lacks vanishes, so list the
 floor that it blocks under `closed`.
 
 The new plan's `past` has the tick of the change (`at`), each robot's step at
-that tick (`approaches`), the history of each rule (`rules`), and when the
-`deadlines` are due. So check, report, simulate and another replan need only
-NEW_MISSION and the new plan. They take the past on trust.""",
+that tick (`approaches`), the history of each rule (`rules`), when the
+`deadlines` are due, the jobs that robots hold (`held`), and the ticks in each
+battery after that step (`levels`, as numerator and denominator). So check,
+report, simulate and another replan need only NEW_MISSION and the new plan. They
+take the past on trust. A warning names each job that a vanished robot held.""",
     "report": """\
 On the page:
   space bar       play or pause
