@@ -13,6 +13,7 @@ import random
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,9 +34,12 @@ _VISITS_AHEAD = 8
 
 
 def lead_in(
-    site: Site, cycle: Sequence[Itinerary], period: int, chance: random.Random
+    site: Site, cycle: Sequence[Itinerary], period: int, chance: random.Random, quiet: bool
 ) -> dict[str, Route] | None:
-    """Each robot's route, if one of a few attempts finds a way onto the cycle."""
+    """Each robot's route, if one of a few attempts finds a way onto the cycle.
+
+    On a ``quiet`` way the team's rules hear only the visits that are needed.
+    """
     for attempt, margin in enumerate(parameters.PREFIX_MARGINS):
         travel = site.travel()
         for times, padded, fleet in zip(
@@ -47,7 +51,11 @@ def lead_in(
             for tick in _entry_ticks(site, cycle, period, travel, chance)
         )
         ranked = sorted(entries, key=lambda entry: entry.badness)
-        prefixes = (_Prefix(entry, attempt, margin, chance) for entry in ranked)
+        prefixes = (
+            _Prefix(entry, _Attempt(attempt, margin, quiet, repacks), chance)
+            for repacks in (False, True)
+            for entry in ranked
+        )
         prefix = next((prefix for prefix in prefixes if prefix.add_extra_tasks()), None)
         if prefix and (routes := prefix.route()):
             return routes
@@ -134,25 +142,45 @@ class _Entry:
         return np.asarray(costs)
 
 
-class _Prefix:
-    """One attempt at the first stretch. Later attempts take longer, and move fewer visits."""
+class _Attempt(NamedTuple):
+    """Later attempts take longer, and move fewer visits.
 
-    def __init__(self, entry: _Entry, attempt: int, margin: float, chance: random.Random) -> None:
-        self._entry, self._site, self._chance = entry, entry.site, chance
-        self._margin, self._may_move, self._hurries = margin, attempt % 2 == 0, attempt == 0
+    One that ``repacks`` gives up the times of the cycle's first duties, and puts them end to end.
+    """
+
+    number: int
+    margin: float
+    quiet: bool
+    repacks: bool
+
+
+class _Prefix:
+    """One attempt at the first stretch."""
+
+    def __init__(self, entry: _Entry, attempt: _Attempt, chance: random.Random) -> None:
+        self._entry, self._site, self._attempt, self._chance = entry, entry.site, attempt, chance
         site, self._tours = entry.site, range(len(entry.cycle))
-        self._slack = (parameters.PREFIX_LEGS + attempt) * site.leg
+        self._slack = (parameters.PREFIX_LEGS + attempt.number) * site.leg
         self._horizon = self._slack + max(map(self._time_to_reach, self._tours))
         longest = max((demand.effort for demand in site.demands), default=0)
-        self._ahead = [self._until(t, self._horizon + longest + entry.period) for t in self._tours]
+        end = self._horizon + longest + entry.period * (1 + attempt.repacks)
+        self._ahead = [
+            [visit for visit in self._until(tour, end) if not self._is_given_up(visit, tour)]
+            for tour in self._tours
+        ]
         self._extra: list[Task] = []
         #: For each deadline and the tour whose duty it is or -1, the tick from which visits count.
         self._needed_from: dict[tuple[int, int], int] = {}
         #: The later visits that a deadline can do without, by the same key and their last tick.
         self._spared: set[tuple[tuple[int, int], int]] = set()
-        self._occupancy = occupancy_of(
-            site, [Itinerary(c.fleet, v) for c, v in zip(entry.cycle, self._ahead, strict=True)], 0
+        # Parking gives way to work.
+        busy = (
+            Itinerary(
+                entry.cycle[tour].fleet, [v for v in visits if v.demand >= 0 or len(visits) == 1]
+            )
+            for tour, visits in enumerate(self._ahead)
         )
+        self._occupancy = occupancy_of(site, list(busy), 0)
 
     def add_extra_tasks(self) -> bool:
         """Add what the cycle does not do in time. Gives whether all long work has found a place."""
@@ -170,7 +198,7 @@ class _Prefix:
         itineraries = self._schedule()
         if itineraries is None:
             return None
-        park_between_visits(site, itineraries, 0, self._margin)
+        park_between_visits(site, itineraries, 0, self._attempt.margin)
         joins = [itinerary.visits[-1] for itinerary in itineraries]
         prefixes = [list(itinerary.visits) for itinerary in itineraries]
         end = max(join.leaves for join in joins) + 1
@@ -243,7 +271,8 @@ class _Prefix:
                     tick = min(max(visit.tick, self._entry.soonest(tour, visit.node)), visit.leaves)
                     chains[key].append((tick, visit.leaves, self._can_make(tour, visit)))
                     away += [(tick - demands[visit.demand].effort, tick)] if key[1] >= 0 else []
-        for at, owner in sorted(chains, key=lambda key: self._due(demands[key[0]], key[1])):
+        dues = {key: (self._due(demands[key[0]], key[1]), min(chains[key])) for key in chains}
+        for at, owner in sorted(chains, key=dues.__getitem__):
             chain, every = sorted(chains[at, owner]), demands[at].every
             missed = max((index for index, (*_, made) in enumerate(chain) if not made), default=-1)
             chain, due = chain[missed + 1 :], self._due(demands[at], owner)
@@ -281,12 +310,14 @@ class _Prefix:
         ticks = np.arange(opens, last + 1, max(leg // 4, demand.effort // 32, 1))[:, None]
         begins, ends = np.array(away).reshape(-1, 2).T
         overlaps = (np.minimum(ticks, ends) - np.maximum(ticks - demand.effort, begins)).clip(0)
-        for tick in ticks[overlaps.sum(axis=1).argsort(kind="stable"), 0].tolist():
+        for tick in ticks[
+            (overlaps.sum(axis=1) * (not self._attempt.repacks)).argsort(kind="stable"), 0
+        ].tolist():
             for vertex, duration in places.items():
                 width = min(leg, last - tick)
                 span = vertex, tick - duration - 1, tick + width + 1
                 if not site.mission.avoid_collisions or self._occupancy.is_free(*span, -1):
-                    self._occupancy.hold(*span, max(owner, 0))
+                    self._occupancy.hold(*span, len(self._tours))
                     away.append((tick - demand.effort, tick))
                     return Task(at, site.only_on(demand.cluster, vertex), tick, width, owner=owner)
         return None
@@ -298,6 +329,13 @@ class _Prefix:
 
     def _due(self, demand: Demand, owner: int) -> int:
         return demand.dues[self._entry.seats[owner] if owner >= 0 else 0]
+
+    def _is_given_up(self, visit: Visit, tour: int) -> bool:
+        key = self._deadline_of(visit.demand, tour)
+        if not (self._attempt.repacks and key and key[1] >= 0):
+            return False
+        demand = self._site.demands[visit.demand]
+        return visit.tick <= min(self._due(demand, tour), self._entry.period)
 
     def _is_needed(self, visit: Visit, tour: int) -> bool:
         key = self._deadline_of(visit.demand, tour)
@@ -331,7 +369,7 @@ class _Prefix:
                 came_after, old = (last if task < 0 else origins.get((tour, task))) or (None, visit)
                 same = came_after == before >= 0 and (node, visit.tick) == (old.node, old.tick)
                 visit.rows = old.rows if same else None
-            if self._hurries and self._rests(tour):
+            if not self._attempt.number and self._rests(tour):
                 way = site.fleets[fleets[tour]].work.travel[visits[-2].node, join.node]
                 join.tick, join.until = visits[-2].leaves + int(way), join.leaves
             itineraries.append(Itinerary(fleets[tour], visits))
@@ -354,6 +392,15 @@ class _Prefix:
                 keeps_time = old.tick >= soonest and not self._extra
                 tick = old.tick if keeps_time else max(old.tick, soonest, self._horizon)
                 return stops, replace(old, tick=tick, latest=tick)
+            is_heard = self._site.is_heard(self._entry.cycle[tour].fleet, old.node)
+            is_noise = self._attempt.quiet and is_heard and not self._is_needed(old, tour)
+            vertex = self._site.fleets[self._entry.cycle[tour].fleet].work.vertex[old.node]
+            is_taken = old.demand < 0 and not self._occupancy.is_free(
+                vertex, old.tick, old.leaves, tour
+            )
+            if is_noise or is_taken or self._is_given_up(old, tour):
+                before = -1
+                continue
             origins[tour, len(tasks)], tick = (before, old), min(max(old.tick, soonest), old.leaves)
             before = len(tasks) if tick == old.tick else -1
             if not any(begin <= old.leaves and tick <= end for begin, end in away):
@@ -371,7 +418,7 @@ class _Prefix:
         alone = tuple((visit.node,) * (at == fleet) for at in range(len(site.fleets)))
         demand = site.demands[visit.demand] if visit.demand >= 0 else Demand(alone, fleet=fleet)
         needed = self._is_needed(visit, tour)
-        owner = -1 if demand.fleet is None and (needed or self._may_move) else tour
+        owner = -1 if demand.fleet is None and (needed or self._attempt.number % 2 == 0) else tour
         is_long = site.fleets[fleet].work.duration[visit.node] > site.leg
         cluster = alone if is_long and owner >= 0 else demand.cluster
         return Task(visit.demand, cluster, tick, 0, visit.leaves - tick, owner, needed)

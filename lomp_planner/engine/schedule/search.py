@@ -10,6 +10,7 @@ import itertools
 import logging
 import math
 import random
+from collections.abc import Sequence
 from dataclasses import replace
 
 from lomp_planner.engine import parameters
@@ -23,7 +24,7 @@ from lomp_planner.engine.schedule.prefix import lead_in
 from lomp_planner.engine.schedule.shift import robots_at_work, schedule_shift
 from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.tours import Tours
-from lomp_planner.engine.schedule.traffic import Traffic
+from lomp_planner.engine.schedule.traffic import Itinerary, Traffic
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Schedule
 
@@ -185,19 +186,27 @@ class _Search:
         )
         self._adapt_margin((cost / pattern.cost - 1) if routed else math.inf)
         self._listen()
-        if not routed or cost > self._highest:
+        if routed:
+            traffic.keep_paths()
+        if not routed or cost > self._highest or not self._offer(cycle, shift.period):
             self._jammed = max(self._jammed, pattern.cost)
-            return None
-        traffic.keep_paths()
-        routes = lead_in(site, cycle, shift.period, self._chance)
-        _LOG.debug("prefix: %s", bool(routes))
-        if not routes:
-            return None
-        if not site.worker.offer(Schedule(routes, shift.period, FAR), sure=site.is_exact):
-            self._refused += 1
-            if self._refused >= parameters.MOST_REFUSALS:
-                raise UnsupportedError("its rules tie the robots' arrivals to each other")
-            site.demands, site.answers = site.demands + site.answers, []
             return None
         self._best = pattern
         return cost
+
+    def _offer(self, cycle: Sequence[Itinerary], period: int) -> bool:
+        """Lead the robots onto a cycle. If a team's rule minds, try again with fewer visits."""
+        site = self._site
+        for quiet in (False, True)[: 1 + bool(site.heard)]:
+            routes = lead_in(site, cycle, period, self._chance, quiet)
+            _LOG.debug("prefix: %s", bool(routes))
+            if not routes:
+                return False
+            if site.worker.offer(Schedule(routes, period, FAR), sure=site.is_exact):
+                return True
+        self._refused += 1
+        if self._refused >= parameters.MOST_REFUSALS and not self._best:
+            raise UnsupportedError("its rules tie the robots' arrivals to each other")
+        if not self._best:
+            site.add_answers()
+        return False

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -45,7 +46,8 @@ class Site:
     """All that the schedules of one mission share. Ticks count from the plan's beginning.
 
     ``once`` has sequences of visits that are needed once, in order. ``answers`` are demands that
-    the team's rules may have as well. A ``leg`` between two visits takes about that many ticks.
+    the team's rules may have as well, and ``heard`` the events that those rules listen to. A
+    ``leg`` between two visits takes about that many ticks.
     """
 
     def __init__(self, worker: Worker, mission: Mission, rules: Rules) -> None:
@@ -75,6 +77,7 @@ class Site:
         split = len(demands) - len(answers)
         self.demands, self.answers = demands[:split], demands[split:]
         self.leg = max(1, int(np.median([d.effort for d in demands[: len(team) or split]] or [1])))
+        self.heard = {self.events.numbers[arrival] for arrival in needs.heard}
         self.has_objectives = any(demand.weight for demand in team)
         floor_rules = mission.avoid_collisions or bool(mission.zones)
         self.has_traffic = floor_rules and len(mission.robots) > 1
@@ -87,6 +90,27 @@ class Site:
         parts = (part for condition in conditions for part in condition.formula.walk())
         stranded = any(f.work.kind.battery and not len(f.nodes) for f in self.fleets)
         return not (self.rules.team or stranded) and all(p.op in (Op.ATOM, Op.OR) for p in parts)
+
+    def is_heard(self, fleet: int, node: int) -> bool:
+        """Whether a rule of the team listens to the arrival on a node."""
+        return self.fleets[fleet].work.event[node] in self.heard
+
+    def add_answers(self) -> None:
+        """After the verifier's refusal: make the answers recur, and then as often as any call."""
+        known = {demand.cluster: demand for demand in self.demands if demand.fleet is None}
+        calls = [
+            demand
+            for demand in self.demands
+            if any(self.is_heard(at, n) for at, nodes in enumerate(demand.cluster) for n in nodes)
+        ]
+        weight = max((demand.weight for demand in calls), default=0)
+        every = min((demand.every for demand in calls), default=FAR)
+        is_first = any(answer.cluster not in known for answer in self.answers)
+        for answer in self.answers:
+            old = known.setdefault(answer.cluster, answer)
+            if not is_first:
+                known[answer.cluster] = replace(old, weight=weight, every=every)
+        self.demands = [*known.values(), *(d for d in self.demands if d.fleet is not None)]
 
     def agent(self, fleet: int, node: int) -> Agent:
         """What the path finder needs to take a robot of the fleet to a node."""

@@ -24,13 +24,15 @@ _EMPTY: Names = frozenset()
 class TeamNeeds:
     """Arrivals that are needed ``once``, in order for each rule, and those that must ``recur``.
 
-    ``answers`` must recur if the arrivals that ask for them do, as in ``G(call -> F come)``.
+    ``answers`` must recur if the arrivals that ask for them do, as in ``G(call -> F come)``. The
+    rules listen to the arrivals that are ``heard``, each a vertex and an action.
     """
 
     once: list[list[Predicate]] = field(default_factory=list)
     recur: list[Predicate] = field(default_factory=list)
     answers: list[Predicate] = field(default_factory=list)
     barred: list[Predicate] = field(default_factory=list)
+    heard: set[tuple[str, str | None]] = field(default_factory=set)
 
     @property
     def any_barred(self) -> Predicate:
@@ -42,10 +44,11 @@ class TeamNeeds:
 def team_needs(rules: Rules) -> TeamNeeds:
     """The needs of all rules that hear several robots."""
     needs, shared = TeamNeeds(), own_automata(rules)[1]
-    emitted = {names for signals in rules.signals for names in signals.values()} if shared else ()
+    emitted = {each for signals in rules.signals for each in signals.items()} if shared else ()
     for automaton in shared:
-        heard = {names.intersection(automaton.propositions) for names in emitted} - {_EMPTY}
-        _add_needs(needs, automaton, sorted(heard, key=sorted))
+        heard = {(at, names.intersection(automaton.propositions)) for at, names in emitted}
+        needs.heard |= {at for at, letter in heard if letter}
+        _add_needs(needs, automaton, sorted({letter for _, letter in heard if letter}, key=sorted))
     return needs
 
 

@@ -13,6 +13,7 @@ import heapq
 import random
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -115,6 +116,8 @@ class Traffic:
         self._journal: list[tuple[int, _State]] = []
         self._searches = self._harm = self._spread = 0
         self._link_demands()
+        legs = enumerate(self._legs if site.heard else ())
+        self._heard = [index for index, leg in legs if site.is_heard(leg.fleet, leg.visit.node)]
         for index, leg in enumerate(self._legs):
             if leg.visit.rows is not None:
                 self._set_path(index, self._table.add(leg.visit.path), True)
@@ -128,7 +131,7 @@ class Traffic:
         """
         most = self._searches + effort * len(self._queue) + parameters.SPARE_SEARCHES
         failures = 0
-        while self._queue:
+        while self._queue or self._separate():
             index = self._queue[0][1]
             if self._legs[index].routed:
                 heapq.heappop(self._queue)
@@ -175,6 +178,19 @@ class Traffic:
         """Give each visit the ``rows`` of its leg."""
         for leg in self._legs:
             leg.visit.rows = self._table.rows(leg.path) - (0, leg.visit.tick, 0)
+
+    def _separate(self) -> bool:
+        """Delay the visits that a team's rule would hear at once, and say if there were any."""
+        taken: dict[int, int] = {}
+        for index in self._heard:
+            visit = self._legs[index].visit
+            other = taken.setdefault(visit.tick % (self._period or FAR), index)
+            for late in (index, other) if other != index else ():
+                mark = len(self._journal)
+                if self._try(partial(self._delay, late, self._legs[late].visit.tick + 1)) < FAR:
+                    break
+                self._undo(mark)
+        return any(not self._legs[index].routed for _, index in self._queue)
 
     def _add_legs(self, robot: int, itinerary: Itinerary) -> None:
         travel, visits = self._site.fleets[itinerary.fleet].work.travel, itinerary.visits
