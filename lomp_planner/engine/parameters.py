@@ -264,8 +264,8 @@ PARKING_WAIT = 0.5
 FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
 """The share by which travel times are first padded for traffic, and its factor after a success."""
 
-FIRST_PLACE_MARGIN = 2.5
-"""Until there is a plan, busy places get this factor times the margin."""
+FIRST_PLACE_MARGIN, AFTER_A_JAM = 2.5, 1.5
+"""Until there is a plan: the factor on the margin at busy places, and on a cost that has jammed."""
 
 AMPLE = 1.15
 """Enough robots stand by for up to this factor times the time that the others are away."""

@@ -88,7 +88,7 @@ def best_pattern(
     setting: Setting, lowest: int, iterations: int, old: Pattern | None = None
 ) -> Pattern | None:
     """The cheapest pattern that is found, down to the cost ``lowest``, maybe from an old one."""
-    cost = old.cost if old else math.ceil(parameters.FIRST_COST * _least_cost(setting))
+    cost = old.cost if old else first_cost(setting)
     cost, found = max(lowest, cost), None
     for _ in range(parameters.PATTERN_RETRIES):
         found = found or pattern_at(setting, cost, iterations // 2, old)
@@ -106,6 +106,11 @@ def best_pattern(
             ample = replace(setting, margin=margin, travel=setting.site.travel(margin))
             found = pattern_at(ample, lowest, iterations // 2, found) or found
     return found
+
+
+def first_cost(setting: Setting) -> int:
+    """A cost at which the work leaves the robots some time to spare."""
+    return math.ceil(parameters.FIRST_COST * _least_cost(setting))
 
 
 def pattern_at(

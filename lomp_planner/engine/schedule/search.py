@@ -19,7 +19,13 @@ from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.automata import UnsupportedError
 from lomp_planner.engine.schedule.parking import park_between_visits, rest_the_idle
-from lomp_planner.engine.schedule.pattern import Pattern, Setting, best_pattern, pattern_at
+from lomp_planner.engine.schedule.pattern import (
+    Pattern,
+    Setting,
+    best_pattern,
+    first_cost,
+    pattern_at,
+)
 from lomp_planner.engine.schedule.prefix import lead_in
 from lomp_planner.engine.schedule.shift import robots_at_work, schedule_shift
 from lomp_planner.engine.schedule.site import Site
@@ -91,6 +97,8 @@ class _Search:
                     replace(self._best.setting, margin=self._margin, travel=travel),
                     self._best,
                 )
+            if self._highest == FAR:
+                lowest = max(lowest, first_cost(setting))
             pattern = best_pattern(setting, lowest, iterations, old)
             _LOG.debug(
                 "pattern of %s by %s%s: %s",
@@ -112,7 +120,7 @@ class _Search:
         site = self._site
         if self._highest == FAR:
             ample = site.least_cost(parameters.FIRST_PLACE_MARGIN * self._margin)
-            return max(self._lowest, ample, math.ceil(parameters.FIRST_COST * self._jammed))
+            return max(self._lowest, ample, math.ceil(parameters.AFTER_A_JAM * self._jammed))
         self._jammed *= 1 - parameters.LAST_STEP
         low = max(site.least_cost(0), self._jammed) if site.has_traffic else 0
         return max(
@@ -122,10 +130,8 @@ class _Search:
     def _adapt_margin(self, rise: float) -> None:
         """Cut the margin if traffic raised the cost by much less, and raise it if by more."""
         if rise > 2 * self._margin:
-            factor = (
-                parameters.MARGIN_CUT**-0.5 if self._highest < FAR else parameters.MARGIN_CUT**-2
-            )
-            self._margin = max(self._margin, parameters.FIRST_MARGIN / 8) * factor
+            least = parameters.FIRST_MARGIN / 8
+            self._margin = max(self._margin, least) / math.sqrt(parameters.MARGIN_CUT)
         elif rise < self._margin / 2:
             self._margin *= parameters.MARGIN_CUT ** (2 if rise <= 0 else 1)
 
