@@ -10,7 +10,7 @@ from support.faults import arguments, entries, shortfalls
 from lomp_planner.cli.main import main
 from lomp_planner.planner import warm_up
 
-LISTS = ("expected.yaml",)
+LISTS = ("expected.yaml", "open.yaml")
 
 
 @pytest.mark.slow
