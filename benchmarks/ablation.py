@@ -75,7 +75,7 @@ def ablation(bench: Bench) -> str:
         traces[path] = _run(path, Experiment(deterministic_limit=limit))
         rows.append(_about(path, traces[path][0]))
         print(*rows[-1].values(), file=sys.stderr, flush=True)
-    provers = {"exact_search", "time_windows", "team_model"}
+    provers = {"team_model", "enumeration", "exact_search", "time_windows"}
     provers |= {s.name for s in SUBSOLVERS if s.name.endswith("_bound")}
     finders = {subsolver.name for subsolver in SUBSOLVERS} - provers
     for path, (trace, plan) in traces.items():
