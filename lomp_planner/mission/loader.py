@@ -18,6 +18,7 @@ from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robo
 from lomp_planner.mission.maps.block import MAP, read_labels
 from lomp_planner.mission.maps.doubts import speed_notes
 from lomp_planner.mission.maps.graph import MapGraph
+from lomp_planner.mission.maps.node_link import with_plain_maps
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.maps.site import imply_labels, one_floor
 from lomp_planner.mission.model import Mission, Robot
@@ -142,13 +143,15 @@ def mission_from_dict(
 ) -> Mission:
     """As ``parse_mission``, from dicts, lists, strings and numbers in the mission file's form.
 
+    The mission's ``map``, or a robot's, may be a networkx graph.
+
     >>> line = {"edges": [{"between": ["a", "b"], "time": 2}]}
     >>> team = {"r1": {"start": "a"}}
     >>> mission = mission_from_dict({"map": line, "robots": team, "optimize": "b"})
     >>> mission.robots[0].edges[0].ticks
     2
     """
-    root = from_data(document, source)
+    root = from_data(with_plain_maps(document), source)
     return _mission(root, Path(folder or ""), Sources(allowed_dirs), formula, optimize)
 
 

@@ -11,6 +11,8 @@ from lomp_planner.mission.model import Position
 _POSITIONS = ("location", "position", "pos", "coords")
 LABELS = ("prop", "props", "labels")
 _LENGTHS = ("length", "distance")
+#: All that are read, apart from an edge's time.
+ATTRIBUTES = (*_POSITIONS, "x", "y", *LABELS, *_LENGTHS)
 
 
 def add_node(graph: MapGraph, name: str, about: Node) -> None:

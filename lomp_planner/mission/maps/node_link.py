@@ -1,12 +1,14 @@
-"""Graphs as networkx saves them in JSON: node-link, adjacency and Cytoscape data."""
+"""Graphs of networkx, and as it saves them in JSON: node-link, adjacency and Cytoscape data."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from lomp_planner.mission.document import Node
-from lomp_planner.mission.maps.attributes import add_node, first, read_lane
+from lomp_planner.mission.maps.attributes import ATTRIBUTES, add_node, first, read_lane
 from lomp_planner.mission.maps.degrees import project
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.spelling import quoted
@@ -16,6 +18,35 @@ TIMES = ("time", "duration", "travel_time", "weight")
 
 #: An edge's two ends, its attributes, and whether it is one way.
 Link = tuple[Node, Node, Node, bool]
+
+
+def with_plain_maps(document: object) -> object:
+    """A mission's Python data, with node-link data for each ``map`` that is a networkx graph."""
+    networkx = sys.modules.get("networkx")  # It is slow to import, and a graph's maker has it.
+    if networkx is None or not isinstance(document, Mapping):
+        return document
+
+    def plain(owner: object) -> Any:
+        if isinstance(owner, Mapping) and isinstance(graph := owner.get("map"), networkx.Graph):
+            return {**owner, "map": _node_link_data(graph)}
+        return owner
+
+    if isinstance(team := document.get("robots"), Mapping):
+        document = {**document, "robots": {name: plain(robot) for name, robot in team.items()}}
+    return plain(document)
+
+
+def _node_link_data(graph: Any) -> dict[str, object]:
+    """Without the attributes that mean nothing here, since those may be objects of any kind."""
+
+    def known(about: Mapping[str, object]) -> dict[str, object]:
+        return {key: about[key] for key in (*ATTRIBUTES, *TIMES) if key in about}
+
+    return {
+        "directed": graph.is_directed(),
+        "nodes": [{"id": node, **known(about)} for node, about in graph.nodes(data=True)],
+        "edges": [{"source": u, "target": v, **known(about)} for u, v, about in graph.edges.data()],
+    }
 
 
 def is_networkx_json(keys: Mapping[str, Node]) -> bool:

@@ -80,6 +80,8 @@ class MapReader:
         return graph
 
     def _block(self, block: Node, folder: Path, depth: int) -> MapGraph:
+        if isinstance(block.value, dict) and block.value.keys() == {"directed", "nodes", "edges"}:
+            return read_networkx_json(block)
         fields = map_fields(block)
         if reference := fields.get("file"):
             if depth >= MAX_FILE_CHAIN:

@@ -3,8 +3,11 @@
 import json
 
 import networkx as nx
+import numpy as np
 import pytest
 from support.mistakes import changed, on_map, refusal, seconds
+
+from lomp_planner import mission_from_dict
 
 WRITERS = {
     "edges": lambda graph: json.dumps(nx.node_link_data(graph, edges="edges")),
@@ -49,6 +52,31 @@ def test_a_grid_has_pairs_for_names_and_no_weights(tmp_path):
     mission = on_map(tmp_path, WRITERS["links"](nx.grid_2d_graph(1, 2)), "0_0")
     assert seconds(mission) == {("0_0", "0_1"): 1, ("0_1", "0_0"): 1}
     assert "takes 1 s" in mission.notes[0]
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph])
+def test_a_graph_object_is_a_map_and_is_left_unchanged(kind):
+    graph = kind()
+    graph.add_node((0, 1), pos=np.array([0.0, 0.0]), labels={"home"}, shape=object())
+    graph.add_node(7, pos=(6, 8))
+    graph.add_edge((0, 1), 7, geometry=object())
+    graph.add_edge(7, "c", weight=np.int64(3))
+    document = {"map": graph, "robots": {"r1": {"start": "0_1", "speed": 2}}, "optimize": "home"}
+    times = {("0_1", "7"): 5, ("7", "c"): 3}
+    back = {} if graph.is_directed() else {(b, a): time for (a, b), time in times.items()}
+    assert seconds(mission_from_dict(document)) == times | back
+    assert document["map"] is graph
+
+
+def test_a_robot_may_have_a_graph_of_its_own_and_a_fault_in_it_is_named():
+    robots = {"r1": {"start": 0, "map": (graph := nx.path_graph(2))}}
+    document = {"robots": robots, "optimize": "1"}
+    assert seconds(mission_from_dict(document)) == {("0", "1"): 1, ("1", "0"): 1}
+    graph.edges[0, 1]["weight"] = float("nan")
+    assert "robots.r1.map.edges[0].weight: expected a finite" in refusal(
+        mission_from_dict, document
+    )
+    assert "no vertices" in refusal(mission_from_dict, document | {"map": nx.Graph()})
 
 
 def test_graphml_with_defaults_mixed_edges_and_a_graph_within_a_node(tmp_path):
