@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from lomp_planner.plans.verifier import verify
     from lomp_planner.simulation.outcome import Simulation
     from lomp_planner.simulation.simulator import simulate
+    from lomp_planner.sizing.sweeps import Sweep, sweep
     from lomp_planner.views.report import report
 else:
 
@@ -44,6 +45,7 @@ _HOMES = {
     "Simulation": ".simulation.outcome",
     "Status": ".plans.plan",
     "Stop": ".plans.plan",
+    "Sweep": ".sizing.sweeps",
     "WrongPlanError": ".errors",
     "load_mission": ".mission.loader",
     "load_plan": ".plans.plan_file",
@@ -54,6 +56,7 @@ _HOMES = {
     "replan": ".planner",
     "report": ".views.report",
     "simulate": ".simulation.simulator",
+    "sweep": ".sizing.sweeps",
     "verify": ".plans.verifier",
 }
 
@@ -67,6 +70,7 @@ __all__ = [
     "Simulation",
     "Status",
     "Stop",
+    "Sweep",
     "WrongPlanError",
     "load_mission",
     "load_plan",
@@ -77,6 +81,7 @@ __all__ = [
     "replan",
     "report",
     "simulate",
+    "sweep",
     "verify",
 ]
 

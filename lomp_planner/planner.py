@@ -68,10 +68,24 @@ def plan(
 def improve(
     mission: Mission, start: Schedule | None, budget: Budget, engine: str, gap: float
 ) -> Plan:
-    """`plan`, from a verified schedule, which is the answer unless a cheaper is found."""
+    """`plan` for a sweep, from a verified schedule, which is the answer unless one is cheaper.
+
+    Where a bound says why there is no plan, no time is spent on looking for a conflict.
+    """
     with budget.uncounted():
-        solve = _load(engine)
-    return _Run(solve, budget, gap, start).answer(mission)
+        run = _Run(_load(engine), budget, gap, start)
+    outcome = run.search(mission)
+    if outcome.bottleneck and not (outcome.schedule or outcome.limit):
+        return replace(_judge(mission, outcome, budget, gap), reason=outcome.bottleneck.sentence)
+    return run.conclude(mission, outcome)
+
+
+def outdone(mission: Mission, old: Plan, schedule: Schedule) -> Plan:
+    """An unproven answer, with a better schedule that was found elsewhere."""
+    limit = "it is a smaller team's, and the search found none better"
+    outcome = Outcome(schedule, old.lower_bound or 0, limit, bottleneck=old.bottleneck)
+    run = _Run(lambda *_, **__: outcome, Budget(), gap=0)
+    return replace(run.conclude(mission, outcome), stats=old.stats)
 
 
 def replan(
@@ -192,7 +206,7 @@ class _Run:
 
     def answer(self, mission: Mission) -> Plan:
         """Search, then verify or explain."""
-        result = self._conclude(mission, self._search(mission))
+        result = self.conclude(mission, self.search(mission))
         if not result.robots and (advice := self._advice(mission, result.status)):
             return replace(result, reason=f"{result.reason} {advice}")
         return result
@@ -202,9 +216,9 @@ class _Run:
         if not soft_deadlines(mission):
             return self.answer(mission)
         with self.budget.stopping(no_plan=patience(self.budget)):
-            outcome = self._search(mission)
+            outcome = self.search(mission)
         if outcome.schedule or self.budget.cancelled:
-            return self._conclude(mission, outcome)
+            return self.conclude(mission, outcome)
         search = StretchSearch(strict, partial(self.solve, hint=self.hint), self.budget, self.gap)
         if not outcome.limit:
             search.rule_out(Fraction(1))
@@ -214,11 +228,11 @@ class _Run:
         if search.hopeless:
             patrol = as_patrol(strict)[0]
             blamed = patrol if patrol.rules == mission.rules else mission
-            result = self._conclude(blamed, Outcome(None, defects=tuple(search.defects)))
+            result = self.conclude(blamed, Outcome(None, defects=tuple(search.defects)))
             reason = f"No stretch of the deadlines helps. {result.reason}"
             return replace(result, reason=reason, past=mission.past)
         limit = search.limit or outcome.limit
-        return self._conclude(mission, replace(outcome, lower_bound=0, limit=limit))
+        return self.conclude(mission, replace(outcome, lower_bound=0, limit=limit))
 
     def _relaxed(self, mission: Mission, search: StretchSearch) -> Plan:
         """The cheapest plan that is found at the search's factor. It may need a smaller one."""
@@ -234,8 +248,8 @@ class _Run:
             outcome, schedule=search.best, defects=(*outcome.defects, *search.defects)
         )
         if search.high == 1:
-            return self._conclude(mission, outcome)
-        result = self._conclude(stretched(mission, search.high), outcome)
+            return self.conclude(mission, outcome)
+        result = self.conclude(stretched(mission, search.high), outcome)
         result = replace(
             result,
             status=Status.RELAXED,
@@ -249,7 +263,8 @@ class _Run:
         verify(mission, result)
         return result
 
-    def _search(self, mission: Mission) -> Outcome:
+    def search(self, mission: Mission) -> Outcome:
+        """What the engine finds within the limits."""
         outcome, start = self._run(mission, self.start), self.start
         if start and (outcome.schedule is None or start.cost <= outcome.schedule.cost):
             return replace(outcome, schedule=start)
@@ -263,7 +278,8 @@ class _Run:
             least = 1 if mission.objectives else 0
             return Outcome(None, least, str(limit_reached), budget.progress.states)
 
-    def _conclude(self, mission: Mission, outcome: Outcome) -> Plan:
+    def conclude(self, mission: Mission, outcome: Outcome) -> Plan:
+        """Verify the outcome's schedule, or explain why it has none."""
         budget = self.budget
         outcome = with_fitting_advice(mission, outcome)
         result = on_floor(mission, _judge(mission, outcome, budget, self.gap))
@@ -275,7 +291,11 @@ class _Run:
                 result = replace(result, cost_from_start=word.worst_from_start.cost)
         elif result.status is Status.INFEASIBLE:
             budget.note("looking for the reason why there is no plan")
-            reason, conflict = explain_infeasible(mission, self._is_feasible, budget)
+            try:
+                reason, conflict = explain_infeasible(mission, self._is_feasible, budget)
+            except LimitReachedError as reached:  # The proof stands all the same.
+                reason = f"There is no plan, and {reached} in the search for the rules to blame."
+                conflict = tuple(dict.fromkeys(rule.text for rule in mission.rules))
             if outcome.bottleneck:
                 reason += f" {outcome.bottleneck.sentence}"
             result = replace(result, reason=reason, conflict=conflict)

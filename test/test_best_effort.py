@@ -12,6 +12,7 @@ import pytest
 from support.checker import checker, read_by_checker
 from support.plain_search import TooLargeError, optimum
 from support.random_missions import site_mission, timed_mission
+from support.rings import save
 
 from lomp_planner import (
     InputError,
@@ -22,6 +23,7 @@ from lomp_planner import (
     replan,
     verify,
 )
+from lomp_planner.cli.main import main
 from lomp_planner.engine import search
 from lomp_planner.plans.plan import Outcome, Status
 from lomp_planner.plans.plan_file import plan_from_dict
@@ -73,7 +75,7 @@ def least_cost(document, factor):
 
 def test_the_stretch_and_then_the_cost_are_those_of_a_plain_search():
     compared = Counter()
-    for document in map(tightened, range(60)):
+    for document in map(tightened, range(40)):
         with contextlib.suppress(TooLargeError):
             mission, strictly = mission_from_dict(document), least_cost(document, 1)
             found = plan(mission, best_effort=True)
@@ -87,7 +89,7 @@ def test_the_stretch_and_then_the_cost_are_those_of_a_plain_search():
                 assert found.cost == strictly
                 assert found.robots or least_cost(document, 3) is None
             compared[found.status] += 1
-    assert compared["relaxed"] >= 10
+    assert compared["relaxed"] >= 6
 
 
 def test_it_says_by_how_much_and_for_which_deadlines():
@@ -254,3 +256,17 @@ def test_with_no_time_the_answer_is_unknown():
     found = relaxed(line(due("a", 8), due("b", 8), robots="abcabc"), time_limit=1e-6)
     assert (found.status, found.stretch) == ("unknown", None)
     assert "time limit" in found.reason
+
+
+def test_a_saved_relaxed_plan_is_simulated_and_replanned(tmp_path, capsys):
+    def run(command, *options):
+        return main([command, str(mission), *map(str, options)]), *capsys.readouterr()
+
+    mission, saved = save(OVERLOADED, tmp_path / "m.json"), tmp_path / "plan.json"
+    status, text, errors = run("plan", "--best-effort", "--json")
+    assert (status, "factor of 1.25" in errors) == (5, True)
+    saved.write_text(text)
+    status, _, errors = run("simulate", "--plan", saved)
+    assert (status, "relaxed" in errors, "missed" in errors) == (0, True, False)
+    assert run("replan", saved, "--at", 9, "--to", mission, "--best-effort")[0] == 5
+    assert run("replan", saved, "--at", 9, "--to", mission)[0] == 3

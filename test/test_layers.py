@@ -40,7 +40,7 @@ LAYERS = [
     "best_effort",
     "planner",
     "execution",
-    "sweep",
+    "sizing",
     "views",
     "simulation",
     "cli",

@@ -10,6 +10,7 @@ from support.written import unprovable
 import lomp_planner
 from lomp_planner import InputError, WrongPlanError, load_mission, parse_mission, plan, verify
 from lomp_planner.engine import search
+from lomp_planner.errors import LimitReachedError
 from lomp_planner.plans.plan import Outcome
 
 EXAMPLE = PROJECT / "config" / "paper_example.yaml"
@@ -87,6 +88,15 @@ def test_a_wrong_plan_from_an_engine_never_comes_out(monkeypatch):
     monkeypatch.setattr(search, "solve", boast)
     with pytest.raises(WrongPlanError):
         plan(load_mission(EXAMPLE))
+
+
+def test_a_limit_in_the_explanation_does_not_undo_the_proof(monkeypatch):
+    def give_up(*_):
+        raise LimitReachedError("the time limit of 10 s was reached")
+
+    monkeypatch.setattr("lomp_planner.planner.explain_infeasible", give_up)
+    result = plan(load_mission(EXAMPLE, formula="G !pi"))
+    assert (result.status, result.conflict) == ("infeasible", ("G !pi",))
 
 
 def test_the_released_names_stay():

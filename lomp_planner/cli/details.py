@@ -63,7 +63,8 @@ With more than five robots, only the chosen robot's route is drawn. If the
 mission has no plan, no file is written.""",
     "check": """\
 --json prints {"correct": true, "cost": 2} or {"correct": false, "reason": ...}.
-The exit status is 3 for a wrong plan, and 2 for a file that is not a plan.""",
+The exit status is 3 for a wrong plan, and 2 for a file that is not a plan. A
+correct plan from --best-effort that has a `stretch` gives 5.""",
     "simulate": """\
 --json prints {"plan": ..., "arrivals": [...]}. Each arrival has its `robot`,
 its `vertex`, any `action` that it ends or `job` that it serves, and three
@@ -85,9 +86,15 @@ in ticks. p50, p90, p99 and longest are percentiles of a run's longest gap.
   runs       each run's own figures, with its `seed`
 The exit status is 0 even if deadlines were missed.""",
     "sweep": """\
---json prints a list of {"team_size", "status", "cost", "lower_bound"}, in ticks.
+--json prints a list of {"team_size", "status", "cost", "lower_bound"}, in ticks,
+with "robots" under --mix, "chargers" under --chargers, and any "harm".
 --time-limit and --gap apply to each search. The exit status is 0 whatever the
 rows say, or 1 if a row was lost to a failure.
+
+Robots are of one kind if they have the same lanes, speed, radius, battery,
+labels, actions and jobs. A mix takes the first few of each kind. A charger is a
+place of an action with `charges` or, in a mission without batteries, of an
+action that a deadline for `each_robot` names.
 
 A smaller team keeps every rule, and an absent robot's propositions never hold.
 So with `G F r3.dock`, teams of one and two are infeasible. `each_robot` and

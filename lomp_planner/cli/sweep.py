@@ -1,4 +1,4 @@
-"""``lomp sweep``: the longest gap for each team size."""
+"""``lomp sweep``: a plan for each team, and the least team that keeps the deadlines."""
 
 from __future__ import annotations
 
@@ -12,18 +12,20 @@ from lomp_planner.budget import Progress
 from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json, warn
 from lomp_planner.cli.progress import StatusLine, describe_progress
-from lomp_planner.errors import InputError, Place
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
-from lomp_planner.sweep.jobs import Job, Row
-from lomp_planner.sweep.local import sweep_locally
-from lomp_planner.views.sweep_table import sweep_notes, sweep_table
+from lomp_planner.sizing.jobs import Job, Row
+from lomp_planner.sizing.local import sweep_locally
+from lomp_planner.sizing.sweeps import Sweep, settled
+from lomp_planner.sizing.teams import Kind, Team, charger_places, kinds_of, teams_of
+from lomp_planner.views.sweep_table import sweep_answer, sweep_notes, sweep_table
 from lomp_planner.views.text import counted
 
 HELP = "plan for the first 1, 2, ... robots, to see how many the mission needs"
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+_PATIENCE_SECONDS = 10.0
 _SIZES = re.compile(r"([0-9]{1,9})(?:\.\.([0-9]{1,9}|N))?")
 
 
@@ -32,10 +34,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_mission_argument(parser)
     parser.add_argument(
         "--robots",
-        type=_team_sizes,
+        type=_counts,
         default=(1, None),
         metavar="A..B",
         help="the team sizes, such as 1..4, or one size (default: 1 up to the whole team)",
+    )
+    parser.add_argument(
+        "--mix", action="store_true", help="try each mix of the mission's kinds of robot"
+    )
+    parser.add_argument(
+        "--chargers",
+        type=_counts,
+        metavar="A..B",
+        help="try each team with the first A, ... B chargers, such as 1..N (default: with all)",
     )
     common.add_json_option(parser)
     parser.add_argument(
@@ -45,15 +56,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_planning_options(parser)
 
 
-def _team_sizes(text: str) -> tuple[int, int | None]:
-    """The first and the last size, where None stands for the whole team."""
+def _counts(text: str) -> tuple[int, int | None]:
+    """The first and the last number, where None stands for all that the mission has."""
     match = _SIZES.fullmatch(text.strip())
     if match is None:
         raise argparse.ArgumentTypeError(f"must be a range such as 1..4, not {text!r}")
     first = int(match[1])
     last = None if match[2] == "N" else int(match[2] or first)
     if first < 1:
-        raise argparse.ArgumentTypeError(f"the smallest team has 1 robot, so not {text}")
+        raise argparse.ArgumentTypeError(
+            f"the smallest team has 1 robot and 1 charger, so not {text}"
+        )
     if last is not None and last < first:
         raise argparse.ArgumentTypeError(f"the smaller size comes first, so not {text}")
     return first, last
@@ -70,7 +83,11 @@ def run(args: argparse.Namespace) -> int:
     from lomp_planner.explain.warnings import mission_warnings  # NumPy is slow to import.
 
     mission = load_mission(args.mission)
-    jobs = _jobs(mission, args)
+    kinds = kinds_of(mission) if args.mix else ()
+    chargers = args.chargers and _range(args.chargers, len(charger_places(mission)))
+    teams = teams_of(mission, _range(args.robots, len(mission.robots)), kinds, chargers)
+    options = args.engine, args.time_limit, args.memory_limit, args.gap
+    jobs = [Job(mission, team, *options) for team in teams]
     if args.scheduler:
         common.require_package("distributed", "--scheduler", extra="dask")
     if args.plot:
@@ -78,48 +95,45 @@ def run(args: argparse.Namespace) -> int:
         common.check_output(args.plot, inputs=[args.mission])
     for warning in mission_warnings(mission):
         warn(warning)
-    rows = _gather(mission, jobs, args)
-    if args.json:
-        say_json([row.to_dict() for row in rows])
-    else:
-        say(sweep_table(mission, rows))
-    for line in sweep_notes(rows):
+    sweep = _gather(mission, jobs, kinds, args)
+    for line in sweep_notes(sweep):
         note(line)
+    if args.json:
+        say_json(sweep.to_list())
+        for line in sweep_answer(mission, sweep).splitlines():
+            note(line)
+    else:
+        say(sweep_table(mission, sweep))
     if args.plot:
         from lomp_planner.views.sweep_plot import sweep_plot
 
-        write_atomically(args.plot, sweep_plot(mission, rows, args.plot.suffix[1:].lower()))
-    return common.EXIT_FAILURE if any(row.lost for row in rows) else common.EXIT_OK
+        write_atomically(args.plot, sweep_plot(mission, sweep, args.plot.suffix[1:].lower()))
+    return common.EXIT_FAILURE if any(row.lost for row in sweep.rows) else common.EXIT_OK
 
 
-def _jobs(mission: Mission, args: argparse.Namespace) -> list[Job]:
-    team = len(mission.robots)
-    first, last = args.robots[0], args.robots[1] or team
-    if max(first, last) > team:
-        raise InputError(
-            f"--robots asks for a team of {max(first, last)}, but the mission has only "
-            f"{counted(team, 'robot')}. Add robots here, or ask for 1..{team}",
-            Place(mission.source, key="robots"),
-        )
-    return [
-        Job(mission, size, args.engine, args.time_limit, args.memory_limit, args.gap)
-        for size in range(first, last + 1)
-    ]
+def _range(counts: tuple[int, int | None], most: int) -> range:
+    first, last = counts
+    return range(first, (last or max(first, most)) + 1)
 
 
-def _gather(mission: Mission, jobs: list[Job], args: argparse.Namespace) -> list[Row]:
-    """Every row, by team size. Ctrl-C leaves those that are done on standard error."""
+def _gather(
+    mission: Mission, jobs: list[Job], kinds: tuple[Kind, ...], args: argparse.Namespace
+) -> Sweep:
+    """Every row. Ctrl-C leaves those that are done on standard error."""
     rows: list[Row] = []
     try:
-        with StatusLine("starting") as line, closing(_start(jobs, args, line, rows)) as coming:
-            for row in coming:
-                rows.append(row)
-                rows.sort(key=lambda each: each.team_size)
+        with StatusLine("starting") as line:
+            with closing(_start(jobs, args, line, rows)) as coming:
+                for row in coming:
+                    rows.append(row)
+            line.text = "carrying plans over to larger teams"
+            return Sweep(settled(jobs, rows), kinds)
     except KeyboardInterrupt:
         if rows:
-            note(sweep_table(mission, rows))
+            order = [job.team for job in jobs]
+            rows.sort(key=lambda row: order.index(row.team))
+            note(sweep_table(mission, Sweep(tuple(rows), kinds)))
         raise
-    return rows
 
 
 def _start(
@@ -128,11 +142,14 @@ def _start(
     """Start the sweep where the options say, with its progress on ``line``."""
 
     def show(detail: str) -> None:
-        line.text = f"{len(done)} of {counted(len(jobs), 'team size')} done; {detail}"
+        line.text = f"{len(done)} of {counted(len(jobs), 'team')} done; {detail}"
 
-    def show_smallest(running: Mapping[int, Progress]) -> None:
-        size = min(running)
-        show(f"{counted(size, 'robot')}: {describe_progress(running[size], jobs[0].mission.tick)}")
+    def show_smallest(running: Mapping[Team, Progress]) -> None:
+        team, progress = min(running.items(), key=lambda entry: len(entry[0].robots))
+        size = counted(len(team.robots), "robot")
+        show(f"{size}: {describe_progress(progress, jobs[0].mission.tick)}")
+        if args.time_limit is None and progress.seconds > _PATIENCE_SECONDS:
+            line.advice = "These searches have no limit. --time-limit S sets one for each team."
 
     def show_workers(count: int) -> None:
         show(f"on {counted(count, 'worker')}" if count else "waiting for a worker to join")
@@ -142,6 +159,6 @@ def _start(
             jobs, memory_limit=args.memory_limit, processes=args.jobs, on_progress=show_smallest
         )
     line.text = f"connecting to {args.scheduler}"
-    from lomp_planner.sweep.cluster import sweep_on_cluster
+    from lomp_planner.sizing.cluster import sweep_on_cluster
 
     return sweep_on_cluster(jobs, args.scheduler, on_workers=show_workers)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -13,7 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Status
-from lomp_planner.sweep.jobs import Row
+from lomp_planner.sizing.jobs import Row
+from lomp_planner.sizing.sweeps import Sweep
+from lomp_planner.views.sweep_table import team_name
 from lomp_planner.views.text import printable, seconds
 from lomp_planner.views.verdict import cost_name
 
@@ -23,17 +25,24 @@ _BARS = {
 }
 
 
-def sweep_plot(mission: Mission, rows: Sequence[Row], file_format: str) -> bytes:
-    """The longest gap against the team's size, as the content of a png, svg or pdf file."""
-    figure = Figure(figsize=(max(6.4, min(0.45 * len(rows), 16)), 4), dpi=150, layout="constrained")
+def sweep_plot(mission: Mission, sweep: Sweep, file_format: str) -> bytes:
+    """The longest gap of each team, as the content of a png, svg or pdf file."""
+    rows, is_plain = sweep.rows, not (sweep.kinds or sweep.rows[0].chargers)
+    size = max(6.4, min(0.45 * len(rows), 16)), 4 if is_plain else 6
+    figure = Figure(figsize=size, dpi=150, layout="constrained")
     axes = figure.add_subplot()
-    _draw_rows(axes, rows, mission.tick)
+    places = {row.team_size if is_plain else at: row for at, row in enumerate(rows)}
+    _draw_rows(axes, places, mission.tick)
     axes.set_title(printable(Path(mission.source).name), parse_math=False)
-    axes.set_xlabel("robots")
     axes.set_ylabel(f"{cost_name(mission)} (s)")
-    axes.set_xlim(rows[0].team_size - 0.6, rows[-1].team_size + 0.6)
+    axes.set_xlim(min(places) - 0.6, max(places) + 0.6)
     axes.set_ylim(0, max(row.cost or row.lower_bound or 1 for row in rows) * mission.tick * 1.12)
-    axes.xaxis.set_major_locator(MaxNLocator(nbins=25, integer=True, min_n_ticks=1))
+    if is_plain:
+        axes.set_xlabel("robots")
+        axes.xaxis.set_major_locator(MaxNLocator(nbins=25, integer=True, min_n_ticks=1))
+    else:
+        names = [team_name(sweep, row) for row in rows]
+        axes.set_xticks(list(places), names, rotation=60, ha="right", size=7, parse_math=False)
     axes.spines[["top", "right"]].set_visible(False)
     if axes.get_legend_handles_labels()[0]:
         figure.legend(loc="outside lower center", ncols=3, frameon=False)
@@ -44,24 +53,22 @@ def sweep_plot(mission: Mission, rows: Sequence[Row], file_format: str) -> bytes
     return picture.getvalue()
 
 
-def _draw_rows(axes: Axes, rows: Sequence[Row], tick: float) -> None:
+def _draw_rows(axes: Axes, rows: Mapping[int, Row], tick: float) -> None:
     for status, (label, colour) in _BARS.items():
-        costs = {row.team_size: row.cost for row in rows if row.status is status and row.cost}
+        costs = {x: row.cost for x, row in rows.items() if row.status is status and row.cost}
         if costs:
             heights = [cost * tick for cost in costs.values()]
             bars = axes.bar(list(costs), heights, width=0.7, color=colour, label=label)
             axes.bar_label(bars, [seconds(cost, tick) for cost in costs.values()], padding=2)
     bounds = {
-        row.team_size: row.lower_bound * tick
-        for row in rows
-        if row.lower_bound is not None and row.status is not Status.OPTIMAL
+        x: row.lower_bound * tick
+        for x, row in rows.items()
+        if row.lower_bound and row.status is not Status.OPTIMAL
     }
     if bounds:
-        lefts, rights = [size - 0.35 for size in bounds], [size + 0.35 for size in bounds]
+        lefts, rights = [x - 0.35 for x in bounds], [x + 0.35 for x in bounds]
         axes.hlines(list(bounds.values()), lefts, rights, "#111827", label="proven lower bound")
     across = axes.get_xaxis_transform()
-    for row in rows:
-        if row.cost is None:
-            axes.text(
-                row.team_size, 0.4, row.status, transform=across, rotation=90, ha="center", c="grey"
-            )
+    for x, row in rows.items():
+        if not row.cost:
+            axes.text(x, 0.4, row.status, transform=across, rotation=90, ha="center", c="grey")

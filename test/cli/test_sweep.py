@@ -48,11 +48,12 @@ def test_the_table_is_in_seconds_and_a_rule_for_an_absent_robot_fails(tmp_path):
 @pytest.mark.parametrize(
     ("options", "says"),
     [
-        (["--robots", "1..5"], "m.json: robots: --robots asks for a team of 5"),
+        (["--robots", "1..5"], "m.json: robots: the sweep asks for 5 robots"),
         (["--robots", "999999999..N"], "only 4 robots"),
         (["--robots", "0..2"], "smallest team"),
         (["--robots", "3..2"], "smaller size"),
         (["--robots", "1-3"], "1..4"),
+        (["--chargers", "1..N"], "m.json: actions: the mission has no chargers"),
         (["--jobs", "0"], "1 or more"),
         (["--plot", "sizes.doc"], ".png"),
         (["--plot", "nowhere/sizes.png"], "nowhere/sizes.png"),
@@ -80,7 +81,7 @@ def test_a_missing_matplotlib_is_named_before_planning(tmp_path, monkeypatch, ca
 def test_ctrl_c_keeps_the_finished_rows_and_leaves_no_process(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     with running("sweep", mission, "--engine", "reference") as process:
-        read_until(process.stderr, "1 of 4 team sizes done")
+        read_until(process.stderr, "1 of 4 teams done")
         workers = children(process)
         press_ctrl_c(process)
         output, errors = process.communicate(timeout=DEADLINE)

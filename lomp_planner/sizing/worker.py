@@ -7,7 +7,7 @@ import threading
 
 from lomp_planner import workers
 from lomp_planner.budget import Progress
-from lomp_planner.sweep.jobs import Job, Row, lost_row, run_job
+from lomp_planner.sizing.jobs import Job, Row, lost_row, run_job
 
 
 class Worker(workers.Worker):

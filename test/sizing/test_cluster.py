@@ -65,7 +65,7 @@ def test_a_worker_killed_in_mid_sweep_leaves_the_table_the_same(cluster, tmp_pat
 def planners(worker):
     """The processes in which a Dask worker is planning."""
     try:
-        return [each for each in children(worker) if "sweep.worker" in " ".join(each.cmdline())]
+        return [each for each in children(worker) if "sizing.worker" in " ".join(each.cmdline())]
     except psutil.NoSuchProcess:
         return []
 
@@ -90,7 +90,7 @@ def test_a_scheduler_that_dies_costs_only_the_unfinished_rows(cluster, tmp_path)
     cluster.start_worker()
     options = ["--json", "--engine=reference", "--scheduler", cluster.address]
     with running("sweep", mission, *options) as client:
-        read_until(client.stderr, "1 of 4 team sizes done")
+        read_until(client.stderr, "1 of 4 teams done")
         cluster.scheduler.kill()
         output, errors = client.communicate(timeout=DEADLINE)
     assert client.returncode == 1

@@ -7,8 +7,8 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 
 from lomp_planner import cluster
-from lomp_planner.sweep.jobs import Job, Row, lost_row
-from lomp_planner.sweep.worker import Worker
+from lomp_planner.sizing.jobs import Job, Row, lost_row
+from lomp_planner.sizing.worker import Worker
 
 
 def sweep_on_cluster(

@@ -6,14 +6,19 @@ from lomp_planner.errors import InputError
 from lomp_planner.logic.parser import MAX_DEPTH
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Status
-from lomp_planner.sweep import local
-from lomp_planner.sweep.jobs import Job, Row, run_job
-from lomp_planner.sweep.local import share_memory, sweep_locally
+from lomp_planner.sizing import local
+from lomp_planner.sizing.jobs import Job, run_job
+from lomp_planner.sizing.local import share_memory, sweep_locally
+from lomp_planner.sizing.teams import Team, teams_of
+
+ALONE = Team(("r1",))
 
 
 def jobs(document, sizes, **options):
     mission = mission_from_dict(document)
-    return [Job(mission, size, "reference", **options) for size in sizes]
+    return [
+        Job(mission, team, "reference", **options) for team in teams_of(mission, sizes, (), None)
+    ]
 
 
 def costs(rows):
@@ -51,7 +56,7 @@ def test_a_worker_that_is_killed_costs_no_row():
 def test_a_team_size_that_outgrows_its_share_gets_all_the_memory(monkeypatch):
     monkeypatch.setattr(local, "share_memory", lambda megabytes, processes: (2, 1))
     assert run_job(*jobs(ring(), [2], memory_limit=1)).short_of_memory
-    assert list(sweep_locally(jobs(ring(), [2]))) == [Row(2, "optimal", 3, 3)]
+    assert [(row.status, row.cost) for row in sweep_locally(jobs(ring(), [2]))] == [("optimal", 3)]
 
 
 @pytest.mark.parametrize(("limit", "short"), [("time_limit", False), ("memory_limit", True)])
@@ -66,23 +71,23 @@ def test_the_deepest_formula_that_loads_reaches_a_worker():
 
 
 def test_an_error_in_a_worker_reaches_the_caller():
-    with pytest.raises(InputError, match="unknown engine"):
-        list(sweep_locally([Job(mission_from_dict(ring()), 1, "steam")]))
+    with pytest.raises(InputError, match="deadlines"):
+        list(sweep_locally(jobs(ring(deadlines={"when": "site", "every": 9}), [1])))
 
 
 def test_a_smaller_team_has_only_its_own_deadlines_and_sites():
     document = ring(starts=[0, 3], deadlines=[{"when": "site", "every": 6, "each_robot": True}])
-    assert run_job(Job(mission_from_dict(document), 1)).cost == 6
+    assert run_job(Job(mission_from_dict(document), ALONE)).cost == 6
     document["robots"]["r2"]["labels"] = {"v1": ["scan"]}
-    row = run_job(Job(mission_from_dict(document | {"optimize": {"each": "scan"}}), 1))
+    row = run_job(Job(mission_from_dict(document | {"optimize": {"each": "scan"}}), ALONE))
     assert row.status == "infeasible"
-    assert "nothing is left to optimise" in row.reason
+    assert "nothing is left to optimise" in row.plan.reason
 
 
 def test_a_row_within_the_gap_is_not_planned_again_with_more_memory(monkeypatch):
-    def plan(mission, gap, **_):
+    def plan(mission, start, budget, engine, gap):
         return Plan(Status.FEASIBLE, cost=round(10 * (1 + gap)), lower_bound=10)
 
-    monkeypatch.setattr("lomp_planner.planner.plan", plan)
-    row = run_job(Job(mission_from_dict(ring()), 1, gap=0.5))
+    monkeypatch.setattr("lomp_planner.planner.improve", plan)
+    row = run_job(Job(mission_from_dict(ring()), ALONE, gap=0.5))
     assert (row.cost, row.short_of_memory) == (15, False)
