@@ -102,7 +102,7 @@ def best_pattern(
         found, step = (cheaper, step) if cheaper else (found, step / 2)
     # Where the robots' time is not what sets the cost, the rest of it becomes slack.
     for margin in parameters.AMPLE_MARGINS if found and found.cost <= lowest else ():
-        if margin > setting.margin and setting.site.has_traffic:
+        if margin > setting.margin:
             ample = replace(setting, margin=margin, travel=setting.site.travel(margin))
             found = pattern_at(ample, lowest, iterations // 2, found) or found
     return found

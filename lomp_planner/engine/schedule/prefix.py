@@ -27,6 +27,7 @@ from lomp_planner.engine.schedule.routes import route_of
 from lomp_planner.engine.schedule.site import Site
 from lomp_planner.engine.schedule.tours import Assignment, Task, Tours
 from lomp_planner.engine.schedule.traffic import Itinerary, Traffic, Visit
+from lomp_planner.engine.schedule.work import WorkGraph
 from lomp_planner.plans.plan import Route
 
 # A robot is matched to a tour by how soon it can make one of so many next visits.
@@ -163,7 +164,9 @@ class _Prefix:
         self._slack = (parameters.PREFIX_LEGS + attempt.number) * site.leg
         self._horizon = self._slack + max(map(self._time_to_reach, self._tours))
         longest = max((demand.effort for demand in site.demands), default=0)
-        end = self._horizon + longest + entry.period * (1 + attempt.repacks)
+        #: In a replan, the tick at which each vertex is left by a robot's present step.
+        self._in_use = {site.graph.numbers[f.vertex]: f.t for f in site.firsts if f.t}
+        end = self._horizon + longest + entry.period * (1 + (attempt.repacks or bool(self._in_use)))
         self._ahead = [
             [visit for visit in self._until(tour, end) if not self._is_given_up(visit, tour)]
             for tour in self._tours
@@ -181,6 +184,8 @@ class _Prefix:
             for tour, visits in enumerate(self._ahead)
         )
         self._occupancy = occupancy_of(site, list(busy), 0)
+        for vertex, tick in self._in_use.items():
+            self._occupancy.hold(vertex, 0, tick + 1, len(self._tours))
 
     def add_extra_tasks(self) -> bool:
         """Add what the cycle does not do in time. Gives whether all long work has found a place."""
@@ -212,7 +217,7 @@ class _Prefix:
         routes = {}
         for tour, prefix in enumerate(prefixes):
             robot, start, _ = entry.robot(tour)
-            event = site.fleets[entry.cycle[tour].fleet].work.event[start]
+            event = self._work(tour).event[start]
             lap = self._after(tour, joins[tour], joins[tour].leaves + entry.period)
             route = route_of(site, robot, event, prefix, lap, self._rests(tour))
             routes[site.mission.robots[robot].name] = route
@@ -223,7 +228,7 @@ class _Prefix:
 
     def _time_to_reach(self, tour: int) -> int:
         """Until its robot can have begun any visit of the tour."""
-        work = self._site.fleets[self._entry.cycle[tour].fleet].work
+        work = self._work(tour)
         nodes = {visit.node for visit in self._entry.cycle[tour].visits}
         return max(self._entry.soonest(tour, node) - int(work.duration[node]) for node in nodes)
 
@@ -241,7 +246,7 @@ class _Prefix:
     def _after(self, tour: int, join: Visit, end: int) -> list[Visit]:
         """The cycle's visits from where the robot has joined it, which are not to be changed."""
         if self._rests(tour):
-            wait = self._site.fleets[self._entry.cycle[tour].fleet].work.step[join.node]
+            wait = self._work(tour).step[join.node]
             rows = np.array([[wait, -1, end - join.leaves]])
             return [Visit(join.node, join.leaves + 1, end, rows=rows, fixed=True)]
         return [replace(v, fixed=True) for v in self._until(tour, end) if v.leaves > join.leaves]
@@ -331,11 +336,20 @@ class _Prefix:
         return demand.dues[self._entry.seats[owner] if owner >= 0 else 0]
 
     def _is_given_up(self, visit: Visit, tour: int) -> bool:
+        """Whether a duty is to get another time: to be packed, or as its place is still in use."""
         key = self._deadline_of(visit.demand, tour)
-        if not (self._attempt.repacks and key and key[1] >= 0):
+        if key is None or key[1] < 0:
             return False
-        demand = self._site.demands[visit.demand]
-        return visit.tick <= min(self._due(demand, tour), self._entry.period)
+        work, demand = self._work(tour), self._site.demands[visit.demand]
+        begins, vertex = visit.tick - work.duration[visit.node], work.vertex[visit.node]
+        if begins <= self._in_use.get(vertex, -FAR) and self._site.mission.avoid_collisions:
+            return True
+        return self._attempt.repacks and visit.tick <= min(
+            self._due(demand, tour), self._entry.period
+        )
+
+    def _work(self, tour: int) -> WorkGraph:
+        return self._site.fleets[self._entry.cycle[tour].fleet].work
 
     def _is_needed(self, visit: Visit, tour: int) -> bool:
         key = self._deadline_of(visit.demand, tour)
@@ -370,7 +384,7 @@ class _Prefix:
                 same = came_after == before >= 0 and (node, visit.tick) == (old.node, old.tick)
                 visit.rows = old.rows if same else None
             if not self._attempt.number and self._rests(tour):
-                way = site.fleets[fleets[tour]].work.travel[visits[-2].node, join.node]
+                way = self._work(tour).travel[visits[-2].node, join.node]
                 join.tick, join.until = visits[-2].leaves + int(way), join.leaves
             itineraries.append(Itinerary(fleets[tour], visits))
         return itineraries
@@ -394,7 +408,7 @@ class _Prefix:
                 return stops, replace(old, tick=tick, latest=tick)
             is_heard = self._site.is_heard(self._entry.cycle[tour].fleet, old.node)
             is_noise = self._attempt.quiet and is_heard and not self._is_needed(old, tour)
-            vertex = self._site.fleets[self._entry.cycle[tour].fleet].work.vertex[old.node]
+            vertex = self._work(tour).vertex[old.node]
             is_taken = old.demand < 0 and not self._occupancy.is_free(
                 vertex, old.tick, old.leaves, tour
             )

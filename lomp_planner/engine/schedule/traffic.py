@@ -123,6 +123,10 @@ class Traffic:
                 self._set_path(index, self._table.add(leg.visit.path), True)
             else:
                 self._unroute(index)
+        for leg in self._legs:
+            if leg.before < 0 and leg.path != NO_PATH:
+                for other in self._blockers(leg, leg.path):
+                    self._unroute(other)
 
     def route(self, effort: float, highest: int = FAR) -> bool:
         """Route every leg, with so many searches for each, at a cost of at most ``highest``.
