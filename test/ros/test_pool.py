@@ -46,6 +46,7 @@ def poll_until(pool, found):
 
 def test_a_worker_that_hangs_past_its_time_limit_is_replaced(pool, monkeypatch):
     monkeypatch.setattr(pools, "_GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(pools, "_GRACE_WITH_A_PLAN_SECONDS", 0.0)
     answers, reports = submit(pool, HARD, time_limit=2.0)
     poll_until(pool, reports)
     pool.first_worker.suspend()
@@ -53,6 +54,18 @@ def test_a_worker_that_hangs_past_its_time_limit_is_replaced(pool, monkeypatch):
     assert (answer.status, "had to be ended" in answer.message) == ("unknown", True)
     assert not pool.first_worker.is_running()
     assert poll_until(pool, submit(pool)[0]).status == "optimal"
+
+
+def test_a_worker_that_has_a_plan_gets_the_time_to_deliver_it(pool, monkeypatch):
+    monkeypatch.setattr(pools, "_GRACE_SECONDS", 0.0)
+    answers, reports = [], []
+
+    def has_plan():
+        return any(report.progress.best_cost for report in reports)
+
+    task = Task(PlanTeam.Request(mission_yaml=HARD), SETTINGS)
+    pool.submit(pools.Ticket(task, answers.append, reports.append, has_plan))
+    assert poll_until(pool, answers).status == "feasible"
 
 
 def test_a_worker_that_died_while_idle_costs_no_request(pool):

@@ -24,6 +24,8 @@ _PATIENCE_SECONDS = 0.5
 _GRACE_SECONDS = 10.0
 _READING_SECONDS = 60.0
 _MEMORY_MARGIN = 1.25
+# A plan for a whole shift takes seconds to verify and pack, and far longer on a busy machine.
+_GRACE_WITH_A_PLAN_SECONDS = 120.0
 # A worker that is left this much larger than it began is replaced.
 _KEPT_MEGABYTES = 32
 
@@ -49,7 +51,7 @@ class _Worker(Worker):
         super().__init__(Unfit.__module__)
         self._warm_megabytes = 0.0
         self._memory_limit = self._deadline = math.inf
-        self._cancel_sent = False
+        self._cancel_sent = self._has_plan = False
         self.ready = False
         self.ended = False
         self.failure = ""
@@ -62,8 +64,8 @@ class _Worker(Worker):
     def begin(self, job: Ticket, memory_limit: float) -> None:
         self.job = job
         self._memory_limit = memory_limit
-        self._deadline = time.monotonic() + _READING_SECONDS + job.time_limit + _GRACE_SECONDS
-        self._cancel_sent = False
+        self._deadline = time.monotonic() + _READING_SECONDS + job.time_limit
+        self._cancel_sent = self._has_plan = False
         self.send(replace(job.task, memory_limit=memory_limit))
 
     def poll(self, on_warming: Callable[[Report], None]) -> None:
@@ -97,7 +99,8 @@ class _Worker(Worker):
                 on_warming(message)
             case Report() if self.job is not None:
                 left = self.job.time_limit - message.progress.seconds
-                self._deadline = min(self._deadline, time.monotonic() + left + _GRACE_SECONDS)
+                self._deadline = min(self._deadline, time.monotonic() + left)
+                self._has_plan |= message.progress.best_cost is not None
                 self.job.on_report(message)
             case Answer():
                 self._finish(message)
@@ -107,9 +110,10 @@ class _Worker(Worker):
     def _supervise(self, job: Ticket) -> None:
         if job.is_cancelled() and not self._cancel_sent:
             self._cancel_sent = True
-            self._deadline = min(self._deadline, time.monotonic() + _GRACE_SECONDS)
+            self._deadline = min(self._deadline, time.monotonic())
             self.send(Cancel())
-        if time.monotonic() > self._deadline:
+        grace = _GRACE_WITH_A_PLAN_SECONDS if self._has_plan else _GRACE_SECONDS
+        if time.monotonic() > self._deadline + grace:
             self._give_up("was cancelled" if self._cancel_sent else "passed its time limit")
         elif self.megabytes() > _MEMORY_MARGIN * max(self._memory_limit, self._warm_megabytes):
             self._give_up(f"passed its memory limit of {self._memory_limit:.0f} MB")
