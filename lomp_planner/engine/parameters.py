@@ -249,8 +249,8 @@ SCHEDULE_DELAY = 3e7
 LONG_ACTION, VERY_LONG_ACTION = 32, 100
 """In ticks. With such actions most, or all, of the searches that go tick by tick are slow."""
 
-SCHEDULER_HEAD_START, REST_BEHIND_SCHEDULER = 3e9, 6e10
-"""They then wait for this long, and if the scheduler has a plan by then, for so much longer."""
+SCHEDULER_HEAD_START, REST_BEHIND_SCHEDULER = 1.5e8, 6e10
+"""They then wait for a plan, up to this time for each robot and ten more, and rest if one comes."""
 
 MOST_WORK_NODES = 1500
 MOST_NODES_PER_DEMAND = 12

@@ -5,6 +5,8 @@ The order is that of starting, and breaks ties between plans that are found at t
 
 from __future__ import annotations
 
+import math
+
 from lomp_planner.engine import parameters, presolve
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.bounds.detours import prove_by_detours
@@ -54,14 +56,22 @@ def _longest_action(instance: Instance) -> int:
     )
 
 
-def _tick_by_tick(search: Run, limit: int = parameters.LONG_ACTION) -> Run:
-    """A search whose work grows with the ticks. With long actions, the scheduler goes first."""
+def _await_schedule(worker: Worker, instance: Instance) -> bool:
+    """With long actions the scheduler has the cores until there is a plan. Says if there is one."""
+    if _longest_action(instance) < parameters.LONG_ACTION:
+        return False
+    ends = worker.clock + parameters.SCHEDULER_HEAD_START * (10 + len(instance.mission.robots))
+    while not worker.synchronise().incumbent and worker.clock < ends:
+        worker.sleep(parameters.SCHEDULER_HEAD_START)
+    return worker.clock < ends
+
+
+def _tick_by_tick(search: Run, limit: float = parameters.LONG_ACTION) -> Run:
+    """Work that grows with the ticks. From actions of ``limit`` on, it rests behind a schedule."""
 
     def run(worker: Worker, instance: Instance) -> None:
-        if _longest_action(instance) >= limit:
-            worker.sleep(parameters.SCHEDULER_HEAD_START)
-            if worker.synchronise().incumbent:
-                worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+        if _await_schedule(worker, instance) and _longest_action(instance) >= limit:
+            worker.sleep(parameters.REST_BEHIND_SCHEDULER)
         search(worker, instance)
 
     return run
@@ -174,7 +184,7 @@ SUBSOLVERS = (
     # Bounds that see the floor, the cheapest first.
     Subsolver(
         "headway_bound",
-        lambda w, i: prove_by_headways(_bound_model(w, i)),
+        _tick_by_tick(lambda w, i: prove_by_headways(_bound_model(w, i)), math.inf),
         delay=lambda i: _head_start(i) + parameters.HEADWAY_DELAY,
         worker="floor",
     ),
@@ -200,7 +210,7 @@ SUBSOLVERS = (
     ),
     Subsolver(
         "patrol_flow_bound",
-        _bound_patrol_flow,
+        _tick_by_tick(_bound_patrol_flow, math.inf),
         applies=_is_patrol,
         delay=lambda _: parameters.PATROL_PROGRAM_DELAY,
         worker="patrol",
