@@ -16,13 +16,16 @@ _TICKS = (1.0, 0.5, 0.25, 0.1)
 _FINEST_TICK = 0.05
 _TOLERABLE_ROUNDING = 1.2
 
+# What the mission names. A name that the map has already gets a number.
+_NAMES = ("shelf", "dock", "pick", "drop", "charge", "delivery")
+
 _EXAMPLE_SITE = """\
 map:
-  vertices:                 # positions in metres; labels are names for formulas to use
-    dock: {position: [0, 0], labels: [drop]}
+  vertices:                 # positions in metres; a label stands for all places that have it
+    dock: {position: [0, 0]}
     hall: {position: [4, 0]}
-    shelf_a: {position: [4, 3], labels: [pick]}
-    shelf_b: {position: [8, 0], labels: [pick]}
+    shelf_a: {position: [4, 3], labels: [shelf]}
+    shelf_b: {position: [8, 0], labels: [shelf]}
   edges:                    # an edge takes its length over the robot's speed, or its own time
     - {between: [dock, hall]}
     - {between: [hall, shelf_a]}
@@ -30,8 +33,12 @@ map:
     - {from: shelf_a, to: dock, time: 6}
 
 robots:
-  r1: {start: dock, speed: 1.0}     # m/s
-  r2: {start: hall, wait: true}     # only a robot with `wait` can stand still
+  r1:
+    start: dock
+    speed: 1.0              # m/s
+    wait: true              # only a robot with `wait` can stand still
+    # battery: {lasts: 3600}
+  r2: {start: hall, wait: true}
 """
 
 _SITE_FROM_FILE = """\
@@ -44,8 +51,9 @@ robots:
   r1:
     start: {start}
     speed: 1.0              # m/s
-    wait: {wait:<18}# only a robot with `wait` can stand still
-  # r2: {{start: {other}}}
+    wait: true              # only a robot with `wait` can stand still
+    # battery: {{lasts: 3600}}
+  # r2: {{start: {other}, wait: true}}
 """
 
 _MISSION = """\
@@ -54,17 +62,26 @@ format: 1
 tick: {tick:<22g}# seconds; every edge is rounded up to whole ticks
 
 {site}
-# Rules for the team. G: always, F: eventually, X: at the team's next arrival, U: until.
-# A name is a label or a vertex, and r1.{drop} speaks of r1 alone.
-formula:
-  - G F r1.{drop}
+actions:                    # work that takes time, in seconds
+  {pick}: {{at: {shelf}, time: 2}}
+  {drop}: {{at: {dock}, time: 2}}
+  # {charge}: {{at: {dock}, time: 600, charges: 3600}}
 
-# Rules that each robot keeps by itself. This one: after picking, drop before picking again.
-each_robot:
-  - G({pick} -> X(!{pick} U {drop}))
+# One robot does a job's steps in order. The planner chooses who, and when.
+jobs:
+  {delivery}: {{steps: [{{do: {pick}}}, {{do: {drop}}}], repeat: true}}
 
 # The plan makes the longest wait between two of these as short as it can be.
-optimize: {pick}
+optimize: {delivery}
+
+# If often enough will do, give a deadline in place of `optimize`, and room for slow robots.
+# deadlines: [{{when: {delivery}, every: 900}}]
+# allowance: 0.2
+
+# Rules in LTL, for what jobs cannot say. G: always, F: eventually, X: next, U: until.
+# Those under `formula` are for the team. This one is for each robot: it keeps delivering.
+each_robot:
+  - G F {delivery}
 
 avoid_collisions: false     # true: robots never share a vertex, meet head-on or overtake
 """
@@ -72,31 +89,27 @@ avoid_collisions: false     # true: robots never share a vertex, meet head-on or
 
 def example_mission() -> str:
     """Two robots that fetch and deliver on a small map of their own."""
-    return _mission(_EXAMPLE_SITE, 1.0, "pick", "drop")
+    return _MISSION.format(site=_EXAMPLE_SITE, tick=1.0, **{name: name for name in _NAMES})
 
 
 def mission_for_map(graph: MapGraph, file_keys: Mapping[str, str]) -> str:
-    """One robot that shuttles across ``graph``. ``file_keys`` are ``file`` and those beside it."""
-    near, far, can_move = _two_sites(graph)
+    """One robot that delivers across ``graph``. ``file_keys`` are ``file`` and those beside it."""
+    near, far = _two_sites(graph)
     taken = {*graph.labels, *itertools.chain(*graph.labels.values())}
-    pick, drop = _unused("pick", taken), _unused("drop", taken)
-    labels = {near: f"{drop}, {pick}"} if near == far else {near: drop, far: pick}
+    names = {name: _unused(name, taken) for name in _NAMES}
+    dock, shelf = names["dock"], names["shelf"]
+    labels = {near: f"{dock}, {shelf}"} if near == far else {near: dock, far: shelf}
     site = _SITE_FROM_FILE.format(
         file="\n".join(f"  {key}: {_scalar(value)}" for key, value in file_keys.items()),
         vertices="\n".join(f"    {_scalar(v)}: {{labels: [{p}]}}" for v, p in labels.items()),
         start=_scalar(near),
         other=_scalar(far),
-        wait="false" if can_move else "true",
     )
-    return _mission(site, _suitable_tick(graph), pick, drop)
+    return _MISSION.format(site=site, tick=_suitable_tick(graph), **names)
 
 
-def _mission(site: str, tick: float, pick: str, drop: str) -> str:
-    return _MISSION.format(site=site, tick=tick, pick=pick, drop=drop)
-
-
-def _two_sites(graph: MapGraph) -> tuple[str, str, bool]:
-    """Two vertices far apart that can reach each other, and True; or one twice, and False."""
+def _two_sites(graph: MapGraph) -> tuple[str, str]:
+    """Two vertices far apart that can reach each other, or else one twice."""
     import networkx as nx
 
     roads: nx.DiGraph[str] = nx.DiGraph()
@@ -106,7 +119,7 @@ def _two_sites(graph: MapGraph) -> tuple[str, str, bool]:
     near = next(vertex for vertex in (graph.start, *graph.labels) if vertex and vertex in part)
     hops = nx.single_source_shortest_path_length(roads, near)
     far = max((vertex for vertex in graph.labels if vertex in part), key=hops.__getitem__)
-    return near, far, near != far
+    return near, far
 
 
 def _suitable_tick(graph: MapGraph) -> float:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from support.data import data_folder
@@ -30,6 +31,15 @@ def test_the_example_plans_with_no_warning_and_also_without_collisions(tmp_path)
     assert status() == "optimal"
 
 
+def test_what_the_comments_suggest_can_be_planned(tmp_path):
+    assert main(["init"]) == 0
+    text = (tmp_path / "mission.yaml").read_text()
+    text = re.sub(r"# (battery|charge|deadlines|allowance):", r"\1:", text)
+    mission = lomp_planner.parse_mission(text.replace("optimize: delivery", ""))
+    assert (mission.has_batteries, len(mission.deadlines), mission.allowance) == (True, 1, 0.2)
+    assert lomp_planner.plan(mission).status == "optimal"
+
+
 @pytest.mark.slow
 def test_every_published_map_plans_or_gets_its_message(capsys):
     paths = sorted((data_folder() / "maps").glob("*/*"))
@@ -49,7 +59,7 @@ def test_every_published_map_plans_or_gets_its_message(capsys):
         [("a", "b"), ("b", "c"), ("c", "d"), ("d", "c"), ("d", "pit")],
         [("a", "b"), ("b", "c")],
         [("a", "a")],
-        [("pick", "drop"), ("drop", "pick")],
+        [("pick", "dock"), ("dock", "delivery"), ("delivery", "pick")],
         [("a: #b", "null"), ("null", '{"G"}'), ('{"G"}', "a: #b")],
     ],
     ids=["one way in and out", "no cycle", "one vertex", "our labels", "odd names"],
