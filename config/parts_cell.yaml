@@ -1,4 +1,4 @@
-# Two robots with bodies keep two machines loaded, on batteries that last three minutes. A robot
+# Two robots with bodies keep two machines loaded, on batteries that last just 80 s. A robot
 # picks a part at the store before each load, and no machine should wait long for its next one.
 #
 #     store -> lathe -> ne          Positions are in metres, and the aisle runs one way.
@@ -10,10 +10,10 @@ tick: 4
 map:
   vertices:
     store: {position: [0, 2]}
-    lathe: {position: [2, 2], labels: [machine]}
+    lathe: {position: [2, 2]}
     ne: {position: [4, 2]}
     se: {position: [4, 0]}
-    mill: {position: [2, 0], labels: [machine]}
+    mill: {position: [2, 0]}
     sw: {position: [0, 0]}
     dock: {position: [0, -2]}
   edges:
@@ -34,6 +34,7 @@ robots:
     turn_rate: 2.5
     reverses: true
     wait: true
+    battery: {lasts: 80}
   r2:
     start: se
     radius: 0.25
@@ -42,15 +43,15 @@ robots:
     turn_rate: 2.5
     reverses: true
     wait: true
+    battery: {lasts: 80}
 
 actions:
   pick: {at: store, time: 4}
-  load: {at: machine, time: 4}
-  charge: {at: dock, time: 8}
+  load: {at: [lathe, mill], time: 4}
+  charge: {at: dock, time: 8, charges: 80}
 
-each_robot:
-  - (!load W pick) & G(load -> X(!load U pick))
-optimize: {each: load}
-deadlines:
-  - {when: charge, every: 180, each_robot: true}
+jobs:
+  shaft: {steps: [{do: pick}, {do: load, at: lathe}], repeat: true}
+  plate: {steps: [{do: pick}, {do: load, at: mill}], repeat: true}
+optimize: [shaft, plate]
 avoid_collisions: true

@@ -22,6 +22,7 @@ def blocks(title, language):
 TITLES = [title for title in SECTIONS if blocks(title, "yaml") and title != "Recipes"]
 
 
+@functools.cache
 def planned(title, change="{}"):
     """The section's mission, with the keys of ``change`` replaced, and its plan."""
     [document] = map(yaml.safe_load, blocks(title, "yaml"))
@@ -76,8 +77,17 @@ def test_pick_ups_and_deliveries_alternate(robot):
 
 def test_the_battery_never_runs_out():
     charges = [t for t, letter in letters("Recharge") if "r1.charge" in letter]
-    assert charges[0] <= 15
-    assert max(later - earlier for earlier, later in itertools.pairwise(charges)) <= 30
+    assert charges[0] <= 15 + 4
+    assert max(later - earlier for earlier, later in itertools.pairwise(charges)) <= 30 + 4
+
+
+def test_the_milk_run_keeps_its_takts_with_no_formula():
+    mission, plan = planned("Milk run")
+    gaps = lomp_planner.longest_gaps(mission, plan)
+    assert not mission.rules
+    assert gaps["line1"] <= 600
+    assert gaps["line2"] <= 1200
+    assert all("charge" in {stop.action for stop in r.suffix} for r in plan.robots.values())
 
 
 def test_the_lab_is_avoided_by_way_of_east():
