@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    """Print the verdict, and return 0 for a correct plan or 3 for a wrong one."""
+    """Print the verdict, and return 0 for a correct plan, 5 if it is relaxed, or 3 if wrong."""
     from lomp_planner.plans.verifier import verify  # NumPy is slow to import.
 
     mission = load_mission(args.mission)
@@ -37,9 +37,11 @@ def run(args: argparse.Namespace) -> int:
         note(f"wrong: {fault}")
         return common.EXIT_WRONG_PLAN
     if args.json:
-        say_json({"correct": True, "cost": cost})
+        say_json(
+            {"correct": True, "cost": cost} | ({"stretch": plan.stretch} if plan.stretch else {})
+        )
     else:
-        say(_what_holds(mission, cost))
+        say(_what_holds(mission, cost, plan.stretch))
         unchecked = ["Whether a cheaper plan exists is not checked."] if mission.objectives else []
         if plan.past:
             before = f"it says of the time before tick {plan.past.at}"
@@ -48,14 +50,15 @@ def run(args: argparse.Namespace) -> int:
             )
         if unchecked:
             say(" ".join(unchecked))
-    return common.EXIT_OK
+    return common.exit_status(plan)
 
 
-def _what_holds(mission: Mission, cost: int) -> str:
+def _what_holds(mission: Mission, cost: int, stretch: float | None) -> str:
     price = f"{counted(cost, 'tick')} ({duration(cost, mission.tick)})"
     facts = {
         "the routes keep every rule": True,
-        "every deadline is met": mission.deadlines,
+        "every deadline is met": mission.deadlines and not stretch,
+        f"the deadlines are met only when stretched by {stretch or 1:g}": stretch,
         "every job that is begun is finished": mission.jobs,
         "no battery runs out": mission.has_batteries,
         "no robots collide": mission.avoid_collisions,

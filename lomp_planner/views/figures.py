@@ -56,8 +56,9 @@ class Reserve:
     charging: int
 
     def share(self, level: Fraction) -> str:
-        """A level as a percentage, rounded down."""
-        return f"{100 * level // self.lasts}%"
+        """A level as a percentage, rounded down. One below 1% has a decimal."""
+        tenths = 1000 * level // self.lasts
+        return f"{tenths // 10 if tenths >= 10 else tenths / 10:g}%"
 
 
 @dataclass(frozen=True)

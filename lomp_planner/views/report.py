@@ -17,7 +17,13 @@ from lomp_planner.plans.verifier import verify
 from lomp_planner.views.figures import Figures, figures
 from lomp_planner.views.scene import scene
 from lomp_planner.views.text import counted, one_line, printable
-from lomp_planner.views.verdict import cost_name, describe_allowance, describe_held, describe_proof
+from lomp_planner.views.verdict import (
+    cost_name,
+    describe_allowance,
+    describe_held,
+    describe_proof,
+    describe_stretch,
+)
 
 _SCRIPTS = (
     "dom.js",
@@ -122,6 +128,8 @@ def _headline(mission: Mission, found: Figures) -> str:
 def _remarks(mission: Mission, plan: Plan, found: Figures) -> str:
     """The lines under the status: where the plan takes over, and what keeps it from better."""
     remarks = {}
+    if plan.stretch:
+        remarks["stretch"] = f"Stretch: {describe_stretch(plan)}."
     if mission.allowance:
         remarks["allowance"] = f"Allowance: {describe_allowance(mission)}."
     if plan.past:

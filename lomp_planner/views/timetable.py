@@ -23,7 +23,13 @@ from lomp_planner.views.condition_lists import COUNTS, battery_list, gap_list, j
 from lomp_planner.views.figures import figures
 from lomp_planner.views.highlights import Highlights, JobSteps, arrival_at
 from lomp_planner.views.text import counted, fold, one_line, table, width
-from lomp_planner.views.verdict import cost_name, describe_allowance, describe_held, describe_proof
+from lomp_planner.views.verdict import (
+    cost_name,
+    describe_allowance,
+    describe_held,
+    describe_proof,
+    describe_stretch,
+)
 from lomp_planner.views.workloads import action_lists, workloads
 
 # More than these would push the summary many screens up.
@@ -78,6 +84,8 @@ class _Timetable:
         """The plan's figures, and what keeps it from being better."""
         plan, found, clock = self._plan, self._figures, self._clock
         facts = {"status": f"{plan.status}: {describe_proof(plan, cost_name(self._mission))}"}
+        if plan.stretch:
+            facts["stretch"] = describe_stretch(plan)
         facts |= self._objective() if found.gaps else self._no_objective()
         if found.lead:
             begin, end = map(self._instant, self._gap)

@@ -4,6 +4,10 @@ import pytest
 from support.cli import lomp
 from support.data import PROJECT
 
+from lomp_planner import load_mission, load_plan, report
+from lomp_planner.cli.main import main
+from lomp_planner.views.timetable import timetable
+
 PLAN = PROJECT / "test" / "plans" / "data" / "format-1.json"
 MISSION = PLAN.with_suffix(".yaml")
 DOCUMENT = json.loads(PLAN.read_text())
@@ -35,3 +39,25 @@ def test_a_file_that_is_no_plan_exits_with_2(tmp_path, content):
     result = lomp("check", MISSION, "plan.json", cwd=tmp_path)
     assert (result.returncode, result.stdout) == (2, "")
     assert "plan.json" in result.stderr
+
+
+def test_a_relaxed_plan_is_shown_as_one_and_exits_with_5(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    document = {
+        "map": {"edges": [{"between": ["a", "b"], "time": 5}]},
+        "robots": {"r1": {"start": "a"}},
+        "deadlines": [{"when": "b", "every": 8}],
+        "optimize": "a",
+    }
+    (tmp_path / "m.json").write_text(json.dumps(document))
+    assert main(["plan", "m.json", "--best-effort", "--json"]) == 5
+    (tmp_path / "p.json").write_text(capsys.readouterr().out)
+    assert main(["check", "m.json", "p.json", "--json"]) == 5
+    assert json.loads(capsys.readouterr().out) == {"correct": True, "cost": 10, "stretch": 1.25}
+    assert main(["check", "m.json", "p.json"]) == 5
+    assert "the deadlines are met only when stretched by 1.25" in capsys.readouterr().out
+    mission, plan = load_mission("m.json"), load_plan("p.json")
+    for text in (timetable(mission, plan, 200), report(mission, plan)):
+        assert "the deadlines only when they are 1.25 times as long" in text
+        assert "set by `b`; no smaller factor has a plan" in text
+        assert "may exist" not in text

@@ -261,3 +261,8 @@ def test_without_an_objective_the_tightest_deadline_is_marked():
         text = timetable(replace(mission, deadlines=()), plan, columns)
         assert "line 3/3" in text
         assert not re.search(r"\*|cost|gap|\n\n\n", text)
+
+
+def test_a_battery_that_is_nearly_empty_is_not_shown_as_empty():
+    mission = milk_run.mission({"lasts": 400, "level": 0.055})
+    assert "r1 400 s 5% 0.5% 2 s 20 s 1, for 10 s" in squeezed(mission, milk_run.plan())
