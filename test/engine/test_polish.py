@@ -15,6 +15,7 @@ from lomp_planner.engine.polish.search import polish
 from lomp_planner.engine.polish.tracks import Track, aligned, duration, with_least_period
 from lomp_planner.errors import InputError, WrongPlanError
 from lomp_planner.plans.binding import under_way
+from lomp_planner.plans.history import continued
 from lomp_planner.plans.plan import Route, Schedule, Stop
 from lomp_planner.plans.verifier import measure
 
@@ -354,3 +355,23 @@ def test_a_robot_charges_about_as_often_as_its_battery_needs():
     )
     found = polish(mission, schedule_of(mission, r="a | " + "a:charge " * 6, s="e | d c b c d e"))
     assert found.period >= 60 * len(ticks_of(found.routes["r"].suffix, "charge")) > 0
+
+
+@pytest.mark.parametrize("action", ["pick", "drop"])
+def test_the_action_that_a_replan_finds_under_way_is_not_done_twice(action):
+    mission = mission_of("""
+        robots: {r: {start: b, wait: true}}
+        actions: {pick: {at: a, time: 1}, drop: {at: b, time: 1}}
+        jobs: {carry: {steps: [{do: pick}, {do: drop}], repeat: true}}
+        optimize: carry""")
+    before = plan(mission)
+    at = next(stop.t for stop in before.robots["r"].suffix if stop.action == action)
+    mission = continued(mission, before, at, mission)
+    lap = [("a", "pick"), ("b", None), ("b", "drop"), ("a", None)]
+    lap = lap if action == "pick" else lap[2:] + lap[:2]
+    suffix = tuple(Stop(v, at + t, a, a and "carry") for t, (v, a) in enumerate(lap, 1))
+    routes = {"r": Route((Stop(lap[0][0], at, action),), suffix)}
+    route = polish(mission, Schedule(routes, 4, measure(mission, routes, 4))).routes["r"]
+    done = [stop for stop in itertools.islice(route.stops(4), 9) if stop.action]
+    assert done[0].t == at
+    assert {stop.job for stop in done} == {"carry"}

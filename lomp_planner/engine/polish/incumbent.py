@@ -90,8 +90,13 @@ class Incumbent:
                     self._lanes[roadmap][edge.source].append(edge)
         return self._lanes[roadmap]
 
-    def offer(self, tracks: Sequence[Track], must_gain: bool = False) -> bool:
-        """Adopt tracks that keep the mission, with no more cost, pressure or lateness."""
+    def offer(
+        self, tracks: Sequence[Track], must_gain: bool = False, may_lose: bool = False
+    ) -> bool:
+        """Adopt tracks that keep the mission, with no more cost.
+
+        Nor may the pressure or the lateness grow, unless they ``may_lose``.
+        """
         if not self.read(*tracks):
             return False
         tracks = with_least_period(tracks)
@@ -108,7 +113,8 @@ class Incumbent:
         except (WrongPlanError, LimitReachedError):
             return False
         old, new = self.standing, self._judge(word)
-        if new.pressure > old.pressure or new.lateness > old.lateness or (must_gain and new == old):
+        loses = new.pressure > old.pressure or new.lateness > old.lateness
+        if (loses and not may_lose) or (must_gain and new == old):
             return False
         self.schedule, self._standing = Schedule(routes, period, word.cost), new
         self.tracks = [track.earliest for track in tracks]

@@ -14,7 +14,7 @@ from collections.abc import Callable, Hashable, Iterator
 from lomp_planner.engine import parameters
 from lomp_planner.engine.polish import edits, timing
 from lomp_planner.engine.polish.incumbent import Incumbent, count_rows
-from lomp_planner.engine.polish.tracks import Edit, Steps, Track
+from lomp_planner.engine.polish.tracks import Edit, Steps, Track, merged, waits
 from lomp_planner.engine.polish.ways import Ways
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Schedule
@@ -40,6 +40,7 @@ def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedul
 
     edit(edits.idle_jobs, True, False)
     edit(edits.idle_actions, True, False)
+    _count_actions_under_way(plan)
     timing.park(plan, team)
     edit(edits.detours, True, False)
     timing.cut_loops(plan, team, cyclic=True)
@@ -53,6 +54,24 @@ def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedul
     if mission.deadlines and plan.standing.pressure:
         edit(edits.later_waits, False, True, first_lap=True)
     return plan.schedule
+
+
+def _count_actions_under_way(plan: Incumbent) -> None:
+    """Let the action that a replan finds under way serve its job, so that it is not done twice.
+
+    A second drop of one load is worse than any gap in the prefix.
+    """
+    for robot in range(len(plan.tracks)):
+        track = plan.tracks[robot]
+        first, *rest = track.prefix + track.cycle
+        at = next((index for index, step in enumerate(rest) if step.job), None)
+        if first.action and not first.job and at is not None and rest[at].action == first.action:
+            again = rest[at]
+            rest[at : at + 1] = waits(again.vertex, again.ticks)
+            steps = merged([first._replace(job=again.job, to_go=again.to_go), *rest])
+            tracks = list(plan.tracks)
+            tracks[robot] = Track(steps, track.cycle)
+            plan.offer(tracks, may_lose=True)
 
 
 class _Editor:
