@@ -87,9 +87,9 @@ def test_the_summary_of_a_bad_day_names_what_went_wrong(simulate):
     rows = {line.split()[0]: line for line in reversed(result.stdout.splitlines()) if line}
     assert (result.returncode, "28,800 s" in rows["Ran"]) == (0, True)
     assert rows["to_press"].endswith("times")
-    assert rows["r1"].endswith("empty")
+    empty = [robot for robot in ("r1", "r2", "r3") if rows[robot].endswith("empty")]
     assert "'to_press', 'to_lathe'" in result.stderr
-    assert "the battery of 'r1'" in result.stderr
+    assert f"the battery of '{empty[0]}'" in result.stderr
 
 
 def test_many_runs_give_the_same_figures_here_and_on_a_cluster(simulate, tmp_path):

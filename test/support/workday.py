@@ -37,12 +37,12 @@ class LazyJournal(Journal):
 class Cart:
     """Drives from point to point as far as it has been released, and does its actions."""
 
-    def __init__(self, robot, rng, slowdowns):
+    def __init__(self, robot, rng, slowdowns, allowance=0.0):
         self.name, self.speed, self.radius = robot.name, robot.speed, robot.radius
         self.position = robot.positions[robot.start]
         self.held_until = self.silent_until = -math.inf
         self.order, self.run, self.works = None, "", {}
-        self._rng, self._slowdowns = rng, slowdowns
+        self._rng, self._slowdowns, self._allowance = rng, slowdowns, allowance
         self._points, self._passed = {}, set()
 
     def hear(self, order, run):
@@ -55,7 +55,8 @@ class Cart:
             if step.progress and (step.sequence, step.vertex) not in self._passed:
                 self._points[step.sequence] = step
         if order.action and order.sequence not in self.works:
-            self.works[order.sequence] = order.duration * self._rng.choice(self._slowdowns)
+            nominal = order.duration / (1 + self._allowance)
+            self.works[order.sequence] = nominal * self._rng.choice(self._slowdowns)
 
     def step(self, now, seconds):
         if not self.order or self.order.halt or now < self.held_until:
@@ -96,7 +97,9 @@ class Workday:
     ):
         self.now, self.seconds, self.thinking = 100.0, step, 1.0
         self.wanted, self.rng = mission, random.Random(seed)
-        self.carts = {robot.name: Cart(robot, self.rng, slowdowns) for robot in mission.robots}
+        self.carts = {
+            r.name: Cart(r, self.rng, slowdowns, mission.allowance) for r in mission.robots
+        }
         self.events, self.room, self.failures, self.status = [], math.inf, [], None
         self.plans = {}
         defaults = {"pace": "feedback", "arrival_tolerance": TOLERANCE, "clearance": 0.0}
