@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import itertools
 from collections.abc import Iterable
 from dataclasses import asdict
 
@@ -25,6 +26,8 @@ from lomp_planner.ros.drive_messages import fill_pose
 from lomp_planner.ros.plan_messages import itinerary_from_message, point
 
 _RUN_LENGTH = 16
+# The executor does nothing else while it builds a path, and a pose takes about 30 µs.
+_MOST_POSES = 2000
 
 
 def run_of(message: msg.TeamPlan) -> str:
@@ -111,12 +114,17 @@ def goal_message(position: Position, heading: float, header: Header) -> PoseStam
 
 
 def path_message(lap: Lap, header: Header) -> Path:
+    """A long lap has only the first and the last pose of each stay on a vertex."""
+    milestones = list(lap.milestones)
+    if len(milestones) > _MOST_POSES:
+        stays = (list(stay) for _, stay in itertools.groupby(milestones, lambda m: m.position))
+        milestones = [end for stay in stays for end in (stay[0], *stay[1:][-1:])]
     poses = [
         PoseStamped(
             header=Header(stamp=stamp(milestone.due), frame_id=header.frame_id),
             pose=_pose(milestone.position, milestone.heading),
         )
-        for milestone in lap.milestones
+        for milestone in milestones
     ]
     return Path(header=header, poses=poses)
 
