@@ -152,8 +152,8 @@ MOST_PIVOTS = 5000
 
 # Bounds from a site's work
 
-WORKLOAD_TIME = 2e9
-"""For the robots' networks, and as much for each of the two bounds on the time of a charge."""
+WORKLOAD_NETWORK_TIME, WORKLOAD_TIME = 5e9, 1.5e9
+"""The most for the robots' networks, and for each of the two bounds on the time of a charge."""
 
 WORKLOAD_MOST_NEEDS, WORKLOAD_MOST_ARCS = 300, 12_000
 """Further needs are left out. With more arcs, one linear program would take over a second."""

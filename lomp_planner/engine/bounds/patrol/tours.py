@@ -12,6 +12,7 @@ import numpy as np
 
 from lomp_planner.engine.bounds.patrol.network import FlowNetwork, place_network, team_network
 from lomp_planner.engine.bounds.patrol.sweep import Lanes, shortest_walks
+from lomp_planner.engine.bounds.workload.charging import find_charging
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
@@ -27,18 +28,26 @@ def prove_by_sweeps(worker: Worker, team: Team) -> None:
     """Prove the bound of one or two robots on a narrow floor."""
     if (robots := len(team.members)) > 2:
         return
+    charging = find_charging(worker, team.mission, team.rules)
+    absent = max(charging, key=lambda need: need.shortest * need.certain)
+    # While one of two robots is on charge, the other is alone for twice as long as any shorter gap.
+    alone = (absent.shortest * absent.certain // team.rules.scale + 1) // 2 * (robots == 2)
     for weight, places in _by_weight(team, team_network(worker, team)):
         if len(places.vertex) > _MOST_VERTICES or places.ticks.sum() > _LONGEST // 4:
             continue
         lanes, sites = _symmetric(places), {int(site.nodes[0]) for site in places.sites}
-        least = shortest_walks(worker, lanes, sites, 1, _LONGEST)
-        if least is not None and robots == 2:
+        trip = f"go round {len(sites)} sites any sooner"
+        trip += ": add a robot, make them faster, or ask for fewer sites"
+        if (least := shortest_walks(worker, lanes, sites, 1, _LONGEST)) is None:
+            continue
+        if alone:
+            why = Bottleneck(f"while {absent.name} takes one robot away, the other cannot {trip}")
+            worker.prove(weight * min(-(-least // 2), alone), why)
+        if robots == 2:
             least = shortest_walks(worker, lanes, sites, 2, -(-least // 2))
         if least is not None and least < _LONGEST // 2:
-            who = "one robot cannot" if robots == 1 else "two robots, together or apart, cannot"
-            cure = "add a robot, make them faster, or ask for fewer sites"
-            why = Bottleneck(f"{who} go round {len(sites)} sites any sooner: {cure}")
-            worker.prove(weight * -(-least // 2), why)
+            who = "one robot" if robots == 1 else "two robots, together or apart,"
+            worker.prove(weight * -(-least // 2), Bottleneck(f"{who} cannot {trip}"))
 
 
 def _by_weight(team: Team, network: FlowNetwork) -> list[tuple[int, FlowNetwork]]:

@@ -46,6 +46,11 @@ class Charging:
         return min((action.ticks for action in self.actions), default=0)
 
     @property
+    def certain(self) -> bool:
+        """Whether the robot charges again and again in every plan."""
+        return bool(self.actions) and not self.may_rest
+
+    @property
     def name(self) -> str:
         """What the mission calls a charge."""
         return " or ".join(sorted({f"`{action.name}`" for action in self.actions}))

@@ -77,7 +77,7 @@ class Workload:
             charging,
             rules.scale,
         )
-        self._end = worker.clock + parameters.WORKLOAD_TIME
+        self._end = worker.clock + parameters.WORKLOAD_NETWORK_TIME
         wanted = list(_needs(mission, rules))
         self.needs, names = [need for need, _ in wanted], [names for _, names in wanted]
         if not wanted:

@@ -23,8 +23,8 @@ from lomp_planner.plans.plan import Bottleneck
 
 def prove_by_cover(load: Workload) -> None:
     """Raise the bound until the others can cover every site for a robot of any type."""
-    absent = [kind for kind in load.types if kind.charging.actions and not kind.charging.may_rest]
-    if not absent or len(load.needs) < 2 or (network := _sparse(load)) is None:
+    absent = [kind for kind in load.types if kind.charging.certain]
+    if not (absent and _is_patrol(load)) or (network := _sparse(load)) is None:
         return
     end = load.worker.clock + parameters.WORKLOAD_TIME
     for kind in absent:
@@ -36,6 +36,16 @@ def prove_by_cover(load: Workload) -> None:
         sites = [site for site in sites if len(site.nodes) and site.longest_gap(cost) <= window]
         if len(sites) > 1 and load.worker.clock < end:
             climb(_WindowPool(load, replace(network, sites=sites), window, kind), end)
+
+
+def _is_patrol(load: Workload) -> bool:
+    """Whether robots can serve several needs without moving. If not, the rates see the travel."""
+    served = set[int]()
+    for kind in load.types:
+        served.update(
+            *(kind.events[node].serves for node in kind.source[kind.source == kind.target])
+        )
+    return len(served) > 1
 
 
 class _WindowPool(CutPool):
