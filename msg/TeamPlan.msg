@@ -5,6 +5,7 @@ string OPTIMAL=optimal        # proven: lower_bound equals cost
 string FEASIBLE=feasible      # correct, but a limit or a cancel kept it from being proven best
 string INFEASIBLE=infeasible  # proven that no plan exists
 string UNKNOWN=unknown        # a limit or a cancel ended the search with no plan
+string RELAXED=relaxed        # under `best_effort`: it keeps the deadlines only when stretched
 
 std_msgs/Header header  # when the plan was made, and the frame of all its positions
 string id               # new for each request that gets routes
@@ -49,3 +50,5 @@ string context   # what its planner needs in order to go on from it; the executo
 bool gives_way  # the executor drops this plan if another is under way; `autostart` sets it
 
 float64 allowance  # lanes and actions are planned this much longer than they should take: 0.2 is 20%
+
+float64 stretch  # if relaxed, the factor that is already in each deadline that is not hard; else 0
