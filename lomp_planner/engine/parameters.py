@@ -155,6 +155,9 @@ MOST_PIVOTS = 5000
 WORKLOAD_NETWORK_TIME, WORKLOAD_TIME = 5e9, 1.5e9
 """The most for the robots' networks, and for each of the two bounds on the time of a charge."""
 
+LARGE_SITE_ARCS = 200_000
+"""With long actions and a larger model, the bounds that need the model rest behind a schedule."""
+
 WORKLOAD_MOST_NEEDS, WORKLOAD_MOST_ARCS = 300, 12_000
 """Further needs are left out. With more arcs, one linear program would take over a second."""
 

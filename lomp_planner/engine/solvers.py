@@ -77,6 +77,16 @@ def _tick_by_tick(search: Run, limit: float = parameters.LONG_ACTION) -> Run:
     return run
 
 
+def _on_the_model(bound: Run) -> Run:
+    """A large site's model takes a bound many seconds, and seldom adds to the workload's bound."""
+
+    def run(worker: Worker, instance: Instance) -> None:
+        large = len(instance.team.graph.arcs.target) > parameters.LARGE_SITE_ARCS
+        _tick_by_tick(bound, parameters.LONG_ACTION if large else math.inf)(worker, instance)
+
+    return run
+
+
 def _is_patrol(instance: Instance) -> bool:
     return len(instance.team.goals) > 1
 
@@ -184,7 +194,7 @@ SUBSOLVERS = (
     # Bounds that see the floor, the cheapest first.
     Subsolver(
         "headway_bound",
-        _tick_by_tick(lambda w, i: prove_by_headways(_bound_model(w, i)), math.inf),
+        _on_the_model(lambda w, i: prove_by_headways(_bound_model(w, i))),
         delay=lambda i: _head_start(i) + parameters.HEADWAY_DELAY,
         worker="floor",
     ),
@@ -210,7 +220,7 @@ SUBSOLVERS = (
     ),
     Subsolver(
         "patrol_flow_bound",
-        _tick_by_tick(_bound_patrol_flow, math.inf),
+        _on_the_model(_bound_patrol_flow),
         applies=_is_patrol,
         delay=lambda _: parameters.PATROL_PROGRAM_DELAY,
         worker="patrol",

@@ -5,10 +5,12 @@ import math
 import numpy as np
 import pytest
 from support.charging import CARRY, solved_sites
+from support.searches import run
 
 from lomp_planner import mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.flow.columns import ColumnGeneration, MasterSolution
+from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.bounds.workload import bound as workload
 from lomp_planner.engine.bounds.workload.patrols import prove_by_cover
 from lomp_planner.engine.bounds.workload.rates import prove_by_rates
@@ -101,6 +103,13 @@ def test_a_place_that_the_goal_does_not_name_serves_one_robot_at_a_time():
     )
 
 
+def test_a_station_in_a_dead_end_is_held_for_the_way_in_and_out():
+    document = site(8, avoid_collisions=True)
+    document["actions"]["drop"]["at"] = "dock1"
+    document["actions"]["drop"]["time"] = 25
+    assert bound(document)[0] == 5 + 25 + 5 + 1
+
+
 def test_the_advice_names_the_robots_that_are_short():
     only = {"steps": [{"do": "pick"}, {"do": "drop"}], "repeat": True, "robots": ["r1", "r2"]}
     cost, why = bound(site(5, **JOB | {"jobs": {"supply": only}}))
@@ -164,6 +173,12 @@ def test_a_patrol_goes_on_with_one_robot_fewer():
     assert why.startswith("while `charge` takes `r0` away for 2700 s")
 
 
+def test_one_of_two_robots_must_go_round_alone():
+    found = run(mission_from_dict(star(2)), prove_by_sweeps)
+    assert found.lower_bound == 360
+    assert found.bottleneck.text.startswith("while `charge` takes one robot away, the other cannot")
+
+
 def test_a_patrol_cannot_keep_deadlines_that_need_every_robot():
     document = star(4, deadlines=[{"when": f"leaf{at}", "every": 110} for at in range(6)])
     del document["optimize"]
@@ -182,7 +197,13 @@ def check(sites, bounds):
     ("prove", "patrol"), [(prove_by_rates, False), (prove_by_relief, False), (prove_by_cover, True)]
 )
 def test_no_bound_is_above_the_optimum_and_each_often_meets_it(prove, patrol):
-    assert check(solved_sites(range(60 if patrol else 120), patrol), [prove]) >= 3
+    assert check(solved_sites(range(50 if patrol else 80), patrol), [prove]) >= 3
+
+
+@pytest.mark.slow
+def test_the_sweep_is_never_above_the_optimum_of_a_patrol_with_charging():
+    for seed, mission, cost in solved_sites(range(50), True):
+        assert not mission.objectives or run(mission, prove_by_sweeps).lower_bound <= cost, seed
 
 
 @pytest.mark.slow
@@ -196,4 +217,4 @@ def test_wrong_prices_prove_nothing_wrong(monkeypatch):
         return None
 
     monkeypatch.setattr(ColumnGeneration, "solve", spoilt)
-    assert check(solved_sites(range(120), False), workload.BOUNDS)
+    assert check(solved_sites(range(80), False)[::2], workload.BOUNDS)

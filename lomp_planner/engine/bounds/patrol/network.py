@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.model.team import Team
@@ -56,12 +57,13 @@ class FlowNetwork:
         return Graph(self.worker, arcs, np.ones(len(self.vertex), np.bool_), np.zeros(2, np.int64))
 
     def among_sites(self) -> FlowNetwork:
-        """Only the sites' nodes, joined by their distances, if that makes for fewer arcs.
+        """Only the sites' nodes, joined by their distances, if that makes for few arcs.
 
         A robot that takes longer from one to the next is treated as if it waited on the first.
         """
         nodes = np.unique(np.concatenate([site.nodes for site in self.sites]))
-        if len(nodes) ** 2 >= 2 * len(self.ticks):
+        pairs = int((np.bincount(self.design[nodes]) ** 2).sum())
+        if len(nodes) ** 2 >= 2 * len(self.ticks) or pairs > 2 * parameters.PATROL_MOST_ARCS:
             return self
         ticks = np.array([self.graph.distances(int(node))[nodes] for node in nodes])
         np.fill_diagonal(ticks, 1)

@@ -26,7 +26,7 @@ from lomp_planner.engine.bounds.workload.moves import (
     find_events,
     recurring_moves,
 )
-from lomp_planner.engine.kernels.conflicts import TICKS
+from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.model.rules import Rules
@@ -43,7 +43,7 @@ class WorkType:
 
     ``events`` is by node. An arc takes at least ``ticks``, of which ``work`` is neither a wait nor
     a charge, and at least ``via_charger`` if it has a charge in it. For ``holding`` ticks it keeps
-    other robots off its target's vertex.
+    other robots off its target's vertex, and off the lane to it if that is a dead end.
     """
 
     robots: Sequence[int]
@@ -179,7 +179,9 @@ class Workload:
         for dock, charge in zip(place[len(events) :], charges, strict=True):
             detour = np.maximum(drive[one, dock] + drive[dock, other], way)
             via = np.minimum(via, detour + durations[charge])
-        holding = busy + ((one != other) & (busy > 0))
+        into, back = (times[target] for times in self._dead_ends(robots[0], names[: len(events)]))
+        changeover = into + back + (drive[one, other] > into)
+        holding = busy + np.where((one != other) & (busy > 0), changeover, 0)
         ticks, work = way + busy, drive[one, other] + task
         columns = source, target, ticks, work, np.maximum(via + task, ticks), holding
         return WorkType(robots, charging, events, *(each[way < UNREACHABLE] for each in columns))
@@ -197,6 +199,26 @@ class Workload:
             row[-1] = self._distances.round_trip(way, vertex)
         times = np.where(times < UNREACHABLE, times // self.scale, UNREACHABLE)
         return place, times[:, :-1].T, times[:, -1]
+
+    def _dead_ends(self, robot: int, names: list[str]) -> tuple[Ints, Ints]:
+        """A robot's least times into each of these vertices and back, or 0 if it is no dead end."""
+        steps, vertices = self.graph.steps, self._numbers(names)
+        self._spend(20 * len(steps))
+        near = np.isin(steps[:, :TICKS], vertices).any(axis=1)
+        lanes = np.flatnonzero(near & (steps[:, SOURCE] != steps[:, TARGET]))
+        own = self.graph.mobilities[self.graph.mobility_of[robot]].steps
+        neighbours, least = defaultdict[int, set[int]](set), dict[tuple[int, int], int]()
+        for step, (a, b, ticks) in zip(lanes, steps[lanes, : TICKS + 1].tolist(), strict=True):
+            neighbours[a].add(b)
+            neighbours[b].add(a)
+            if own.start <= step < own.stop:
+                least[a, b] = min(ticks // self.scale, least.get((a, b), ticks))
+        times = np.zeros((2, len(names)), np.int64)
+        for at, vertex in enumerate(vertices.tolist()):
+            if len(neighbours[vertex]) == 1:
+                (door,) = neighbours[vertex]
+                times[:, at] = least.get((door, vertex), 0), least.get((vertex, door), 0)
+        return times[0], times[1]
 
     def _numbers(self, names: list[str]) -> Ints:
         return np.array([self.graph.numbers[name] for name in names], np.int64)
