@@ -303,6 +303,9 @@ FIRST_STEP, LAST_STEP, WARM_RANGE = 0.04, 0.01, 1.3
 MOST_STRETCHES, FILL_FROM = 30, 1.5
 """Where a shift costs this factor more than its pattern, idle time is filled with visits."""
 
+RESERVE = 0.07
+"""Where it costs nothing, a robot charges with this share of its battery left."""
+
 PREFIX_MARGINS = (0.3, 0.0, 1.0, 0.1, 3.0, 0.0, 0.3, 1.0)
 PREFIX_LEGS, ENTRIES_TRIED = 4, 6
 
@@ -326,4 +329,4 @@ COST_STEPS, WORST_TRAFFIC = 40, 3
 TIGHTENING_SEARCHES, TIGHTENING_FAILURES = 2, 3
 
 WORK_PER_STEP, WORK_PER_TASK, WORK_PER_ITERATION = 2000, 3000, 6000
-WORK_PER_SEARCH, WORK_PER_SEARCH_NODE = 100_000, 600
+WORK_PER_SEARCH, WORK_PER_SEARCH_NODE, WORK_PER_DELAY = 100_000, 600, 20_000

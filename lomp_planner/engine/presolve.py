@@ -10,7 +10,7 @@ from lomp_planner.engine.exact.pacing import digits_of_size
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.model.batteries import levels_of, without_batteries
 from lomp_planner.engine.model.rules import Reductions, sort_rules
-from lomp_planner.engine.model.team import build_team
+from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.subsolver import Instance, Stage, Subsolver
 from lomp_planner.logic.formula import TRUE
@@ -21,25 +21,34 @@ def build_model(worker: Worker, instance: Instance) -> None:
     """Multiply each robot's map by its own rules, if that fits in memory.
 
     The time is counted beforehand, so no other worker waits for the model. Batteries with too many
-    levels are relaxed.
+    levels become deadlines.
     """
     mission, rules, memory = instance.mission, instance.rules, worker.memory
     arcs = _estimate_arcs(instance, [levels.count for levels in levels_of(mission)])
     most = parameters.LONE_ARCS_WITH_LEVELS if len(rules.own) == 1 else parameters.ARCS_WITH_LEVELS
+    missions = [mission]
     if mission.has_batteries and arcs > most:
-        mission, arcs = without_batteries(mission), _estimate_arcs(instance, [1] * len(rules.own))
-    if not mission.objectives:
-        mission = replace(mission, objectives=(_stand_in_objective(mission),))
+        late, early = without_batteries(mission), without_batteries(mission, safe=True)
+        missions = [late] if late.deadlines == early.deadlines else [late, early]
+        arcs = len(missions) * _estimate_arcs(instance, [1] * len(rules.own))
     worker.memory = memory.part(parameters.TEAM_MEMORY_SHARE)
     try:
         worker.memory.check(parameters.BYTES_PER_ARC * arcs)
         with worker.prepaid(parameters.BUILDING_AN_ARC * arcs):
-            if mission is not instance.mission:
-                rules = sort_rules(mission, instance.translator, Reductions())
-            team = build_team(worker, mission, rules, Reductions())
+            teams = [_team_of(worker, instance, mission) for mission in missions]
     finally:
         worker.memory = memory
-    instance.team, instance.digits = replace(team, hint=instance.hint), digits_of_size(team)
+    instance.team, instance.safe_team = teams[0], teams[-1]
+    instance.digits = digits_of_size(instance.team)
+
+
+def _team_of(worker: Worker, instance: Instance, mission: Mission) -> Team:
+    rules = instance.rules
+    if not mission.objectives:
+        mission = replace(mission, objectives=(_stand_in_objective(mission),))
+    if mission is not instance.mission:
+        rules = sort_rules(mission, instance.translator, Reductions())
+    return replace(build_team(worker, mission, rules, Reductions()), hint=instance.hint)
 
 
 def count(worker: Worker, instance: Instance) -> None:

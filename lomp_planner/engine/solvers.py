@@ -181,12 +181,12 @@ SUBSOLVERS = (
     # A first plan, however poor.
     Subsolver(
         "first_plan",
-        _tick_by_tick(lambda w, i: search_first_plan(w, i.team)),
+        _tick_by_tick(lambda w, i: search_first_plan(w, i.safe_team)),
         delay=_first_plan_delay,
     ),
     Subsolver(
         "pibt",
-        _tick_by_tick(lambda w, i: search_by_pibt(w, i.team)),
+        _tick_by_tick(lambda w, i: search_by_pibt(w, i.safe_team)),
         applies=lambda i: i.team.has_floor_rules,
         delay=_pibt_delay,
         share=lambda _: parameters.PIBT_SHARE,
@@ -206,7 +206,7 @@ SUBSOLVERS = (
     # Missions with several goals.
     Subsolver(
         "patrol_tours",
-        _tick_by_tick(lambda w, i: search_tours(w, i.team), parameters.VERY_LONG_ACTION),
+        _tick_by_tick(lambda w, i: search_tours(w, i.safe_team), parameters.VERY_LONG_ACTION),
         applies=_is_patrol,
         delay=_head_start,
         share=_tours_share,
@@ -228,7 +228,7 @@ SUBSOLVERS = (
     # Ever better plans for large teams.
     Subsolver(
         "cyclic_lns",
-        _tick_by_tick(lambda w, i: search_patterns(w, i.team), parameters.VERY_LONG_ACTION),
+        _tick_by_tick(lambda w, i: search_patterns(w, i.safe_team), parameters.VERY_LONG_ACTION),
         delay=_head_start,
         share=lambda i: parameters.LNS_SHARE_ON_PATROLS if _is_free_patrol(i) else 1,
     ),

@@ -27,7 +27,7 @@ class Instance:
     """What is to be solved. ``hint`` is the plan that the team has followed so far.
 
     Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
-    is the team's size.
+    is the team's size. Where ``team`` relaxes the batteries, ``safe_team`` restricts them.
     """
 
     mission: Mission
@@ -36,6 +36,7 @@ class Instance:
     hint: Plan | None = None
     any_plan: bool = False
     team: Team = field(init=False)
+    safe_team: Team = field(init=False)
     digits: float = 0
     demands: list[Demand] = field(default_factory=list)
 

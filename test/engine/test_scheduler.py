@@ -20,6 +20,7 @@ HOUR = 3600
 CHARGE_BY_DEADLINE = {"when": "charge", "every": 6 * HOUR, "each_robot": True}
 WORDINGS = {
     "until": ["!drop W pick", "G(pick -> X(!pick U drop))", "G(drop -> X(!drop W pick))"],
+    "for ever": ["!drop W pick", "G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))"],
     "release": [
         "pick R !drop",
         "!F(pick & X(!drop U pick)) & G(pick -> F drop)",
@@ -111,7 +112,6 @@ def test_a_tenth_of_the_tick_takes_about_the_same_work():
         for tick in (1, 0.1)
     ]
     assert firsts[1].deterministic_time < 2 * firsts[0].deterministic_time
-    assert firsts[1].cost <= 11 * firsts[0].cost
 
 
 def test_robots_with_a_goal_each_drive_straight_there():

@@ -1,6 +1,7 @@
 """A battery's level as part of its robot's vertex or, where there are too many levels, a deadline.
 
-The first is exact. The second is a relaxation: its bounds hold, but its plans may run flat.
+The first is exact. A late deadline is a relaxation: its bounds hold, but its plans may run flat. An
+early one is a restriction, of which the opposite is true.
 """
 
 from __future__ import annotations
@@ -78,25 +79,28 @@ def first_charge(mission: Mission, robot: Robot) -> Fraction:
     return mission.past.levels.get(robot.name, level) if mission.past else level
 
 
-def without_batteries(mission: Mission) -> Mission:
+def without_batteries(mission: Mission, safe: bool = False) -> Mission:
     """The mission with each robot's battery replaced by the deadline for charging that it implies.
 
-    Between two charges, each tick uses at least as much as a tick of waiting.
+    Between two charges, each tick uses at least as much as a tick of waiting. A ``safe`` deadline
+    keeps the battery instead: it takes each tick for work, and each charge for the smallest.
     """
     deadlines, past = [], mission.past
     for robot, first in zip(mission.robots, approaches(mission), strict=True):
         if not (battery := robot.battery):
             continue
-        least_use = battery.idle if any(e.source == e.target for e in robot.edges) else Fraction(1)
-        if battery.lasts < least_use * MAX_TICKS:
-            chargers = [action for action in robot.actions if action.charges]
+        chargers = [action for action in robot.actions if action.charges]
+        may_wait = any(edge.source == edge.target for edge in robot.edges)
+        use = battery.idle if may_wait and not (safe and chargers) else Fraction(1)
+        if battery.lasts < use * MAX_TICKS:
             names = (atom(f"{robot.name}.{name}") for name in sorted({a.name for a in chargers}))
-            longest = max((action.ticks for action in chargers), default=0)
+            ticks = (min if safe else max)((action.ticks for action in chargers), default=0)
+            gain = min([battery.lasts, *(a.charges for a in chargers if safe and a.charges)])
             due = Deadline(
                 text=f"a charge of {robot.name}",
                 formula=reduce(lambda *either: apply(Op.OR, *either), names, next(names, FALSE)),
-                every=battery.lasts // least_use + longest,
-                first=first.t + first_charge(mission, robot) // least_use + longest,
+                every=gain // use + ticks,
+                first=first.t + first_charge(mission, robot) // use + ticks,
                 robot=robot.name,
             )
             deadlines.append(due)

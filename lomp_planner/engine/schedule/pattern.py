@@ -29,7 +29,7 @@ class Setting:
     """The choices of one attempt.
 
     The times of ``travel`` have a ``margin`` for traffic. Of each fleet, so many ``robots`` follow
-    the pattern, on tours of at most ``convoy`` robots.
+    the pattern, on tours of at most ``convoy`` robots. Duties come early by the share ``reserve``.
     """
 
     site: Site
@@ -38,10 +38,13 @@ class Setting:
     travel: Ints
     robots: Sequence[int]
     convoy: int
+    reserve: float = 0
 
     def gap(self, demand: Demand, cost: int) -> int:
         """The longest gap to schedule for. A deadline keeps some slack for traffic."""
         slack = min(demand.every // 10, math.ceil(self.margin * self.site.leg))
+        if demand.fleet is not None:
+            slack = max(slack, int(self.reserve * demand.every))
         return min(demand.longest_gap(cost), demand.every - slack if demand.every < FAR else FAR)
 
     def is_posted(self, demand: Demand, cost: int) -> bool:
@@ -90,8 +93,8 @@ def best_pattern(
     """The cheapest pattern that is found, down to the cost ``lowest``, maybe from an old one."""
     cost = old.cost if old else first_cost(setting)
     cost, found = max(lowest, cost), None
-    for _ in range(parameters.PATTERN_RETRIES):
-        found = found or pattern_at(setting, cost, iterations // 2, old)
+    for retry in range(parameters.PATTERN_RETRIES):
+        found = found or pattern_at(setting, cost, iterations // 2, old, retry)
         cost = math.ceil(cost * parameters.FIRST_COST)
     step = parameters.FIRST_STEP
     while found and found.cost > lowest and step >= parameters.LAST_STEP:
@@ -114,9 +117,12 @@ def first_cost(setting: Setting) -> int:
 
 
 def pattern_at(
-    setting: Setting, cost: int, iterations: int, old: Pattern | None = None
+    setting: Setting, cost: int, iterations: int, old: Pattern | None = None, retry: int = 0
 ) -> Pattern | None:
-    """A pattern of at most this cost. It starts from an ``old`` one of about the same cost."""
+    """A pattern of at most this cost. It starts from an ``old`` one of about the same cost.
+
+    With each ``retry`` it leans more to a period with few visits, whose windows are easier to fit.
+    """
     demands = setting.site.demands
     if old and not old.cost / parameters.WARM_RANGE <= cost <= old.cost * parameters.WARM_RANGE:
         old = None
@@ -126,7 +132,7 @@ def pattern_at(
         spans = (old.counts[at] * setting.gap(demands[at], cost) for at in weighted)
         period = min(spans, default=old.period)
     else:
-        period = _choose_period(setting, cost, posts)
+        period = _choose_period(setting, cost, posts, retry)
     tasks, counts = [], {}
     for at, demand in enumerate(demands):
         gap = setting.gap(demand, cost)
@@ -187,7 +193,7 @@ def _least_cost(setting: Setting) -> int:
     return low if low < FAR else max(d.weight * min(d.every, 8 * d.effort) for d in demands)
 
 
-def _choose_period(setting: Setting, cost: int, posts: set[int]) -> int:
+def _choose_period(setting: Setting, cost: int, posts: set[int], retry: int) -> int:
     """A period at which few visits come earlier than they must, by lot among the best."""
     site = setting.site
     visited = [d for at, d in enumerate(site.demands) if d.fleet is None and at not in posts]
@@ -224,6 +230,7 @@ def _choose_period(setting: Setting, cost: int, posts: set[int]) -> int:
     total = counts.sum(axis=1)
     load *= 1 + np.where(rare, 0, efforts).max(axis=1) / (2 * laps) + (total > most)
     load *= 1 + (total / most + 2 * (counts > 1).mean(axis=1)) * parameters.PERIOD_NOISE
+    load *= (1 + total) ** (parameters.PERIOD_NOISE * (retry + 1 / 6))
     load *= [1 + parameters.PERIOD_NOISE * setting.chance.random() for _ in periods]
     return int(periods[load.argmin()])
 

@@ -136,7 +136,7 @@ class _Search:
             self._margin *= parameters.MARGIN_CUT ** (2 if rise <= 0 else 1)
 
     def _fit(self, pattern: Pattern, highest: int) -> tuple[Pattern, Tours] | None:
-        """The pattern stretched until a whole shift fits, and that shift."""
+        """The pattern stretched until a whole shift fits, and that shift, with a reserve if it can."""
 
         def attempt(cost: int) -> tuple[Pattern, Tours] | None:
             slower: Pattern | None = pattern
@@ -160,10 +160,13 @@ class _Search:
                 found, cost = cheaper, middle
             else:
                 failed = middle
-        if found and cost > parameters.FILL_FROM * pattern.cost:
-            return found[0], schedule_shift(
-                found[0], parameters.SHIFT_ITERATIONS, pattern
-            ) or found[1]
+        if not found:
+            return None
+        slower, filler = found[0], pattern if cost > parameters.FILL_FROM * pattern.cost else None
+        for reserve in (parameters.RESERVE, 0)[: 1 + bool(filler)]:
+            early = replace(slower, setting=replace(slower.setting, reserve=reserve))
+            if shift := schedule_shift(early, parameters.SHIFT_ITERATIONS, filler):
+                return slower, shift
         return found
 
     def _route(self, pattern: Pattern, shift: Tours) -> int | None:

@@ -73,13 +73,23 @@ def schedule_shift(
         for lead in range(robots):
             stops[idle[fleet].pop(0)] = _repeated(pattern, tour, robots, lead, period, tasks)
     missed = []
-    for duty in duties:
+    site.worker.advance(parameters.WORK_PER_TASK * len(tasks) * (1 + len(duties) // len(fleets)))
+    marks = [duty for duty in duties if site.demands[duty.demand].every == FAR]
+    for duty in (duty for duty in duties if site.demands[duty.demand].every < FAR):
         stops[duty.owner], left = _make_room(pattern, stops[duty.owner], tasks, duty, period)
         missed.append((fleets[duty.owner], left))
         tasks.append(duty)
     standing_by = [(fleets[tour], stops[tour]) for tours in idle for tour in tours]
     for fleet, visits in missed:
         _hand_over(pattern, fleet, visits, standing_by, tasks, period)
+    for duty in marks:
+        nodes = site.demands[duty.demand].cluster[fleets[duty.owner]]
+        if served := [task for task, node, *_ in stops[duty.owner] if node in nodes]:
+            tasks[served[0]].owner = duty.owner
+        else:
+            stops[duty.owner], left = _make_room(pattern, stops[duty.owner], tasks, duty, period)
+            tasks.append(duty)
+            _hand_over(pattern, fleets[duty.owner], left, standing_by, tasks, period)
     for at, demand in enumerate(site.demands):
         if demand.fleet is None and at not in pattern.counts:
             tasks += spaced_tasks(setting, at, setting.gap(demand, pattern.cost), period)
@@ -191,6 +201,7 @@ def _book(
     """One robot's tasks for a duty, from a phase on, if there is a free place for each."""
     site, gap = pattern.setting.site, pattern.setting.gap(duty, pattern.cost)
     count, places = -(-period // gap), site.places(duty.cluster)
+    site.worker.advance(parameters.WORK_PER_TASK * (10 + count))
     room = period * len(places) // (turns * count) - max(places.values()) - site.leg
     width = min(pattern.period, max(0, room // 4), gap - -(-period // count) if count > 1 else FAR)
     if not any(places.values()) or not site.mission.avoid_collisions:

@@ -23,6 +23,9 @@ from lomp_planner.engine.kernels.sipp import Query
 from lomp_planner.engine.mapf.reservations import NO_PATH, Path, PathTable
 from lomp_planner.engine.schedule.site import Site
 
+# A robot that is late for its bay is longer in the others' way, which counts by this part.
+_LIGHTER = 8
+
 
 @dataclass(slots=True)
 class Visit:
@@ -385,10 +388,11 @@ class Traffic:
         leg = self._legs[index]
         visit, leaves = leg.visit, leg.visit.leaves
         self._spread += 1
+        self._site.worker.advance(parameters.WORK_PER_DELAY)
         if tick > visit.latest or visit.fixed or self._spread > parameters.MOST_SPREAD:
             raise _TooLateError
         self._note(index)
-        self._harm += max(0, tick - visit.tick) if visit.demand >= 0 else 0
+        self._harm += max(0, tick - visit.tick) // (1 if visit.demand >= 0 else _LIGHTER)
         visit.tick, visit.until = tick, until
         self._unroute(index)
         if leg.after >= 0 and visit.leaves != leaves:

@@ -51,8 +51,11 @@ class WorkGraph:
         self.stable = kind.stays(0)
         idle = {q: kind.marks[q, 0, q] for q in np.flatnonzero(self.stable).tolist()}
         self._idle_marks = defaultdict(int, idle)
-        #: The states in which a robot owes the least. Only in these does it charge or park.
-        self._free = [q for q, m in idle.items() if not any(m | o == o != m for o in idle.values())]
+        links = np.zeros((len(kind.moves),) * 2, np.bool_)
+        for state, _, target in kind.marks:
+            links[state, target] = True
+        self._parts = strong_components(links)
+        self._free = self._free_states(idle)
         #: For each node, the states that lead to it, and the marks of each such move.
         self._entries: dict[Node, dict[int, int]] = defaultdict(dict)
         self._add_events()
@@ -90,11 +93,7 @@ class WorkGraph:
         actions = np.array([self._actions.get(node[:2], 0) for node in nodes], np.int64)
         self.step = np.where(is_work, actions, waits)
         self.duration = np.where(is_work, graph.steps[self.step, TICKS], 0)
-        links = np.zeros((len(kind.moves),) * 2, np.bool_)
-        for state, _, target in kind.marks:
-            links[state, target] = True
-        parts = strong_components(links)
-        self.marks = [self._marks_of(node, parts) for node in self._entries]
+        self.marks = [self._marks_of(node) for node in self._entries]
         self.restful = np.zeros(len(nodes), np.bool_)
         self.restful[: len(self._entries)] = list(map(self._is_restful, self._entries))
         self._ways = [self._way(state) for state in range(len(kind.moves))]
@@ -127,6 +126,22 @@ class WorkGraph:
             needed.append((places, int(self.duration[here])))
         return [(places, ticks) for places, ticks in needed if ticks]
 
+    def _free_states(self, idle: dict[int, int]) -> list[int]:
+        """The states in which a robot may charge or park, of those that have these idle marks.
+
+        They owe the least among the states that the robot can go round. Where it always owes
+        something, they come right after a visit, since work done early takes another robot's turn.
+        """
+        kind, free = self.kind, []
+        visits = set(kind.letter[sorted(frozenset[int]().union(*kind.events))].tolist())
+        entered = {to for state, letter, to in kind.marks if letter in visits and state != to}
+        for part in set(self._parts.tolist()):
+            own = {state: marks for state, marks in idle.items() if self._parts[state] == part}
+            least = {q for q, m in own.items() if not any(m | o == o != m for o in own.values())}
+            owes = kind.all_marks not in own.values()
+            free += least & entered if owes and least & entered else least
+        return sorted(free)
+
     def _add_events(self) -> None:
         """A node for each event that changes a state, that is wanted, or that gives a mark."""
         kind, by_letter = self.kind, defaultdict(list)
@@ -150,11 +165,11 @@ class WorkGraph:
             for state, target, marks in kept + [move for move in loops if move[0] in entered]:
                 self._entries[*at, target][state] = marks
 
-    def _marks_of(self, node: Node, parts: Indices) -> int:
+    def _marks_of(self, node: Node) -> int:
         """Those that a robot is sure to get there, when it comes again."""
         marks = self.kind.all_marks
         for state, gained in self._entries[node].items():
-            marks &= gained if parts[state] == parts[node[2]] else marks
+            marks &= gained if self._parts[state] == self._parts[node[2]] else marks
         return marks | self._idle_marks[node[2]]
 
     def _is_restful(self, node: Node) -> bool:
