@@ -15,6 +15,7 @@ from lomp_planner.engine.portfolio import Portfolio
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.logic.translation import Translator
+from lomp_planner.plans.history import continued
 
 HOUR = 3600
 CHARGE_BY_DEADLINE = {"when": "charge", "every": 6 * HOUR, "each_robot": True}
@@ -29,9 +30,9 @@ WORDINGS = {
 }
 
 
-def scheduled(mission, work=3e8, any_plan=False):
+def scheduled(mission, work=3e8, any_plan=False, target=None):
     """The verified plan after so much deterministic time, if there is one, and the trace."""
-    budget, experiment = Budget(), Experiment(deterministic_limit=work)
+    budget, experiment = Budget(), Experiment(deterministic_limit=work, target=target)
     rules = sort_rules(mission, Translator(budget), Reductions())
     outcome = Portfolio(mission, budget, rules.scale, any_plan, experiment=experiment).run(
         lambda worker: search_schedules(worker, mission, rules)
@@ -39,7 +40,8 @@ def scheduled(mission, work=3e8, any_plan=False):
     assert outcome.stats["rejected_plans"] == 0
     if not (found := outcome.schedule):
         return None, experiment.trace
-    plan = Plan(Status.FEASIBLE, mission.tick, found.cost, 0, found.period, found.routes)
+    status = Status.FEASIBLE if found.cost else Status.OPTIMAL
+    plan = Plan(status, mission.tick, found.cost, 0, found.period, found.routes)
     verify(mission, plan)
     return plan, experiment.trace
 
@@ -93,7 +95,7 @@ def test_its_plans_for_random_missions_are_correct_and_never_beat_the_optimum(ma
     ids=[*WORDINGS, "jobs"],
 )
 def test_a_robot_stands_in_for_one_that_charges_however_the_work_is_worded(document):
-    plan, _ = scheduled(mission_from_dict(document), 1e9)
+    plan, _ = scheduled(mission_from_dict(document), 3e9, target=(46, 1))
     assert 45 <= plan.cost <= 46  # Two robots share a round of 90 s.
     for route in plan.robots.values():
         assert plan.period / len(done(route.suffix, "charge")) > 5 * HOUR
@@ -104,6 +106,39 @@ def test_the_work_starts_at_once_while_low_batteries_take_turns_on_one_charger()
     routes = plan.robots.values()
     drops = sorted(t for route in routes for t in done([*route.prefix, *route.suffix], "drop"))
     assert max(b - a for a, b in itertools.pairwise([0, *drops[:200]])) <= 3 * plan.cost
+
+
+@pytest.mark.parametrize("at", [300, 4000, 9000, 12_000])
+def test_a_replan_leaves_the_charger_to_the_robot_that_is_on_it(at):
+    mission = mission_from_dict(plant_with_jobs(level=0.5))
+    plan, _ = scheduled(mission, any_plan=True)
+    assert scheduled(continued(mission, plan, at, mission), any_plan=True)[0]
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "G(line -> X(!line U look))",
+        "G(line -> F look)",
+        "G F look & G !(line & look)",
+        "!line U look",
+    ],
+)
+def test_work_is_scheduled_under_a_rule_that_ties_the_team(rule):
+    document = plant_with_jobs(robots=4, formula=rule)
+    document["jobs"]["look"] = {"steps": ["x3y3", "x5y5"], "repeat": True}
+    assert scheduled(mission_from_dict(document), 3e9, any_plan=True)[0].cost < 150
+
+
+def test_one_robot_keeps_two_takts_that_have_little_in_common():
+    document = plant_with_jobs(robots=2)
+    document["jobs"]["look"] = {"steps": ["x3y3", "x5y5"], "repeat": True}
+    document["deadlines"] = [
+        {"when": "line", "every": 110, "first": 300},
+        {"when": "look", "every": 275},
+    ]
+    del document["optimize"]
+    assert scheduled(mission_from_dict(document), 3e9)[0]
 
 
 def test_a_tenth_of_the_tick_takes_about_the_same_work():

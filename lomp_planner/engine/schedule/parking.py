@@ -9,27 +9,27 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.schedule.bays import Occupancy
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.traffic import Itinerary, Visit
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.traffic import Agenda, TimedVisit
 
 
-def occupancy_of(site: Site, itineraries: Sequence[Itinerary], period: int) -> Occupancy:
+def occupancy_of(site: SiteModel, agendas: Sequence[Agenda], period: int) -> Occupancy:
     """The vertices that the visits hold, with time to come and go."""
     occupancy = Occupancy(period)
-    for tour, itinerary in enumerate(itineraries):
-        work = site.fleets[itinerary.fleet].work
-        for visit in itinerary.visits:
+    for tour, agenda in enumerate(agendas):
+        work = site.fleets[agenda.fleet].work
+        for visit in agenda.visits:
             begin = visit.tick - int(work.duration[visit.node])
             occupancy.hold(int(work.vertex[visit.node]), begin - 1, visit.leaves + 1, tour)
     return occupancy
 
 
-def rest_the_idle(site: Site, cycle: Sequence[Itinerary], period: int) -> bool:
+def rest_the_idle(site: SiteModel, cycle: Sequence[Agenda], period: int) -> bool:
     """Give each tour without visits a place to rest near its start, if there are enough."""
     from scipy.optimize import linear_sum_assignment  # Slow to import.
 
     starts = [start for fleet in site.fleets for start in fleet.starts]
-    idle = [tour for tour, itinerary in enumerate(cycle) if not itinerary.visits]
+    idle = [tour for tour, agenda in enumerate(cycle) if not agenda.visits]
     occupancy, options = occupancy_of(site, cycle, period), []
     for tour in idle:
         work, nearest = site.fleets[cycle[tour].fleet].work, {}
@@ -53,19 +53,19 @@ def rest_the_idle(site: Site, cycle: Sequence[Itinerary], period: int) -> bool:
             return False
         node = nearest[places[column]][0]
         rows = np.array([[site.fleets[cycle[tour].fleet].work.step[node], -1, period]])
-        cycle[tour].visits.append(Visit(node, 1, period, rows=rows, fixed=True))
+        cycle[tour].visits.append(TimedVisit(node, 1, period, rows=rows, fixed=True))
     return True
 
 
 def park_between_visits(
-    site: Site, itineraries: Sequence[Itinerary], period: int, margin: float
+    site: SiteModel, agendas: Sequence[Agenda], period: int, margin: float
 ) -> None:
     """Where a leg has no path yet and much time to spare, spend that in the handiest free bay."""
-    occupancy = occupancy_of(site, itineraries, period)
-    for tour, itinerary in enumerate(itineraries if site.has_traffic else ()):
-        work, visits = site.fleets[itinerary.fleet].work, itinerary.visits
+    occupancy = occupancy_of(site, agendas, period)
+    for tour, agenda in enumerate(agendas if site.has_traffic else ()):
+        work, visits = site.fleets[agenda.fleet].work, agenda.visits
         bays = np.flatnonzero(np.isin(work.vertex, site.bays.vertices) & (work.action == 0))
-        itinerary.visits = []
+        agenda.visits = []
         for at, visit in enumerate(visits):
             before = visits[at - 1]
             start = before.leaves - (0 if at else period)
@@ -90,6 +90,6 @@ def park_between_visits(
                         break
                     if tick < until and occupancy.is_free(vertex, tick - 1, until + 1, tour):
                         occupancy.hold(vertex, tick - 1, until + 1, tour)
-                        itinerary.visits.append(Visit(int(bays[bay]), int(tick), int(until)))
+                        agenda.visits.append(TimedVisit(int(bays[bay]), int(tick), int(until)))
                         break
-            itinerary.visits.append(visit)
+            agenda.visits.append(visit)

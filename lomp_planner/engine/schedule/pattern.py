@@ -17,8 +17,8 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.schedule.demands import Demand
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.tours import Task, Tours
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.tours import Tours, TourTask
 
 # A deadline is rare if its gap may be this many periods, and an objective likewise.
 _RARE_DEADLINE, _RARE_OBJECTIVE = 2, 8
@@ -32,7 +32,7 @@ class Setting:
     the pattern, on tours of at most ``convoy`` robots. Duties come early by the share ``reserve``.
     """
 
-    site: Site
+    site: SiteModel
     chance: random.Random
     margin: float
     travel: Ints
@@ -137,7 +137,7 @@ def pattern_at(
     for at, demand in enumerate(demands):
         gap = setting.gap(demand, cost)
         if at in posts:
-            tasks.append(Task(at, demand.cluster, 0, 0, period - 1))
+            tasks.append(TourTask(at, demand.cluster, 0, 0, period - 1))
             counts[at] = 1
         elif demand.fleet is None and (at in old.counts if old else gap < _rarity(demand) * period):
             visits = spaced_tasks(setting, at, gap, period)
@@ -154,7 +154,7 @@ def pattern_at(
     return Pattern(setting, tours, cost, counts) if tours.solve(iterations) else None
 
 
-def spaced_tasks(setting: Setting, at: int, gap: int, period: int) -> list[Task]:
+def spaced_tasks(setting: Setting, at: int, gap: int, period: int) -> list[TourTask]:
     """Windows for a demand that keep its gaps. Its places take turns if one would be too busy."""
     site, demand = setting.site, setting.site.demands[at]
     count, clusters = -(-period // gap), [demand.cluster]
@@ -165,11 +165,12 @@ def spaced_tasks(setting: Setting, at: int, gap: int, period: int) -> list[Task]
         clusters = [site.only_on(demand.cluster, vertex) for vertex in list(places)[:needed]]
         count = -(-count // needed) * needed
     if count == 1:
-        return [Task(at, demand.cluster, 0, FAR)]
+        return [TourTask(at, demand.cluster, 0, FAR)]
     phase, width = setting.chance.randrange(period), min(gap, period) - -(-period // count)
     opens = ((phase + index * period // count) % period for index in range(count))
     return [
-        Task(at, clusters[i % len(clusters)], t, width, movable=True) for i, t in enumerate(opens)
+        TourTask(at, clusters[i % len(clusters)], t, width, movable=True)
+        for i, t in enumerate(opens)
     ]
 
 
@@ -236,7 +237,7 @@ def _choose_period(setting: Setting, cost: int, posts: set[int], retry: int) -> 
 
 
 def _carry_over(
-    old: Pattern, tasks: Sequence[Task], counts: Mapping[int, int], period: int
+    old: Pattern, tasks: Sequence[TourTask], counts: Mapping[int, int], period: int
 ) -> dict[int, int]:
     """Give the tasks their old phases, and say which is the heir of each old one."""
     firsts = [
@@ -256,7 +257,7 @@ def _carry_over(
 
 
 def _rescaled(
-    old: Pattern, tour: int, heirs: Mapping[int, int], tasks: Sequence[Task], period: int
+    old: Pattern, tour: int, heirs: Mapping[int, int], tasks: Sequence[TourTask], period: int
 ) -> list[tuple[int, int, int, int]]:
     stops = []
     for task, node, low, tick in old.tours.stops(tour):

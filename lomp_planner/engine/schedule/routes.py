@@ -8,14 +8,19 @@ import numpy as np
 
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Ints
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.traffic import Visit
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.traffic import TimedVisit
 from lomp_planner.plans.plan import Route
 from lomp_planner.plans.runs import ACTION, JOB, TICK, WAITS
 
 
 def route_of(
-    site: Site, robot: int, event: int, prefix: Sequence[Visit], lap: Sequence[Visit], rests: bool
+    site: SiteModel,
+    robot: int,
+    event: int,
+    prefix: Sequence[TimedVisit],
+    lap: Sequence[TimedVisit],
+    rests: bool,
 ) -> Route:
     """A robot's route. The first visit is its start, where ``event`` happens.
 
@@ -37,7 +42,7 @@ def route_of(
     return Route.from_runs(graph.names, actions, rows[: len(before)], rows[len(before) :], jobs)
 
 
-def _runs(site: Site, visits: Sequence[Visit], first: list[list[int]]) -> Ints:
+def _runs(site: SiteModel, visits: Sequence[TimedVisit], first: list[list[int]]) -> Ints:
     """The rows of `Route.from_runs` for the visits' paths, after the ``first`` ones."""
     paths = [visit.path for visit in visits]
     step, start, repeats = np.vstack(paths).T

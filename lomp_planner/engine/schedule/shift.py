@@ -12,6 +12,7 @@ import itertools
 import math
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,12 +20,12 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.schedule.bays import Occupancy
 from lomp_planner.engine.schedule.demands import Demand
-from lomp_planner.engine.schedule.pattern import Pattern, spaced_tasks
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.tours import Assignment, Task, Tours
+from lomp_planner.engine.schedule.pattern import Pattern, pattern_at, spaced_tasks
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.tours import Assignment, Tours, TourTask
 
 
-def robots_at_work(site: Site, chance: random.Random, cautious: bool) -> list[int]:
+def robots_at_work(site: SiteModel, chance: random.Random, cautious: bool) -> list[int]:
     """How many robots of each fleet follow the pattern. The others stand in for those away.
 
     A ``cautious`` choice gives each fleet ample stand-ins of its own. Otherwise it is by lot
@@ -51,9 +52,38 @@ def robots_at_work(site: Site, chance: random.Random, cautious: bool) -> list[in
     return [int(robots) for robots in working]
 
 
-def schedule_shift(
-    pattern: Pattern, iterations: int, filler: Pattern | None = None
-) -> Tours | None:
+def fit_shift(pattern: Pattern, highest: int) -> tuple[Pattern, Tours] | None:
+    """The pattern slowed, at most to the cost ``highest``, until a shift fits, and that shift."""
+
+    def attempt(cost: int) -> tuple[Pattern, Tours] | None:
+        slower: Pattern | None = pattern
+        if cost > pattern.cost:
+            slower = pattern_at(pattern.setting, cost, parameters.PATTERN_ITERATIONS, pattern)
+        return (slower, shift) if slower and (shift := _shift_of(slower)) else None
+
+    failed, cost, step, found = pattern.cost, pattern.cost, parameters.FIRST_STEP, None
+    # Beyond this cost, the deadlines set every gap.
+    loosest = max((d.weight * d.every for d in pattern.setting.site.demands), default=0)
+    for _ in range(parameters.MOST_STRETCHES):
+        if cost > highest or (found := attempt(cost)) or cost >= loosest:
+            break
+        failed, step = cost, min(1, 2 * step)
+        cost = min(math.ceil(cost * (1 + step / 2)), max(highest, cost + 1))
+    if not found:
+        return None
+    while cost - failed > max(1, parameters.FIRST_STEP * cost / 2):
+        middle = (failed + cost) // 2
+        if cheaper := attempt(middle):
+            found, cost = cheaper, middle
+        else:
+            failed = middle
+    slower, shift = found
+    filler = pattern if cost > parameters.FILL_FROM * pattern.cost else None
+    early = replace(slower, setting=replace(slower.setting, reserve=parameters.RESERVE))
+    return slower, _shift_of(early, filler) or (filler and _shift_of(slower, filler)) or shift
+
+
+def _shift_of(pattern: Pattern, filler: Pattern | None = None) -> Tours | None:
     """A tour for each robot, in the order of the fleets, or None if the work does not fit.
 
     Time that is left over goes to the visits of a quicker pattern, ``filler``.
@@ -61,7 +91,7 @@ def schedule_shift(
     setting, site = pattern.setting, pattern.setting.site
     period = _shift_length(pattern, filler or pattern)
     fleets = [at for at, fleet in enumerate(site.fleets) for _ in fleet.robots]
-    tasks: list[Task] = []
+    tasks: list[TourTask] = []
     stops: list[list[Assignment]] = [[] for _ in fleets]
     duties = _duties(pattern, fleets, period)
     if duties is None:
@@ -100,16 +130,16 @@ def schedule_shift(
     )
     for tour, own in enumerate(stops):
         tours.assign(tour, own)
-    if not tours.solve(iterations):
+    if not tours.solve(parameters.SHIFT_ITERATIONS):
         return None
     return _filled(tours, filler) if filler else tours
 
 
-def _can_work(site: Site, fleet: int) -> bool:
+def _can_work(site: SiteModel, fleet: int) -> bool:
     return any(demand.cluster[fleet] for demand in site.demands if demand.fleet is None)
 
 
-def _is_needed(site: Site, working: np.ndarray, fleet: int) -> bool:
+def _is_needed(site: SiteModel, working: np.ndarray, fleet: int) -> bool:
     """Whether some of the team's work can be done by no other fleet that is at work."""
     others = [at for at, robots in enumerate(working) if robots and at != fleet]
     clusters = (demand.cluster for demand in site.demands if demand.fleet is None)
@@ -141,7 +171,7 @@ def _shift_length(pattern: Pattern, densest: Pattern) -> int:
 
 
 def _repeated(
-    pattern: Pattern, tour: int, robots: int, lead: int, period: int, tasks: list[Task]
+    pattern: Pattern, tour: int, robots: int, lead: int, period: int, tasks: list[TourTask]
 ) -> list[Assignment]:
     """One robot's stops over the shift, ``lead`` periods behind the first of its tour."""
     stops, demands = [], pattern.setting.site.demands
@@ -156,11 +186,13 @@ def _repeated(
                 gap = pattern.setting.gap(demands[task.demand], pattern.cost)
                 width = min(gap - pattern.period, pattern.period)
             stops.append((len(tasks), node, low + shift, tick + shift))
-            tasks.append(Task(task.demand, task.cluster, (low + shift) % period, width, task.stay))
+            tasks.append(
+                TourTask(task.demand, task.cluster, (low + shift) % period, width, task.stay)
+            )
     return stops
 
 
-def _duties(pattern: Pattern, fleets: Sequence[int], period: int) -> list[Task] | None:
+def _duties(pattern: Pattern, fleets: Sequence[int], period: int) -> list[TourTask] | None:
     """Each robot's own visits, evenly staggered, and each on a place that is free then."""
     setting, site = pattern.setting, pattern.setting.site
     turns = []
@@ -197,7 +229,7 @@ def _book(
     period: int,
     turns: int,
     occupancy: Occupancy,
-) -> list[Task]:
+) -> list[TourTask]:
     """One robot's tasks for a duty, from a phase on, if there is a free place for each."""
     site, gap = pattern.setting.site, pattern.setting.gap(duty, pattern.cost)
     count, places = -(-period // gap), site.places(duty.cluster)
@@ -207,7 +239,7 @@ def _book(
     if not any(places.values()) or not site.mission.avoid_collisions:
         opens = [(phase + index * period // count) % period for index in range(count)]
         width = FAR if count == 1 and duty.effort < pattern.period else width
-        return [Task(at, duty.cluster, tick, width, owner=tour) for tick in opens]
+        return [TourTask(at, duty.cluster, tick, width, owner=tour) for tick in opens]
     chosen = []
     for tick in (phase + index * period // count for index in range(count)):
         spans = ((vertex, tick - ticks - 1, tick + width + 1) for vertex, ticks in places.items())
@@ -219,13 +251,17 @@ def _book(
         occupancy.hold(*span, tour)
     clusters = (site.only_on(duty.cluster, vertex) for _, (vertex, _, _) in chosen)
     return [
-        Task(at, c, t % period, width, owner=tour)
+        TourTask(at, c, t % period, width, owner=tour)
         for c, (t, _) in zip(clusters, chosen, strict=True)
     ]
 
 
 def _make_room(
-    pattern: Pattern, stops: Sequence[Assignment], tasks: Sequence[Task], duty: Task, period: int
+    pattern: Pattern,
+    stops: Sequence[Assignment],
+    tasks: Sequence[TourTask],
+    duty: TourTask,
+    period: int,
 ) -> tuple[list[Assignment], list[Assignment]]:
     """A robot's stops with the duty, which is to be the next task, and those that it misses."""
     fleet = pattern.setting.site.demands[duty.demand].fleet
@@ -247,7 +283,7 @@ def _hand_over(
     fleet: int,
     missed: Sequence[Assignment],
     standing_by: list[tuple[int, list[Assignment]]],
-    tasks: Sequence[Task],
+    tasks: Sequence[TourTask],
     period: int,
 ) -> None:
     """Add missed visits to the stops of robots that stand by. One goes on for as long as it can."""
@@ -285,14 +321,14 @@ def _filled(tours: Tours, filler: Pattern) -> Tours:
     """The tours with as many of the filler's visits as fit, each at any time in its period."""
     site, setting, period = tours.site, filler.setting, tours.period
     tasks = [
-        Task(t.demand, t.cluster, tours.opens(at), t.width, t.stay, t.owner)
+        TourTask(t.demand, t.cluster, tours.opens(at), t.width, t.stay, t.owner)
         for at, t in enumerate(tours.tasks)
     ]
     wanted = [
         task for task in filler.tours.tasks if site.demands[task.demand].weight and not task.stay
     ]
     for opens, task in itertools.product(range(0, period, filler.period), wanted):
-        tasks.append(Task(-1, task.cluster, opens, filler.period, required=False))
+        tasks.append(TourTask(-1, task.cluster, opens, filler.period, required=False))
     fuller = Tours(
         site,
         setting.travel,

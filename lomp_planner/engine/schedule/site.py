@@ -42,7 +42,7 @@ from lomp_planner.logic.formula import Op
 from lomp_planner.mission.model import Mission
 
 
-class Site:
+class SiteModel:
     """All that the schedules of one mission share. Ticks count from the plan's beginning.
 
     ``once`` has sequences of visits that are needed once, in order. ``answers`` are demands that

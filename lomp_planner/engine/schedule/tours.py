@@ -11,14 +11,14 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import vrp
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.schedule.demands import Cluster
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.traffic import Itinerary, Visit
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.traffic import Agenda, TimedVisit
 
 _ITERATIONS_AT_ONCE = 250
 
 
 @dataclass(slots=True)
-class Task:
+class TourTask:
     """A visit for a ``demand``, or for none if that is -1, from ``opens`` for ``width`` ticks.
 
     The robot then has to ``stay``. Only the tour ``owner`` may do it, if that is not -1. Tasks in a
@@ -47,9 +47,9 @@ class Tours:
 
     def __init__(
         self,
-        site: Site,
+        site: SiteModel,
         travel: Ints,
-        tasks: Sequence[Task],
+        tasks: Sequence[TourTask],
         fleets: Sequence[int],
         lengths: Sequence[int],
         period: int,
@@ -119,17 +119,19 @@ class Tours:
         low = np.where(low < -FAR // 4, tick, low)
         return list(zip(task.tolist(), node.tolist(), low.tolist(), tick.tolist(), strict=True))
 
-    def itinerary(self, tour: int) -> Itinerary:
+    def agenda(self, tour: int) -> Agenda:
         """The visits of a tour of one robot, without the ends of a path."""
         stops = [stop for stop in self.stops(tour) if stop[0] >= 0]
         shift = stops[0][3] // self.period * self.period if stops and self.period else 0
         visits = []
         for index, node, _, tick in stops:
             task, tick = self.tasks[index], tick - shift
-            visits.append(Visit(node, tick, tick + task.stay if task.stay else None, task.demand))
-        return Itinerary(self.fleets[tour], visits)
+            visits.append(
+                TimedVisit(node, tick, tick + task.stay if task.stay else None, task.demand)
+            )
+        return Agenda(self.fleets[tour], visits)
 
-    def _row(self, task: Task, cluster: int) -> tuple[int, ...]:
+    def _row(self, task: TourTask, cluster: int) -> tuple[int, ...]:
         effort = self.site.demands[task.demand].effort if task.demand >= 0 else 0
         price = 2 * max(effort, self.site.leg) * (4 if task.required and not self.period else 1)
         group = task.demand if task.movable else -1

@@ -21,14 +21,14 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import Query
 from lomp_planner.engine.mapf.reservations import NO_PATH, Path, PathTable
-from lomp_planner.engine.schedule.site import Site
+from lomp_planner.engine.schedule.site import SiteModel
 
 # A robot that is late for its bay is longer in the others' way, which counts by this part.
 _LIGHTER = 8
 
 
 @dataclass(slots=True)
-class Visit:
+class TimedVisit:
     """An arrival on a node of the work graph at ``tick``, and no later than ``latest``.
 
     The robot then stays ``until`` another tick, if there is one. ``rows`` is the path that leads
@@ -54,18 +54,18 @@ class Visit:
         """``rows`` on the plan's clock."""
         return np.asarray(self.rows + np.array([0, self.tick, 0]))
 
-    def shifted(self, ticks: int) -> Visit:
+    def shifted(self, ticks: int) -> TimedVisit:
         """The same visit, and path, so much later."""
         until = None if self.until is None else self.until + ticks
-        return Visit(self.node, self.tick + ticks, until, self.demand, rows=self.rows)
+        return TimedVisit(self.node, self.tick + ticks, until, self.demand, rows=self.rows)
 
 
 @dataclass
-class Itinerary:
+class Agenda:
     """One robot's visits: round a cycle, or else from its start."""
 
     fleet: int
-    visits: list[Visit]
+    visits: list[TimedVisit]
 
 
 @dataclass(slots=True)
@@ -75,7 +75,7 @@ class _Leg:
     ``previous`` is the demand's visit before this one, and is ``offset`` ticks later than it says.
     """
 
-    visit: Visit
+    visit: TimedVisit
     robot: int
     fleet: int
     before: int
@@ -96,24 +96,24 @@ class _TooLateError(Exception):
 _State = tuple[int, int | None, Path, bool]
 
 
-class Traffic:
-    """The legs of all robots' itineraries, which repeat every ``period`` ticks unless that is 0.
+class Router:
+    """The legs of all robots' agendas, which repeat every ``period`` ticks unless that is 0.
 
     The gaps of each demand are kept within what the ``cost`` allows, which rises where it must.
     """
 
     def __init__(
         self,
-        site: Site,
-        itineraries: Sequence[Itinerary],
+        site: SiteModel,
+        agendas: Sequence[Agenda],
         period: int,
         cost: int,
         chance: random.Random,
     ) -> None:
         self._site, self._period, self.cost, self._chance = site, period, cost, chance
         self._legs: list[_Leg] = []
-        for robot, itinerary in enumerate(itineraries):
-            self._add_legs(robot, itinerary)
+        for robot, agenda in enumerate(agendas):
+            self._add_legs(robot, agenda)
         self._table = PathTable(site.worker, site.graph.footprints, len(self._legs), period)
         self._queue: list[tuple[int, int]] = []
         self._journal: list[tuple[int, _State]] = []
@@ -199,8 +199,8 @@ class Traffic:
                 self._undo(mark)
         return any(not self._legs[index].routed for _, index in self._queue)
 
-    def _add_legs(self, robot: int, itinerary: Itinerary) -> None:
-        travel, visits = self._site.fleets[itinerary.fleet].work.travel, itinerary.visits
+    def _add_legs(self, robot: int, agenda: Agenda) -> None:
+        travel, visits = self._site.fleets[agenda.fleet].work.travel, agenda.visits
         first = len(self._legs)
         gaps = (demand.longest_gap(self.cost) for demand in self._site.demands)
         longest_delay = max(self._site.leg, min([self._period, *gaps]), parameters.LEAST_PATIENCE)
@@ -208,7 +208,7 @@ class Traffic:
             before = first + (at - 1) % len(visits) if at or self._period else -1
             least = int(travel[visits[at - 1].node, visit.node])
             self._legs.append(
-                _Leg(visit, robot, itinerary.fleet, before, 0 if at else self._period, least)
+                _Leg(visit, robot, agenda.fleet, before, 0 if at else self._period, least)
             )
             if self._period and visit.demand >= 0:
                 visit.latest = min(visit.latest, visit.tick + longest_delay)

@@ -132,7 +132,7 @@ class WorkGraph:
         They owe the least among the states that the robot can go round. Where it always owes
         something, they come right after a visit, since work done early takes another robot's turn.
         """
-        kind, free = self.kind, []
+        kind, free = self.kind, list[int]()
         visits = set(kind.letter[sorted(frozenset[int]().union(*kind.events))].tolist())
         entered = {to for state, letter, to in kind.marks if letter in visits and state != to}
         for part in set(self._parts.tolist()):

@@ -14,8 +14,8 @@ from lomp_planner.engine.mapf.reservations import PathTable
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
 from lomp_planner.engine.problem.graph import conflicts_between
-from lomp_planner.engine.schedule.site import Site
-from lomp_planner.engine.schedule.tours import Task, Tours
+from lomp_planner.engine.schedule.site import SiteModel
+from lomp_planner.engine.schedule.tours import Tours, TourTask
 from lomp_planner.logic.translation import Translator
 
 SIDE = 4
@@ -37,7 +37,7 @@ def on_site(check, robots=4, **keys):
     mission, budget, results = mission_from_dict(document), Budget(), []
     rules = sort_rules(mission, Translator(budget), Reductions())
     Portfolio(mission, budget, rules.scale).run(
-        lambda worker: results.append(check(Site(worker, mission, rules)))
+        lambda worker: results.append(check(SiteModel(worker, mission, rules)))
     )
     assert results
 
@@ -136,7 +136,7 @@ def test_tours_keep_every_window_and_every_travel_time(period):
     def check(site):
         rng, travel = random.Random(period), site.travel()
         tasks = [
-            Task(at, demand.cluster, rng.randrange(period), 3, movable=True)
+            TourTask(at, demand.cluster, rng.randrange(period), 3, movable=True)
             for at, demand in enumerate(site.demands)
         ]
         tours = Tours(site, travel, tasks, [0] * 3, [period] * 3, period, 1)
