@@ -253,7 +253,10 @@ LONG_ACTION, VERY_LONG_ACTION = 32, 100
 """In ticks. With such actions most, or all, of the searches that go tick by tick are slow."""
 
 SCHEDULER_HEAD_START, REST_BEHIND_SCHEDULER = 1.5e8, 6e10
-"""They then wait for a plan, up to this time for each robot and ten more, and rest if one comes."""
+"""They then wait for a plan, up to this time for each robot and 20 more, and rest if one comes."""
+
+ARCS_BESIDE_SCHEDULER = 2_000_000
+"""A larger model of the team takes seconds to build, and so it waits and rests as well."""
 
 MOST_WORK_NODES = 1500
 MOST_NODES_PER_DEMAND = 12

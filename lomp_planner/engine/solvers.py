@@ -22,7 +22,7 @@ from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
 from lomp_planner.engine.schedule.search import search_schedules
-from lomp_planner.engine.subsolver import Instance, Run, Stage, Subsolver
+from lomp_planner.engine.subsolver import Instance, Run, Stage, Subsolver, await_schedule
 from lomp_planner.errors import LimitReachedError
 
 
@@ -48,29 +48,11 @@ def _pibt_delay(instance: Instance) -> float:
     return _head_start(instance) + min(delay, parameters.PIBT_MOST_DELAY)
 
 
-def _longest_action(instance: Instance) -> int:
-    offered = {id(robot.actions): robot.actions for robot in instance.mission.robots}.values()
-    return (
-        max((action.ticks for each in offered for action in each), default=0)
-        // instance.rules.scale
-    )
-
-
-def _await_schedule(worker: Worker, instance: Instance) -> bool:
-    """With long actions the scheduler has the cores until there is a plan. Says if there is one."""
-    if _longest_action(instance) < parameters.LONG_ACTION:
-        return False
-    ends = worker.clock + parameters.SCHEDULER_HEAD_START * (10 + len(instance.mission.robots))
-    while not worker.synchronise().incumbent and worker.clock < ends:
-        worker.sleep(parameters.SCHEDULER_HEAD_START)
-    return worker.clock < ends
-
-
 def _tick_by_tick(search: Run, limit: float = parameters.LONG_ACTION) -> Run:
     """Work that grows with the ticks. From actions of ``limit`` on, it rests behind a schedule."""
 
     def run(worker: Worker, instance: Instance) -> None:
-        if _await_schedule(worker, instance) and _longest_action(instance) >= limit:
+        if await_schedule(worker, instance) and instance.longest_action >= limit:
             worker.sleep(parameters.REST_BEHIND_SCHEDULER)
         search(worker, instance)
 
@@ -147,6 +129,8 @@ def _bound_workload(worker: Worker, instance: Instance) -> None:
 
 def _search_exactly(worker: Worker, instance: Instance) -> None:
     """Once it is out of memory nothing else is sure to end, so the others get a last while."""
+    if instance.digits > parameters.DIGITS_FOR_WINDOWS:
+        await_schedule(worker, instance)
     trial = pacing.trial(worker, instance.team, parameters.DIGITS_IN_MEMORY)
     pause = pacing.sprint(worker) if _within_reach(instance) else trial
     try:
@@ -158,6 +142,8 @@ def _search_exactly(worker: Worker, instance: Instance) -> None:
 
 
 def _search_windows(worker: Worker, instance: Instance) -> None:
+    if instance.digits > parameters.DIGITS_FOR_WINDOWS and await_schedule(worker, instance):
+        worker.sleep(parameters.REST_BEHIND_SCHEDULER)
     team, demands = instance.team, instance.demands or find_demands(instance.team)
     search_windows(worker, team, demands, pacing.trial_of_windows(worker, team, demands))
 

@@ -47,6 +47,12 @@ class Instance:
         edges = sum(len(robot.map.edges) + len(robot.actions) for robot in robots)
         return len(robots) <= parameters.TINY_TEAM and edges <= parameters.TINY_MAPS
 
+    @property
+    def longest_action(self) -> int:
+        """In the engine's ticks."""
+        offered = {id(robot.actions): robot.actions for robot in self.mission.robots}.values()
+        return max((a.ticks for actions in offered for a in actions), default=0) // self.rules.scale
+
 
 Run = Callable[[Worker, Instance], object]
 
@@ -80,6 +86,16 @@ class Subsolver:
     share: Callable[[Instance], float] = lambda _: 1
     memory_share: float = 1
     worker: str = ""
+
+
+def await_schedule(worker: Worker, instance: Instance) -> bool:
+    """With long actions the scheduler has the cores until there is a plan. Says if there is one."""
+    if instance.longest_action < parameters.LONG_ACTION:
+        return False
+    ends = worker.clock + parameters.SCHEDULER_HEAD_START * (20 + len(instance.mission.robots))
+    while not worker.synchronise().incumbent and worker.clock < ends:
+        worker.sleep(parameters.SCHEDULER_HEAD_START)
+    return worker.clock < ends
 
 
 def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:

@@ -17,6 +17,7 @@ from lomp_planner.mission.model import Mission, Robot, Rule
 from lomp_planner.plans.bodies import first_touch
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
+from lomp_planner.plans.runs import ACTION
 from lomp_planner.plans.word import TeamWord, team_word
 
 _TOLERATED_STRETCH = 1.25
@@ -63,7 +64,9 @@ def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) ->
     spare = bystanders(mission, plan.robots)
     idle = _idle_robots(mission, plan, word, spare)
     warnings = _near_misses(mission, plan, word) + long_action(mission, plan, word, bool(spare))
-    warnings += _untriggered_rules(mission, word, set(idle)) + work_warnings(mission, plan)
+    # Robots share out their work, so one that does any action need not trigger every rule.
+    acting = {name for name, route in plan.robots.items() if route.runs.rows[:, ACTION].any()}
+    warnings += _untriggered_rules(mission, word, {*idle, *acting}) + work_warnings(mission, plan)
     if idle:
         verb, pronoun = ("contributes", "it") if len(idle) == 1 else ("contribute", "them")
         kept = "every rule at the same cost" if mission.objectives else "every rule and deadline"
@@ -158,14 +161,14 @@ def _holds_without(mission: Mission, plan: Plan, names: Sequence[str]) -> bool:
     )
 
 
-def _untriggered_rules(mission: Mission, word: TeamWord, idle: Set[str]) -> list[str]:
+def _untriggered_rules(mission: Mission, word: TeamWord, excused: Set[str]) -> list[str]:
     if mission.past:  # The trigger may lie in the past, or the change may have meant to end it.
         return []
     conditional = [rule for rule in mission.rules if any(_triggers(rule.formula))]
     found = {
         rule.text: warning
         for rule in conditional
-        if (warning := _untriggered(mission, rule, word, idle))
+        if (warning := _untriggered(mission, rule, word, excused))
     }
     warnings = list(found.values())
     if len(warnings) > _MOST_RULES_WARNED_OF + 1:
@@ -174,7 +177,7 @@ def _untriggered_rules(mission: Mission, word: TeamWord, idle: Set[str]) -> list
     return warnings
 
 
-def _untriggered(mission: Mission, rule: Rule, word: TeamWord, idle: Set[str]) -> str | None:
+def _untriggered(mission: Mission, rule: Rule, word: TeamWord, excused: Set[str]) -> str | None:
     """A warning about the first trigger of ``rule`` that never happens."""
     for trigger in _triggers(rule.formula):
         instances = mission.instances(replace(rule, formula=trigger))
@@ -185,7 +188,7 @@ def _untriggered(mission: Mission, rule: Rule, word: TeamWord, idle: Set[str]) -
         ]
         if len(unused) == len(instances):
             whose = ""
-        elif busy := [name for name in unused if name not in idle]:
+        elif busy := [name for name in unused if name not in excused]:
             whose = f" for {in_words(busy)}"
         else:
             continue

@@ -1,6 +1,7 @@
 import pytest
 from support.written import claim, mission
 
+from lomp_planner import plan as lomp_plan
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
 from lomp_planner.plans.verifier import verify
 
@@ -42,6 +43,13 @@ def test_a_rule_of_each_robot_names_those_that_never_trigger_it():
     team = mission(ROADS, "a | y", robots=TWO, each_robot="G(a -> F b)")
     [warning] = warnings(team, claim(1, 2, r1="a@0 b@1", r2="x@0 y@1"))
     assert "demands nothing for r2 in" in warning
+
+
+def test_robots_that_share_out_actions_need_not_each_trigger_every_rule():
+    actions = {"pick": {"at": "a", "time": 1}, "scan": {"at": "x", "time": 1}}
+    rules = {"each_robot": "G(pick -> F b)", "actions": actions}
+    team = mission(ROADS, ["pick", "scan"], robots=TWO, **rules)
+    assert not any("demands nothing" in warning for warning in lomp_plan(team).warnings)
 
 
 def test_many_untriggered_rules_are_summed_up():

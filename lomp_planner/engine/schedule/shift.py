@@ -165,7 +165,7 @@ def _shift_length(pattern: Pattern, densest: Pattern) -> int:
         period = count * lap
         visits = (len(d.dues) * d.effort * -(-period // setting.gap(d, pattern.cost)) for d in rare)
         size = period / densest.period * len(densest.tours.tasks) / parameters.MOST_VISITS
-        return sum(visits) / period * (1 + 0.05 * count / laps[0] + size)
+        return sum(visits) / period * (1 + 0.12 * count / laps[0] + size)
 
     return min(laps, key=load) * lap
 
