@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +15,7 @@ from scipy.sparse import csgraph, csr_matrix, vstack
 
 from lomp_planner.budget import Budget
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
-from lomp_planner.mission.model import Battery, Job, Mission, Roadmap, Robot
+from lomp_planner.mission.model import Action, Battery, Job, Mission, Roadmap, Robot
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,15 @@ class Inability:
 
     text: str
     never: bool = False
+
+
+@dataclass(frozen=True)
+class FirstCharge:
+    """A robot must begin one of some actions, at its ``earliest`` tick or later, and by ``due``."""
+
+    robot: str
+    earliest: Mapping[Action, int]
+    due: int
 
 
 class _Paths:
@@ -76,6 +86,22 @@ class Abilities:
                 yield sentence
             if sentence := self._cannot_finish(robot):
                 yield sentence
+
+    def first_charge(self, robot: Robot) -> FirstCharge | None:
+        """When and where a robot that is not `stranded` begins its first charge, if it must."""
+        if not (battery := robot.battery):
+            return None
+        paths, past = self._on(robot), self._mission.past
+        if not (use := battery.idle if paths.waits else 1):
+            return None
+        now = past.approaches[robot.name].t if past else 0
+        way = paths.ticks([self._start(robot)])
+        drives = {a: way[paths.number[a.vertex]] for a in robot.actions if a.charges}
+        level = self._level(robot, battery)
+        reached = {action: int(ticks) for action, ticks in drives.items() if float(ticks) <= level}
+        nearest = min(reached.values())
+        earliest = {action: now + ticks for action, ticks in reached.items()}
+        return FirstCharge(robot.name, earliest, now + nearest + (level - nearest) // use)
 
     def of_team(self, job: Job, only: Robot | None = None) -> Inability | None:
         """A sentence, if no robot can keep doing ``job``, or if the one that is ``only`` cannot."""
@@ -131,16 +157,20 @@ class Abilities:
         past = self._mission.past
         return past.approaches[robot.name].vertex if past else robot.start
 
+    def _level(self, robot: Robot, battery: Battery) -> Fraction:
+        levels = self._mission.past.levels if self._mission.past else {}
+        return Fraction(levels.get(robot.name, battery.level))
+
     def _runs_out(self, robot: Robot, battery: Battery) -> str | None:
         """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
-        paths, start, past = self._on(robot), self._start(robot), self._mission.past
+        paths, start = self._on(robot), self._start(robot)
         free = frozenset() if battery.idle else paths.waits
         if not (havens := _chargers(robot) | free):
             closed = any(action.charges for action in robot.closed_actions)
             lack = "its chargers are closed" if closed else "it has no action with `charges`"
             drain = "waiting uses the battery too" if paths.waits else "it never stops"
             return f"{robot.name} has a battery and no charger: {lack}, and {drain}."
-        level = past.levels.get(robot.name, battery.level) if past else battery.level
+        level = self._level(robot, battery)
         needed = paths.ticks(havens, towards=True)[paths.number[start]]
         if float(needed) <= level:
             return None

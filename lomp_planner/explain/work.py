@@ -43,9 +43,10 @@ def doomed_work(mission: Mission, budget: Budget) -> Doom | None:
     with budget.uncounted():
         from lomp_planner.explain.abilities import Abilities  # needs SciPy
 
-    abilities = Abilities(mission, budget.share(_SECONDS_OF_PROOF))
+    abilities = Abilities(mission, limit := budget.share(_SECONDS_OF_PROOF))
     try:
         text = next(abilities.stranded(), None) or _impossible_condition(mission, abilities)
+        text = text or _rush_for_chargers(mission, abilities, limit)
         return Doom(text) if text else _due_too_soon(mission, abilities)
     except LimitReachedError:
         return None
@@ -68,6 +69,40 @@ def _jobs_named(mission: Mission, names: Iterable[str]) -> Iterator[tuple[str, J
         job, robot = next(((jobs[bare], r) for bare, r in meanings if bare in jobs), (None, None))
         if job:
             yield name, job, robot
+
+
+def _rush_for_chargers(mission: Mission, abilities: Abilities, budget: Budget) -> str | None:
+    """More robots that must begin a charge by some tick than their chargers can take by then."""
+    if not mission.avoid_collisions:
+        return None
+    charges = filter(None, map(abilities.first_charge, budget.checking(mission.robots)))
+    by_due = sorted(charges, key=lambda charge: charge.due)
+    queue = [(charge, frozenset(a.vertex for a in charge.earliest)) for charge in by_due]
+    sets = [places for _, places in queue]
+    for places in budget.checking(dict.fromkeys([*sets, frozenset[str]().union(*sets)])):
+        users = [charge for charge, own in queue if own <= places]
+        opens: dict[str, int] = {}
+        takes: dict[str, int] = {}
+        for count, charge in enumerate(users, 1):
+            for action, tick in charge.earliest.items():
+                opens[action.vertex] = min(tick, opens.get(action.vertex, tick))
+                takes[action.vertex] = min(action.ticks, takes.get(action.vertex, action.ticks))
+            # A robot is on the charger at both ends of the action, which makes one tick more.
+            turns = sum(max(0, (charge.due - opens[v]) // (takes[v] + 1) + 1) for v in opens)
+            is_last = count == len(users) or users[count].due > charge.due
+            if is_last and count > turns:
+                return (
+                    f"The batteries are too low for the chargers: {count} robots "
+                    f"({in_words(user.robot for user in users[:count])}) must begin to charge by "
+                    f"{_when(charge.due, mission)}, and {in_words(sorted(opens))} can take only "
+                    f"{turns} by then, as a charge lasts {in_seconds(min(takes.values()), mission)}"
+                    ". Add chargers or a shorter charge, or start with higher levels."
+                )
+    return None
+
+
+def _when(tick: float, mission: Mission) -> str:
+    return f"tick {tick}" if mission.past else in_seconds(tick, mission)
 
 
 def _due_too_soon(mission: Mission, abilities: Abilities) -> Doom | None:
@@ -102,17 +137,14 @@ def _due_too_soon(mission: Mission, abilities: Abilities) -> Doom | None:
 
 
 def _too_soon(mission: Mission, deadline: Deadline, due: int, earliest: Mapping[str, float]) -> str:
-    def when(tick: float) -> str:
-        return f"tick {tick}" if mission.past else in_seconds(tick, mission)
-
     jobs = in_words(
         f"{as_code(name)} cannot be done "
-        + (f"before {when(tick)}" if tick < math.inf else "at all")
+        + (f"before {_when(tick, mission)}" if tick < math.inf else "at all")
         for name, tick in earliest.items()
     )
     return (
         f"The deadline for {as_code(deadline.text)} is {'next' if mission.past else 'first'} due "
-        f"at {when(due)}, but {jobs}."
+        f"at {_when(due, mission)}, but {jobs}."
     )
 
 

@@ -240,3 +240,47 @@ def test_what_is_called_due_too_soon_has_no_plan_by_the_exact_search():
     for team in late:
         outcome = search.solve(team, Budget(), any_plan=True)
         assert (outcome.schedule, outcome.limit) == (None, "")
+
+
+def depot(count, level, **keys):
+    """Robots in bays round a hub, with three chargers, batteries of 6 h and charges of 45 min."""
+    bays, docks = [f"bay{i}" for i in range(count)], ["c1", "c2", "c3"]
+    battery = {"lasts": 21600, "level": level}
+    given = {
+        "roads": " ".join(f"hub-{place}:5" for place in [*bays, *docks]),
+        "robots": {
+            f"r{i}": {"start": b, "wait": True, "battery": battery} for i, b in enumerate(bays)
+        },
+        "actions": {"charge": {"at": docks, "time": 2700, "charges": 21600}},
+        "avoid_collisions": True,
+    }
+    return site(steps=["bay0", "hub"], **given | keys)
+
+
+def test_batteries_that_start_too_low_for_the_chargers():
+    assert reason(depot(12, 0.3)).startswith(
+        "The batteries are too low for the chargers: 12 robots (r0, r1, r2, r3 and 8 more) must "
+        "begin to charge by 6480 s, and c1, c2 and c3 can take only 9 by then, as a charge lasts "
+        "2700 s."
+    )
+    for possible in depot(9, 0.3), depot(12, 0.4), depot(12, 0.3, avoid_collisions=False):
+        assert doomed_work(possible, Budget()) is None
+
+
+@pytest.mark.parametrize("idle", [1, 0.5])
+@pytest.mark.parametrize("ticks", [1, 2, 3])
+def test_the_count_of_first_charges_is_exact_for_two_robots_beside_a_charger(idle, ticks):
+    verdicts = set()
+    for left in range(1, 7):
+        battery = {"lasts": 20, "level": left / 20, "idle": idle}
+        team = mission(
+            "a-dock b-dock",
+            "dock",
+            robots={f"r{v}": {"start": v, "wait": True, "battery": battery} for v in "ab"},
+            actions={"charge": {"at": "dock", "time": ticks, "charges": 20}},
+            avoid_collisions=True,
+        )
+        has_plan = search.solve(team, Budget(), any_plan=True).schedule is not None
+        assert has_plan == (doomed_work(team, Budget()) is None)
+        verdicts.add(has_plan)
+    assert verdicts == {True, False}
