@@ -223,8 +223,10 @@ class StretchSearch:
     def _round(self, seconds: float) -> None:
         budget = self._budget
         end = budget.elapsed + seconds
-        if self._patrolled.limit:
-            self._search_patrol(seconds * _PATROL_SHARE, seconds)
+        if self._patrolled.limit and not self._patrolled.schedule:
+            self._search_patrol(seconds, any_plan=True)
+        if self._patrolled.limit and self._patrolled.schedule and not self.is_settled:
+            self._search_patrol(min(seconds * _PATROL_SHARE, end - budget.elapsed))
         floor, factor, step = self.low, self._guess, _FIRST_STEP
         while not (self.is_settled or budget.cancelled) and (left := end - budget.elapsed) > 0:
             if self.high is not None and floor * (1 + _PRECISION * self._timed_out) >= self.high:
@@ -234,7 +236,7 @@ class StretchSearch:
                 factor = max(self.high / (1 + step), (floor + self.high) / 2)
             factor = Fraction(math.floor(factor * _GRID), _GRID)
             self._report(f"trying a stretch of {float(factor):.3f}")
-            share = budget.share(min(left, seconds * _PROBE_SHARE))
+            share = budget.share(min(left, seconds * _PROBE_SHARE), heartbeat=True)
             outcome = self._ask(stretched(self._mission, factor), share, any_plan=True)
             step = min(2 * step, Fraction(1))
             if outcome.schedule:
@@ -248,20 +250,18 @@ class StretchSearch:
             if self.high is not None:
                 factor = min(factor, (floor + self.high) / 2)
 
-    def _search_patrol(self, seconds: float, most: float) -> None:
-        """It gets ``most`` seconds if it needs them for a first plan, since that is the easiest."""
+    def _search_patrol(self, seconds: float, any_plan: bool = False) -> None:
+        """Any plan comes first, so that there is one to keep if the caller cannot wait."""
         self._report("looking for the least stretch")
-        share, old = self._budget.share(most), self._patrolled.schedule
-        with share.stopping(plan=seconds):
-            gap = float(max(self._gap, _PRECISION))
-            outcome = self._ask(self._patrol, share, gap=gap, incumbent=old)
+        share, old = self._budget.share(seconds, heartbeat=True), self._patrolled.schedule
+        gap = float(max(self._gap, _PRECISION))
+        outcome = self._ask(self._patrol, share, any_plan=any_plan, gap=gap, incumbent=old)
         if outcome.schedule:
             self._guess = self.offer(outcome.schedule)
-            if outcome.schedule.cost <= outcome.lower_bound * (1 + gap):
-                outcome = replace(outcome, limit="")
+            is_near = outcome.schedule.cost <= outcome.lower_bound * (1 + gap)
+            self._patrolled = replace(outcome, limit="" if is_near else "it can be improved")
         elif not outcome.limit:
             self.hopeless = True
-        self._patrolled = outcome
         if self._unit and not self.hopeless:
             self.rule_out(Fraction(outcome.lower_bound, self._unit) - Fraction(1, _GRID))
 
@@ -281,7 +281,7 @@ class StretchSearch:
         if self.high is not None:
             activity += f" (best so far {float(self.high):.3f})"
         self._budget.note(activity)
-        self._budget.note_bounds(self.best and self.best.cost, None)
+        self._budget.note_bounds(self.best.cost if self.best else None, None)
 
     def _above(self, factor: Fraction) -> Fraction:
         """The next factor at which some figure is a tick longer."""

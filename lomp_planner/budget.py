@@ -59,8 +59,7 @@ class Budget:
             self._default_memory() if memory_limit is None else memory_limit * MEGABYTE
         )
         self.progress = Progress()
-        # When the work must stop if it has no plan, and if it has one.
-        self._stops = (math.inf, math.inf)
+        self._heartbeat, self._first_plan_by = False, math.inf
 
     @property
     def elapsed(self) -> float:
@@ -74,8 +73,9 @@ class Budget:
 
     @property
     def is_out_of_time(self) -> bool:
-        """Whether the time limit, or one of `stopping`, has been reached."""
-        return self.elapsed > min(self.time_limit, self._stops[self.progress.best_cost is not None])
+        """Whether the time limit has been reached, or the end of its `patience`."""
+        patience = self._first_plan_by if self.progress.best_cost is None else math.inf
+        return self.elapsed > min(self.time_limit, patience)
 
     def free_bytes(self) -> float:
         """How much the process may still grow."""
@@ -123,21 +123,24 @@ class Budget:
         self.progress = replace(self.progress, best_cost=best_cost, lower_bound=lower_bound)
         self._tell()
 
-    def share(self, seconds: float) -> Budget:
-        """A budget for side work: at most ``seconds`` of what is left, with no reports."""
+    def share(self, seconds: float, *, heartbeat: bool = False) -> Budget:
+        """A budget for side work: at most ``seconds`` of what is left, with no reports of its own.
+
+        With ``heartbeat``, this budget goes on reporting while the work runs.
+        """
         left = min(seconds, self.time_limit - self.elapsed)
         part = Budget(left, self.memory_bytes / MEGABYTE, self.cancel)
-        part._whole = self
+        part._whole, part._heartbeat = self, heartbeat
         return part
 
     @contextlib.contextmanager
-    def stopping(self, *, no_plan: float = math.inf, plan: float = math.inf) -> Iterator[None]:
-        """Limit the block to so many seconds while it has reported no plan, or once it has."""
-        self._stops = (self.elapsed + no_plan, self.elapsed + plan)
+    def patience(self, seconds: float) -> Iterator[None]:
+        """End the block's work after so many seconds, unless it has reported a plan by then."""
+        self._first_plan_by = self.elapsed + seconds
         try:
             yield
         finally:
-            self._stops = (math.inf, math.inf)
+            self._first_plan_by = math.inf
 
     @contextlib.contextmanager
     def uncounted(self) -> Iterator[None]:
@@ -160,6 +163,8 @@ class Budget:
         self._reported = time.monotonic()
         if self._on_progress is not None:
             self._on_progress(replace(self.progress, seconds=self.elapsed))
+        elif self._heartbeat and self._whole:
+            self._whole._tell()
 
     def _default_memory(self) -> float:
         """Most of what the machine, or the container, has to spare."""

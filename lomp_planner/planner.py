@@ -215,7 +215,7 @@ class _Run:
         """`answer`, or a relaxed plan for ``strict``, whose deadlines may be due sooner."""
         if not soft_deadlines(mission):
             return self.answer(mission)
-        with self.budget.stopping(no_plan=patience(self.budget)):
+        with self.budget.patience(patience(self.budget)):
             outcome = self.search(mission)
         if outcome.schedule or self.budget.cancelled:
             return self.conclude(mission, outcome)

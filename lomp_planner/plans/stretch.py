@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import Any
 
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
 from lomp_planner.mission.model import Deadline, Mission
@@ -37,7 +38,10 @@ def stretched(mission: Mission, factor: Fraction) -> Mission:
     deadlines, dues = list(mission.deadlines), list(mission.dues)
     for at, deadline in enumerate(mission.deadlines):
         if not deadline.hard and not isinstance(deadline, StretchedDeadline):
-            figures = {"every": longer(deadline.every), "first": longer(deadline.first)}
+            figures: dict[str, Any] = {
+                "every": longer(deadline.every),
+                "first": longer(deadline.first),
+            }
             deadlines[at] = StretchedDeadline(**vars(deadline) | figures, original=deadline)
             span = running_span(mission, deadline, dues[at])
             dues[at] += longer(span) - span

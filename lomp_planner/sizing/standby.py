@@ -92,8 +92,8 @@ def _no_turn(robot: Robot, chargers: list[Action], schedule: Schedule) -> str:
     count = len({action.vertex for action in chargers})
     which = "the charger is" if count == 1 else f"the {count} chargers are"
     return (
-        f"{robot.name} must charge too, and finds no turn: without it, {which} in use "
-        f"{busy / count / schedule.period:.0%} of the time"
+        f"{robot.name} must charge too, and finds no gap that is long enough: without it, "
+        f"{which} in use {busy / count / schedule.period:.0%} of the time"
     )
 
 
@@ -221,7 +221,8 @@ class _Floor:
         self, start: Stop, latest: int, may_pass: Callable[[str], bool] = lambda _: True
     ) -> Iterator[tuple[int, _Link]]:
         """The first arrival in each safe interval, in order of time, and until when it can stay."""
-        queue, seen, count = [(start.t, 0, _Link(start, None, 0))], set(), itertools.count(1)
+        queue, count = [(start.t, 0, _Link(start, None, 0))], itertools.count(1)
+        seen: set[tuple[str, int]] = set()
         while queue and len(seen) < _MOST_STATES:
             t, _, link = heapq.heappop(queue)
             here = link.stop.vertex
