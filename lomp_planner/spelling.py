@@ -79,5 +79,6 @@ def suggestion(name: str, known: Collection[str]) -> str:
 
 def as_sentence(clause: str) -> str:
     """``clause`` with a full stop, and a capital unless it may begin with a user's name."""
-    plain = clause.partition(" ")[0] in ("the", "a", "an", "no", "each", "every", "one", "all")
+    openers = ("the", "a", "an", "no", "each", "every", "one", "all", "some", "even", "while")
+    plain = clause.partition(" ")[0] in openers
     return (clause[0].upper() + clause[1:] if plain else clause).rstrip(".") + "."
