@@ -238,6 +238,9 @@ POLISH_VERTEX = 4000
 POLISH_PATIENCE = 3
 """Moves of one kind are given up once this many more have failed than have passed."""
 
+POLISH_STROLL_LANES = 2
+"""A robot that drives to pass the time stays within so many lanes of its way."""
+
 POLISH_MOST_ARRIVALS = 50_000
 """Making chores rarer lengthens the period, but by no more than this many arrivals."""
 

@@ -67,6 +67,19 @@ def ticks_of(stops, action):
     return [stop.t for stop in stops if stop.action == action]
 
 
+def test_a_robot_that_cannot_wait_drives_about_in_place_of_stray_actions():
+    mission = mission_of("""
+        robots: {r1: {start: a}, r2: {start: d}}
+        actions: {pick: {at: [a, d], time: 1}, drop: {at: b, time: 1}}
+        jobs: {load: {steps: [{do: pick, at: a}, {do: drop}], repeat: true}}
+        optimize: load
+    """)
+    work = "| a a:pick:load b b:drop:load"
+    routes = polished(mission, r1=work, r2="d | d:pick d:pick d:pick d:pick")
+    assert routes["r1"] == work
+    assert routes["r2"].endswith("| c d c d")
+
+
 def test_a_robot_waits_where_it_would_repeat_an_action_to_pass_the_time():
     mission = mission_of(
         """

@@ -62,6 +62,24 @@ def detours(ways: Ways, steps: Steps) -> _Edits:
                 yield (kind, rank), edit
 
 
+def strolls(ways: Ways, steps: Steps) -> _Edits:
+    """Driving in place of actions that are not work, for a robot that cannot wait there.
+
+    A stroll takes the time of the fewest steps from the action on that it can match.
+    """
+
+    def is_spare(step: Step) -> bool:
+        return not step.job and (ways.is_side_action(step) or not ways.is_anchor(step))
+
+    for index, step in enumerate(steps):
+        if index and step.action and is_spare(step) and not ways.can_wait(step.vertex):
+            spare = list(itertools.takewhile(is_spare, steps[index : index + 3]))
+            for end in range(index + 1, index + 1 + len(spare)):
+                if way := ways.stroll(step.vertex, steps[index:end]):
+                    yield (step.action, end - index), Edit(index, end, way)
+                    break
+
+
 def later_waits(ways: Ways, steps: Steps) -> _Edits:
     """All or half of the waiting before a step that serves a deadline, moved after it."""
     begin = 1

@@ -16,6 +16,7 @@ from lomp_planner.engine.polish.tracks import (
     merged,
     waiting,
     waits,
+    without_job,
 )
 from lomp_planner.mission.model import Robot
 
@@ -106,6 +107,25 @@ class Ways:
             spots = [index for index in spots if not self.signals(places[index])] or spots
             for at in dict.fromkeys([spots[-1], spots[0]]):
                 yield way[:at] + waits(places[at], duration(steps) - duration(way)) + way[at:]
+
+    def stroll(self, source: str, steps: Steps) -> Steps:
+        """Lanes with the same ends and duration as ``steps`` and no new signals, or none."""
+        lanes, ticks = self._plan.lanes(self._robot.map), duration(steps)
+        allowed = self.signals(source).union(*(self.signals(step.vertex) for step in steps))
+        near = {step.vertex for step in steps}
+        for _ in range(parameters.POLISH_STROLL_LANES):
+            near |= {edge.target for vertex in near for edge in lanes[vertex]}
+        near = {vertex for vertex in near if self.signals(vertex) <= allowed}
+        if not self._plan.spend(parameters.POLISH_STEP * ticks * len(near)):
+            return ()
+        ways: list[dict[str, Steps]] = [{source: ()}, *({} for _ in range(ticks))]
+        for now, reached in enumerate(ways):
+            for vertex, way in reached.items():
+                for edge in lanes[vertex]:
+                    if edge.target in near and now + edge.ticks <= ticks:
+                        step = without_job(Step(edge.target, edge.ticks), vertex)
+                        ways[now + edge.ticks].setdefault(edge.target, (*way, step))
+        return merged(ways[ticks].get(steps[-1].vertex, ()))
 
     def parked(self, track: Track, taken: Set[str], loosely: bool) -> Track:
         """The track that ends on the nearest free vertex with just the signals of its cycle.
