@@ -170,7 +170,7 @@ class StretchSearch:
         named = in_words(map(self._described, culprits))
         sentences = [
             f"The deadlines{' that are not `hard`' * any(d.hard for d in mission.deadlines)} "
-            f"are stretched by a factor of {_shown(factor)}.",
+            f"are stretched by a factor of {float(factor):.12g}.",
             f"That is set by {named}.",
         ]
         if self.low >= factor:
@@ -317,10 +317,6 @@ def _need(word: TeamWord, deadline: Deadline, due: int, span: int) -> _Need | No
             later = max(later, min(Fraction(wait, every), Fraction(since, span) if span else wait))
     is_start = span != every and start > max(cycle, later)
     return _Need(max(cycle, start, later), cycle, is_start)
-
-
-def _shown(factor: Fraction) -> str:
-    return f"{math.ceil(factor * 1000) / 1000:g}"
 
 
 def _with_deadlines(mission: Mission, kept: list[Deadline]) -> Mission:

@@ -58,7 +58,7 @@ def _what_holds(mission: Mission, cost: int, stretch: float | None) -> str:
     facts = {
         "the routes keep every rule": True,
         "every deadline is met": mission.deadlines and not stretch,
-        f"the deadlines are met only when stretched by {stretch or 1:g}": stretch,
+        f"the deadlines are met only when stretched by {stretch or 1:.12g}": stretch,
         "every job that is begun is finished": mission.jobs,
         "no battery runs out": mission.has_batteries,
         "no robots collide": mission.avoid_collisions,

@@ -170,10 +170,7 @@ def read_plan(argument: str) -> Plan:
     """The plan in a file, or for ``-`` on standard input."""
     from lomp_planner.plans.plan_file import load_plan
 
-    plan = load_plan("/dev/stdin" if argument == "-" else argument)
-    if plan.stretch:
-        warn(f"the plan is relaxed, so its deadlines count as {plan.stretch} times as long")
-    return plan
+    return load_plan("/dev/stdin" if argument == "-" else argument)
 
 
 def check_output(path: str | Path, *, inputs: Iterable[str | Path] = ()) -> None:

@@ -35,6 +35,7 @@ def sweep_plot(mission: Mission, sweep: Sweep, file_format: str) -> bytes:
     _draw_rows(axes, places, mission.tick)
     axes.set_title(printable(Path(mission.source).name), parse_math=False)
     axes.set_ylabel(f"{cost_name(mission)} (s)")
+    axes.yaxis.set_visible(bool(mission.objectives))
     axes.set_xlim(min(places) - 0.6, max(places) + 0.6)
     axes.set_ylim(0, max(row.cost or row.lower_bound or 1 for row in rows) * mission.tick * 1.12)
     if is_plain:

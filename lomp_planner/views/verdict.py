@@ -21,7 +21,7 @@ def cost_name(mission: Mission) -> str:
 def describe_proof(plan: Plan, cost: str = "gap") -> str:
     """What is proven of a plan with routes, whose cost people call ``cost``."""
     if plan.stretch:
-        return f"it keeps the deadlines only when they are {plan.stretch:g} times as long"
+        return f"it keeps the deadlines only when they are {plan.stretch:.12g} times as long"
     if plan.status is Status.OPTIMAL:
         return "no plan does better" if plan.cost else "it keeps every rule and deadline"
     bound = duration(plan.lower_bound or 1, plan.tick)
@@ -37,7 +37,7 @@ def describe_stretch(plan: Plan) -> str:
     if plan.stretch_set_by:
         facts.append("the stretch is set by " + in_words(f"`{t}`" for t in plan.stretch_set_by))
     if least < plan.stretch:
-        facts.append(f"a factor as small as {least:g} may do")
+        facts.append(f"a factor as small as {least:.12g} may do")
     else:
         facts.append("no smaller factor has a plan")
     if plan.lower_bound is not None and plan.lower_bound != plan.cost:
