@@ -153,10 +153,17 @@ def test_a_crowd_takes_turns_at_one_dock():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", [tight_floor, timed_mission])
-def test_random_pushes_give_correct_plans(make):
-    plans = [plan_in_turns(mission_from_dict(make(seed)), 1).schedule for seed in range(40)]
-    assert sum(map(bool, plans)) >= 5
+@pytest.mark.parametrize(
+    ("make", "solved"),
+    [
+        (tight_floor, {0, 2, 5, 8, 11, 15, 20, 21, 25, 28, 30, 34, 35, 37}),
+        (timed_mission, {0, 1, 2, 4, 11, 14, 17, 18, 20, 22, 32, 33, 37, 38, 39}),
+    ],
+)
+def test_random_pushes_give_correct_plans(make, solved):
+    """PIBT is not complete, so the seeds that it solves in one attempt are listed."""
+    found = {seed for seed in range(40) if plan_in_turns(mission_from_dict(make(seed)), 1).schedule}
+    assert found >= solved
 
 
 def test_it_says_so_when_it_finds_no_plan():
@@ -184,8 +191,8 @@ def test_random_missions_get_correct_plans(make, excused):
 
 
 @pytest.mark.slow
-def test_random_changes_get_correct_plans():
-    found = 0
+def test_random_changes_get_a_plan_wherever_there_is_one():
+    feasible = []
     for seed in range(30):
         document = timed_mission(seed)
         old, (at, changed) = mission_from_dict(document), random_change(seed, document)
@@ -195,8 +202,9 @@ def test_random_changes_get_correct_plans():
                 mission = continued(old, plan, at, mission_from_dict(changed))
             except InputError:
                 continue
-            found += bool(first_plan(mission, plan, attempts=2).schedule)
-    assert found >= 5
+            feasible.append(searches.optimum(mission, searches.ALL_REDUCTIONS) is not None)
+            assert bool(first_plan(mission, plan, attempts=2).schedule) == feasible[-1], seed
+    assert set(feasible) == {True, False}
 
 
 @pytest.mark.parametrize("at", [3, 1000])
