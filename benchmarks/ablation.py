@@ -15,7 +15,7 @@ from pathlib import Path
 from unittest import mock
 
 import hard
-from bench import MEMORY_LIMIT, Bench
+from bench import MEMORY_LIMIT, Bench, matches
 from measure import number, table
 
 from lomp_planner import load_mission
@@ -25,7 +25,7 @@ from lomp_planner.engine.search import solve
 from lomp_planner.engine.solvers import SUBSOLVERS
 from lomp_planner.planner import warm_up
 
-SUITES = "lomap-*", "scale-*", "fleet-*", "crowd-*", "floor-*", "patrol-*"
+SUITES = "lomap-*", "scale-*", "fleet-*", "crowd-*", "floor-*", "patrol-*", "site-*"
 # By subsolver: each optional part, with a name in the engine and what to put in its place.
 PARTS = {
     "flow_bound": {
@@ -68,7 +68,7 @@ class Loss:
 def ablation(bench: Bench) -> str:
     """A row for each subsolver and part, and then each mission with all of them on."""
     warm_up()
-    paths = bench.cases(*SUITES) + hard.goal_missions(bench) + hard.site_missions(bench)
+    paths = bench.cases(*SUITES) + hard.goal_missions(bench)
     limit, losses, rows = bench.options.work * 1e9, defaultdict(list), []
     traces = {}
     for path in paths:
@@ -81,12 +81,15 @@ def ablation(bench: Bench) -> str:
     for path, (trace, plan) in traces.items():
         for what, step in _decisive(trace).items():
             for name, without, patch in _switches(step.subsolver, what):
+                if not matches(name, bench.options.off):
+                    continue
                 with patch:
                     loss = _loss(path, what, step, trace[-1], plan, limit, without, finders)
                 print(f"without {name}, {loss}", file=sys.stderr, flush=True)
                 losses[name].append(loss)
     names = [s.name for s in SUBSOLVERS[1:]] + [name for some in PARTS.values() for name in some]
-    worth = [_worth(name, losses[name], len(paths)) for name in dict.fromkeys(names)]
+    names = [name for name in names if matches(name, bench.options.off)]
+    worth = [_worth(name, losses[name], len(paths)) for name in names]
     return f"{table(worth)}\n\n{table(rows)}" if paths else ""
 
 

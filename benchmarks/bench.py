@@ -41,7 +41,7 @@ class Bench:
 
     def wants(self, name: str) -> bool:
         """Whether ``--only`` lets a case in."""
-        return any(fnmatch(name, pattern) for pattern in self.options.only.split(","))
+        return matches(name, self.options.only)
 
     def planned(self, path: Path, seconds: float = 10) -> Figures:
         """A mission's figures after ``seconds`` or ``--time-limit``. None is planned twice."""
@@ -90,6 +90,11 @@ class Bench:
         """A sentence on what `check` said."""
         told = f" The checker accepts {sum(verdicts)} of {len(verdicts)}."
         return told if self.options.checker else ""
+
+
+def matches(name: str, patterns: str) -> bool:
+    """Whether the name fits one of a list such as ``a*,b*``."""
+    return any(fnmatch(name, pattern) for pattern in patterns.split(","))
 
 
 def side_by_side(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:

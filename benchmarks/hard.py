@@ -11,7 +11,7 @@ from floors import hall
 from generate import path_finding, save
 from measure import Figures, measure, number, portable, table, with_first_robots
 
-from lomp_planner import InputError, load_mission
+from lomp_planner import load_mission
 
 # Each list names some outside cases, and then some that generate.py writes.
 SCALED, TEAMS = ("floor-league-100", "floor-plant-100"), (10, 25, 50, 100)
@@ -45,12 +45,9 @@ def patrols(bench: Bench) -> str:
 
 def sites(bench: Bench) -> str:
     """Lanes of a second, work of a minute and batteries of hours. One also at a finer tick."""
-    found, paths = bench.cases("site-*"), site_missions(bench)
+    paths = sorted(bench.cases("site-*"), key=lambda path: len(portable(path)["robots"]))
     finer = [_at_a_tenth_of_its_tick(path, bench.folder) for path in bench.cases(*REFINED)]
-    text = _suite(bench, paths + finer, SECONDS_FOR_A_SITE)
-    if refused := [path.stem for path in found if path not in paths]:
-        text += f" This version cannot read {', '.join(refused)}."
-    return text
+    return _suite(bench, paths + finer, SECONDS_FOR_A_SITE)
 
 
 def scaling(bench: Bench) -> str:
@@ -103,11 +100,6 @@ def replanning(bench: Bench) -> str:
     return _with_verdicts(bench, rows, verdicts)
 
 
-def site_missions(bench: Bench) -> list[Path]:
-    """The real sites that this version can read."""
-    return list(filter(_loads, bench.cases("site-*")))
-
-
 def goal_missions(bench: Bench) -> list[Path]:
     """Crowds on the floors of other missions, and a few robots in a very large hall."""
     paths = [_with_goals(path, n, bench.folder) for path in bench.cases(*FLOORS) for n in CROWDS]
@@ -132,14 +124,6 @@ def _at_a_tenth_of_its_tick(path: Path, folder: Path) -> Path:
     document = portable(path)
     document["tick"] /= 10
     return save(document, folder / f"{path.stem}-tenth-tick.yaml")
-
-
-def _loads(path: Path) -> bool:
-    try:
-        load_mission(path)
-    except InputError:
-        return False
-    return True
 
 
 def _suite(bench: Bench, paths: list[Path], seconds: float = 10) -> str:

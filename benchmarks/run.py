@@ -47,6 +47,7 @@ def parse_options() -> argparse.Namespace:
     add("--only", default="*", metavar="PATTERNS", help="only the cases that match, such as a*,b*")
     add("--time-limit", type=float, metavar="S", help="for each plan (default: 10, 30 for a site)")
     add("--work", type=float, default=5, metavar="S", help="deterministic seconds in the ablation")
+    add("--off", default="*", metavar="PATTERNS", help="all that the ablation may switch off")
     add("--checker", metavar="COMMAND", help="judges the plan on its standard input")
     add("--dispatcher", metavar="COMMAND", help="prints a mission's mean_gap and longest_gap")
     add("--enumerator", metavar="COMMAND", help="prints a mission's optimal plan as JSON")
