@@ -18,7 +18,7 @@ from peers import run_peer
 MEMORY_LIMIT = 2048
 _OWN_CHECKER = shlex.join([sys.executable, "-m", "lomp_planner", "check"])
 # The checker and the dispatcher are not timed. This only keeps one from holding up the run.
-_PATIENCE_SECONDS = 60
+_PATIENCE_SECONDS = 300
 
 
 class Bench:

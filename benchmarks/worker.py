@@ -4,9 +4,10 @@ It also runs under earlier versions of the package, so a plain job uses only the
 """
 
 import json
-import resource
+import re
 import sys
 import time
+from pathlib import Path
 
 import lomp_planner
 from lomp_planner.planner import warm_up
@@ -31,12 +32,17 @@ def replan(mission, options, old_mission, old_plan, at):
     return result, {"seconds": time.perf_counter() - began, **first}
 
 
+def peak_megabytes():
+    """`getrusage` would count the parent's size too, and that holds every plan so far."""
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def main():
     warm_up()
     for job in map(json.loads, sys.stdin):
         mission = lomp_planner.load_mission(job.pop("mission"))
         result, figures = (replan if "at" in job else plan)(mission, **job)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        peak = peak_megabytes()
         about = {"plan": result.to_dict(), "megabytes": peak, "team": len(mission.robots)}
         print(json.dumps(figures | about), flush=True)
 
