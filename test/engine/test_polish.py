@@ -77,7 +77,16 @@ def test_a_robot_that_cannot_wait_drives_about_in_place_of_stray_actions():
     work = "| a a:pick:load b b:drop:load"
     routes = polished(mission, r1=work, r2="d | d:pick d:pick d:pick d:pick")
     assert routes["r1"] == work
-    assert routes["r2"].endswith("| c d c d")
+    assert "pick" not in routes["r2"]
+
+
+def test_the_period_grows_to_fit_the_drive_of_a_robot_that_cannot_wait():
+    mission = mission_of("""
+        robots: {r1: {start: a, wait: true}, r2: {start: e}}
+        actions: {pick: {at: e, time: 1}}
+        optimize: a
+    """)
+    assert polished(mission, r1="| a", r2="e | e:pick") == {"r1": "| a a", "r2": "| e d"}
 
 
 def test_a_robot_waits_where_it_would_repeat_an_action_to_pass_the_time():

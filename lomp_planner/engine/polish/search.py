@@ -50,6 +50,7 @@ def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedul
             edit(edits.idle_actions, False, first_lap=True)
             edit(edits.detours, False, first_lap=True)
     timing.cut_loops(plan, team, cyclic=False)
+    timing.roam(plan, team)
     edit(edits.strolls, True, False)
     timing.start_sooner(plan, team)
     if mission.deadlines and plan.standing.pressure:

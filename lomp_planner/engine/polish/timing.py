@@ -36,6 +36,19 @@ def park(plan: Incumbent, team: list[Ways]) -> None:
             plan.offer(tracks)
 
 
+def roam(plan: Incumbent, team: list[Ways]) -> None:
+    """Let a robot that only repeats needless actions drive instead, over up to four periods."""
+    for robot, ways in enumerate(team):
+        track = plan.tracks[robot]
+        if all(ways.is_side_action(step) and not step.job for step in track.cycle):
+            for laps in range(1, 5):
+                if way := ways.stroll(track.cycle[0].vertex, track.cycle * laps):
+                    tracks = [t.among(t.cycle, 0, laps - 1) for t in plan.tracks]
+                    tracks[robot] = Track(track.prefix, way)
+                    if plan.offer(tracks):
+                        break
+
+
 def cut_loops(plan: Incumbent, team: list[Ways], cyclic: bool) -> None:
     """Cut spans without work, after which the whole team is where it was. The longest go first."""
     failures, patience = 0, parameters.POLISH_PATIENCE
