@@ -38,6 +38,7 @@ def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.
         lower_bound=plan.lower_bound or 0,
         period=plan.period or 0,
         avoid_collisions=mission.avoid_collisions,
+        stretch=float(plan.stretch or 0),
     )
     message.header.frame_id = frame_id
     if plan.bottleneck:
@@ -81,6 +82,7 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
         robots=robots,
         bottleneck=bottleneck if bottleneck.text else None,
         past=Past(message.begins, steps) if steps else None,
+        stretch=message.stretch or None,
     )
 
 

@@ -74,10 +74,13 @@ def _plan(request: Request, task: Task, cancel: threading.Event, on_report: _OnR
         time_limit=task.time_limit,
         memory_limit=task.memory_limit,
         gap=request.gap,
+        best_effort=request.best_effort,
         cancel=cancel,
         on_progress=lambda progress: on_report(Report(progress, mission.tick)),
     )
-    return _planned(mission, plan, task, lambda: intent_for(mission, Amendments()))
+    return _planned(
+        mission, plan, task, lambda: intent_for(mission, Amendments(), request.best_effort)
+    )
 
 
 def _replan(work: Replanning, task: Task, cancel: threading.Event, on_report: _OnReport) -> Answer:
@@ -111,6 +114,7 @@ def _replan(work: Replanning, task: Task, cancel: threading.Event, on_report: _O
         time_limit=task.time_limit,
         memory_limit=task.memory_limit,
         gap=work.gap,
+        best_effort=intent.best_effort,
         cancel=cancel,
         on_progress=on_progress,
     )
@@ -144,8 +148,10 @@ def _planned(
 
 def _describe(mission: Mission, plan: Plan) -> str:
     if plan.cost is None or plan.period is None:
-        return describe_no_plan(plan)
+        return describe_no_plan(plan).replace("`--best-effort`", "`best_effort`")
     cost, period = seconds(plan.cost, plan.tick), seconds(plan.period, plan.tick)
+    if plan.stretch and not mission.objectives:
+        return f"The routes repeat every {period} s. {plan.reason}"
     if not mission.objectives:
         return f"The routes keep every deadline, and repeat every {period} s."
     is_weighted = any(objective.weight != 1 for objective in mission.objectives)

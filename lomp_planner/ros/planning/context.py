@@ -40,6 +40,7 @@ class Intent:
 
     packed: str
     amendments: Amendments = field(default_factory=Amendments)
+    best_effort: bool = False
 
     @property
     def written(self) -> Mission:
@@ -93,7 +94,7 @@ _FORMAT = Format(
         Carried: "job level",
         HeldJob: "job served",
         Pending: "plan_id intent",
-        Intent: "packed amendments",
+        Intent: "packed amendments best_effort",
         Amendments: "closed opened removed joined",
         Joiner: "name like start",
         _Snapshot: "mission maps map_of_robot",
@@ -122,7 +123,7 @@ _FORMAT = Format(
 )
 
 
-def intent_for(mission: Mission, amendments: Amendments) -> Intent:
+def intent_for(mission: Mission, amendments: Amendments, best_effort: bool = False) -> Intent:
     """The intent to carry out a mission that has just been read."""
     numbers = {roadmap: number for number, roadmap in enumerate(mission.maps)}
     robots = tuple(replace(robot, map=_NO_MAP) for robot in mission.robots)
@@ -131,7 +132,7 @@ def intent_for(mission: Mission, amendments: Amendments) -> Intent:
         tuple(numbers),
         tuple(numbers[robot.map] for robot in mission.robots),
     )
-    return Intent(pack(snapshot), amendments)
+    return Intent(pack(snapshot), amendments, best_effort)
 
 
 def pack(value: object) -> str:

@@ -60,7 +60,8 @@ class _Running:
         if mission.tick != self._written.tick:
             cause = f"the tick must stay {self._written.tick:g} s, as in the running plan"
             raise InputError(cause, Place(mission.source, key="tick"))
-        intent = intent_for(mission, amendments.carried_over(self._changes, mission))
+        changes = amendments.carried_over(self._changes, mission)
+        intent = intent_for(mission, changes, request.best_effort)
         staying = {robot.name for robot in intent.wanted.robots}
         leaving = [name for name in self._team if name not in staying]
         answer = self._ask("The mission has changed.", intent, remove=leaving)
