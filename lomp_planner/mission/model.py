@@ -184,7 +184,7 @@ class Visit:
 
     @property
     def proposition(self) -> str:
-        """Its name in `Mission.signals`. No user can type it, so it clashes with none of theirs."""
+        """Its name in `Mission.signals`. No user can type it, so it differs from all of theirs."""
         return f"\0{self.label or ''}\0{self.vertex}"
 
 
@@ -353,10 +353,10 @@ class Mission:
     @property
     def maps(self) -> dict[Roadmap, list[Robot]]:
         """Each distinct map, with the robots that drive on it."""
-        crews: dict[Roadmap, list[Robot]] = {}
+        drivers: dict[Roadmap, list[Robot]] = {}
         for robot in self.robots:
-            crews.setdefault(robot.map, []).append(robot)
-        return crews
+            drivers.setdefault(robot.map, []).append(robot)
+        return drivers
 
     def places_of(self, robot: Robot, step: Step) -> frozenset[str]:
         """The vertices on which ``robot`` can serve ``step``, if the job `Job.allows` it.
@@ -422,6 +422,12 @@ class Mission:
     def formulas(self) -> tuple[Formula, ...]:
         """All that the team word must satisfy, apart from its objectives and deadlines."""
         return tuple(formula for rule in self.rules for formula in self.instances(rule))
+
+
+def first_level(mission: Mission, robot: Robot) -> Fraction:
+    """The ticks of work in a robot's battery on its first arrival, or 0 without a battery."""
+    level = Fraction(robot.battery.level if robot.battery else 0)
+    return mission.past.levels.get(robot.name, level) if mission.past else level
 
 
 def _with_owner(robot: Robot, names: frozenset[str]) -> frozenset[str]:

@@ -19,10 +19,10 @@ from lomp_planner.engine.model.signals import Arrival
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.logic.formula import FALSE, Op, apply, atom
 from lomp_planner.mission.limits import MAX_TICKS
-from lomp_planner.mission.model import Deadline, Mission, Robot
+from lomp_planner.mission.model import Deadline, Mission, Robot, first_level
 
 
-class Levels:
+class LevelScale:
     """A robot's levels from 0 up to ``count``, in the largest ``unit`` that divides every change.
 
     What is less than a unit is dropped, as no step can use it. Without a battery there is one.
@@ -42,7 +42,7 @@ class Levels:
         return min(ticks // self.unit, self.count - 1)
 
     def times(self, rows: Ints, scale: int, places: Sequence[Arrival]) -> Ints:
-        """Sorted rows (source, target, ticks), in which v at a level is ``v * count + level``.
+        """Rows (source, target, ticks), in which v at a level is ``v * count + level``.
 
         ``places`` has the name and the action of each v.
         """
@@ -60,23 +60,16 @@ class Levels:
         row, before = np.nonzero(after >= 0)
         rows = rows[row] * (self.count, self.count, 1)
         rows[:, :2] += np.column_stack([before, after[row, before]])
-        ordered: Ints = rows[np.lexsort(rows.T[::-1])]
-        return ordered
+        return rows
 
 
-def levels_of(mission: Mission) -> list[Levels]:
+def levels_of(mission: Mission) -> list[LevelScale]:
     """Each robot's levels. Robots that move and use their batteries alike share one object."""
     keys = [
         r.battery and (r.map, r.actions, r.battery.lasts, r.battery.idle) for r in mission.robots
     ]
-    found = {key: Levels(r) for key, r in dict(zip(keys, mission.robots, strict=True)).items()}
+    found = {key: LevelScale(r) for key, r in dict(zip(keys, mission.robots, strict=True)).items()}
     return [found[key] for key in keys]
-
-
-def first_charge(mission: Mission, robot: Robot) -> Fraction:
-    """The ticks of work in a robot's battery on its first arrival."""
-    level = Fraction(robot.battery.level if robot.battery else 0)
-    return mission.past.levels.get(robot.name, level) if mission.past else level
 
 
 def without_batteries(mission: Mission, safe: bool = False) -> Mission:
@@ -100,7 +93,7 @@ def without_batteries(mission: Mission, safe: bool = False) -> Mission:
                 text=f"a charge of {robot.name}",
                 formula=reduce(lambda *either: apply(Op.OR, *either), names, next(names, FALSE)),
                 every=gain // use + ticks,
-                first=first.t + first_charge(mission, robot) // use + ticks,
+                first=first.t + first_level(mission, robot) // use + ticks,
                 robot=robot.name,
             )
             deadlines.append(due)

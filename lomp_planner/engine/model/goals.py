@@ -8,7 +8,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import SLOT_BITS
-from lomp_planner.engine.model.robots import Design
+from lomp_planner.engine.model.robot_types import RobotType
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.statespace.monitors import Alphabet
 from lomp_planner.logic.automata import Automaton
@@ -87,9 +87,9 @@ def find_goals(
 
 
 def own_deadlines(
-    mission: Mission, rules: Rules, robot: int, design: Design, arrival: Ints
+    mission: Mission, rules: Rules, robot: int, robot_type: RobotType, arrival: Ints
 ) -> tuple[OwnDeadline, ...]:
-    """One robot's deadlines. ``arrival`` has each node's vertex as its design numbers them."""
+    """One robot's deadlines. ``arrival`` has each node's vertex as its type numbers them."""
     own = (at for at, owner in enumerate(rules.owners) if owner == robot)
     shift = SLOT_BITS + sum(rule.mark_count for rule in rules.own[robot])
     return tuple(
@@ -99,7 +99,7 @@ def own_deadlines(
             1 << bit,
             *_clock(mission, rules, at),
         )
-        for bit, (at, (kept, _)) in enumerate(zip(own, design.deadlines, strict=True), shift)
+        for bit, (at, (kept, _)) in enumerate(zip(own, robot_type.deadlines, strict=True), shift)
     )
 
 

@@ -17,7 +17,7 @@ SERVES = "\0serves"
 
 
 @dataclass(frozen=True)
-class Serving:
+class TaggedStep:
     """An arrival that serves the ``step`` of a ``job``, counted from 0, by ending ``action``."""
 
     action: str | None
@@ -25,10 +25,10 @@ class Serving:
     step: int
 
 
-def servings(mission: Mission) -> Mapping[str, Serving]:
+def tagged_steps(mission: Mission) -> Mapping[str, TaggedStep]:
     """Every step of every job, by its tag."""
     return {
-        _tag(job.name, index): Serving(step.action, job.name, index)
+        _tag(job.name, index): TaggedStep(step.action, job.name, index)
         for job in mission.jobs
         for index, step in enumerate(job.steps)
     }
@@ -45,9 +45,8 @@ def serving_arrivals(
         for index, step in enumerate(job.steps):
             places = mission.places_of(robot, step)
             if unfinished and unfinished[1] == step.action:
-                places |= mission.places_of(robot, Step(step.at or unfinished[:1])) & {
-                    unfinished[0]
-                }
+                here = unfinished[0]
+                places |= mission.places_of(robot, Step(step.at or (here,))) & {here}
             tag, done = _tag(job.name, index), job.name if index == job.counts else None
             for vertex in sorted(places):
                 names = mission.bare_signals(robot.labels[vertex], vertex, step.action, done)
@@ -59,16 +58,16 @@ def job_automaton(mission: Mission) -> tuple[Automaton, list[int]]:
 
     A state is the step that is due next, or 0 if no job is held. Each move into 0 has the mark.
     """
-    steps = servings(mission)
-    due = [(serving.job, serving.step) for serving in steps.values() if serving.step]
+    steps = tagged_steps(mission)
+    due = [(tagged.job, tagged.step) for tagged in steps.values() if tagged.step]
     state = {step: number for number, step in enumerate(due, 1)}
     decisions = [(0, ALWAYS, NEVER)]
     moves = [[Transition(2, stay, int(stay == 0))] for stay in range(1 + len(due))]
-    for proposition, serving in enumerate(steps.values(), 1):
-        after = state.get((serving.job, serving.step + 1), 0)
+    for proposition, tagged in enumerate(steps.values(), 1):
+        after = state.get((tagged.job, tagged.step + 1), 0)
         decisions.append((proposition, NEVER, ALWAYS))
         move = Transition(1 + len(decisions), after, int(after == 0))
-        moves[state.get((serving.job, serving.step), 0)].append(move)
+        moves[state.get((tagged.job, tagged.step), 0)].append(move)
     held = [mission.past and mission.past.held.get(robot.name) for robot in mission.robots]
     starts = [state[job.job, job.served] if job else 0 for job in held]
     return Automaton((SERVES, *steps), tuple(decisions), tuple(map(tuple, moves)), 0, 1), starts

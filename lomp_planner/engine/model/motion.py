@@ -83,12 +83,11 @@ def _deadline_marks(team: Team) -> Ints:
 
 
 def _steps_that_matter(team: Team, graph: Graph) -> tuple[Steps, Ints]:
-    """The table with each step's clashes in order, and each arc's step or -1."""
+    """The table with each step's conflicts in order, and each arc's step or -1."""
     steps, step = team.steps(graph)
     counts = np.diff(steps.first)
     order = np.lexsort((steps.clashes[:, 0], np.repeat(np.arange(len(counts)), counts)))
     matters = (counts + np.diff(steps.zone_first) > 0) | (not team.reductions.merged_legs)
     graph.worker.advance(100 * len(order))
-    return steps._replace(clashes=steps.clashes[order]), np.where(matters[step], step, -1).astype(
-        np.int64
-    )
+    step_of_arc = np.where(matters[step], step, -1).astype(np.int64)
+    return steps._replace(clashes=steps.clashes[order]), step_of_arc

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine.model.jobs import Serving, job_automaton, servings
+from lomp_planner.engine.model.jobs import TaggedStep, job_automaton, tagged_steps
 from lomp_planner.engine.model.signals import Arrival, Signals, team_signals
 from lomp_planner.engine.model.starts import (
     approaches,
@@ -26,8 +26,6 @@ from lomp_planner.logic.automata import Automaton
 from lomp_planner.logic.formula import TRUE, Formula, Op, apply
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
-
-__all__ = ["Arrival", "Reductions", "Rules", "Signals", "sort_rules"]
 
 # The diagram of π with its invariants can double with each proposition.
 _MOST_PROPOSITIONS_IN_PI = 16
@@ -71,7 +69,7 @@ class Rules:
     deadlines: tuple[Automaton, ...]
     owners: tuple[int | None, ...]
     own_starts: tuple[tuple[frozenset[int], ...], ...]
-    servings: Mapping[str, Serving]
+    servings: Mapping[str, TaggedStep]
 
     def served_as(self, robot: int, arrival: Arrival) -> list[Arrival]:
         """A plain arrival, and each copy of it by which the robot serves a step."""
@@ -93,15 +91,15 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
     ]
     parts = [part for part, _, _ in witnessed]
     pi = _with_invariants(mission.optimize.formula, parts, budget) if mission.objectives else TRUE
-    wishes = [wish.formula for wish in (*mission.objectives, *mission.deadlines)]
-    mentioned = frozenset(name for part in (*parts, *wishes) for name in part.propositions)
+    goals = [goal.formula for goal in (*mission.objectives, *mission.deadlines)]
+    mentioned = frozenset(name for part in (*parts, *goals) for name in part.propositions)
     own: list[dict[tuple[Automaton, frozenset[int]], None]] = [{} for _ in mission.robots]
     if mission.jobs:
         jobs, starts = job_automaton(mission)
         own = [{(jobs, frozenset([start])): None} for start in starts]
         mentioned |= set(jobs.propositions)
     signals, emitters = team_signals(mission, mentioned, budget)
-    guards = [translator.automaton(apply(Op.ALWAYS, wish)) for wish in wishes]
+    guards = [translator.automaton(apply(Op.ALWAYS, goal)) for goal in goals]
     deadlines = tuple(guards[len(mission.objectives) :])
     owners = _owners(deadlines, emitters)
     owned = Counter(owners)
@@ -113,7 +111,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
             marks = automaton.mark_count + sum(other.mark_count for other, _ in own[robot])
             if marks + owned[robot] <= MARKS_PER_WORD and translator.ignores_empty_letters(part):
                 # Only the team's first letter counts if it is empty, as it is for a latecomer.
-                missed = [frozenset[str]()] * (firsts[robot].t > soonest)
+                missed = [frozenset[str]()] if firsts[robot].t > soonest else []
                 own[robot][automaton, states_after(automaton, witness or missed)] = None
                 continue
         key, resumed = part, starting_from(automaton, states_after(automaton, witness))
@@ -136,7 +134,7 @@ def sort_rules(mission: Mission, translator: Translator, reductions: Reductions)
         deadlines,
         tuple(owners),
         tuple(tuple(states for _, states in held) for held in own),
-        servings(mission),
+        tagged_steps(mission),
     )
 
 

@@ -138,9 +138,8 @@ class _Tables:
         if first[1] is not None and first[1] not in by_vertex.get(first[0], ()):
             own.append(unfinished := (first[0], first[1]))
         allowed = tuple(job.allows(robot.name) for job in self._mission.jobs)
-        if (
-            able := (key, frozenset(robot.own_labels.items()), allowed, unfinished)
-        ) not in self._jobs:
+        able = key, frozenset(robot.own_labels.items()), allowed, unfinished
+        if able not in self._jobs:
             self._jobs[able] = self._shared(serving_arrivals(self._mission, robot, unfinished))
         return self._vertices[id(labels)], actions, self._jobs[able], self._table(robot.labels, own)
 

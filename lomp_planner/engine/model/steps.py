@@ -14,7 +14,7 @@ from lomp_planner.engine.problem.graph import conflicts_between, footprints, lay
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.mission.model import Mission, Robot
 
-# What NumPy makes by itself, and the nanoseconds that it takes, for each arc and each clash.
+# What NumPy makes by itself, and the nanoseconds that it takes, for each arc and each conflict.
 _BYTES_PER_ROW = 100
 _WORK_PER_ROW = 150
 
@@ -41,13 +41,13 @@ def build_steps(
     body = np.array([order.index((r.map, r.radius) if solid else None) for r in mission.robots])
     columns = vertex[sources], vertex[graph.arcs.target], graph.ticks, body[robot_of[sources]]
     rows = np.column_stack([*columns, np.zeros(len(sources))]).astype(np.int64)
-    for arc in np.flatnonzero(rows[:, 0] >= len(names)) if mission.past else ():
-        assert mission.past
-        approach = mission.past.approaches[mission.robots[robot_of[sources[arc]]].name]
-        if approach.t > mission.past.at and approach.source in names:
-            rows[arc, 0] = names.index(approach.source)
-            rows[arc, 2] = (approach.t - approach.departed) // scale
-            rows[arc, 4] = (mission.past.at - approach.departed) // scale
+    if mission.past:
+        for arc in np.flatnonzero(rows[:, 0] >= len(names)):
+            approach = mission.past.approaches[mission.robots[robot_of[sources[arc]]].name]
+            if approach.t > mission.past.at and approach.source in names:
+                rows[arc, 0] = names.index(approach.source)
+                rows[arc, 2] = (approach.t - approach.departed) // scale
+                rows[arc, 4] = (mission.past.at - approach.departed) // scale
     rows, step_of = _distinct(rows)
     floor = _footprints(worker, mission, names, rows, list(bodies.values()))
     everyone = np.arange(len(rows))

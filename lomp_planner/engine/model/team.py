@@ -1,6 +1,6 @@
-"""The whole team in arrays: every design's graph side by side, and the team's rules.
+"""The whole team in arrays: each robot type's graph side by side, and the team's rules.
 
-Robots of one *design* differ only in name and start, so they share one graph, and the searches
+Robots of one *type* differ only in name and start, so they share one graph, and the searches
 need not tell them apart. That is symmetry reduction (Emerson and Sistla 1996).
 """
 
@@ -16,23 +16,18 @@ import numpy as np
 from lomp_planner.engine.kernels.graphs import Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
-from lomp_planner.engine.model.batteries import first_charge, levels_of
+from lomp_planner.engine.model.batteries import levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.robots import (
-    Design,
-    Reduced,
-    Start,
-    design_robots,
-    reduce_robots,
-    served_by,
-)
-from lomp_planner.engine.model.rules import Arrival, Reductions, Rules
+from lomp_planner.engine.model.robot_types import RobotType, robot_types, served_by
+from lomp_planner.engine.model.robots import Reduced, Start, reduce_robots
+from lomp_planner.engine.model.rules import Reductions, Rules
+from lomp_planner.engine.model.signals import Arrival
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.steps import build_steps
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
-from lomp_planner.mission.model import Mission
+from lomp_planner.mission.model import Mission, first_level
 from lomp_planner.plans.plan import Plan
 
 # What NumPy makes by itself, for as long as the team lives.
@@ -41,7 +36,7 @@ _LASTING_BYTES_PER_ARC = 64
 
 @dataclass(frozen=True)
 class Kind:
-    """Robots of one design that can take each other's place on a cycle.
+    """A symmetry class: robots of one type that can take each other's place on a cycle.
 
     They reach the same recurrent ``nodes``, and only at times that equal ``phase[node]`` modulo
     ``modulus``: on a grid without waiting, for example, at odd or at even ones.
@@ -62,7 +57,10 @@ class Kind:
 
 @dataclass(frozen=True)
 class Member:
-    """The robot in one slot. ``distance`` is from its node before the start to each node."""
+    """The robot in one slot.
+
+    ``design`` is the number of its type. ``distance`` is from its node before the start to each.
+    """
 
     robot: int
     start: int
@@ -74,7 +72,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Team:
-    """Robots in slots, ordered by design and kind. Time counts from one tick before the start.
+    """Robots in slots, ordered by type and kind. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
     ``vertex``, ``action``, ``job`` and ``letters`` are by node, and ``names`` by vertex. An
@@ -140,7 +138,7 @@ class Team:
 
     @cached_property
     def robot_of(self) -> Indices:
-        """For each node, a robot of its design. A node before the start has its own robot."""
+        """For each node, a robot of its type. A node before the start has its own robot."""
         robots = np.zeros(len(self.graph), np.int32)
         for member in sorted(self.members, key=lambda member: member.start):
             robots[member.start :] = member.robot
@@ -167,25 +165,23 @@ class Team:
 
 
 def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
-    """Reduce the robots of each design, and lay them side by side."""
+    """Reduce the robots of each type, and lay them side by side."""
     names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
     actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
     arrivals: list[Arrival] = [(name, None) for name in names]
     firsts = approaches(mission)
-    ends = [(a.vertex, a.name) for a in actions] + [
-        (a.vertex, a.action) for a in firsts if a.action
-    ]
+    ends = [(a.vertex, a.name) for a in actions]
+    ends += [(a.vertex, a.action) for a in firsts if a.action]
     arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
-    crews: dict[Design, list[int]] = {}
     levels = levels_of(mission)
-    for index, design in enumerate(
-        design_robots(worker, mission, rules, numbers, reductions, levels)
-    ):
-        crews.setdefault(design, []).append(index)
+    robots_of: dict[RobotType, list[int]] = {}
+    for index, each in enumerate(robot_types(worker, mission, rules, numbers, reductions, levels)):
+        robots_of.setdefault(each, []).append(index)
+    types = list(robots_of)
     parts: list[Reduced] = []
     vertices = len(arrivals)
-    for design, crew in crews.items():
+    for robot_type, robots in robots_of.items():
         starts = [
             Start(
                 tuple(
@@ -193,29 +189,26 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
                     for at in rules.served_as(index, (firsts[index].vertex, firsts[index].action))
                 ),
                 1 + firsts[index].t // rules.scale,
-                levels[index].of(first_charge(mission, mission.robots[index])),
+                levels[index].of(first_level(mission, mission.robots[index])),
                 rules.own_starts[index],
             )
-            for index in crew
+            for index in robots
         ]
-        parts.append(reduce_robots(worker, design, starts, vertices))
-        vertices += len(crew)
+        parts.append(reduce_robots(worker, robot_type, starts, vertices))
+        vertices += len(robots)
     graph = _side_by_side(worker, [part.graph for part in parts])
     worker.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
     recurrent = np.concatenate([part.recurrent for part in parts])
-    alphabet, letters = _letters(list(crews), parts, vertices)
-    members, kinds = _seat(graph, list(crews.values()), parts)
+    alphabet, letters = _letters(types, parts, vertices)
+    members, kinds = _seat(graph, list(robots_of.values()), parts)
     arrival = np.concatenate([part.vertex for part in parts])
-    designs = list(crews)
-    design_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
+    type_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
     own = [
-        np.where(design_of == at, arrival, -1) if d.deadlines else arrival
-        for at, d in enumerate(designs)
+        np.where(type_of == at, arrival, -1) if robot_type.deadlines else arrival
+        for at, robot_type in enumerate(types)
     ]
     members = tuple(
-        replace(
-            m, deadlines=own_deadlines(mission, rules, m.robot, designs[m.design], own[m.design])
-        )
+        replace(m, deadlines=own_deadlines(mission, rules, m.robot, types[m.design], own[m.design]))
         for m in members
     )
     action_names = (None, *dict.fromkeys(name for _, name in ends))
@@ -265,14 +258,14 @@ def _cycles(graph: Graph, recurrent: Flags) -> Graph:
 
 
 def _letters(
-    designs: Sequence[Design], parts: Sequence[Reduced], vertices: int
+    types: Sequence[RobotType], parts: Sequence[Reduced], vertices: int
 ) -> tuple[Alphabet, Ints]:
     """The propositions that the team's rules can ever hear, and each node's letter."""
     signals = []
-    for design, part in zip(designs, parts, strict=True):
+    for robot_type, part in zip(types, parts, strict=True):
         reached = set(part.vertex.tolist())
         signals.append(
-            {vertex: names for vertex, names in design.team_signals if vertex in reached}
+            {vertex: names for vertex, names in robot_type.team_signals if vertex in reached}
         )
     alphabet = Alphabet(name for emitted in signals for names in emitted.values() for name in names)
     letters = []
@@ -284,23 +277,23 @@ def _letters(
 
 
 def _seat(
-    graph: Graph, crews: Sequence[Sequence[int]], parts: Sequence[Reduced]
+    graph: Graph, by_type: Sequence[Sequence[int]], parts: Sequence[Reduced]
 ) -> tuple[tuple[Member, ...], tuple[Kind, ...]]:
     """Put the robots in slots, those of a kind together."""
     members: list[Member] = []
     kinds, base = [], 0
-    for design, (crew, part) in enumerate(zip(crews, parts, strict=True)):
+    for number, (robots, part) in enumerate(zip(by_type, parts, strict=True)):
         groups: dict[tuple[int, bytes, bytes], list[Member]] = {}
         own = slice(base, base + len(part.graph))
         sources, targets, ticks = part.graph.sources, part.graph.arcs.target, part.graph.ticks
-        for start, robot in enumerate(crew, base):
+        for start, robot in enumerate(robots, base):
             distance = graph.distances(start)
             near = distance[own]
             detours = (near[sources] + ticks - near[targets])[near[sources] < FAR]
             modulus = int(np.gcd.reduce(detours))
             nodes = base + np.flatnonzero(part.recurrent & (near < FAR))
             key = modulus, nodes.tobytes(), (distance[nodes] % modulus).tobytes()
-            member = Member(robot, start, design, int(part.graph.wanted[1]), distance)
+            member = Member(robot, start, number, int(part.graph.wanted[1]), distance)
             groups.setdefault(key, []).append(member)
         for (modulus, reached, _), group in groups.items():
             slots = tuple(range(len(members), len(members) + len(group)))
