@@ -38,7 +38,7 @@ INFEASIBLE = FAR
 _LOG = logging.getLogger(__name__)
 
 _Table = TypeVar("_Table")
-Job = Callable[["Worker"], object]
+_Routine = Callable[["Worker"], object]
 
 
 class _Halted(BaseException):
@@ -136,10 +136,12 @@ class Worker:
             self.kept[kind] = cast(Any, kind)(self, *arguments)
         return cast(_Table, self.kept[kind])
 
-    def spawn(self, job: Job, share: float = 1, memory_share: float = 1) -> None:
+    def spawn(self, routine: _Routine, share: float = 1, memory_share: float = 1) -> None:
         """Start another worker, at this one's time."""
         self._children += 1
-        self.portfolio.start(job, (self.clock, (*self._rank, self._children)), share, memory_share)
+        self.portfolio.start(
+            routine, (self.clock, (*self._rank, self._children)), share, memory_share
+        )
 
     @contextlib.contextmanager
     def running(self, subsolver: str) -> Iterator[None]:
@@ -211,11 +213,11 @@ class Portfolio:
         self._defects: list[str] = []
         self._failure: Exception | None = None
 
-    def run(self, job: Job) -> Outcome:
-        """Run ``job`` and all that it spawns, and say what came of it. No thread is left."""
+    def run(self, routine: _Routine) -> Outcome:
+        """Run ``routine`` and all that it spawns, and say what came of it. No thread is left."""
         try:
             with quick_switching():
-                self.start(job, (0, ()))
+                self.start(routine, (0, ()))
                 while not self._over.wait(parameters.POLL_SECONDS):
                     self._report()
                     self.budget.check()
@@ -237,12 +239,14 @@ class Portfolio:
         with self.changed:
             self._counts[name] += 1
 
-    def start(self, job: Job, stamp: Stamp, share: float = 1, memory_share: float = 1) -> None:
+    def start(
+        self, routine: _Routine, stamp: Stamp, share: float = 1, memory_share: float = 1
+    ) -> None:
         """Start a worker, unless the run is over."""
         with self.changed:
             if not self.halt[0]:
                 worker = Worker(self, stamp, share, self._memory.part(memory_share))
-                thread = threading.Thread(target=self._work, args=(job, worker), daemon=True)
+                thread = threading.Thread(target=self._work, args=(routine, worker), daemon=True)
                 thread.start()
                 self._workers[worker] = thread
 
@@ -281,11 +285,11 @@ class Portfolio:
                 raise _Halted
             return best
 
-    def _work(self, job: Job, worker: Worker) -> None:
+    def _work(self, routine: _Routine, worker: Worker) -> None:
         try:
             with contextlib.suppress(_Halted), worker.running(worker.subsolver):
                 worker.synchronise()
-                job(worker)
+                routine(worker)
         finally:
             worker.kept.clear()
             with self.changed:
@@ -334,9 +338,11 @@ class Portfolio:
         else:
             limit = self._limit or "every search had ended"
         reasons = (f.why for f in self._findings if f.why and f.bound == best.bound and bound)
+        plans = [f for f in self._findings if f.schedule]
+        finders = (f.subsolver for f in plans if f.schedule is best.incumbent)
         stats: dict[str, float] = {**self._counts, "searches_stood_aside": len(asides)}
         if best.incumbent:
-            stats["first_plan_seconds"] = min(f.seconds for f in self._findings if f.schedule)
+            stats["first_plan_seconds"] = min(f.seconds for f in plans)
         return Outcome(
             best.incumbent,
             bound,
@@ -346,14 +352,7 @@ class Portfolio:
             stats,
             asides,
             tuple(sorted(set(self._defects))),
-            next(
-                (
-                    f.subsolver
-                    for f in self._findings
-                    if f.schedule and f.schedule is best.incumbent
-                ),
-                "",
-            ),
+            next(finders, ""),
         )
 
     def _asides(self) -> tuple[str, ...]:

@@ -60,12 +60,15 @@ def blockers(
     if drive.limit == 1:
         return []
     found = []
-    for zone in () if drive.limit else itinerary.zones:
-        inside = [robot for robot, (absence, _) in others.items() if absence.is_in(zone)]
-        if zone.covers(move.source, move.target) and len(inside) >= zone.capacity:
-            found += inside
+    if not drive.limit:
+        for zone in itinerary.zones:
+            inside = [robot for robot, (absence, _) in others.items() if absence.is_in(zone)]
+            if zone.covers(move.source, move.target) and len(inside) >= zone.capacity:
+                found += inside
+    if not itinerary.avoid_collisions:
+        return found
     rest = move.lane and move.lane.part(drive.progress, 1.0)
-    for robot, (absence, theirs) in others.items() if itinerary.avoid_collisions else ():
+    for robot, (absence, theirs) in others.items():
         is_ahead = (move.source, move.target) in absence.steps and any(
             (d.move.source, d.move.target) == (move.source, move.target)
             and d.move.departs < move.departs

@@ -131,10 +131,11 @@ class Executor:
     def advance(self, now: float) -> Update:
         """Count the events that can count by ``now``, and release the robots that can go."""
         orders: list[Order] = []
-        for track in () if self.is_paused else self.tracks.values():
-            track.end_timed(now + _INSTANT)
-            if not track.is_busy:
-                track.moved_at = now
+        if not self.is_paused:
+            for track in self.tracks.values():
+                track.end_timed(now + _INSTANT)
+                if not track.is_busy:
+                    track.moved_at = now
         events = self.proceed(now, orders)
         orders += self.announcer.take_orders(halt=self.is_paused)
         return Update(events, tuple(orders), self.announcer.take_laps())
@@ -217,8 +218,10 @@ class Executor:
 
     def _arrived(self) -> Iterator[tuple[str, float]]:
         """Robots whose events may be ready, each with a time before which its event is not."""
+        if self.is_paused:
+            return
         robots = self.first_event.robots[:1] if self._precedence.in_step else self.tracks
-        for robot in () if self.is_paused else robots:
+        for robot in robots:
             drive = self.tracks[robot].drives[0]
             if drive.progress == 1 or not self.feedback:
                 move = drive.move

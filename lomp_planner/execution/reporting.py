@@ -93,8 +93,10 @@ def _laggards(executor: Executor, now: float) -> list[str]:
 
 def _stuck(run: Run, now: float) -> dict[str, str]:
     """What is wrong with each robot that may move and does not."""
+    if not run.executor.feedback:
+        return {}
     found = {}
-    for robot, track in run.executor.tracks.items() if run.executor.feedback else ():
+    for robot, track in run.executor.tracks.items():
         move = track.active.move
         task = f"trying to {move.action} on" if move.action else "on its way to"
         if track.failure and track.is_busy:

@@ -102,9 +102,10 @@ class Run:
         self, robot: str, sequence: int, vertex: str, progress: float, failure: str, now: float
     ) -> None:
         """Take a robot's word. Of one that is tracked, only that on its work or of giving up."""
-        track = self._track(robot)
-        for move in (drive.move for drive in track.drives) if track else ():
-            if track and (move.sequence, move.target) == (sequence, vertex):
+        if not (track := self._track(robot)):
+            return
+        for move in (drive.move for drive in track.drives):
+            if (move.sequence, move.target) == (sequence, vertex):
                 ends_at = track.ends_at
                 if failure:
                     track.failure, track.ends_at = failure, None if move.action else ends_at

@@ -67,9 +67,10 @@ class Score:
             return self, (), ()
         gaps, countdowns = dict(self.gaps), dict(self.countdowns)
         misses, missed = self.misses, dict(self.missed)
-        for goal in objectives if t >= itinerary.settled else ():
-            old = self.gaps.get(goal.text, Gaps(time))
-            gaps[goal.text] = Gaps(time, max(old.longest, time - old.last))
+        if t >= itinerary.settled:
+            for goal in objectives:
+                old = self.gaps.get(goal.text, Gaps(time))
+                gaps[goal.text] = Gaps(time, max(old.longest, time - old.last))
         for deadline in deadlines:
             due = self.countdowns[_key(deadline)].due
             if is_late := time > due + GRACE_SECONDS:

@@ -88,9 +88,10 @@ def without_absent(mission: Mission, absent: Mapping[str, Absence]) -> Mission:
         for zone in mission.zones
     ]
     closures = [closure for zone in zones if zone.capacity < 1 for closure in _of_zone(zone)]
-    for roadmap, crew in mission.maps.items() if mission.avoid_collisions else ():
-        for absence, radius in itertools.product(absent.values(), {r.radius for r in crew}):
-            closures += _of_floor(absence, roadmap, radius)
+    if mission.avoid_collisions:
+        for roadmap, robots in mission.maps.items():
+            for absence, radius in itertools.product(absent.values(), {r.radius for r in robots}):
+                closures += _of_floor(absence, roadmap, radius)
     mission = replace(mission, zones=tuple(zone for zone in zones if zone.capacity > 0))
     return variants.with_closures(mission, [*mission.closures, *closures])
 

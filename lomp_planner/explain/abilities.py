@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
-from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +14,7 @@ from scipy.sparse import csgraph, csr_matrix, vstack
 
 from lomp_planner.budget import Budget
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
-from lomp_planner.mission.model import Action, Battery, Job, Mission, Roadmap, Robot
+from lomp_planner.mission.model import Action, Battery, Job, Mission, Roadmap, Robot, first_level
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class Abilities:
         now = past.approaches[robot.name].t if past else 0
         way = paths.ticks([self._start(robot)])
         drives = {a: way[paths.number[a.vertex]] for a in robot.actions if a.charges}
-        level = self._level(robot, battery)
+        level = first_level(self._mission, robot)
         reached = {action: int(ticks) for action, ticks in drives.items() if float(ticks) <= level}
         nearest = min(reached.values())
         earliest = {action: now + ticks for action, ticks in reached.items()}
@@ -157,10 +156,6 @@ class Abilities:
         past = self._mission.past
         return past.approaches[robot.name].vertex if past else robot.start
 
-    def _level(self, robot: Robot, battery: Battery) -> Fraction:
-        levels = self._mission.past.levels if self._mission.past else {}
-        return Fraction(levels.get(robot.name, battery.level))
-
     def _runs_out(self, robot: Robot, battery: Battery) -> str | None:
         """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
         paths, start = self._on(robot), self._start(robot)
@@ -170,7 +165,7 @@ class Abilities:
             lack = "its chargers are closed" if closed else "it has no action with `charges`"
             drain = "waiting uses the battery too" if paths.waits else "it never stops"
             return f"{robot.name} has a battery and no charger: {lack}, and {drain}."
-        level = self._level(robot, battery)
+        level = first_level(self._mission, robot)
         needed = paths.ticks(havens, towards=True)[paths.number[start]]
         if float(needed) <= level:
             return None

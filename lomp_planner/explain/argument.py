@@ -45,7 +45,7 @@ class Argument:
             return f"`optimize` contradicts itself: no routes on any map {goal}."
         noun, verb = ("rule", "contradicts") if len(rules) == 1 else ("rules", "contradict")
         subject = f"The {noun} {rule_list(rules)} {verb}"
-        if self._clash(self._formulas(rules), []):
+        if self._conflict(self._formulas(rules), []):
             return f"{subject} {'itself' if len(rules) == 1 else 'each other'}, on any map."
         return f"{subject} `optimize`, on any map: every plan must {goal}."
 
@@ -55,17 +55,17 @@ class Argument:
             return []
         demands = self._demands(rules)
         facts = self._facts(demands)
-        if not self._clash(demands, facts):
+        if not self._conflict(demands, facts):
             return []
-        needed = shrink(facts, lambda rest: self._clash(demands, rest))
+        needed = shrink(facts, lambda rest: self._conflict(demands, rest))
         return [fact.sentence for fact in needed] if len(needed) <= _MOST_FACTS else []
 
     def _contradictory(self, rules: Sequence[Rule]) -> bool:
-        return self._clash(self._demands(rules), [])
+        return self._conflict(self._demands(rules), [])
 
     def _obstructed(self, rules: Sequence[Rule]) -> bool:
         demands = self._demands(rules)
-        return self._clash(demands, self._facts(demands))
+        return self._conflict(demands, self._facts(demands))
 
     @cached_property
     def _survey(self) -> Survey:
@@ -87,7 +87,7 @@ class Argument:
         except LimitReachedError:
             return []
 
-    def _clash(self, demands: Sequence[Formula], facts: Sequence[Fact]) -> bool:
+    def _conflict(self, demands: Sequence[Formula], facts: Sequence[Fact]) -> bool:
         try:
             self._budget.check()
             meanings = self._survey.meanings(demands)

@@ -13,7 +13,7 @@ from lomp_planner.explain.shrink import shrink
 from lomp_planner.explain.trials import Trials
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
 from lomp_planner.logic.formula import Formula
-from lomp_planner.mission.model import Closure, Deadline, Mission, Robot, Zone
+from lomp_planner.mission.model import Closure, Deadline, Mission, Robot, Zone, first_level
 from lomp_planner.mission.variants import with_closures
 
 
@@ -79,14 +79,15 @@ def describe_causes(mission: Mission, causes: Sequence[Cause]) -> str:
     if bodies := [cause for cause in causes if isinstance(cause, Robot)]:
         bodies = list(mission.robots) if len(mission.robots) == 2 else bodies
         sizes = in_words(f"{robot.name} (`radius` {robot.radius:g} m)" for robot in bodies)
-        parts.append(f"the bodies of {sizes}" + " and any other robot" * (len(bodies) == 1))
+        others = " and any other robot" if len(bodies) == 1 else ""
+        parts.append(f"the bodies of {sizes}{others}")
     return in_words(parts)
 
 
 def _causes(mission: Mission) -> list[Cause]:
     witnesses = mission.past.witnesses if mission.past else {}
     obligations = [
-        Obligation(formula, as_code(rule.text) + f" of {robot.name}" * rule.each_robot)
+        Obligation(formula, as_code(rule.text) + (f" of {robot.name}" if rule.each_robot else ""))
         for rule in mission.rules
         for robot, formula in zip(mission.robots, mission.instances(rule), strict=False)
         if witnesses.get(formula)
@@ -140,8 +141,7 @@ def _deadline(mission: Mission, deadline: Deadline) -> str:
 
 def _battery(mission: Mission, robot: Robot) -> str:
     assert robot.battery
-    lasts, level = robot.battery.lasts, robot.battery.level
-    left = mission.past.levels.get(robot.name, level) if mission.past else level
+    lasts, left = robot.battery.lasts, first_level(mission, robot)
     terms = f"it lasts {in_seconds(lasts, mission)}"
     if left < lasts:
         terms += f", and has {in_seconds(float(left), mission)} left"

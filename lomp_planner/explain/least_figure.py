@@ -44,7 +44,7 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
         left = mission.dues[mission.deadlines.index(deadline)] - at
         if found := _least(postponed, left, every):
             ticks, proven = found
-            earliest = ", and no sooner" * proven
+            earliest = ", and no sooner" if proven else ""
             return f"{as_code(deadline.text)} could next hold at tick {at + ticks}{earliest}."
     options: list[tuple[str, int, Callable[[int], bool | None]]] = []
     if first != every:

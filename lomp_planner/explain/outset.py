@@ -13,8 +13,8 @@ from lomp_planner.plans.replay import single_ticks
 def doomed_outset(mission: Mission) -> str | None:
     """A sentence, if the robots' starts or unfinished steps already break a rule of the floor."""
     past = mission.past
-    if past is None and mission.avoid_collisions and (clash := _clash_of_starts(mission)):
-        return clash
+    if past is None and mission.avoid_collisions and (conflict := _conflict_of_starts(mission)):
+        return conflict
     firsts = {r.name: (r.start, 0) for r in mission.robots}
     if past:
         firsts = {name: (past.approaches[name].vertex, past.approaches[name].t) for name in firsts}
@@ -27,7 +27,7 @@ def doomed_outset(mission: Mission) -> str | None:
     return f"{fault}. That follows from {where}, whatever the routes."
 
 
-def _clash_of_starts(mission: Mission) -> str | None:
+def _conflict_of_starts(mission: Mission) -> str | None:
     for one, other in itertools.combinations(mission.robots, 2):
         if one.start == other.start:
             return (

@@ -123,9 +123,9 @@ def _idle_robots(mission: Mission, plan: Plan, word: TeamWord, spare: list[str])
     if not suspects or _holds_without(mission, plan, suspects):
         return suspects
     idle: list[str] = []
-    if len(suspects) > 1:
-        tries = min(_MOST_TRIED_ALONE, _MOST_STEPS_RETRIED // len(word.run.begin))
-        for name in _least_involved(mission, plan, suspects)[:tries] if tries else ():
+    tries = min(_MOST_TRIED_ALONE, _MOST_STEPS_RETRIED // len(word.run.begin))
+    if len(suspects) > 1 and tries:
+        for name in _least_involved(mission, plan, suspects)[:tries]:
             if _holds_without(mission, plan, [*idle, name]):
                 idle.append(name)
     return [name for name in suspects if name in idle]

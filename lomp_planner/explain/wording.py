@@ -26,7 +26,9 @@ def as_code(formula: str) -> str:
 
 def rule_list(rules: Iterable[Rule]) -> str:
     """Rules as typed, with those of ``each_robot`` marked."""
-    return in_words(as_code(rule.text) + " for each robot" * rule.each_robot for rule in rules)
+    return in_words(
+        as_code(rule.text) + (" for each robot" if rule.each_robot else "") for rule in rules
+    )
 
 
 def the_goal(mission: Mission) -> str:

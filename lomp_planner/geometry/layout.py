@@ -12,7 +12,7 @@ from lomp_planner.spelling import listing
 
 
 @dataclass(frozen=True)
-class Site:
+class PlacedVertex:
     """A vertex, with the labels that it has for any robot."""
 
     name: str
@@ -24,8 +24,8 @@ class Site:
 class Lane:
     """A straight stretch that some robot may drive."""
 
-    source: Site
-    target: Site
+    source: PlacedVertex
+    target: PlacedVertex
     both_ways: bool
 
 
@@ -42,13 +42,13 @@ def require_positions(mission: Mission, purpose: str) -> None:
     )
 
 
-def sites(mission: Mission) -> list[Site]:
+def sites(mission: Mission) -> list[PlacedVertex]:
     """The vertices that have a position. Robots' own maps may put one name in several places."""
     labels: dict[tuple[str, Position], set[str]] = defaultdict(set)
     for robot in mission.robots:
         for vertex, position in robot.positions.items():
             labels[vertex, position].update(robot.labels.get(vertex, ()))
-    return [Site(*place, tuple(sorted(names))) for place, names in sorted(labels.items())]
+    return [PlacedVertex(*place, tuple(sorted(names))) for place, names in sorted(labels.items())]
 
 
 def lanes(mission: Mission) -> list[Lane]:

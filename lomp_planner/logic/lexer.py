@@ -68,8 +68,8 @@ class Token:
 def syntax_error(cause: str, text: str, offset: int) -> InputError:
     """An error that shows the formula with a caret under ``offset``."""
     start, end = max(0, offset - _SHOWN_EITHER_SIDE), offset + _SHOWN_EITHER_SIDE
-    before = "…" * (start > 0) + text[start:offset]
-    line = before + text[offset:end] + "…" * (end < len(text))
+    before = ("…" if start > 0 else "") + text[start:offset]
+    line = before + text[offset:end] + ("…" if end < len(text) else "")
     printable = "".join(char if char.isprintable() else " " for char in line)
     return InputError(f"{cause}\n    {printable}\n    {' ' * len(before)}^")
 

@@ -8,8 +8,6 @@ from lomp_planner.logic.lexer import Token, syntax_error, tokenize, written
 from lomp_planner.logic.vocabulary import Vocabulary
 from lomp_planner.spelling import quoted
 
-__all__ = ["MAX_DEPTH", "MAX_LENGTH", "parse_formula"]
-
 MAX_LENGTH = 20_000
 #: Keeps every recursion over a formula, pickling and copying included, within Python's stack.
 MAX_DEPTH = 100

@@ -63,12 +63,12 @@ def read_actions(
                 "passing there from doing the work; rename one of the two"
             )
     works = [_work(name, about, known, team, tick, allowance) for name, about in entries.items()]
-    crews: defaultdict[object, list[Robot]] = defaultdict(list)
+    alike: defaultdict[object, list[Robot]] = defaultdict(list)
     named = frozenset(name for work in works for name in work.at)
     for robot in robots:
         skills = tuple(robot.name in work.robots for work in works)
         own = frozenset((v, at) for v, names in robot.own_labels.items() if (at := names & named))
-        crews[robot.map, own, skills].append(robot)
+        alike[robot.map, own, skills].append(robot)
     on_map = {
         roadmap: _sites(roadmap.labels, labels) for roadmap in {robot.map for robot in robots}
     }
@@ -76,7 +76,7 @@ def read_actions(
     places: dict[str, dict[str, None]] = {work.name: {} for work in works}
     able: dict[str, tuple[Action, ...]] = {}
     count = 0
-    for first, *others in crews.values():
+    for first, *others in alike.values():
         shared = on_map[first.map]
         sites = ChainMap({}, shared)
         for name, own_sites in _sites(first.own_labels, labels).items():

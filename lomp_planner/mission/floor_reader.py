@@ -107,7 +107,7 @@ def _closed_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[
         return found
     onward = sorted(b for a, b in lanes if a == source)
     raise item.error(
-        f"no lane leads from {quoted(source)} to {quoted(target)}{' or back' * both}"
+        f"no lane leads from {quoted(source)} to {quoted(target)}{' or back' if both else ''}"
         + (f"; from there lanes lead to {listing(onward)}" if onward else "")
     )
 

@@ -41,8 +41,6 @@ from lomp_planner.mission.variants import with_closures
 from lomp_planner.mission.yaml_reader import read_document
 from lomp_planner.spelling import quoted
 
-__all__ = ["load_mission", "mission_from_dict", "parse_mission"]
-
 FORMAT = 1
 MISSION_KEYS = {
     "format": described({"const": FORMAT}, "The version of the mission file's format."),

@@ -42,11 +42,12 @@ def read_rule(node: Node, vocabulary: Vocabulary, each_robot: bool) -> Rule:
         formula = parse_formula(text, vocabulary)
     except InputError as error:
         raise node.error(error.cause) from None
-    for name in formula.propositions if each_robot else ():
-        if name not in vocabulary.names:
-            raise node.error(
-                f"{quoted(name)} names a robot, but in `each_robot` every name is already read as "
-                "each robot's own; drop the robot, or "
-                + ("drop `each_robot`" if node.key == "when" else "move the rule to `formula`")
-            )
+    if each_robot:
+        for name in formula.propositions:
+            if name not in vocabulary.names:
+                raise node.error(
+                    f"{quoted(name)} names a robot, but in `each_robot` every name is already read "
+                    "as each robot's own; drop the robot, or "
+                    + ("drop `each_robot`" if node.key == "when" else "move the rule to `formula`")
+                )
     return Rule(text, formula, each_robot, node.place)

@@ -138,7 +138,7 @@ def _closed_map(roadmap: Roadmap, closed: _Closed) -> Roadmap:
 
 def _closed_robots(robots: Iterable[Robot], closures: Sequence[Closure]) -> Iterator[Robot]:
     """Robots that shared their map or their actions still do, if the same is closed to them."""
-    closed_to: defaultdict[str | None, set[tuple[str | None, str]]] = defaultdict(set)
+    closed_to: defaultdict[str | None, _Closed] = defaultdict(set)
     for closure in closures:
         closed_to[closure.robot].add((closure.source, closure.target))
     maps: dict[tuple[Roadmap, object], Roadmap] = {}

@@ -70,7 +70,7 @@ def _neighbours(run: Replay, rows: Column, *place: Column) -> tuple[Column, Colu
     return rows[:-1][same], rows[1:][same]
 
 
-def _earliest(run: Replay, ahead: Column, behind: Column) -> Iterator[tuple[int, int]]:
+def _earliest(ahead: Column, behind: Column) -> Iterator[tuple[int, int]]:
     if len(behind):
         soonest = behind.argmin()
         yield ahead[soonest], behind[soonest]
@@ -82,7 +82,7 @@ def _on_vertices(run: Replay, since: int) -> Iterator[_Fault]:
     last = np.where(run.source == run.target, run.end - 1, run.begin)
     ahead, behind = _neighbours(run, (last >= since).nonzero()[0], run.source)
     wrong = run.begin[behind] <= last[ahead]
-    for one, other in _earliest(run, ahead[wrong], behind[wrong]):
+    for one, other in _earliest(ahead[wrong], behind[wrong]):
         first, second = (run.robots[run.robot[row]] for row in (one, other))
         vertex, t = run.vertices[run.source[other]], max(since, int(run.begin[other]))
         yield t, f"{' and '.join(sorted([first, second]))} are both on {vertex} at tick {t}"
@@ -97,7 +97,7 @@ def _in_lanes(run: Replay) -> Iterator[_Fault]:
     ahead, behind = ahead[together], behind[together]
     follows = (run.source[ahead] == run.source[behind]) & (run.end[ahead] <= run.end[behind])
     follows &= run.begin[ahead] < run.begin[behind]
-    for one, other in _earliest(run, ahead[~follows], behind[~follows]):
+    for one, other in _earliest(ahead[~follows], behind[~follows]):
         first, second = (run.robots[run.robot[row]] for row in (one, other))
         source, target = (run.vertices[end[other]] for end in ends)
         fault = "overtakes" if run.source[one] == run.source[other] else "runs head-on into"

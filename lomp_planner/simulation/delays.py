@@ -24,7 +24,7 @@ _MOMENT = 0.01
 # Times in ticks that differ by less than this differ by rounding.
 _NOISE = 1e-7
 
-Step = tuple[str, str, str, str | None, int]
+MoveKey = tuple[str, str, str, str | None, int]
 """A lane or an action of one robot: its name, the source, the target, the action and the ticks."""
 
 
@@ -144,7 +144,7 @@ class Rehearsal:
         slowdown: Callable[[str], float],
         clearance: float = 0.0,
         loose: bool = False,
-        nominal: Mapping[Step, float] | None = None,
+        nominal: Mapping[MoveKey, float] | None = None,
     ) -> None:
         self.now = self._before = float(itinerary.begins)
         self.executor = Executor(

@@ -12,11 +12,11 @@ from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.conditions import Recurrence
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.score import GRACE_SECONDS
-from lomp_planner.mission.model import Job, Mission
+from lomp_planner.mission.model import Job, Mission, first_level
 from lomp_planner.mission.past import HeldJob
 from lomp_planner.plans.jobs import held_at_first
 from lomp_planner.simulation.batteries import Gauge
-from lomp_planner.simulation.delays import Rehearsal, Step, Trace, random_slowdown
+from lomp_planner.simulation.delays import MoveKey, Rehearsal, Trace, random_slowdown
 from lomp_planner.simulation.outcome import Run, Simulation
 from lomp_planner.simulation.waits import with_waits_joined
 
@@ -42,7 +42,7 @@ class Trial:
     loose: bool
     until: float
     ends: float
-    nominal: Mapping[Step, float]
+    nominal: Mapping[MoveKey, float]
     gauges: Mapping[str, Gauge]
     jobs: Mapping[str, Job]
     held: Mapping[str, HeldJob | None]
@@ -180,7 +180,7 @@ def _arrivals_in_a_period(itinerary: Itinerary) -> int:
     return sum(len(course.route.suffix) for course in itinerary.courses.values())
 
 
-def _nominal_times(mission: Mission, itinerary: Itinerary) -> Iterator[tuple[Step, float]]:
+def _nominal_times(mission: Mission, itinerary: Itinerary) -> Iterator[tuple[MoveKey, float]]:
     """The ticks of the lanes and actions on the routes, before the allowance and the rounding."""
 
     def ticks(seconds: float) -> float:
@@ -197,11 +197,10 @@ def _nominal_times(mission: Mission, itinerary: Itinerary) -> Iterator[tuple[Ste
 
 
 def _gauges(mission: Mission) -> Iterator[tuple[str, Gauge]]:
-    carried = mission.past.levels if mission.past else {}
     for robot in mission.robots:
         if battery := robot.battery:
             charges = {action.name: action.charges for action in robot.actions if action.charges}
-            level = float(carried.get(robot.name, battery.level))
+            level = float(first_level(mission, robot))
             yield robot.name, Gauge(battery.lasts, float(battery.idle), charges, level, level)
 
 

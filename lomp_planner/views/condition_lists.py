@@ -23,17 +23,19 @@ def gap_list(gaps: Sequence[Gap], clock: Clock, columns: int) -> list[str]:
     time = clock.span
     weighted = any(gap.objective.weight != 1 for gap in gaps)
     if len(gaps) <= _MOST_ROWS:
-        rows = [("condition", "longest gap", *("weight", "cost") * weighted, "")]
+        rows = [("condition", "longest gap", "weight", "cost", "")]
         for gap in gaps:
-            weight = (str(gap.objective.weight), time(gap.cost)) * weighted
+            weight = (str(gap.objective.weight), time(gap.cost))
             mark = "sets the cost" if gap.cost == gaps[0].cost else ""
             rows.append((one_line(gap.objective.text), time(gap.ticks), *weight, mark))
-        return table(rows, right=range(1, len(rows[0]) - 1))
-    cells = [
-        (one_line(gap.objective.text), time(gap.ticks) + f" x {gap.objective.weight}" * weighted)
-        for gap in gaps[:_MOST_LISTED]
-    ]
-    lines = [f"Each condition's longest gap{' x weight' * weighted}, the worst first:"]
+        if not weighted:
+            return table([(*row[:2], row[-1]) for row in rows], right=(1,))
+        return table(rows, right=(1, 2, 3))
+    cells = []
+    for gap in gaps[:_MOST_LISTED]:
+        times = f" x {gap.objective.weight}" if weighted else ""
+        cells.append((one_line(gap.objective.text), time(gap.ticks) + times))
+    lines = [f"Each condition's longest gap{' x weight' if weighted else ''}, the worst first:"]
     lines += in_columns(cells, columns)
     if rest := gaps[_MOST_LISTED:]:
         lines.append(f"The other {len(rest):,} cost at most {time(rest[0].cost)}.")

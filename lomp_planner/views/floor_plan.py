@@ -18,7 +18,7 @@ class FloorPlan:
     def __init__(self, mission: Mission) -> None:
         self._mission = mission
         # Robots that share a map share these objects, and a large fleet's need one visit only.
-        self._mappers = [crew[0] for crew in mission.maps.values()]
+        self._mappers = [robots[0] for robots in mission.maps.values()]
         known: dict[str, Position] = {}
         self._levels: dict[str, str] = {}
         for robot in reversed(self._mappers):

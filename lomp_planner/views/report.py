@@ -83,6 +83,7 @@ def report(mission: Mission, plan: Plan, *, saved: bool = False) -> Page:
         "period": found.clock.span(found.run.period),
         "team": counted(len(mission.robots), "robot"),
     }
+    data = json.dumps(scene(mission, plan, found), separators=(",", ":"))
     page = Template(_part("report.html")).substitute(
         {name: _escape(text) for name, text in texts.items()},
         rules=_section("Rules", _rules(mission)),
@@ -91,9 +92,7 @@ def report(mission: Mission, plan: Plan, *, saved: bool = False) -> Page:
         remarks=_remarks(mission, plan, found),
         style=_part("report.css"),
         # With no "<" left, no name can end the script element or open a comment in it.
-        scene=json.dumps(scene(mission, plan, found), separators=(",", ":")).replace(
-            "<", "\\u003c"
-        ),
+        scene=data.replace("<", "\\u003c"),
         script="\n".join(map(_part, _SCRIPTS)),
     )
     return Page(page)
@@ -149,13 +148,17 @@ def _rules(mission: Mission) -> list[str]:
         scope = "<small>each robot</small> " if rule.each_robot else ""
         return f"{scope}<code>{_escape(one_line(rule.text))}</code>"
 
-    apart = "No collisions, and no bodies touch" if mission.has_bodies else "No collisions"
-    return [*map(item, mission.rules), *[apart] * mission.avoid_collisions]
+    items = list(map(item, mission.rules))
+    if mission.avoid_collisions:
+        items.append(
+            "No collisions, and no bodies touch" if mission.has_bodies else "No collisions"
+        )
+    return items
 
 
 def _section(title: str, items: Iterable[str]) -> str:
     """A titled list of pieces of HTML, or nothing if there are none."""
     listed = "".join(f"<li>{item}</li>" for item in items)
-    return (
-        listed and f'<section class="{title.lower()}"><h2>{title}</h2><ul>{listed}</ul></section>'
-    )
+    if not listed:
+        return ""
+    return f'<section class="{title.lower()}"><h2>{title}</h2><ul>{listed}</ul></section>'

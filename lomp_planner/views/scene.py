@@ -53,6 +53,8 @@ class _Scene:
         held = [np.stack((gap.instants.begins, gap.instants.ends)) for gap in found.gaps]
         begins, ends = np.concatenate([np.empty((2, 0), np.int64), *held], axis=1)
         reserves = {reserve.robot: reserve for reserve in found.reserves}
+        actions = (action for robot in mission.robots for action in robot.actions)
+        charges = {printable(action.name): action.charges for action in actions if action.charges}
         return {
             "tick": plan.tick,
             "begins": found.begins,
@@ -74,14 +76,7 @@ class _Scene:
                 for each in found.slacks
             ],
             "jobs": list(map(_job, found.outputs)),
-            "charges": list(
-                {
-                    printable(a.name): a.charges
-                    for r in mission.robots
-                    for a in r.actions
-                    if a.charges
-                }.items()
-            ),
+            "charges": list(charges.items()),
             "places": self._places(),
             **self._floor.features(),
             "bottleneck": self._floor.numbers(plan.bottleneck.vertices if plan.bottleneck else ()),
@@ -185,7 +180,7 @@ class _Scene:
                 is_goal = any(isinstance(condition, Objective) for condition in conditions)
                 self._notices[key] = _OBJECTIVE if is_goal else _DEADLINE
             else:
-                self._notices[key] = _RULE * self._highlights.is_site(robot, vertex, action)
+                self._notices[key] = _RULE if self._highlights.is_site(robot, vertex, action) else 0
         return self._notices[key]
 
     def _route(self, robot: Robot, route: Route) -> dict[str, Any]:

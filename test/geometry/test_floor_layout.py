@@ -34,7 +34,7 @@ def test_each_lane_is_listed_once_and_waiting_is_none():
 
 
 def test_a_site_has_the_labels_of_all_robots():
-    assert layout.sites(corner())[0] == layout.Site("a", (0, 0), ("charge", "dock"))
+    assert layout.sites(corner())[0] == layout.PlacedVertex("a", (0, 0), ("charge", "dock"))
 
 
 def test_a_robot_starts_facing_along_a_lane():

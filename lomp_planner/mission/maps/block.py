@@ -107,8 +107,10 @@ def extend(graph: MapGraph, fields: dict[str, Node]) -> None:
 
 def _meet_file(graph: MapGraph, written: list[tuple[Node, list[Lane]]]) -> None:
     """Take out the file's lanes that edges replace, and note those that they only double."""
+    if not written:
+        return
     existing: dict[Step, list[Lane]] = defaultdict(list)
-    for lane in graph.lanes if written else ():
+    for lane in graph.lanes:
         existing[lane.source, lane.target].append(lane)
     replaced: set[Step] = set()
     for edge, lanes in written:

@@ -108,7 +108,7 @@ def _settings() -> list[Element]:
     ]
 
 
-def _floor(sites: Sequence[layout.Site], lanes: Sequence[layout.Lane]) -> Element:
+def _floor(sites: Sequence[layout.PlacedVertex], lanes: Sequence[layout.Lane]) -> Element:
     xs, ys = zip(*(site.position for site in sites), strict=True)
     size = (max(xs) - min(xs) + 2 * _MARGIN, max(ys) - min(ys) + 2 * _MARGIN)
     centre = sdf.pose((min(xs) + max(xs)) / 2, (min(ys) + max(ys)) / 2, 0.0)
@@ -132,7 +132,7 @@ def _lane(name: str, lane: layout.Lane) -> Element:
     return sdf.visual(name, middle, stripe, _LANE_COLOURS[lane.both_ways])
 
 
-def _site_models(sites: Sequence[layout.Site]) -> Iterator[Element]:
+def _site_models(sites: Sequence[layout.PlacedVertex]) -> Iterator[Element]:
     """A disc for each site, named for the entity tree. Equal labels have equal colours."""
     kinds = sorted({site.labels for site in sites})
     uses: Counter[str] = Counter()
