@@ -1,4 +1,4 @@
-"""Suggestions for a name that is not known."""
+"""Names and clauses in messages, and suggestions for a name that is not known."""
 
 from __future__ import annotations
 

@@ -40,8 +40,8 @@ def explain_infeasible(
     """
     from lomp_planner.explain.outset import doomed_outset  # needs NumPy
 
-    if clash := doomed_outset(mission):
-        return clash, ()
+    if conflict := doomed_outset(mission):
+        return conflict, ()
     if doom := doomed_work(mission, budget):
         trials = Trials(mission, is_feasible, budget.share(_SECONDS_FOR_A_FIGURE))
         figure = least_figure(mission, doom.late, trials) if doom.late else None
@@ -87,7 +87,7 @@ def _on_this_map(
         named = describe_causes(mission, causes)
         apart = len({None if isinstance(cause, Robot) else id(cause) for cause in causes}) > 1
         sentences.append(
-            f"The cause is {named}{' together' * apart}."
+            f"The cause is {named}{' together' if apart else ''}."
             if minimal
             else f"Time ran out before the cause was found. Look first at {named}."
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from lomp_planner.explain.wording import as_code, in_seconds
-from lomp_planner.explain.work import arrival_kinds
+from lomp_planner.explain.work_done import arrival_kinds
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.word import Gap, TeamWord
@@ -46,7 +46,9 @@ def _overlaps(
         runs = plan.robots[robot.name].runs
         kinds = arrival_kinds(mission, robot.name, runs, with_prefix=False)
         serving = {kind[:2] for kind in kinds if mission.signals(robot, *kind).intersection(names)}
-        for work in work_of(robot, runs, runs.suffix) if serving else []:
+        if not serving:
+            continue
+        for work in work_of(robot, runs, runs.suffix):
             end = gap.begin + (work.end - gap.begin - 1) % period + 1
             ticks = work.end - work.begin
             overlap = min(end, gap.end) - max(end - ticks, gap.begin)

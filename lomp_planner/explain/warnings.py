@@ -11,7 +11,7 @@ from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.explain.cautions import map_cautions
 from lomp_planner.explain.long_action import long_action
 from lomp_planner.explain.wording import as_code, in_words
-from lomp_planner.explain.work import arrival_kinds, work_warnings
+from lomp_planner.explain.work_done import arrival_kinds, work_warnings
 from lomp_planner.logic.formula import Formula, Op, apply, conjuncts
 from lomp_planner.mission.model import Mission, Robot, Rule
 from lomp_planner.plans.bodies import first_touch

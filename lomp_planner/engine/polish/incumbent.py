@@ -22,7 +22,7 @@ from lomp_planner.plans.verifier import checked_word
 from lomp_planner.plans.word import TeamWord
 
 
-class Standing(NamedTuple):
+class Penalty(NamedTuple):
     """How far deadlines are from comfortable, and gaps from the start above the cost."""
 
     pressure: float
@@ -53,11 +53,11 @@ class Incumbent:
                     self.mentioned.add(name := f"{robot.name}.{action.name}")
                     self.everies.setdefault(name, min(action.charges, robot.battery.lasts))
         self._lanes: dict[Roadmap, dict[str, list[Edge]]] = {}
-        self._standing: Standing | None = None
+        self._standing: Penalty | None = None
         self.read(*self.tracks)
 
     @property
-    def standing(self) -> Standing:
+    def standing(self) -> Penalty:
         """The pressure and the lateness."""
         if self._standing is None:
             self.spend(self._price(self.schedule))
@@ -120,7 +120,7 @@ class Incumbent:
         self.tracks = [track.earliest for track in tracks]
         return True
 
-    def _judge(self, word: TeamWord) -> Standing:
+    def _judge(self, word: TeamWord) -> Penalty:
         def lasts(instants: Ticks) -> Column:
             """The start, or the last tick at which a condition held, before each interval."""
             return np.append(word.begins, instants.ends[:-1] - 1)
@@ -137,7 +137,7 @@ class Incumbent:
             if gap.objective.formula.propositions:
                 longest = int((gap.instants.begins - lasts(gap.instants)).max())
                 lateness += max(0, longest * gap.objective.weight - self._cost)
-        return Standing(round(pressure, 9), lateness)
+        return Penalty(round(pressure, 9), lateness)
 
     def _price(self, schedule: Schedule) -> float:
         """The work of verifying a schedule."""
