@@ -138,8 +138,7 @@ def served_by(rules: Rules) -> list[frozenset[Arrival]]:
 def _edge_rows(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) -> Ints:
     """Rows (source, target, ticks)."""
     values = (x for e in edges for x in (numbers[e.source], numbers[e.target], e.ticks // scale))
-    rows = np.fromiter(values, np.int64, 3 * len(edges)).reshape(-1, 3)
-    return rows
+    return np.fromiter(values, np.int64, 3 * len(edges)).reshape(-1, 3)
 
 
 def _with_work(
