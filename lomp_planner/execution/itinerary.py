@@ -202,7 +202,7 @@ class Course:
     @cached_property
     def _work(self) -> list[int]:
         moves = itertools.islice(self.moves(self.first + 1), self.lap_end(0) - self.first + 1)
-        return [0, *itertools.accumulate(move.ticks * (not move.is_idle) for move in moves)]
+        return [0, *itertools.accumulate(0 if move.is_idle else move.ticks for move in moves)]
 
     @cached_property
     def ticks_by_order(self) -> dict[int, tuple[tuple[int, ...], tuple[int, ...]]]:

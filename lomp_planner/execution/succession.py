@@ -150,10 +150,10 @@ def _letters_ahead(old: Mission, plan: Plan, handover: Handover) -> list[Letter]
     routes, period = routes_from(plan, handover.at), plan.period or 1
     for robot in old.robots:
         route = plan.robots[robot.name]
-        done, loop = jobs_done(old, robot.name, route), route.suffix[0].t
+        done = jobs_done(old, robot.name, route)
         for stop in routes[robot.name].stops(period):
             if stop.t >= handover.counted_before.get(robot.name, handover.at):
                 break
-            job = done.get(min(stop.t, loop + (stop.t - loop) % period))
+            job = done.get(route.runs.without_laps(stop.t, period))
             letters[stop.t] |= old.signals(robot, stop.vertex, stop.action, job)
     return [letters[t] for t in sorted(letters)]

@@ -56,8 +56,7 @@ def servings(mission: Mission, robot: str, runs: Runs) -> Iterator[Serving]:
 
 def held_before(mission: Mission, robot: str, runs: Runs, period: int, t: int) -> HeldJob | None:
     """The job that a robot holds after the arrivals of a verified route before tick ``t``."""
-    loop = int(runs.suffix[0, TICK])
-    t = min(t, loop + (t - loop) % period)
+    t = runs.without_laps(t, period)
     earlier = [serving for serving in servings(mission, robot, runs) if serving.t < t]
     return earlier[-1].held if earlier else held_at_first(mission, robot)
 

@@ -115,6 +115,11 @@ class Runs:
         kinds = {*(ends + rows[:, ACTION]).tolist(), *ends[rows[:, WAITS] > 0].tolist()}
         return {(self.names[kind // width], self.actions[kind % width]) for kind in kinds}
 
+    def without_laps(self, t: int, period: int) -> int:
+        """The tick of the prefix or the first lap at which the route does what it does at ``t``."""
+        loop = int(self.rows[self.loop, TICK])
+        return min(t, loop + (t - loop) % period)
+
     def latest(self, t: int, period: int) -> Arrival | None:
         """The last arrival at or before tick ``t``, if there is one."""
         shift = max(0, (t - int(self.rows[self.loop, TICK])) // period) * period

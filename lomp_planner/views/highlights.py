@@ -9,7 +9,6 @@ from lomp_planner.mission.model import Condition, Mission, Robot
 from lomp_planner.plans.jobs import Serving, servings
 from lomp_planner.plans.names import mentioned, name_tails
 from lomp_planner.plans.plan import Route, Stop
-from lomp_planner.plans.runs import TICK
 
 
 class Highlights:
@@ -99,11 +98,11 @@ class JobSteps:
 
     def __init__(self, mission: Mission, robot: str, route: Route, period: int) -> None:
         self._by_tick = {each.t: each for each in servings(mission, robot, route.runs)}
-        self._loop, self._period = int(route.runs.suffix[0, TICK]), period
+        self._runs, self._period = route.runs, period
 
     def at(self, t: int) -> Serving | None:
         """The one at tick ``t``, as it is served in the prefix or the first lap."""
-        return self._by_tick.get(min(t, self._loop + (t - self._loop) % self._period))
+        return self._by_tick.get(self._runs.without_laps(t, self._period))
 
     def done_at(self, t: int) -> str | None:
         """The job that is done at tick ``t``."""
