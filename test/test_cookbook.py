@@ -7,6 +7,7 @@ import re
 import pytest
 import yaml
 from support.data import PROJECT
+from support.words import spelt_out
 
 import lomp_planner
 from lomp_planner.plans.word import team_word
@@ -35,7 +36,7 @@ def planned(title, change="{}"):
 @functools.cache
 def letters(title, *, prefix=True):
     """The recipe's word with three laps, as pairs of a tick and a letter."""
-    word = team_word(*planned(title))
+    word = spelt_out(team_word(*planned(title)))
     timed = list(zip(word.times, word.letters, strict=True))
     laps = [(t + lap * word.period, letter) for lap in range(3) for t, letter in timed[word.loop :]]
     return (timed[: word.loop] if prefix else []) + laps

@@ -79,22 +79,6 @@ class TeamWord:
         """The ticks that have a letter."""
         return Ticks.union(self.run.begin, self.run.last + 1)
 
-    @cached_property
-    def times(self) -> tuple[int, ...]:
-        """`arrivals`, spelt out."""
-        return self.arrivals.spelt()
-
-    @cached_property
-    def loop(self) -> int:
-        """The index of the first letter that repeats."""
-        return int(self.arrivals.count_before(np.array([self.settled]))[0])
-
-    @cached_property
-    def letters(self) -> tuple[Letter, ...]:
-        """The propositions that hold at each of `times`, as a user could write them."""
-        names = [name for name in self.occurrences if "\0" not in name]
-        return tuple(self.letters_at(np.array(self.times), names))
-
     def letters_at(self, ticks: Column, names: Iterable[str]) -> list[Letter]:
         """Which of ``names`` hold at each of ``ticks``."""
         letters = [frozenset[str]()] * len(ticks)

@@ -7,6 +7,7 @@ import pytest
 from support.closed_loop import CLEARANCE, CONTROL_STEP, TOLERANCE, HoldUp, run_team
 from support.data import PROJECT
 from support.physics import Floor
+from support.words import spelt_out
 
 from lomp_planner.geometry.motion import Velocity, wrapped
 from lomp_planner.logic.evaluate import Lasso
@@ -45,7 +46,7 @@ class Trial:
     def __init__(self, mission):
         self.mission = mission
         self.plan = plan_mission(mission)
-        self.word = team_word(mission, self.plan)
+        self.word = spelt_out(team_word(mission, self.plan))
         self.last_tick = self.word.times[self.word.loop] + PERIODS * self.plan.period
 
     def run(self, hold_up=None, *, hold_points=True, feedback=True):
