@@ -8,7 +8,7 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import SLOT_BITS
-from lomp_planner.engine.model.robot_types import RobotType
+from lomp_planner.engine.model.robot_types import TypeTables
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.statespace.monitors import Alphabet
 from lomp_planner.logic.automata import Automaton
@@ -87,7 +87,7 @@ def find_goals(
 
 
 def own_deadlines(
-    mission: Mission, rules: Rules, robot: int, robot_type: RobotType, arrival: Ints
+    mission: Mission, rules: Rules, robot: int, robot_type: TypeTables, arrival: Ints
 ) -> tuple[OwnDeadline, ...]:
     """One robot's deadlines. ``arrival`` has each node's vertex as its type numbers them."""
     own = (at for at, owner in enumerate(rules.owners) if owner == robot)

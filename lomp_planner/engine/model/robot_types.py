@@ -21,8 +21,8 @@ _ByVertex = frozenset[tuple[int, frozenset[str]]]
 
 
 @dataclass(frozen=True)
-class RobotType:
-    """All that matters about a robot but its name and start.
+class TypeTables:
+    """A robot type in tables: all that matters about a robot but its name and start.
 
     ``edges`` holds sorted rows (source, target, ticks). Own rules are renamed by position. A robot
     may never enter a ``closed`` vertex, and a ``passing`` one only finitely often. Each of its own
@@ -42,14 +42,14 @@ class RobotType:
     body: tuple[Roadmap, float] | None
 
 
-def robot_types(
+def type_tables(
     worker: Worker,
     mission: Mission,
     rules: Rules,
     numbers: Mapping[Arrival, int],
     reductions: Reductions,
     levels: Sequence[LevelScale],
-) -> list[RobotType]:
+) -> list[TypeTables]:
     """Each robot's type, with vertices as ``numbers`` has them."""
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
     roads = {m: _edge_rows(m.edges, vertices, rules.scale) for m in mission.maps}
@@ -61,7 +61,7 @@ def robot_types(
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
     heard = frozenset(name for rule in listeners for name in rule.propositions)
     solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
-    types: list[RobotType] = []
+    types: list[TypeTables] = []
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
@@ -110,7 +110,7 @@ def robot_types(
             if by == index
         )
         types.append(
-            RobotType(
+            TypeTables(
                 edges,
                 levels[index].count,
                 tuple(renamed),

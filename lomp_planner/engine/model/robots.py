@@ -13,7 +13,7 @@ import numpy as np
 from lomp_planner.engine.kernels.expand import Motion, open_floor
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import STATE_SHIFT, STATE_WORD
-from lomp_planner.engine.model.robot_types import RobotType
+from lomp_planner.engine.model.robot_types import TypeTables
 from lomp_planner.engine.model.starts import starting_from
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Explorer
@@ -54,7 +54,7 @@ class Reduced:
 
 
 def reduce_robots(
-    worker: Worker, robot_type: RobotType, starts: Sequence[Start], vertices: int
+    worker: Worker, robot_type: TypeTables, starts: Sequence[Start], vertices: int
 ) -> Reduced:
     """The robots' graph. If one of them cannot keep its own rules for ever, there is no plan.
 

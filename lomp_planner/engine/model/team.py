@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.batteries import levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.robot_types import RobotType, robot_types, served_by
+from lomp_planner.engine.model.robot_types import TypeTables, served_by, type_tables
 from lomp_planner.engine.model.robots import Reduced, Start, reduce_robots
 from lomp_planner.engine.model.rules import Reductions, Rules
 from lomp_planner.engine.model.signals import Arrival
@@ -175,8 +175,8 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     levels = levels_of(mission)
-    robots_of: dict[RobotType, list[int]] = {}
-    for index, each in enumerate(robot_types(worker, mission, rules, numbers, reductions, levels)):
+    robots_of: dict[TypeTables, list[int]] = {}
+    for index, each in enumerate(type_tables(worker, mission, rules, numbers, reductions, levels)):
         robots_of.setdefault(each, []).append(index)
     types = list(robots_of)
     parts: list[Reduced] = []
@@ -258,7 +258,7 @@ def _cycles(graph: Graph, recurrent: Flags) -> Graph:
 
 
 def _letters(
-    types: Sequence[RobotType], parts: Sequence[Reduced], vertices: int
+    types: Sequence[TypeTables], parts: Sequence[Reduced], vertices: int
 ) -> tuple[Alphabet, Ints]:
     """The propositions that the team's rules can ever hear, and each node's letter."""
     signals = []
