@@ -286,6 +286,9 @@ AMPLE_MARGINS = (0.1, 0.25, 0.5, 1.0)
 """These are tried where a larger margin costs nothing."""
 
 PATTERNS_PER_ROUND, STALE_ROUNDS, MOST_REFUSALS = 3, 40, 6
+DRAWS = 6
+"""Of so many choices of the robots at work, that with the fewest setbacks is tried."""
+
 PATTERN_VISITS, PERIOD_NOISE = 120, 0.04
 """A pattern has up to about so many visits. Its period is drawn among those this near the best."""
 

@@ -10,6 +10,7 @@ import itertools
 import logging
 import math
 import random
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -44,6 +45,15 @@ def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
 
 
+def _setback(pattern: Pattern | None, slowed: Pattern | None, highest: int) -> float:
+    """Too few robots at work give a dear pattern, and too many leave nobody to stand in."""
+    if pattern is None:
+        return 0.2
+    if slowed:
+        return slowed.cost / pattern.cost - 1
+    return 0.01 + abs(pattern.cost / highest - 1)
+
+
 class _Search:
     def __init__(self, site: SiteModel, rules: Rules) -> None:
         self._site, self._scale, self._chance = site, rules.scale, random.Random(0)
@@ -52,6 +62,8 @@ class _Search:
         self._refused, self._routing_time = 0, 0.0
         #: The highest cost at which a shift could not be routed, less a little for each round.
         self._jammed = 0.0
+        #: For each choice of the robots at work, how badly it has done so far.
+        self._setbacks: dict[tuple[int, ...], float] = defaultdict(float)
         #: The pattern of this search's best plan.
         self._best: Pattern | None = None
 
@@ -90,7 +102,11 @@ class _Search:
             if self._highest == FAR:
                 lowest = max(lowest, first_cost(setting))
             pattern = best_pattern(setting, lowest, iterations, old)
-            if pattern and (fitted := fit_shift(pattern, highest)):
+            fitted = pattern and fit_shift(pattern, highest)
+            self._setbacks[tuple(setting.robots)] += _setback(
+                pattern, fitted and fitted[0], highest
+            )
+            if fitted:
                 found, highest = fitted, fitted[0].cost - 1
             if found and (found[0].cost <= lowest or (not number and found[0] is pattern)):
                 break
@@ -104,7 +120,10 @@ class _Search:
         if self._best:
             yield replace(self._best.setting, margin=self._margin, travel=travel), self._best
         for turn in itertools.count(number):
-            robots = robots_at_work(site, chance, cautious=not number)
+            drawn = (
+                robots_at_work(site, chance, cautious=not number) for _ in range(parameters.DRAWS)
+            )
+            robots = min(drawn, key=lambda robots: self._setbacks[tuple(robots)])
             convoy = [max(robots), 1, chance.randint(1, max(robots))][turn % 3]
             yield Setting(site, chance, self._margin, travel, robots, convoy), None
 

@@ -68,7 +68,10 @@ def fit_shift(pattern: Pattern, highest: int) -> tuple[Pattern, Tours] | None:
         if cost > highest or (found := attempt(cost)) or cost >= loosest:
             break
         failed, step = cost, min(1, 2 * step)
-        cost = min(math.ceil(cost * (1 + step / 2)), max(highest, cost + 1))
+        cost = math.ceil(cost * (1 + step / 2))
+        if highest < 2 * failed and step > 2 * parameters.FIRST_STEP:
+            cost = highest
+        cost = max(min(cost, highest), failed + 1)
     if not found:
         return None
     while cost - failed > max(1, parameters.FIRST_STEP * cost / 2):
