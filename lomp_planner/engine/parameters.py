@@ -267,7 +267,7 @@ MOST_VISITS = 12_000
 """A shift is cut short rather than have more visits than can be routed in some seconds."""
 
 ROUTES_TRACED, SPARE_BAYS, BAYS_TRIED = 48, 8, 8
-PARKING_WAIT = 0.5
+PARKING_WAIT = 0.1
 """A robot goes to a bay if it has more time to spare than this part of a usual leg."""
 
 FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
@@ -279,7 +279,7 @@ FIRST_PLACE_MARGIN, AFTER_A_JAM = 2.5, 1.5
 AMPLE = 1.15
 """Enough robots stand by for up to this factor times the time that the others are away."""
 
-LONGEST_REST = 16
+LONGEST_REST = 30
 """Behind another search, the scheduler rests for up to this factor times a round."""
 
 AMPLE_MARGINS = (0.1, 0.25, 0.5, 1.0)
@@ -327,11 +327,16 @@ PATIENCE, LEAST_PATIENCE = 2, 30
 HARMLESS_DELAY = 0.02
 """A delay of this part of a usual leg is not worth pushing other robots aside."""
 
-MOST_PUSHED, MOST_TRAPS, MOST_SPREAD = 6, 3, 60
+MOST_PUSHED, MOST_TRAPS, MOST_SPREAD = 6, 2, 40
 """The legs that one may push aside, how often it may do so when shut in, and the visits that one
 delay may move."""
 
-SEARCHES_PER_LEG, SPARE_SEARCHES = 12, 200
+LEGS_TAKEN_BACK, FAILURES_AT_ONE_COST = 2, 4
+"""The first is for each robot and each failure in a row."""
+
+SEARCHES_PER_LEG, SPARE_SEARCHES, SPARE_LEGS = 6, 400, 8
+"""Routing may take so many searches for each leg that is done, and for so many more a robot."""
+
 COST_STEPS, WORST_TRAFFIC = 40, 3
 """The cost moves by this fraction of itself at a time, and up to this factor."""
 

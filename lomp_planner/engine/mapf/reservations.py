@@ -11,8 +11,6 @@ from lomp_planner.engine.kernels.conflicts import TICKS, Footprints
 from lomp_planner.engine.kernels.heap import Heap
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.reservations import (
-    BEGIN,
-    END,
     FIXED,
     PATH,
     PATH_WIDTH,
@@ -88,14 +86,6 @@ class PathTable:
         found = np.flatnonzero(since < FAR)
         blockers: list[int] = found[np.argsort(since[found], kind="stable")].tolist()
         return blockers
-
-    def during(self, begin: int, end: int) -> list[int]:
-        """The booked paths that overlap these ticks."""
-        paths, period = self._table.paths, self._table.period
-        ahead = (paths[:, END] - begin) % period if period else paths[:, END] - begin
-        overlap = (ahead >= 0) & (ahead <= end - begin + paths[:, END] - paths[:, BEGIN])
-        found: list[int] = np.flatnonzero(overlap & (paths[:, END] != paths[:, BEGIN])).tolist()
-        return found
 
     def add(self, rows: Ints | list[tuple[int, int, int]]) -> Path:
         """A path from rows (step, start, repeats) in order of time. It is not yet booked."""

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.traffic import Agenda, TimedVisit
@@ -34,7 +34,7 @@ def entries(
 def _entry_ticks(
     site: SiteModel, cycle: Sequence[Agenda], period: int, travel: Ints, chance: random.Random
 ) -> set[int]:
-    """Some by lot, and some that put a robot's duty as early or as late as it can be."""
+    """Some by lot, and some that put a robot's duty first, just in time, or last."""
     ticks = []
     for agenda in cycle:
         starts = list(site.fleets[agenda.fleet].starts)
@@ -42,7 +42,7 @@ def _entry_ticks(
             if visit.demand >= 0 and site.demands[visit.demand].fleet is not None:
                 way = int(travel[agenda.fleet, starts, visit.node].max())
                 due = chance.choice(site.demands[visit.demand].dues)
-                ticks += [(visit.tick - way) % period, (visit.tick - due + site.leg) % period]
+                ticks += [(visit.tick - early) % period for early in (way, due - site.leg, -1)]
     ticks = chance.sample(ticks, min(len(ticks), parameters.ENTRIES_TRIED))
     return {*ticks, *(chance.randrange(period) for _ in range(parameters.ENTRIES_TRIED))}
 
@@ -130,4 +130,10 @@ class Entry:
         for demand, first in firsts.items():
             late = np.maximum(0, first - site.demands[demand].dues)
             costs += (late > 0) * (float(UNREACHABLE) + self.period * late)
+            if site.demands[demand].every < FAR:
+                # A robot should not set out with a full battery only to charge it.
+                early = (
+                    np.maximum(0, site.demands[demand].dues - first) / site.demands[demand].every
+                )
+                costs += (parameters.PREFIX_LEGS * site.leg) ** 2 * early**8
         return np.asarray(costs)

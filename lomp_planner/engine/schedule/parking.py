@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.schedule.bays import Occupancy
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.traffic import Agenda, TimedVisit
+from lomp_planner.engine.schedule.work import WorkGraph
 
 
 def occupancy_of(site: SiteModel, agendas: Sequence[Agenda], period: int) -> Occupancy:
@@ -36,11 +38,12 @@ def rest_the_idle(site: SiteModel, cycle: Sequence[Agenda], period: int) -> bool
         times = work.travel[starts[tour]]
         for node in np.argsort(-times, kind="stable").tolist():
             vertex = int(work.vertex[node])
+            time = times[node] + (vertex in site.places_of_work) * parameters.PREFIX_LEGS * site.leg
             if work.restful[node] and times[node] < UNREACHABLE:
                 if not site.mission.avoid_collisions:
-                    nearest[-1 - tour] = node, times[node]
+                    nearest[-1 - tour] = node, time
                 elif occupancy.is_free(vertex, 0, period, tour):
-                    nearest[vertex] = node, times[node]
+                    nearest[vertex] = node, time
         options.append(nearest)
     places = list(dict.fromkeys(place for nearest in options for place in nearest))
     costs = np.full((len(idle), max(len(places), len(idle))), float(UNREACHABLE) ** 2)
@@ -60,36 +63,44 @@ def rest_the_idle(site: SiteModel, cycle: Sequence[Agenda], period: int) -> bool
 def park_between_visits(
     site: SiteModel, agendas: Sequence[Agenda], period: int, margin: float
 ) -> None:
-    """Where a leg has no path yet and much time to spare, spend that in the handiest free bay."""
+    """Where a leg has no path yet and time to spare, spend that in the handiest free bay."""
     occupancy = occupancy_of(site, agendas, period)
     for tour, agenda in enumerate(agendas if site.has_traffic else ()):
         work, visits = site.fleets[agenda.fleet].work, agenda.visits
         bays = np.flatnonzero(np.isin(work.vertex, site.bays.vertices) & (work.action == 0))
         agenda.visits = []
         for at, visit in enumerate(visits):
-            before = visits[at - 1]
-            start = before.leaves - (0 if at else period)
-            direct = work.travel[before.node, visit.node]
-            spare = visit.tick - start - direct
-            waits_there = visit.until is not None or (direct == 1 and before.node == visit.node)
-            if (
-                visit.rows is None
-                and not waits_there
-                and spare > parameters.PARKING_WAIT * site.leg
-            ):
-                there, onward = work.travel[before.node, bays], work.travel[bays, visit.node]
-                detours = there + onward - direct
-                for bay in np.argsort(detours, kind="stable").tolist():
-                    drive = onward[bay] - work.duration[visit.node]
-                    tick, until = (
-                        start + there[bay],
-                        visit.tick - onward[bay] - int(margin * drive + 1),
-                    )
-                    vertex = int(work.vertex[bays[bay]])
-                    if 2 * detours[bay] > spare:
-                        break
-                    if tick < until and occupancy.is_free(vertex, tick - 1, until + 1, tour):
-                        occupancy.hold(vertex, tick - 1, until + 1, tour)
-                        agenda.visits.append(TimedVisit(int(bays[bay]), int(tick), int(until)))
-                        break
+            before = visits[at - 1].shifted(0 if at else -period)
+            for node, tick, until in _stops_between(site, work, bays, before, visit, margin):
+                span = int(work.vertex[node]), tick - 1, until + 1, tour
+                if occupancy.is_free(*span):
+                    occupancy.hold(*span)
+                    # The next leg may wait on in the bay, or leave early for its turn in a queue.
+                    agenda.visits.append(TimedVisit(node, tick, max(tick + 1, until - site.leg)))
+                    break
             agenda.visits.append(visit)
+
+
+def _stops_between(
+    site: SiteModel,
+    work: WorkGraph,
+    bays: Ints,
+    before: TimedVisit,
+    visit: TimedVisit,
+    margin: float,
+) -> Iterator[tuple[int, int, int]]:
+    """The bays worth a detour, the least first, each with the first and last tick of the stop."""
+    direct = work.travel[before.node, visit.node]
+    spare = visit.tick - before.leaves - direct
+    waits_there = visit.until is not None or (direct == 1 and before.node == visit.node)
+    if visit.rows is not None or waits_there or spare <= parameters.PARKING_WAIT * site.leg:
+        return
+    there, onward = work.travel[before.node, bays], work.travel[bays, visit.node]
+    detours = there + onward - direct
+    # A place that has another use, such as a charger, comes last.
+    order = np.lexsort((detours, np.isin(work.vertex[bays], site.places_of_work)))
+    for bay in order[2 * detours[order] <= spare]:
+        padding = int(margin * (onward[bay] - work.duration[visit.node]) + 1)
+        tick, until = before.leaves + there[bay], visit.tick - onward[bay] - padding
+        if tick < until:
+            yield int(bays[bay]), int(tick), int(until)

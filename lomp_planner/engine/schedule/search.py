@@ -45,6 +45,13 @@ def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
 
 
+def _is_long(shift: Tours) -> bool:
+    duties = [duty.every for duty in shift.site.demands if duty.fleet is not None]
+    return len(shift.tasks) > parameters.MOST_VISITS / 10 and shift.period > max(
+        duties, default=FAR
+    )
+
+
 def _setback(pattern: Pattern | None, slowed: Pattern | None, highest: int) -> float:
     """Too few robots at work give a dear pattern, and too many leave nobody to stand in."""
     if pattern is None:
@@ -80,7 +87,7 @@ class _Search:
             if stale > parameters.STALE_ROUNDS or (self._best and not self._site.has_objectives):
                 return
             if self._highest + 1 < cost:
-                worker.sleep((worker.clock - began) * min(2**stale, parameters.LONGEST_REST))
+                worker.sleep((worker.clock - began) * min(3**stale, parameters.LONGEST_REST))
 
     def _listen(self) -> None:
         best = self._site.worker.synchronise()
@@ -106,9 +113,11 @@ class _Search:
             self._setbacks[tuple(setting.robots)] += _setback(
                 pattern, fitted and fitted[0], highest
             )
-            if fitted:
-                found, highest = fitted, fitted[0].cost - 1
-            if found and (found[0].cost <= lowest or (not number and found[0] is pattern)):
+            # A shift in which the duties come round again takes longer to route, for no gain.
+            if fitted and not (found and found[0].cost == fitted[0].cost and _is_long(fitted[1])):
+                found, highest = fitted, fitted[0].cost - (not _is_long(fitted[1]))
+            is_enough = found and (found[0].cost <= lowest or (not number and found[0] is pattern))
+            if found and is_enough and not _is_long(found[1]):
                 break
         if not found:
             self._margin *= parameters.MARGIN_CUT

@@ -60,6 +60,9 @@ class SiteModel:
         tests = [*recurring, *needs.answers, *chain(*needs.once)]
         kinds = robot_types(worker, graph, self.events, rules, tests, needs.any_barred)
         works = [WorkGraph(graph, self.events, kind) for kind in kinds]
+        self.places_of_work = sorted(
+            {graph.numbers[a.vertex] for r in mission.robots for a in r.actions}
+        )
         self.bays = self._find_bays(works)
         for work in works:
             work.connect(self.distances, self.bays.vertices)

@@ -73,6 +73,7 @@ class _Leg:
     """The way to a visit from the one ``before``, which is ``wrap`` ticks earlier than it says.
 
     ``previous`` is the demand's visit before this one, and is ``offset`` ticks later than it says.
+    It is routed as if it began ``priority`` ticks sooner.
     """
 
     visit: TimedVisit
@@ -87,6 +88,7 @@ class _Leg:
     path: Path = NO_PATH
     routed: bool = False
     trapped: int = 0
+    priority: int = 0
 
 
 class _TooLateError(Exception):
@@ -112,6 +114,7 @@ class Router:
     ) -> None:
         self._site, self._period, self.cost, self._chance = site, period, cost, chance
         self._legs: list[_Leg] = []
+        self._robots = len(agendas)
         for robot, agenda in enumerate(agendas):
             self._add_legs(robot, agenda)
         self._table = PathTable(site.worker, site.graph.footprints, len(self._legs), period)
@@ -132,27 +135,41 @@ class Router:
                     self._unroute(other)
 
     def route(self, effort: float, highest: int = FAR) -> bool:
-        """Route every leg, with so many searches for each, at a cost of at most ``highest``.
+        """Route every leg at a cost of at most ``highest``, unless that takes over ``effort`` each.
 
-        Where a leg finds no way, all legs of its time are routed again, in another order.
+        Where a leg finds no way, the last legs are taken back, and it gets a higher priority. With
+        each failure at the same place more are taken back, and after a few the cost rises.
         """
-        most = self._searches + effort * len(self._queue) + parameters.SPARE_SEARCHES
-        failures = 0
+        waiting = sum(not leg.routed for leg in self._legs)
+        spare = (
+            self._searches
+            + parameters.SPARE_SEARCHES
+            + effort * parameters.SPARE_LEGS * self._robots
+        )
+        most = spare
+        marks: list[int] = []
+        failures, furthest, step = 0, 0, parameters.LEGS_TAKEN_BACK * self._robots
         while self._queue or self._separate():
             index = self._queue[0][1]
             if self._legs[index].routed:
                 heapq.heappop(self._queue)
                 continue
-            mark = len(self._journal)
+            marks.append(len(self._journal))
             try:
                 self._route(index)
             except _TooLateError:
-                self._undo(mark)
-                failures += 1
-                rise = (self.cost // parameters.COST_STEPS + 1) * (failures // 2 + 1)
-                self.cost = min(highest, self.cost + rise)
-                self._start_over_round(index)
-            if self._searches > most or failures > effort:
+                failures = 1 if len(marks) > furthest + step else failures + 1
+                furthest, back = max(furthest, len(marks)), max(0, len(marks) - step * failures)
+                self._legs[index].priority += self._chance.randint(1, self._site.leg)
+                self._undo(marks[back])
+                self._enqueue(index)
+                del marks[back:]
+                if failures >= parameters.FAILURES_AT_ONE_COST:
+                    self.cost = min(highest, self.cost + self.cost // parameters.COST_STEPS + 1)
+            if self._searches > most:
+                done = waiting - sum(not leg.routed for leg in self._legs)
+                most = spare + effort * max(0, done)
+            if self._searches > most or failures > 2 * effort:
                 return False
         return True
 
@@ -165,7 +182,7 @@ class Router:
             try:
                 for index in range(len(self._legs)):
                     self._hasten(index)
-                done = self.route(parameters.SEARCHES_PER_LEG / 3, self.cost)
+                done = self.route(parameters.SEARCHES_PER_LEG / 2, self.cost)
             except _TooLateError:
                 done = False
             if not done or self.measure() >= cost:
@@ -298,20 +315,13 @@ class Router:
             self._commit(other, *found)
 
     def _back_off(self, leg: _Leg) -> None:
-        """A robot that is shut in again and again comes to that place at another time."""
+        """A robot that is shut in again and again goes first, or comes there at another time."""
         leg.trapped = 0
+        leg.priority += self._chance.randint(1, self._site.leg)
+        if self._chance.getrandbits(1):
+            raise _TooLateError
         leaves = self._legs[leg.before].visit.leaves
         self._delay(leg.before, leaves + 1 + self._chance.randrange(2 + self._site.leg // 4))
-
-    def _start_over_round(self, index: int) -> None:
-        """Queue the legs that overlap this one in time: itself first, and the others by lot."""
-        begin, end = self._start(self._legs[index]), self._legs[index].visit.tick
-        for other in self._table.during(begin, end):
-            if not self._legs[other].visit.fixed:
-                self._legs[other].trapped = 0
-                self._unroute(other)
-                heapq.heappush(self._queue, (-1 - self._chance.randrange(999), other))
-        heapq.heappush(self._queue, (-1000, index))
 
     def _hasten(self, index: int) -> None:
         """Make a gap short enough: as far as can be by its last visit, and then by its first."""
@@ -413,8 +423,10 @@ class Router:
         self._enqueue(index)
 
     def _enqueue(self, index: int) -> None:
-        start = self._start(self._legs[index])
-        heapq.heappush(self._queue, (start % self._period if self._period else start, index))
+        leg = self._legs[index]
+        heapq.heappush(
+            self._queue, (self._start(leg) % (self._period or FAR) - leg.priority, index)
+        )
 
     def _set_path(self, index: int, path: Path, routed: bool) -> None:
         self._note(index)
