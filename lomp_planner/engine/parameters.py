@@ -276,6 +276,9 @@ FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
 FIRST_PLACE_MARGIN, AFTER_A_JAM = 2.5, 1.5
 """Until there is a plan: the factor on the margin at busy places, and on a cost that has jammed."""
 
+JAM_DECAY = 0.9
+"""A cost that has jammed counts as this much lower after a shift that traffic did not delay."""
+
 AMPLE = 1.15
 """Enough robots stand by for up to this factor times the time that the others are away."""
 

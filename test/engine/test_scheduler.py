@@ -141,6 +141,12 @@ def test_one_robot_keeps_two_takts_that_have_little_in_common():
     assert scheduled(mission_from_dict(document), 3e9)[0]
 
 
+def test_a_robot_is_on_its_post_when_that_is_first_due():
+    document = plant(robots=2, each_robot=WORDINGS["until"])
+    document["deadlines"] = [{"when": "x4y4", "every": 2, "first": 12}]
+    assert scheduled(mission_from_dict(document), any_plan=True)[0]
+
+
 def test_a_tenth_of_the_tick_takes_about_the_same_work():
     firsts = [
         scheduled(mission_from_dict(plant_with_jobs(tick=tick)), 3e9, any_plan=True)[1][-1]

@@ -64,8 +64,10 @@ def park_between_visits(
     site: SiteModel, agendas: Sequence[Agenda], period: int, margin: float
 ) -> None:
     """Where a leg has no path yet and time to spare, spend that in the handiest free bay."""
+    if not site.has_traffic:
+        return
     occupancy = occupancy_of(site, agendas, period)
-    for tour, agenda in enumerate(agendas if site.has_traffic else ()):
+    for tour, agenda in enumerate(agendas):
         work, visits = site.fleets[agenda.fleet].work, agenda.visits
         bays = np.flatnonzero(np.isin(work.vertex, site.bays.vertices) & (work.action == 0))
         agenda.visits = []

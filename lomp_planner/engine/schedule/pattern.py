@@ -103,8 +103,10 @@ def best_pattern(
         if not cheaper and cost == found.cost - 1:
             break
         found, step = (cheaper, step) if cheaper else (found, step / 2)
+    if not found or found.cost > lowest:
+        return found
     # Where the robots' time is not what sets the cost, the rest of it becomes slack.
-    for margin in parameters.AMPLE_MARGINS if found and found.cost <= lowest else ():
+    for margin in parameters.AMPLE_MARGINS:
         if margin > setting.margin:
             ample = replace(setting, margin=margin, travel=setting.site.travel(margin))
             found = pattern_at(ample, lowest, iterations // 2, found) or found

@@ -26,7 +26,7 @@ from lomp_planner.engine.schedule.parking import park_between_visits
 from lomp_planner.engine.schedule.routes import route_of
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.tours import Assignment, Tours, TourTask
-from lomp_planner.engine.schedule.traffic import Agenda, Router, TimedVisit
+from lomp_planner.engine.schedule.traffic import Agenda, LegRouter, TimedVisit
 from lomp_planner.plans.plan import Route
 
 
@@ -71,7 +71,7 @@ class _Prefix:
         for tour, join in enumerate(joins):
             agendas[tour].visits += self._after(tour, join, end)
         self._mark_deadlines(agendas)
-        router = Router(site, agendas, 0, FAR, self._chance)
+        router = LegRouter(site, agendas, 0, FAR, self._chance)
         if not router.route(parameters.SEARCHES_PER_LEG):
             return None
         router.keep_paths()
@@ -143,8 +143,9 @@ class _Prefix:
             soonest = self._entry.soonest(tour, old.node)
             if old.leaves >= max(self._backlog.horizon, soonest):
                 origins[tour, -1] = before, old
-                keeps_time = old.tick >= soonest and not self._backlog.tasks
-                tick = old.tick if keeps_time else max(old.tick, soonest, self._backlog.horizon)
+                # A stay that spans the horizon begins late, if the robot may have other tasks first.
+                is_free = bool(self._backlog.tasks) and not self._backlog.is_needed(old, tour)
+                tick = max(old.tick, soonest, self._backlog.horizon if is_free or rest else 0)
                 return stops, replace(old, tick=tick, latest=tick)
             is_heard = self._site.is_heard(self._entry.cycle[tour].fleet, old.node)
             is_noise = self._quiet and is_heard and not self._backlog.is_needed(old, tour)
@@ -165,7 +166,7 @@ class _Prefix:
     def _task(self, tour: int, visit: TimedVisit, tick: int) -> TourTask:
         """A visit of the cycle as a task. A bay, and the place of a long duty, stay as they are."""
         site, fleet = self._site, self._entry.cycle[tour].fleet
-        alone = tuple((visit.node,) * (at == fleet) for at in range(len(site.fleets)))
+        alone = tuple((visit.node,) if at == fleet else () for at in range(len(site.fleets)))
         demand = site.demands[visit.demand] if visit.demand >= 0 else Demand(alone, fleet=fleet)
         needed = self._backlog.is_needed(visit, tour)
         owner = -1 if demand.fleet is None and (needed or self._attempt % 2 == 0) else tour

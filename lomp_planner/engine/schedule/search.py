@@ -30,7 +30,7 @@ from lomp_planner.engine.schedule.prefix import lead_in
 from lomp_planner.engine.schedule.shift import fit_shift, robots_at_work
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.tours import Tours
-from lomp_planner.engine.schedule.traffic import Agenda, Router
+from lomp_planner.engine.schedule.traffic import Agenda, LegRouter
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Schedule
 
@@ -163,7 +163,7 @@ class _Search:
         if not rest_the_idle(site, cycle, shift.period):
             return None
         park_between_visits(site, cycle, shift.period, self._margin)
-        router = Router(site, cycle, shift.period, pattern.cost, self._chance)
+        router = LegRouter(site, cycle, shift.period, pattern.cost, self._chance)
         routed = router.route(
             parameters.SEARCHES_PER_LEG, parameters.WORST_TRAFFIC * pattern.cost + site.leg
         )
@@ -180,6 +180,8 @@ class _Search:
         if not self._offer(cycle, shift.period, pattern.cost):
             return None
         self._best = pattern
+        if cost <= pattern.cost:
+            self._jammed *= parameters.JAM_DECAY
         return cost
 
     def _offer(self, cycle: Sequence[Agenda], period: int, cost: int) -> bool:

@@ -292,9 +292,9 @@ def _hand_over(
     """Add missed visits to the stops of robots that stand by. One goes on for as long as it can."""
     site = pattern.setting.site
     standing_by.sort(key=lambda robot: robot[0] != fleet)
-    for stop in missed:
+    for stop in (stop for stop in missed if tasks[stop[0]].owner < 0):
         task, vertex = tasks[stop[0]], site.fleets[fleet].work.vertex[stop[1]]
-        for at, (own, stops) in enumerate(standing_by if task.owner < 0 else ()):
+        for at, (own, stops) in enumerate(standing_by):
             nodes = (stop[1],) if own == fleet else site.only_on(task.cluster, vertex)[own]
             index, _, low, tick = _from(stops[0][3], stop, period) if stops else stop
             place, travel = bisect.bisect(stops, tick, key=_tick), pattern.setting.travel[own]

@@ -143,8 +143,10 @@ class SiteModel:
         Visits have windows, but robots come at any time for the actions in between and must queue.
         So those get twice the margin.
         """
+        if not (self.has_traffic and self.mission.avoid_collisions):
+            return 1
         loads: dict[frozenset[int], list[tuple[Demand, float]]] = defaultdict(list)
-        for demand in self.demands if self.has_traffic and self.mission.avoid_collisions else ():
+        for demand in self.demands:
             own = self.places(demand.cluster)
             if demand.fleet is None and (ticks := min(own.values())):
                 loads[frozenset(own)].append((demand, (ticks + 1) * (1 + margin)))

@@ -44,7 +44,9 @@ class TeamNeeds:
 def team_needs(rules: Rules) -> TeamNeeds:
     """The needs of all rules that hear several robots."""
     needs, shared = TeamNeeds(), own_automata(rules)[1]
-    emitted = {each for signals in rules.signals for each in signals.items()} if shared else ()
+    if not shared:
+        return needs
+    emitted = {each for signals in rules.signals for each in signals.items()}
     for automaton in shared:
         heard = {(at, names.intersection(automaton.propositions)) for at, names in emitted}
         needs.heard |= {at for at, letter in heard if letter}

@@ -98,7 +98,7 @@ class _TooLateError(Exception):
 _State = tuple[int, int | None, Path, bool]
 
 
-class Router:
+class LegRouter:
     """The legs of all robots' agendas, which repeat every ``period`` ticks unless that is 0.
 
     The gaps of each demand are kept within what the ``cost`` allows, which rises where it must.
@@ -122,7 +122,7 @@ class Router:
         self._journal: list[tuple[int, _State]] = []
         self._searches = self._harm = self._spread = 0
         self._link_demands()
-        legs = enumerate(self._legs if site.heard else ())
+        legs = enumerate(self._legs)
         self._heard = [index for index, leg in legs if site.is_heard(leg.fleet, leg.visit.node)]
         for index, leg in enumerate(self._legs):
             if leg.visit.rows is not None:
@@ -209,7 +209,9 @@ class Router:
         for index in self._heard:
             visit = self._legs[index].visit
             other = taken.setdefault(visit.tick % (self._period or FAR), index)
-            for late in (index, other) if other != index else ():
+            if other == index:
+                continue
+            for late in (index, other):
                 mark = len(self._journal)
                 if self._try(partial(self._delay, late, self._legs[late].visit.tick + 1)) < FAR:
                     break

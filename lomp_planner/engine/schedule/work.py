@@ -76,8 +76,8 @@ class WorkGraph:
         kind, graph, self._distances = self.kind, self._graph, distances
         for bay in bays:
             letter = kind.letter[self._events.at.get((bay, 0), 0)]
-            for state in self._free if self.mobility.waits[bay] >= 0 else ():
-                if (state, letter, state) in kind.marks:
+            for state in self._free:
+                if self.mobility.waits[bay] >= 0 and (state, letter, state) in kind.marks:
                     self._entries[bay, 0, state][state] = kind.marks[state, letter, state]
         if len(self._entries) > parameters.MOST_WORK_NODES:
             raise UnsupportedError(f"there are over {parameters.MOST_WORK_NODES} things to do")
@@ -191,7 +191,9 @@ class WorkGraph:
         times = np.full((len(self.vertex),) * 2, UNREACHABLE, np.int64)
         for state, way in enumerate(self._ways):
             sources = np.flatnonzero(self.state == state)
-            for node in self._reached[state] if len(sources) else ():
+            if not len(sources):
+                continue
+            for node in self._reached[state]:
                 vertex = int(self.vertex[node])
                 there = self.vertex[sources] == vertex
                 if not self.stable[state]:
