@@ -143,7 +143,7 @@ class _Prefix:
             soonest = self._entry.soonest(tour, old.node)
             if old.leaves >= max(self._backlog.horizon, soonest):
                 origins[tour, -1] = before, old
-                # A stay that spans the horizon begins late, if the robot may have other tasks first.
+                # A stay that spans the horizon begins late if other tasks may come first.
                 is_free = bool(self._backlog.tasks) and not self._backlog.is_needed(old, tour)
                 tick = max(old.tick, soonest, self._backlog.horizon if is_free or rest else 0)
                 return stops, replace(old, tick=tick, latest=tick)
