@@ -198,6 +198,8 @@ def _robot_type(worker: Worker, like: _Likeness, members: list[_Member], events:
         options = [(event, product.after(member.states, event)) for event in member.events]
         starts.append(next((option for option in options[::-1] if option[1]), options[0]))
     product.explore(worker)
+    merged = product.minimise(worker)
+    starts = [(event, tuple(dict.fromkeys(merged[q] for q in states))) for event, states in starts]
     own = len(like.passing) - len(like.periods)
     deadlines = zip(*(member.deadlines for member in members), strict=True)
     return RobotType(
@@ -258,6 +260,7 @@ class _Product:
         self._letter_of = np.zeros(events, np.int32)
         self._letter_of[list(letters)] = [self._letters.index(each) for each in letters.values()]
         self._states: dict[tuple[int, ...], int] = {}
+        self._size = 0
         self._options = cache(self._moves_of_one)
         self.marks: dict[tuple[int, int, int], int] = {}
 
@@ -278,13 +281,33 @@ class _Product:
                         self.marks[number, letter, target] = marks
             done += len(fresh)
 
+    def minimise(self, worker: Worker) -> list[int]:
+        """Merge the states that are bisimilar, and give each old state's new number.
+
+        So a robot that has done its work is in the state in which it began, if it owes the same.
+        """
+        block, count = [0] * len(self._states), 0
+        while count < len(set(block)):
+            worker.advance(_WORK_PER_MOVE * len(self.marks) // 4)
+            moves: list[set[tuple[int, int, int]]] = [set() for _ in block]
+            for (state, letter, target), marks in self.marks.items():
+                moves[state].add((letter, block[target], marks))
+            count, numbers = len(set(block)), dict[tuple[int, frozenset[object]], int]()
+            keys = zip(block, map(frozenset, moves), strict=True)
+            block = [numbers.setdefault(key, len(numbers)) for key in keys]
+        merged: dict[tuple[int, int, int], int] = defaultdict(int)
+        for (state, letter, target), marks in self.marks.items():
+            merged[block[state], letter, block[target]] |= marks
+        self.marks, self._size = dict(merged), count
+        return block
+
     def tables(self, closed: Iterable[int]) -> tuple[Indices, Indices]:
         """``letter`` and ``moves``. The ``closed`` events get a last letter, which has no moves."""
         targets = defaultdict(list)
         for state, letter, target in self.marks:
             targets[state, letter].append(target)
         width = max(map(len, targets.values()), default=1)
-        moves = np.full((len(self._states), len(self._letters) + 1, width), -1, np.int32)
+        moves = np.full((self._size, len(self._letters) + 1, width), -1, np.int32)
         for at, found in targets.items():
             moves[at][: len(found)] = found
         letter_of = self._letter_of.copy()
