@@ -261,6 +261,9 @@ SCHEDULER_HEAD_START, REST_BEHIND_SCHEDULER = 1.5e8, 6e10
 ARCS_BESIDE_SCHEDULER = 2_000_000
 """A larger model of the team takes seconds to build, and so it waits and rests as well."""
 
+LEAST_WORK_TRIAL = 1e9
+"""The scheduler's time to replace another search's plan for a mission with only deadlines."""
+
 MOST_WORK_NODES = 1500
 MOST_NODES_PER_DEMAND = 12
 MOST_VISITS = 12_000

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine import start
+from lomp_planner.engine import parameters, start
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.polish.search import polish
@@ -16,7 +16,7 @@ from lomp_planner.engine.portfolio import Portfolio, defect_warning, is_strict
 from lomp_planner.engine.presolve import PRESOLVE
 from lomp_planner.engine.runtime.findings import Experiment, Finding
 from lomp_planner.engine.subsolver import Instance, Subsolver, run_subsolvers
-from lomp_planner.errors import InputError
+from lomp_planner.errors import InputError, LimitReachedError
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.model import Mission
@@ -43,12 +43,32 @@ def solve(
         return _without_weights(mission, budget, any_plan)
     if outcome.schedule is None or any_plan or experiment or budget.cancelled:
         return outcome
+    schedule, subsolver = outcome.schedule, outcome.subsolver
+    if subsolver not in ("scheduler", "old_routes") and (calm := _with_least_work(mission, budget)):
+        schedule, subsolver = calm, "scheduler"
     try:
-        return replace(outcome, schedule=polish(mission, outcome.schedule, outcome.subsolver))
+        return replace(outcome, schedule=polish(mission, schedule, subsolver))
     except Exception as failure:
         if is_strict():
             raise
         return replace(outcome, defects=(*outcome.defects, defect_warning("polish", failure)))
+
+
+def _with_least_work(mission: Mission, budget: Budget) -> Schedule | None:
+    """The scheduler's plan for a team that has only deadlines, if it finds one quickly.
+
+    The other searches keep a deadline as often as they can, and it only as often as it must.
+    """
+    if mission.objectives or len(mission.robots) == 1:
+        return None
+    from lomp_planner.engine.solvers import SUBSOLVERS
+
+    others = {subsolver.name for subsolver in SUBSOLVERS} - {"scheduler"}
+    try:
+        alone = Experiment(others, parameters.LEAST_WORK_TRIAL)
+        return _search(mission, budget, any_plan=True, experiment=alone).schedule
+    except LimitReachedError:
+        return None
 
 
 def _without_weights(mission: Mission, budget: Budget, any_plan: bool) -> Outcome:

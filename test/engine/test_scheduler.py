@@ -8,6 +8,7 @@ from support.random_missions import site_mission, timed_mission
 from support.searches import optimum
 from support.sites import grid
 
+import lomp_planner
 from lomp_planner import Plan, Status, mission_from_dict, verify
 from lomp_planner.budget import Budget
 from lomp_planner.engine.model.rules import Reductions, sort_rules
@@ -145,6 +146,21 @@ def test_a_robot_is_on_its_post_when_that_is_first_due():
     document = plant(robots=2, each_robot=WORDINGS["until"])
     document["deadlines"] = [{"when": "x4y4", "every": 2, "first": 12}]
     assert scheduled(mission_from_dict(document), any_plan=True)[0]
+
+
+def test_a_small_team_with_only_deadlines_drives_no_more_than_they_ask():
+    lanes = [{"between": ["hall", end], "time": 3} for end in ("rack", "press", "bay0", "bay1")]
+    document = {
+        "map": {"edges": lanes},
+        "robots": {f"r{at}": {"start": f"bay{at}", "wait": True} for at in range(2)},
+        "actions": {"pick": {"at": "rack", "time": 5}, "drop": {"at": "press", "time": 5}},
+        "jobs": {"line": {"steps": [{"do": "pick"}, {"do": "drop"}], "repeat": True}},
+        "deadlines": [{"when": "line", "every": 300}],
+        "avoid_collisions": True,
+    }
+    found = lomp_planner.plan(mission_from_dict(document))
+    moves = sum(stop.vertex == "hall" for route in found.robots.values() for stop in route.suffix)
+    assert moves / found.period <= 3 / 200
 
 
 def test_a_tenth_of_the_tick_takes_about_the_same_work():

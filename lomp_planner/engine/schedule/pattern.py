@@ -130,8 +130,10 @@ def pattern_at(
         old = None
     posts = {at for at, d in enumerate(demands) if d.fleet is None and setting.is_posted(d, cost)}
     if old:
-        weighted = (at for at in old.counts if demands[at].weight and at not in posts)
-        spans = (old.counts[at] * setting.gap(demands[at], cost) for at in weighted)
+        # These keep their counts. At another cost, a deadline may need more visits or fewer.
+        keep_all = cost == old.cost and setting.margin > old.setting.margin
+        counted = (at for at in old.counts if (demands[at].weight or keep_all) and at not in posts)
+        spans = (old.counts[at] * setting.gap(demands[at], cost) for at in counted)
         period = min(spans, default=old.period)
     else:
         period = _choose_period(setting, cost, posts, retry)
