@@ -80,6 +80,16 @@ def test_a_robot_that_cannot_wait_drives_about_in_place_of_stray_actions():
     assert "pick" not in routes["r2"]
 
 
+def test_a_stray_action_at_the_start_is_cut_where_no_drive_is_as_short():
+    mission = mission_of("""
+        robots: {r1: {start: a}, r2: {start: d}}
+        actions: {pick: {at: a, time: 1}}
+        optimize: r1.b
+    """)
+    routes = polished(mission, r1="a a:pick | b a", r2="| d e")
+    assert routes == {"r1": "| a b", "r2": "| d e"}
+
+
 def test_the_period_grows_to_fit_the_drive_of_a_robot_that_cannot_wait():
     mission = mission_of("""
         robots: {r1: {start: a, wait: true}, r2: {start: e}}

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Sequence
 from lomp_planner.engine import parameters
 from lomp_planner.engine.polish.edits import light_laps
 from lomp_planner.engine.polish.incumbent import Incumbent
-from lomp_planner.engine.polish.tracks import WAIT, Steps, Track, aligned, duration, waiting
+from lomp_planner.engine.polish.tracks import WAIT, Steps, Track, aligned, duration, merged, waiting
 from lomp_planner.engine.polish.ways import Ways
 
 
@@ -100,7 +100,13 @@ def space_out(plan: Incumbent, team: list[Ways], every: int) -> bool:
 
 
 def start_sooner(plan: Incumbent, team: list[Ways]) -> None:
-    """Cut waiting from the prefixes: the same from all, then whole laps from each."""
+    """Cut from the prefixes: needless actions, the same waiting from all, then laps from each."""
+    for robot, ways in enumerate(team):
+        tracks, (first, *rest) = list(plan.tracks), plan.tracks[robot].prefix
+        kept = [s for s in rest if s.job or not ways.is_side_action(s) or ways.due_every(s)]
+        if kept != rest:
+            tracks[robot] = Track(merged([first, *kept]), tracks[robot].cycle)
+            plan.offer(tracks)
     tracks = aligned(plan.tracks)
     if cut := min(waiting(t.prefix) for t in [t for t in tracks if not t.parked] or tracks):
         pairs = zip(team, tracks, strict=True)
