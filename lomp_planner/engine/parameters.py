@@ -147,6 +147,12 @@ HEADWAY_STATES = 40_000
 FLOW_ROUNDS = 400
 """The last rounds of column generation gain little, and the searches can use the core."""
 
+ABSTRACTION_MOST_VERTICES, ABSTRACTION_DIGITS = 12, 7
+"""Collisions rule out most ways to place the robots, so this size is a few seconds of work."""
+
+ABSTRACTION_TIME = 5e9
+"""Each subgraph is a few times the work of the last. After this the core is better left free."""
+
 MOST_PIVOTS = 5000
 """HiGHS cannot be halted, and this many pivots of a small program take a fraction of a second."""
 

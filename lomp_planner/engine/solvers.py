@@ -15,6 +15,7 @@ from lomp_planner.engine.bounds.matching import prove_by_matching
 from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.bounds.stations import prove_by_headways
 from lomp_planner.engine.exact import pacing
+from lomp_planner.engine.exact.abstraction import prove_by_abstraction
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.patrol.search import search_tours
@@ -188,6 +189,9 @@ SUBSOLVERS = (
     Subsolver("detour_bound", lambda w, i: prove_by_detours(_bound_model(w, i)), worker="floor"),
     Subsolver(
         "flow_bound", _bound_flow, delay=lambda _: parameters.LINEAR_PROGRAM_DELAY, worker="floor"
+    ),
+    Subsolver(
+        "abstraction_bound", lambda w, i: prove_by_abstraction(_bound_model(w, i)), worker="floor"
     ),
     # Missions with several goals.
     Subsolver(

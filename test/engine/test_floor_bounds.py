@@ -17,12 +17,30 @@ from lomp_planner.engine.bounds.flow.columns import ColumnGeneration
 from lomp_planner.engine.bounds.headways import BoundModel
 from lomp_planner.engine.bounds.matching import prove_by_matching
 from lomp_planner.engine.bounds.stations import prove_by_headways
+from lomp_planner.engine.exact.abstraction import (
+    abstract_team,
+    prove_by_abstraction,
+    search_abstraction,
+)
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.search import solve
 from lomp_planner.plans.history import continued
 
-BOUNDS = {"headways": prove_by_headways, "detours": prove_by_detours, "rates": prove_by_flow}
+
+def by_abstraction(model, vertices=(0, 1, 2)):
+    """On any subgraph, station or not. One search at most doubles the bound."""
+    team, known = abstract_team(model, np.array(vertices), lambda _: None), 0
+    while 2 * known < (known := model.worker.synchronise().bound):
+        search_abstraction(model.worker, team, None, lambda _: None)
+
+
+BOUNDS = {
+    "headways": prove_by_headways,
+    "detours": prove_by_detours,
+    "rates": prove_by_flow,
+    "abstraction": by_abstraction,
+}
 
 
 def bound(mission, method):
@@ -228,6 +246,24 @@ def test_bodies_that_would_touch_cannot_both_stay():
 def test_robots_that_fit_are_not_refused(document):
     mission = mission_from_dict(document)
     assert bound(mission, prove_by_matching)[0] == 1 <= optimum(mission, ALL_REDUCTIONS)
+
+
+@pytest.mark.slow
+def test_a_rare_detour_upsets_the_order_at_a_junction():
+    def by_subgraphs(model):
+        prove_by_headways(model)
+        prove_by_abstraction(model)
+
+    lanes = "w-x w-s w-t j-d:4 j-p:2 j-w:2 x-y:3 y-q"
+    labels = {"d": "drop", "p": "pick", "q": "pick"}
+    plain = mission_from_dict(floor(lanes, labels, 3) | {"closed": ["q"]})
+    assert bound(plain, by_subgraphs)[0] == 9
+    mission = mission_from_dict(floor(lanes, labels, 3, formula="G F q"))
+    assert bound(mission, BOUNDS["rates"])[0] == 9
+    cost, why = bound(mission, by_subgraphs)
+    assert 9 < cost <= optimum(mission, ALL_REDUCTIONS)
+    assert why.text.startswith("robots get in each other's way at `d`")
+    assert "j" in why.vertices
 
 
 @functools.cache

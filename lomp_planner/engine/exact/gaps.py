@@ -20,6 +20,7 @@ from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.statespace.explorer import Pause
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.timers import Timer, with_timer
+from lomp_planner.plans.plan import Bottleneck
 
 # A round of trimming that leaves more than this share of the arcs is the last: the next gains less.
 _WORTH_ANOTHER_ROUND = 0.8
@@ -39,7 +40,7 @@ class Question:
 
     ``driving`` and the ``distance`` from the start, by origin, break ties. A search for a cycle
     that would need more than ``most_arcs`` raises `TooLargeError`. ``pause`` is called before
-    each round of trimming.
+    each round of trimming. ``why`` is given as the cause of each bound.
     """
 
     weight: int = 1
@@ -48,6 +49,7 @@ class Question:
     most_arcs: float = math.inf
     driving: Driving | None = None
     pause: Pause | None = None
+    why: Bottleneck | None = None
 
 
 def narrow(graph: Graph, question: Question, cost: int) -> Graph:
@@ -108,7 +110,7 @@ def least_cost(
             graph, best = narrowed, found
         else:
             low = min((probe // weight + 1) * weight for weight in weights)
-            graph.worker.prove(min(low, FAR))
+            graph.worker.prove(min(low, FAR), question.why)
             if low > ceiling:
                 return None
         if best:
