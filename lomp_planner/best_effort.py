@@ -168,9 +168,11 @@ class StretchSearch:
         assert self.high
         mission, factor = self._mission, self.high
         named = in_words(map(self._described, culprits))
+        deadlines = "The deadlines"
+        if any(deadline.hard for deadline in mission.deadlines):
+            deadlines += " that are not `hard`"
         sentences = [
-            f"The deadlines{' that are not `hard`' * any(d.hard for d in mission.deadlines)} "
-            f"are stretched by a factor of {float(factor):.12g}.",
+            f"{deadlines} are stretched by a factor of {float(factor):.12g}.",
             f"That is set by {named}.",
         ]
         if self.low >= factor:

@@ -15,10 +15,10 @@ from lomp_planner.cli.progress import StatusLine, describe_progress
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.mission.model import Mission
-from lomp_planner.sizing.jobs import Job, Row
+from lomp_planner.sizing.jobs import Row, SweepJob
 from lomp_planner.sizing.local import sweep_locally
 from lomp_planner.sizing.sweeps import Sweep, settled
-from lomp_planner.sizing.teams import Kind, Team, charger_places, kinds_of, teams_of
+from lomp_planner.sizing.teams import Kind, SweepTeam, charger_places, kinds_of, teams_of
 from lomp_planner.views.sweep_table import sweep_answer, sweep_notes, sweep_table
 from lomp_planner.views.text import counted
 
@@ -87,7 +87,7 @@ def run(args: argparse.Namespace) -> int:
     chargers = args.chargers and _range(args.chargers, len(charger_places(mission)))
     teams = teams_of(mission, _range(args.robots, len(mission.robots)), kinds, chargers)
     options = args.engine, args.time_limit, args.memory_limit, args.gap
-    jobs = [Job(mission, team, *options) for team in teams]
+    jobs = [SweepJob(mission, team, *options) for team in teams]
     if args.scheduler:
         common.require_package("distributed", "--scheduler", extra="dask")
     if args.plot:
@@ -117,7 +117,7 @@ def _range(counts: tuple[int, int | None], most: int) -> range:
 
 
 def _gather(
-    mission: Mission, jobs: list[Job], kinds: tuple[Kind, ...], args: argparse.Namespace
+    mission: Mission, jobs: list[SweepJob], kinds: tuple[Kind, ...], args: argparse.Namespace
 ) -> Sweep:
     """Every row. Ctrl-C leaves those that are done on standard error."""
     rows: list[Row] = []
@@ -137,14 +137,14 @@ def _gather(
 
 
 def _start(
-    jobs: list[Job], args: argparse.Namespace, line: StatusLine, done: list[Row]
+    jobs: list[SweepJob], args: argparse.Namespace, line: StatusLine, done: list[Row]
 ) -> Generator[Row, None, None]:
     """Start the sweep where the options say, with its progress on ``line``."""
 
     def show(detail: str) -> None:
         line.text = f"{len(done)} of {counted(len(jobs), 'team')} done; {detail}"
 
-    def show_smallest(running: Mapping[Team, Progress]) -> None:
+    def show_smallest(running: Mapping[SweepTeam, Progress]) -> None:
         team, progress = min(running.items(), key=lambda entry: len(entry[0].robots))
         size = counted(len(team.robots), "robot")
         show(f"{size}: {describe_progress(progress, jobs[0].mission.tick)}")

@@ -83,12 +83,12 @@ def _stand_in_objective(mission: Mission) -> Objective:
 
 def _estimate_arcs(instance: Instance, levels: list[int]) -> int:
     """The model's arcs, roughly. Robots that differ only in their names share theirs."""
-    designs, rules = set(), instance.rules
+    robot_types, rules = set(), instance.rules
     robots = zip(instance.mission.robots, rules.own, rules.signals, levels, strict=True)
     for robot, own, signals, count in robots:
         states = count * max((len(rule.transitions) for rule in own), default=1)
-        designs.add((robot.map, frozenset(signals), states))
-    return sum(len(roadmap.edges) * states for roadmap, _, states in designs)
+        robot_types.add((robot.map, frozenset(signals), states))
+    return sum(len(roadmap.edges) * states for roadmap, _, states in robot_types)
 
 
 PRESOLVE = (

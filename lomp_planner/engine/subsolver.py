@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.bounds.demands import Demand
+from lomp_planner.engine.bounds.demands import GoalDemand
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
@@ -38,7 +38,7 @@ class Instance:
     team: Team = field(init=False)
     safe_team: Team = field(init=False)
     digits: float = 0
-    demands: list[Demand] = field(default_factory=list)
+    demands: list[GoalDemand] = field(default_factory=list)
 
     @property
     def is_tiny(self) -> bool:

@@ -7,18 +7,21 @@ from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 
 from lomp_planner import cluster
-from lomp_planner.sizing.jobs import Job, Row, lost_row
-from lomp_planner.sizing.worker import Worker
+from lomp_planner.sizing.jobs import Row, SweepJob, lost_row
+from lomp_planner.sizing.worker import SweepWorker
 
 
 def sweep_on_cluster(
-    jobs: Sequence[Job], address: str, *, on_workers: Callable[[int], None] = lambda count: None
+    jobs: Sequence[SweepJob],
+    address: str,
+    *,
+    on_workers: Callable[[int], None] = lambda count: None,
 ) -> Generator[Row, None, None]:
     """Yield each job's row as it comes. Closing the iterator cancels what is left."""
     return cluster.on_cluster(plan_on_worker, jobs, address, lost=lost_row, on_workers=on_workers)
 
 
-def plan_on_worker(job: Job) -> Row:
+def plan_on_worker(job: SweepJob) -> Row:
     """A Dask worker's side. A job whose process dies gets a second try, as in a local sweep."""
     if job.memory_limit is None:
         job = replace(job, memory_limit=cluster.memory_share())
@@ -26,9 +29,9 @@ def plan_on_worker(job: Job) -> Row:
     return _attempt(job) if row.lost else row
 
 
-def _attempt(job: Job) -> Row:
+def _attempt(job: SweepJob) -> Row:
     """Plan in a child process."""
-    with contextlib.closing(Worker()) as worker:
+    with contextlib.closing(SweepWorker()) as worker:
         worker.start(job)
         while True:
             cluster.wait_for(worker)

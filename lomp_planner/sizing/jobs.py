@@ -10,7 +10,7 @@ from lomp_planner.errors import InputError, WrongPlanError
 from lomp_planner.explain.wording import in_words
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Schedule, Status
-from lomp_planner.sizing.teams import Team
+from lomp_planner.sizing.teams import SweepTeam
 
 _MOST_CARRIED = 3
 
@@ -24,7 +24,7 @@ class Row:
     ``reason`` says what became of it.
     """
 
-    team: Team
+    team: SweepTeam
     plan: Plan = field(repr=False)
     harm: str = ""
     short_of_memory: bool = False
@@ -61,14 +61,14 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Job:
+class SweepJob:
     """All that a worker needs, with nothing left on the client's disk.
 
     The search starts from the plan of one of the ``smaller`` teams, if that carries over.
     """
 
     mission: Mission
-    team: Team
+    team: SweepTeam
     engine: str = "fast"
     time_limit: float | None = None
     memory_limit: float | None = None
@@ -76,19 +76,19 @@ class Job:
     smaller: tuple[Row, ...] = ()
 
 
-def lost_row(job: Job, reason: str) -> Row:
+def lost_row(job: SweepJob, reason: str) -> Row:
     """The row of a job that nobody could finish."""
     return Row(job.team, Plan(Status.UNKNOWN, job.mission.tick, reason=reason), lost=True)
 
 
-def best_within(team: Team, rows: Iterable[Row]) -> tuple[Row, ...]:
+def best_within(team: SweepTeam, rows: Iterable[Row]) -> tuple[Row, ...]:
     """The few smaller teams with the cheapest plans. Of equals, the largest come first."""
     found = [row for row in rows if row.cost is not None and row.team.is_within(team)]
     found.sort(key=lambda row: (row.cost, -row.team_size, -(row.chargers or 0)))
     return tuple(found[:_MOST_CARRIED])
 
 
-def run_job(job: Job, on_progress: Callable[[Progress], None] | None = None) -> Row:
+def run_job(job: SweepJob, on_progress: Callable[[Progress], None] | None = None) -> Row:
     """Plan in this process."""
     from lomp_planner import planner  # NumPy is slow to import.
 
@@ -110,8 +110,10 @@ def no_worse(whole: Mission, row: Row, smaller: Iterable[Row]) -> Row:
     """``row`` with a smaller team's plan if that is better, or else with the harm that bars it."""
     from lomp_planner import planner  # NumPy is slow to import.
 
+    if row.lost:
+        return replace(row, harm="")
     obstacles = []
-    for other in () if row.lost else smaller:
+    for other in smaller:
         if not _is_cheaper(other.cost, row.cost):
             break
         found = _carried(whole, other, row.team)
@@ -127,7 +129,7 @@ def _is_cheaper(cost: int | None, other: int | None) -> bool:
     return cost is not None and (other is None or cost < other)
 
 
-def _carried(whole: Mission, row: Row, team: Team) -> Schedule | str:
+def _carried(whole: Mission, row: Row, team: SweepTeam) -> Schedule | str:
     """The row's plan for a larger team, whose other robots stand by, or else why not."""
     from lomp_planner.plans.verifier import measure  # NumPy is slow to import.
     from lomp_planner.sizing.standby import NoStandbyError, with_standby
@@ -136,7 +138,7 @@ def _carried(whole: Mission, row: Row, team: Team) -> Schedule | str:
     schedule = Schedule(row.plan.robots, row.plan.period, row.cost)
     try:
         for name in (name for name in team.robots if name not in row.robots):
-            mission = Team((*schedule.routes, name), team.chargers).mission(whole)
+            mission = SweepTeam((*schedule.routes, name), team.chargers).mission(whole)
             robot = next(robot for robot in mission.robots if robot.name == name)
             schedule = with_standby(mission, robot, schedule)
         routes = {name: schedule.routes[name] for name in team.robots}

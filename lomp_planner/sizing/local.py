@@ -9,15 +9,15 @@ from dataclasses import replace
 from multiprocessing.connection import wait
 
 from lomp_planner.budget import MEGABYTE, Budget, Progress
-from lomp_planner.sizing.jobs import Job, Row, best_within
-from lomp_planner.sizing.teams import Team
-from lomp_planner.sizing.worker import Worker
+from lomp_planner.sizing.jobs import Row, SweepJob, best_within
+from lomp_planner.sizing.teams import SweepTeam
+from lomp_planner.sizing.worker import SweepWorker
 from lomp_planner.workers import cores
 
 # Below this, a process would spend most of its share on the planner's own code.
 _SMALLEST_SHARE_MB = 600
 
-OnProgress = Callable[[Mapping[Team, Progress]], None]
+OnProgress = Callable[[Mapping[SweepTeam, Progress]], None]
 
 
 def share_memory(megabytes: float, processes: int) -> tuple[int, float]:
@@ -27,7 +27,7 @@ def share_memory(megabytes: float, processes: int) -> tuple[int, float]:
 
 
 def sweep_locally(
-    jobs: Sequence[Job],
+    jobs: Sequence[SweepJob],
     *,
     memory_limit: float | None = None,
     processes: int | None = None,
@@ -56,21 +56,21 @@ def sweep_locally(
 
 
 def _run(
-    jobs: Sequence[Job], count: int, done: list[Row], on_progress: OnProgress
+    jobs: Sequence[SweepJob], count: int, done: list[Row], on_progress: OnProgress
 ) -> Generator[Row, None, None]:
     """Run each job once, on ``count`` workers at most, and add its row to ``done``."""
 
-    def next_job() -> Job:
+    def next_job() -> SweepJob:
         job = waiting.popleft()
         return replace(job, smaller=best_within(job.team, done))
 
     waiting = deque(jobs)
-    workers: list[Worker] = []
+    workers: list[SweepWorker] = []
     room = 1  # On a new installation, one worker compiles the engine for all.
     try:
         while waiting or workers:
             while waiting and len(workers) < room:
-                workers.append(Worker())
+                workers.append(SweepWorker())
                 workers[-1].start(next_job())
             on_progress({each.job.team: each.progress for each in workers if each.job})
             ready = wait([worker.connection for worker in workers])

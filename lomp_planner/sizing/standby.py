@@ -145,8 +145,9 @@ class _Floor:
         ]
         self._at = defaultdict(list)
         for index, (_, *ends) in enumerate(self._steps):
-            for vertex in ends if mission.avoid_collisions else ():
-                self._at[vertex].append(index)
+            if mission.avoid_collisions:
+                for vertex in ends:
+                    self._at[vertex].append(index)
         if mission.has_bodies:
             ends_at = np.array([[who.positions[v] for v in ends] for who, *ends in self._steps])
             reach = np.array([[who.radius + robot.radius] for who, *_ in self._steps])
@@ -233,7 +234,9 @@ class _Floor:
             if (here, here, 1) not in self._robot.map.legs or since > t:
                 until = t
             yield until, link
-            for edge in self._moves[here] if link.before is None or may_pass(here) else ():
+            if link.before is not None and not may_pass(here):
+                continue
+            for edge in self._moves[here]:
                 for begin, end in self._spans(here, edge.target, t):
                     if (leaves := max(begin, t)) > min(until, latest):
                         break

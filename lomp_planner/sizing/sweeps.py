@@ -15,7 +15,7 @@ from typing import Any
 from lomp_planner.errors import InputError
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Status
-from lomp_planner.sizing.jobs import Job, Row, best_within, no_worse
+from lomp_planner.sizing.jobs import Row, SweepJob, best_within, no_worse
 from lomp_planner.sizing.local import sweep_locally
 from lomp_planner.sizing.teams import Kind, kinds_of, teams_of
 
@@ -99,7 +99,7 @@ def sweep(
         raise InputError(f"processes must be a whole number, 1 or more, not {processes!r}")
     kinds = kinds_of(mission) if mix else ()
     teams = teams_of(mission, robots, kinds, chargers)
-    jobs = [Job(mission, team, engine, time_limit, memory_limit, gap) for team in teams]
+    jobs = [SweepJob(mission, team, engine, time_limit, memory_limit, gap) for team in teams]
     if scheduler is None:
         rows = sweep_locally(jobs, memory_limit=memory_limit, processes=processes)
     elif importlib.util.find_spec("distributed") is None:
@@ -111,7 +111,7 @@ def sweep(
     return Sweep(settled(jobs, list(rows)), kinds)
 
 
-def settled(jobs: Sequence[Job], rows: Iterable[Row]) -> tuple[Row, ...]:
+def settled(jobs: Sequence[SweepJob], rows: Iterable[Row]) -> tuple[Row, ...]:
     """The rows in the order of their jobs, each with the best plan that carries over to it."""
     found = {row.team: row for row in rows}
     done: list[Row] = []

@@ -18,13 +18,13 @@ Kind = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Team:
+class SweepTeam:
     """Some of a mission's robots, with its first ``chargers``, or with all if that is None."""
 
     robots: tuple[str, ...]
     chargers: int | None = None
 
-    def is_within(self, other: Team) -> bool:
+    def is_within(self, other: SweepTeam) -> bool:
         """Whether ``other`` has all that this team has, and more."""
         has_no_more = (self.chargers or 0) <= (other.chargers or 0)
         return self != other and has_no_more and set(self.robots) <= set(other.robots)
@@ -44,7 +44,7 @@ def teams_of(
     sizes: Iterable[int] | None,
     kinds: Sequence[Kind],
     chargers: Iterable[int] | None,
-) -> list[Team]:
+) -> list[SweepTeam]:
     """Each mix of ``kinds`` of each size, with each number of chargers. The smaller come first."""
     order = {robot.name: at for at, robot in enumerate(mission.robots)}
     counts: Sequence[int | None] = [None]
@@ -58,7 +58,7 @@ def teams_of(
         counts = _checked(chargers, len(places), "charger", Place(mission.source, key="actions"))
     sizes = range(1, len(order) + 1) if sizes is None else sizes
     every = (
-        Team(tuple(sorted(names, key=order.__getitem__)), count)
+        SweepTeam(tuple(sorted(names, key=order.__getitem__)), count)
         for size in _checked(sizes, len(order), "robot", Place(mission.source, key="robots"))
         for names in _mixes(kinds or [tuple(order)], size)
         for count in counts
@@ -105,9 +105,10 @@ def _checked(counts: Iterable[int], most: int, noun: str, place: Place) -> list[
         if not hasattr(count, "__index__") or count < 1:
             raise InputError(f"a number of {noun}s must be whole and 1 or more, not {count!r}")
         if count > most:
+            nouns = f"{noun}s" if most > 1 else noun
             raise InputError(
                 f"the sweep asks for {count} {noun}s, but the mission has only "
-                f"{most} {noun}{'s' * (most > 1)}. Add {noun}s here, or ask for 1..{most}",
+                f"{most} {nouns}. Add {noun}s here, or ask for 1..{most}",
                 place,
             )
         found.add(int(count))

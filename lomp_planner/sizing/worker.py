@@ -7,10 +7,10 @@ import threading
 
 from lomp_planner import workers
 from lomp_planner.budget import Progress
-from lomp_planner.sizing.jobs import Job, Row, lost_row, run_job
+from lomp_planner.sizing.jobs import Row, SweepJob, lost_row, run_job
 
 
-class Worker(workers.Worker):
+class SweepWorker(workers.Worker):
     """Give it a job with `start`, then call `take_row` whenever ``connection`` is readable.
 
     ``loaded`` turns true once the process has its compiled code, which is then in the disk cache.
@@ -18,11 +18,11 @@ class Worker(workers.Worker):
 
     def __init__(self) -> None:
         super().__init__(__name__, quiet=True)
-        self.job: Job | None = None
+        self.job: SweepJob | None = None
         self.progress = Progress()
         self.loaded = False
 
-    def start(self, job: Job) -> None:
+    def start(self, job: SweepJob) -> None:
         """Hand over a job. If the process is dead, `take_row` will say so."""
         self.job, self.progress = job, Progress()
         self.send(job)
@@ -55,7 +55,7 @@ def main(descriptor: int) -> None:
     """The child's side."""
     from lomp_planner import planner  # NumPy is slow to import.
 
-    def plan(job: Job, _cancel: threading.Event, send: workers.Send) -> Row:
+    def plan(job: SweepJob, _cancel: threading.Event, send: workers.Send) -> Row:
         if job.engine == "fast":
             planner.warm_up(send)
         send(workers.Ready())

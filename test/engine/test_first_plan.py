@@ -230,7 +230,7 @@ def join(document, tour, shifts, **keys):
     """The outcome of offering copies of a tour of one tick a step, with no own rules."""
 
     def search(worker, team):
-        nodes = {team.names[team.vertex[node]]: node for node in team.kinds[0].nodes}
+        nodes = {team.names[team.vertex[node]]: node for node in team.classes[0].nodes}
         lap = np.array([nodes[name] for name in tour], np.int32)
         offer_laps(worker, team, np.array([np.roll(lap, shift) for shift in shifts]), len(tour))
 

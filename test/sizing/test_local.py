@@ -7,17 +7,18 @@ from lomp_planner.logic.parser import MAX_DEPTH
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.sizing import local
-from lomp_planner.sizing.jobs import Job, run_job
+from lomp_planner.sizing.jobs import SweepJob, run_job
 from lomp_planner.sizing.local import share_memory, sweep_locally
-from lomp_planner.sizing.teams import Team, teams_of
+from lomp_planner.sizing.teams import SweepTeam, teams_of
 
-ALONE = Team(("r1",))
+ALONE = SweepTeam(("r1",))
 
 
 def jobs(document, sizes, **options):
     mission = mission_from_dict(document)
     return [
-        Job(mission, team, "reference", **options) for team in teams_of(mission, sizes, (), None)
+        SweepJob(mission, team, "reference", **options)
+        for team in teams_of(mission, sizes, (), None)
     ]
 
 
@@ -77,9 +78,9 @@ def test_an_error_in_a_worker_reaches_the_caller():
 
 def test_a_smaller_team_has_only_its_own_deadlines_and_sites():
     document = ring(starts=[0, 3], deadlines=[{"when": "site", "every": 6, "each_robot": True}])
-    assert run_job(Job(mission_from_dict(document), ALONE)).cost == 6
+    assert run_job(SweepJob(mission_from_dict(document), ALONE)).cost == 6
     document["robots"]["r2"]["labels"] = {"v1": ["scan"]}
-    row = run_job(Job(mission_from_dict(document | {"optimize": {"each": "scan"}}), ALONE))
+    row = run_job(SweepJob(mission_from_dict(document | {"optimize": {"each": "scan"}}), ALONE))
     assert row.status == "infeasible"
     assert "nothing is left to optimise" in row.plan.reason
 
@@ -89,5 +90,5 @@ def test_a_row_within_the_gap_is_not_planned_again_with_more_memory(monkeypatch)
         return Plan(Status.FEASIBLE, cost=round(10 * (1 + gap)), lower_bound=10)
 
     monkeypatch.setattr("lomp_planner.planner.improve", plan)
-    row = run_job(Job(mission_from_dict(ring()), ALONE, gap=0.5))
+    row = run_job(SweepJob(mission_from_dict(ring()), ALONE, gap=0.5))
     assert (row.cost, row.short_of_memory) == (15, False)

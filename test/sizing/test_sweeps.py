@@ -9,9 +9,9 @@ from support.rings import save
 from lomp_planner import InputError, Sweep, mission_from_dict, plan, sweep, verify
 from lomp_planner.engine import search
 from lomp_planner.plans.plan import Outcome, Plan, Status
-from lomp_planner.sizing.jobs import Job, Row, run_job
+from lomp_planner.sizing.jobs import Row, SweepJob, run_job
 from lomp_planner.sizing.sweeps import settled
-from lomp_planner.sizing.teams import Team, kinds_of, teams_of
+from lomp_planner.sizing.teams import SweepTeam, kinds_of, teams_of
 from lomp_planner.views.sweep_table import sweep_table
 
 
@@ -42,7 +42,7 @@ def charging(starts, time, docks=("dock1",), **keys):
 def grown(document, sizes=(1, 2)):
     """The rows where the smaller team is planned, and the larger one's search finds nothing."""
     mission = mission_from_dict(document)
-    jobs = [Job(mission, team) for team in teams_of(mission, sizes, (), None)]
+    jobs = [SweepJob(mission, team) for team in teams_of(mission, sizes, (), None)]
     nothing = Row(jobs[1].team, Plan(Status.UNKNOWN, lower_bound=0))
     small, large = settled(jobs, [nothing, run_job(jobs[0])])
     if large.cost is not None:
@@ -86,7 +86,7 @@ def test_a_full_charger_is_named():
     assert "r2 may do harm: r2 must charge too" in large.harm
     assert "the charger is in use" in large.harm
     mission = mission_from_dict(document)
-    jobs = [Job(mission, team) for team in teams_of(mission, None, (), None)]
+    jobs = [SweepJob(mission, team) for team in teams_of(mission, None, (), None)]
     rows = settled(jobs, map(run_job, jobs))
     assert (rows[1].status, Sweep(rows).too_small) == ("infeasible", None)
     assert "2 robots: Adding r2 does harm: r2 must charge" in sweep_table(mission, Sweep(rows))
@@ -94,14 +94,14 @@ def test_a_full_charger_is_named():
 
 def test_a_search_starts_from_the_smaller_teams_plan(monkeypatch):
     mission = mission_from_dict(yard(["a", "c"], optimize=["a", "e"]))
-    small, starts = run_job(Job(mission, Team(("r1",)))), []
+    small, starts = run_job(SweepJob(mission, SweepTeam(("r1",)))), []
 
     def fail(mission, budget, incumbent, **_):
         starts.append(incumbent.cost)
         return Outcome(None, limit="every search had ended")
 
     monkeypatch.setattr(search, "solve", fail)
-    assert run_job(Job(mission, Team(("r1", "r2")), smaller=(small,))).cost == 8
+    assert run_job(SweepJob(mission, SweepTeam(("r1", "r2")), smaller=(small,))).cost == 8
     assert starts == [8]
 
 
@@ -127,7 +127,7 @@ def test_mixes_take_the_first_of_each_kind_and_chargers_the_first_places():
     mission = mission_from_dict(document)
     assert kinds_of(mission) == (("r1", "r3"), ("r2",))
     teams = teams_of(mission, [2], kinds_of(mission), [1])
-    assert teams == [Team(("r1", "r3"), 1), Team(("r1", "r2"), 1)]
+    assert teams == [SweepTeam(("r1", "r3"), 1), SweepTeam(("r1", "r2"), 1)]
     assert {a.vertex for robot in teams[0].mission(mission).robots for a in robot.actions} == {
         "dock2"
     }
@@ -137,7 +137,7 @@ def test_without_batteries_a_charger_is_what_each_robot_has_a_deadline_for():
     actions = {"fill": {"at": ["dock1", "dock2"], "time": 3}, "pick": {"at": "a", "time": 1}}
     duty = {"when": "fill", "every": 30, "each_robot": True}
     mission = mission_from_dict(yard(["a"], actions=actions, deadlines=duty))
-    (robot,) = Team(("r1",), 1).mission(mission).robots
+    (robot,) = SweepTeam(("r1",), 1).mission(mission).robots
     assert [(a.name, a.vertex) for a in robot.actions] == [("fill", "dock1"), ("pick", "a")]
 
 
@@ -165,7 +165,10 @@ def test_the_table_ends_with_the_answer(statuses, says):
 
 def test_a_size_is_too_small_only_if_each_of_its_mixes_is():
     none = Plan(Status.INFEASIBLE)
-    rows = Row(Team(("r1",)), none), Row(Team(("r2",)), replace(none, status=Status.UNKNOWN))
+    rows = (
+        Row(SweepTeam(("r1",)), none),
+        Row(SweepTeam(("r2",)), replace(none, status=Status.UNKNOWN)),
+    )
     assert (Sweep(rows).too_small, Sweep(rows[:1]).too_small) == (None, 1)
 
 

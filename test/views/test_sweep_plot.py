@@ -8,7 +8,7 @@ from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.sizing.jobs import Row
 from lomp_planner.sizing.sweeps import Sweep
-from lomp_planner.sizing.teams import Team
+from lomp_planner.sizing.teams import SweepTeam
 
 pytest.importorskip("matplotlib")
 
@@ -16,7 +16,7 @@ from lomp_planner.views.sweep_plot import sweep_plot
 
 
 def row(size, status, cost=None, bound=None, chargers=None):
-    team = Team(tuple(f"r{n}" for n in range(1, size + 1)), chargers)
+    team = SweepTeam(tuple(f"r{n}" for n in range(1, size + 1)), chargers)
     return Row(team, Plan(status, cost=cost, lower_bound=bound))
 
 

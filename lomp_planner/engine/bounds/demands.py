@@ -35,13 +35,13 @@ _MOST_GOALS = 100
 
 @dataclass(frozen=True)
 class Supply:
-    """One kind's ``sites``: the nodes on which its robots contribute to a demand.
+    """One class's ``sites``: the nodes on which its robots contribute to a demand.
 
     ``hops[i, j]`` is the least time of a walk from site i to site j, and is None where the sites
     are too many. ``gap`` is at most a robot's mean time from one contribution to its next.
     """
 
-    kind: int
+    class_index: int
     robots: int
     sites: Ints
     hops: Ints | None
@@ -49,7 +49,7 @@ class Supply:
 
 
 @dataclass(frozen=True)
-class Demand:
+class GoalDemand:
     """Every instant of the team's ``goal`` needs ``need`` robots arriving where it ``counts``."""
 
     need: int
@@ -100,7 +100,7 @@ def goal_needs(team: Team) -> Iterator[tuple[Goal, Flags]]:
         yield from ((goal, nodes & lasting) for nodes in clauses)
 
 
-def find_demands(team: Team, goal: int = 0) -> list[Demand]:
+def find_demands(team: Team, goal: int = 0) -> list[GoalDemand]:
     """One demand for each of a goal's clauses and one for all together, the hardest first."""
     meets = [team.emitting(clause) for clause in find_clauses(team, goal)]
     asked = [(1, counts) for counts in meets] or [(1, np.ones(len(team.graph), np.bool_))]
@@ -110,7 +110,7 @@ def find_demands(team: Team, goal: int = 0) -> list[Demand]:
         asked.insert(0, (need, np.logical_or.reduce(meets)))
     distinct = {(need, counts.tobytes()): (need, counts) for need, counts in asked}
     demands = [
-        Demand(need, counts, tuple(_supplies(team, counts)), goal)
+        GoalDemand(need, counts, tuple(_supplies(team, counts)), goal)
         for need, counts in distinct.values()
     ]
     return sorted(demands, key=lambda demand: -demand.gap)
@@ -155,12 +155,12 @@ def _least_cover(covers: Sequence[int], whole: int) -> int:
 
 def _supplies(team: Team, counts: Flags) -> Iterator[Supply]:
     graph, no_gates = team.cycles, np.zeros(len(counts), np.bool_)
-    for index, kind in enumerate(team.kinds):
-        sites = kind.nodes[counts[kind.nodes]]
+    for index, peers in enumerate(team.classes):
+        sites = peers.nodes[counts[peers.nodes]]
         if len(sites) > _MOST_SITES:
             *_, (_, times) = itertools.islice(contributions(graph, counts), _HOPS_AMONG_MANY_SITES)
             gap = Fraction(int(times[sites].min()), _HOPS_AMONG_MANY_SITES)
-            yield Supply(index, len(kind.slots), sites, None, gap)
+            yield Supply(index, len(peers.slots), sites, None, gap)
         elif len(sites):
             hops = np.array([graph.spread(graph.times(s), no_gates)[1][sites] for s in sites])
-            yield Supply(index, len(kind.slots), sites, hops, least_mean(hops))
+            yield Supply(index, len(peers.slots), sites, hops, least_mean(hops))

@@ -13,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from lomp_planner.engine.bounds.demands import Demand, Supply, find_demands, least_mean
+from lomp_planner.engine.bounds.demands import GoalDemand, Supply, find_demands, least_mean
 from lomp_planner.engine.bounds.wording import name_of
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Team
@@ -27,12 +27,12 @@ _MOST_GOALS = 6
 _BestHops = dict[tuple[bytes, int], Flags]
 
 
-def prove_by_density(worker: Worker, team: Team) -> list[Demand]:
+def prove_by_density(worker: Worker, team: Team) -> list[GoalDemand]:
     """Report a lower bound or that there is no plan, and return the demands that it rests on.
 
     Each goal is counted alone. The demands of the goal with the highest bound come first.
     """
-    goals, lasting = team.goals, np.concatenate([kind.nodes for kind in team.kinds])
+    goals, lasting = team.goals, np.concatenate([peers.nodes for peers in team.classes])
     if not _keeps_team_rules(team, lasting):
         worker.prove_infeasible()
     others = sorted(range(1, len(goals)), key=lambda at: (-goals[at].weight, goals[at].every))
@@ -53,7 +53,7 @@ def prove_by_density(worker: Worker, team: Team) -> list[Demand]:
     return [demand for _, demands in counted for demand in demands]
 
 
-def _least_gap(team: Team, demands: list[Demand]) -> int:
+def _least_gap(team: Team, demands: list[GoalDemand]) -> int:
     """A lower bound on the longest gap of the goal that makes these demands."""
     bound, known = math.ceil(demands[0].gap), _BestHops()
     for demand in demands:
@@ -74,12 +74,12 @@ def _share(supply: Supply, bound: int) -> Fraction:
     return 1 / least_mean(_instants(supply.hops, bound))
 
 
-def _spare_share(demand: Demand, bound: int) -> Fraction:
+def _spare_share(demand: GoalDemand, bound: int) -> Fraction:
     shares = (supply.robots * _share(supply, bound) for supply in demand.supplies)
     return sum(shares, Fraction(-demand.need))
 
 
-def _least_supplied(demand: Demand, low: int) -> int:
+def _least_supplied(demand: GoalDemand, low: int) -> int:
     """The least bound from ``low`` on at which the shares add up."""
     high = low
     while _spare_share(demand, high) < 0:
@@ -90,25 +90,25 @@ def _least_supplied(demand: Demand, low: int) -> int:
     return low
 
 
-def _manages_without_spare(team: Team, demand: Demand, bound: int, known: _BestHops) -> bool:
+def _manages_without_spare(team: Team, demand: GoalDemand, bound: int, known: _BestHops) -> bool:
     """Whether all marks can be taken when the shares add up exactly.
 
     An instant that a robot loses is then never made good, so in the end each keeps to the hops of
     its best cycles, and to the arcs that such a hop has time for.
     """
-    graph, supplied = team.cycles, {supply.kind: supply for supply in demand.supplies}
+    graph, supplied = team.cycles, {supply.class_index: supply for supply in demand.supplies}
     marks, visited = graph.arcs.labels[graph.arcs.label, 2], []
-    for index, kind in enumerate(team.kinds):
+    for index, peers in enumerate(team.classes):
         supply = supplied.get(index)
         if supply is None or supply.hops is None:
-            visited.append(kind.nodes)
+            visited.append(peers.nodes)
             continue
         if (key := (supply.sites.tobytes(), bound)) not in known:
             known[key] = _arcs_of_best_hops(
                 team, supply.sites, _instants(supply.hops, bound), bound
             )
         usable = known[key]
-        if team.members[kind.slots[0]].own_marks & ~np.bitwise_or.reduce(marks[usable]):
+        if team.members[peers.slots[0]].own_marks & ~np.bitwise_or.reduce(marks[usable]):
             return False
         visited.append(graph.arcs.target[usable].astype(np.int64))
     return _keeps_team_rules(team, np.concatenate(visited))
@@ -133,11 +133,11 @@ def _arcs_of_best_hops(team: Team, sites: Ints, instants: Ints, bound: int) -> F
     return usable
 
 
-def _next_possible_gap(team: Team, demand: Demand, bound: int) -> int:
+def _next_possible_gap(team: Team, demand: GoalDemand, bound: int) -> int:
     """The first gap from ``bound`` on that two contributions can have, given the robots' phases."""
-    able = [(team.kinds[supply.kind], supply.sites) for supply in demand.supplies]
-    modulus = math.gcd(*(kind.modulus for kind, _ in able))
-    phases = np.unique(np.concatenate([kind.phase[sites] for kind, sites in able]) % modulus)
+    able = [(team.classes[supply.class_index], supply.sites) for supply in demand.supplies]
+    modulus = math.gcd(*(peers.modulus for peers, _ in able))
+    phases = np.unique(np.concatenate([peers.phase[sites] for peers, sites in able]) % modulus)
     later = np.append(phases, phases[0] + modulus)
     due = (phases + bound) % modulus
     return bound + int((later[np.searchsorted(later, due)] - due).min())

@@ -33,10 +33,10 @@ _MOST_INSTANTS = 256
 
 @dataclass(frozen=True)
 class _Detour:
-    """A robot of one of the ``kinds`` must take one of the ``arcs``."""
+    """A robot of one of the ``classes`` must take one of the ``arcs``."""
 
     arcs: Ints
-    kinds: tuple[int, ...]
+    classes: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,13 @@ class _Shift:
 def prove_by_detours(model: BoundModel) -> None:
     """Report the bounds that each goal's worst detour, and the robots' own deadlines, set."""
     graph, detours = model.graph, list(islice(_detours(model), _MOST_DETOURS))
-    model.worker.advance(10 * len(model.ticks) * (len(detours) + len(model.team.kinds)))
+    model.worker.advance(10 * len(model.ticks) * (len(detours) + len(model.team.classes)))
     for goal, nodes in model.needs[:_MOST_GOALS]:
         since, again = graph.spread(graph.times(nodes), nodes)
         until = graph.distances(nodes, backward=True)
-        laps = np.array([again[k.nodes[nodes[k.nodes]]].min(initial=FAR) for k in model.team.kinds])
+        laps = np.array(
+            [again[k.nodes[nodes[k.nodes]]].min(initial=FAR) for k in model.team.classes]
+        )
         trips = np.minimum(since[model.sources] + model.ticks + until[model.targets], FAR)
         for detour in detours:
             _prove_absence(model, goal, detour, trips, laps)
@@ -74,30 +76,32 @@ def prove_by_detours(model: BoundModel) -> None:
 
 def _prove_absence(model: BoundModel, goal: Goal, detour: _Detour, trips: Ints, laps: Ints) -> None:
     """``trips`` has, by arc, the least time from a visit through it to the next."""
-    kinds, options = model.team.kinds, []
-    for kind in detour.kinds:
-        if len(arcs := detour.arcs[np.isin(model.targets[detour.arcs], kinds[kind].nodes)]):
+    classes, options = model.team.classes, []
+    for index in detour.classes:
+        if len(arcs := detour.arcs[np.isin(model.targets[detour.arcs], classes[index].nodes)]):
             arc = arcs[trips[arcs].argmin()]
-            others = np.array([len(other.slots) - (at == kind) for at, other in enumerate(kinds)])
-            options.append((_least_gap(int(trips[arc]), laps, others), kind, arc))
+            others = np.array(
+                [len(other.slots) - (at == index) for at, other in enumerate(classes)]
+            )
+            options.append((_least_gap(int(trips[arc]), laps, others), index, arc))
     model.worker.advance(200_000 * len(options))
     if options:
-        gap, kind, arc = min(options)
+        gap, index, arc = min(options)
         if (cost := least_cost(goal, gap)) > model.worker.synchronise().bound:
-            model.worker.prove(cost, _why(model, goal, detour, kind, arc, int(trips[arc])))
+            model.worker.prove(cost, _why(model, goal, detour, index, arc, int(trips[arc])))
 
 
 def _prove_shares(model: BoundModel, goal: Goal, since: Ints, until: Ints, laps: Ints) -> None:
     """A detour with a robot's own deadline, such as charging, limits its share of the visits."""
     team, rounds, cause = model.team, [], None
-    for kind, lap in zip(team.kinds, laps.tolist(), strict=True):
-        options = [_Shift(len(kind.slots), lap, lap, 1)]
-        for due in team.members[kind.slots[0]].deadlines:
-            docks = kind.nodes[due.nodes[kind.nodes]]
+    for peers, lap in zip(team.classes, laps.tolist(), strict=True):
+        options = [_Shift(len(peers.slots), lap, lap, 1)]
+        for due in team.members[peers.slots[0]].deadlines:
+            docks = peers.nodes[due.nodes[peers.nodes]]
             if lap < FAR and len(docks) and since[docks].all():
                 spare = due.every - int(since[docks].min() + until[docks].min())
                 trip, visits = int((since + until)[docks].min()), max(spare // lap + 1, 0)
-                options.append(_Shift(len(kind.slots), lap, max(trip, lap), visits))
+                options.append(_Shift(len(peers.slots), lap, max(trip, lap), visits))
                 cause = cause or due
         if lap < FAR:
             rounds.append(options)
@@ -113,7 +117,7 @@ def _prove_shares(model: BoundModel, goal: Goal, since: Ints, until: Ints, laps:
 
 
 def _keep_up(rounds: list[list[_Shift]], gap: int) -> bool:
-    """False if the robots' shares do not add up. Each of a kind's rounds limits its share.
+    """False if the robots' shares do not add up. Each of a class's rounds limits its share.
 
     With nothing to spare no hop may be late, so a robot only ever serves instants that are a
     multiple of ``stride`` apart. Each of those series must then be made up of whole shares.
@@ -143,11 +147,11 @@ def _least_gap(trip: int, laps: Ints, robots: Ints) -> int:
 
 
 def _detours(model: BoundModel) -> Iterator[_Detour]:
-    """Each kind's own marks, what a team rule's mark cannot do without, and the goals."""
+    """Each class's own marks, what a team rule's mark cannot do without, and the goals."""
     team, arcs = model.team, model.graph.arcs
-    marks, anyone = arcs.labels[arcs.label, 2], tuple(range(len(team.kinds)))
-    for index, kind in enumerate(team.kinds):
-        wanted = team.members[kind.slots[0]].own_marks & ~SLOT_MASK
+    marks, anyone = arcs.labels[arcs.label, 2], tuple(range(len(team.classes)))
+    for index, peers in enumerate(team.classes):
+        wanted = team.members[peers.slots[0]].own_marks & ~SLOT_MASK
         for bit in (bit for bit in range(wanted.bit_length()) if wanted >> bit & 1):
             yield _Detour(np.flatnonzero(marks >> bit & 1), (index,))
     for rule in team.rules.team.values():
@@ -163,11 +167,11 @@ def _detours(model: BoundModel) -> Iterator[_Detour]:
 
 
 def _why(
-    model: BoundModel, goal: Goal, detour: _Detour, kind: int, arc: int, trip: int
+    model: BoundModel, goal: Goal, detour: _Detour, index: int, arc: int, trip: int
 ) -> Bottleneck:
     team = model.team
-    robot = team.mission.robots[team.members[team.kinds[kind].slots[0]].robot]
-    who = f"`{robot.name}`" if len(detour.kinds) == 1 else "a robot"
+    robot = team.mission.robots[team.members[team.classes[index].slots[0]].robot]
+    who = f"`{robot.name}`" if len(detour.classes) == 1 else "a robot"
     place = team.names[team.vertex[model.targets[arc]]]
     away = f"for {seconds(team, trip)}" if trip < FAR else "for good"
     return Bottleneck(

@@ -15,15 +15,15 @@ from lomp_planner.engine.bounds.headways import BoundModel
 from lomp_planner.engine.bounds.wording import some_of
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import SOURCE, TARGET, TICKS
-from lomp_planner.engine.model.team import Kind
+from lomp_planner.engine.model.team import SymmetryClass
 from lomp_planner.plans.plan import Bottleneck
 
 
 def prove_by_matching(model: BoundModel) -> None:
     """Report that there is no plan, if more robots must end on some places than fit there."""
     team, allowed = model.team, np.zeros(len(model.graph), np.bool_)
-    for kind in team.kinds:
-        allowed[kind.nodes] = _may_recur(model, kind)
+    for peers in team.classes:
+        allowed[peers.nodes] = _may_recur(model, peers)
     arcs = np.flatnonzero(allowed[model.sources] & allowed[model.targets])
     used = np.unique(model.step[arcs])
     about, robots = model.steps.about[used], len(team.members)
@@ -31,15 +31,15 @@ def prove_by_matching(model: BoundModel) -> None:
     lanes = about[about[:, SOURCE] != about[:, TARGET]]
     np.maximum.at(room, lanes[:, TARGET], lanes[:, TICKS])
     zone, ends, standing = _tightest_zones(model, used), {}, {}
-    for kind in team.kinds:
-        nodes = kind.nodes[allowed[kind.nodes]]
+    for peers in team.classes:
+        nodes = peers.nodes[allowed[peers.nodes]]
         vertices = np.unique(team.vertex[nodes]).astype(np.int64)
         # A robot that has room for the whole team to choose from is left over by no matching.
         if room[vertices[zone[vertices] < 0]].sum() < robots:
-            ends[kind.slots] = vertices
+            ends[peers.slots] = vertices
         if len(vertices) == 1 and team.mission.has_bodies:
             for arc in arcs[np.isin(model.sources[arcs], nodes)][:1]:
-                standing[kind.slots] = arc
+                standing[peers.slots] = arc
     if ends and all(map(len, ends.values())):
         _match(model, ends, room, zone)
     for one, other in itertools.combinations(standing, 2):
@@ -48,10 +48,10 @@ def prove_by_matching(model: BoundModel) -> None:
             _refuse(model, one + other, spots.tolist(), "their bodies would touch")
 
 
-def _may_recur(model: BoundModel, kind: Kind) -> Flags:
-    """On which of a kind's nodes the team's rules let its robots arrive again and again."""
-    team, alone = model.team, frozenset([model.team.members[kind.slots[0]].robot])
-    own = team.letters[kind.nodes]
+def _may_recur(model: BoundModel, peers: SymmetryClass) -> Flags:
+    """On which of a class's nodes the team's rules let its robots arrive again and again."""
+    team, alone = model.team, frozenset([model.team.members[peers.slots[0]].robot])
+    own = team.letters[peers.nodes]
     loud = np.flatnonzero(own.any(axis=1))
     letters, letter_of = np.unique(own[loud], axis=0, return_inverse=True)
     spelt = [*map(team.alphabet.names, letters), frozenset()]
@@ -62,7 +62,7 @@ def _may_recur(model: BoundModel, kind: Kind) -> Flags:
             guards = {move.guard for row in rule.transitions for move in row if move.recurrent}
             for at, names in enumerate(spelt):
                 allowed[at] &= any(rule.may_allow(guard, names, free) for guard in guards)
-    model.worker.advance(100_000 + 100 * len(kind.nodes) + 2000 * len(team.rules.team))
+    model.worker.advance(100_000 + 100 * len(peers.nodes) + 2000 * len(team.rules.team))
     by_node = np.full(len(own), allowed[-1])
     by_node[loud] = allowed[letter_of.ravel()]
     return by_node

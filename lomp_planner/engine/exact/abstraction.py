@@ -26,7 +26,7 @@ from lomp_planner.engine.kernels.graphs import SLOT_MASK, Arcs
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.steps import build_steps
-from lomp_planner.engine.model.team import Kind, Team
+from lomp_planner.engine.model.team import SymmetryClass, Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Pause
 from lomp_planner.engine.statespace.graph import Graph
@@ -122,7 +122,9 @@ def abstract_team(model: BoundModel, vertices: Ints, pause: Pause) -> Abstractio
         Abstraction(*(getattr(team, field.name) for field in fields(team))),
         rules=replace(team.rules, team=rules),
         members=tuple(replace(member, deadlines=()) for member in team.members),
-        kinds=tuple(Kind(k.slots, np.unique(image[k.nodes]), phase, 1) for k in team.kinds),
+        classes=tuple(
+            SymmetryClass(k.slots, np.unique(image[k.nodes]), phase, 1) for k in team.classes
+        ),
         cycles=Graph(model.worker, arcs, graph.pi, graph.wanted),
         vertex=np.where(kept, team.vertex, _ABSTRACT).astype(np.int32),
     )

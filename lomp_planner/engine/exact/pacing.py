@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.bounds.demands import Demand
+from lomp_planner.engine.bounds.demands import GoalDemand
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Pause
@@ -28,7 +28,7 @@ def digits_of_size(team: Team) -> float:
     else:
         np.maximum.at(places, target, ticks)
     counts = (
-        math.comb(int(places[k.nodes].sum()) + len(k.slots) - 1, len(k.slots)) for k in team.kinds
+        math.comb(int(places[k.nodes].sum()) + len(k.slots) - 1, len(k.slots)) for k in team.classes
     )
     return sum(map(math.log10, counts)) + max(0, len(team.goals) - parameters.GOALS_WITHIN_REACH)
 
@@ -52,7 +52,7 @@ def trial(worker: Worker, team: Team, most_digits: float) -> Pause | None:
     return pause if digits > most_digits else None
 
 
-def trial_of_windows(worker: Worker, team: Team, demands: Sequence[Demand]) -> Pause | None:
+def trial_of_windows(worker: Worker, team: Team, demands: Sequence[GoalDemand]) -> Pause | None:
     """The `trial` of the search over windows.
 
     At twice the cost that counting allows, half of the robots may be anywhere. The windows then

@@ -42,7 +42,7 @@ def search_exactly(
 
     Without ``symmetric`` the graph is larger, and the search for a short period sees more.
     """
-    kinds = [member.design if symmetric else member.robot for member in team.members]
+    kinds = [member.robot_type if symmetric else member.robot for member in team.members]
     motion, rulebook = build_motion(team, team.graph.run_by(worker), kinds), goal_rulebook(team)
     explorer = Explorer(worker, motion, rulebook, team.own_marks, pause=pause)
     explorer.add_roots([[member.start for member in team.members]])

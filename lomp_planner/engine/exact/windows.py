@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.bounds.demands import Demand, contributions
+from lomp_planner.engine.bounds.demands import GoalDemand, contributions
 from lomp_planner.engine.exact.gaps import Question, least_cost
 from lomp_planner.engine.exact.lasso import TeamCycle, follow_robots
 from lomp_planner.engine.kernels.expand import LENGTH, NODE, Motion
@@ -23,7 +23,7 @@ from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
 from lomp_planner.engine.kernels.windows import GapWindows
 from lomp_planner.engine.model.motion import build_motion, driving_on
 from lomp_planner.engine.model.recurrence import goal_rulebook, goal_timers
-from lomp_planner.engine.model.team import Kind, Team
+from lomp_planner.engine.model.team import SymmetryClass, Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.prefix import offer_laps
 from lomp_planner.engine.statespace.explorer import Explorer, Pause
@@ -45,7 +45,7 @@ _TINY = 1000
 
 
 def raise_bound(
-    worker: Worker, team: Team, demands: Sequence[Demand], pause: Pause | None = None
+    worker: Worker, team: Team, demands: Sequence[GoalDemand], pause: Pause | None = None
 ) -> tuple[int, Iterator[Indices]]:
     """Prove the least cost that any cycle has. Returns it with the laps of some such cycles."""
     window, stride, size = Window(worker, team, demands), 0, 0
@@ -72,7 +72,7 @@ def raise_bound(
 
 
 def search_windows(
-    worker: Worker, team: Team, demands: Sequence[Demand], pause: Pause | None = None
+    worker: Worker, team: Team, demands: Sequence[GoalDemand], pause: Pause | None = None
 ) -> None:
     """Raise the lower bound as far as cycles allow, and try to reach a cycle that meets it."""
     cost, candidates = raise_bound(worker, team, demands, pause)
@@ -88,16 +88,16 @@ class Window:
     From the cost ``widest`` on, no window excludes a state that a wider one would let in.
     """
 
-    def __init__(self, worker: Worker, team: Team, demands: Sequence[Demand]) -> None:
+    def __init__(self, worker: Worker, team: Team, demands: Sequence[GoalDemand]) -> None:
         self._worker, self._team = worker, team
         graph = team.cycles.run_by(worker)
-        kinds = [index for index, kind in enumerate(team.kinds) for _ in kind.slots]
-        self._motion = build_motion(team, graph, kinds)
+        classes = [index for index, peers in enumerate(team.classes) for _ in peers.slots]
+        self._motion = build_motion(team, graph, classes)
         self._rulebook = goal_rulebook(team, recurrent=True)
         timers = goal_timers(team, self._rulebook, self._motion.kinds)
         self.question = Question(team.goals[0].weight, timers)
         used = demands[:_MOST_DEMANDS]
-        shape = len(used), len(self._motion.legs) + len(team.kinds), _CONTRIBUTIONS
+        shape = len(used), len(self._motion.legs) + len(team.classes), _CONTRIBUTIONS
         ahead, behind = (worker.memory.array(shape, np.int64, FAR) for _ in range(2))
         for index, demand in enumerate(used):
             self._tabulate(graph, demand, ahead[index], behind[index])
@@ -107,7 +107,7 @@ class Window:
         longest = sum(int(times.max(initial=0, where=times < FAR)) for times in (ahead, behind))
         longest += int(graph.ticks.max())
         self.widest = longest * max(goal.weight for goal in self._goals)
-        places = [_places(worker, self._motion, kind, ahead[0, :, 0]) for kind in team.kinds]
+        places = [_places(worker, self._motion, peers, ahead[0, :, 0]) for peers in team.classes]
         counts = min((d.counts for d in demands if d.goal == 0), key=np.count_nonzero)
         standing = [p[(p[:, 1] == 0) & counts[self._motion.legs[p[:, 0], NODE]]] for p in places]
         self._ends = np.cumsum([0, *map(len, places + standing)])
@@ -121,8 +121,8 @@ class Window:
         explorer = Explorer(
             self._worker, self._motion, self._rulebook, team.own_marks, windows, pause
         )
-        for index, kind in enumerate(team.kinds):
-            for slot in kind.slots[: 1 if team.reductions.symmetry else None]:
+        for index, peers in enumerate(team.classes):
+            for slot in peers.slots[: 1 if team.reductions.symmetry else None]:
                 explorer.add_pi_states(self._seating_plan(index, slot), self._places)
         explorer.expand()
         return explorer
@@ -142,21 +142,21 @@ class Window:
                 laps[:, times % cycle.period] = nodes.T
                 yield laps
 
-    def _seating_plan(self, leading_kind: int, leader: int) -> Ints:
-        """Place a robot that contributes to π, then the others anywhere, each kind in order."""
-        kinds, anywhere = self._team.kinds, len(self._motion.legs)
-        seats = [(leader, leading_kind, len(kinds) + leading_kind)]
-        seats += [(s, k, k) for k, kind in enumerate(kinds) for s in kind.slots if s != leader]
-        moduli = [kinds[kind].modulus for _, kind, _ in seats]
+    def _seating_plan(self, leading_class: int, leader: int) -> Ints:
+        """Place a robot that contributes to π, then the others anywhere, each class in order."""
+        classes, anywhere = self._team.classes, len(self._motion.legs)
+        seats = [(leader, leading_class, len(classes) + leading_class)]
+        seats += [(s, k, k) for k, peers in enumerate(classes) for s in peers.slots if s != leader]
+        moduli = [classes[index].modulus for _, index, _ in seats]
         rows, previous = [], -1
-        for slot, kind, options in seats:
+        for slot, index, options in seats:
             tied = options == previous and self._team.reductions.symmetry
-            rows.append((slot, *self._ends[options : options + 2], tied, anywhere + kind))
+            rows.append((slot, *self._ends[options : options + 2], tied, anywhere + index))
             previous = options
         return np.hstack([np.array(rows, np.int64), np.gcd.outer(moduli, moduli)])
 
-    def _tabulate(self, graph: Graph, demand: Demand, ahead: Ints, behind: Ints) -> None:
-        """Fill the demand's deadline tables, with a last row for each kind that holds anywhere."""
+    def _tabulate(self, graph: Graph, demand: GoalDemand, ahead: Ints, behind: Ints) -> None:
+        """Fill the demand's deadline tables, with a last row for each class that holds anywhere."""
         motion, nodes, sources = self._motion, len(graph), graph.sources
         between = slice(nodes, len(motion.legs))
         coming, past = (
@@ -172,14 +172,14 @@ class Window:
             np.minimum.at(
                 behind[:, column], motion.moves[:, 0], with_last[sources] + motion.moves[:, 1]
             )
-            for row, kind in enumerate(self._team.kinds, len(motion.legs)):
-                ahead[row, column] = with_next[kind.nodes].min() + 1
-                behind[row, column] = with_last[kind.nodes].min()
+            for row, peers in enumerate(self._team.classes, len(motion.legs)):
+                ahead[row, column] = with_next[peers.nodes].min() + 1
+                behind[row, column] = with_last[peers.nodes].min()
 
 
-def _places(worker: Worker, motion: Motion, kind: Kind, ahead: Ints) -> Ints:
+def _places(worker: Worker, motion: Motion, peers: SymmetryClass, ahead: Ints) -> Ints:
     """The places of `seed` at which such a robot can be on a cycle. ``ahead`` is by leg."""
-    legs = np.flatnonzero(np.isin(motion.legs[:, NODE], kind.nodes))
+    legs = np.flatnonzero(np.isin(motion.legs[:, NODE], peers.nodes))
     lengths = motion.legs[legs, LENGTH]
     counts = np.where(lengths, lengths - 1, 1)
     places = worker.memory.array((int(counts.sum()), 4), np.int64)
@@ -188,7 +188,7 @@ def _places(worker: Worker, motion: Motion, kind: Kind, ahead: Ints) -> Ints:
     places[:, 1] = np.arange(len(places)) - np.repeat(
         counts.cumsum() - counts - (lengths > 0), counts
     )
-    places[:, 2] = kind.phase[motion.legs[places[:, 0], NODE]] - places[:, 1]
+    places[:, 2] = peers.phase[motion.legs[places[:, 0], NODE]] - places[:, 1]
     places[:, 3] = ahead[places[:, 0]] + places[:, 1]
     places[:] = places[np.argsort(places[:, 3], kind="stable")]
     return places

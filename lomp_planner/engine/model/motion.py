@@ -76,7 +76,7 @@ def driving_on(team: Team, explorer: Explorer, states: Indices, graph: Graph) ->
 def _deadline_marks(team: Team) -> Ints:
     """For each node, the marks of the own deadlines that an arrival there keeps."""
     marks = np.zeros(len(team.graph), np.int64)
-    for member in {member.design: member for member in team.members}.values():
+    for member in {member.robot_type: member for member in team.members}.values():
         for deadline in member.deadlines:
             marks[deadline.nodes] |= deadline.mark
     return marks

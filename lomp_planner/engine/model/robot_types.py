@@ -52,7 +52,7 @@ def type_tables(
 ) -> list[TypeTables]:
     """Each robot's type, with vertices as ``numbers`` has them."""
     vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
-    roads = {m: _edge_rows(m.edges, vertices, rules.scale) for m in mission.maps}
+    lanes = {m: _edge_rows(m.edges, vertices, rules.scale) for m in mission.maps}
     unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
     served = served_by(rules)
     places = [(v, rules.servings[w].action if w and w in rules.servings else w) for v, w in numbers]
@@ -67,7 +67,7 @@ def type_tables(
         worker.advance(0)
         if (key := (robot.map, robot.actions, served[index], levels[index])) not in packed:
             rows = _with_work(
-                roads[robot.map], robot.actions, unfinished | served[index], numbers, rules
+                lanes[robot.map], robot.actions, unfinished | served[index], numbers, rules
             )
             rows = levels[index].times(rows, rules.scale, places)
             packed[key] = rows[np.lexsort(rows.T[::-1])].tobytes()
@@ -142,24 +142,24 @@ def _edge_rows(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) ->
 
 
 def _with_work(
-    roads: Ints,
+    lanes: Ints,
     actions: Sequence[Action],
     others: Set[Arrival],
     numbers: Mapping[Arrival, int],
     rules: Rules,
 ) -> Ints:
-    """The rows of ``roads``, with a vertex for the end of each action and for ``others``.
+    """The rows of ``lanes``, with a vertex for the end of each action and for ``others``.
 
     Those serve a step, and have the ways in of the arrival that they copy. Or they end an action
     that is under way, which it may be that nobody can begin any more.
     """
     if not actions and not others:
-        return roads
+        return lanes
     loops = [
         (numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // rules.scale)
         for a in actions
     ]
-    rows = np.vstack([roads, *loops])
+    rows = np.vstack([lanes, *loops])
     copied = [
         (numbers[vertex, rules.servings[tag].action], numbers[vertex, tag])
         for vertex, tag in others

@@ -61,15 +61,15 @@ def reduce_robots(
     Their vertices before the start are numbered from ``vertices``.
     """
     size, levels = (vertices + len(starts)) * robot_type.levels, robot_type.levels
-    roads = np.frombuffer(robot_type.edges, np.int64).reshape(-1, 3)
-    worker.memory.claim(_WORKING_COPIES_OF_EDGES * roads.nbytes, roads)
+    lanes = np.frombuffer(robot_type.edges, np.int64).reshape(-1, 3)
+    worker.memory.claim(_WORKING_COPIES_OF_EDGES * lanes.nbytes, lanes)
     roots = range(vertices * levels, size, levels)
     arriving = [
         (root, vertex * levels + start.level, start.time)
         for root, start in zip(roots, starts, strict=True)
         for vertex in start.vertices
     ]
-    edges = np.vstack([roads, arriving])
+    edges = np.vstack([lanes, arriving])
     edges = edges[~np.isin(edges[:, 1] // levels, list(robot_type.closed))]
     signals, automata = dict(robot_type.own_signals), list(robot_type.rules)
     for index, (kept, _) in enumerate(robot_type.deadlines):

@@ -35,7 +35,7 @@ _LASTING_BYTES_PER_ARC = 64
 
 
 @dataclass(frozen=True)
-class Kind:
+class SymmetryClass:
     """A symmetry class: robots of one type that can take each other's place on a cycle.
 
     They reach the same recurrent ``nodes``, and only at times that equal ``phase[node]`` modulo
@@ -47,8 +47,8 @@ class Kind:
     phase: Ints
     modulus: int
 
-    def lies_within(self, other: Kind) -> bool:
-        """Whether the other kind reaches all its nodes, and at the same times."""
+    def lies_within(self, other: SymmetryClass) -> bool:
+        """Whether the other class reaches all its nodes, and at the same times."""
         in_step = self.modulus == other.modulus and np.array_equal(
             self.phase[self.nodes], other.phase[self.nodes]
         )
@@ -59,12 +59,12 @@ class Kind:
 class Member:
     """The robot in one slot.
 
-    ``design`` is the number of its type. ``distance`` is from its node before the start to each.
+    ``robot_type`` is its type's number. ``distance`` is from its node before the start to each.
     """
 
     robot: int
     start: int
-    design: int
+    robot_type: int
     own_marks: int
     distance: Ints
     deadlines: tuple[OwnDeadline, ...] = ()
@@ -72,7 +72,7 @@ class Member:
 
 @dataclass(frozen=True)
 class Team:
-    """Robots in slots, ordered by type and kind. Time counts from one tick before the start.
+    """Robots in slots, ordered by type and class. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
     ``vertex``, ``action``, ``job`` and ``letters`` are by node, and ``names`` by vertex. An
@@ -83,7 +83,7 @@ class Team:
     rules: Rules
     reductions: Reductions
     members: tuple[Member, ...]
-    kinds: tuple[Kind, ...]
+    classes: tuple[SymmetryClass, ...]
     graph: Graph
     cycles: Graph
     vertex: Indices
@@ -114,21 +114,21 @@ class Team:
         return find_goals(self.mission, self.rules, self.alphabet, self.letters)
 
     @cached_property
-    def crews(self) -> tuple[Kind, ...]:
-        """The kinds, each joined to one that reaches its nodes and more, if there is such a one.
+    def merged_classes(self) -> tuple[SymmetryClass, ...]:
+        """The classes, each joined to one that reaches its nodes and more, if there is such a one.
 
         A robot that starts loaded can take any lap of those that start empty, but for the idle
         ones. So a search may treat them alike, if it sees to it that each gets a lap in its reach.
         """
-        crews: dict[int, list[Kind]] = {}
-        for kind in sorted(self.kinds, key=lambda kind: -len(kind.nodes)):
-            wider = crews.setdefault(self.members[kind.slots[0]].design, [])
-            at = next((at for at, crew in enumerate(wider) if kind.lies_within(crew)), None)
+        by_type: dict[int, list[SymmetryClass]] = {}
+        for peers in sorted(self.classes, key=lambda peers: -len(peers.nodes)):
+            wider = by_type.setdefault(self.members[peers.slots[0]].robot_type, [])
+            at = next((at for at, other in enumerate(wider) if peers.lies_within(other)), None)
             if at is None:
-                wider.append(kind)
+                wider.append(peers)
             else:
-                wider[at] = replace(wider[at], slots=wider[at].slots + kind.slots)
-        return tuple(sorted(chain(*crews.values()), key=lambda crew: min(crew.slots)))
+                wider[at] = replace(wider[at], slots=wider[at].slots + peers.slots)
+        return tuple(sorted(chain(*by_type.values()), key=lambda other: min(other.slots)))
 
     def steps(self, graph: Graph) -> tuple[Steps, Indices]:
         """Which steps exclude which, and the step of each arc of a graph on the team's nodes."""
@@ -200,7 +200,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     worker.memory.claim(_LASTING_BYTES_PER_ARC * len(graph.arcs.target), graph)
     recurrent = np.concatenate([part.recurrent for part in parts])
     alphabet, letters = _letters(types, parts, vertices)
-    members, kinds = _seat(graph, list(robots_of.values()), parts)
+    members, classes = _seat(graph, list(robots_of.values()), parts)
     arrival = np.concatenate([part.vertex for part in parts])
     type_of = np.repeat(np.arange(len(parts)), [len(part.vertex) for part in parts])
     own = [
@@ -208,7 +208,12 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         for at, robot_type in enumerate(types)
     ]
     members = tuple(
-        replace(m, deadlines=own_deadlines(mission, rules, m.robot, types[m.design], own[m.design]))
+        replace(
+            m,
+            deadlines=own_deadlines(
+                mission, rules, m.robot, types[m.robot_type], own[m.robot_type]
+            ),
+        )
         for m in members
     )
     action_names = (None, *dict.fromkeys(name for _, name in ends))
@@ -224,7 +229,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         rules,
         reductions,
         members,
-        kinds,
+        classes,
         graph,
         cycles,
         vertex[arrival],
@@ -278,10 +283,10 @@ def _letters(
 
 def _seat(
     graph: Graph, by_type: Sequence[Sequence[int]], parts: Sequence[Reduced]
-) -> tuple[tuple[Member, ...], tuple[Kind, ...]]:
-    """Put the robots in slots, those of a kind together."""
+) -> tuple[tuple[Member, ...], tuple[SymmetryClass, ...]]:
+    """Put the robots in slots, those of a symmetry class together."""
     members: list[Member] = []
-    kinds, base = [], 0
+    classes, base = [], 0
     for number, (robots, part) in enumerate(zip(by_type, parts, strict=True)):
         groups: dict[tuple[int, bytes, bytes], list[Member]] = {}
         own = slice(base, base + len(part.graph))
@@ -298,7 +303,9 @@ def _seat(
         for (modulus, reached, _), group in groups.items():
             slots = tuple(range(len(members), len(members) + len(group)))
             phase = group[0].distance % modulus
-            kinds.append(Kind(slots, np.frombuffer(reached, np.int64).copy(), phase, modulus))
+            classes.append(
+                SymmetryClass(slots, np.frombuffer(reached, np.int64).copy(), phase, modulus)
+            )
             members += group
         base += len(part.graph)
-    return tuple(members), tuple(kinds)
+    return tuple(members), tuple(classes)

@@ -27,7 +27,7 @@ from lomp_planner.engine.kernels.tour_annealing import (
 )
 from lomp_planner.engine.model.goals import Goal
 from lomp_planner.engine.model.team import Team, build_team
-from lomp_planner.engine.patrol.sites import Fleet, find_stops
+from lomp_planner.engine.patrol.sites import PatrolFleet, find_stops
 from lomp_planner.engine.patrol.spacing import Spacer
 from lomp_planner.engine.patrol.walks import ClosedWalk, close_walk
 from lomp_planner.engine.portfolio import Worker
@@ -89,7 +89,12 @@ class _Annealer:
     """Rounds of cooling, each from the best tours so far or from a new split of them."""
 
     def __init__(
-        self, worker: Worker, team: Team, spacer: Spacer, fleets: Sequence[Fleet], stops: Stops
+        self,
+        worker: Worker,
+        team: Team,
+        spacer: Spacer,
+        fleets: Sequence[PatrolFleet],
+        stops: Stops,
     ) -> None:
         self._worker, self._team, self._spacer = worker, team, spacer
         self._fleets, self._stops, self._random = fleets, stops, random.Random(0)

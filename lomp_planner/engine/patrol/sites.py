@@ -21,8 +21,8 @@ _NEIGHBOURS = 10
 
 
 @dataclass(frozen=True)
-class Fleet:
-    """Robots that can follow each other: of one design, in one component of its cycles.
+class PatrolFleet:
+    """Robots that can follow each other: of one type, in one component of its cycles.
 
     ``graph`` is that component. ``node`` is by stop, or -1 where the fleet has none.
     ``until[stop]`` is each node's time to that stop.
@@ -47,7 +47,7 @@ class Fleet:
 
 def find_stops(
     worker: Worker, team: Team, goals: Sequence[Goal]
-) -> tuple[list[Fleet], Stops] | None:
+) -> tuple[list[PatrolFleet], Stops] | None:
     """The fleets and their stops, unless some goal is out of every fleet's reach."""
     cycles = team.cycles.run_by(worker)
     meets = worker.memory.array((len(goals), len(cycles)), np.bool_)
@@ -86,10 +86,10 @@ def _share_out(team: Team, component: Indices, meets: Flags) -> dict[int, list[i
     """The slots that go to each component: first to goals that no one has yet, then to the most."""
     parts: dict[int, list[int]] = {}
     unmet = np.ones(len(meets), np.bool_)
-    choices = [(kind, np.unique(component[kind.nodes]).tolist()) for kind in team.kinds]
-    for kind, reached in sorted(choices, key=lambda choice: len(choice[1])):
+    choices = [(peers, np.unique(component[peers.nodes]).tolist()) for peers in team.classes]
+    for peers, reached in sorted(choices, key=lambda choice: len(choice[1])):
         met = {part: meets[:, component == part].any(axis=1) for part in reached}
-        for slot in kind.slots:
+        for slot in peers.slots:
             *_, part = max(
                 (int((has & unmet).sum()), int(has.sum()) / (1 + len(parts.get(part, ()))), part)
                 for part, has in met.items()
@@ -101,7 +101,7 @@ def _share_out(team: Team, component: Indices, meets: Flags) -> dict[int, list[i
 
 def _fleet(
     worker: Worker, team: Team, slots: tuple[int, ...], inside: Flags, meets: Flags, first: Ints
-) -> Fleet:
+) -> PatrolFleet:
     graph = team.cycles.run_by(worker).subgraph(inside)
     nodes = np.flatnonzero(inside)
     order = np.argsort(team.vertex[nodes], kind="stable")
@@ -109,7 +109,9 @@ def _fleet(
     until = worker.memory.array((len(node), len(nodes)), np.int32)
     for row, begin, end in zip(meets, first[:-1].tolist(), first[1:].tolist(), strict=True):
         found = order[row[nodes[order]]]
-        for stop in range(begin, end if len(found) else 0):
+        if not len(found):
+            continue
+        for stop in range(begin, end):
             node[stop] = found[(stop - begin) * len(found) // (end - begin)]
             until[stop] = np.minimum(graph.distances(int(node[stop]), backward=True), NO_WAY)
     rows = list(
@@ -117,4 +119,4 @@ def _fleet(
     )
     ends = graph.arcs.first.tolist()
     leaving = [rows[ends[at] : ends[at + 1]] for at in range(len(nodes))]
-    return Fleet(slots, graph, node, until, leaving)
+    return PatrolFleet(slots, graph, node, until, leaving)

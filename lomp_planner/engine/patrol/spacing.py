@@ -25,7 +25,7 @@ class Spacer:
 
     def __init__(self, worker: Worker, team: Team) -> None:
         self._worker, self._team = worker, team
-        self._kinds = {slot: kind for kind in team.kinds for slot in kind.slots}
+        self._classes = {slot: peers for peers in team.classes for slot in peers.slots}
         self._model = worker.table(RoutingModel, team)
         self.crowded = len(team.members) > 1 and team.has_floor_rules
 
@@ -47,9 +47,11 @@ class Spacer:
             if all(longer):
                 options.append([walk for walk in longer if walk])
                 break
-        for common in (rounds * least, max(walk.length for walk in walks)) if walks[1:] else ():
-            longer = [walk.stretched(_least_divisor(common, walk.length)) for walk in walks]
-            options += [[walk for walk in longer if walk]] if all(longer) else []
+        if len(walks) > 1:
+            for common in (rounds * least, max(walk.length for walk in walks)):
+                longer = [walk.stretched(_least_divisor(common, walk.length)) for walk in walks]
+                if all(longer):
+                    options.append([walk for walk in longer if walk])
         most = max(
             parameters.TOURS_LARGEST_LAPS // len(self._team.members),
             2 * max(w.length for w in walks),
@@ -68,9 +70,9 @@ class Spacer:
             times, lead = ticks.cumsum(), None
             for place, slot in enumerate(walk.slots):
                 self._worker.advance(60_000 + (30 * len(arcs) + 30 * length) * (1 + 20 * crowded))
-                kind = self._kinds[slot]
-                offset = int(kind.phase[nodes[0]] - times[0]) % kind.modulus
-                shifts: Ints = np.arange(offset, offset + length, kind.modulus)
+                peers = self._classes[slot]
+                offset = int(peers.phase[nodes[0]] - times[0]) % peers.modulus
+                shifts: Ints = np.arange(offset, offset + length, peers.modulus)
                 if lead is not None:
                     late = (shifts - lead - place * length // len(walk.slots)) % length
                     shifts = shifts[np.argsort(np.minimum(late, length - late), kind="stable")]

@@ -10,7 +10,7 @@ import numpy as np
 from lomp_planner.engine.kernels.graphs import SLOT_MASK
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.model.team import Member
-from lomp_planner.engine.patrol.sites import Fleet
+from lomp_planner.engine.patrol.sites import PatrolFleet
 
 _WORK_PER_ARC = 4000
 
@@ -19,7 +19,7 @@ _WORK_PER_ARC = 4000
 class ClosedWalk:
     """Arcs of a fleet's graph that close up, and the slots of the robots that share them."""
 
-    fleet: Fleet
+    fleet: PatrolFleet
     arcs: list[int]
     slots: Sequence[int]
 
@@ -38,7 +38,8 @@ class ClosedWalk:
             for arc, to, ticks in leaving[node]:
                 if to == node:
                     loops.setdefault(ticks, (at, [arc]))
-                for back, home, more in leaving[to] if to != node else ():
+                    continue
+                for back, home, more in leaving[to]:
                     if home == node:
                         loops.setdefault(ticks + more, (at, [arc, back]))
             if 1 in loops:
@@ -52,7 +53,7 @@ class ClosedWalk:
         return ClosedWalk(self.fleet, arcs, self.slots)
 
 
-def close_walk(fleet: Fleet, stops: Sequence[int], member: Member) -> list[int] | None:
+def close_walk(fleet: PatrolFleet, stops: Sequence[int], member: Member) -> list[int] | None:
     """The shortest walk through the stops, with detours for the member's marks and deadlines.
 
     With no stops it is a short cycle near the member's start.
@@ -79,7 +80,7 @@ def close_walk(fleet: Fleet, stops: Sequence[int], member: Member) -> list[int] 
     return arcs
 
 
-def _until_one_of(fleet: Fleet, wanted: Flags) -> Ints:
+def _until_one_of(fleet: PatrolFleet, wanted: Flags) -> Ints:
     """Each node's least time to the end of a wanted arc."""
     graph = fleet.graph
     times = np.full(len(graph), FAR)
@@ -87,7 +88,9 @@ def _until_one_of(fleet: Fleet, wanted: Flags) -> Ints:
     return graph.spread(times, np.zeros(len(graph), np.bool_), backward=True)[0]
 
 
-def _round_trip(fleet: Fleet, home: int, wanted: Flags, until: Ints) -> tuple[list[int], list[int]]:
+def _round_trip(
+    fleet: PatrolFleet, home: int, wanted: Flags, until: Ints
+) -> tuple[list[int], list[int]]:
     """The quickest way from a node through a wanted arc, and the quickest way back."""
     out, node = list[int](), home
     while not out or not wanted[out[-1]]:
@@ -99,7 +102,7 @@ def _round_trip(fleet: Fleet, home: int, wanted: Flags, until: Ints) -> tuple[li
     return out, fleet.way(node, fleet.graph.distances(home, backward=True))
 
 
-def _with_one_of(fleet: Fleet, arcs: list[int], wanted: Flags) -> list[int]:
+def _with_one_of(fleet: PatrolFleet, arcs: list[int], wanted: Flags) -> list[int]:
     """The walk with a round trip through a wanted arc, from where one is nearest."""
     until, nodes = _until_one_of(fleet, wanted), fleet.graph.arcs.target[arcs]
     at = int(until[nodes].argmin())
@@ -107,7 +110,7 @@ def _with_one_of(fleet: Fleet, arcs: list[int], wanted: Flags) -> list[int]:
     return arcs[: at + 1] + out + back + arcs[at + 1 :]
 
 
-def _in_time(fleet: Fleet, arcs: list[int], keeping: Flags, every: int) -> list[int]:
+def _in_time(fleet: PatrolFleet, arcs: list[int], keeping: Flags, every: int) -> list[int]:
     """The walk with a round trip to a ``keeping`` arc whenever one more step would be too late."""
     graph, until = fleet.graph, _until_one_of(fleet, keeping)
     ticks, target = graph.ticks, graph.arcs.target

@@ -23,7 +23,7 @@ from lomp_planner.engine.kernels.stretches import (
     CyclicGraph,
 )
 from lomp_planner.engine.model.goals import OwnDeadline
-from lomp_planner.engine.model.team import Kind, Team
+from lomp_planner.engine.model.team import SymmetryClass, Team
 from lomp_planner.engine.periodic.constraints import build_constraints
 from lomp_planner.engine.portfolio import Worker
 
@@ -37,14 +37,14 @@ _RARE = 0.2
 
 
 @dataclass(frozen=True)
-class SymmetryClass:
-    """One of `Team.crews`. ``parking`` has the arcs on which a robot can stay for ever.
+class RobotGroup:
+    """One of `Team.merged_classes`. ``parking`` has the arcs on which a robot can stay for ever.
 
     ``idlers`` are the slots of those that can get there. ``duties`` has, for each own mark and
     deadline, the nodes that meet it.
     """
 
-    kind: Kind
+    peers: SymmetryClass
     marks: int
     deadlines: tuple[OwnDeadline, ...]
     parking: Ints
@@ -54,7 +54,7 @@ class SymmetryClass:
     @property
     def robots(self) -> int:
         """How many there are."""
-        return len(self.kind.slots)
+        return len(self.peers.slots)
 
 
 class CyclicModel:
@@ -69,10 +69,10 @@ class CyclicModel:
         marks = graph.arcs.labels[graph.arcs.label, 2] & ~SLOT_MASK
         stays = team.vertex[sources] == team.vertex[targets]
         keeps = np.zeros(len(graph), np.int64)
-        for kind in team.crews:
-            own = team.members[kind.slots[0]].deadlines[:_DEADLINE_BITS]
+        for peers in team.merged_classes:
+            own = team.members[peers.slots[0]].deadlines[:_DEADLINE_BITS]
             for bit, deadline in enumerate(own):
-                keeps[kind.nodes] |= deadline.nodes[kind.nodes].astype(np.int64) << bit
+                keeps[peers.nodes] |= deadline.nodes[peers.nodes].astype(np.int64) << bit
         matters = (np.diff(self.constraints.sort_first)[sort] > 0) | (keeps > 0)
         arcs = np.column_stack(
             [sources, targets, graph.ticks, step, marks, stays, matters[targets]]
@@ -82,8 +82,8 @@ class CyclicModel:
         loops = np.flatnonzero((sources == targets) & (graph.ticks == 1))
         self.waits[sources[loops]], self.can_wait = loops, len(loops) > 0
         self.usable = np.diff(graph.arcs.first) > 0
-        self.groups = [self._group(kind) for kind in team.crews]
-        self.modulus = math.lcm(*(kind.modulus for kind in team.crews))
+        self.groups = [self._group(peers) for peers in team.merged_classes]
+        self.modulus = math.lcm(*(peers.modulus for peers in team.merged_classes))
         self.effort = np.zeros(len(self.steps.about), np.int64)
         self.effort[step] = np.where(stays, 0, DRIVING * graph.ticks)
         # A wait and an action of equal length are one step, so only long stays count as work.
@@ -111,7 +111,7 @@ class CyclicModel:
     @cached_property
     def has_rare_visits(self) -> bool:
         """Whether some place must be visited again and again, however seldom."""
-        duties = (len(duty) / len(g.kind.nodes) for g in self.groups for duty in g.duties)
+        duties = (len(duty) / len(g.peers.nodes) for g in self.groups for duty in g.duties)
         return len(self.rare_visits) > 0 or min(duties, default=1) < _RARE
 
     @cached_property
@@ -125,7 +125,7 @@ class CyclicModel:
         np.minimum.at(by_node, arcs[:, TARGET], by_step[arcs[:, STEP]])
         return by_node
 
-    def most_tours(self, group: SymmetryClass, period: int) -> int:
+    def most_tours(self, group: RobotGroup, period: int) -> int:
         """About how many tours the group can have, if each needs its own turn at a dock."""
         most = group.robots
         if not self.team.mission.avoid_collisions:
@@ -164,7 +164,7 @@ class CyclicModel:
         out = self.digraph.arcs[self.digraph.first[node] : self.digraph.first[node + 1]]
         return int((out[:, TICKS] + self.distance_to(node)[out[:, TARGET]]).min(initial=FAR))
 
-    def tour_estimate(self, group: SymmetryClass, node: int) -> int:
+    def tour_estimate(self, group: RobotGroup, node: int) -> int:
         """About the shortest tour through a node that has the group's duties on it."""
         length = self.round_trip(node)
         for duty in group.duties:
@@ -186,14 +186,14 @@ class CyclicModel:
             if constraint < len(self.gaps) and self.gaps[constraint].nodes.any():
                 heard = self.gaps[constraint].nodes
             heard = (heard if (heard & self.usable).any() else True) & self.usable
-            found = ((at, c.kind.nodes[heard[c.kind.nodes]]) for at, c in enumerate(self.groups))
+            found = ((at, c.peers.nodes[heard[c.peers.nodes]]) for at, c in enumerate(self.groups))
             self._servers[constraint] = [(at, nodes) for at, nodes in found if len(nodes)]
         return self._servers[constraint]
 
-    def _group(self, kind: Kind) -> SymmetryClass:
-        member, (_, arcs, _, keeps) = self.team.members[kind.slots[0]], self.digraph
+    def _group(self, peers: SymmetryClass) -> RobotGroup:
+        member, (_, arcs, _, keeps) = self.team.members[peers.slots[0]], self.digraph
         own = np.zeros(len(self.graph), np.bool_)
-        own[kind.nodes] = True
+        own[peers.nodes] = True
         mine = np.flatnonzero(own[arcs[:, SOURCE]])
         rows, wanted = arcs[mine], member.own_marks
         deadlines = member.deadlines[:_DEADLINE_BITS]
@@ -205,7 +205,5 @@ class CyclicModel:
         duties = [rows[rows[:, MARKS] >> bit & 1 == 1, TARGET] for bit in bits]
         duties += [np.flatnonzero(deadline.nodes & own) for deadline in deadlines]
         places, members = rows[idle, SOURCE], self.team.members
-        idlers = tuple(slot for slot in kind.slots if (members[slot].distance[places] < FAR).any())
-        return SymmetryClass(
-            kind, wanted, deadlines, mine[idle], idlers, tuple(filter(len, duties))
-        )
+        idlers = tuple(slot for slot in peers.slots if (members[slot].distance[places] < FAR).any())
+        return RobotGroup(peers, wanted, deadlines, mine[idle], idlers, tuple(filter(len, duties)))

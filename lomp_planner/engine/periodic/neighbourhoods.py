@@ -101,7 +101,7 @@ class Neighbourhoods:
             extra = pattern.period * chance.randint(1, min(4, pattern.spare(group)))
             move.cut([self.around(tour, chance.randrange(len(tour.arcs)))], extra)
             return
-        nodes: Ints = min(about.duties, key=len, default=about.kind.nodes)
+        nodes: Ints = min(about.duties, key=len, default=about.peers.nodes)
         node = int(chance.choice(nodes))
         if (trip := model.tour_estimate(about, node)) < FAR:
             tick = self._pattern.in_phase(group, node, chance.randrange(pattern.period))

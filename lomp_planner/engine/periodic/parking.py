@@ -42,8 +42,8 @@ def park_spare_robots(pattern: CyclicPattern) -> set[int]:
 
 def _park(pattern: CyclicPattern, group: int, arc: int) -> bool:
     node, ticks = pattern.model.digraph.arcs[arc, [SOURCE, TICKS]].tolist()
-    kind = pattern.model.groups[group].kind
-    tour = pattern.walk(group, node, int(kind.phase[node]), np.full(pattern.period // ticks, arc))
+    peers = pattern.model.groups[group].peers
+    tour = pattern.walk(group, node, int(peers.phase[node]), np.full(pattern.period // ticks, arc))
     pattern.book(tour, 1)
     pattern.tours.append(tour)
     if pattern.judge().is_clean:

@@ -135,8 +135,8 @@ class CyclicPattern:
 
     def in_phase(self, group: int, node: int, tick: int) -> int:
         """The last tick up to this one at which the group's robots can be on the node."""
-        kind = self.model.groups[group].kind
-        return int(tick - (tick - kind.phase[node]) % kind.modulus) % self.period
+        peers = self.model.groups[group].peers
+        return int(tick - (tick - peers.phase[node]) % peers.modulus) % self.period
 
     def book(self, walk: Walk, change: int) -> None:
         """Add (1) or remove (-1) a walk's steps, and all its arrivals but the last."""
@@ -208,7 +208,7 @@ class CyclicPattern:
         """For each slot and each tick of the plan's period, the node arrived on, or -1."""
         model, period = self.model, math.lcm(*(tour.length for tour in self.tours))
         laps = model.worker.memory.array((len(model.team.members), period), np.int32, -1)
-        slots = [iter(group.kind.slots) for group in model.groups]
+        slots = [iter(group.peers.slots) for group in model.groups]
         for tour in self.tours:
             lap = np.full(tour.length, -1, np.int32)
             lap[(tour.elapsed + tour.begin) % tour.length] = tour.rows[:, TARGET]

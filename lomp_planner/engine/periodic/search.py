@@ -142,8 +142,9 @@ class _PatternSearch:
         trips = [
             model.rare_visit_estimate(int(e)) for e in model.rare_visits if base.word.faults[e]
         ]
-        for tour in base.tours if not base.own_weight else ():
-            trips.append(model.tour_estimate(model.groups[tour.group], tour.start) // 2)
+        if not base.own_weight:
+            for tour in base.tours:
+                trips.append(model.tour_estimate(model.groups[tour.group], tour.start) // 2)
         spare = sum(map(base.spare, range(len(model.groups))))
         needed = max(max(trips, default=0), sum(trips) / max(1, spare)) * chance.uniform(0.6, 1.3)
         repeats = math.ceil(max(needed, shortest) / base.period)

@@ -39,7 +39,7 @@ def old_tours(model: CyclicModel, longest: int) -> list[Walk]:
             taken += out[(arcs[out][:, [TARGET, TICKS]] == end).all(axis=1)].tolist()[:1]
         model.worker.advance(15_000 * len(ticks))
         if len(taken) == len(ticks):
-            group = next(at for at, group in enumerate(model.groups) if slot in group.kind.slots)
+            group = next(at for at, group in enumerate(model.groups) if slot in group.peers.slots)
             start, begin = int(lap[ticks[0]]), int(ticks[0] % period)
             tours.append(Walk(group, start, begin, period, np.array(taken), arcs[taken]))
     return tours

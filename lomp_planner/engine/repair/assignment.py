@@ -21,11 +21,13 @@ def assignments(model: RoutingModel, laps: Indices, chance: random.Random) -> It
     """The laps again and again, shifted and dealt to the robots. The best way found comes first."""
     team, nodes, period = model.team, model.nodes(laps), laps.shape[1]
     shifts = np.arange(period)
-    for kind in team.crews:
-        for slot in kind.slots:
+    for peers in team.merged_classes:
+        for slot in peers.slots:
             tick = int(np.argmax(nodes[slot] >= 0))
-            shifts = shifts[(tick + shifts - kind.phase[nodes[slot, tick]]) % kind.modulus == 0]
-    looks = _SAMPLES * sum(len(kind.slots) ** 2 for kind in team.crews) + 20_000 * len(team.crews)
+            shifts = shifts[(tick + shifts - peers.phase[nodes[slot, tick]]) % peers.modulus == 0]
+    looks = _SAMPLES * sum(len(peers.slots) ** 2 for peers in team.merged_classes) + 20_000 * len(
+        team.merged_classes
+    )
     count = min(max(_LOOKS // looks, 1), _MOST_SHIFTS)
     tried: set[int] = set()
     while len(shifts):
@@ -39,7 +41,7 @@ def assignments(model: RoutingModel, laps: Indices, chance: random.Random) -> It
 
 def _handy(model: RoutingModel, nodes: Ints, shifts: Ints, chance: random.Random) -> int:
     """A shift that brings some lap past some robot as soon as it can be there."""
-    slots = chance.choice(model.team.crews).slots
+    slots = chance.choice(model.team.merged_classes).slots
     member, lap = model.team.members[chance.choice(slots)], nodes[chance.choice(slots)]
     distances = np.where(lap < 0, FAR, member.distance[lap])
     wanted = (distances.min() - distances.argmin()) % len(lap)
@@ -53,8 +55,8 @@ def _deal(model: RoutingModel, nodes: Ints) -> tuple[float, Ints]:
     )
 
     total, order = 0.0, np.arange(len(nodes))
-    for kind in model.team.crews:
-        slots = list(kind.slots)
+    for peers in model.team.merged_classes:
+        slots = list(peers.slots)
         costs = _joining(model, slots, nodes[slots]).astype(np.float64) ** 2
         chosen = linear_sum_assignment(costs)[1]
         order[slots] = np.array(slots)[chosen]

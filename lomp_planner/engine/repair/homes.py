@@ -38,7 +38,7 @@ class Homes:
         self._model, self._trackers = model, trackers
         self._spread = min(attempt, 8) * chance.random() / 2
         self._lots = np.random.default_rng(chance.getrandbits(30))
-        self.choices = {slot: kind.nodes for kind in model.team.kinds for slot in kind.slots}
+        self.choices = {slot: peers.nodes for peers in model.team.classes for slot in peers.slots}
         self.nodes, self.keepers = [-1 for _ in model.spans], set[int]()
         for slot, lap in known.items():
             self.nodes[slot] = int(model.digraph.target[lap[lap >= 0][0]])
@@ -47,8 +47,8 @@ class Homes:
         self._table = RouteTable(model, routes[:, None], wraps=True)
         slots = [slot for slot, node in enumerate(self.nodes) if node < 0]
         # Those that a rule needs somewhere choose first.
-        for slot in slots if trackers else ():
-            if (needed := self._harm(slot, self.choices[slot]) < 0).any():
+        for slot in slots:
+            if trackers and (needed := self._harm(slot, self.choices[slot]) < 0).any():
                 self.move(slot, self.choices[slot][needed])
         shared = [due for due in model.deadlines if due.slot is None and attempt % 3 != 2]
         urgent = sorted(shared, key=lambda due: due.every)[: len(slots) // 2]

@@ -64,10 +64,10 @@ class RoutingModel:
         self._asked, self._best = worker.clock, FAR
         self.no_tolls = np.zeros(len(self.steps.about), np.int64)
         self.longest = int(self.steps.about[:, 2].max())
-        lows = {m.design: m.start for m in sorted(team.members, key=lambda m: -m.start)}
+        lows = {m.robot_type: m.start for m in sorted(team.members, key=lambda m: -m.start)}
         bounds = [*sorted(lows.values()), len(self.graph)]
         highs = dict(pairwise(bounds))
-        self.spans = [slice(lows[m.design], highs[lows[m.design]]) for m in team.members]
+        self.spans = [slice(lows[m.robot_type], highs[lows[m.robot_type]]) for m in team.members]
         self.letters, self.sound = distinct_letters(team.letters)
         self.rules = [
             RuleAutomaton(rule, team.alphabet, self.letters) for rule in team.rules.team.values()

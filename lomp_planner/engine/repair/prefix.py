@@ -33,7 +33,7 @@ _MOST_DELAY = 4
 def offer_laps(worker: Worker, team: Team, laps: Indices, cost: int, seed: int = 0) -> bool:
     """Offer a plan that ends in these faultless laps, if a way onto them is found.
 
-    ``laps[slot, tick]`` is the node arrived on, or -1. Robots of a kind may swap laps, and all may
+    ``laps[slot, tick]`` is the node arrived on, or -1. Robots of a class may swap laps, and all may
     be shifted. The plan states the laps' true cost. The search ends once a plan beats ``cost``.
     """
     model, chance = worker.table(RoutingModel, team), random.Random(seed)

@@ -7,6 +7,7 @@ letter is an integer with a bit for each proposition, so no number of them is to
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -91,9 +92,11 @@ class RuleAutomaton:
     def stretches(self, word: Word) -> Iterator[tuple[int, Ints]]:
         """Each stretch of letters that sound the same to this rule, and its ticks."""
         ticks = np.flatnonzero(word.sounded)
+        if not len(ticks):
+            return
         rows = word.rows[ticks] & self.row
         heads = [0, *(np.flatnonzero((rows[1:] != rows[:-1]).any(axis=1)) + 1).tolist(), len(ticks)]
-        for head, tail in zip(heads, heads[1:] if len(ticks) else (), strict=False):
+        for head, tail in itertools.pairwise(heads):
             yield int.from_bytes(rows[head].tobytes(), "little"), ticks[head:tail]
 
     def ticks(self, word: Word) -> Ints:

@@ -24,7 +24,7 @@ def on_floor(lanes, job):
     results = []
 
     def search(worker, team):
-        nodes = {team.names[team.vertex[node]]: int(node) for node in team.kinds[0].nodes}
+        nodes = {team.names[team.vertex[node]]: int(node) for node in team.classes[0].nodes}
         results.append(job(RoutingModel(worker, team), nodes))
 
     searches.run(mission_from_dict(document | {"avoid_collisions": True}), search)

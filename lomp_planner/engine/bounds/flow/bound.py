@@ -97,7 +97,8 @@ def _why(certificate: Certificate, clocks: list[int], least: int) -> Bottleneck:
     places = [why for at, why in scarce.items() if at not in clocks]
     vertices = tuple(dict.fromkeys(vertex for why in places for vertex in why.vertices))
     tied = any(row.rule for row, price in zip(rows, certificate.duals, strict=True) if price)
-    wanted += " under the team's rules" * (tied and bool(needs))
+    if tied and needs:
+        wanted += " under the team's rules"
     if fleets:
         text = f"the trips for {wanted} take all the time of {some_of(fleets)}"
         if places:

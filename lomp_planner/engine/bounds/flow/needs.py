@@ -120,12 +120,12 @@ class Needs:
 
 
 def _fleets(team: Team) -> Iterator[tuple[list[Member], Flags]]:
-    """The robots of kinds that share nodes, with those nodes. No two fleets share one."""
+    """The robots of classes that share nodes, with those nodes. No two fleets share one."""
     fleet = np.full(len(team.graph), -1)
-    for index, kind in enumerate(team.kinds):
-        fleet[np.isin(fleet, np.setdiff1d(fleet[kind.nodes], [-1]))] = index
-        fleet[kind.nodes] = index
+    for index, peers in enumerate(team.classes):
+        fleet[np.isin(fleet, np.setdiff1d(fleet[peers.nodes], [-1]))] = index
+        fleet[peers.nodes] = index
     members: dict[int, list[Member]] = {}
-    for kind in team.kinds:
-        members.setdefault(fleet[kind.nodes[0]], []).extend(team.members[s] for s in kind.slots)
-    return ((crew, fleet == index) for index, crew in members.items())
+    for peers in team.classes:
+        members.setdefault(fleet[peers.nodes[0]], []).extend(team.members[s] for s in peers.slots)
+    return ((robots, fleet == index) for index, robots in members.items())

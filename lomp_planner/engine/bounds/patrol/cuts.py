@@ -64,7 +64,7 @@ def prove_by_cuts(worker: Worker, team: Team) -> None:
     if len(network.sites) < 2:
         return
     if len((network := network.among_sites()).ticks) <= parameters.PATROL_MOST_ARCS:
-        climb(CutPool(network, Counter(member.design for member in team.members), team.names))
+        climb(CutPool(network, Counter(member.robot_type for member in team.members), team.names))
 
 
 def climb(pool: CutPool, end: float = math.inf) -> None:
@@ -94,7 +94,7 @@ def climb(pool: CutPool, end: float = math.inf) -> None:
 class CutPool:
     """The cuts that have lately mattered. The first of each site is never dropped.
 
-    ``robots`` has the number of each design, and ``names`` are the vertices'.
+    ``robots`` has the number of each robot type, and ``names`` are the vertices'.
     """
 
     def __init__(
@@ -103,7 +103,7 @@ class CutPool:
         self.network, self.robots, self._names = network, robots, names
         self._sites = [site for site in network.sites if site.weight or site.every < _LONGEST_GAP]
         self._ways = network.worker.memory.array(
-            (len(self._sites), 2, len(network.design)), np.int64
+            (len(self._sites), 2, len(network.robot_type)), np.int64
         )
         self._cuts: list[_CoverCut] = []
         for index, site in enumerate(self._sites):
@@ -117,13 +117,13 @@ class CutPool:
         return Need("", every=1, times=site.robots)
 
     def program(self, cost: int) -> LinearProgram:
-        """A row for each cut and then for each design's time. They hold up to this cost only."""
+        """A row for each cut and then for each type's time. They hold up to this cost only."""
         network, program = self.network, LinearProgram()
         for cut in self._cuts:
             arcs, credit = cut.prices(cost)
             program.add(LpRow(arcs, -credit, need=self.cover(cut.site, cost)))
-        for design, robots in self.robots.items():
-            arcs = np.flatnonzero(network.design[network.source] == design)
+        for robot_type, robots in self.robots.items():
+            arcs = np.flatnonzero(network.robot_type[network.source] == robot_type)
             program.clocks.append(program.add(LpRow(arcs, network.ticks[arcs], robots)))
         return program
 

@@ -34,7 +34,7 @@ class Post:
 class FlowNetwork:
     """Arcs, sorted by ``source``, that can do all that the robots can. ``vertex`` is by node.
 
-    So is ``design``, which says whose node it is.
+    So is ``robot_type``, which says whose node it is.
     """
 
     worker: Worker
@@ -43,7 +43,7 @@ class FlowNetwork:
     ticks: Ints
     vertex: Ints
     sites: Sequence[Post]
-    design: Ints
+    robot_type: Ints
 
     @cached_property
     def graph(self) -> Graph:
@@ -62,34 +62,40 @@ class FlowNetwork:
         A robot that takes longer from one to the next is treated as if it waited on the first.
         """
         nodes = np.unique(np.concatenate([site.nodes for site in self.sites]))
-        pairs = int((np.bincount(self.design[nodes]) ** 2).sum())
+        pairs = int((np.bincount(self.robot_type[nodes]) ** 2).sum())
         if len(nodes) ** 2 >= 2 * len(self.ticks) or pairs > 2 * parameters.PATROL_MOST_ARCS:
             return self
         ticks = np.array([self.graph.distances(int(node))[nodes] for node in nodes])
         np.fill_diagonal(ticks, 1)
         source, target = np.nonzero(ticks < FAR)
         sites = [replace(site, nodes=np.searchsorted(nodes, site.nodes)) for site in self.sites]
-        ticks, vertex, design = ticks[source, target], self.vertex[nodes], self.design[nodes]
-        return FlowNetwork(self.worker, source, target, ticks, vertex, sites, design)
+        ticks, vertex, robot_type = (
+            ticks[source, target],
+            self.vertex[nodes],
+            self.robot_type[nodes],
+        )
+        return FlowNetwork(self.worker, source, target, ticks, vertex, sites, robot_type)
 
 
 def team_network(worker: Worker, team: Team) -> FlowNetwork:
-    """The team's cycles, with a site for each plain goal and each design's own deadlines."""
+    """The team's cycles, with a site for each plain goal and each robot type's own deadlines."""
     cycles = team.cycles
     alive = np.diff(cycles.arcs.first) > 0
     sites = [
         Post(np.flatnonzero(g.nodes & alive), g.weight, g.every) for g in team.goals if g.plain
     ]
-    designs = [member.design for member in sorted(team.members, key=lambda member: member.robot)]
-    design = np.array(designs)[team.robot_of]
-    for member in {member.design: member for member in team.members}.values():
+    robot_types = [
+        member.robot_type for member in sorted(team.members, key=lambda member: member.robot)
+    ]
+    robot_type = np.array(robot_types)[team.robot_of]
+    for member in {member.robot_type: member for member in team.members}.values():
         for own in member.deadlines:
-            nodes = np.flatnonzero(own.nodes & alive & (design == member.design))
-            sites.append(Post(nodes, 0, own.every, designs.count(member.design)))
+            nodes = np.flatnonzero(own.nodes & alive & (robot_type == member.robot_type))
+            sites.append(Post(nodes, 0, own.every, robot_types.count(member.robot_type)))
     worker.advance(100_000 + (5000 + len(cycles)) * len(sites))
     target, vertex = cycles.arcs.target.astype(np.int64), team.vertex.astype(np.int64)
     sites = [site for site in sites if len(site.nodes)]
-    return FlowNetwork(worker, cycles.sources, target, cycles.ticks, vertex, sites, design)
+    return FlowNetwork(worker, cycles.sources, target, cycles.ticks, vertex, sites, robot_type)
 
 
 def place_network(team: Team, network: FlowNetwork) -> FlowNetwork:

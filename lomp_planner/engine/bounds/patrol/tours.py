@@ -70,11 +70,12 @@ def _symmetric(places: FlowNetwork) -> Lanes:
     times = dict(zip(pairs, places.ticks.tolist(), strict=True))
     uneven = sorted((abs(t - times[b, a]), a, b) for (a, b), t in times.items() if (b, a) in times)
     clock, tree = np.zeros(len(places.vertex), np.int64), np.arange(len(places.vertex))
-    for _, a, b in uneven if uneven and uneven[-1][0] else ():
-        if tree[a] != tree[b]:
-            moved = tree == tree[b]
-            clock[moved] += (times[b, a] - times[a, b]) // 2 + clock[a] - clock[b]
-            tree[moved] = tree[a]
+    if uneven and uneven[-1][0]:
+        for _, a, b in uneven:
+            if tree[a] != tree[b]:
+                moved = tree == tree[b]
+                clock[moved] += (times[b, a] - times[a, b]) // 2 + clock[a] - clock[b]
+                tree[moved] = tree[a]
     evened = {(a, b): t + int(clock[b] - clock[a]) for (a, b), t in times.items()}
     lanes: dict[int, dict[int, int]] = {vertex: {} for vertex in range(len(places.vertex))}
     for (a, b), ticks in (evened if min(evened.values(), default=1) > 0 else times).items():

@@ -64,7 +64,7 @@ class WorkType:
 class Workload:
     """The mission's ``needs`` and the robots' ``types``, in the engine's ticks.
 
-    ``network`` has the types side by side, and its ``design`` is each node's type. ``charging`` is
+    ``network`` has the types side by side, with each node's ``robot_type``. ``charging`` is
     by robot. Raises `UnsupportedError` if there is nothing to count, or too much.
     """
 

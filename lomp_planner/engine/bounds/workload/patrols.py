@@ -63,13 +63,13 @@ class _WindowPool(CutPool):
 
     def program(self, cost: int) -> LinearProgram:
         """Once in the window, each robot may leave a node that it has not come to."""
-        program, design = super().program(cost), self.network.design.tolist()
+        program, robot_type = super().program(cost), self.network.robot_type.tolist()
         starts = {
             kind: program.add(LpRow(capacity=Fraction(robots, self._window)))
             for kind, robots in self.robots.items()
         }
         # The rows of conservation come after the program's own, one for each node.
-        for conservation, kind in enumerate(design, len(program.rows)):
+        for conservation, kind in enumerate(robot_type, len(program.rows)):
             program.extras.append(Extra({conservation: -1, starts[kind]: 1}, starts[kind]))
         return program
 

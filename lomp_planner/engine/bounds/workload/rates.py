@@ -28,7 +28,7 @@ def work_program(
         arcs = np.flatnonzero(load.serving(need)[network.target])
         program.add(LpRow(arcs, -1, need=load.needs[need]))
     for kind, count in enumerate(robots):
-        arcs = np.flatnonzero(network.design[network.source] == kind)
+        arcs = np.flatnonzero(network.robot_type[network.source] == kind)
         program.clocks.append(program.add(LpRow(arcs, network.ticks[arcs], count)))
     return program
 
