@@ -390,12 +390,13 @@ def test_a_robot_charges_about_as_often_as_its_battery_needs():
 
 
 @pytest.mark.parametrize("action", ["pick", "drop"])
-def test_the_action_that_a_replan_finds_under_way_is_not_done_twice(action):
-    mission = mission_of("""
-        robots: {r: {start: b, wait: true}}
+@pytest.mark.parametrize("wait", [True, False])
+def test_the_action_that_a_replan_finds_under_way_is_not_done_twice(action, wait):
+    text = """
         actions: {pick: {at: a, time: 1}, drop: {at: b, time: 1}}
         jobs: {carry: {steps: [{do: pick}, {do: drop}], repeat: true}}
-        optimize: carry""")
+        optimize: carry"""
+    mission = mission_of(text, robots={"r": {"start": "b", "wait": wait}})
     before = plan(mission)
     at = next(stop.t for stop in before.robots["r"].suffix if stop.action == action)
     mission = continued(mission, before, at, mission)

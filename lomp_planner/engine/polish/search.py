@@ -40,7 +40,7 @@ def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedul
 
     edit(edits.idle_jobs, True, False)
     edit(edits.idle_actions, True, False)
-    _count_actions_under_way(plan)
+    _count_actions_under_way(plan, team)
     timing.park(plan, team)
     edit(edits.detours, True, False)
     timing.cut_loops(plan, team, cyclic=True)
@@ -58,22 +58,28 @@ def polish(mission: Mission, schedule: Schedule, subsolver: str = "") -> Schedul
     return plan.schedule
 
 
-def _count_actions_under_way(plan: Incumbent) -> None:
+def _count_actions_under_way(plan: Incumbent, team: list[Ways]) -> None:
     """Let the action that a replan finds under way serve its job, so that it is not done twice.
 
     A second drop of one load is worse than any gap in the prefix.
     """
-    for robot in range(len(plan.tracks)):
+    for robot, ways in enumerate(team):
         track = plan.tracks[robot]
         first, *rest = track.prefix + track.cycle
         at = next((index for index, step in enumerate(rest) if step.job), None)
         if first.action and not first.job and at is not None and rest[at].action == first.action:
             again = rest[at]
-            rest[at : at + 1] = waits(again.vertex, again.ticks)
-            steps = merged([first._replace(job=again.job, to_go=again.to_go), *rest])
-            tracks = list(plan.tracks)
-            tracks[robot] = Track(steps, track.cycle)
-            plan.offer(tracks, may_lose=True)
+            served = first._replace(job=again.job, to_go=again.to_go)
+            for instead in (
+                waits(again.vertex, again.ticks),
+                ways.stroll(again.vertex, (again,)),
+                (),
+            ):
+                steps = merged([served, *rest[:at], *instead, *rest[at + 1 :]])
+                tracks = list(plan.tracks)
+                tracks[robot] = Track(steps, track.cycle)
+                if plan.offer(tracks, may_lose=True):
+                    break
 
 
 class _Editor:
