@@ -291,13 +291,13 @@ class _Run:
                 result = replace(result, cost_from_start=word.worst_from_start.cost)
         elif result.status is Status.INFEASIBLE:
             budget.note("looking for the reason why there is no plan")
+            proof = outcome.bottleneck.sentence if outcome.bottleneck else ""
             try:
-                reason, conflict = explain_infeasible(mission, self._is_feasible, budget)
+                reason, conflict = explain_infeasible(mission, self._is_feasible, budget, proof)
             except LimitReachedError as reached:  # The proof stands all the same.
                 reason = f"There is no plan, and {reached} in the search for the rules to blame."
+                reason = f"{reason} {proof}".strip()
                 conflict = tuple(dict.fromkeys(rule.text for rule in mission.rules))
-            if outcome.bottleneck:
-                reason += f" {outcome.bottleneck.sentence}"
             result = replace(result, reason=reason, conflict=conflict)
         stats = {"planning_seconds": budget.elapsed, "states": outcome.states, **outcome.stats}
         return replace(result, warnings=tuple(warnings), stats=stats)

@@ -30,13 +30,14 @@ _SECONDS_FOR_A_FIGURE = 4.0
 
 
 def explain_infeasible(
-    mission: Mission, is_feasible: Decider, budget: Budget
+    mission: Mission, is_feasible: Decider, budget: Budget, proof: str = ""
 ) -> tuple[str, tuple[str, ...]]:
     """The reason why an infeasible mission is so, and the texts of the rules that conflict.
 
     The objectives, deadlines, batteries and the floor are part of every question about rules, so
     the conflict is empty where those alone are impossible.
     ``is_feasible`` decides a variant of the mission, or raises `LimitReachedError`.
+    ``proof`` is the sentence of the bound that ruled out every plan, if it has one.
     """
     from lomp_planner.explain.outset import doomed_outset  # needs NumPy
 
@@ -51,12 +52,14 @@ def explain_infeasible(
     rules = argument.suspects()
     contradiction, obstacles = argument.contradiction(rules), argument.obstacles(rules)
     seconds = max(_SECONDS_OF_TRIALS, _TIMES_THE_PROOF * budget.elapsed)
+    if proof and not rules:
+        seconds = _SECONDS_FOR_A_FIGURE
     trials = Trials(mission, is_feasible, budget.share(seconds))
     if len(fewer := trials.fewest(rules)) < len(rules):
         rules, argument = fewer, _argument(mission, budget)
         contradiction, obstacles = argument.contradiction(rules), argument.obstacles(rules)
     sentences = (
-        [contradiction] if contradiction else _on_this_map(mission, rules, obstacles, trials)
+        [contradiction] if contradiction else _on_this_map(mission, rules, obstacles, trials, proof)
     )
     if not all(trials.allows(rules[:i] + rules[i + 1 :]) for i in range(len(rules))):
         sentences.append("Time ran out, so not all of these rules may be to blame.")
@@ -70,7 +73,7 @@ def _argument(mission: Mission, budget: Budget) -> Argument:
 
 
 def _on_this_map(
-    mission: Mission, rules: list[Rule], obstacles: list[str], trials: Trials
+    mission: Mission, rules: list[Rule], obstacles: list[str], trials: Trials, proof: str
 ) -> list[str]:
     """The obstacles, what they rule out, and what would help."""
     routes = "So no routes" if obstacles else "On this map, no routes"
@@ -82,15 +85,16 @@ def _on_this_map(
         sentences[-1] = (
             f"{sentences[-1][:-1]}, from where the robots are at tick {mission.past.at}."
         )
+    if proof:
+        sentences.append(proof)
     causes, minimal = fewest_causes(replace(mission, rules=tuple(rules)), trials)
     if causes:
         named = describe_causes(mission, causes)
         apart = len({None if isinstance(cause, Robot) else id(cause) for cause in causes}) > 1
-        sentences.append(
-            f"The cause is {named}{' together' if apart else ''}."
-            if minimal
-            else f"Time ran out before the cause was found. Look first at {named}."
-        )
+        if minimal:
+            sentences.append(f"The cause is {named}{' together' if apart else ''}.")
+        elif not proof:
+            sentences.append(f"Time ran out before the cause was found. Look first at {named}.")
         deadlines = [cause for cause in causes if isinstance(cause, Deadline)]
         if deadlines and (figure := least_figure(mission, deadlines[0], trials)):
             if len({deadline.place for deadline in deadlines}) > 1:

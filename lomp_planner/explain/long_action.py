@@ -26,6 +26,8 @@ def long_action(mission: Mission, plan: Plan, word: TeamWord, any_idle: bool) ->
     stands_out = gap.ticks >= _TIMES_THE_MEAN_GAP * mean
     if work is None or overlap < gap.ticks * (0.5 if stands_out else _MOST_OF_A_GAP):
         return []
+    if work.end - work.begin > gap.ticks and not stands_out:  # Another robot stands in.
+        return []
     action = as_code(work.action)
     remedy = "" if any_idle else ", or have another robot take over meanwhile"
     return [

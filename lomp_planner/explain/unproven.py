@@ -30,8 +30,6 @@ def with_fitting_advice(mission: Mission, outcome: Outcome) -> Outcome:
 def why_unknown(mission: Mission, outcome: Outcome, budget: Budget) -> str:
     """Why there is no plan yet."""
     sentences = [f"No plan was found: {outcome.limit}.", *map(as_sentence, outcome.asides)]
-    if outcome.bottleneck:
-        sentences.append(outcome.bottleneck.sentence)
     if budget.progress.activity == TRANSLATING_LARGE_FORMULA:
         sentences.append("One formula is too large to translate: write it as several smaller ones.")
     elif not budget.cancelled:
@@ -58,7 +56,9 @@ def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float)
 
 def _advice(mission: Mission) -> str:
     """What would make this mission easier, the likeliest remedy first."""
-    remedies = ["a higher time or memory limit"]
+    restless = not all(any(e.source == e.target for e in floor.edges) for floor in mission.maps)
+    remedies = ["`wait: true` for each robot"] if restless and len(mission.robots) > 1 else []
+    remedies.append("a higher time or memory limit")
     longest = max((edge.ticks for roadmap in mission.maps for edge in roadmap.edges), default=1)
     if longest > _MANY_TICKS and not mission.past:
         remedies.append(f"a longer `tick` (the longest edge takes {longest} ticks)")
@@ -66,7 +66,8 @@ def _advice(mission: Mission) -> str:
         remedies.append("fewer robots")
     if mission.deadlines:
         remedies.append("longer deadlines")
-    if mission.has_batteries:
+    chargers = {a.vertex for robot in mission.robots for a in robot.actions if a.charges}
+    if mission.avoid_collisions and sum(bool(r.battery) for r in mission.robots) > len(chargers):
         remedies.append("more chargers")
     if mission.rules:
         remedies.append("fewer rules")

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from support.itineraries import route
 
@@ -54,3 +56,13 @@ def test_no_more_robots_are_asked_for_while_one_stands_idle(spare):
     outcome = Outcome(Schedule(plan.robots, plan.period, plan.cost), bottleneck=bottleneck)
     text = with_fitting_advice(mission, outcome).bottleneck.text
     assert text == ("the trips are long" if spare else bottleneck.text)
+
+
+def test_a_long_action_is_not_named_while_another_robot_keeps_the_usual_gap():
+    mission, _ = workshop(*EVERY_LAP, spare=True)
+    mission = replace(mission, robots=tuple(replace(r, start="a") for r in mission.robots))
+    own = "a@0 a@2:drop b@3 b@103:charge a@104 " + " ".join(f"a@{t}" for t in range(105, 120))
+    other = " ".join(f"a@{t}" + ":drop" * (t == 62) for t in range(120) if t != 61)
+    routes = {"r1": route(own), "r2": route(other)}
+    assert measure(mission, routes, 120) == 60
+    assert plan_warnings(mission, Plan(Status.FEASIBLE, 1.0, 60, 1, 120, routes)) == []
