@@ -324,6 +324,9 @@ FIRST_STEP, LAST_STEP, WARM_RANGE = 0.04, 0.01, 1.3
 MOST_STRETCHES, FILL_FROM = 30, 1.5
 """Where a shift costs this factor more than its pattern, idle time is filled with visits."""
 
+LEGS_PER_CHARGE = 8
+"""A robot charges several times in a row, if that is needed to last for so many usual legs."""
+
 RESERVE = 0.07
 """Where it costs nothing, a robot charges with this share of its battery left."""
 

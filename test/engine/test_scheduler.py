@@ -163,6 +163,15 @@ def test_a_small_team_with_only_deadlines_drives_no_more_than_they_ask():
     assert moves / found.period <= 3 / 200
 
 
+def test_a_robot_charges_several_times_in_a_row_where_one_charge_lasts_only_a_trip():
+    document = plant_with_jobs(robots=2)
+    document["actions"]["charge"] |= {"time": 20, "charges": 100}
+    for robot in document["robots"].values():
+        robot["battery"] = {"lasts": 1000}
+    plan, _ = scheduled(mission_from_dict(document), 3e9, target=(100, 1))
+    assert plan.cost <= 100  # One robot's round takes 90 s.
+
+
 def test_a_tenth_of_the_tick_takes_about_the_same_work():
     firsts = [
         scheduled(mission_from_dict(plant_with_jobs(tick=tick)), 3e9, any_plan=True)[1][-1]

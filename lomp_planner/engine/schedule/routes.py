@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.traffic import TimedVisit
 from lomp_planner.plans.plan import Route
@@ -48,6 +48,13 @@ def _runs(site: SiteModel, visits: Sequence[TimedVisit], first: list[list[int]])
     step, start, repeats = np.vstack(paths).T
     steps, action = site.graph.steps[step], site.graph.action[step]
     arrivals = np.column_stack([steps[:, TARGET], start + steps[:, TICKS], action, repeats - 1])
+    # A long charge stands for several of the user's.
+    own = {a.name: a.ticks for robot in site.worker.portfolio.mission.robots for a in robot.actions}
+    each = np.array([own.get(name or "", FAR) for name in site.graph.action_names])[action]
+    counts = np.maximum(1, steps[:, TICKS] // each)
+    steps, action, arrivals = (part.repeat(counts, axis=0) for part in (steps, action, arrivals))
+    to_come = counts.cumsum().repeat(counts) - 1 - np.arange(len(steps))
+    arrivals[:, TICK] -= to_come * each.repeat(counts)
     rows = np.vstack([*first, arrivals])
     is_wait = (steps[:, SOURCE] == steps[:, TARGET]) & (steps[:, TICKS] == 1) & (action == 0)
     begins = np.flatnonzero(

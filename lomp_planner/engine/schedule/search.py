@@ -19,6 +19,7 @@ from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.schedule.charges import with_long_charges
 from lomp_planner.engine.schedule.parking import park_between_visits, rest_the_idle
 from lomp_planner.engine.schedule.pattern import (
     Pattern,
@@ -40,7 +41,10 @@ _LOG = logging.getLogger(__name__)
 def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
     """Offer ever cheaper plans, until many rounds have brought none."""
     try:
-        _Search(SiteModel(worker, mission, rules), rules).run()
+        site = SiteModel(worker, mission, rules)
+        if longer := with_long_charges(mission, parameters.LEGS_PER_CHARGE * site.leg):
+            site = SiteModel(worker, longer, rules)
+        _Search(site, rules).run()
     except UnsupportedError as reason:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
 
