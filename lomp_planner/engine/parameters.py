@@ -327,6 +327,10 @@ MOST_STRETCHES, FILL_FROM = 30, 1.5
 LEGS_PER_CHARGE = 8
 """A robot charges several times in a row, if that is needed to last for so many usual legs."""
 
+LEAST_USE, LONGEST_SHIFT, HOPEFUL_ROUNDS = 0.25, 1_000_000, 4
+"""Batteries that drain less at rest are taken to last up to the inverse of the first times as long,
+for a shift of up to so many ticks of all robots. That is tried for so many rounds with no plan."""
+
 RESERVE = 0.07
 """Where it costs nothing, a robot charges with this share of its battery left."""
 

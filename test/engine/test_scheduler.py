@@ -172,6 +172,17 @@ def test_a_robot_charges_several_times_in_a_row_where_one_charge_lasts_only_a_tr
     assert plan.cost <= 100  # One robot's round takes 90 s.
 
 
+def test_robots_that_mostly_rest_charge_as_seldom_as_their_batteries_allow():
+    document = plant_with_jobs()
+    del document["optimize"]
+    document["deadlines"] = [{"when": "line", "every": 600}]
+    for robot in document["robots"].values():
+        robot["battery"]["idle"] = 0.2
+    plan, _ = scheduled(mission_from_dict(document), 3e9)
+    for route in plan.robots.values():
+        assert plan.period / len(done(route.suffix, "charge")) > 15 * HOUR
+
+
 def test_a_tenth_of_the_tick_takes_about_the_same_work():
     firsts = [
         scheduled(mission_from_dict(plant_with_jobs(tick=tick)), 3e9, any_plan=True)[1][-1]

@@ -19,7 +19,7 @@ from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.automata import UnsupportedError
-from lomp_planner.engine.schedule.charges import with_long_charges
+from lomp_planner.engine.schedule.charges import with_long_charges, with_rests
 from lomp_planner.engine.schedule.parking import park_between_visits, rest_the_idle
 from lomp_planner.engine.schedule.pattern import (
     Pattern,
@@ -44,6 +44,8 @@ def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
         site = SiteModel(worker, mission, rules)
         if longer := with_long_charges(mission, parameters.LEGS_PER_CHARGE * site.leg):
             site = SiteModel(worker, longer, rules)
+        if rested := with_rests(site.mission, site.work_share()):
+            _Search(SiteModel(worker, rested, rules), rules, hopeful=True).run()
         _Search(site, rules).run()
     except UnsupportedError as reason:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
@@ -66,7 +68,10 @@ def _setback(pattern: Pattern | None, slowed: Pattern | None, highest: int) -> f
 
 
 class _Search:
-    def __init__(self, site: SiteModel, rules: Rules) -> None:
+    """A ``hopeful`` search counts on the robots' rests, so its plans may run a battery flat."""
+
+    def __init__(self, site: SiteModel, rules: Rules, hopeful: bool = False) -> None:
+        self._hopeful = hopeful
         self._site, self._scale, self._chance = site, rules.scale, random.Random(0)
         self._margin = parameters.FIRST_MARGIN * site.has_traffic
         self._lowest, self._highest = 1, FAR
@@ -88,7 +93,9 @@ class _Search:
             if found and (offered := self._route(*found)):
                 stale, cost = 0, offered
                 self._routing_time = worker.clock - scheduled
-            if stale > parameters.STALE_ROUNDS or (self._best and not self._site.has_objectives):
+            in_doubt = self._hopeful and not self._best
+            patience = parameters.HOPEFUL_ROUNDS if in_doubt else parameters.STALE_ROUNDS
+            if stale > patience or (self._best and not self._site.has_objectives):
                 return
             if self._highest + 1 < cost:
                 worker.sleep((worker.clock - began) * min(3**stale, parameters.LONGEST_REST))
@@ -138,6 +145,8 @@ class _Search:
             )
             robots = min(drawn, key=lambda robots: self._setbacks[tuple(robots)])
             convoy = [max(robots), 1, chance.randint(1, max(robots))][turn % 3]
+            if self._hopeful and turn < number + parameters.PATTERNS_PER_ROUND:
+                convoy = max(robots)  # The robots then share the work evenly.
             yield Setting(site, chance, self._margin, travel, robots, convoy), None
 
     def _aim(self) -> int:
@@ -196,7 +205,8 @@ class _Search:
                 _LOG.debug("no prefix leads onto it")
                 self._jammed = max(self._jammed, cost)
                 return False
-            if site.worker.offer(Schedule(routes, period, FAR), sure=site.is_exact):
+            sure = site.is_exact and not self._hopeful
+            if site.worker.offer(Schedule(routes, period, FAR), sure):
                 return True
         self._refused += 1
         if self._refused >= parameters.MOST_REFUSALS and not self._best:

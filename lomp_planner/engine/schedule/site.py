@@ -158,6 +158,12 @@ class SiteModel:
             cost = max(cost, sum(d.weight * ticks for d, ticks in uses) / max(room, 0.1))
         return math.ceil(cost)
 
+    def work_share(self) -> float:
+        """An ample guess at the share of its time that a robot must work, at the least cost."""
+        cost, team = self.least_cost(0), [d for d in self.demands if d.fleet is None]
+        load = sum(demand.effort / demand.longest_gap(cost) for demand in team)
+        return min(1, parameters.FIRST_COST**2 * load / len(self.mission.robots))
+
     def actions_before(self, demand: Demand) -> list[tuple[frozenset[int], int]]:
         """The places and ticks of the other actions that each of a demand's visits takes."""
         at = next(at for at, nodes in enumerate(demand.cluster) if nodes)
