@@ -33,7 +33,7 @@ class Summary:
             title = "longest gap" if len(result.gaps) == 1 else f"longest gap of {name}"
             totals.append((title, self._shown(gap["planned"]), self._shown(gap["longest"])))
         totals.append(("whole run", self._shown(run.ended - run.lateness), self._shown(run.ended)))
-        deadlines: Rows = [("deadline", "every", "longest gap", "missed")]
+        deadlines: Rows = [("deadline", "every", "longest gap", "overdue")]
         for name, gap in self._worst_deadlines():
             missed = counted(run.missed[name], "time") if name in run.missed else "never"
             deadlines.append((name, self._shown(gap["every"]), self._shown(gap["longest"]), missed))
@@ -47,7 +47,7 @@ class Summary:
         gaps: Rows = [("longest gap of", "planned", *ranks)]
         for name, gap in self._worst_gaps():
             gaps.append((name, *(self._shown(gap[key]) for key in ("planned", *PERCENTILES))))
-        deadlines: Rows = [("deadline", "every", *ranks, "missed in")]
+        deadlines: Rows = [("deadline", "every", *ranks, "overdue in")]
         for name, gap in self._worst_deadlines():
             figures = (self._shown(gap[key]) for key in ("every", *PERCENTILES))
             deadlines.append((name, *figures, _of_runs(gap["missed"] or 0.0)))

@@ -31,7 +31,7 @@ def test_every_option_of_a_command_is_described(command, capsys):
 @pytest.mark.slow
 @pytest.mark.parametrize("arguments", SESSIONS)
 def test_a_session_prints_what_is_shown(arguments):
-    result = lomp(*shlex.split(arguments), cwd=PROJECT, env={"COLUMNS": "100"})
+    result = lomp(*shlex.split(arguments), cwd=PROJECT)
     assert result.stdout == SESSIONS[arguments]
 
 

@@ -22,7 +22,8 @@ def command(*args):
 def environment(**variables):
     """The caller's environment, in which this checkout is the one that is imported."""
     path = os.pathsep.join(filter(None, [str(PROJECT), os.environ.get("PYTHONPATH")]))
-    return {**os.environ, "PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", **variables}
+    fixed = {"PYTHONPATH": path, "PYTHONIOENCODING": "utf-8", "COLUMNS": "100"}
+    return {**os.environ, **fixed, **variables}
 
 
 def lomp(*args, cwd=None, env=None, **options):
