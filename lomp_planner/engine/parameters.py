@@ -258,6 +258,9 @@ COMFORTABLE_SHARE = 0.8
 SCHEDULE_DELAY = 3e7
 """A tiny mission ends in presolve before this."""
 
+SCHEDULER_SHARE = 1 / 4
+"""With short actions and no batteries, the searches that go tick by tick mostly do better."""
+
 LONG_ACTION, VERY_LONG_ACTION = 32, 100
 """In ticks. With such actions most, or all, of the searches that go tick by tick are slow."""
 

@@ -70,6 +70,11 @@ def _on_the_model(bound: Run) -> Run:
     return run
 
 
+def _scheduler_share(instance: Instance) -> float:
+    is_site = instance.longest_action >= parameters.LONG_ACTION or instance.mission.has_batteries
+    return 1 if is_site else parameters.SCHEDULER_SHARE
+
+
 def _is_patrol(instance: Instance) -> bool:
     return len(instance.team.goals) > 1
 
@@ -157,6 +162,7 @@ SUBSOLVERS = (
         lambda w, i: search_schedules(w, i.mission, i.rules),
         Stage.START,
         delay=lambda _: parameters.SCHEDULE_DELAY,
+        share=_scheduler_share,
     ),
     Subsolver(
         "workload_bound",
