@@ -26,6 +26,9 @@ from lomp_planner.plans.verifier import measure, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
+# So small a mission is searched sooner than the libraries for `doomed_work` are imported.
+_FEW_STEPS = 40
+
 _SECONDS_FOR_ADVICE = 3.0
 
 
@@ -160,7 +163,9 @@ def _load(engine: str) -> Solver:
     from lomp_planner.engine import search
 
     def solve(mission: Mission, budget: Budget, **options: Any) -> Outcome:
-        if doomed_work(mission, budget):
+        is_timed = mission.has_batteries or mission.deadlines
+        is_tiny = sum(len(robot.edges) for robot in mission.robots) <= _FEW_STEPS and not is_timed
+        if not is_tiny and doomed_work(mission, budget):
             return Outcome(None)
         return search.solve(mission, budget, **options)
 
