@@ -185,7 +185,9 @@ def test_real_nodes_carry_a_job_and_a_level_through_a_take_out_and_two_restarts(
     carried = unpack(Context, plans[-1].context).while_out["r1"]
 
     executor.kill()
+    count = len(plans)
     ros.start_successor("executor_node", ["begin_handover"])
+    ros.wait_until(lambda: len(plans) > count, "the new executor to take the planner's plan up")
     planner.kill()
     ros.start_successor("planner_node", ["put_in"])
     back = ask(srv.PutIn, "put_in", robot="r1")
