@@ -12,7 +12,7 @@ from lomp_planner.engine.model.batteries import levels_of, without_batteries
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.subsolver import Instance, Stage, Subsolver, await_schedule
+from lomp_planner.engine.subsolver import Instance, Stage, Subsolver, rest_behind_schedule
 from lomp_planner.logic.formula import TRUE
 from lomp_planner.mission.model import Mission, Objective
 
@@ -31,8 +31,8 @@ def build_model(worker: Worker, instance: Instance) -> None:
         late, early = without_batteries(mission), without_batteries(mission, safe=True)
         missions = [late] if late.deadlines == early.deadlines else [late, early]
         arcs = len(missions) * _estimate_arcs(instance, [1] * len(rules.own))
-    if arcs > parameters.ARCS_BESIDE_SCHEDULER and await_schedule(worker, instance):
-        worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+    if arcs > parameters.ARCS_BESIDE_SCHEDULER:
+        rest_behind_schedule(worker, instance)
     worker.memory = memory.part(parameters.TEAM_MEMORY_SHARE)
     try:
         worker.memory.check(parameters.BYTES_PER_ARC * arcs)

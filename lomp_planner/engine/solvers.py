@@ -23,7 +23,14 @@ from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
 from lomp_planner.engine.schedule.search import search_schedules
-from lomp_planner.engine.subsolver import Instance, Run, Stage, Subsolver, await_schedule
+from lomp_planner.engine.subsolver import (
+    Instance,
+    Run,
+    Stage,
+    Subsolver,
+    await_schedule,
+    rest_behind_schedule,
+)
 from lomp_planner.errors import LimitReachedError
 
 
@@ -53,8 +60,10 @@ def _tick_by_tick(search: Run, limit: float = parameters.LONG_ACTION) -> Run:
     """Work that grows with the ticks. From actions of ``limit`` on, it rests behind a schedule."""
 
     def run(worker: Worker, instance: Instance) -> None:
-        if await_schedule(worker, instance) and instance.longest_action >= limit:
-            worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+        if instance.longest_action >= limit:
+            rest_behind_schedule(worker, instance)
+        else:
+            await_schedule(worker, instance)
         search(worker, instance)
 
     return run
@@ -148,8 +157,8 @@ def _search_exactly(worker: Worker, instance: Instance) -> None:
 
 
 def _search_windows(worker: Worker, instance: Instance) -> None:
-    if instance.digits > parameters.DIGITS_FOR_WINDOWS and await_schedule(worker, instance):
-        worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+    if instance.digits > parameters.DIGITS_FOR_WINDOWS:
+        rest_behind_schedule(worker, instance)
     team, demands = instance.team, instance.demands or find_demands(instance.team)
     search_windows(worker, team, demands, pacing.trial_of_windows(worker, team, demands))
 

@@ -98,6 +98,12 @@ def await_schedule(worker: Worker, instance: Instance) -> bool:
     return worker.clock < ends
 
 
+def rest_behind_schedule(worker: Worker, instance: Instance) -> None:
+    """As `await_schedule`, and if a plan comes, leave the cores to the scheduler for longer."""
+    if await_schedule(worker, instance):
+        worker.sleep(parameters.REST_BEHIND_SCHEDULER)
+
+
 def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
     """Take the subsolvers through their stages. This worker does the presolve."""
     start, presolve, on_team = ([s for s in subsolvers if s.stage is stage] for stage in Stage)
