@@ -186,7 +186,10 @@ def test_a_formula_too_large_to_test_counts_as_minding_empty_letters(monkeypatch
 def test_cancelling_ends_a_translation_that_would_not_end(text):
     cancel = threading.Event()
     rule = formula(text)
-    budget = Budget(cancel=cancel, on_progress=lambda _: cancel.set())
+
+    def cancel_if_large(progress):
+        if progress.activity == TRANSLATING_LARGE_FORMULA:
+            cancel.set()
+
     with pytest.raises(LimitReachedError, match="cancelled"):
-        Translator(budget).automaton(rule)
-    assert budget.progress.activity == TRANSLATING_LARGE_FORMULA
+        Translator(Budget(cancel=cancel, on_progress=cancel_if_large)).automaton(rule)
