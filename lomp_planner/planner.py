@@ -20,9 +20,9 @@ from lomp_planner.explain.work import doomed_work
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.history import continued, next_dues, routes_from
-from lomp_planner.plans.plan import Outcome, Plan, Schedule, Status
+from lomp_planner.plans.plan import Claim, Outcome, Plan, Schedule, Status
 from lomp_planner.plans.stretch import stretched
-from lomp_planner.plans.verifier import measure, verified_word, verify
+from lomp_planner.plans.verifier import checked_word, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
@@ -191,9 +191,14 @@ def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:
     onward = routes_from(old, at)
     routes = {robot.name: onward[robot.name] for robot in mission.robots}
     try:
-        return Schedule(routes, old.period, measure(mission, routes, old.period))
+        word = checked_word(mission, routes, old.period)
     except WrongPlanError:
         return None
+    return Schedule(routes, old.period, word.cost, word.finish)
+
+
+def _figures(schedule: Schedule) -> tuple[int, int]:
+    return schedule.cost, schedule.finish
 
 
 @dataclass(frozen=True)
@@ -271,7 +276,7 @@ class _Run:
     def search(self, mission: Mission) -> Outcome:
         """What the engine finds within the limits."""
         outcome, start = self._run(mission, self.start), self.start
-        if start and (outcome.schedule is None or start.cost <= outcome.schedule.cost):
+        if start and (outcome.schedule is None or _figures(start) <= _figures(outcome.schedule)):
             return replace(outcome, schedule=start)
         return outcome
 
@@ -342,12 +347,16 @@ def _judge(mission: Mission, outcome: Outcome, budget: Budget, gap: float) -> Pl
     if schedule is None:
         reason = why_unknown(mission, outcome, budget)
         return replace(found, status=Status.UNKNOWN, lower_bound=bound, reason=reason)
-    proven = bound == schedule.cost
+    proven, finish = bound == schedule.cost, None
+    if mission.objectives and mission.finish:
+        finish = Claim(schedule.finish, min(outcome.finish_bound, schedule.finish))
+        proven &= finish.cost == finish.lower_bound
     return replace(
         found,
         status=Status.OPTIMAL if proven else Status.FEASIBLE,
         cost=schedule.cost,
         lower_bound=bound,
+        finish=finish,
         period=schedule.period,
         robots=schedule.routes,
         reason="" if proven else why_unproven(mission, outcome, budget, gap),

@@ -30,7 +30,7 @@ from lomp_planner.engine.runtime.switching import quick_switching
 from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
-from lomp_planner.plans.verifier import measure
+from lomp_planner.plans.verifier import checked_word
 
 INFEASIBLE = FAR
 """The bound that says that there is no plan, or none at a cost that the engine can count."""
@@ -97,6 +97,10 @@ class Worker:
         """Report that no plan costs less than ``bound``. Ends the worker if that is an answer."""
         self._tell(bound=min(int(bound), INFEASIBLE), why=why)
 
+    def prove_finish(self, bound: int, why: Bottleneck | None = None) -> None:
+        """As `prove`, of the ``finish`` of the plans with the least gap, in the mission's ticks."""
+        self._tell(finish_bound=int(bound), why=why)
+
     def prove_infeasible(self, why: Bottleneck | None = None) -> NoReturn:
         """Report that there is no plan, and end the worker."""
         self._tell(bound=INFEASIBLE, why=why)
@@ -111,15 +115,15 @@ class Worker:
         stops = sum(len(route.runs.rows) for route in schedule.routes.values())
         self.advance(parameters.VERIFYING_A_PLAN + parameters.VERIFYING_A_STOP * stops)
         try:
-            cost = measure(self.portfolio.mission, schedule.routes, schedule.period)
-            if cost > schedule.cost:
-                raise WrongPlanError(f"its cost is {cost}, not {schedule.cost}")
+            word = checked_word(self.portfolio.mission, schedule.routes, schedule.period)
+            if word.cost > schedule.cost:
+                raise WrongPlanError(f"its cost is {word.cost}, not {schedule.cost}")
         except WrongPlanError as fault:
             _LOG.debug("a plan of %s was rejected: %s", self.subsolver, fault)
             if sure:
                 self.portfolio.count("rejected_plans")
             return False
-        self._tell(schedule=replace(schedule, cost=cost))
+        self._tell(schedule=replace(schedule, cost=word.cost, finish=word.finish))
         return True
 
     def stand_aside(self, reason: str) -> None:
@@ -183,8 +187,8 @@ class Portfolio:
     """Runs workers until the bound meets the incumbent, or with ``any_plan`` until there is one.
 
     One of the engine's ticks is ``scale`` of the mission's. With a ``gap``, a plan is good enough
-    once its cost is within that share of the bound. Without objectives every plan costs 0, and
-    a bound short of INFEASIBLE is only the searches' own, on an objective that stands in.
+    once its cost is within that share of the bound. Without objectives the cost is the ``finish``,
+    and a bound short of INFEASIBLE is only the searches' own, on an objective that stands in.
     """
 
     def __init__(
@@ -310,34 +314,33 @@ class Portfolio:
             best = self._sum_up(self._findings)
             states = sum(worker.states for worker in self._workers)
         self.budget.note(states=states)
-        figures = best.incumbent.cost if best.incumbent else None, self._in_ticks(best.bound)
+        figures = best.incumbent.cost if best.incumbent else None, self._lower_bound(best)
         told = self.budget.progress.best_cost, self.budget.progress.lower_bound
         if best.bound < INFEASIBLE and not self._any_plan and figures != told:
             self.budget.note_bounds(*figures)
 
     def _drop_refuted_bounds(self) -> None:
         """A verified plan below a bound shows a bug. Later bounds may rest on that one."""
-        cost = self._sum_up(self._findings).cost
-        for at, finding in enumerate(self._findings):
-            if cost is not None and self._in_ticks(finding.bound) > cost * self._scale:
+        best = self._sum_up(self._findings).incumbent
+        for at, finding in enumerate(self._findings) if best else ():
+            assert best
+            if self._lower_bound(self._sum_up([finding])) > best.cost:
                 self.note_defect(finding.subsolver, AssertionError("a plan beats its bound"))
-                self._findings[at:] = [replace(f, bound=1, why=None) for f in self._findings[at:]]
+                later = self._findings[at:]
+                self._findings[at:] = [replace(f, bound=1, finish_bound=0, why=None) for f in later]
                 return
 
     def _outcome(self) -> Outcome:
         best, asides = self._sum_up(self._findings), self._asides()
-        bound = self._in_ticks(best.bound)
-        if (
-            best.bound == (best.cost or INFEASIBLE)
-            or (best.cost and self._any_plan)
-            or best.cost == 0
-        ):
+        bound = self._lower_bound(best)
+        if self._is_settled(best, gap=0):
             limit = ""
         elif self._is_answer(best):
             limit = "it is as near to the bound as was asked for"
         else:
             limit = self._limit or "every search had ended"
-        reasons = (f.why for f in self._findings if f.why and f.bound == best.bound and bound)
+        proofs = (f for f in self._findings if f.why and bound)
+        reasons = (f.why for f in proofs if self._lower_bound(self._sum_up([f])) == bound)
         plans = [f for f in self._findings if f.schedule]
         finders = (f.subsolver for f in plans if f.schedule is best.incumbent)
         stats: dict[str, float] = {**self._counts, "searches_stood_aside": len(asides)}
@@ -353,6 +356,7 @@ class Portfolio:
             asides,
             tuple(sorted(set(self._defects))),
             next(finders, ""),
+            best.finish_bound,
         )
 
     def _asides(self) -> tuple[str, ...]:
@@ -368,34 +372,40 @@ class Portfolio:
         for found in self._findings:
             if found.schedule and (cost is None or found.schedule.cost < cost):
                 kind, cost = "plan", found.schedule.cost
-            elif self._in_ticks(found.bound) > bound:
-                kind = "bound"
-                bound = math.inf if found.bound == INFEASIBLE else found.bound * self._scale
+            elif (proven := self._lower_bound(self._sum_up([found]))) > bound:
+                kind, bound = "bound", math.inf if found.bound == INFEASIBLE else proven
             else:
                 continue
             yield Improvement(found.subsolver, kind, found.stamp[0], found.seconds, cost, bound)
 
-    def _in_ticks(self, bound: int) -> int:
-        """A bound on the mission's cost."""
-        return bound * self._scale if self.mission.objectives or bound == INFEASIBLE else 0
+    def _lower_bound(self, best: Best) -> int:
+        """On the mission's cost, in its ticks."""
+        if self.mission.objectives or best.bound == INFEASIBLE:
+            return best.bound * self._scale
+        return best.finish_bound
 
     def _sum_up(self, findings: list[Finding]) -> Best:
-        """The highest bound, and the first of the cheapest plans."""
+        """The highest bounds, and the first of the cheapest plans."""
         bound = max((finding.bound for finding in findings), default=1)
-        plans = [(f.schedule.cost, f.stamp, f.schedule) for f in findings if f.schedule]
+        finish_bound = max((finding.finish_bound for finding in findings), default=0)
+        plans = [(plan.cost, plan.finish, f.stamp, plan) for f in findings if (plan := f.schedule)]
         if not plans:
-            return Best(bound)
-        cost, _, incumbent = min(plans, key=lambda plan: plan[:2])
-        return Best(bound, cost // self._scale, incumbent)
+            return Best(bound, finish_bound=finish_bound)
+        cost, _, _, incumbent = min(plans, key=lambda plan: plan[:3])
+        return Best(bound, cost // self._scale, incumbent, finish_bound)
 
     def _is_answer(self, best: Best) -> bool:
-        if best.cost is None:
-            return best.bound == INFEASIBLE
-        if self.experiment.target:
+        if best.incumbent and self.experiment.target:
             cost, bound = self.experiment.target
-            if best.cost * self._scale <= cost and best.bound * self._scale >= bound:
+            if best.incumbent.cost <= cost and self._lower_bound(best) >= bound:
                 return True
-        return self._any_plan or best.cost <= best.bound * (1 + self._gap)
+        return self._is_settled(best, self._gap)
+
+    def _is_settled(self, best: Best, gap: float) -> bool:
+        if not (plan := best.incumbent):
+            return best.bound == INFEASIBLE
+        figures = (plan.cost, self._lower_bound(best)), (plan.finish, best.finish_bound)
+        return self._any_plan or all(cost <= bound * (1 + gap) for cost, bound in figures)
 
 
 def defect_warning(part: str, failure: Exception) -> str:

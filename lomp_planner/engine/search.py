@@ -41,7 +41,7 @@ def solve(
     outcome = _search(mission, budget, any_plan, gap, hint, experiment, incumbent)
     if not outcome.schedule and not outcome.limit and _may_cost_too_much(mission):
         return _without_weights(mission, budget, any_plan)
-    if outcome.schedule is None or any_plan or experiment or budget.cancelled:
+    if outcome.schedule is None or mission.finish or any_plan or experiment or budget.cancelled:
         return outcome
     schedule, subsolver = outcome.schedule, outcome.subsolver
     if subsolver not in ("scheduler", "old_routes") and (calm := _with_least_work(mission, budget)):
@@ -103,8 +103,11 @@ def _search(
     incumbent: Schedule | None = None,
 ) -> Outcome:
     budget.note("translating the rules")
-    rules = sort_rules(mission, Translator(budget), Reductions())
-    asked = Instance(mission, rules, Translator(budget), hint, any_plan or not mission.objectives)
+    rules = sort_rules(_recurring(mission), Translator(budget), Reductions())
+    if mission.finish:
+        rules = replace(rules, scale=1)
+    is_free = not (mission.objectives or mission.finish)
+    asked = Instance(mission, rules, Translator(budget), hint, any_plan or is_free)
 
     def run(subsolvers: Sequence[Subsolver], within: Budget) -> Outcome:
         within.note("searching")
@@ -119,6 +122,17 @@ def _search(
         return outcome
     start.load_kernels(budget)
     return run(_subsolvers(experiment.without if experiment else ()), budget)
+
+
+def _recurring(mission: Mission) -> Mission:
+    """The mission without its one-off jobs."""
+    if not mission.finish:
+        return mission
+    jobs, past = tuple(job for job in mission.jobs if job.repeat), mission.past
+    if past:
+        names = {job.name for job in jobs}
+        past = replace(past, held={r: held for r, held in past.held.items() if held.job in names})
+    return replace(mission, jobs=jobs, past=past, finish=None)
 
 
 def _subsolvers(without: Collection[str]) -> list[Subsolver]:

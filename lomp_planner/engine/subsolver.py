@@ -19,12 +19,15 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Plan
+from lomp_planner.plans.plan import Plan, Schedule
 
 
 @dataclass
 class Instance:
     """What is to be solved. ``hint`` is the plan that the team has followed so far.
+
+    With a ``finish``, the ``rules`` know nothing of one-off jobs, and ``base`` is a verified plan
+    for the work that recurs, if there is such work and a plan was found.
 
     Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
     is the team's size. Where ``team`` relaxes the batteries, ``safe_team`` restricts them.
@@ -35,6 +38,7 @@ class Instance:
     translator: Translator
     hint: Plan | None = None
     any_plan: bool = False
+    base: Schedule | None = None
     team: Team = field(init=False)
     safe_team: Team = field(init=False)
     digits: float = 0
@@ -76,6 +80,7 @@ class Subsolver:
 
     Those that name the same ``worker`` run one after another, and may share its tables. The first
     of them sets its ``share`` of the cores and of the memory. Any other has a worker to itself.
+    A mission with a ``finish`` is given to those that are for one, and any other to the rest.
     """
 
     name: str
@@ -86,6 +91,7 @@ class Subsolver:
     share: Callable[[Instance], float] = lambda _: 1
     memory_share: float = 1
     worker: str = ""
+    finish: bool = False
 
 
 def await_schedule(worker: Worker, instance: Instance) -> bool:
@@ -106,6 +112,7 @@ def rest_behind_schedule(worker: Worker, instance: Instance) -> None:
 
 def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subsolver]) -> None:
     """Take the subsolvers through their stages. This worker does the presolve."""
+    subsolvers = [s for s in subsolvers if s.finish == bool(instance.mission.finish)]
     start, presolve, on_team = ([s for s in subsolvers if s.stage is stage] for stage in Stage)
     if not instance.is_tiny:
         _start(worker, instance, start)

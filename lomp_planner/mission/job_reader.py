@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from lomp_planner.mission.condition_reader import counting_number
 from lomp_planner.mission.document import Node
-from lomp_planner.mission.limits import MAX_JOBS, MAX_STEPS
+from lomp_planner.mission.limits import MAX_DEADLINE_TICKS, MAX_JOBS, MAX_STEPS, MAX_WEIGHT
 from lomp_planner.mission.model import Job, Step
-from lomp_planner.mission.schema import FLAG, NAME, NAMES, described, either, record
+from lomp_planner.mission.schema import (
+    COUNT,
+    FLAG,
+    NAME,
+    NAMES,
+    NON_NEGATIVE,
+    described,
+    either,
+    record,
+)
+from lomp_planner.mission.ticks import ticks_down, ticks_up
 from lomp_planner.spelling import quoted, suggestion
 
 STEP_KEYS = {
@@ -22,14 +33,15 @@ JOB_KEYS = {
         either(_STEP, {"type": "array", "minItems": 1, "items": _STEP}),
         "Places and actions that one robot serves in order.",
     ),
-    "repeat": described({"const": True}, "It is done as often as the planner chooses."),
+    "repeat": described(FLAG, "It is done as often as the planner chooses, and not just once."),
     "robots": described(NAMES, "Those that may do it. By default, all."),
+    "release": described(NON_NEGATIVE, "Seconds until a one-off job may begin.", default=0),
+    "due": described(NON_NEGATIVE, "Seconds from the start by which a one-off job is done."),
+    "weight": described(COUNT, "A one-off job's service time counts this many times."),
 }
-JOB = record(JOB_KEYS, ("steps", "repeat"))
+JOB = record(JOB_KEYS, ("steps",))
 
-ONE_OFF = "this release plans only jobs with `repeat: true`"
 _JOB_HINTS = {
-    **dict.fromkeys(("release", "due", "weight"), f"it is for a one-off job, and {ONE_OFF}"),
     **dict.fromkeys(
         ("every", "deadline", "period", "takt"),
         "name the job under `deadlines`, as in {when: line1, every: 90}",
@@ -53,6 +65,7 @@ class JobReader:
     places: Collection[str]
     actions: Collection[str]
     team: Collection[str]
+    tick: float
 
     def jobs(self, block: Node | None) -> tuple[Job, ...]:
         """The entries of ``jobs``."""
@@ -89,15 +102,32 @@ class JobReader:
             cause = f"a job is done at one step, and step {counting[0] + 1} has `counts` already"
             raise items[counting[1]].error(cause)
         robots = fields["robots"].chosen(self.team, "robot") if "robots" in fields else None
-        if not ("repeat" in fields and fields["repeat"].flag()):
-            raise about.key_error(f"{quoted(name)} is a one-off job, and {ONE_OFF}")
-        return Job(
+        job = Job(
             name,
             steps,
             counts=counting[0] if counting else len(steps) - 1,
-            repeat=True,
+            repeat="repeat" in fields and fields["repeat"].flag(),
             robots=None if robots is None else frozenset(robots),
             place=(about.key_node or about).place,
+        )
+        return self._timed(job, fields)
+
+    def _timed(self, job: Job, fields: Mapping[str, Node]) -> Job:
+        release, due, weight = (fields.get(key) for key in ("release", "due", "weight"))
+        if job.repeat and (node := release or due or weight):
+            raise node.key_error(
+                "this is for a one-off job; leave out `repeat`, or name the job under `deadlines`"
+            )
+        for node in (release, due):
+            if node and node.non_negative() / self.tick > MAX_DEADLINE_TICKS:
+                limit = f"the limit of {MAX_DEADLINE_TICKS} ticks of {self.tick:g} s"
+                raise node.error(f"this is more than {limit}; count seconds from the start")
+        seconds = release.non_negative() if release else 0
+        return replace(
+            job,
+            release=ticks_up(seconds, self.tick) if seconds else 0,
+            due=ticks_down(due.non_negative(), self.tick) if due else None,
+            weight=counting_number(weight, MAX_WEIGHT) if weight else 1,
         )
 
     def _step(self, node: Node) -> Step:

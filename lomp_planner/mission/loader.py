@@ -13,7 +13,7 @@ from lomp_planner.mission.action_reader import ACTION, action_names, read_action
 from lomp_planner.mission.condition_reader import DEADLINE, OBJECTIVE, ConditionReader
 from lomp_planner.mission.document import Node, from_data, tidy
 from lomp_planner.mission.floor_reader import CLOSURE, ZONE, check_bodies, read_closures, read_zones
-from lomp_planner.mission.job_reader import JOB, ONE_OFF, JobReader
+from lomp_planner.mission.job_reader import JOB, JobReader
 from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.maps.block import MAP, read_labels
 from lomp_planner.mission.maps.doubts import speed_notes
@@ -21,7 +21,7 @@ from lomp_planner.mission.maps.graph import MapGraph
 from lomp_planner.mission.maps.node_link import with_plain_maps
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.maps.site import imply_labels, one_floor
-from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.mission.model import Finish, Job, Mission, Robot
 from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
 from lomp_planner.mission.rule_reader import read_rules
 from lomp_planner.mission.schema import (
@@ -71,6 +71,10 @@ MISSION_KEYS = {
     "jobs": described(
         by_name(JOB), "Steps that one robot serves in order, by name. Formulas can name a job."
     ),
+    "finish": described(
+        {"enum": [measure.value for measure in Finish]},
+        "What to minimise of work that ends. With one-off jobs it is service_time by default.",
+    ),
     "deadlines": described(
         either(DEADLINE, list_of(DEADLINE)), "Conditions that must hold in time, from the start on."
     ),
@@ -88,7 +92,6 @@ _HINTS = (
         "it belongs under a robot's name in `robots`",
     )
     | dict.fromkeys(("ltl", "mission", "rules", "spec", "task"), "rules go under `formula`")
-    | {"finish": f"it measures work that ends, and {ONE_OFF}"}
 )
 
 
@@ -166,7 +169,7 @@ def mission_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "lomp_planner mission",
     }
-    aims = either({"required": ["optimize"]}, {"required": ["deadlines"]})
+    aims = either(*({"required": [key]} for key in ("optimize", "deadlines", "finish", "jobs")))
     return {**heading, **record(MISSION_KEYS, ("robots",)), **aims}
 
 
@@ -226,13 +229,15 @@ def _mission(
     places |= {vertex: "a vertex" for vertex in vertices if vertex not in labels}
     names = places | dict.fromkeys(action_names(actions), "an action")
     team = dict.fromkeys(robot.name for robot in robots)
-    jobs = JobReader(names, places, actions, team).jobs(fields.get("jobs"))
+    jobs = JobReader(names, places, actions, team, tick).jobs(fields.get("jobs"))
     vocabulary = Vocabulary(names | {job.name: "a job" for job in jobs}, team, actions)
     rules = read_rules(fields, vocabulary)
-    if "optimize" not in fields and not ("deadlines" in fields and fields["deadlines"].is_set):
+    finish = _finish(fields, jobs)
+    has_deadlines = "deadlines" in fields and fields["deadlines"].is_set
+    if not ("optimize" in fields or has_deadlines or finish):
         raise InputError(
             "the key `optimize` is missing: name what should happen as often as possible, "
-            "or give `deadlines`",
+            "or give `deadlines`, a one-off job or a `finish`",
             Place(source),
         )
     avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
@@ -254,8 +259,23 @@ def _mission(
         deadline_entries=conditions.deadlines(fields.get("deadlines")),
         jobs=jobs,
         allowance=allowance,
+        finish=finish,
     )
     return with_closures(all_open, read_closures(fields.get("closed"), all_open, maps.values()))
+
+
+def _finish(fields: dict[str, Node], jobs: tuple[Job, ...]) -> Finish | None:
+    if not (node := fields.get("finish")):
+        return None if all(job.repeat for job in jobs) else Finish.SERVICE_TIME
+    if node.text("one measure") not in list(Finish):
+        raise node.mismatch("service_time, makespan or total_time")
+    finish = Finish(node.text("one measure"))
+    if finish is not Finish.SERVICE_TIME and "optimize" in fields:
+        raise node.error(
+            f"under {finish} the robots come to rest, and under `optimize` they work for ever; "
+            "leave one of the two out"
+        )
+    return finish
 
 
 def _allowance(node: Node | None, notes: list[str]) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import ChainMap, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
@@ -109,7 +110,8 @@ class Step:
 class Job:
     """Steps that one robot serves in order. It is done at the step whose index is ``counts``.
 
-    ``robots`` may do it, or all if that is None.
+    ``robots`` may do it, or all if that is None. Unless it is to ``repeat`` it is done just once,
+    from tick ``release`` on and by tick ``due``.
     """
 
     name: str
@@ -118,10 +120,21 @@ class Job:
     repeat: bool = False
     robots: frozenset[str] | None = None
     place: Place = field(default_factory=Place, compare=False)
+    release: int = 0
+    due: int | None = None
+    weight: int = 1
 
     def allows(self, robot: str) -> bool:
         """Whether the robot of that name may do it."""
         return self.robots is None or robot in self.robots
+
+
+class Finish(StrEnum):
+    """A measure of work that ends. Each member equals its name in the mission file."""
+
+    SERVICE_TIME = "service_time"
+    MAKESPAN = "makespan"
+    TOTAL_TIME = "total_time"
 
 
 @dataclass(frozen=True)
@@ -302,8 +315,8 @@ class Mission:
     ``label_names`` holds every label of the mission as it was written. It is stored, not derived,
     so that a variant with fewer robots keeps the meaning of each name. ``notes`` says what
     the reader had to assume. With a ``past``, the team is under way and does not begin at tick 0.
-    Without ``objectives`` every plan costs 0. ``allowance`` is already in the ``ticks`` of each
-    lane and action.
+    Without ``objectives`` the cost is the ``finish`` measure, or 0 if there is none. ``allowance``
+    is already in the ``ticks`` of each lane and action.
     """
 
     robots: tuple[Robot, ...]
@@ -323,6 +336,18 @@ class Mission:
     deadline_entries: tuple[ConditionEntry, ...] = ()
     jobs: tuple[Job, ...] = ()
     allowance: float = 0.0
+    finish: Finish | None = None
+
+    @property
+    def ends(self) -> bool:
+        """Whether every robot comes to rest for ever, and then uses no battery."""
+        return self.finish in (Finish.MAKESPAN, Finish.TOTAL_TIME)
+
+    @cached_property
+    def open_jobs(self) -> tuple[Job, ...]:
+        """The one-off jobs that its past has neither done nor lost."""
+        over = {*self.past.done, *self.past.failed} if self.past else ()
+        return tuple(job for job in self.jobs if not job.repeat and job.name not in over)
 
     @property
     def optimize(self) -> Objective:

@@ -53,6 +53,10 @@ class Past:
     approach belongs to the new plan, and may serve the next step. ``levels`` has the ticks in each
     robot's battery on that arrival, with the approach paid for and its charge added. A robot that
     is not in it arrives with its battery's first level.
+
+    ``done`` has the tick at which each one-off job was done, though a robot may still hold it for
+    its later steps. Those that ``failed`` vanished with their robot. ``rests`` has the tick of each
+    robot's last arrival before ``at`` that ended a move or an action, or served a job.
     """
 
     at: int
@@ -62,3 +66,6 @@ class Past:
     clocks: tuple[Clock, ...] = ()
     held: Mapping[str, HeldJob] = field(default_factory=dict)
     levels: Mapping[str, Fraction] = field(default_factory=dict)
+    done: Mapping[str, int] = field(default_factory=dict)
+    failed: tuple[str, ...] = ()
+    rests: Mapping[str, int] = field(default_factory=dict)

@@ -73,6 +73,13 @@ class Levels:
                 f"and charges {gained}"
             )
 
+    def check_until(self, rest: int) -> None:
+        """As `check`, for a robot that uses nothing after its arrival at tick ``rest``."""
+        last = int(self._rows[:, TICK].searchsorted(rest))
+        for part in self._walk(self.first, 0, last):
+            if part.low < 0:
+                raise WrongPlanError(self._runs_out(part))
+
     @property
     def lowest(self) -> tuple[Fraction, int]:
         """The lowest level of a verified route, and the last tick of the first fall to it."""

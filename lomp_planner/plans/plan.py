@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.past import Past
@@ -114,11 +114,22 @@ class Route:
 
 @dataclass(frozen=True)
 class Schedule:
-    """Routes by robot name, with their common period and the cost that a search claims."""
+    """Routes by robot name, with their common period and the cost that a search claims.
+
+    ``finish`` is the mission's measure of that name, as the verifier found it.
+    """
 
     routes: Mapping[str, Route]
     period: int
     cost: int
+    finish: int = 0
+
+
+class Claim(NamedTuple):
+    """A plan's figure in ticks, and one that is proven for every plan."""
+
+    cost: int
+    lower_bound: int
 
 
 @dataclass(frozen=True)
@@ -142,6 +153,7 @@ class Outcome:
     schedule is optimal, or there is none because the mission is infeasible. ``stats`` has
     the searches' counters, and ``asides`` says which searches had to stand aside, and why.
     ``defects`` are warnings of bugs that the run met. ``subsolver`` found the schedule.
+    ``finish_bound`` is on the `Schedule.finish` of the plans that have the least cost.
     """
 
     schedule: Schedule | None
@@ -153,6 +165,7 @@ class Outcome:
     asides: tuple[str, ...] = ()
     defects: tuple[str, ...] = ()
     subsolver: str = ""
+    finish_bound: int = 0
 
 
 @dataclass(frozen=True)
@@ -189,6 +202,10 @@ class Plan:
     stretch_set_by: tuple[str, ...] = ()
     #: The one-off jobs that a relaxed plan gets done after they are due.
     late: tuple[str, ...] = ()
+    #: The ``finish`` measure, where ``cost`` is the gap of ``optimize``.
+    finish: Claim | None = None
+    #: Why the dispatcher could not promise each of these jobs, which are left undone.
+    refused: Mapping[str, str] = field(default_factory=dict)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that ``lomp plan --json`` prints."""
@@ -211,6 +228,10 @@ class Plan:
             "lower_bound": self.lower_bound,
             "period": self.period,
         }
+        if self.finish:
+            document["finish"] = self.finish._asdict()
+        if self.refused:
+            document["refused"] = dict(self.refused)
         if self.cost_from_start is not None:
             document["cost_from_start"] = self.cost_from_start
         if self.status is Status.RELAXED:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -17,6 +18,7 @@ from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.bodies import first_touch
 from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.finish import checked_finish, time_of_rest
 from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
@@ -41,7 +43,7 @@ def verified_word(mission: Mission, plan: Plan) -> TeamWord:
     """`verify`, for a caller that goes on to read the word, in the mission's propositions."""
     period = _check_outline(mission, plan)
     word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
-    _check_claims(plan, word)
+    _check_claims(mission, plan, word)
     return word
 
 
@@ -56,8 +58,12 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
         check_jobs(mission, robot, routes[robot.name].runs)
-        if robot.battery:
+        if robot.battery and mission.ends:
+            rest = time_of_rest(mission, robot.name, routes[robot.name].runs)
+            Levels(mission, robot, routes[robot.name].runs, period).check_until(rest)
+        elif robot.battery:
             Levels(mission, robot, routes[robot.name].runs, period).check()
+    finish = checked_finish(mission, routes)
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
     depth = max((temporal_depth(rule.formula) for rule in mission.rules), default=0)
     run = replay(routes, period, margin=depth + 2)
@@ -66,7 +72,7 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     _check_rules(mission, word)
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
         _check_deadline(deadline, due, word)
-    return word
+    return replace(word, finish=finish)
 
 
 def _check_outline(mission: Mission, plan: Plan) -> int:
@@ -217,16 +223,23 @@ def _check_deadline(deadline: Deadline, first: int, word: TeamWord) -> None:
         )
 
 
-def _check_claims(plan: Plan, word: TeamWord) -> None:
+def _check_claims(mission: Mission, plan: Plan, word: TeamWord) -> None:
     """Check the cost, the bound and the status against one another."""
     cost = word.cost
     if plan.cost != cost:
-        raise WrongPlanError(
-            f"the plan claims cost {plan.cost}, but its cost is {cost}: {_why_that_cost(word)}"
-        )
+        why = _why_that_cost(mission, word)
+        raise WrongPlanError(f"the plan claims cost {plan.cost}, but its cost is {cost}: {why}")
     if plan.lower_bound is None or plan.lower_bound > cost:
         raise WrongPlanError(f"{plan.lower_bound} is no lower bound for a plan of cost {cost}")
-    due = Status.OPTIMAL if plan.lower_bound == cost else Status.FEASIBLE
+    proven = plan.lower_bound == cost
+    if mission.objectives and mission.finish:
+        if not plan.finish or not plan.finish.lower_bound <= plan.finish.cost == word.finish:
+            raise WrongPlanError(
+                f"the plan's `finish` must have the cost {word.finish}, which is its "
+                f"{mission.finish}, and a lower bound that is no higher"
+            )
+        proven &= plan.finish.lower_bound == word.finish
+    due = Status.OPTIMAL if proven else Status.FEASIBLE
     if plan.status not in (due, Status.RELAXED):
         raise WrongPlanError(
             f"a plan with cost {cost} and lower bound {plan.lower_bound} is {due}, "
@@ -234,9 +247,13 @@ def _check_claims(plan: Plan, word: TeamWord) -> None:
         )
 
 
-def _why_that_cost(word: TeamWord) -> str:
+def _why_that_cost(mission: Mission, word: TeamWord) -> str:
     if not word.objectives:
-        return "the mission has nothing to optimize"
+        return (
+            f"that is its {mission.finish}"
+            if mission.finish
+            else "the mission has nothing to optimize"
+        )
     objective, begin, end = word.worst.objective, word.worst.begin, word.worst.end
     wait = f"the longest wait for `{objective.text}` is from tick {begin} to tick {end}"
     return f"{wait}, and counts {objective.weight} times" if objective.weight > 1 else wait

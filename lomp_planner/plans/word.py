@@ -55,13 +55,14 @@ class TeamWord:
     """The letters of the prefix and of one period, which repeats from tick `settled` on.
 
     ``occurrences`` has, for each proposition that ever holds, the rows of ``run`` that emit it.
-    The plan takes over at tick ``begins``.
+    The plan takes over at tick ``begins``. ``finish`` is the mission's measure of that name.
     """
 
     run: Replay
     occurrences: Mapping[str, list[Column]]
     objectives: tuple[Objective, ...]
     begins: int = 0
+    finish: int = 0
     _held: dict[str, Ticks] = field(default_factory=dict)
 
     @property
@@ -149,8 +150,8 @@ class TeamWord:
 
     @property
     def cost(self) -> int:
-        """The plan's cost, which is 0 where there is no objective."""
-        return self.worst.cost if self.objectives else 0
+        """The plan's cost, which is the ``finish`` where there is no objective."""
+        return self.worst.cost if self.objectives else self.finish
 
     @cached_property
     def worst(self) -> Gap:

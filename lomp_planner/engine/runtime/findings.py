@@ -24,15 +24,20 @@ class Finding:
     closing_time: float = math.inf
     why: Bottleneck | None = None
     aside: str = ""
+    finish_bound: int = 0
 
 
 @dataclass(frozen=True)
 class Best:
-    """The best bound, and the incumbent with its cost. Both are weighted, in the engine's ticks."""
+    """The best bound, and the incumbent with its cost. Both are weighted, in the engine's ticks.
+
+    ``finish_bound`` is on `Schedule.finish`, in the mission's ticks.
+    """
 
     bound: int
     cost: int | None = None
     incumbent: Schedule | None = None
+    finish_bound: int = 0
 
 
 @dataclass(frozen=True)
