@@ -6,10 +6,10 @@ MAX_NESTING = 50
 #: Keys, scalars, lists and mappings in one file. An alias counts as all that it stands for.
 MAX_VALUES = 1_000_000
 MAX_NAME_LENGTH = 200
-MAX_ROBOTS = 256
-MAX_RULES = 1_000
+MAX_ROBOTS = 5_000
+MAX_RULES = 10_000
 #: Characters in all formulas, with those of ``each_robot`` counted once for each robot.
-MAX_FORMULA_TEXT = 200_000
+MAX_FORMULA_TEXT = 2_000_000
 MAX_TICKS = 1_000_000
 #: Of ``optimize``, and of ``deadlines``, once ``each`` and ``each_robot`` are spelt out.
 MAX_CONDITIONS = 100_000

@@ -38,8 +38,8 @@ def test_a_speed_so_low_that_the_time_overflows():
     [
         (GOOD + "#" * 2**24, "16 MB"),
         (changed("[0, 0]", f"[{'0,' * limits.MAX_VALUES}]"), "more values"),
-        (changed(FORMULA, f"formula: [{'bay,' * 1001}]"), "more formulas"),
-        (with_robots(200, changed(FORMULA, f"each_robot: {'bay & ' * 200}bay")), "together"),
+        (changed(FORMULA, f"formula: [{'bay,' * (limits.MAX_RULES + 1)}]"), "more formulas"),
+        (with_robots(200, changed(FORMULA, f"each_robot: {'bay & ' * 2000}bay")), "together"),
     ],
     ids=["size", "values", "rules", "each_robot"],
 )
