@@ -344,6 +344,11 @@ class Mission:
         return self.finish in (Finish.MAKESPAN, Finish.TOTAL_TIME)
 
     @cached_property
+    def jobs_by_name(self) -> Mapping[str, Job]:
+        """Its jobs."""
+        return {job.name: job for job in self.jobs}
+
+    @cached_property
     def open_jobs(self) -> tuple[Job, ...]:
         """The one-off jobs that its past has neither done nor lost."""
         over = {*self.past.done, *self.past.failed} if self.past else ()

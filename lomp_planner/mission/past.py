@@ -55,8 +55,10 @@ class Past:
     is not in it arrives with its battery's first level.
 
     ``done`` has the tick at which each one-off job was done, though a robot may still hold it for
-    its later steps. Those that ``failed`` vanished with their robot. ``rests`` has the tick of each
-    robot's last arrival before ``at`` that ended a move or an action, or served a job.
+    its later steps. Those that ``failed`` vanished with their robot, and each has the vertex on
+    which its load was last. ``rests`` has the tick of each robot's last arrival before ``at`` that
+    ended a move or an action, or served a job. A move that ends just at ``at`` counts too, since
+    the robot's approach does not show it.
     """
 
     at: int
@@ -67,5 +69,5 @@ class Past:
     held: Mapping[str, HeldJob] = field(default_factory=dict)
     levels: Mapping[str, Fraction] = field(default_factory=dict)
     done: Mapping[str, int] = field(default_factory=dict)
-    failed: tuple[str, ...] = ()
+    failed: Mapping[str, str] = field(default_factory=dict)
     rests: Mapping[str, int] = field(default_factory=dict)

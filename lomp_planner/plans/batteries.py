@@ -12,6 +12,7 @@ import numpy as np
 
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.plans.finish import time_of_rest
 from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
 
 
@@ -31,7 +32,8 @@ class Discharge(NamedTuple):
 class Levels:
     """The levels of a robot with a battery, on a route whose steps are all on its map.
 
-    ``first`` is the level at its first arrival.
+    ``first`` is the level at its first arrival. In a mission that ends, the level stays as it is
+    from the robot's time of rest on.
 
     A lap takes the level x to min(x + d, c), where d is what it gains if no charge is cut off at
     ``lasts``, and c is where the last charge that is cut off leaves it. So if d is negative, the
@@ -56,6 +58,9 @@ class Levels:
         self._busy = np.append(0, (ticks * (is_busy & ~charges)).cumsum())
         self._idle = np.append(0, (ticks * ~is_busy + rows[:-1, WAITS]).cumsum())
         self._charges: list[int] = (charges.nonzero()[0] + 1).tolist()
+        self._rest: int | None = None
+        if mission.ends:
+            self._rest = max(time_of_rest(mission, robot.name, runs), int(rows[0, TICK]))
 
     def check(self) -> None:
         """Raise `WrongPlanError` unless the level stays at zero or above for ever."""
@@ -63,7 +68,7 @@ class Levels:
             if part.low < 0:
                 raise WrongPlanError(self._runs_out(part))
         second = [part for part in self._discharges if part.laps]
-        if (loss := -self._lap_gain) > 0:
+        if second and (loss := -self._lap_gain) > 0:
             laps = min(part.low for part in second) // loss + 1
             first, last, high, low, _ = next(part for part in second if part.low < laps * loss)
             part = Discharge(first, last, high - laps * loss, low - laps * loss, laps + 1)
@@ -72,13 +77,6 @@ class Levels:
                 f"{self._runs_out(part)}: each period uses {_number(gained + loss)} of its ticks, "
                 f"and charges {gained}"
             )
-
-    def check_until(self, rest: int) -> None:
-        """As `check`, for a robot that uses nothing after its arrival at tick ``rest``."""
-        last = int(self._rows[:, TICK].searchsorted(rest))
-        for part in self._walk(self.first, 0, last):
-            if part.low < 0:
-                raise WrongPlanError(self._runs_out(part))
 
     @property
     def lowest(self) -> tuple[Fraction, int]:
@@ -89,6 +87,8 @@ class Levels:
     def at(self, t: int) -> Fraction:
         """The level at the arrival that a verified route makes at tick ``t``."""
         loop, ticks = self._runs.loop, self._rows[:, TICK]
+        if self._rest is not None:
+            t = min(t, self._rest)
         laps = (t - int(ticks[loop])) // self._period
         first, level = 0, self.first
         if laps > 0:
@@ -100,7 +100,10 @@ class Levels:
 
     @cached_property
     def _discharges(self) -> list[Discharge]:
-        """Those of the prefix and two laps."""
+        """Those of the prefix and two laps, or those up to the time of rest."""
+        if self._rest is not None:
+            parts = self._walk(self.first, 0, int(self._rows[:, TICK].searchsorted(self._rest)))
+            return list(parts) or [Discharge(0, 0, self.first, self.first, 0)]
         end = len(self._rows) - 1
         once = list(self._walk(self.first, 0, end))
         return [*once, *self._walk(self._charged(once[-1]), self._runs.loop, end, laps=1)]
@@ -131,7 +134,7 @@ class Levels:
 
     def _departure(self, row: int) -> int:
         """The tick of a row, or for one that ends a charge the tick at which that begins."""
-        if self._gains[row]:
+        if row and self._gains[row]:
             return int(self._rows[row - 1, TICK] + self._rows[row - 1, WAITS])
         return int(self._rows[row, TICK])
 

@@ -17,7 +17,7 @@ def under_way(mission: Mission, plan: Plan) -> Mission:
     """``mission`` as ``plan`` keeps it: with its stretch, and its past unless it has one."""
     if plan.past and not mission.past:
         mission = with_past(mission, plan.past)
-    return stretched(mission, Fraction(str(plan.stretch))) if plan.stretch else mission
+    return stretched(mission, Fraction(str(plan.stretch))) if (plan.stretch or 1) > 1 else mission
 
 
 def with_past(mission: Mission, past: Past) -> Mission:
@@ -43,13 +43,13 @@ def with_past(mission: Mission, past: Past) -> Mission:
 
 
 def _fitted(mission: Mission, past: Past) -> Past:
-    """``past`` with the jobs and levels of this team alone, and no more than a battery holds."""
-    steps = {job.name: len(job.steps) for job in mission.jobs}
+    """``past`` with this mission's robots and jobs alone, and no more than a battery holds."""
+    jobs = mission.jobs_by_name
     held = {r.name: past.held[r.name] for r in mission.robots if r.name in past.held}
     for robot, job in held.items():
-        if not 0 < job.served < steps.get(job.job, 0):
+        if job.job not in jobs or not 0 < job.served < len(jobs[job.job].steps):
             fault = "which is no step before its last"
-            if job.job not in steps:
+            if job.job not in jobs:
                 fault = "but the mission has no such job"
             raise WrongPlanError(
                 f"at tick {past.at} {robot} has served {job.job} up to step {job.served}, {fault}"
@@ -59,7 +59,12 @@ def _fitted(mission: Mission, past: Past) -> Past:
         for robot in mission.robots
         if robot.battery and robot.name in past.levels
     }
-    return replace(past, held=held, levels=levels)
+    done = {name: t for name, t in past.done.items() if name in jobs and not jobs[name].repeat}
+    failed = {
+        name: at for name, at in past.failed.items() if name in jobs and not jobs[name].repeat
+    }
+    rests = {r.name: past.rests[r.name] for r in mission.robots if r.name in past.rests}
+    return replace(past, held=held, levels=levels, done=done, failed=failed, rests=rests)
 
 
 def on_floor(mission: Mission, plan: Plan) -> Plan:

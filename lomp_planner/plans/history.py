@@ -16,17 +16,21 @@ from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.mission.past import MAX_TICK, Approach, Clock, HeldJob, Letter, Past
 from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way, with_past
-from lomp_planner.plans.jobs import held_before
+from lomp_planner.plans.finish import rest_before
+from lomp_planner.plans.jobs import work_before
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
 from lomp_planner.plans.word import TeamWord, team_word
 
 
-def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:
+def continued(
+    old: Mission, plan: Plan, at: int, new: Mission, counted_before: Mapping[str, int] | None = None
+) -> Mission:
     """``new``, with the past of a team that has followed ``plan`` until tick ``at``.
 
-    ``plan`` is a verified plan for ``old``, and may have a past of its own.
-    Raises `InputError` where the new mission cannot take over.
+    ``plan`` is a verified plan for ``old``, and may have a past of its own. A robot that is in
+    ``counted_before`` has got to that tick with its jobs. Raises `InputError` where the new mission
+    cannot take over.
     """
     old, plan = under_way(old, plan), on_floor(old, plan)
     began = old.past.at if old.past else 0
@@ -35,35 +39,65 @@ def continued(old: Mission, plan: Plan, at: int, new: Mission) -> Mission:
     if new.tick != old.tick:
         cause = f"the tick must stay {old.tick:g} s, as in the plan, and not be {new.tick:g} s"
         raise InputError(cause, Place(new.source, key="tick"))
-    word = team_word(old, plan, mentioned(old))
-    approaches = {robot.name: _approach(old, plan, word.period, robot, at) for robot in new.robots}
-    in_force = set(old.formulas())
-    before = old.past.witnesses if old.past else {}
-    witnesses = {
-        formula: _witness(formula, before.get(formula, ()), word, at)
-        for formula in new.formulas()
-        if formula in in_force
-    }
-    dues = _dues(old, word, at)
-    held = {
-        name: job
+    if not (period := plan.period):
+        raise WrongPlanError(f"the plan has no routes: its status is {plan.status}")
+    approaches = {robot.name: _approach(old, plan, period, robot, at) for robot in new.robots}
+    rests = {
+        name: rest
         for name, route in plan.robots.items()
-        if (job := held_before(old, name, route.runs, word.period, at))
+        if (rest := rest_before(old, name, route.runs, period, at))
     }
-    new, held = carried_jobs(old, held, at, new)
-    past = Past(
-        at,
-        approaches,
-        witnesses,
-        tuple(dues.get(deadline.clock, at + deadline.first) for deadline in new.deadlines),
-        held=held,
-        levels=_levels(old, plan, word.period, approaches),
-    )
+    past = Past(at, approaches, levels=_levels(old, plan, period, approaches), rests=rests)
+    past = _with_rules(old, plan, past, new)
+    new, past = _with_jobs(old, plan, past, new, counted_before or {})
     try:
         return with_past(new, past)
     except WrongPlanError as fault:
         advice = "keep the vertex, and list it under `closed`"
         raise InputError(f"{fault}; {advice}", Place(new.source)) from None
+
+
+def _with_rules(old: Mission, plan: Plan, past: Past, new: Mission) -> Past:
+    """``past`` with the states of the rules and the clocks of the deadlines."""
+    in_force, at = set(old.formulas()), past.at
+    kept = [formula for formula in new.formulas() if formula in in_force]
+    witnesses, dues = {}, {}
+    if kept or (old.deadlines and new.deadlines):
+        word = team_word(old, plan, mentioned(old))
+        before = old.past.witnesses if old.past else {}
+        witnesses = {f: _witness(f, before.get(f, ()), word, at) for f in kept}
+        dues = _dues(old, word, at)
+    next_due = tuple(dues.get(deadline.clock, at + deadline.first) for deadline in new.deadlines)
+    return replace(past, witnesses=witnesses, dues=next_due)
+
+
+def _with_jobs(
+    old: Mission, plan: Plan, past: Past, new: Mission, counted_before: Mapping[str, int]
+) -> tuple[Mission, Past]:
+    """``new`` with its notes on jobs, and ``past`` with those that are held, done and failed."""
+    assert plan.period
+    before = old.past or past
+    held, done, failed, places = {}, dict(before.done), dict(before.failed), {}
+    for name, route in plan.robots.items():
+        until = counted_before.get(name, past.at)
+        job, its_done = work_before(old, name, route.runs, plan.period, until)
+        done.update(its_done)
+        if job:
+            held[name] = job
+        if job and name not in past.approaches and not old.jobs_by_name[job.job].repeat:
+            last = route.runs.latest(until, plan.period)
+            places[name] = last[0] if last else before.approaches[name].source
+            if job.job not in done:
+                failed[job.job] = places[name]
+    for job_name, t in done.items():
+        if (again := new.jobs_by_name.get(job_name)) and again.release > t:
+            raise InputError(
+                f"{job_name} was done at tick {t}, before its new release at tick {again.release}; "
+                "give a new job a new name",
+                again.place,
+            )
+    new, held = carried_jobs(old, held, past.at, new, places)
+    return new, replace(past, held=held, done=done, failed=failed)
 
 
 def next_dues(mission: Mission, plan: Plan, at: int) -> dict[Clock, int]:
@@ -80,29 +114,42 @@ def _dues(mission: Mission, word: TeamWord, at: int) -> dict[Clock, int]:
 
 
 def carried_jobs(
-    old: Mission, held: Mapping[str, HeldJob], at: int, new: Mission
+    old: Mission,
+    held: Mapping[str, HeldJob],
+    at: int,
+    new: Mission,
+    places: Mapping[str, str] | None = None,
 ) -> tuple[Mission, dict[str, HeldJob]]:
     """``new`` with a note of each job that is given up at tick ``at``, and the jobs that go on.
 
     A job is given up with its robot, or if ``new`` has none of its name. Otherwise the robot goes
     on with the new steps, so the served ones must have kept their actions, and one must be left.
-    Raises `InputError` if not, or if the job is no longer that robot's.
+    Raises `InputError` if not, or if the job is no longer that robot's. ``places`` says where
+    robots vanish with a one-off job.
     """
-    before, after = ({job.name: job for job in mission.jobs} for mission in (old, new))
+    before, after = old.jobs_by_name, new.jobs_by_name
     team = {robot.name for robot in new.robots}
     kept, notes = {}, []
     for robot, each in held.items():
-        served, job = before[each.job].steps[: each.served], after.get(each.job)
+        was, job = before[each.job], after.get(each.job)
+        served, is_done = was.steps[: each.served], each.served > was.counts
         state = f"at tick {at} {robot} holds {each.job}, after step {each.served} ({served[-1]})"
         if job is None or robot not in team:
             gone = "robot" if job else "job"
-            notes.append(f"{state}. That {gone} is gone, so nobody will deliver what it carries")
+            fate = "nobody will deliver what it carries"
+            if job and places and robot in places:
+                fate = (
+                    f"{fate if is_done else 'the job has failed'}. Its load is at {places[robot]}"
+                )
+            notes.append(f"{state}. That {gone} is gone, so {fate}")
             continue
         actions = [step.action for step in job.steps[:-1]]
         if not job.allows(robot):
             fault = "but is no longer one of the job's robots"
         elif actions[: each.served] != [step.action for step in served]:
             fault = "but the job's new steps do not go on from there"
+        elif not job.repeat and (was.repeat or is_done != (each.served > job.counts)):
+            fault = "but the job no longer repeats" if was.repeat else "but its `counts` has moved"
         else:
             kept[robot] = each
             continue

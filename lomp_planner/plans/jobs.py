@@ -40,7 +40,7 @@ def held_at_first(mission: Mission, robot: str) -> HeldJob | None:
 
 def servings(mission: Mission, robot: str, runs: Runs) -> Iterator[Serving]:
     """Those of the prefix and one lap. Raises `WrongPlanError` unless jobs come one at a time."""
-    jobs = {job.name: job for job in mission.jobs}
+    jobs = mission.jobs_by_name
     held = held_at_first(mission, robot)
     current, step = (held.job, held.served) if held else (None, 0)
     for vertex, t, action, _, number in runs.rows[runs.rows[:, JOB] > 0].tolist():
@@ -56,9 +56,21 @@ def servings(mission: Mission, robot: str, runs: Runs) -> Iterator[Serving]:
 
 def held_before(mission: Mission, robot: str, runs: Runs, period: int, t: int) -> HeldJob | None:
     """The job that a robot holds after the arrivals of a verified route before tick ``t``."""
-    t = runs.without_laps(t, period)
-    earlier = [serving for serving in servings(mission, robot, runs) if serving.t < t]
-    return earlier[-1].held if earlier else held_at_first(mission, robot)
+    return work_before(mission, robot, runs, period, t)[0]
+
+
+def work_before(
+    mission: Mission, robot: str, runs: Runs, period: int, t: int
+) -> tuple[HeldJob | None, dict[str, int]]:
+    """`held_before`, and the tick of each one-off job that the route has got done by then."""
+    t, held, done = runs.without_laps(t, period), held_at_first(mission, robot), {}
+    for serving in servings(mission, robot, runs):
+        if serving.t >= t:
+            break
+        held = serving.held
+        if serving.counts and not serving.job.repeat:
+            done[serving.job.name] = serving.t
+    return held, done
 
 
 def check_jobs(mission: Mission, robot: Robot, runs: Runs) -> None:

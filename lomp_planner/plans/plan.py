@@ -289,6 +289,8 @@ def _past(past: Past) -> dict[str, Any]:
         document["levels"] = {
             name: list(level.as_integer_ratio()) for name, level in past.levels.items()
         }
+    ended = {"done": past.done, "failed": past.failed, "rests": past.rests}
+    document |= {key: dict(entries) for key, entries in ended.items() if entries}
     return document
 
 

@@ -21,7 +21,7 @@ from lomp_planner.files import read_text
 from lomp_planner.logic.formula import Formula, Op, atom
 from lomp_planner.logic.parser import MAX_DEPTH
 from lomp_planner.mission.past import MAX_TICK, Approach, HeldJob, Past
-from lomp_planner.plans.plan import FORMAT, Bottleneck, Plan, Route, Status, Stop
+from lomp_planner.plans.plan import FORMAT, Bottleneck, Claim, Plan, Route, Status, Stop
 from lomp_planner.plans.runs import Runs
 
 # A prefix and a period of six hours each, for 40 robots that wait throughout at a tick of 0.1 s,
@@ -102,7 +102,15 @@ def plan_from_dict(document: object, *, source: str = "<dict>") -> Plan:
         cost=root["cost"].whole(),
         lower_bound=root["lower_bound"].whole(),
         period=root["period"].whole(),
+        finish=_claim(root.get("finish", None)),
+        refused={job: why.text() for job, why in root.get("refused", {}).members().items()},
         robots={name: _route(route) for name, route in root["robots"].members().items()},
+    )
+
+
+def _claim(claim: _Value) -> Claim | None:
+    return (
+        None if claim.data is None else Claim(claim["cost"].whole(), claim["lower_bound"].whole())
     )
 
 
@@ -187,7 +195,16 @@ def _past(past: _Value) -> Past | None:
             for name, held in past.get("held", {}).members().items()
         },
         {name: _level(level) for name, level in past.get("levels", {}).members().items()},
+        {name: _tick(t) for name, t in past.get("done", {}).members().items()},
+        {name: vertex.text() for name, vertex in past.get("failed", {}).members().items()},
+        {name: _tick(t) for name, t in past.get("rests", {}).members().items()},
     )
+
+
+def _tick(t: _Value) -> int:
+    if not 0 <= t.whole() <= 2 * MAX_TICK:
+        t.expect("a tick on the plan's clock")
+    return t.whole()
 
 
 def _level(level: _Value) -> Fraction:

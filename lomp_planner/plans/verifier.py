@@ -18,7 +18,7 @@ from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.bodies import first_touch
 from lomp_planner.plans.collisions import first_collision, first_overfull
-from lomp_planner.plans.finish import checked_finish, time_of_rest
+from lomp_planner.plans.finish import as_promised, check_late, checked_finish
 from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
@@ -34,7 +34,8 @@ def verify(mission: Mission, plan: Plan) -> int:
     battery, keeps every rule, and states its own cost. Its ``lower_bound`` must not exceed the
     cost, and must equal it just where the status is ``optimal``; that no plan is cheaper is not
     checked. Its past, if it has one, is believed. A ``relaxed`` plan need keep the deadlines only
-    as its ``stretch`` has them.
+    as its ``stretch`` has them, and the due times but for its ``late`` jobs. A job that is
+    ``refused`` is left undone.
     """
     return verified_word(mission, plan).cost
 
@@ -42,7 +43,9 @@ def verify(mission: Mission, plan: Plan) -> int:
 def verified_word(mission: Mission, plan: Plan) -> TeamWord:
     """`verify`, for a caller that goes on to read the word, in the mission's propositions."""
     period = _check_outline(mission, plan)
-    word = checked_word(under_way(mission, plan), on_floor(mission, plan).robots, period)
+    mission, routes = under_way(mission, plan), on_floor(mission, plan).robots
+    word = checked_word(as_promised(mission, plan), routes, period)
+    check_late(mission, plan)
     _check_claims(mission, plan, word)
     return word
 
@@ -58,10 +61,7 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     for robot in mission.robots:
         _check_route(mission, robot, routes[robot.name], period)
         check_jobs(mission, robot, routes[robot.name].runs)
-        if robot.battery and mission.ends:
-            rest = time_of_rest(mission, robot.name, routes[robot.name].runs)
-            Levels(mission, robot, routes[robot.name].runs, period).check_until(rest)
-        elif robot.battery:
+        if robot.battery:
             Levels(mission, robot, routes[robot.name].runs, period).check()
     finish = checked_finish(mission, routes)
     # A formula of temporal depth d cannot tell d + 1 equal laps from more.
@@ -79,10 +79,12 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
     """Check that the plan is one for this team, and return its period."""
     if plan.status not in (Status.OPTIMAL, Status.FEASIBLE, Status.RELAXED):
         raise WrongPlanError(f"there are no routes to check in a plan that is {plan.status}")
-    if (plan.status == Status.RELAXED) != (1 < (plan.stretch or 1) < math.inf):
+    stretch = plan.stretch or 1
+    is_relaxed = stretch > 1 or bool(plan.late)
+    if (plan.status == Status.RELAXED) != is_relaxed or not 1 <= stretch < math.inf:
         raise WrongPlanError(
-            f"a plan is relaxed just if its stretch is above 1, and this one is {plan.status} "
-            f"with stretch {plan.stretch}"
+            f"a plan is relaxed just if its stretch is above 1 or a job is late, and this one is "
+            f"{plan.status} with stretch {plan.stretch} and {len(plan.late) or 'no'} late jobs"
         )
     if not math.isclose(plan.tick, mission.tick, rel_tol=1e-9):
         raise WrongPlanError(f"the plan's tick is {plan.tick} s and the mission's {mission.tick} s")
