@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from lomp_planner.errors import InputError
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.battery_reader import BATTERY, read_battery
 from lomp_planner.mission.document import Node
@@ -89,10 +90,12 @@ def _motion(about: Node, graph: MapGraph) -> _Motion:
 def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
     graph, waits = motion.graph, motion.waits
     times = lane_times(graph, motion.speed, motion.agility)
-    edges = [
-        _edge(lane, seconds, tick, allowance)
-        for lane, seconds in zip(graph.lanes, times, strict=True)
-    ]
+    ticks = {seconds: ticks_up(seconds * (1 + allowance), tick) for seconds in set(times)}
+    edges = []
+    for lane, seconds in zip(graph.lanes, times, strict=True):
+        if ticks[seconds] > MAX_TICKS:
+            raise _too_long(lane, seconds, tick)
+        edges.append(Edge(lane.source, lane.target, ticks[seconds], seconds))
     if waits:
         allowed = graph.labels.keys() - graph.no_wait if waits is True else waits
         edges += [Edge(v, v, 1, tick) for v in graph.labels if v in allowed]
@@ -109,14 +112,12 @@ def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
     )
 
 
-def _edge(lane: Lane, seconds: float, tick: float, allowance: float) -> Edge:
-    if (ticks := ticks_up(seconds * (1 + allowance), tick)) > MAX_TICKS:
-        raise lane.origin.error(
-            f"the edge from {quoted(lane.source)} to {quoted(lane.target)} takes {seconds:g} s, "
-            f"more than the limit of {MAX_TICKS} ticks of {tick:g} s; "
-            "check its time and the robot's speed, or raise `tick`"
-        )
-    return Edge(lane.source, lane.target, ticks, seconds)
+def _too_long(lane: Lane, seconds: float, tick: float) -> InputError:
+    return lane.origin.error(
+        f"the edge from {quoted(lane.source)} to {quoted(lane.target)} takes {seconds:g} s, "
+        f"more than the limit of {MAX_TICKS} ticks of {tick:g} s; "
+        "check its time and the robot's speed, or raise `tick`"
+    )
 
 
 def _start(about: Node, graph: MapGraph) -> str:

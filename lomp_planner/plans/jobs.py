@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
 from typing import NamedTuple
 
 from lomp_planner.errors import WrongPlanError
@@ -75,7 +74,8 @@ def work_before(
 
 def check_jobs(mission: Mission, robot: Robot, runs: Runs) -> None:
     """Raise `WrongPlanError` unless the robot serves whole jobs of its own, step by step."""
-    names = cache(lambda vertex: mission.bare_signals(robot.labels[vertex], vertex))
+    if len(runs.jobs) == 1 and not held_at_first(mission, robot.name):
+        return
     loop = int(runs.suffix[0, TICK])
     last = last_once = None
     for last in servings(mission, robot.name, runs):
@@ -86,7 +86,7 @@ def check_jobs(mission: Mission, robot: Robot, runs: Runs) -> None:
                 f"{robot.name} works on {job.name} on {vertex} at tick {t}, "
                 "but is not one of that job's robots"
             )
-        if action != step.action or (step.at and names(vertex).isdisjoint(step.at)):
+        if action != step.action or not _is_at(mission, robot, vertex, step.at):
             deed = f"ends {action} on" if action else "arrives on"
             raise WrongPlanError(
                 f"{robot.name} {deed} {vertex} at tick {t} for {job.name}, "
@@ -106,6 +106,12 @@ def check_jobs(mission: Mission, robot: Robot, runs: Runs) -> None:
             f"{robot.name} never finishes {before.job}: from tick {loop} on, it does not serve "
             f"step {before.served + 1}"
         )
+
+
+def _is_at(mission: Mission, robot: Robot, vertex: str, places: tuple[str, ...]) -> bool:
+    if not places or (vertex in places and vertex not in mission.label_names):
+        return True
+    return not robot.labels[vertex].isdisjoint(places)
 
 
 def describe_step(job: Job, index: int) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,10 +55,24 @@ class Replay:
         for part in _grouped(rows, self.robot[rows] * len(self.jobs) + self.job[rows]):
             yield self.robots[self.robot[part[0]]], str(self.jobs[self.job[part[0]]]), part
 
-    def visits(self, matters: Callable[[str], bool]) -> Iterator[tuple[Visit, Column]]:
-        """The rows of each kind of arrival that ends an action or is on a vertex that matters."""
-        chosen = np.array([matters(vertex) for vertex in self.vertices])
-        rows = (chosen[self.source] | (self.action > 0)).nonzero()[0]
+    def visits(
+        self, matters: Callable[[str], bool], own: Mapping[str, Iterable[str]] | None = None
+    ) -> Iterator[tuple[Visit, Column]]:
+        """The rows of each kind of arrival that ends an action or is on a vertex that matters.
+
+        Those that a robot has in ``own`` matter too, when that robot arrives.
+        """
+        chosen = np.fromiter(map(matters, self.vertices), np.bool_)[self.source]
+        if own:
+            number = dict(zip(self.vertices, itertools.count()))
+            pairs = [
+                index * len(number) + number[vertex]
+                for index, robot in enumerate(self.robots)
+                for vertex in own.get(robot, ())
+                if vertex in number
+            ]
+            chosen |= np.isin(self.robot * len(number) + self.source, pairs)
+        rows = (chosen | (self.action > 0)).nonzero()[0]
         kind = self.robot[rows] * len(self.vertices) + self.source[rows]
         parts = _grouped(rows, kind * len(self.actions) + self.action[rows])
         firsts = np.array([part[0] for part in parts], dtype=np.int64)
@@ -160,7 +174,7 @@ def _renumbered(
 ) -> Column:
     """The columns of some of a route's rows, with the team's numbers for their names."""
     columns = rows.T.copy()
-    columns[VERTEX] = np.array([vertices[name] for name in runs.names])[columns[VERTEX]]
+    columns[VERTEX] = np.fromiter(map(vertices.__getitem__, runs.names), np.int64)[columns[VERTEX]]
     if len(runs.actions) > 1:
         columns[ACTION] = np.array([actions[name] for name in runs.actions])[columns[ACTION]]
     if len(runs.jobs) > 1:

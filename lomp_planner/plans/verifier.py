@@ -7,12 +7,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.logic.evaluate import Lasso, temporal_depth
 from lomp_planner.logic.formula import Formula, Op, apply
-from lomp_planner.mission.model import Deadline, Mission, Robot
+from lomp_planner.mission.model import Deadline, Mission
 from lomp_planner.mission.past import Letter
 from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way
@@ -21,9 +19,9 @@ from lomp_planner.plans.collisions import first_collision, first_overfull
 from lomp_planner.plans.finish import as_promised, check_late, checked_finish
 from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
-from lomp_planner.plans.plan import Plan, Route, Status, Stop
+from lomp_planner.plans.plan import Plan, Route, Status
 from lomp_planner.plans.replay import Replay, replay
-from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS
+from lomp_planner.plans.steps import check_steps
 from lomp_planner.plans.word import ShortWord, TeamWord, spell
 
 
@@ -58,8 +56,8 @@ def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
 def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:
     """The word of routes that keep every rule, in the propositions that the mission mentions."""
     routes = {robot.name: routes[robot.name] for robot in mission.robots}
+    check_steps(mission, routes, period)
     for robot in mission.robots:
-        _check_route(mission, robot, routes[robot.name], period)
         check_jobs(mission, robot, routes[robot.name].runs)
         if robot.battery:
             Levels(mission, robot, routes[robot.name].runs, period).check()
@@ -96,75 +94,6 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
     if plan.period is None or plan.period < 1:
         raise WrongPlanError(f"the period must be at least one tick, not {plan.period}")
     return plan.period
-
-
-def _check_route(mission: Mission, robot: Robot, route: Route, period: int) -> None:
-    runs = route.runs
-    names, actions, rows = runs.names, runs.actions, runs.rows
-    if runs.loop == len(rows):
-        raise WrongPlanError(f"{robot.name} has an empty suffix, but a robot never stops")
-    start, first = Stop(robot.start, 0), Stop(*next(runs.arrivals(rows[:1]))[:3])
-    if mission.past:
-        approach = mission.past.approaches[robot.name]
-        start = Stop(approach.vertex, approach.t, approach.action)
-    if first != start:
-        raise WrongPlanError(f"{robot.name} must start {_where(start)}, not {_where(first)}")
-    after = np.concatenate((rows[1:], rows[runs.loop : runs.loop + 1]))
-    ticks = (after[:, TICK] - rows[:, TICK] - rows[:, WAITS]).tolist()
-    ticks[-1] += period
-    columns = rows[:, VERTEX], rows[:, WAITS] > 0, after[:, VERTEX], after[:, ACTION]
-    steps = list(zip(*(column.tolist() for column in columns), ticks, strict=True))
-    edges = robot.map.legs
-    work = {(action.vertex, action.name): action.ticks for action in robot.actions}
-    for step in dict.fromkeys(steps):
-        source, waits, target, action, duration = step
-        source, target, action = names[source], names[target], actions[action]
-        if waits and (source, source, 1) not in edges:
-            t = int(rows[steps.index(step), TICK])
-            raise _wrong_step(robot, Stop(source, t), Stop(source, t + 1))
-        if action is None:
-            if (source, target, duration) in edges:
-                continue
-        elif source == target and work.get((target, action)) == duration:
-            continue
-        index = steps.index(step)
-        t = int(rows[index, TICK] + rows[index, WAITS])
-        again = f" to begin its suffix again with period {period}" if index == len(rows) - 1 else ""
-        raise _wrong_step(robot, Stop(source, t), Stop(target, t + duration, action), again)
-
-
-def _wrong_step(robot: Robot, stop: Stop, after: Stop, purpose: str = "") -> WrongPlanError:
-    if after.action is None:
-        step = f"goes from {stop.vertex} at tick {stop.t} to {after.vertex} at tick {after.t}"
-        fault = _what_the_map_offers(robot, stop.vertex, after.vertex)
-    else:
-        step = f"does {after.action} on {after.vertex} from tick {stop.t} to tick {after.t}"
-        work = after.vertex, after.action
-        ticks = [action.ticks for action in robot.actions if (action.vertex, action.name) == work]
-        fault = _takes(ticks) if ticks else "it cannot do that there"
-        if stop.vertex != after.vertex:
-            fault = f"it is on {stop.vertex} when that begins"
-    return WrongPlanError(f"{robot.name} {step}{purpose}, but {fault}")
-
-
-def _where(stop: Stop) -> str:
-    place = f"on {stop.vertex} at tick {stop.t}"
-    return f"{place} by ending {stop.action}" if stop.action else place
-
-
-def _takes(durations: list[int]) -> str:
-    unit = "tick" if durations == [1] else "ticks"
-    return f"that takes it {' or '.join(map(str, durations))} {unit}"
-
-
-def _what_the_map_offers(robot: Robot, source: str, target: str) -> str:
-    if target not in robot.labels:
-        return f"its map has no vertex {target!r}"
-    if durations := [e.ticks for e in robot.edges if (e.source, e.target) == (source, target)]:
-        return _takes(sorted(durations))
-    if any((e.source, e.target) == (source, target) for e in robot.map.closed_edges):
-        return "that way is closed"
-    return "it may not wait there" if source == target else "its map has no such edge"
 
 
 def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:

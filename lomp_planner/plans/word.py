@@ -247,18 +247,11 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
     """The word of a replay."""
     team = {robot.name: robot for robot in mission.robots}
-    wanted = name_tails(only or ()).union(only or ())
-    tables = [roadmap.labels for roadmap in mission.maps]
-    own = {vertex for robot in mission.robots for vertex in robot.own_labels}
+    matters = (set(run.vertices) if only is None else _places(mission, only)).__contains__
+    own = {robot.name: robot.own_labels for robot in mission.robots if robot.own_labels}
     visits = mission.visits
-
-    def matters(vertex: str) -> bool:
-        if only is None or vertex in wanted or vertex in visits or vertex in own:
-            return True
-        return any(not wanted.isdisjoint(labels.get(vertex, ())) for labels in tables)
-
     occurrences: dict[str, list[Column]] = {}
-    for (robot, vertex, action), rows in run.visits(matters):
+    for (robot, vertex, action), rows in run.visits(matters, own):
         emit = mission.signals if vertex in visits else mission.emits
         for name in emit(team[robot], vertex, action):
             occurrences.setdefault(name, []).append(rows)
@@ -268,12 +261,21 @@ def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWo
     return TeamWord(run, occurrences, mission.objectives, mission.past.at if mission.past else 0)
 
 
+def _places(mission: Mission, propositions: Set[str]) -> set[str]:
+    """The vertices on which the maps give an arrival one of ``propositions``, among other names."""
+    names = name_tails(propositions).union(propositions)
+    places = names.union(mission.visits)
+    for roadmap in mission.maps:
+        places.update(*(roadmap.labelled[label] for label in names & roadmap.labelled.keys()))
+    return places
+
+
 def completions(mission: Mission, run: Replay) -> Iterator[tuple[str, str, Column]]:
     """A robot, a job, and the rows at which the one gets the other done. Its jobs are verified.
 
     The steps come in order, and a cut leaves out whole jobs, so they can be told by counting.
     """
-    jobs = {job.name: job for job in mission.jobs}
+    jobs = mission.jobs_by_name
     for robot, name, rows in run.servings():
         held, steps = held_at_first(mission, robot), len(jobs[name].steps)
         served = held.served if held and held.job == name else 0
