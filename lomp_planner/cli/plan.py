@@ -8,6 +8,7 @@ import shutil
 import threading
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from lomp_planner.cli import common
 from lomp_planner.cli.console import say, warn, write_to_stdout
@@ -25,6 +26,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_json_option(parser)
     common.add_planning_options(parser)
     add_best_effort_option(parser)
+    add_csv_option(parser)
+
+
+def add_csv_option(parser: argparse.ArgumentParser) -> None:
+    """Add ``--csv``."""
+    parser.add_argument(
+        "--csv", metavar="FILE", help="also write the robot, times and state of each one-off job"
+    )
+
+
+def check_csv_option(args: argparse.Namespace, *missions: Mission, plan: str = "") -> None:
+    """Refuse a ``--csv`` that cannot be written, or that would replace an input."""
+    if args.csv is not None:
+        files = {plan, *(m.source for m in missions)}
+        files.update(job.place.file for mission in missions for job in mission.jobs)
+        common.check_output(args.csv, inputs=[file for file in files if Path(file).is_file()])
 
 
 def add_best_effort_option(parser: argparse.ArgumentParser) -> None:
@@ -32,13 +49,14 @@ def add_best_effort_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--best-effort",
         action="store_true",
-        help="if the deadlines cannot be kept, stretch them as little as possible (exit status 5)",
+        help="if deadlines or due times cannot be kept, miss them least (exit status 5)",
     )
 
 
 def run(args: argparse.Namespace) -> int:
     """Plan, print, and return the plan's exit status."""
     mission = load_mission(args.mission)
+    check_csv_option(args, mission)
     search = partial(common.planning(mission, args), best_effort=args.best_effort)
     return plan_and_print(mission, search, args)
 
@@ -58,6 +76,10 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
         say(timetable(mission, plan, columns))
     else:
         say(describe_no_plan(plan))
+    if args.csv and plan.robots:
+        from lomp_planner.plans.results import write_results
+
+        write_results(args.csv, mission, plan)
     if interrupted.is_set():
         raise KeyboardInterrupt
     return common.exit_status(plan)

@@ -6,7 +6,12 @@ import argparse
 from functools import partial
 
 from lomp_planner.cli import common
-from lomp_planner.cli.plan import add_best_effort_option, plan_and_print
+from lomp_planner.cli.plan import (
+    add_best_effort_option,
+    add_csv_option,
+    check_csv_option,
+    plan_and_print,
+)
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.loader import load_mission
 
@@ -32,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_json_option(parser)
     common.add_search_options(parser)
     add_best_effort_option(parser)
+    add_csv_option(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -39,6 +45,7 @@ def run(args: argparse.Namespace) -> int:
     from lomp_planner import planner
 
     old, new = load_mission(args.mission), load_mission(args.to)
+    check_csv_option(args, old, new, plan=args.plan)
     plan = common.read_plan(args.plan)
     search = partial(planner.replan, old, plan, args.at, new, best_effort=args.best_effort)
     try:

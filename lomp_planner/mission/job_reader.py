@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from lomp_planner.mission.action_reader import action_names
 from lomp_planner.mission.condition_reader import counting_number
-from lomp_planner.mission.document import Node
+from lomp_planner.mission.document import Node, from_data
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS, MAX_JOBS, MAX_STEPS, MAX_WEIGHT
-from lomp_planner.mission.model import Job, Step
+from lomp_planner.mission.model import Job, Mission, Step
+from lomp_planner.mission.order_reader import ORDER_KEYS, OrderReader, names_a_file
 from lomp_planner.mission.schema import (
     COUNT,
     FLAG,
@@ -19,6 +23,7 @@ from lomp_planner.mission.schema import (
     either,
     record,
 )
+from lomp_planner.mission.sources import Sources
 from lomp_planner.mission.ticks import ticks_down, ticks_up
 from lomp_planner.spelling import quoted, suggestion
 
@@ -43,18 +48,22 @@ JOB = record(JOB_KEYS, ("steps",))
 
 _JOB_HINTS = {
     **dict.fromkeys(
-        ("every", "deadline", "period", "takt"),
+        ("every", "period", "takt"),
         "name the job under `deadlines`, as in {when: line1, every: 90}",
     ),
+    "deadline": "a one-off job has a `due`; name one with `repeat` under `deadlines`",
+    "priority": "a one-off job has a `weight`",
+    **dict.fromkeys(("from", "to"), "list its places under `steps`"),
     **dict.fromkeys(STEP_KEYS, "it belongs to one of the job's `steps`"),
 }
 _STEP_HINTS = {
     "action": "name the action with `do`",
     "time": "a step takes the `time` of its action, under `actions`",
     **dict.fromkeys(("where", "to", "vertex", "label", "place"), "name its places with `at`"),
-    **dict.fromkeys(("repeat", "robots"), "it belongs to the job, beside `steps`"),
+    **dict.fromkeys(JOB_KEYS.keys() - {"steps"}, "it belongs to the job, beside `steps`"),
 }
 _EXAMPLE = "`line1: {steps: [{do: pick, at: rack}, press], repeat: true}`"
+_FILE_EXAMPLE = "`orders: {file: orders.csv, from_action: pick}`"
 
 
 @dataclass(frozen=True)
@@ -67,11 +76,50 @@ class JobReader:
     team: Collection[str]
     tick: float
 
-    def jobs(self, block: Node | None) -> tuple[Job, ...]:
-        """The entries of ``jobs``."""
-        entries = block.entries(f"a name for each job, as in {_EXAMPLE}") if block else {}
-        if block and len(entries) > MAX_JOBS:
-            raise block.key_error(f"there are more jobs than the limit of {MAX_JOBS}")
+    @classmethod
+    def of(cls, mission: Mission) -> JobReader:
+        """The reader for more jobs of a mission that is loaded."""
+        places = dict.fromkeys((v for floor in mission.maps for v in floor.labels), "a vertex")
+        places |= dict.fromkeys(mission.label_names, "a label")
+        actions: dict[str, list[str]] = {}
+        for offered in {(robot.actions, robot.closed_actions) for robot in mission.robots}:
+            for action in itertools.chain(*offered):
+                actions.setdefault(action.name, []).append(action.vertex)
+        names = places | dict.fromkeys(action_names(actions), "an action")
+        return cls(names, places, actions, mission.robots_by_name, mission.tick)
+
+    def job(self, name: object, about: object, source: str = "") -> Job:
+        """One job, from dicts and lists in the mission file's form. Raises `InputError`.
+
+        Its times count from tick 0. Whether the mission has a job of that name is not checked.
+        """
+        entry = from_data({"name": name}, source).require("name")
+        return self._jobs(from_data({entry.name(): about}, source).entries())[0]
+
+    def jobs(self, block: Node | None, sources: Sources, folder: Path) -> tuple[Job, ...]:
+        """The entries of ``jobs``, with the rows of any files that it names."""
+        if block is None:
+            return ()
+        written = {"file": block}
+        if isinstance(block.value, dict) or not names_a_file(block):
+            written = block.entries(f"a CSV file, or a name for each job, as in {_EXAMPLE}")
+        if "file" in written and isinstance(written["file"].value, str):
+            beside = [entry for key, entry in written.items() if key in ORDER_KEYS]
+            if len(beside) > 1:
+                raise beside[1].key_error(f"a file with options has a name, as in {_FILE_EXAMPLE}")
+        orders = OrderReader(sources, folder, self.places, self.actions, self.team)
+        entries: dict[str, Node] = {}
+        for key, entry in written.items():
+            for name, about in orders.jobs(entry) if names_a_file(entry) else [(key, entry)]:
+                if first := entries.get(name):
+                    where = replace((first.key_node or first).place, column=None, key="")
+                    raise about.key_error(f"there is a job {quoted(name)} already, at {where}")
+                entries[name] = about
+                if len(entries) > MAX_JOBS:
+                    raise block.key_error(f"there are more jobs than the limit of {MAX_JOBS}")
+        return self._jobs(entries)
+
+    def _jobs(self, entries: Mapping[str, Node]) -> tuple[Job, ...]:
         jobs = tuple(self._job(name, about) for name, about in entries.items())
         names = {**self.names, **entries}
         for name in (name for name in names if "." in name):

@@ -22,6 +22,7 @@ from lomp_planner.mission.maps.node_link import with_plain_maps
 from lomp_planner.mission.maps.reader import MapReader
 from lomp_planner.mission.maps.site import imply_labels, one_floor
 from lomp_planner.mission.model import Finish, Job, Mission, Robot
+from lomp_planner.mission.order_reader import ORDERS
 from lomp_planner.mission.robot_reader import ROBOT_HINTS, ROBOT_KEYS, read_robots
 from lomp_planner.mission.rule_reader import read_rules
 from lomp_planner.mission.schema import (
@@ -69,7 +70,9 @@ MISSION_KEYS = {
         by_name(ACTION), "Work that takes time, by name. It is done where the planner chooses to."
     ),
     "jobs": described(
-        by_name(JOB), "Steps that one robot serves in order, by name. Formulas can name a job."
+        either(by_name(either(JOB, ORDERS)), {"type": "string"}),
+        "Steps that one robot serves in order, by name, or a CSV file of them. Formulas can name "
+        "a job.",
     ),
     "finish": described(
         {"enum": [measure.value for measure in Finish]},
@@ -229,12 +232,14 @@ def _mission(
     places |= {vertex: "a vertex" for vertex in vertices if vertex not in labels}
     names = places | dict.fromkeys(action_names(actions), "an action")
     team = dict.fromkeys(robot.name for robot in robots)
-    jobs = JobReader(names, places, actions, team, tick).jobs(fields.get("jobs"))
+    jobs = JobReader(names, places, actions, team, tick).jobs(fields.get("jobs"), sources, folder)
     vocabulary = Vocabulary(names | {job.name: "a job" for job in jobs}, team, actions)
     rules = read_rules(fields, vocabulary)
     finish = _finish(fields, jobs)
     has_deadlines = "deadlines" in fields and fields["deadlines"].is_set
     if not ("optimize" in fields or has_deadlines or finish):
+        if not jobs and "jobs" in fields and fields["jobs"].is_set:
+            raise fields["jobs"].error("there is nothing to do: no order stands below the header")
         raise InputError(
             "the key `optimize` is missing: name what should happen as often as possible, "
             "or give `deadlines`, a one-off job or a `finish`",

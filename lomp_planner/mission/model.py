@@ -344,6 +344,11 @@ class Mission:
         return self.finish in (Finish.MAKESPAN, Finish.TOTAL_TIME)
 
     @cached_property
+    def robots_by_name(self) -> Mapping[str, Robot]:
+        """Its robots."""
+        return {robot.name: robot for robot in self.robots}
+
+    @cached_property
     def jobs_by_name(self) -> Mapping[str, Job]:
         """Its jobs."""
         return {job.name: job for job in self.jobs}

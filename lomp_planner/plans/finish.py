@@ -128,13 +128,18 @@ def _last_busy(mission: Mission, robot: str, rows: Rows, until: int) -> int:
     return past.rests.get(robot, 0) if past else 0
 
 
+def begun_at(mission: Mission, robot: str, serving: Serving) -> int:
+    """The tick of a serving, or that at which its action begins."""
+    if not serving.action:
+        return serving.t
+    owner, work = mission.robots_by_name[robot], (serving.vertex, serving.action)
+    actions = owner.actions + owner.closed_actions
+    return serving.t - next((a.ticks for a in actions if (a.vertex, a.name) == work), 0)
+
+
 def _check_release(mission: Mission, robot: str, serving: Serving) -> None:
-    job, began = serving.job, serving.t
-    if serving.action and job.release:
-        actions = next(r.actions + r.closed_actions for r in mission.robots if r.name == robot)
-        work = serving.vertex, serving.action
-        began -= next((a.ticks for a in actions if (a.vertex, a.name) == work), 0)
-    if began < job.release:
+    job = serving.job
+    if job.release and (began := begun_at(mission, robot, serving)) < job.release:
         raise WrongPlanError(
             f"{robot} begins to work on {job.name} at tick {began}, "
             f"before its release at tick {job.release}"

@@ -99,14 +99,14 @@ _FORMAT = Format(
         Joiner: "name like start",
         _Snapshot: "mission maps map_of_robot",
         Mission: "robots rules objectives label_names tick avoid_collisions source backdrop notes "
-        "deadlines zones past closures objective_entries deadline_entries jobs allowance",
+        "deadlines zones past closures objective_entries deadline_entries jobs allowance finish",
         Roadmap: "edges labels positions levels closed_edges cautions aliases",
         model.Edge: "source target ticks seconds",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "
         "battery",
         model.Action: "name vertex ticks seconds charges",
         model.Battery: "lasts level idle",
-        model.Job: "name steps counts repeat robots place",
+        model.Job: "name steps counts repeat robots place release due weight",
         model.Step: "at action",
         Agility: "acceleration turn_rate reverses",
         model.Rule: "text formula each_robot place",
