@@ -23,6 +23,7 @@ from lomp_planner.explain.shrink import shrink
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
 from lomp_planner.mission.limits import MAX_WEIGHT
 from lomp_planner.mission.model import Deadline, Mission, Objective, Rule
+from lomp_planner.mission.variants import with_goals
 from lomp_planner.plans.plan import Outcome, Schedule
 from lomp_planner.plans.stretch import StretchedDeadline, running_span, stretched
 from lomp_planner.plans.verifier import checked_word
@@ -35,7 +36,7 @@ _FIRST_ROUND_SECONDS = 30.0
 _PATIENCE_SHARE = 0.25
 # Of a round, and of the time limit.
 _PATROL_SHARE, _PROBE_SHARE = 0.5, 0.25
-_COST_SHARE = 0.15
+_COST_SHARE, _FINISH_SHARE = 0.15, 0.3
 _FIRST_STEP = Fraction(1, 25)
 # How near the patrol must come to its bound, and a probe that ran out of time to the best plan.
 _PRECISION = Fraction(1, 100)
@@ -64,7 +65,7 @@ def as_patrol(mission: Mission) -> tuple[Mission, int | None]:
     """The mission with its soft deadlines as objectives, and a ``unit`` of its cost.
 
     It has a plan if some stretch of the mission has. No stretch is below its cost over the unit,
-    which is None if the mission's own objectives count towards that cost.
+    which is None if the mission's own objectives count towards that cost, or if the mission ends.
     """
     soft = soft_deadlines(mission)
     everies = {deadline.every for deadline in soft}
@@ -91,10 +92,10 @@ def as_patrol(mission: Mission) -> tuple[Mission, int | None]:
     patrol = replace(
         _with_deadlines(mission, [d for d in mission.deadlines if d.hard]),
         rules=(*mission.rules, *(Rule(d.text, d.formula, place=d.place) for d in at_once)),
-        objectives=tuple(goals),
+        objectives=(),
         objective_entries=(),
     )
-    return patrol, None if others else unit
+    return with_goals(patrol, goals), None if others or mission.ends else unit
 
 
 class StretchSearch:
@@ -120,6 +121,10 @@ class StretchSearch:
         self._needs: dict[Deadline, _Need] = {}
         self._guess = Fraction(2)
         self._patrol, self._unit = as_patrol(mission)
+        # With objectives, its word has the soft deadlines' propositions even if the mission ends.
+        self._heard = replace(
+            self._patrol, objectives=as_patrol(replace(mission, finish=None))[0].objectives
+        )
         self._patrolled = Outcome(None, limit="not begun")
         self._timed_out = False
 
@@ -137,6 +142,7 @@ class StretchSearch:
         budget, seconds = self._budget, _FIRST_ROUND_SECONDS
         while not self.is_settled and not budget.cancelled:
             spare = _COST_SHARE if self._mission.objectives and self.high != 1 else 0
+            spare = _FINISH_SHARE if self._mission.finish else spare
             began = budget.elapsed
             left = budget.time_limit * (1 - spare) - began
             is_last, self._timed_out = left < 2 * seconds, False
@@ -149,9 +155,12 @@ class StretchSearch:
         except LimitReachedError as reached:
             self.limit = str(reached)
 
-    def offer(self, schedule: Schedule) -> Fraction:
-        """Take a plan that keeps all but the soft deadlines. Gives the factor of its cycle."""
-        word = checked_word(self._patrol, schedule.routes, schedule.period)
+    def offer(self, schedule: Schedule, prefer: bool = False) -> Fraction:
+        """Take a plan that keeps all but the soft deadlines. Gives the factor of its cycle.
+
+        One to ``prefer`` replaces the best at the same factor, whatever it costs.
+        """
+        word = checked_word(self._heard, schedule.routes, schedule.period)
         found = [(entry[0], _need(word, *entry)) for entry in self._soft]
         needs = {deadline: need for deadline, need in found if need}
         if not all(need for _, need in found):
@@ -159,8 +168,12 @@ class StretchSearch:
             return self._guess
         factor = _rounded_up(max(Fraction(1), *(need.factor for need in needs.values())))
         cost = replace(word, objectives=self._mission.objectives).cost
-        if self.high is None or self.best is None or (factor, cost) <= (self.high, self.best.cost):
-            self.high, self.best, self._needs = factor, replace(schedule, cost=cost), needs
+        is_cheaper = (
+            prefer or not self.best or (cost, word.finish) <= (self.best.cost, self.best.finish)
+        )
+        if self.high is None or factor < self.high or (factor == self.high and is_cheaper):
+            self.high, self._needs = factor, needs
+            self.best = replace(schedule, cost=cost, finish=word.finish)
         return _rounded_up(max(need.cycle for need in needs.values()))
 
     def account(self, culprits: list[Deadline]) -> str:
@@ -260,7 +273,7 @@ class StretchSearch:
         outcome = self._ask(self._patrol, share, any_plan=any_plan, gap=gap, incumbent=old)
         if outcome.schedule:
             self._guess = self.offer(outcome.schedule)
-            is_near = outcome.schedule.cost <= outcome.lower_bound * (1 + gap)
+            is_near = outcome.schedule.cost <= outcome.lower_bound * (1 + gap) or self._mission.ends
             self._patrolled = replace(outcome, limit="" if is_near else "it can be improved")
         elif not outcome.limit:
             self.hopeless = True

@@ -17,6 +17,7 @@ from lomp_planner.explain.infeasible import explain_infeasible
 from lomp_planner.explain.unproven import why_unknown, why_unproven, with_fitting_advice
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
 from lomp_planner.explain.work import doomed_work
+from lomp_planner.lateness import LateSearch, due_times, postponed
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.history import continued, next_dues, routes_from
@@ -43,15 +44,16 @@ def plan(
     cancel: threading.Event | None = None,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> Plan:
-    """Find routes that keep ``mission`` and minimise the longest wait for what it optimises.
+    """Find routes that keep ``mission`` and minimise its longest gap, and its ``finish``.
 
     ``time_limit`` is in seconds. ``memory_limit`` is in megabytes, for the whole process, and by
     default is short of the machine's memory. At a limit, or once ``cancel`` is set, the answer is
     the best plan so far (``feasible``), or ``unknown`` if there is none. With a ``gap`` of 0.05 the
     search also ends at a plan that costs at most 5% more than the proven bound.
 
-    With ``best_effort``, a mission whose deadlines cannot be kept gets a ``relaxed`` plan, which
-    stretches those that are not ``hard`` by the least common factor that is found.
+    With ``best_effort``, a mission whose times cannot be kept gets a ``relaxed`` plan. It has as
+    few ``late`` jobs as are found. If that is not enough, it stretches the deadlines that are not
+    ``hard`` by the least common factor that is found.
 
     >>> import lomp_planner
     >>> mission = lomp_planner.mission_from_dict({
@@ -87,6 +89,10 @@ def outdone(mission: Mission, old: Plan, schedule: Schedule) -> Plan:
     """An unproven answer, with a better schedule that was found elsewhere."""
     limit = "it is a smaller team's, and the search found none better"
     outcome = Outcome(schedule, old.lower_bound or 0, limit, bottleneck=old.bottleneck)
+    if old.finish:
+        outcome = replace(
+            outcome, finish_bound=old.finish.lower_bound if old.cost == schedule.cost else 0
+        )
     run = _Run(lambda *_, **__: outcome, Budget(), gap=0)
     return replace(run.conclude(mission, outcome), stats=old.stats)
 
@@ -110,7 +116,8 @@ def replan(
     rules and deadlines that are in both missions keep what the past has made them owe. The result
     is on the old plan's clock, and carries that past. The other arguments are those of `plan`.
     If ``to`` has a past at that tick already, it is taken as given. After a ``relaxed`` plan, each
-    deadline is next due when that plan promised it.
+    deadline is next due when that plan promised it. A one-off job that is done, has failed with its
+    robot or was refused is not planned again.
     """
     check_options("fast", time_limit, memory_limit, gap)
     if not isinstance(at, int) or isinstance(at, bool):
@@ -125,13 +132,15 @@ def replan(
         except WrongPlanError as fault:
             raise InputError(f"the plan is wrong for the old mission: {fault}") from None
         onward = continued(mission, plan, at, to)
+    if refused := _still_refused(mission, plan, onward, at):
+        onward = replace(onward, jobs=tuple(j for j in onward.jobs if j.name not in refused))
     if unchanged := _unchanged(onward, plan, at):
         budget.note_bounds(unchanged.cost, min(1, unchanged.cost))
     run = _Run(solve, budget, gap, unchanged, plan)
     if not best_effort:
-        return run.answer(onward)
-    strict = _unstretched(mission, plan, onward) if plan.stretch else onward
-    return run.best_effort(onward, strict)
+        return replace(run.answer(onward), refused=refused)
+    strict = _unstretched(mission, plan, onward) if (plan.stretch or 1) > 1 else onward
+    return replace(run.best_effort(onward, strict), refused=refused)
 
 
 def warm_up(on_progress: Callable[[Progress], None] | None = None) -> None:
@@ -163,13 +172,19 @@ def _load(engine: str) -> Solver:
     from lomp_planner.engine import search
 
     def solve(mission: Mission, budget: Budget, **options: Any) -> Outcome:
-        is_timed = mission.has_batteries or mission.deadlines
+        is_timed = mission.has_batteries or mission.deadlines or due_times(mission)
         is_tiny = sum(len(robot.edges) for robot in mission.robots) <= _FEW_STEPS and not is_timed
         if not is_tiny and doomed_work(mission, budget):
             return Outcome(None)
         return search.solve(mission, budget, **options)
 
     return solve
+
+
+def _still_refused(old: Mission, plan: Plan, new: Mission, at: int) -> dict[str, str]:
+    """The jobs that were refused before tick ``at``, and are asked for as they were."""
+    jobs = (job for job in new.open_jobs if job.name in plan.refused and job.release < at)
+    return {j.name: plan.refused[j.name] for j in jobs if old.jobs_by_name.get(j.name) == j}
 
 
 def _unstretched(old: Mission, plan: Plan, onward: Mission) -> Mission:
@@ -222,53 +237,93 @@ class _Run:
         return result
 
     def best_effort(self, mission: Mission, strict: Mission) -> Plan:
-        """`answer`, or a relaxed plan for ``strict``, whose deadlines may be due sooner."""
-        if not soft_deadlines(mission):
+        """`answer`, or a relaxed plan for ``strict``, whose deadlines may be due sooner.
+
+        Due times are given up before any deadline is stretched.
+        """
+        is_soft, has_dues = bool(soft_deadlines(mission)), bool(due_times(mission))
+        if not (is_soft or has_dues):
             return self.answer(mission)
         with self.budget.patience(patience(self.budget)):
             outcome = self.search(mission)
         if outcome.schedule or self.budget.cancelled:
             return self.conclude(mission, outcome)
-        search = StretchSearch(strict, partial(self.solve, hint=self.hint), self.budget, self.gap)
+        free = postponed(mission)
+        if has_dues:
+            is_proven = not outcome.limit
+            with self.budget.patience(patience(self.budget) if is_soft else math.inf):
+                outcome = self._run(free, None, any_plan=True)
+            if outcome.schedule:
+                return self._relaxed(mission, outcome.schedule, None, is_proven)
+            if not is_soft and not outcome.limit:
+                return self._hopeless(
+                    mission, free, "Later due times do not help.", outcome.defects
+                )
+            if not is_soft or self.budget.cancelled:
+                return self.conclude(mission, outcome)
+        solve = partial(self.solve, hint=self.hint)
+        search = StretchSearch(postponed(strict), solve, self.budget, self.gap)
         if not outcome.limit:
             search.rule_out(Fraction(1))
         search.run()
         if search.best:
-            return self._relaxed(strict, search)
+            return self._relaxed(strict, search.best, search)
         if search.hopeless:
-            patrol = as_patrol(strict)[0]
-            blamed = patrol if patrol.rules == mission.rules else mission
-            result = self.conclude(blamed, Outcome(None, defects=tuple(search.defects)))
-            reason = f"No stretch of the deadlines helps. {result.reason}"
-            return replace(result, reason=reason, past=mission.past)
+            patrol = as_patrol(postponed(strict))[0]
+            blamed = patrol if patrol.rules == mission.rules else free
+            advice = "No stretch of the deadlines helps."
+            return self._hopeless(mission, blamed, advice, tuple(search.defects))
         limit = search.limit or outcome.limit
         return self.conclude(mission, replace(outcome, lower_bound=0, limit=limit))
 
-    def _relaxed(self, mission: Mission, search: StretchSearch) -> Plan:
-        """The cheapest plan that is found at the search's factor. It may need a smaller one."""
-        assert search.high
-        culprits, factor = search.culprits(), search.high
-        kept = stretched(mission, factor)
-        outcome = self._run(kept, search.best)
+    def _hopeless(
+        self, mission: Mission, blamed: Mission, advice: str, defects: tuple[str, ...]
+    ) -> Plan:
+        result = self.conclude(blamed, Outcome(None, defects=defects))
+        return replace(result, reason=f"{advice} {result.reason}", past=mission.past)
+
+    def _relaxed(
+        self, mission: Mission, first: Schedule, search: StretchSearch | None, is_late: bool = False
+    ) -> Plan:
+        """The cheapest plan that is found at the search's factor and the least lateness.
+
+        It may need less of either. With ``is_late``, some job is proven to be.
+        """
+
+        def stretch() -> Fraction:
+            return search.high if search and search.high else Fraction(1)
+
+        culprits, factor = search.culprits() if search else [], stretch()
+        kept = stretched(mission, factor) if search else mission
+        lateness = LateSearch(kept, first, partial(self.solve, hint=self.hint), self.budget)
+        lateness.run(is_late)
+        outcome = self._run(postponed(kept, lateness.late), lateness.best)
         if outcome.schedule:
-            search.offer(outcome.schedule)
-        if search.high < factor:
-            culprits = search.culprits()
-        outcome = replace(
-            outcome, schedule=search.best, defects=(*outcome.defects, *search.defects)
-        )
-        if search.high == 1:
-            return self.conclude(mission, outcome)
-        result = self.conclude(stretched(mission, search.high), outcome)
+            lateness.offer(outcome.schedule)
+        defects = {*outcome.defects, *lateness.defects, *(search.defects if search else ())}
+        outcome = replace(outcome, schedule=lateness.best, defects=tuple(sorted(defects)))
+        if search:
+            search.offer(lateness.best, prefer=True)
+            if stretch() < factor:
+                culprits = search.culprits()
+        kept = stretched(mission, stretch()) if stretch() > 1 else mission
+        result = self.conclude(postponed(kept, lateness.late), outcome)
+        accounts = [search.account(culprits)] if search and stretch() > 1 else []
+        if lateness.late:
+            accounts.append(lateness.account())
+        if not accounts:
+            return result
+        if result.reason:
+            accounts += ["At this lateness:" if lateness.late else "At this factor:", result.reason]
         result = replace(
             result,
             status=Status.RELAXED,
-            reason=search.account(culprits)
-            + (f" At this factor: {result.reason}" * bool(result.reason)),
+            reason=" ".join(accounts),
             past=mission.past,
-            stretch=float(search.high),
-            stretch_bound=float(search.low),
-            stretch_set_by=tuple(dict.fromkeys(deadline.text for deadline in culprits)),
+            stretch=float(stretch()),
+            stretch_bound=float(min(search.low, stretch())) if search else 1.0,
+            stretch_set_by=tuple(dict.fromkeys(d.text for d in culprits if stretch() > 1)),
+            late=tuple(lateness.late),
         )
         verify(mission, result)
         return result
@@ -280,10 +335,10 @@ class _Run:
             return replace(outcome, schedule=start)
         return outcome
 
-    def _run(self, mission: Mission, incumbent: Schedule | None) -> Outcome:
-        budget = self.budget
+    def _run(self, mission: Mission, incumbent: Schedule | None, any_plan: bool = False) -> Outcome:
+        budget, solve = self.budget, partial(self.solve, gap=self.gap, hint=self.hint)
         try:
-            return self.solve(mission, budget, gap=self.gap, hint=self.hint, incumbent=incumbent)
+            return solve(mission, budget, incumbent=incumbent, any_plan=any_plan)
         except LimitReachedError as limit_reached:
             least = 1 if mission.objectives else 0
             return Outcome(None, least, str(limit_reached), budget.progress.states)
@@ -313,14 +368,18 @@ class _Run:
         return replace(result, warnings=tuple(warnings), stats=stats)
 
     def _advice(self, mission: Mission, status: Status) -> str:
-        """A pointer to best effort, unless no stretch of the deadlines can help."""
-        if not soft_deadlines(mission) or self.budget.cancelled:
+        """A pointer to best effort, unless neither late jobs nor stretched deadlines can help."""
+        is_soft, relaxed = bool(soft_deadlines(mission)), postponed(mission)
+        ways = ["has the fewest late jobs"] if due_times(mission) else []
+        ways += ["stretches the deadlines least"] if is_soft else []
+        if not ways or self.budget.cancelled:
             return ""
-        advice = "`--best-effort` looks for the plan that stretches the deadlines least."
+        advice = f"`--best-effort` looks for the plan that {' and '.join(ways)}."
         if status is Status.UNKNOWN:
             return f"If the team is overloaded, {advice}"
         try:
-            helps = self._is_feasible(as_patrol(mission)[0], self.budget.share(_SECONDS_FOR_ADVICE))
+            relaxed = as_patrol(relaxed)[0] if is_soft else relaxed
+            helps = self._is_feasible(relaxed, self.budget.share(_SECONDS_FOR_ADVICE))
         except LimitReachedError:
             helps = True
         return advice if helps else ""

@@ -38,6 +38,7 @@ LAYERS = [
     "engine.schedule",
     "engine",
     "best_effort",
+    "lateness",
     "planner",
     "execution",
     "sizing",

@@ -5,8 +5,10 @@ All of it follows from shortest paths. Each finding is a proof, and finding noth
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Set
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +52,9 @@ class _Paths:
 
     def ticks(self, vertices: Iterable[str], *, towards: bool = False) -> NDArray[np.float64]:
         """For each vertex, the time to it from the nearest of ``vertices``, or else ``towards``."""
-        if (key := (frozenset(vertices), towards)) not in self._found:
+        if not (key := (frozenset(vertices), towards))[0]:
+            return np.full(len(self.number), np.inf)
+        if key not in self._found:
             self._found[key] = csgraph.dijkstra(
                 self._lanes.T if towards else self._lanes,
                 indices=[self.number[vertex] for vertex in key[0]],
@@ -60,6 +64,10 @@ class _Paths:
 
     def onward(self, departures: Mapping[str, float]) -> NDArray[np.float64]:
         """For each vertex, the earliest arrival from any of these, which are left at such times."""
+        if len(departures) == 1:
+            [(vertex, t)] = departures.items()
+            alone: NDArray[np.float64] = csgraph.dijkstra(self._lanes, indices=self.number[vertex])
+            return alone + t
         size = len(self.number)
         # One more vertex has a lane to each. SciPy takes a lane of no time for none.
         first = np.zeros(size)
@@ -75,12 +83,13 @@ class Abilities:
 
     def __init__(self, mission: Mission, budget: Budget) -> None:
         self._mission = mission
-        self._budget = budget
+        self.budget = budget
         self._paths: dict[tuple[Roadmap, bool], _Paths] = {}
+        self._outsets: dict[tuple[str, ...], NDArray[np.float64]] = {}
 
     def stranded(self) -> Iterator[str]:
         """A sentence for each robot that must run out, or that cannot finish the job it holds."""
-        for robot in self._budget.checking(self._mission.robots):
+        for robot in self.budget.checking(self._mission.robots):
             if robot.battery and (sentence := self._runs_out(robot, robot.battery)):
                 yield sentence
             if sentence := self._cannot_finish(robot):
@@ -104,10 +113,33 @@ class Abilities:
 
     def of_team(self, job: Job, only: Robot | None = None) -> Inability | None:
         """A sentence, if no robot can keep doing ``job``, or if the one that is ``only`` cannot."""
+        if job.repeat:
+            return self._of_all(job, only, self._of_robot)
+        past = self._mission.past
+        if past and job.name in past.failed:
+            return Inability(f"The job {job.name} has failed with its robot.", never=True)
+        if past and job.name in past.done:
+            return Inability(f"The job {job.name} was done at tick {past.done[job.name]}.", True)
+        return Inability(f"The job {job.name} is done only once, unless it has `repeat: true`.")
+
+    def why_never(self, job: Job) -> str | None:
+        """A sentence, if no robot can do a one-off job that none holds."""
+        inability = None if self._holder(job) else self._of_all(job, None, self._not_even_once)
+        return inability.text if inability else None
+
+    def can_rest(self, robot: Robot) -> bool:
+        """Whether it can get to a vertex on which it may wait."""
+        paths = self._on(robot)
+        ticks = paths.ticks(paths.waits, towards=True)
+        return float(ticks[paths.number[self._start(robot)]]) < math.inf
+
+    def _of_all(
+        self, job: Job, only: Robot | None, judge: Callable[[Robot, Job], Inability | None]
+    ) -> Inability | None:
         robots_with: dict[Inability, list[str]] = {}
-        for robot in self._budget.checking([only] if only else self._mission.robots):
+        for robot in self.budget.checking([only] if only else self._mission.robots):
             if job.allows(robot.name):
-                if (inability := self._of_robot(robot, job)) is None:
+                if (inability := judge(robot, job)) is None:
                     return None
                 robots_with.setdefault(inability, []).append(robot.name)
         if not robots_with:
@@ -123,22 +155,77 @@ class Abilities:
 
     def earliest(self, job: Job, robot: Robot) -> float:
         """A tick before which the robot cannot have done the job. It may be infinite."""
-        paths, past = self._on(robot), self._mission.past
-        served, now = 0, 0
-        if past:
-            held, approach = past.held.get(robot.name), past.approaches[robot.name]
-            if held and held.job == job.name and held.served <= job.counts:
-                served = held.served
-            served += approach.action is not None and approach.action == job.steps[served].action
-            now = approach.t
-        ends = {self._start(robot): 0.0}
-        for step in self._budget.checking(job.steps[served : job.counts + 1]):
-            ticks = paths.onward(ends)
-            ticks += next((a.ticks for a in robot.actions if a.name == step.action), 0)
+        return self._walk(job, [robot], self._next_step(job, robot), job.counts + 1)
+
+    def earliest_of_team(self, job: Job) -> float:
+        """`earliest`, for whichever robot may do a one-off job."""
+        if holder := self._holder(job):
+            return self.earliest(job, holder)
+        ticks = [math.inf]
+        for team in self._teams_for(job):
+            ticks += (self.earliest(job, robot) for robot in team if self._next_step(job, robot))
+            ticks.append(self._walk(job, team, 0, job.counts + 1))
+        return min(ticks)
+
+    def least_duration(self, job: Job) -> float:
+        """The fewest ticks from the beginning of a job's first step until it is done.
+
+        An action that is under way may be that step, and then the answer is 0.
+        """
+        walks = (self._walk(job, team, 0, job.counts + 1, True) for team in self._teams_for(job))
+        steps = self._mission.past.approaches.values() if self._mission.past else ()
+        is_begun = any(step.action and step.action == job.steps[0].action for step in steps)
+        return 0 if is_begun else min(walks, default=0)
+
+    @cached_property
+    def _kinds(self) -> list[list[Robot]]:
+        """Robots that drive and work alike."""
+        kinds: dict[object, list[Robot]] = {}
+        for robot in self._mission.robots:
+            key = robot.map, id(robot.actions), frozenset(robot.own_labels.items())
+            kinds.setdefault(key, []).append(robot)
+        return list(kinds.values())
+
+    def _teams_for(self, job: Job) -> Iterator[list[Robot]]:
+        return filter(None, ([r for r in kind if job.allows(r.name)] for kind in self._kinds))
+
+    def _holder(self, job: Job) -> Robot | None:
+        held = self._mission.past.held if self._mission.past else {}
+        name = next((robot for robot, each in held.items() if each.job == job.name), "")
+        return self._mission.robots_by_name.get(name)
+
+    def _next_step(self, job: Job, robot: Robot) -> int:
+        """How many steps the robot may have served once it has finished the one that it is on."""
+        if not (past := self._mission.past):
+            return 0
+        held, action = past.held.get(robot.name), past.approaches[robot.name].action
+        served = held.served if held and held.job == job.name and held.served <= job.counts else 0
+        return served + (action is not None and action == job.steps[served].action)
+
+    def _walk(
+        self, job: Job, team: list[Robot], first: int, last: int, anywhere: bool = False
+    ) -> float:
+        """The earliest end of some steps for robots of one kind. They may begin ``anywhere``."""
+        robot, past = team[0], self._mission.past
+        paths, ends = self._on(robot), dict[str, float]()
+        for each in team:
+            now, start = past.approaches[each.name].t if past else 0, self._start(each)
+            ends[start] = min(now, ends.get(start, now))
+        for index in self.budget.checking(range(first, last)):
+            step = job.steps[index]
+            if index > first:
+                ticks = paths.onward(ends)
+            elif anywhere:
+                ticks = np.zeros(len(paths.number))
+            else:
+                if (key := tuple(each.name for each in team)) not in self._outsets:
+                    self._outsets[key] = paths.onward(ends)
+                ticks = np.maximum(self._outsets[key], job.release)
+            work = next((a.ticks for a in robot.actions if a.name == step.action), 0)
             times = ((v, ticks[paths.number[v]]) for v in self._mission.places_of(robot, step))
-            if not (ends := {vertex: t for vertex, t in times if t < np.inf}):
-                return np.inf
-        return now + int(min(ends.values()))
+            if not (ends := {vertex: t + work for vertex, t in times if t < np.inf}):
+                return math.inf
+        return int(min(ends.values()))
 
     def _on(self, robot: Robot, *, all_open: bool = False) -> _Paths:
         if (key := (robot.map, all_open)) not in self._paths:
@@ -159,7 +246,9 @@ class Abilities:
     def _runs_out(self, robot: Robot, battery: Battery) -> str | None:
         """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
         paths, start = self._on(robot), self._start(robot)
-        free = frozenset() if battery.idle else paths.waits
+        if self._mission.ends and not self.can_rest(robot):
+            return None
+        free = self._free_waits(robot, battery)
         if not (havens := _chargers(robot) | free):
             closed = any(action.charges for action in robot.closed_actions)
             lack = "its chargers are closed" if closed else "it has no action with `charges`"
@@ -184,7 +273,7 @@ class Abilities:
         past = self._mission.past
         if not past or not (held := past.held.get(robot.name)):
             return None
-        job = next(job for job in self._mission.jobs if job.name == held.job)
+        job = self._mission.jobs_by_name[held.job]
         action = past.approaches[robot.name].action
         is_under_way = action is not None and action == job.steps[held.served].action
         for index in range(held.served + is_under_way, len(job.steps)):
@@ -195,7 +284,7 @@ class Abilities:
 
     def _of_robot(self, robot: Robot, job: Job) -> Inability | None:
         places = []
-        for index in self._budget.checking(range(len(job.steps))):
+        for index in self.budget.checking(range(len(job.steps))):
             places.append(self._in_reach(robot, job, index))
             if not places[-1]:
                 return Inability(self._out_of_reach(robot, job, index), never=True)
@@ -204,6 +293,41 @@ class Abilities:
         if not set.intersection(*components):
             return Inability("cannot come back to all of its steps again and again")
         return self._too_far(robot, robot.battery, job, places) if robot.battery else None
+
+    def _free_waits(self, robot: Robot, battery: Battery) -> frozenset[str]:
+        """Where it can stay for ever with no charge."""
+        return frozenset() if battery.idle and not self._mission.ends else self._on(robot).waits
+
+    def _not_even_once(self, robot: Robot, job: Job) -> Inability | None:
+        paths, first = self._on(robot), self._next_step(job, robot)
+        home, is_near = paths.component[paths.number[self._start(robot)]], True
+        for index in range(first, len(job.steps)):
+            if not (places := self._in_reach(robot, job, index)):
+                return Inability(self._out_of_reach(robot, job, index), never=True)
+            if robot.battery and (lack := self._lack(robot, robot.battery, job, index, places)):
+                return Inability(lack, never=True)
+            is_near &= any(paths.component[paths.number[v]] == home for v in places)
+        if is_near or self._walk(job, [robot], first, len(job.steps)) < math.inf:
+            return None
+        return Inability("cannot get from each of its steps to the next", never=True)
+
+    def _lack(
+        self, robot: Robot, battery: Battery, job: Job, index: int, places: Set[str]
+    ) -> str | None:
+        """A step needs the way from the start or a charger, its action, and the way to a haven."""
+        paths, chargers = self._on(robot), frozenset(_chargers(robot))
+        step, numbers = job.steps[index], [paths.number[vertex] for vertex in places]
+        work = next((a for a in robot.actions if a.name == step.action), None)
+        level = math.ceil(first_level(self._mission, robot))
+        left = np.maximum(
+            level - paths.ticks([self._start(robot)])[numbers],
+            battery.lasts - paths.ticks(chargers)[numbers],
+        )
+        onward = paths.ticks(chargers | self._free_waits(robot, battery), towards=True)[numbers]
+        if (left - onward).max() >= (work.ticks if work and not work.charges else 0):
+            return None
+        lasts = in_seconds(battery.lasts, self._mission)
+        return f"cannot serve {_step(job, index)} and get away on a battery that lasts {lasts}"
 
     def _in_reach(self, robot: Robot, job: Job, index: int) -> set[str]:
         paths = self._on(robot)

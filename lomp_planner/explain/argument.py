@@ -40,7 +40,7 @@ class Argument:
         """A sentence, if ``rules`` are seen to be impossible on any map."""
         if not self._contradictory(rules):
             return None
-        goal = the_goal(self._mission)
+        goal = the_goal(replace(self._mission, jobs=(), finish=None))
         if not rules:
             return f"`optimize` contradicts itself: no routes on any map {goal}."
         noun, verb = ("rule", "contradicts") if len(rules) == 1 else ("rules", "contradict")

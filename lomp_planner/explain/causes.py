@@ -1,4 +1,4 @@
-"""Which deadlines, zones, closures, bodies, batteries and debts of the past leave no plan.
+"""Which jobs, deadlines, zones, closures, bodies, batteries and debts of the past leave no plan.
 
 All are dropped that can be while the engine still proves that there is no plan.
 """
@@ -6,15 +6,16 @@ All are dropped that can be while the engine still proves that there is no plan.
 from __future__ import annotations
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Set
 from dataclasses import dataclass, replace
 
 from lomp_planner.explain.shrink import shrink
 from lomp_planner.explain.trials import Trials
-from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.explain.wording import as_code, at_time, in_seconds, in_words
 from lomp_planner.logic.formula import Formula
-from lomp_planner.mission.model import Closure, Deadline, Mission, Robot, Zone, first_level
+from lomp_planner.mission.model import Closure, Deadline, Job, Mission, Robot, Zone, first_level
 from lomp_planner.mission.variants import with_closures
+from lomp_planner.plans.names import mentioned, name_tails
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,15 @@ class Load:
     job: str
 
 
-Cause = Deadline | Zone | Closure | Robot | Obligation | Charge | Load
-"""A robot stands for its radius."""
+@dataclass(frozen=True)
+class Promise:
+    """That a one-off job, if it is to be done at all, is done by its due time."""
+
+    job: str
+
+
+Cause = Deadline | Zone | Closure | Robot | Obligation | Charge | Load | Job | Promise
+"""A robot stands for its radius, and a one-off job for its being done just once."""
 
 
 def fewest_causes(mission: Mission, trials: Trials) -> tuple[list[Cause], bool]:
@@ -76,6 +84,8 @@ def describe_causes(mission: Mission, causes: Sequence[Cause]) -> str:
             parts.append(_battery(mission, cause.robot))
         elif isinstance(cause, Load):
             parts.append(f"the job {cause.job} that {cause.robot} holds")
+    if jobs := [_job(mission, c, Promise(c.name) in causes) for c in causes if isinstance(c, Job)]:
+        parts.append(f"the {'jobs' if jobs[1:] else 'job'} {in_words(jobs)}")
     if bodies := [cause for cause in causes if isinstance(cause, Robot)]:
         bodies = list(mission.robots) if len(mission.robots) == 2 else bodies
         sizes = in_words(f"{robot.name} (`radius` {robot.radius:g} m)" for robot in bodies)
@@ -95,10 +105,13 @@ def _causes(mission: Mission) -> list[Cause]:
     bodies = [robot for robot in mission.robots if robot.radius and mission.has_bodies]
     held = mission.past.held if mission.past else {}
     loads = [Load(robot, holding.job) for robot, holding in held.items()]
+    jobs = mission.open_jobs
+    loads = [load for load in loads if mission.jobs_by_name[load.job] not in jobs]
+    promises = [Promise(job.name) for job in jobs if job.due is not None]
     charges = [Charge(robot) for robot in mission.robots if robot.battery]
     zones = [zone for zone in mission.zones if zone.capacity < len(mission.robots)]
     floor: list[Cause] = [*mission.closures, *zones, *bodies]
-    return [*obligations, *loads, *floor, *charges, *mission.deadlines]
+    return [*obligations, *loads, *floor, *charges, *mission.deadlines, *jobs, *promises]
 
 
 def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
@@ -108,6 +121,9 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
     sized = {cause.name for cause in causes if isinstance(cause, Robot)}
     limited = {cause.robot.name for cause in causes if isinstance(cause, Charge)}
     deadlines = tuple(cause for cause in causes if isinstance(cause, Deadline))
+    loads = [cause for cause in causes if isinstance(cause, Load)]
+    asked = {cause.name for cause in causes if isinstance(cause, Job)}
+    jobs = tuple(_jobs_with_only(mission, asked, {c.job for c in causes if isinstance(c, Promise)}))
     if past := mission.past:
         dues = dict(zip(mission.deadlines, past.dues, strict=True))
         owed = [cause.formula for cause in causes if isinstance(cause, Obligation)]
@@ -116,7 +132,7 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
             witnesses={formula: past.witnesses[formula] for formula in owed},
             dues=tuple(dues[deadline] for deadline in deadlines),
             clocks=(),
-            held={c.robot: past.held[c.robot] for c in causes if isinstance(c, Load)},
+            held={r: h for r, h in past.held.items() if Load(r, h.job) in loads or h.job in asked},
             levels={name: level for name, level in past.levels.items() if name in limited},
         )
     robots = (r if r.name in sized else replace(r, radius=0.0) for r in opened.robots)
@@ -127,7 +143,27 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
         zones=tuple(cause for cause in causes if isinstance(cause, Zone)),
         deadlines=deadlines,
         past=past,
+        jobs=jobs,
+        finish=mission.finish if mission.ends or not all(job.repeat for job in jobs) else None,
     )
+
+
+def _jobs_with_only(mission: Mission, asked: Set[str], promised: Set[str]) -> Iterator[Job]:
+    """An open job that is not ``asked`` for may be done at will, if a formula names it."""
+    names, is_open = mentioned(mission), {job.name for job in mission.open_jobs}
+    names |= name_tails(names)
+    for job in mission.jobs:
+        if job.name not in is_open or job.name in asked:
+            yield job if job.name in promised else replace(job, due=None)
+        elif job.name in names:
+            yield replace(job, repeat=True, release=0, due=None, weight=1)
+
+
+def _job(mission: Mission, job: Job, is_promised: bool) -> str:
+    terms = [f"released at {at_time(job.release, mission)}"] if job.release else []
+    if is_promised and job.due is not None:
+        terms.append(f"due at {at_time(job.due, mission)}")
+    return f"{job.name} ({', '.join(terms)})" if terms else job.name
 
 
 def _deadline(mission: Mission, deadline: Deadline) -> str:

@@ -16,6 +16,7 @@ from lomp_planner.explain.wording import as_code, in_words
 from lomp_planner.explain.work import inabilities
 from lomp_planner.logic.formula import FALSE, Formula, Op, apply, atom
 from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.plans.names import name_tails
 
 _MOST_NAMES_PAIRED = 6
 
@@ -47,9 +48,11 @@ class Survey:
         #: The names that only an action or a job makes hold. An arrival on their sites need not.
         self._work: set[str] = set()
         self._jobs: set[str] = set()
+        bare = name_tails(names).union(names)
+        named_jobs = [job for job in mission.jobs if job.name in bare]
         for robot in mission.robots:
             budget.check()
-            for job in budget.checking(mission.jobs):
+            for job in budget.checking(named_jobs):
                 for name in {job.name, f"{robot.name}.{job.name}"} & self._sites.keys():
                     self._jobs.add(name)
                     self._work.add(name)
@@ -65,7 +68,7 @@ class Survey:
                     self._sites[name].setdefault(robot.name, set()).add(action.vertex)
             for name, vertices in sites(mission, robot, set(names)).items():
                 self._sites[name].setdefault(robot.name, set()).update(vertices)
-        self._undone = inabilities(mission, Abilities(mission, budget), self._jobs)
+        self._undone = inabilities(mission, Abilities(mission, budget), self._work)
 
     def meanings(self, formulas: Sequence[Formula]) -> list[Formula]:
         """What the names in ``formulas`` mean on any map: ``p`` holds where some ``r.p`` does.
@@ -109,6 +112,11 @@ class Survey:
                 never = _always(apply(Op.NOT, atom(name)))
                 yield Fact(
                     never if inability.never else apply(Op.EVENTUALLY, never), inability.text
+                )
+        for job in self._mission.open_jobs:
+            if job.name in names:
+                yield Fact(
+                    apply(Op.EVENTUALLY, atom(job.name)), f"The job {job.name} must be done."
                 )
 
     def _comes_with(self, name: str, others: Sequence[str]) -> bool:

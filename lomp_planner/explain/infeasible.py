@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lomp_planner.budget import Budget
-from lomp_planner.explain.causes import Charge, describe_causes, fewest_causes
+from lomp_planner.explain.causes import Charge, Promise, describe_causes, fewest_causes
 from lomp_planner.explain.least_figure import least_figure
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
@@ -34,8 +34,8 @@ def explain_infeasible(
 ) -> tuple[str, tuple[str, ...]]:
     """The reason why an infeasible mission is so, and the texts of the rules that conflict.
 
-    The objectives, deadlines, batteries and the floor are part of every question about rules, so
-    the conflict is empty where those alone are impossible.
+    The objectives, deadlines, jobs, batteries and the floor are part of every question about
+    rules, so the conflict is empty where those alone are impossible.
     ``is_feasible`` decides a variant of the mission, or raises `LimitReachedError`.
     ``proof`` is the sentence of the bound that ruled out every plan, if it has one.
     """
@@ -90,7 +90,8 @@ def _on_this_map(
     causes, minimal = fewest_causes(replace(mission, rules=tuple(rules)), trials)
     if causes:
         named = describe_causes(mission, causes)
-        apart = len({None if isinstance(cause, Robot) else id(cause) for cause in causes}) > 1
+        whole = (cause for cause in causes if not isinstance(cause, Promise))
+        apart = len({None if isinstance(cause, Robot) else id(cause) for cause in whole}) > 1
         if minimal:
             sentences.append(f"The cause is {named}{' together' if apart else ''}.")
         elif not proof:
@@ -100,7 +101,9 @@ def _on_this_map(
             if len({deadline.place for deadline in deadlines}) > 1:
                 figure = f"If only the deadline for {as_code(deadlines[0].text)} changes: {figure}"
             sentences.append(figure)
-        if mission.allowance and any(isinstance(cause, Deadline | Charge) for cause in causes):
+        if mission.allowance and any(
+            isinstance(cause, Deadline | Charge | Promise) for cause in causes
+        ):
             sentences.append(f"All times include the `allowance` of {mission.allowance:g}.")
         return sentences
     if remedies := _remedies(mission, trials):

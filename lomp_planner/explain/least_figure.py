@@ -8,6 +8,7 @@ from dataclasses import replace
 from lomp_planner.explain.trials import Trials
 from lomp_planner.explain.wording import as_code, in_seconds
 from lomp_planner.mission.model import Deadline, Mission, Objective
+from lomp_planner.mission.variants import with_goals
 
 # A longer deadline has more states, so a few multiples are tried and the search gives up.
 _MULTIPLES = (2, 8, 64)
@@ -23,10 +24,7 @@ def least_figure(mission: Mission, deadline: Deadline, trials: Trials) -> str | 
     def allows(kept: list[tuple[Deadline, int]], goals: list[Objective]) -> bool | None:
         deadlines, dues = tuple(d for d, _ in kept), tuple(due for _, due in kept)
         past = mission.past and replace(mission.past, dues=dues, clocks=())
-        objectives = (*mission.objectives, *goals)
-        return trials.decide(
-            replace(mission, deadlines=deadlines, past=past, objectives=objectives)
-        )
+        return trials.decide(with_goals(replace(mission, deadlines=deadlines, past=past), goals))
 
     def rewritten(every: int, first: int) -> bool | None:
         changed = [(replace(d, every=every, first=first), at + first) for d in entry]

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget
 from lomp_planner.explain.warnings import bystanders
-from lomp_planner.explain.wording import in_seconds, in_words
+from lomp_planner.explain.wording import in_seconds, in_words, measure_name
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome
 from lomp_planner.spelling import as_sentence
@@ -41,14 +41,20 @@ def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float)
     """Why the plan of ``outcome`` is not known to be optimal."""
     assert outcome.schedule
     cost, bound = outcome.schedule.cost, outcome.lower_bound
-    opening = "The plan is correct but not proven optimal"
-    if cost <= bound * (1 + gap):
+    finish, least = outcome.schedule.finish, outcome.finish_bound
+    opening, measure = "The plan is correct but not proven optimal", measure_name(mission)
+    if cost <= bound * (1 + gap) and (not mission.objectives or finish <= least * (1 + gap)):
         return f"{opening}: it is within {100 * gap:g}% of the bound, as asked."
-    sentences = [
-        f"{opening}: {outcome.limit}.",
-        f"It costs {in_seconds(cost, mission)}, and no plan costs less than "
-        f"{in_seconds(bound, mission)}.",
-    ]
+    figures = in_seconds(cost, mission), in_seconds(bound, mission)
+    known = "It costs {}, and no plan costs less than {}.".format(*figures)
+    if mission.finish and not mission.objectives:
+        known = f"Its {measure} is {figures[0]}, and no plan has less than {figures[1]}."
+    elif mission.finish and cost == bound:
+        known = (
+            f"No plan has a shorter gap. Its {measure} is {in_seconds(finish, mission)}, and none "
+            f"with that gap has less than {in_seconds(least, mission)}."
+        )
+    sentences = [f"{opening}: {outcome.limit}.", known]
     if not budget.cancelled:
         sentences.append("A higher limit may give a better plan or a proof.")
     return " ".join(sentences)
@@ -62,7 +68,9 @@ def _advice(mission: Mission) -> str:
     longest = max((edge.ticks for roadmap in mission.maps for edge in roadmap.edges), default=1)
     if longest > _MANY_TICKS and not mission.past:
         remedies.append(f"a longer `tick` (the longest edge takes {longest} ticks)")
-    if len(mission.robots) > 2:
+    if any(job.due is not None for job in mission.open_jobs):
+        remedies.append("later due times")
+    elif len(mission.robots) > 2:
         remedies.append("fewer robots")
     if mission.deadlines:
         remedies.append("longer deadlines")

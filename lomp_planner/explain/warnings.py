@@ -17,7 +17,7 @@ from lomp_planner.mission.model import Mission, Robot, Rule
 from lomp_planner.plans.bodies import first_touch
 from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Plan, Route
-from lomp_planner.plans.runs import ACTION
+from lomp_planner.plans.runs import ACTION, JOB
 from lomp_planner.plans.word import TeamWord, team_word
 
 _TOLERATED_STRETCH = 1.25
@@ -64,12 +64,16 @@ def plan_warnings(mission: Mission, plan: Plan, word: TeamWord | None = None) ->
     spare = bystanders(mission, plan.robots)
     idle = _idle_robots(mission, plan, word, spare)
     warnings = _near_misses(mission, plan, word) + long_action(mission, plan, word, bool(spare))
-    # Robots share out their work, so one that does any action need not trigger every rule.
-    acting = {name for name, route in plan.robots.items() if route.runs.rows[:, ACTION].any()}
+    # Robots share out their work, so one that does any action or job need not trigger every rule.
+    acting = {
+        name for name, route in plan.robots.items() if route.runs.rows[:, [ACTION, JOB]].any()
+    }
     warnings += _untriggered_rules(mission, word, {*idle, *acting}) + work_warnings(mission, plan)
     if idle:
         verb, pronoun = ("contributes", "it") if len(idle) == 1 else ("contribute", "them")
         kept = "every rule at the same cost" if mission.objectives else "every rule and deadline"
+        if mission.open_jobs and not mission.objectives:
+            kept = "every rule and get every job done"
         warnings.append(
             f"{in_words(idle)} {verb} nothing: without {pronoun}, the same routes keep {kept}"
         )
@@ -102,13 +106,18 @@ def _near_misses(mission: Mission, plan: Plan, word: TeamWord) -> list[str]:
 def bystanders(mission: Mission, routes: Mapping[str, Route]) -> list[str]:
     """The robots whose laps pass nothing that an objective or a deadline mentions.
 
-    A robot's own deadlines, such as those for charging, do not count.
+    A robot's own deadlines, such as those for charging, do not count. A one-off job does.
     """
     conditions = (*mission.objectives, *(d for d in mission.deadlines if d.robot is None))
     goals = {name for condition in conditions for name in condition.formula.propositions}
 
     def serves(robot: Robot) -> bool:
         runs = routes[robot.name].runs
+        jobs = (runs.jobs[number] for number in set(runs.rows[:, JOB].tolist()) if number)
+        if not all(mission.jobs_by_name[str(job)].repeat for job in jobs):
+            return True
+        if not goals:
+            return False
         kinds = arrival_kinds(mission, robot.name, runs, with_prefix=bool(mission.deadlines))
         return any(not goals.isdisjoint(mission.signals(robot, *kind)) for kind in kinds)
 
@@ -117,6 +126,8 @@ def bystanders(mission: Mission, routes: Mapping[str, Route]) -> list[str]:
 
 def _idle_robots(mission: Mission, plan: Plan, word: TeamWord, spare: list[str]) -> list[str]:
     """Those of the ``spare`` robots that no rule needs, with no deadline or load of their own."""
+    if mission.finish and not mission.objectives and (mission.past or not mission.open_jobs):
+        return []  # It is usual that a robot has done its share, or has only to get somewhere.
     busy = {deadline.robot for deadline in mission.deadlines}
     busy.update(mission.past.held if mission.past else ())
     suspects = [name for name in spare if name not in busy]
@@ -156,7 +167,7 @@ def _holds_without(mission: Mission, plan: Plan, names: Sequence[str]) -> bool:
         cost = word.cost
     except WrongPlanError:
         return False
-    return cost == plan.cost and all(
+    return (cost == plan.cost or not mission.objectives) and all(
         word.satisfies(formula, witnesses.get(formula, ())) for formula in mission.formulas()
     )
 

@@ -32,11 +32,29 @@ def rule_list(rules: Iterable[Rule]) -> str:
 
 
 def the_goal(mission: Mission) -> str:
-    """``G F π`` for each objective, as what routes must do. Without any, the deadlines."""
-    if not mission.objectives:
-        return "meet the deadlines"
-    texts = [entry.text for entry in mission.objective_entries or mission.objectives]
-    return f"make {in_words(map(as_code, texts))} hold again and again"
+    """What routes must do besides keeping the rules: ``G F π``, or else what the mission asks."""
+    goals = []
+    if mission.objectives:
+        texts = [entry.text for entry in mission.objective_entries or mission.objectives]
+        goals.append(f"make {in_words(map(as_code, texts))} hold again and again")
+    elif mission.deadlines or not mission.finish:
+        goals.append("meet the deadlines")
+    if jobs := mission.open_jobs:
+        in_time = " in time" if any(job.due is not None for job in jobs) else ""
+        goals.append(f"get {jobs[0].name if len(jobs) == 1 else 'every job'} done{in_time}")
+    if mission.ends:
+        goals.append("bring every robot to rest")
+    return " and ".join(goals) or "go on for ever"
+
+
+def measure_name(mission: Mission) -> str:
+    """What people call the mission's ``finish``."""
+    return (mission.finish or "").replace("_", " ")
+
+
+def at_time(tick: float, mission: Mission) -> str:
+    """A moment: in seconds from the start, or for a team that is under way by its tick."""
+    return f"tick {tick:.0f}" if mission.past else in_seconds(tick, mission)
 
 
 def in_seconds(ticks: float, mission: Mission) -> str:

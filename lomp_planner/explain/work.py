@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from lomp_planner.budget import Budget
 from lomp_planner.errors import LimitReachedError
-from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.explain.one_off import doomed_finish
+from lomp_planner.explain.wording import as_code, at_time, in_seconds, in_words
 from lomp_planner.mission.model import Deadline, Job, Mission, Robot
 
 if TYPE_CHECKING:
     from lomp_planner.explain.abilities import Abilities, Inability
 
 _SECONDS_OF_PROOF = 5.0
+# Of the time limit, where each of many jobs needs shortest paths of its own.
+_SHARE = 0.25
 _MOST_JOBS_NAMED = 3
 
 
@@ -32,31 +35,47 @@ def doomed_work(mission: Mission, budget: Budget) -> Doom | None:
 
     It needs no search, so it holds for a team of any size.
     """
-    if not (mission.jobs or mission.has_batteries):
+    if not (mission.jobs or mission.has_batteries or mission.ends):
         return None
     with budget.uncounted():
         from lomp_planner.explain.abilities import Abilities  # needs SciPy
 
-    abilities = Abilities(mission, limit := budget.share(_SECONDS_OF_PROOF))
+    seconds = min(_SECONDS_OF_PROOF, budget.time_limit * (_SHARE if mission.open_jobs else 1))
+    abilities = Abilities(mission, limit := budget.share(seconds))
     try:
         text = next(abilities.stranded(), None) or _impossible_condition(mission, abilities)
         text = text or _rush_for_chargers(mission, abilities, limit)
+        text = text or doomed_finish(mission, abilities)
         return Doom(text) if text else _due_too_soon(mission, abilities)
     except LimitReachedError:
         return None
 
 
 def inabilities(
-    mission: Mission, abilities: Abilities, names: Iterable[str]
+    mission: Mission, abilities: Abilities, names: Collection[str]
 ) -> dict[str, Inability]:
-    """Those of the propositions that name a job and cannot hold again and again."""
+    """Those of the propositions that name work and cannot hold again and again."""
     found = {name: abilities.of_team(job, only) for name, job, only in _jobs_named(mission, names)}
+    if mission.ends:
+        from lomp_planner.explain.abilities import Inability  # needs SciPy
+
+        offered = {id(robot.actions): robot.actions for robot in mission.robots}.values()
+        actions = {a.name for own in offered for a in own}
+        actions.update(f"{a.name}@{a.vertex}" for own in offered for a in own)
+        for name in names:
+            owner, _, rest = name.partition(".")
+            is_action = name in actions or (owner in mission.robots_by_name and rest in actions)
+            if (is_action or name in found) and not found.get(name):
+                found[name] = Inability(
+                    f"Under `finish: {mission.finish}` every robot comes to rest, and from then on "
+                    f"none does {as_code(name)}."
+                )
     return {name: inability for name, inability in found.items() if inability}
 
 
 def _jobs_named(mission: Mission, names: Iterable[str]) -> Iterator[tuple[str, Job, Robot | None]]:
     """Each of the propositions that names a job, with that job and any robot that it names."""
-    jobs = {job.name: job for job in mission.jobs}
+    jobs = mission.jobs_by_name
     for name in names:
         meanings: list[tuple[str, Robot | None]] = [(name, None)]
         meanings += [(name.removeprefix(f"{r.name}."), r) for r in mission.robots if "." in name]
@@ -67,7 +86,7 @@ def _jobs_named(mission: Mission, names: Iterable[str]) -> Iterator[tuple[str, J
 
 def _rush_for_chargers(mission: Mission, abilities: Abilities, budget: Budget) -> str | None:
     """More robots that must begin a charge by some tick than their chargers can take by then."""
-    if not mission.avoid_collisions:
+    if mission.ends or not mission.avoid_collisions:
         return None
     charges = filter(None, map(abilities.first_charge, budget.checking(mission.robots)))
     by_due = sorted(charges, key=lambda charge: charge.due)
@@ -88,15 +107,11 @@ def _rush_for_chargers(mission: Mission, abilities: Abilities, budget: Budget) -
                 return (
                     f"The batteries are too low for the chargers: {count} robots "
                     f"({in_words(user.robot for user in users[:count])}) must begin to charge by "
-                    f"{_when(charge.due, mission)}, and {in_words(sorted(opens))} can take only "
+                    f"{at_time(charge.due, mission)}, and {in_words(sorted(opens))} can take only "
                     f"{turns} by then, as a charge lasts {in_seconds(min(takes.values()), mission)}"
                     ". Add chargers or a shorter charge, or start with higher levels."
                 )
     return None
-
-
-def _when(tick: float, mission: Mission) -> str:
-    return f"tick {tick}" if mission.past else in_seconds(tick, mission)
 
 
 def _due_too_soon(mission: Mission, abilities: Abilities) -> Doom | None:
@@ -133,12 +148,12 @@ def _due_too_soon(mission: Mission, abilities: Abilities) -> Doom | None:
 def _too_soon(mission: Mission, deadline: Deadline, due: int, earliest: Mapping[str, float]) -> str:
     jobs = in_words(
         f"{as_code(name)} cannot be done "
-        + (f"before {_when(tick, mission)}" if tick < math.inf else "at all")
+        + (f"before {at_time(tick, mission)}" if tick < math.inf else "at all")
         for name, tick in earliest.items()
     )
     return (
         f"The deadline for {as_code(deadline.text)} is {'next' if mission.past else 'first'} due "
-        f"at {_when(due, mission)}, but {jobs}."
+        f"at {at_time(due, mission)}, but {jobs}."
     )
 
 

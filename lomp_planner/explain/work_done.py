@@ -33,9 +33,16 @@ def work_warnings(mission: Mission, plan: Plan) -> list[str]:
     if charging and not mission.has_batteries:
         names = in_words(map(as_code, sorted(charging)))
         warnings.append(f"the `charges` of {names} have no effect: no robot has a `battery`")
+    if mission.ends and (heavy := [job.name for job in mission.open_jobs if job.weight > 1]):
+        warnings.append(
+            f"the `weight` of {in_words(heavy)} has no effect: it counts in the service time, "
+            f"and `finish` is {mission.finish}"
+        )
+    if mission.finish and not (mission.ends or mission.past) and not mission.open_jobs:
+        warnings.append("the service time is 0 in any plan: the mission has no one-off job")
     routes = (route.runs for route in plan.robots.values())
     served = {runs.jobs[number] for runs in routes for number in set(runs.rows[:, JOB].tolist())}
-    if not (left := [job for job in mission.jobs if job.name not in served]):
+    if not (left := [job for job in mission.jobs if job.repeat and job.name not in served]):
         return warnings
     from lomp_planner.explain.abilities import Abilities  # needs SciPy
 

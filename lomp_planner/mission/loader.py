@@ -172,7 +172,7 @@ def mission_schema() -> Schema:
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "lomp_planner mission",
     }
-    aims = either(*({"required": [key]} for key in ("optimize", "deadlines", "finish", "jobs")))
+    aims = {"anyOf": [{"required": [key]} for key in ("optimize", "deadlines", "finish", "jobs")]}
     return {**heading, **record(MISSION_KEYS, ("robots",)), **aims}
 
 

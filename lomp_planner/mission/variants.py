@@ -1,7 +1,7 @@
 """The same mission with other robots or other closures.
 
-The conditions of ``each`` and ``each_robot`` depend on both, so they are spelt out again. A variant
-has no past. Each function raises `InputError` for a change that makes no sense.
+The conditions of ``each`` and ``each_robot`` depend on both, so they are spelt out again. Such a
+variant has no past. Each function raises `InputError` for a change that makes no sense.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from lomp_planner.errors import InputError, Place
-from lomp_planner.logic.formula import Op, atom
+from lomp_planner.logic.formula import TRUE, Formula, Op, apply, atom
 from lomp_planner.mission.limits import (
     MAX_CONDITIONS,
     MAX_ROBOTS,
@@ -117,6 +117,26 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
         for entry, robot, condition in _spelt_out(mission.deadline_entries, robots, places)
     )
     return replace(changed, objectives=objectives, deadlines=deadlines)
+
+
+def with_goals(mission: Mission, goals: Iterable[Objective]) -> Mission:
+    """The mission, with any past, in which these must hold again and again too.
+
+    One that ends has no objectives. There they are rules, in which a visit is its place's names.
+    """
+    if not mission.ends:
+        return replace(mission, objectives=(*mission.objectives, *goals))
+
+    def spelt(name: str) -> Formula:
+        if "\0" not in name:
+            return atom(name)
+        owner, label, vertex = name.split("\0")
+        names = filter(None, (label, vertex if vertex not in mission.label_names else ""))
+        return apply(Op.AND, TRUE, *(atom(owner + each) for each in names))
+
+    often = ((goal, apply(Op.EVENTUALLY, goal.formula.substitute(spelt))) for goal in goals)
+    rules = (Rule(goal.text, apply(Op.ALWAYS, once), place=goal.place) for goal, once in often)
+    return replace(mission, rules=(*mission.rules, *rules))
 
 
 _Closed = set[tuple[str | None, str]]

@@ -15,6 +15,7 @@ def require_papers_model(mission: Mission) -> None:
         "`weight`": any(objective.weight > 1 for objective in mission.objectives),
         "`deadlines`": mission.deadline_entries,
         "`jobs`": mission.jobs,
+        "`finish`": mission.ends or (mission.finish and not mission.open_jobs),
         "`battery`": mission.has_batteries,
         "`zones` (a map file's lifts and mutex groups are zones too)": any(
             not zone.from_map or _can_fill(mission, zone) for zone in mission.zones

@@ -30,9 +30,9 @@ def as_promised(mission: Mission, plan: Plan) -> Mission:
             )
     for robot, route in plan.robots.items() if plan.refused else ():
         held, served = held_at_first(mission, robot), route.runs.rows[:, JOB].tolist()
-        for name in (held and held.job, *(route.runs.jobs[number] for number in set(served))):
-            if name in plan.refused:
-                raise WrongPlanError(f"{robot} works on {name}, which the plan has refused")
+        names = {route.runs.jobs[number] for number in set(served)} | {held.job if held else None}
+        if refused := names.intersection(plan.refused):
+            raise WrongPlanError(f"{robot} works on {refused.pop()}, which the plan has refused")
     jobs = (job for job in mission.jobs if job.name not in plan.refused)
     late = set(plan.late)
     return replace(mission, jobs=tuple(replace(j, due=None) if j.name in late else j for j in jobs))

@@ -100,7 +100,8 @@ def run_job(job: SweepJob, on_progress: Callable[[Progress], None] | None = None
     start = next((found for found in tries if isinstance(found, Schedule)), None)
     budget = Budget(job.time_limit, job.memory_limit, on_progress=on_progress)
     plan = planner.improve(mission, start, budget, job.engine, job.gap)
-    near_enough = plan.cost is not None and plan.cost <= (plan.lower_bound or 0) * (1 + job.gap)
+    claims = [(plan.cost, plan.lower_bound or 0), plan.finish or (0, 0)]
+    near_enough = all(cost is not None and cost <= bound * (1 + job.gap) for cost, bound in claims)
     unproven = plan.status in (Status.FEASIBLE, Status.UNKNOWN) and not near_enough
     time_left = job.time_limit is None or budget.elapsed < job.time_limit
     return Row(job.team, plan, short_of_memory=unproven and time_left)
@@ -121,6 +122,8 @@ def no_worse(whole: Mission, row: Row, smaller: Iterable[Row]) -> Row:
             obstacles.append((other, found))
         elif _is_cheaper(found.cost, row.cost):
             row = replace(row, plan=planner.outdone(row.team.mission(whole), row.plan, found))
+        if isinstance(found, Schedule) and whole.finish and _is_cheaper(other.cost, found.cost):
+            obstacles.append((other, "it takes time to get out of the others' way"))
     harms = (_harm(row, *each) for each in obstacles if _is_cheaper(each[0].cost, row.cost))
     return replace(row, harm=next(harms, ""))
 
@@ -131,7 +134,7 @@ def _is_cheaper(cost: int | None, other: int | None) -> bool:
 
 def _carried(whole: Mission, row: Row, team: SweepTeam) -> Schedule | str:
     """The row's plan for a larger team, whose other robots stand by, or else why not."""
-    from lomp_planner.plans.verifier import measure  # NumPy is slow to import.
+    from lomp_planner.plans.verifier import checked_word  # NumPy is slow to import.
     from lomp_planner.sizing.standby import NoStandbyError, with_standby
 
     assert row.plan.period and row.cost is not None
@@ -142,10 +145,10 @@ def _carried(whole: Mission, row: Row, team: SweepTeam) -> Schedule | str:
             robot = next(robot for robot in mission.robots if robot.name == name)
             schedule = with_standby(mission, robot, schedule)
         routes = {name: schedule.routes[name] for name in team.robots}
-        cost = measure(team.mission(whole), routes, schedule.period)
+        word = checked_word(team.mission(whole), routes, schedule.period)
     except (NoStandbyError, WrongPlanError) as obstacle:
         return str(obstacle)
-    return Schedule(routes, schedule.period, cost)
+    return Schedule(routes, schedule.period, word.cost, word.finish)
 
 
 def _harm(row: Row, other: Row, obstacle: str) -> str:

@@ -26,7 +26,7 @@ from lomp_planner.plans.names import mentioned
 from lomp_planner.plans.plan import Route, Schedule, Stop
 from lomp_planner.plans.replay import replay
 from lomp_planner.plans.runs import TICK, WAITS
-from lomp_planner.plans.verifier import measure
+from lomp_planner.plans.verifier import checked_word
 
 # In steps of the robot: how late the others may start, and how far it may have to go.
 _DELAYS = (0, 4, 32)
@@ -65,7 +65,8 @@ def with_standby(mission: Mission, robot: Robot, schedule: Schedule) -> Schedule
                 raise NoStandbyError(_no_turn(robot, chargers, schedule))
             routes = {**others.routes, robot.name: route}
             try:
-                return Schedule(routes, others.period, measure(mission, routes, others.period))
+                word = checked_word(mission, routes, others.period)
+                return Schedule(routes, others.period, word.cost, word.finish)
             except WrongPlanError as wrong:
                 fault = fault if delay else f"with {robot.name} parked, {wrong}"
     raise NoStandbyError(fault)
@@ -73,6 +74,8 @@ def with_standby(mission: Mission, robot: Robot, schedule: Schedule) -> Schedule
 
 def _duty(mission: Mission, robot: Robot) -> tuple[list[Action], int]:
     """The actions of which a parked robot needs one again and again, and the longest interval."""
+    if mission.ends:
+        return [], 0
     if (battery := robot.battery) and battery.idle:
         chargers = [action for action in robot.actions if action.charges]
         gains = (min(a.charges or 0, battery.lasts) // battery.idle + a.ticks for a in chargers)
