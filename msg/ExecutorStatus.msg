@@ -8,6 +8,7 @@ string RUNNING=running
 string HOLDING=holding    # the team cannot go on, and `message` says why
 string PAUSED=paused
 string STOPPED=stopped
+string DONE=done          # the work has ended, and every robot rests; a change may give it more
 
 std_msgs/Header header
 string state

@@ -5,14 +5,14 @@ string OPTIMAL=optimal        # proven: lower_bound equals cost
 string FEASIBLE=feasible      # correct, but a limit or a cancel kept it from being proven best
 string INFEASIBLE=infeasible  # proven that no plan exists
 string UNKNOWN=unknown        # a limit or a cancel ended the search with no plan
-string RELAXED=relaxed        # under `best_effort`: it keeps the deadlines only when stretched
+string RELAXED=relaxed        # under `best_effort`: jobs are late, or deadlines stretched
 
 std_msgs/Header header  # when the plan was made, and the frame of all its positions
 string id               # new for each request that gets routes
 string status
 
 float64 tick       # seconds in one tick
-int64 cost         # the longest gap between two instants that satisfy `optimize`; else 0
+int64 cost         # the longest gap between two instants that satisfy `optimize`; see `finish`
 int64 lower_bound  # no plan costs less; 0 where none is known
 int64 period       # each suffix repeats this much later; 0 without routes
 bool avoid_collisions
@@ -52,3 +52,10 @@ bool gives_way  # the executor drops this plan if another is under way; `autosta
 float64 allowance  # lanes and actions are planned this much longer than they should take: 0.2 is 20%
 
 float64 stretch  # if relaxed, the factor that is already in each deadline that is not hard; else 0
+
+# The measure of work that ends, if there is one: service_time, makespan or total_time. Without
+# objectives, `cost` and `lower_bound` are these same figures.
+string finish
+int64 finish_cost
+int64 finish_lower_bound  # among the plans with the least gap
+JobResult[] jobs          # the one-off jobs

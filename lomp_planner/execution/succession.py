@@ -15,11 +15,10 @@ from lomp_planner.geometry.segments import Segment
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.mission import variants
 from lomp_planner.mission.model import Closure, Mission, Roadmap, Robot, Zone
-from lomp_planner.mission.past import Approach, HeldJob, Letter
+from lomp_planner.mission.past import Approach, Letter
 from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way, with_past
-from lomp_planner.plans.history import carried_jobs, continued, routes_from
-from lomp_planner.plans.jobs import held_before
+from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan import Plan
 from lomp_planner.spelling import listing
 
@@ -42,8 +41,7 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
         if lane not in lanes and lane[::-1] in lanes:
             raise InputError(f"{name} cannot turn back to {step.vertex}: the lane is one way")
     old, plan = under_way(old, plan), on_floor(old, plan)
-    noted, held = carried_jobs(old, _held(old, plan, handover), handover.at, new)
-    new = replace(continued(old, plan, handover.at, new), notes=noted.notes)
+    new = continued(old, plan, handover.at, new, handover.counted_before)
     assert new.past
     levels = {
         robot.name: _level(old, plan, robot, handover)
@@ -72,7 +70,6 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
             else due
             for deadline, due in zip(new.deadlines, new.past.dues, strict=True)
         ),
-        held=held,
         levels={**new.past.levels, **levels},
     )
     return with_past(new, past)
@@ -120,16 +117,6 @@ def _of_floor(absence: Absence, roadmap: Roadmap, radius: float) -> Iterator[Clo
 def _as_planned(step: Approach, at: int) -> Approach:
     """A robot that arrives just as the plan begins has no step left."""
     return replace(step, source=step.vertex, departed=at) if step.t == at else step
-
-
-def _held(old: Mission, plan: Plan, handover: Handover) -> dict[str, HeldJob]:
-    """The jobs that robots hold after the arrivals that have counted."""
-    held = {}
-    for robot, route in plan.robots.items():
-        until = handover.counted_before.get(robot, handover.at)
-        if job := held_before(old, robot, route.runs, plan.period or 1, until):
-            held[robot] = job
-    return held
 
 
 def _level(old: Mission, plan: Plan, robot: Robot, handover: Handover) -> Fraction:

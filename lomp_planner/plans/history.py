@@ -85,7 +85,7 @@ def _with_jobs(
         if job:
             held[name] = job
         if job and name not in past.approaches and not old.jobs_by_name[job.job].repeat:
-            last = route.runs.latest(until, plan.period)
+            last = route.runs.latest(until - (name in counted_before), plan.period)
             places[name] = last[0] if last else before.approaches[name].source
             if job.job not in done:
                 failed[job.job] = places[name]

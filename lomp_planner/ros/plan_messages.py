@@ -18,7 +18,8 @@ from lomp_planner.execution.itinerary import Course, Itinerary
 from lomp_planner.geometry import layout
 from lomp_planner.mission.model import Mission, Position, Robot, Zone
 from lomp_planner.mission.past import Approach, Past
-from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
+from lomp_planner.plans.plan import Bottleneck, Claim, Plan, Route, Status, Stop
+from lomp_planner.plans.results import job_results
 
 # A plan with more arrivals than this leaves out the inner ones of each wait.
 _MOST_LISTED = 10_000
@@ -47,6 +48,7 @@ def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.
     if plan.robots:
         _fill_itinerary(message, mission, Itinerary.of(mission, plan), mission.past or plan.past)
         _fill_map(message, mission)
+        _fill_finish(message, mission, plan)
         message.id = uuid.uuid4().hex
     return message
 
@@ -73,16 +75,21 @@ def plan_from_message(message: msg.TeamPlan) -> Plan:
     steps = {r.name: _approach(r, message.begins) for r in message.robots if message.begins}
     bottleneck = Bottleneck(message.bottleneck, tuple(message.bottleneck_vertices))
     is_free = bool(robots) and _has_no_objective(message)
+    finish = Claim(message.finish_cost, message.finish_lower_bound)
+    late = (job for job in message.jobs if job.state == job.LATE and job.robot)
     return Plan(
         status=Status(message.status),
         tick=message.tick,
-        cost=0 if is_free else message.cost or None,
-        lower_bound=0 if is_free else message.lower_bound or None,
+        cost=finish.cost if is_free else message.cost or None,
+        lower_bound=finish.lower_bound if is_free else message.lower_bound or None,
         period=message.period or None,
         robots=robots,
         bottleneck=bottleneck if bottleneck.text else None,
         past=Past(message.begins, steps) if steps else None,
         stretch=message.stretch or None,
+        late=tuple(job.job for job in late if job.done >= message.begins),
+        finish=finish if message.finish and not is_free else None,
+        refused={job.job: job.note for job in message.jobs if job.state == job.REFUSED},
     )
 
 
@@ -118,6 +125,8 @@ def point(position: Position | None) -> Point:
 
 def _has_no_objective(message: msg.TeamPlan) -> bool:
     """A message that names no condition at all has one objective, at the instants of pi."""
+    if message.finish:
+        return not message.objectives
     is_named = bool(message.deadlines or message.orders)
     return is_named and not (message.objectives or message.pi_suffix or message.cost)
 
@@ -183,7 +192,7 @@ def _fill_itinerary(
 ) -> None:
     # Programs that were written before there were jobs and batteries count on every arrival.
     is_long = sum(course.lap_end(0) for course in itinerary.courses.values()) > _MOST_LISTED
-    is_brief = is_long and bool(mission.jobs or mission.has_batteries)
+    is_brief = is_long and bool(mission.jobs or mission.has_batteries or mission.finish)
     for robot in mission.robots:
         approach = past.approaches[robot.name] if past and past.at else None
         message.robots.append(_robot_plan(robot, itinerary.courses[robot.name], approach, is_brief))
@@ -193,6 +202,19 @@ def _fill_itinerary(
     message.deadlines = list(map(_condition, itinerary.deadlines))
     message.orders, message.keeps_every_order = list(itinerary.orders), itinerary.keeps_every_order
     message.begins, message.allowance = itinerary.begins, float(itinerary.allowance)
+
+
+def _fill_finish(message: msg.TeamPlan, mission: Mission, plan: Plan) -> None:
+    if not mission.finish:
+        return
+    message.finish = mission.finish.value
+    figures = plan.finish or (message.cost, message.lower_bound)
+    message.finish_cost, message.finish_lower_bound = figures
+    for row in job_results(mission, plan):
+        times = {key: getattr(row, key) for key in ("release", "begun", "done", "due")}
+        ticks = {key: -1 if t is None else t for key, t in times.items()}
+        about = {"job": row.job, "robot": row.robot or "", "state": row.state, "note": row.note}
+        message.jobs.append(msg.JobResult(**about, **ticks))
 
 
 def _robot_plan(

@@ -15,6 +15,7 @@ from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.execution.reporting import every_order_kept
 from lomp_planner.execution.succession import successor, without_absent
+from lomp_planner.explain.wording import measure_name
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.ros.handover_messages import handover_from_message
@@ -150,6 +151,8 @@ def _describe(mission: Mission, plan: Plan) -> str:
     if plan.cost is None or plan.period is None:
         return describe_no_plan(plan).replace("`--best-effort`", "`best_effort`")
     cost, period = seconds(plan.cost, plan.tick), seconds(plan.period, plan.tick)
+    if mission.finish and not mission.objectives:
+        return f"The {measure_name(mission)} is {cost} s. {plan.reason or 'No plan has less.'}"
     if plan.stretch and not mission.objectives:
         return f"The routes repeat every {period} s. {plan.reason}"
     if not mission.objectives:
@@ -161,6 +164,8 @@ def _describe(mission: Mission, plan: Plan) -> str:
         verdict = "No plan has a shorter gap."
         if plan.bottleneck:
             verdict += f" What sets the bound: {plan.bottleneck.text.rstrip('.')}."
+    if plan.finish:
+        verdict = f"The service time is {seconds(plan.finish.cost, plan.tick)} s. {verdict}"
     return f"The {measure} is {cost} s, and the routes repeat every {period} s. {verdict}"
 
 

@@ -24,6 +24,7 @@ _ONLY_WITH_ROBOTS = (
     "closed",
     "jobs",
     "allowance",
+    "finish",
 )
 
 

@@ -29,6 +29,7 @@ def mission_document(request: Request) -> _Entry:
         closed=list(map(_closure, request.closed)),
         jobs=_by_name(request.jobs, _job, "jobs"),
         allowance=request.allowance,
+        finish=request.finish,
     )
 
 
@@ -113,7 +114,10 @@ def _action(work: msg.Action) -> _Entry:
 
 def _job(job: msg.Job) -> _Entry:
     steps = [_given(do=step.action, at=list(step.at), counts=step.counts) for step in job.steps]
-    return {"steps": steps, "repeat": job.repeat} | _given(robots=list(job.robots))
+    entry: _Entry = {"steps": steps, "repeat": job.repeat}
+    entry |= _given(robots=list(job.robots), release=job.release)
+    entry |= {} if job.due == -1 else {"due": job.due}
+    return entry | ({} if job.weight == 1 else {"weight": job.weight})
 
 
 def _condition(entry: msg.Objective | msg.Deadline) -> _Entry:

@@ -2,6 +2,7 @@
 
 The level is the plan's, since nothing measures it. It is taken not to fall while the robot is out.
 A robot that was moved by hand keeps both too. Only one that is `gone` begins afresh.
+Meanwhile a one-off job of its own counts as failed, so that no other robot is sent to do it.
 """
 
 from __future__ import annotations
@@ -46,15 +47,19 @@ def with_those_out(
     old, plan = under_way(old, plan), on_floor(old, plan)
     carried = {**while_out, **{r.name: _carried(old, plan, r, handover) for r in old.robots}}
     held = {name: each.job for name, each in carried.items() if each.job}
-    noted, held = carried_jobs(old, held, handover.at, wanted)
+    assert successor.past
+    failed = successor.past.failed
+    places = {name: failed[each.job] for name, each in held.items() if each.job in failed}
+    noted, held = carried_jobs(old, held, handover.at, wanted, places)
+    taken_up = {each.job for name, each in held.items() if name not in handover.absent}
     waiting = [
         f"{name} is out with the job {job.job}, and finishes it if it is put back"
         for name, job in held.items()
         if name in handover.absent
     ]
-    assert successor.past
     levels = {name: each.level for name, each in while_out.items() if each.level is not None}
     past = replace(successor.past, held=held, levels={**successor.past.levels, **levels})
+    past = replace(past, failed={job: at for job, at in failed.items() if job not in taken_up})
     out = {
         name: replace(carried[name], job=held.get(name))
         for name in carried
