@@ -23,6 +23,7 @@ class Announcer:
         self._itinerary = itinerary
         self._tracks = tracks
         self._timetable = timetable
+        self._rank = {robot: rank for rank, robot in enumerate(tracks)}
 
     def take_orders(self, halt: bool) -> list[Order]:
         return [self.order(robot, halt) for robot in self.take_robots_with_news()]
@@ -73,10 +74,10 @@ class Announcer:
     def _due(self, move: Move) -> float:
         orders = self._itinerary.courses[move.robot].orders_at(move.sequence)
         event = Event(move.arrives, (move.robot,), frozenset(orders))
-        return self._timetable.earliest(event, is_idle=True)
+        return self._timetable.earliest(event, is_timed=True)
 
     def _drain(self, robots: set[str]) -> Iterable[str]:
-        ordered = [robot for robot in self._tracks if robot in robots] if robots else []
+        ordered = sorted(robots, key=self._rank.__getitem__)
         robots.clear()
         return ordered
 

@@ -16,11 +16,11 @@ from functools import cache
 
 from lomp_planner.budget import Budget
 from lomp_planner.logic.evaluate import Lasso
-from lomp_planner.logic.formula import Formula, conjuncts
+from lomp_planner.logic.formula import Formula, Op, conjuncts
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Condition, Mission, Robot
 from lomp_planner.plans.jobs import servings
-from lomp_planner.plans.names import mentioned
+from lomp_planner.plans.names import mentioned, places_of
 from lomp_planner.plans.plan import Plan, Route
 from lomp_planner.plans.word import team_word
 
@@ -84,12 +84,14 @@ def recurrences(
 class Orders:
     """The orders of a mission: its objectives', then its deadlines', then its rules'.
 
-    ``of_name`` has those in which each proposition occurs. Where every order must be kept there
-    are no ``names``, and ``objection`` says why.
+    ``of_name`` has those in which each proposition occurs. The maps give an arrival such a
+    proposition only on ``places``. Where every order must be kept there are no ``names``, and
+    ``objection`` says why.
     """
 
     names: tuple[str, ...] = ()
     of_name: Mapping[str, list[int]] = field(default_factory=dict)
+    places: frozenset[str] = frozenset()
     objection: str = ""
 
     @staticmethod
@@ -102,22 +104,26 @@ class Orders:
                 return Orders(objection=f"`{text}` holds at arrivals that emit none of its names")
         translator = Translator(Budget())
         for rule in mission.rules:
-            for formula in mission.instances(rule):
-                if not (pieces := _independent_parts(formula, translator)) and conjuncts(formula):
-                    cause = f"the rule `{rule.text}` minds arrivals that emit none of its names"
-                    return Orders(objection=cause)
-                parts += [(rule.text, piece) for piece in pieces]
+            if (pieces := _ordered_parts(rule.formula, translator, mission.ends)) is None:
+                cause = f"the rule `{rule.text}` minds arrivals that emit none of its names"
+                return Orders(objection=cause)
+            instances = (mission.instances(replace(rule, formula=piece)) for piece in pieces)
+            parts += [(rule.text, part) for each in zip(*instances, strict=True) for part in each]
         of_name = defaultdict(list)
         for order, (_, formula) in enumerate(parts):
             for name in formula.propositions:
                 of_name[name].append(order)
-        return Orders(tuple(text for text, _ in parts), dict(of_name))
+        places = frozenset(places_of(mission, of_name.keys()))
+        # Without any order the plan could not be told from one that must keep them all.
+        return Orders(tuple(text for text, _ in parts) or ("true",), dict(of_name), places)
 
     def along(self, mission: Mission, robot: Robot, route: Route) -> tuple[tuple[int, ...], ...]:
         """For each stop of the prefix and the suffix, the orders that it takes part in."""
 
         @cache
         def at(vertex: str, action: str | None, job: str | None) -> tuple[int, ...]:
+            if not (action or job or vertex in self.places or vertex in robot.own_labels):
+                return ()
             names = mission.signals(robot, vertex, action, job)
             return tuple(sorted({order for name in names for order in self.of_name.get(name, ())}))
 
@@ -130,9 +136,18 @@ def jobs_done(mission: Mission, robot: str, route: Route) -> dict[int, str]:
     return {each.t: each.job.name for each in servings(mission, robot, route.runs) if each.counts}
 
 
-def _independent_parts(formula: Formula, translator: Translator) -> list[Formula]:
-    """Parts that together say what ``formula`` does, and all ignore empty letters. Maybe none."""
-    for parts in (conjuncts(formula), [formula]):
+def _ordered_parts(formula: Formula, translator: Translator, ends: bool) -> list[Formula] | None:
+    """Parts that all ignore empty letters, and keep ``formula`` if their orders are kept. Or None.
+
+    In a mission that ``ends`` the team at rest is in step, so that ``F G`` and ``G F`` need none.
+    """
+    needed = [part for part in conjuncts(formula) if not (ends and _ignores_prefixes(part))]
+    for parts in (needed, [formula]):
         if all(map(translator.ignores_empty_letters, parts)):
             return parts
-    return []
+    return None
+
+
+def _ignores_prefixes(formula: Formula) -> bool:
+    operators = {node.op for node in (formula, *formula.operands)}
+    return operators == {Op.EVENTUALLY, Op.ALWAYS}

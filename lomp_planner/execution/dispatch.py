@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator, Mapping
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.precedence import Event, Precedence
@@ -23,6 +24,8 @@ _MOST_LEGS = 12
 _BRAKING_SECONDS = 2.0
 # Judging a move against all others is most of the executor's work, and this seldom is often enough.
 _LOOK_SECONDS = 0.5
+# The search for a jam goes through the whole team. Each look at one robot pays for this many.
+_ROBOTS_PER_LOOK = 8
 
 Halt = tuple[int, float]
 """The arrival of a robot that may not count, and the share of the move to it that it may drive."""
@@ -48,13 +51,17 @@ class Dispatcher:
         self.squeeze: Squeeze | None = None
         """The tightest place so far, or the one at which the team is stuck."""
         self.is_stuck = False
+        self.looked_at: list[str] = []
+        """The robots whose limits or blockers the last `release` may have changed."""
         self._itinerary = itinerary
         self._tracks = tracks
         self._precedence = precedence
         self._timetable = timetable
         self._tolerance = tolerance
         self._jammed_since: float | None = None
-        self._looked_at: dict[str, float] = {}
+        self._last_looks: dict[str, float] = {}
+        self._followers: dict[str, set[str]] = defaultdict(set)
+        self._looks = 0
         self._traffic = None
         if spacing and (itinerary.avoid_collisions or itinerary.zones):
             self._traffic = Traffic(itinerary, tracks, spacing)
@@ -72,31 +79,50 @@ class Dispatcher:
         """Whether a halt keeps the end of ``move`` from counting."""
         return move.robot in self.halts and move.sequence >= self.halts[move.robot][0]
 
-    def release(self, now: float) -> Iterator[str]:
-        """Give out all floor that is safe now. Yields the robots that get some."""
+    def holds_up_others(self, robot: str) -> bool:
+        """Whether some hold point is there for ``robot``."""
+        return robot in self._followers
+
+    def release(self, now: float, moved: Collection[str]) -> list[str]:
+        """Give out all floor that is safe now that some robots have ``moved``. Returns to whom.
+
+        A hold point stays where it is until its robot moves, or the one that it is there for.
+        """
         if self._traffic:
-            self._traffic.look()
-        in_step = self._precedence.in_step
-        for robot, track in self._tracks.items():
+            self._traffic.look(moved)
+        robots = set(moved).union(*(self._followers.pop(robot, ()) for robot in moved))
+        self.looked_at = sorted(robots, key=self._precedence.rank.__getitem__)
+        in_step, released = self._precedence.in_step, []
+        for robot in self.looked_at:
+            track = self._tracks[robot]
             if track.drives[-1].limit == 1 and (in_step or not self._tolerance):
                 continue
             while self._is_worth_a_look(robot, now):
                 drive = track.drives[-1]
                 if drive.limit < 1 and self._raise(drive):
-                    yield robot
+                    released.append(robot)
                 if drive.limit < 1 or not (move := self._next_leg(track, now)):
                     break
                 track.drives.append(Drive(move))
-        yield from self._end_jam(now)
+        self._looks += len(robots)
+        if self._looks * _ROBOTS_PER_LOOK >= len(self._tracks):
+            self._looks = 0
+            if freed := list(self._end_jam(now)):
+                released += freed
+                self.looked_at += freed
+        for robot in self.looked_at:
+            if blocker := self._tracks[robot].drives[-1].blocker:
+                self._followers[blocker].add(robot)
+        return released
 
     def _is_worth_a_look(self, robot: str, now: float) -> bool:
         """A real robot that is far from the end of its floor is looked at only now and then."""
-        track, looked_at = self._tracks[robot], self._looked_at.get(robot, -math.inf)
+        track, looked_at = self._tracks[robot], self._last_looks.get(robot, -math.inf)
         if self._tolerance and looked_at < now < looked_at + _LOOK_SECONDS:
             ticks = sum((d.limit - d.progress) * d.move.ticks for d in track.drives)
             if ticks * self._itinerary.tick > _BRAKING_SECONDS + _LOOK_SECONDS:
                 return False
-        self._looked_at[robot] = now
+        self._last_looks[robot] = now
         return True
 
     def _most(self, move: Move) -> float:
@@ -121,6 +147,8 @@ class Dispatcher:
             return None
         event = Event(last.arrives, (last.robot,), frozenset(self._precedence.orders(last)))
         if self._timetable.earliest(event) > now + _BRAKING_SECONDS:
+            return None
+        if self._itinerary.is_timed(last) and self._timetable.due(last.arrives) > now:
             return None
         move = self._itinerary.courses[last.robot].move(last.sequence + 1)
         return move if _is_a_drive(move) and not self._doubles_back(track, move) else None
@@ -157,26 +185,44 @@ class Dispatcher:
         yield from (robot for robot in jammed if self._tracks[robot].is_busy)
 
     def _jammed(self) -> set[str]:
-        """The robots that stand and wait for each other."""
-        waits_for: dict[str, set[str]] = {
-            robot: {drive.blocker}
-            for robot, track in self._tracks.items()
-            if (drive := track.drives[0]).blocker and drive.is_held
-        }
-        if not waits_for:
-            return set()
+        """The robots that stand and wait for each other.
+
+        Where many wait for the same robots, the set of those is one node of the graph.
+        """
         drives = {robot: track.drives[0] for robot, track in self._tracks.items()}
-        under_way = {robot for robot, drive in drives.items() if not self.is_halted(drive.move)}
-        for robot, drive in drives.items():
-            if robot not in under_way and drive.progress >= drive.limit:
-                waits_for.setdefault(robot, under_way)
-            elif drive.progress == 1:
-                event = self._precedence.event_of(robot)
-                waits_for[robot] = {
-                    *event.after,
-                    *(r for r in event.robots if drives[r].progress < 1),
-                }
-        return in_a_circle(waits_for)
+        nodes: list[Hashable] = [
+            r for r, drive in drives.items() if drive.blocker and drive.is_held
+        ]
+        if not nodes:
+            return set()
+        precedence, first = self._precedence, frozenset(self._precedence.first.robots)
+        halted = {
+            robot for robot in self.halts if robot in drives and self.is_halted(drives[robot].move)
+        }
+        under_way = frozenset(drives.keys() - halted)
+        first_absent = frozenset(robot for robot in first if drives[robot].progress < 1)
+
+        def awaited(robot: str) -> Collection[Hashable]:
+            drive = drives[robot]
+            if drive.blocker and drive.is_held:
+                return [drive.blocker]
+            if robot in halted and drive.progress >= drive.limit:
+                return [under_way]
+            if drive.progress < 1:
+                return []
+            if precedence.awaited_tick(robot) > precedence.first_tick:
+                return [first]
+            if precedence.in_step:
+                return [first_absent]
+            event = precedence.event_of(robot)
+            return [*event.after, *(r for r in event.robots if drives[r].progress < 1)]
+
+        waits_for: dict[Hashable, Collection[Hashable]] = {}
+        for node in nodes:
+            if node not in waits_for:
+                waits_for[node] = node if isinstance(node, frozenset) else awaited(str(node))
+                nodes += waits_for[node]
+        return {robot for robot in in_a_circle(waits_for) if isinstance(robot, str)}
 
 
 def _is_a_drive(move: Move) -> bool:

@@ -8,9 +8,10 @@ far as `dispatch` lets them.
 from __future__ import annotations
 
 import math
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Collection, Container, Mapping
 from dataclasses import replace
 
+from lomp_planner.execution.agenda import Agenda
 from lomp_planner.execution.announcer import Announcer
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.dispatch import Dispatcher
@@ -61,7 +62,9 @@ class Executor:
         state = self._state = start if isinstance(start, Checkpoint) else _opening(itinerary, start)
         self.timetable = Timetable(itinerary, state, self.is_loose)
         self.tracks = {robot: self._restored(robot) for robot in itinerary.courses}
-        self._precedence = Precedence(itinerary, self.tracks, self._is_in_step)
+        self._precedence = Precedence(itinerary, self.tracks)
+        self._precedence.in_step = self._is_in_step
+        self.agenda = Agenda(self._precedence, self._has_arrived, self._time_of)
         radii = {robot: course.radius for robot, course in itinerary.courses.items()}
         self.spacing = Spacing(radii, clearance, min_clearance, min(tolerance, _MARGIN_METRES))
         spacing = self.spacing if feedback else None
@@ -112,13 +115,15 @@ class Executor:
         return self._precedence.first
 
     @property
+    def first_tick(self) -> int:
+        """That of the `first_event`."""
+        return self._precedence.first_tick
+
+    @property
     def next_count(self) -> float:
         """When the next event counts, unless there is news. Infinite if it takes news."""
-        soonest = math.inf
-        for robot, not_before in self._arrived():
-            if not_before < soonest and (ready := self._ready(robot)):
-                soonest = min(soonest, ready[0])
-        return soonest
+        self.agenda.reset()
+        return self.agenda.next_time
 
     def observe(self, robot: str, position: Position, now: float, *, judge: bool = True) -> None:
         """Note where ``robot`` is. Without ``judge``, only `report` can end its move."""
@@ -140,24 +145,39 @@ class Executor:
         orders += self.announcer.take_orders(halt=self.is_paused)
         return Update(events, tuple(orders), self.announcer.take_laps())
 
-    def proceed(self, now: float, orders: list[Order] | None = None) -> tuple[Counted, ...]:
+    def proceed(
+        self, now: float, orders: list[Order] | None = None, moved: Collection[str] | None = None
+    ) -> tuple[Counted, ...]:
         """`advance` for a simulator, which reads the tracks and reports the end of every move.
 
         ``orders`` gains those that would otherwise be skipped, as their waypoints have counted.
+        If nothing has changed since the last call but the progress of the robots that have
+        ``moved``, say so: then only they, and those that wait for them, are looked at.
         """
         events, self._unannounced = self._unannounced, []
-        announcer = self.announcer
-        while len(events) < _EVENTS_AT_ONCE and (due := self._first_due(now + _INSTANT)):
+        announcer, agenda, precedence = self.announcer, self.agenda, self._precedence
+        changed = set(self.tracks if moved is None else moved)
+        if moved is None:
+            agenda.reset()
+        else:
+            agenda.note(filter(self._has_arrived, moved))
+        while len(events) < _EVENTS_AT_ONCE and (due := agenda.take(now + _INSTANT)):
             for time, event in due:
                 is_untold = not announcer.to_order.isdisjoint(event.robots)
                 if orders is not None and is_untold and not self.is_loose:
                     orders += announcer.take_orders(halt=False)
                 events.append(self._count(event, time))
-            self._precedence.renew(self._is_in_step)
+            counted = [robot for _, event in due for robot in event.robots]
+            changed.update(counted)
+            precedence.renew(counted)
+            agenda.note(counted)
+            if precedence.in_step != self._is_in_step:
+                precedence.in_step = self._is_in_step
+                agenda.reset()
         if events:
             self._state = replace(self._state, recent=tuple(events))
         if not self.is_paused:
-            announcer.to_order.update(list(self.dispatcher.release(now)))
+            announcer.to_order.update(self.dispatcher.release(now, changed))
         return tuple(events)
 
     def note_heard(self) -> bool:
@@ -187,7 +207,7 @@ class Executor:
     def postpone(self, now: float) -> None:
         """Let no event count before ``now``, as the team has been kept from going on."""
         if not self.is_paused:
-            self.timetable.postpone(self.first_event.t, now)
+            self.timetable.postpone(self.first_tick, now)
 
     def shift(self, seconds: float) -> None:
         """Go on as before by a clock that has been set forward by ``seconds``, or back."""
@@ -199,8 +219,12 @@ class Executor:
 
     @property
     def _is_in_step(self) -> bool:
-        """A new rule holds from a plan's first letter on, so that one is always the plan's."""
-        return not (self.is_loose and self._state.is_opened)
+        """Whether the letters must be the plan's, as they always are in lockstep.
+
+        A new rule holds from a plan's first letter on, and ``F G goal`` speaks of a team at rest.
+        """
+        is_at_rest = self._precedence.first_tick > self.itinerary.rests_at
+        return is_at_rest or not (self.is_loose and self._state.is_opened)
 
     def _retime(self, state: Checkpoint, seconds: float) -> None:
         self._state = state
@@ -216,37 +240,23 @@ class Executor:
         drives = [Drive(move, limit, progress) for (progress, limit), move in pairs]
         return Track(drives, standing.began_at, self._state.counted_at, standing.ends_at)
 
-    def _arrived(self) -> Iterator[tuple[str, float]]:
-        """Robots whose events may be ready, each with a time before which its event is not."""
-        if self.is_paused:
-            return
-        robots = self.first_event.robots[:1] if self._precedence.in_step else self.tracks
-        for robot in robots:
-            drive = self.tracks[robot].drives[0]
-            if drive.progress == 1 or not self.feedback:
-                move = drive.move
-                yield robot, self.timetable.due(move.arrives) if move.is_idle else -math.inf
+    def _has_arrived(self, robot: str) -> bool:
+        return not self.feedback or self.tracks[robot].drives[0].progress == 1
 
-    def _first_due(self, now: float) -> list[tuple[float, Event]]:
-        """The earliest of the events that can count by ``now``. None of them waits for another."""
-        found = (self._ready(robot) for robot, not_before in self._arrived() if not_before <= now)
-        due = [ready for ready in dict.fromkeys(found) if ready and ready[0] <= now]
-        first = min(((time, event.t) for time, event in due), default=None)
-        return [(time, event) for time, event in due if (time, event.t) == first]
-
-    def _ready(self, robot: str) -> tuple[float, Event] | None:
-        """The robot's next event with its time, if it waits for nothing but that time."""
-        event, tracks, dispatcher = self._precedence.event_of(robot), self.tracks, self.dispatcher
-        drives = [tracks[name].drives[0] for name in event.robots]
-        if event.after or (self.feedback and any(drive.progress < 1 for drive in drives)):
-            return None
-        if dispatcher.halts and any(dispatcher.is_halted(drive.move) for drive in drives):
-            return None
-        time = self.timetable.earliest(event, any(drive.move.is_idle for drive in drives))
-        if self.is_loose:
-            began = max(tracks[name].began_at for name in event.robots)
-            time = max(time, began + APART_SECONDS, self._state.counted_at)
-        return max(time, *(drive.reached_at for drive in drives)), event
+    def _time_of(self, event: Event) -> float:
+        """When an event counts that waits for no robot."""
+        tracks, dispatcher = [self.tracks[robot] for robot in event.robots], self.dispatcher
+        drives = [track.drives[0] for track in tracks]
+        is_halted = dispatcher.halts and any(dispatcher.is_halted(drive.move) for drive in drives)
+        if is_halted or self.is_paused:
+            return math.inf
+        reached = max([drive.reached_at for drive in drives])
+        if not self.is_loose:
+            return max(self.timetable.earliest(event), reached)
+        is_timed = any(self.itinerary.is_timed(drive.move) for drive in drives)
+        began = max([track.began_at for track in tracks])
+        time = self.timetable.earliest(event, is_timed)
+        return max(time, reached, began + APART_SECONDS, self._state.counted_at)
 
     def _count(self, event: Event, time: float) -> Counted:
         self.timetable.note(event, time)
@@ -269,7 +279,7 @@ class Executor:
         t: int,
         time: float,
         visits: tuple[Visit, ...],
-        orders: Container[int] | None,
+        orders: Collection[int] | None,
     ) -> Counted:
         score, objectives, deadlines = self._state.score.after(self.itinerary, t, time, orders)
         self._state = replace(

@@ -215,11 +215,29 @@ class Course:
         return {order: (tuple(once), tuple(again)) for order, (once, again) in found.items()}
 
     @cached_property
-    def parks_at(self) -> float:
-        """The tick from which the robot only idles, and no order minds. Infinite if never."""
+    def idles_at(self) -> float:
+        """The tick from which the robot only idles. Infinite if never."""
         suffix = self.route.suffix
         idles = all(stop.vertex == suffix[0].vertex and not stop.action for stop in suffix)
-        return suffix[0].t if idles and not any(self.orders[-len(suffix) :]) else math.inf
+        return suffix[0].t if idles else math.inf
+
+    @cached_property
+    def parks_at(self) -> float:
+        """`idles_at`, if no order minds."""
+        return math.inf if any(self.orders[-len(self.route.suffix) :]) else self.idles_at
+
+    @cached_property
+    def job_starts(self) -> frozenset[int]:
+        """The ticks at which the robot begins the jobs that its suffix does not repeat.
+
+        A job begins with the arrival that serves its first step, or from which that action starts.
+        """
+        starts, prefix = {}, self.route.prefix
+        for before, stop in itertools.pairwise(prefix[:1] + prefix):
+            if stop.job and stop.job not in starts:
+                starts[stop.job] = before.t if stop.action else stop.t
+        repeated = {stop.job for stop in self.route.suffix}
+        return frozenset(t for job, t in starts.items() if job not in repeated)
 
     @cached_property
     def _headings(self) -> list[float]:
@@ -284,6 +302,15 @@ class Itinerary:
         return max(course.route.suffix[0].t for course in self.courses.values())
 
     @cached_property
+    def rests_at(self) -> float:
+        """The tick from which every robot only idles. Infinite if never."""
+        return max(course.idles_at for course in self.courses.values())
+
+    def is_timed(self, move: Move) -> bool:
+        """Whether the end of ``move`` waits for its time at any pace: a wait, or a job's start."""
+        return move.is_idle or move.arrives in self.courses[move.robot].job_starts
+
+    @cached_property
     def members(self) -> Mapping[int, list[str]]:
         """The robots that take part in each order."""
         found = defaultdict(list)
@@ -298,13 +325,16 @@ def _course(
 ) -> Course:
     route = plan.robots[robot.name]
     visited = {stop.vertex for stop in route.prefix + route.suffix}
+    labels = {vertex: robot.map.labels[vertex] for vertex in visited}
+    labels |= {vertex: robot.labels[vertex] for vertex in visited & robot.own_labels.keys()}
+    positions = robot.positions
     known = visited | {past.approaches[robot.name].source} if past else visited
     course = Course(
         robot.name,
         route,
         plan.period or 0,
-        {vertex: tuple(sorted(robot.labels[vertex])) for vertex in visited},
-        {vertex: robot.positions[vertex] for vertex in known if vertex in robot.positions},
+        {vertex: tuple(sorted(names)) if names else () for vertex, names in labels.items()},
+        {vertex: positions[vertex] for vertex in known if vertex in positions},
         {vertex: robot.map.levels[vertex] for vertex in known if vertex in robot.map.levels},
         robot.radius,
         orders.along(mission, robot, route) if orders.names else (),

@@ -34,6 +34,9 @@ class _Footprint:
     zones: frozenset[int]
 
 
+_NOWHERE = _Footprint((0.0, 0.0, 0.0, 0.0), (), frozenset())
+
+
 @dataclass(slots=True, eq=False)
 class _Entry:
     """The robot of ``track`` is on ``move``, or at its end, until its move number ``until``."""
@@ -59,14 +62,18 @@ class Neighbours:
         self._footprints: dict[tuple[str, str, str], _Footprint] = {}
         self._filed: dict[Hashable, list[_Entry]] = defaultdict(list)
         self._unfiled: list[tuple[int, str, Move]] = []
-        self._astray: list[str] | None = None
+        self._astray: set[str] = set()
         for track in tracks.values():
             self._file(track.drives[0].move)
         self._file_until(max(track.drives[-1].move.departs for track in tracks.values()) + 1)
 
-    def look(self) -> None:
-        """Take note that the robots may have moved."""
-        self._astray = None
+    def look(self, moved: Iterable[str]) -> None:
+        """Take note that these robots may have moved."""
+        for robot in moved:
+            if _is_astray(self._tracks[robot]):
+                self._astray.add(robot)
+            else:
+                self._astray.discard(robot)
 
     def moves_near(self, move: Move) -> list[Move]:
         """The others' uncounted drives that begin before ``move`` ends and may meet it."""
@@ -85,8 +92,6 @@ class Neighbours:
 
     def robots_near(self, move: Move) -> list[str]:
         """The other robots that may have been given floor near the lane of ``move``."""
-        if self._astray is None:
-            self._astray = [r for r, t in self._tracks.items() if t.position and _is_astray(t)]
         robots = {entry.move.robot for entry in self._near(move)}.union(self._astray)
         return sorted(robots - {move.robot}, key=self._rank.__getitem__)
 
@@ -137,11 +142,13 @@ class Neighbours:
             self._filed[key].append(entry)
 
     def _footprint(self, move: Move) -> _Footprint:
+        if not self._padding and not self._zones:
+            return _NOWHERE
         key = (move.robot, move.source, move.target)
         if key not in self._footprints:
             positions, pad = self._courses[move.robot].positions, self._padding
             ends = [positions[vertex] for vertex in key[1:] if vertex in positions]
-            box, cells = (0.0, 0.0, 0.0, 0.0), []
+            box, cells = _NOWHERE.box, []
             if ends and pad:
                 xs, ys = zip(*ends, strict=True)
                 box = (min(xs) - pad, min(ys) - pad, max(xs) + pad, max(ys) + pad)

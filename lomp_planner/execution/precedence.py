@@ -8,6 +8,7 @@ this makes an action dependency graph (Hönig, Kiesel, Tinka, Durham and Ayanian
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
@@ -37,52 +38,84 @@ class Event:
 
 
 class Precedence:
-    """Judges by the first drives of ``tracks``. Call `renew` when one of them has changed."""
+    """Judges by the first drives of ``tracks``. Call `renew` when one of them has changed.
 
-    def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track], in_step: bool) -> None:
+    The team is in lockstep while ``in_step`` is set. ``first_tick`` is the earliest that has yet to
+    count.
+    """
+
+    def __init__(self, itinerary: Itinerary, tracks: Mapping[str, Track]) -> None:
+        self.in_step = True
+        self.rank = {robot: rank for rank, robot in enumerate(tracks)}
         self._itinerary = itinerary
         self._tracks = tracks
-        self._rank = {robot: rank for rank, robot in enumerate(tracks)}
         self._lead = max(_MOST_LEAD_TICKS, itinerary.period)
         conditions = itinerary.objectives + itinerary.deadlines
         self._lags = [_LAG_SHARE * condition.longest_gap for condition in conditions]
-        self.renew(in_step)
+        self._moves = {robot: track.drives[0].move for robot, track in tracks.items()}
+        self._arriving: dict[int, set[str]] = defaultdict(set)
+        for robot, move in self._moves.items():
+            self._arriving[move.arrives].add(robot)
+        self.first_tick = min(self._arriving)
+        self._first: Event | None = None
 
-    def renew(self, in_step: bool) -> None:
-        self.in_step = in_step
-        moves = self._moves = {robot: track.drives[0].move for robot, track in self._tracks.items()}
-        t = min([move.arrives for move in moves.values()])
-        self.first = Event(t, tuple([robot for robot, move in moves.items() if move.arrives == t]))
-        """All arrivals of the earliest tick that has yet to count, without their orders."""
+    def renew(self, robots: Iterable[str]) -> None:
+        for robot in robots:
+            t, move = self._moves[robot].arrives, self._tracks[robot].drives[0].move
+            self._arriving[t].remove(robot)
+            if not self._arriving[t]:
+                del self._arriving[t]
+            self._arriving[move.arrives].add(robot)
+            self._moves[robot] = move
+        if self.first_tick not in self._arriving:
+            self.first_tick = min(self._arriving)
+        self._first = None
+
+    @property
+    def first(self) -> Event:
+        """All arrivals of the `first_tick`."""
+        if self._first is None:
+            robots = sorted(self._arriving[self.first_tick], key=self.rank.__getitem__)
+            orders = (order for robot in robots for order in self.orders(self._moves[robot]))
+            self._first = Event(self.first_tick, tuple(robots), frozenset(orders))
+        return self._first
 
     def orders(self, move: Move) -> tuple[int, ...]:
         return self._itinerary.courses[move.robot].orders_at(move.sequence)
 
-    def event_of(self, robot: str) -> Event:
-        """The event of the robot's next arrival."""
-        t, first = self._moves[robot].arrives, self.first
-        if self.in_step and t == first.t:
-            shared = (order for name in first.robots for order in self.orders(self._moves[name]))
-            return Event(t, first.robots, frozenset(shared))
+    def awaited_tick(self, robot: str) -> int:
+        """The robot's next arrival cannot count while `first_tick` is less than this."""
+        return self._awaited_tick(self._moves[robot])
+
+    def event_of(self, robot: str, *, is_whole: bool = True) -> Event:
+        """The event of the robot's next arrival, once its `awaited_tick` has come.
+
+        Unless it ``is_whole``, it is worked out only as far as the first robot that it comes after.
+        """
         if self.in_step:
-            return Event(t, (robot,), after=frozenset(first.robots))
-        together, after = [robot], set(self._too_far_behind(self._moves[robot]))
+            return self.first
+        t, together, found = self._moves[robot].arrives, [robot], {robot}
         orders: set[int] = set()
+        after: set[str] = set()
         for member in together:
-            new = set(self.orders(self._moves[member])) - orders
-            orders |= new
+            new = sorted(set(self.orders(self._moves[member])) - orders)
+            orders.update(new)
             for other, tick in self._others(self._moves[member], new):
                 if tick < t or self._moves[other].arrives < t:
+                    if not is_whole:
+                        return Event(t, tuple(together), after=frozenset([other]))
                     after.add(other)
-                elif other not in together:
+                elif other not in found:
+                    found.add(other)
                     together.append(other)
-        robots = tuple(sorted(together, key=self._rank.__getitem__))
+        robots = tuple(sorted(together, key=self.rank.__getitem__))
         return Event(t, robots, frozenset(orders), frozenset(after))
 
     def is_alone(self, move: Move) -> bool:
         """Whether the end of ``move`` can count whatever the other robots do."""
-        others = self._others(move, self.orders(move))
-        return not (self.in_step or self._too_far_behind(move) or any(others))
+        if self.in_step or self._awaited_tick(move) > self.first_tick:
+            return False
+        return not any(self._others(move, self.orders(move)))
 
     def _others(self, move: Move, orders: Iterable[int]) -> Iterator[tuple[str, float]]:
         """The robots that share one of ``orders`` with ``move`` and are due in it no later, or lag.
@@ -102,8 +135,8 @@ class Precedence:
                     if work > tick - move.arrives + self._lags[order]:
                         yield other, tick
 
-    def _too_far_behind(self, move: Move) -> tuple[str, ...]:
+    def _awaited_tick(self, move: Move) -> int:
         """A robot that is parked for good has nothing to gain by a lead, and takes none."""
-        is_parked = move.departs >= self._itinerary.courses[move.robot].parks_at
-        lead = 0 if is_parked else self._lead
-        return self.first.robots if move.arrives > self.first.t + lead else ()
+        if self.in_step or move.departs >= self._itinerary.courses[move.robot].parks_at:
+            return move.arrives
+        return move.arrives - self._lead

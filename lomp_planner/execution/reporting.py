@@ -66,7 +66,7 @@ def lateness_by_robot(executor: Executor, now: float) -> dict[str, float]:
     """How far each robot is behind the plan, counting the wait that is going on."""
     timetable = executor.timetable
     if not executor.is_loose:
-        team = timetable.lateness + max(0.0, now - timetable.due(executor.first_event.t))
+        team = timetable.lateness + max(0.0, now - timetable.due(executor.first_tick))
         return dict.fromkeys(executor.tracks, team)
     return {
         robot: max(

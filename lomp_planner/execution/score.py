@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from lomp_planner.execution.conditions import Recurrence
@@ -50,15 +50,19 @@ class Score:
         return replace(self, gaps={}, countdowns=countdowns)
 
     def after(
-        self, itinerary: Itinerary, t: int, time: float, orders: Container[int] | None
+        self, itinerary: Itinerary, t: int, time: float, orders: Collection[int] | None
     ) -> tuple[Score, tuple[str, ...], tuple[str, ...]]:
         """The score after an event, and the objectives and deadlines that it meets.
 
         ``orders`` are the event's, or None if it has all the arrivals of tick ``t``.
         """
+        if orders is not None and not orders:
+            return self, (), ()
 
         def met(conditions: tuple[Recurrence, ...], offset: int) -> list[Recurrence]:
-            found = (c for n, c in enumerate(conditions, offset) if orders is None or n in orders)
+            every = range(offset, offset + len(conditions))
+            numbers = every if orders is None else sorted(n for n in orders if n in every)
+            found = (conditions[n - offset] for n in numbers)
             return [condition for condition in found if condition.next_from(t) == t]
 
         objectives = met(itinerary.objectives, 0)

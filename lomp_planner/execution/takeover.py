@@ -43,7 +43,7 @@ class Point:
 
 def ahead(executor: Executor, seconds: float, now: float) -> Point:
     """The first tick that is at least ``seconds`` away and beyond all floor given so far."""
-    itinerary, first = executor.itinerary, executor.first_event.t
+    itinerary, first = executor.itinerary, executor.first_tick
     on_time = (now - executor.timetable.due(0)) / itinerary.tick
     ticks = [first, math.ceil(min(on_time, first) + seconds / itinerary.tick)]
     for track in executor.tracks.values():

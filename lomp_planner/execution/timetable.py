@@ -31,8 +31,8 @@ class Timetable:
     def due(self, t: int) -> float:
         return self.planned(t) + self.lateness
 
-    def earliest(self, event: Event, is_idle: bool = False) -> float:
-        """In loose order only idling, objectives and deadlines wait for their time.
+    def earliest(self, event: Event, is_timed: bool = False) -> float:
+        """In loose order only objectives, deadlines and what ``is_timed`` wait for their time.
 
         With an allowance all events do. A robot that spent it on getting ahead would leave its
         charger early, and then stand somewhere else on a battery that was planned to be charging.
@@ -40,10 +40,10 @@ class Timetable:
         if not self._is_loose:
             return self.due(event.t)
         times = [self.not_before]
-        is_timed = is_idle or self._itinerary.allowance
+        is_timed |= bool(self._itinerary.allowance)
         if is_timed or any(order < self._timed_orders for order in event.orders):
             times.append(self.due(event.t))
-        times += [self.passed[order] + APART_SECONDS for order in event.orders & self.passed.keys()]
+        times += [self.passed[n] + APART_SECONDS for n in event.orders if n in self.passed]
         return max(times)
 
     def note(self, event: Event, time: float) -> None:

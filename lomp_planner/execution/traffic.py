@@ -7,8 +7,9 @@ earlier, so no circle of waiting robots can form. See docs/design/guarantees.md.
 
 from __future__ import annotations
 
+import graphlib
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
@@ -55,12 +56,15 @@ class Traffic:
         self._priorities: dict[str, _Priorities] = {}
         self._floors: dict[str, list[tuple[Move, Segment]]] = {}
         widest = max(tracks, key=spacing.radii.__getitem__)
-        self._neighbours = Neighbours(itinerary, tracks, self._zones, spacing.reach(widest, widest))
+        reach = spacing.reach(widest, widest)
+        self._has_width = reach > 0
+        self._neighbours = Neighbours(itinerary, tracks, self._zones, reach)
 
-    def look(self) -> None:
-        """Take note that the robots may have moved. Call it before each round of `release`."""
+    def look(self, moved: Iterable[str]) -> None:
+        """Take note that some robots may have moved. Call it before each round of `release`."""
         self._floors.clear()
-        self._neighbours.look()
+        if self._has_width:
+            self._neighbours.look(moved)
 
     def release(self, drive: Drive, most: float = 1.0) -> bool:
         """Let the robot go as far as is safe now, up to ``most``. True if its limit rose."""
@@ -115,7 +119,7 @@ class Traffic:
         for other, progress in ahead:
             if (free := _point_limit(move, other, progress)) < limit:
                 limit, blocker = free, other.robot
-        if move.lane is None or limit <= drive.limit:
+        if move.lane is None or limit <= drive.limit or not self._has_width:
             return limit, blocker
         for other, obstacle in self._obstacles(move, ahead):
             if move.lane.is_far(obstacle, self._spacing.reach(move.robot, other.robot)):
@@ -182,9 +186,14 @@ def _point_limit(move: Move, other: Move, progress: float) -> float:
     return 1.0
 
 
-def in_a_circle(waits_for: Mapping[str, Collection[str]]) -> set[str]:
-    """The robots that wait for each other, given whom each of them waits for."""
-    left = set(waits_for)
+def in_a_circle(waits_for: Mapping[Hashable, Collection[Hashable]]) -> set[Hashable]:
+    """Those that wait for each other, given whom each of them waits for."""
+    try:
+        graphlib.TopologicalSorter(waits_for).prepare()
+    except graphlib.CycleError:
+        left = set(waits_for)
+    else:
+        return set()
     while True:
         awaited = {other for robot in left for other in waits_for[robot]}
         kept = {robot for robot in left & awaited if not left.isdisjoint(waits_for[robot])}

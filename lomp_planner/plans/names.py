@@ -27,3 +27,12 @@ def bare_names(robot: Robot, propositions: Collection[str]) -> set[str]:
 def name_tails(propositions: Iterable[str]) -> set[str]:
     """What follows each dot in ``propositions``, and so may be a name without its robot."""
     return {name[i + 1 :] for name in propositions for i, char in enumerate(name) if char == "."}
+
+
+def places_of(mission: Mission, propositions: Collection[str]) -> set[str]:
+    """The vertices on which the maps give an arrival one of ``propositions``, among other names."""
+    names = name_tails(propositions).union(propositions)
+    places = names.union(mission.visits)
+    for roadmap in mission.maps:
+        places.update(*(roadmap.labelled[label] for label in names & roadmap.labelled.keys()))
+    return places

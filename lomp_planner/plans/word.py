@@ -19,7 +19,7 @@ from lomp_planner.mission.model import Deadline, Mission, Objective
 from lomp_planner.mission.past import Letter
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.jobs import held_at_first
-from lomp_planner.plans.names import name_tails
+from lomp_planner.plans.names import places_of
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.replay import Replay, replay
 from lomp_planner.plans.ticks import Column, Ticks, ranges
@@ -247,7 +247,7 @@ def team_word(mission: Mission, plan: Plan, only: Set[str] | None = None) -> Tea
 def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWord:
     """The word of a replay."""
     team = {robot.name: robot for robot in mission.robots}
-    matters = (set(run.vertices) if only is None else _places(mission, only)).__contains__
+    matters = (set(run.vertices) if only is None else places_of(mission, only)).__contains__
     own = {robot.name: robot.own_labels for robot in mission.robots if robot.own_labels}
     visits = mission.visits
     occurrences: dict[str, list[Column]] = {}
@@ -259,15 +259,6 @@ def spell(mission: Mission, run: Replay, only: Set[str] | None = None) -> TeamWo
         for name in (job, f"{robot}.{job}"):
             occurrences.setdefault(name, []).append(rows)
     return TeamWord(run, occurrences, mission.objectives, mission.past.at if mission.past else 0)
-
-
-def _places(mission: Mission, propositions: Set[str]) -> set[str]:
-    """The vertices on which the maps give an arrival one of ``propositions``, among other names."""
-    names = name_tails(propositions).union(propositions)
-    places = names.union(mission.visits)
-    for roadmap in mission.maps:
-        places.update(*(roadmap.labelled[label] for label in names & roadmap.labelled.keys()))
-    return places
 
 
 def completions(mission: Mission, run: Replay) -> Iterator[tuple[str, str, Column]]:

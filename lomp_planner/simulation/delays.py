@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 import math
 import random
@@ -87,6 +88,7 @@ class _Trip:
     """One move at a steady speed, which would take ``duration`` if the robot were never held.
 
     The robot was at the share ``base`` at time ``since``, and gets to ``limit`` at ``stops_at``.
+    It last waited for the trip ``ahead``, in a queue whose news is up to ``unheard`` ticks old.
     """
 
     drive: Drive
@@ -98,6 +100,7 @@ class _Trip:
     limit: float = 0.0
     holds: int = 0
     ahead: _Trip | None = None
+    unheard: float = 0.0
 
     def progress(self, now: float) -> float:
         if now >= self.stops_at:
@@ -108,18 +111,18 @@ class _Trip:
         """Where the robot would be on the plan's clock if it had driven on past ``limit``."""
         return self.drive.move.planned_at(min(self.base + (now - self.since) / self.duration, 1.0))
 
-    def restart(self, now: float, before: float) -> None:
+    def restart(self, now: float) -> None:
         """Go on from the hold point, without making up for the time spent there.
 
-        The robot ahead reports only now and then, and last did at ``before``. This one sets out
-        when it would have, had the reports been continuous. Otherwise it would fall behind the
-        plan wherever that has little room.
+        The robot ahead reports only now and then. This one sets out when it would have, had the
+        reports been continuous. Otherwise it would fall behind the plan wherever that has little
+        room.
         """
         since, move = now, self.drive.move
         if self.ahead:
             lead = self.ahead.planned_time(now) - move.planned_at(self.limit)
-            unheard = max(now - before, self.ahead.duration / _REPORTS_PER_MOVE)
-            since -= max(0.0, min(lead * self.duration / move.ticks, unheard))
+            self.unheard = max(self.ahead.unheard, self.ahead.duration / _REPORTS_PER_MOVE)
+            since -= max(0.0, min(lead * self.duration / move.ticks, self.unheard))
         if since <= self.stops_at + _NOISE:
             return
         if self.limit:
@@ -127,6 +130,12 @@ class _Trip:
         else:
             self.departed = since
         self.since, self.base = since, self.limit
+
+    def is_unreported(self, now: float) -> bool:
+        """Whether the robot is further than the executor knows. Work tells only of its end."""
+        drive = self.drive
+        is_seen = now >= self.stops_at or not drive.move.is_wait
+        return is_seen and drive.progress < self.progress(now)
 
     def allow(self, limit: float) -> None:
         self.limit, self.stops_at = limit, self.since + (limit - self.base) * self.duration
@@ -136,6 +145,8 @@ class Rehearsal:
     """A team of ideal robots under an executor. ``slowdown`` gives each move's factor of delay.
 
     The factor is on the move's time before the allowance, which ``nominal`` has without rounding.
+    A robot reports when it stops, and when it holds up one that has stopped. So each instant
+    concerns a few robots, however large the team is.
     """
 
     def __init__(
@@ -146,7 +157,7 @@ class Rehearsal:
         loose: bool = False,
         nominal: Mapping[MoveKey, float] | None = None,
     ) -> None:
-        self.now = self._before = float(itinerary.begins)
+        self.now = float(itinerary.begins)
         self.executor = Executor(
             replace(itinerary, tick=1.0),
             self.now,
@@ -158,25 +169,27 @@ class Rehearsal:
         self._slowdown = slowdown
         self._nominal = nominal or {}
         self._trips: dict[str, _Trip] = {}
-        self._limited: list[_Trip] = []
+        self._alarms: dict[str, float] = {}
+        self._queue: list[tuple[float, str]] = []
         self._counted_at = dict.fromkeys(itinerary.courses, self.now)
         self._has_begun = False
 
     def run(self, until: float = math.inf, ends: float = math.inf) -> Trace:
         """Go on until the plan's tick ``until`` is over, or until the time ``ends``."""
         executor, arrivals = self.executor, self.step(until)
-        while executor.first_event.t <= until and not executor.dispatcher.is_stuck:
-            if (instant := self._next_instant()) > ends + _NOISE:
+        while executor.first_tick <= until and not executor.dispatcher.is_stuck:
+            instant = self._next_instant()
+            if (self.now if instant is None else instant) > ends + _NOISE:
                 break
             arrivals += self._step_to(instant, until)
-        ended = self.now if ends == math.inf else ends
+        ended = self.now if ends == math.inf or executor.first_tick > until else ends
         unfinished = {
             robot: (drive.move, self._busy(drive.move, ended))
             for robot, drive in executor.drives.items()
         }
-        waited_for = executor.timetable.due(executor.first_event.t)
+        waited_for = executor.timetable.due(executor.first_tick)
         lateness = executor.timetable.lateness + max(0.0, ended - waited_for)
-        if ends == math.inf:
+        if ends == math.inf or executor.first_tick > until:
             lateness = max(0.0, ended - until)
         score, squeeze = executor.checkpoint.score, executor.squeeze
         return Trace(tuple(arrivals), lateness, score, squeeze, ended, until, unfinished, self.met)
@@ -186,55 +199,68 @@ class Rehearsal:
 
         Arrivals that are planned after tick ``until`` are left out.
         """
-        return self._step_to(self._next_instant() if self._has_begun else self.now, until)
+        return self._step_to(self._next_instant() if self._has_begun else None, until)
 
-    def _next_instant(self) -> float:
-        return max(self.now, min(self._next_instants(), default=self.now))
+    def _next_instant(self) -> float | None:
+        """When a robot stops or is asked to report, or an event counts. None in a standstill."""
+        queue = self._queue
+        while queue and self._alarms.get(queue[0][1]) != queue[0][0]:
+            heapq.heappop(queue)
+        instant = min(queue[0][0] if queue else math.inf, self.executor.agenda.next_time)
+        return max(self.now, instant) if instant < math.inf else None
 
-    def _step_to(self, now: float, until: float) -> list[Arrival]:
-        executor = self.executor
-        if now > self.now + _NOISE:
-            self._before = self.now
-        for robot, trip in self._trips.items():
-            drive = trip.drive
-            if drive.progress < trip.limit and (now >= trip.stops_at or not drive.move.is_wait):
-                executor.tracks[robot].report(drive.move.sequence, trip.progress(now), now)
-        events = executor.proceed(now)
+    def _step_to(self, instant: float | None, until: float) -> list[Arrival]:
+        """Without an ``instant``, the executor looks at the whole team."""
+        executor, now = self.executor, self.now if instant is None else instant
+        moved = self._report(now)
+        events = executor.proceed(now, moved=None if instant is None else moved)
         arrivals = [a for event in events if event.t <= until for a in self._arrivals(event)]
         self.now = max([now, *(event.time for event in events)])
         for event in events:
             for text in {*event.objectives, *event.deadlines}:
                 self.met[text].append((event.t, event.time))
-        for robot in executor.announcer.take_robots_with_news():
-            self._obey(robot)
-        self._limited = [trip for trip in self._trips.values() if trip.limit < 1]
-        for trip in self._limited:
-            trip.ahead = self._trips.get(trip.drive.blocker or "")
+        restarted = set(filter(self._obey, executor.announcer.take_robots_with_news()))
+        for robot in executor.dispatcher.looked_at:
+            self._set_alarm(robot, self.now if robot in restarted else self._next_report(robot))
         self._has_begun = True
         return arrivals
 
-    def _next_instants(self) -> Iterator[float]:
-        """When a robot stops, reports for one that it holds up, or an event counts."""
-        executor, trips = self.executor, self._trips
-        held = [trip for trip in self._limited if trip.stops_at <= self.now]
-        if held or executor.is_loose:
-            yield from (t.stops_at for t in trips.values() if t.drive.progress < t.limit)
-        else:  # Nothing waits for any one robot of an event, but only for the last.
-            yield from (trip.stops_at for trip in self._limited)
-            last = max(trips[robot].stops_at for robot in executor.first_event.robots)
-            if last > self.now:
-                yield last
-            elif any(trips[robot].drive.progress < 1 for robot in executor.first_event.robots):
-                yield self.now
-        for trip in held:
-            ahead = trip.ahead
-            if ahead and ahead.stops_at > self.now and not ahead.drive.move.is_wait:
-                yield self.now + ahead.duration / _REPORTS_PER_MOVE
-                unheld = trip.since + (1 - trip.base) * trip.duration
-                due = executor.timetable.due(trip.drive.move.arrives)
-                yield from (arrival for arrival in (unheld, due) if arrival > self.now)
-        if (time := executor.next_count) < math.inf:
-            yield time
+    def _report(self, now: float) -> set[str]:
+        """Tell the executor of the robots whose alarms are due, and of those that they wait for."""
+        robots = set()
+        while self._queue and self._queue[0][0] <= now:
+            time, robot = heapq.heappop(self._queue)
+            if self._alarms.get(robot) == time:
+                del self._alarms[robot]
+                robots.update((robot, self._trips[robot].drive.blocker or robot))
+        for robot in robots:
+            if (trip := self._trips.get(robot)) and trip.is_unreported(now):
+                self.executor.report(robot, trip.drive.move.sequence, trip.progress(now), now)
+        return robots
+
+    def _next_report(self, robot: str) -> float:
+        """When the robot stops or, if it is held, when to ask how far the robot ahead has got."""
+        trip, now = self._trips.get(robot), self.now
+        if trip is None or trip.drive.progress == 1:
+            return math.inf
+        if trip.drive.progress < trip.limit:
+            return trip.stops_at
+        ahead = self._trips.get(trip.drive.blocker or "")
+        if ahead and ahead.is_unreported(now):
+            return now
+        trip.ahead = ahead
+        if not ahead or ahead.stops_at <= now or ahead.drive.move.is_wait:
+            return math.inf
+        unheld = trip.since + (1 - trip.base) * trip.duration
+        due = self.executor.timetable.due(trip.drive.move.arrives)
+        times = now + ahead.duration / _REPORTS_PER_MOVE, unheld, due
+        return min((time for time in times if time > now), default=ahead.stops_at)
+
+    def _set_alarm(self, robot: str, time: float) -> None:
+        if self._alarms.get(robot, math.inf) != time:
+            self._alarms[robot] = time
+            if time < math.inf:
+                heapq.heappush(self._queue, (time, robot))
 
     def _arrivals(self, event: Counted) -> Iterator[Arrival]:
         time = event.time
@@ -263,20 +289,25 @@ class Rehearsal:
         step = move.robot, move.source, move.target, move.action, move.ticks
         return self._nominal.get(step, move.ticks / (1 + allowance)) * self._slowdown(move.robot)
 
-    def _obey(self, robot: str) -> None:
+    def _obey(self, robot: str) -> bool:
+        """Let the robot take the floor that it has. True if it goes on at the head of a queue."""
         trip, drive, now = self._trips.get(robot), self.executor.tracks[robot].drives[0], self.now
-        if trip is None or trip.drive is not drive:
+        is_new = trip is None or trip.drive is not drive
+        if trip is None or is_new:
             move = drive.move
             if self.executor.is_loose and move.is_idle:
-                return
+                return False
             trip = self._trips[robot] = _Trip(drive, self._duration(move), now, now, now)
             if not self._has_begun and now:
                 trip.base = trip.limit = move.share_at(int(now))
                 trip.departed = float(move.departs)
-        if drive.limit > trip.limit:
-            if now > trip.stops_at:
-                trip.restart(now, self._before)
-            trip.allow(drive.limit)
+        if drive.limit <= trip.limit:
+            return False
+        has_stood = not is_new and now >= trip.stops_at
+        if now > trip.stops_at:
+            trip.restart(now)
+        trip.allow(drive.limit)
+        return has_stood and self.executor.dispatcher.holds_up_others(robot)
 
 
 def random_slowdown(delay: float, seed: int) -> Callable[[str], float]:

@@ -19,7 +19,7 @@ class Everyone:
     def __init__(self, plan, tracks, zones, _reach):
         self.courses, self.tracks, self.zones = plan.courses, tracks, zones
 
-    def look(self):
+    def look(self, _moved):
         pass
 
     def robots_near(self, move):

@@ -148,7 +148,8 @@ def test_a_seed_gives_one_run_and_another_seed_another():
 
 
 def places(team):
-    return [drive.move.lane.at(drive.progress) for drive in team.executor.drives.values()]
+    """Where the robots are, which may be further than the executor has heard."""
+    return [trip.drive.move.lane.at(trip.progress(team.now)) for trip in team._trips.values()]
 
 
 def planned_room(itinerary):
