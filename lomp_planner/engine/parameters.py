@@ -99,6 +99,24 @@ OVERTIME = 1e9
 WINDOWS_LONGEST_PERIOD = 200_000
 """Laps are tables by tick, so a longer period would take hundreds of megabytes."""
 
+# The exact search for work that ends
+
+MOST_JOBS_TO_SHARE, MOST_ROBOTS_TO_FINISH = 18, 7
+ARCS_BY_SETS = 2e8
+"""The estimate's tables take a few seconds for so many arcs, counted once for each set of jobs."""
+
+MOST_SHARING = 1e8
+"""The team's moves from a state, times the ways to share out the jobs: a fraction of a second."""
+
+TRIES_FOR_TIES = 50_000
+"""Beyond the first run that ends, the search looks this long for an easier one of equal cost."""
+
+TRIES_BETWEEN_LASSOS = 1000
+"""A graph is searched for a lasso each time that it has doubled, and grown by this much."""
+
+FINISH_PATIENCE = 20e9
+"""Without a time limit, a plan that is unproven after this time is improved a little longer."""
+
 # First plans
 
 FIRST_PLAN_DELAY = 1e8

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.density import prove_by_density
+from lomp_planner.engine.exact.finish import search_finish
 from lomp_planner.engine.exact.pacing import digits_of_size
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.model.batteries import levels_of, without_batteries
+from lomp_planner.engine.model.ledger import free_jobs
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
@@ -73,6 +76,45 @@ def enumerate_briefly(worker: Worker, instance: Instance) -> None:
     search_exactly(worker, team, most_tries=tries, symmetric=False)
 
 
+def model_of_finish(worker: Worker, instance: Instance, most_arcs: float) -> Team | None:
+    """The team's model with its one-off jobs, unless the exact search would be in vain.
+
+    ``most_arcs`` counts each arc once for each set of jobs. Batteries may be relaxed to fit.
+    """
+    mission, free = instance.mission, len(free_jobs(instance.mission))
+    robots = len(mission.robots)
+    if free > parameters.MOST_JOBS_TO_SHARE or robots > parameters.MOST_ROBOTS_TO_FINISH:
+        return None
+    held = {held.job for held in mission.past.held.values()} if mission.past else set()
+    once = held | {job.name for job in mission.open_jobs}
+    mission = replace(mission, jobs=tuple(j for j in mission.jobs if j.repeat or j.name in once))
+    copies = 1 + mission.ends + sum(len(job.steps) - 1 for job in mission.jobs if not job.repeat)
+    most = parameters.LONE_ARCS_WITH_LEVELS if robots == 1 else parameters.ARCS_WITH_LEVELS
+    arcs = copies * _estimate_arcs(instance, [levels.count for levels in levels_of(mission)])
+    if mission.has_batteries and arcs > min(most, parameters.ARCS_BY_SETS / 2**free):
+        mission, arcs = without_batteries(mission), copies * _estimate_arcs(instance, [1] * robots)
+    moves = math.prod(1 + len(robot.edges) / len(robot.map.labels) for robot in mission.robots)
+    sharing = moves * (3 if robots > 2 else robots) ** free
+    if arcs > min(most_arcs / 2**free, most * 5) or sharing > parameters.MOST_SHARING:
+        return None
+    if not mission.objectives:
+        mission = replace(mission, objectives=(Objective(text="true", formula=TRUE),))
+    # The estimate leaves jobs out of a robot's run, which a rule that names them may not allow.
+    names = once.union(*({f"{r.name}.{job}" for job in once} for r in mission.robots))
+    apart = not any(names.intersection(formula.propositions) for formula in mission.formulas())
+    reductions = Reductions(own_rules=apart, closed_vertices=apart, common_divisor=False)
+    worker.memory.check(parameters.BYTES_PER_ARC * arcs)
+    with worker.prepaid(parameters.BUILDING_AN_ARC * arcs):
+        rules = sort_rules(mission, instance.translator, reductions)
+        return build_team(worker, mission, rules, reductions)
+
+
+def finish_briefly(worker: Worker, instance: Instance) -> None:
+    """The exact search for work that ends, given up after a few tries."""
+    if team := model_of_finish(worker, instance, parameters.ENUMERATION_TRIES):
+        search_finish(worker, team, parameters.ENUMERATION_TRIES)
+
+
 def _stand_in_objective(mission: Mission) -> Objective:
     """Something for the searches to aim at which every plan does: the most urgent deadline."""
     if not mission.deadlines:
@@ -95,5 +137,6 @@ PRESOLVE = (
     Subsolver("team_model", build_model, Stage.PRESOLVE),
     Subsolver("density_bound", count, Stage.PRESOLVE),
     Subsolver("enumeration", enumerate_briefly, Stage.PRESOLVE, is_small),
+    Subsolver("brief_finish", finish_briefly, Stage.PRESOLVE, lambda i: i.is_tiny, finish=True),
 )
 """The head of `solvers.SUBSOLVERS`. Most small missions end here, and import no other subsolver."""

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
+from lomp_planner.engine.exact.finish import search_finish
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
@@ -116,6 +117,11 @@ def _rehearse_exact_search() -> None:
     _rehearse(document | {"deadlines": [{"when": "b", "every": 4, "first": 0}]}, search_exactly)
 
 
+def _rehearse_finish() -> None:
+    document = {"map": {"edges": [_LANE]}, "robots": {"r": {"start": "a"}}}
+    _rehearse(document | {"jobs": {"j": {"steps": ["b"]}}, "optimize": "a"}, search_finish)
+
+
 # Together they call every kernel.
 _REHEARSALS = (
     _rehearse_windows,
@@ -123,6 +129,7 @@ _REHEARSALS = (
     _rehearse_patrol,
     _rehearse_cyclic_lns,
     _rehearse_scheduler,
+    _rehearse_finish,
     _rehearse_exact_search,
 )
 

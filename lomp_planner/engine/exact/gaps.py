@@ -40,7 +40,8 @@ class Question:
 
     ``driving`` and the ``distance`` from the start, by origin, break ties. A search for a cycle
     that would need more than ``most_arcs`` raises `TooLargeError`. ``pause`` is called before
-    each round of trimming. ``why`` is given as the cause of each bound.
+    each round of trimming. ``why`` is given as the cause of each bound. On a part of the graph,
+    a failure ``proves`` nothing.
     """
 
     weight: int = 1
@@ -50,6 +51,7 @@ class Question:
     driving: Driving | None = None
     pause: Pause | None = None
     why: Bottleneck | None = None
+    proves: bool = True
 
 
 def narrow(graph: Graph, question: Question, cost: int) -> Graph:
@@ -106,11 +108,12 @@ def least_cost(
     entering = np.sort(graph.since_pi + graph.until_pi)
     while best is None or low < best[0]:
         narrowed = narrow(graph, question, probe)
-        if found := _decide(narrowed, question, probe):
+        if found := decide(narrowed, question, probe):
             graph, best = narrowed, found
         else:
             low = min((probe // weight + 1) * weight for weight in weights)
-            graph.worker.prove(min(low, FAR), question.why)
+            if question.proves:
+                graph.worker.prove(min(low, FAR), question.why)
             if low > ceiling:
                 return None
         if best:
@@ -128,7 +131,7 @@ def least_cost(
     return best
 
 
-def _decide(
+def decide(
     narrowed: Graph, question: Question, cost: int
 ) -> tuple[int, Iterator[TeamCycle]] | None:
     """Cycles that keep every limit at this cost, if there are any, and what they cost at most."""

@@ -17,6 +17,8 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Pause
 
+TOO_LARGE = "the mission is too large to search exhaustively"
+
 
 def digits_of_size(team: Team) -> float:
     """A rough count of the team's states, to give most time to the searches that may end."""
@@ -45,7 +47,7 @@ def trial(worker: Worker, team: Team, most_digits: float) -> Pause | None:
         left -= work
         if left < 0:
             left = math.inf
-            worker.stand_aside("the mission is too large to search exhaustively")
+            worker.stand_aside(TOO_LARGE)
             patience = parameters.REST_PER_DIGIT * (1 + digits - most_digits)
             _rest(worker, min(patience, parameters.REST_PER_BYTE * worker.memory.room))
 

@@ -9,7 +9,9 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,10 +26,20 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.explorer import Explorer, Pause
 from lomp_planner.engine.statespace.graph import Graph, ranges
-from lomp_planner.engine.statespace.timers import Timer, TooLargeError, with_timer
+from lomp_planner.engine.statespace.timers import TooLargeError, with_timer
+from lomp_planner.plans.plan import Schedule
 
 # Shadows are followed in Python, and this many take up to about 10 ms.
 _MOST_SHADOWS = 500
+
+
+class Choice(NamedTuple):
+    """A cycle with its cost, the ``ways`` onto it, and each node's distance along those."""
+
+    cost: int
+    cycle: TeamCycle
+    ways: Graph
+    distance: Ints
 
 
 def search_exactly(
@@ -48,46 +60,58 @@ def search_exactly(
     explorer.add_roots([[member.start for member in team.members]])
     if explorer.expand(most_tries):
         timers = goal_timers(team, rulebook, motion.kinds)
+        most_arcs, graph = most_tries / max(1, len(timers)), explorer.graph()
+        question = Question(team.goals[0].weight, timers, most_arcs=most_arcs, pause=pause)
+        choose = partial(_least_gap, team, explorer, question)
         with contextlib.suppress(TooLargeError):
-            _solve(worker, team, explorer, timers, most_tries / max(1, len(timers)), pause)
+            if found := best_run(team, explorer, graph, graph.origin, question, choose):
+                worker.offer(found[0], not team.is_relaxed)
 
 
-def _solve(
-    worker: Worker,
+def _least_gap(
+    team: Team, explorer: Explorer, question: Question, graph: Graph, states: Indices
+) -> Choice:
+    distance, lower = graph.distances(0), graph.worker.synchronise().bound
+    driving = partial(driving_on, team, explorer, states)
+    question = replace(question, distance=distance, driving=driving)
+    found = least_cost(graph, question, lower, lower, FAR - 1)
+    if found is None:
+        graph.worker.prove_infeasible()
+    return Choice(found[0], next(found[1]), graph, distance)
+
+
+def best_run(
     team: Team,
     explorer: Explorer,
-    timers: list[Timer],
-    most_arcs: float,
-    pause: Pause | None,
-) -> None:
-    """Offer the best run, after giving a timer to each deadline that an earlier one missed."""
-    graph = explorer.graph()
-    states, labels = graph.origin, graph.arcs.labels
-    while True:
-        distance, driving = graph.distances(0), partial(driving_on, team, explorer, states)
-        question = Question(team.goals[0].weight, timers, distance, most_arcs, driving, pause)
-        lower = worker.synchronise().bound
-        found = least_cost(graph, question, lower, lower, FAR - 1)
-        if found is None:
-            worker.prove_infeasible()
-        cost, cycle = found[0], next(found[1])
+    graph: Graph,
+    states: Indices,
+    question: Question,
+    choose: Callable[[Graph, Indices], Choice | None],
+) -> tuple[Schedule, list[int]] | None:
+    """The run that is chosen once each deadline that an earlier one missed has a timer.
+
+    ``states`` has each node's state. The labels of the run's prefix come with it.
+    """
+    worker, labels = graph.worker, graph.arcs.labels
+    while choice := choose(graph, states):
+        cost, cycle, ways, distance = choice
         whereabouts = partial(_whereabouts, team, explorer, states)
-        lanes = partial(_driving_into, team, explorer, states, graph)
-        steps = _run_into(graph, whereabouts, lanes, distance, cycle)
+        lanes = partial(_driving_into, team, explorer, states, ways)
+        steps = _run_into(ways, whereabouts, lanes, distance, cycle)
         prefix = [label for label, _ in steps[: -len(cycle.lap)]]
         lap = [label for label, _ in steps[len(prefix) :]]
-        misses = {t: t.first_miss(labels, prefix, lap) for t in timers if not t.weight}
+        misses = {t: t.first_miss(labels, prefix, lap) for t in question.others if not t.weight}
         missed = [timer for timer, kept in misses.items() if kept is not None]
         if not missed:
-            break
+            arrivals = explorer.arrivals(states[[node for _, node in steps]])
+            times, nodes = follow_robots(labels, steps, arrivals)
+            return to_schedule(worker, team, times, nodes, cycle.period, cost), prefix
         timer = min(missed, key=lambda timer: timer.every if misses[timer] else timer.first)
         every = timer.every if misses[timer] else FAR
         root = np.zeros(1, np.int64)
-        timed, under = with_timer(graph, timer, every, root, timer.first, most_arcs)
+        timed, under = with_timer(graph, timer, every, root, timer.first, question.most_arcs)
         graph, states = Graph(worker, timed.arcs, timed.pi, timed.wanted), states[under]
-    arrivals = explorer.arrivals(states[[node for _, node in steps]])
-    times, nodes = follow_robots(labels, steps, arrivals)
-    worker.offer(to_schedule(worker, team, times, nodes, cycle.period, cost), not team.is_relaxed)
+    return None
 
 
 def _whereabouts(team: Team, explorer: Explorer, states: Indices, nodes: Indices) -> Ints:

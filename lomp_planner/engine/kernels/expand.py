@@ -147,7 +147,7 @@ def _is_free(motion: Motion, scratch: Scratch, robot: int, leg: int, left: int) 
 
 
 @helper
-def _read_letter(motion: Motion, monitor: Monitor, scratch: Scratch) -> int:
+def read_letter(motion: Motion, monitor: Monitor, scratch: Scratch) -> int:
     """Step the monitor on the arriving robots' letter, unless it last did just that."""
     robots, words = len(scratch.leg), len(scratch.letter)
     same = scratch.known[0] >= 0
@@ -190,7 +190,7 @@ def _sort_robots(motion: Motion, scratch: Scratch) -> None:
 
 
 @helper
-def _store_waiting(store: Store, scratch: Scratch) -> None:
+def store_waiting(store: Store, scratch: Scratch) -> None:
     """Number the waiting successors, and point their arcs to them."""
     fetch(store.states, scratch.keys, scratch.waiting[0])
     for row in range(scratch.waiting[0]):
@@ -202,12 +202,12 @@ def _store_waiting(store: Store, scratch: Scratch) -> None:
 
 
 @helper
-def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ticks: int) -> int:
+def record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ticks: int) -> int:
     """Store the states in which the robots are as ``leg`` and ``left`` say.
 
     With ``ticks``, also store the arcs to them from the state at the cursor.
     """
-    count = _read_letter(motion, monitor, scratch)
+    count = read_letter(motion, monitor, scratch)
     if count <= 0:
         return ROWS_FULL if count else DONE
     if ticks == 0 and not scratch.known[1]:
@@ -229,7 +229,7 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
         )
     for row in range(count):
         if scratch.waiting[0] == len(scratch.keys):
-            _store_waiting(store, scratch)
+            store_waiting(store, scratch)
         at = scratch.waiting[0]
         scratch.waiting[0] += 1
         for word in range(scratch.keys.shape[1]):
@@ -249,7 +249,7 @@ def _record(motion: Motion, monitor: Monitor, store: Store, scratch: Scratch, ti
 
 
 @helper
-def _choose(motion: Motion, scratch: Scratch, robot: int) -> bool:
+def choose(motion: Motion, scratch: Scratch, robot: int) -> bool:
     """Give the robot its next option that the robots before it allow. False if none is left."""
     leg = scratch.now[robot] >> motion.clock_bits
     left = scratch.now[robot] & ((1 << motion.clock_bits) - 1)
@@ -268,7 +268,7 @@ def _choose(motion: Motion, scratch: Scratch, robot: int) -> bool:
 
 
 @helper
-def _advance(motion: Motion, scratch: Scratch) -> int:
+def advance(motion: Motion, scratch: Scratch) -> int:
     """Let time pass on the chosen legs until the first robot arrives, and return how much."""
     ticks: int = scratch.chosen_left[0]
     for robot in range(1, len(scratch.leg)):
@@ -297,7 +297,7 @@ def expand(
     robots, tried, status = len(scratch.leg), 0, DONE
     while True:
         if status != DONE or store.cursor[0] == store.states.size[0]:
-            _store_waiting(store, scratch)
+            store_waiting(store, scratch)
             if status != DONE or store.cursor[0] == store.states.size[0]:
                 return status, tried
         state = store.cursor[0]
@@ -307,7 +307,7 @@ def expand(
             scratch.now[field] = (word >> motion.fields[field, 1]) & motion.fields[field, 2]
         robot = scratch.choice[0] = 0
         while robot >= 0 and status == DONE:
-            if not _choose(motion, scratch, robot):
+            if not choose(motion, scratch, robot):
                 robot -= 1
                 tried += 1
                 if halted(halt) or tried >= 2 * quota:
@@ -317,9 +317,9 @@ def expand(
                 scratch.choice[robot] = 0
             else:
                 tried += 1
-                ticks = _advance(motion, scratch)
+                ticks = advance(motion, scratch)
                 if fits_windows(windows, scratch.leg, scratch.left, scratch.order):
-                    status = _record(motion, monitor, store, scratch, ticks)
+                    status = record(motion, monitor, store, scratch, ticks)
         if status == DONE:
             store.cursor[0] += 1
             status = PAUSED if tried >= quota else DONE
@@ -400,10 +400,10 @@ def seed(
                     depth += 1
                     scratch.choice[depth] = place if plan[depth, 3] else plan[depth, 1]
                     continue
-                status = _record(motion, monitor, store, scratch, 0)
+                status = record(motion, monitor, store, scratch, 0)
                 if status != DONE:
                     break
         if depth >= 0:
             scratch.choice[depth] += 1
-    _store_waiting(store, scratch)
+    store_waiting(store, scratch)
     return status, tried, depth

@@ -15,6 +15,7 @@ from functools import reduce
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.model.jobs import RESTS
 from lomp_planner.engine.model.signals import Arrival
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.logic.formula import FALSE, Op, apply, atom
@@ -51,6 +52,8 @@ class LevelScale:
         charges = {a.name: a.charges for a in self._robot.actions}
 
         def change(source: int, target: int, ticks: int) -> int:
+            if places[target][1] == RESTS:
+                return 0
             waits = places[target] == (places[source][0], None)
             used = ticks * scale * (battery.idle if waits else 1)
             return (charges.get(places[target][1] or "") or -used) // self.unit
@@ -76,7 +79,8 @@ def without_batteries(mission: Mission, safe: bool = False) -> Mission:
     """The mission with each robot's battery replaced by the deadline for charging that it implies.
 
     Between two charges, each tick uses at least as much as a tick of waiting. A ``safe`` deadline
-    keeps the battery instead: it takes each tick for work, and each charge for the smallest.
+    keeps the battery instead: it takes each tick for work, and each charge for the smallest. A
+    battery implies no deadline where its robot comes to rest.
     """
     deadlines, past = [], mission.past
     for robot, first in zip(mission.robots, approaches(mission), strict=True):
@@ -85,7 +89,7 @@ def without_batteries(mission: Mission, safe: bool = False) -> Mission:
         chargers = [action for action in robot.actions if action.charges]
         may_wait = any(edge.source == edge.target for edge in robot.edges)
         use = battery.idle if may_wait and not (safe and chargers) else Fraction(1)
-        if battery.lasts < use * MAX_TICKS:
+        if battery.lasts < use * MAX_TICKS and not mission.ends:
             names = (atom(f"{robot.name}.{name}") for name in sorted({a.name for a in chargers}))
             ticks = (min if safe else max)((action.ticks for action in chargers), default=0)
             gain = min([battery.lasts, *(a.charges for a in chargers if safe and a.charges)])

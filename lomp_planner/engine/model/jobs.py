@@ -1,4 +1,4 @@
-"""Jobs that repeat, as arrivals of their own and one automaton that each robot keeps to itself.
+"""Jobs, as arrivals of their own and one automaton that each robot keeps to itself.
 
 An arrival that serves a step is a copy of the plain one, with a *tag* in place of its action. The
 tag is also a proposition, so the choice to serve is part of the robot's word like any other.
@@ -14,6 +14,9 @@ from lomp_planner.mission.model import Mission, Robot, Step
 
 SERVES = "\0serves"
 """The proposition of every arrival that serves a step. No user can type it, or a tag."""
+
+RESTS = "\0rests"
+"""The tag of an arrival of a robot that is at rest, and so only waits from then on."""
 
 
 @dataclass(frozen=True)
@@ -53,13 +56,18 @@ def serving_arrivals(
                 yield (vertex, tag), names | {SERVES, tag}
 
 
+def held_steps(mission: Mission) -> list[tuple[int, int]]:
+    """For each state of `job_automaton` but 0: the job, counted from 1, and the steps served."""
+    return [(at, n) for at, job in enumerate(mission.jobs, 1) for n in range(1, len(job.steps))]
+
+
 def job_automaton(mission: Mission) -> tuple[Automaton, list[int]]:
     """Steps in order, one job at a time, each finished. Also each robot's state at the start.
 
     A state is the step that is due next, or 0 if no job is held. Each move into 0 has the mark.
     """
     steps = tagged_steps(mission)
-    due = [(tagged.job, tagged.step) for tagged in steps.values() if tagged.step]
+    due = [(mission.jobs[job - 1].name, step) for job, step in held_steps(mission)]
     state = {step: number for number, step in enumerate(due, 1)}
     decisions = [(0, ALWAYS, NEVER)]
     moves = [[Transition(2, stay, int(stay == 0))] for stay in range(1 + len(due))]

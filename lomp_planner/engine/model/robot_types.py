@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import operator
 from collections import defaultdict
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
+from functools import cache, reduce
 
 import numpy as np
 
@@ -29,6 +31,9 @@ class TypeTables:
     ``deadlines`` is the vertices that keep it, and its ``every``. Here the end of an action, and an
     arrival that serves a job, count as vertices of their own, with their vertex's ways out. In
     ``edges``, each vertex is there once for each of the battery's ``levels``.
+
+    Where the team comes to rest, each vertex has one more copy, which only waits lead to and which
+    none leaves. Those are numbered last, and all others are ``passing``.
     """
 
     edges: bytes
@@ -56,6 +61,7 @@ def type_tables(
     unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
     served = served_by(rules)
     places = [(v, rules.servings[w].action if w and w in rules.servings else w) for v, w in numbers]
+    awake = len(numbers) - len(vertices) * mission.ends
     packed: dict[object, bytes] = {}
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
@@ -69,6 +75,8 @@ def type_tables(
             rows = _with_work(
                 lanes[robot.map], robot.actions, unfinished | served[index], numbers, rules
             )
+            if mission.ends:
+                rows = _with_rest(rows, np.array([vertices[v] for v, _ in numbers]), awake)
             rows = levels[index].times(rows, rules.scale, places)
             packed[key] = rows[np.lexsort(rows.T[::-1])].tobytes()
         edges = packed[key]
@@ -78,6 +86,8 @@ def type_tables(
             types.append(replace(types[first], edges=edges, levels=levels[index].count, body=body))
             continue
         signals = {numbers[at]: names for at, names in rules.signals[index].items()}
+        if mission.ends:
+            signals |= {awake + v: names for v, names in signals.items() if v < len(vertices)}
         renamed = [
             replace(rule, propositions=tuple(f"{at}.{i}" for i in range(len(rule.propositions))))
             for at, rule in enumerate(rules.own[index])
@@ -99,6 +109,10 @@ def type_tables(
         )
         own_signals = frozenset(item for item in own.items() if item[1])
         closed, passing = barred
+        if mission.ends:
+            resting = {v: team.get(v, frozenset()) for v in range(awake, len(numbers))}
+            closed |= _restless(mission, rules, index, resting)
+            passing = passing.union(range(awake))
         deadlines = tuple(
             (
                 frozenset(v for v, names in signals.items() if rule.step(rule.initial, names)),
@@ -171,6 +185,38 @@ def _with_work(
     return np.vstack([rows, *copies])
 
 
+def _with_rest(rows: Ints, vertex: Ints, awake: int) -> Ints:
+    """The rows, with a copy of each wait that leads to rest. ``vertex`` is by arrival."""
+    onset = rows[vertex[rows[:, 0]] == rows[:, 1]] + (0, awake, 0)
+    return np.vstack([rows, onset, onset[onset[:, 0] + awake == onset[:, 1]] + (awake, 0, 0)])
+
+
+def _restless(
+    mission: Mission, rules: Rules, robot: int, signals: Mapping[int, frozenset[str]]
+) -> set[int]:
+    """Where the robot cannot wait for ever, as a team rule could then not take all its marks.
+
+    If each wait takes one tick, the robot's signals are in every letter.
+    """
+    if any(e.source == e.target and e.ticks > rules.scale for m in mission.maps for e in m.edges):
+        return set()
+    free = _emitted_by_others(rules, robot)
+
+    @cache
+    def accepts(rule: Automaton, names: frozenset[str]) -> bool:
+        moves = (move for row in rule.transitions for move in row if move.recurrent)
+        marks = [move.marks for move in moves if rule.may_allow(move.guard, names, free)]
+        return bool(marks) and reduce(operator.or_, marks).bit_count() == rule.mark_count
+
+    automata = rules.team.values()
+    return {v for v, names in signals.items() if not all(accepts(a, names) for a in automata)}
+
+
+def _emitted_by_others(rules: Rules, robot: int) -> set[str]:
+    heard = (name for rule in rules.team.values() for name in rule.propositions)
+    return {name for name in heard if rules.emitters.get(name, {robot}) != {robot}}
+
+
 def _barred(
     rules: Rules, robot: int, signals: Mapping[int, frozenset[str]], for_ever: bool
 ) -> frozenset[int]:
@@ -178,8 +224,7 @@ def _barred(
 
     Unless ``for_ever``, only the rule's recurrent moves count.
     """
-    heard = (name for rule in rules.team.values() for name in rule.propositions)
-    free = {name for name in heard if rules.emitters.get(name, {robot}) != {robot}}
+    free = _emitted_by_others(rules, robot)
     barred = {
         names
         for names in set(signals.values())

@@ -45,12 +45,14 @@ class Reduced:
     """The graph of the robots of one type, by vertex, level and the states of their rules.
 
     Robot i starts on node i at time 0, on a vertex of its own that is on no map.
-    ``recurrent`` nodes are those on a cycle that keeps the own rules.
+    ``recurrent`` nodes are those on a cycle that keeps the own rules. If there are jobs, ``held``
+    is the state of their automaton.
     """
 
     graph: Graph
     vertex: Ints
     recurrent: Flags
+    held: Ints
 
 
 def reduce_robots(
@@ -105,7 +107,8 @@ def reduce_robots(
     alive = graph.distances(recurrent, backward=True) < FAR
     if not alive[: len(starts)].all():
         worker.prove_infeasible()
-    return Reduced(graph.subgraph(alive), vertex[alive], recurrent[alive])
+    held = explorer.rule_states()[alive]
+    return Reduced(graph.subgraph(alive), vertex[alive], recurrent[alive], held)
 
 
 def _with_starts(

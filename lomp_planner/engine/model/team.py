@@ -18,6 +18,7 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.batteries import levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
+from lomp_planner.engine.model.jobs import RESTS
 from lomp_planner.engine.model.robot_types import TypeTables, served_by, type_tables
 from lomp_planner.engine.model.robots import Reduced, Start, reduce_robots
 from lomp_planner.engine.model.rules import Reductions, Rules
@@ -28,6 +29,7 @@ from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
 from lomp_planner.mission.model import Mission, first_level
+from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Plan
 
 # What NumPy makes by itself, for as long as the team lives.
@@ -77,6 +79,8 @@ class Team:
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
     ``vertex``, ``action``, ``job`` and ``letters`` are by node, and ``names`` by vertex. An
     ``action`` is a place in ``action_names`` and a ``job`` in ``job_names``, where 0 is for none.
+    Also by node are the state of the `job_automaton` that is ``held``, and whether the robot
+    ``rests``.
     """
 
     mission: Mission
@@ -94,6 +98,8 @@ class Team:
     action_names: tuple[str | None, ...]
     job: Indices
     job_names: tuple[str | None, ...]
+    held: Ints
+    rests: Flags
     hint: Plan | None = None
 
     @cached_property
@@ -173,6 +179,8 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     ends = [(a.vertex, a.name) for a in actions]
     ends += [(a.vertex, a.action) for a in firsts if a.action]
     arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
+    awake = len(arrivals)
+    arrivals += [(name, RESTS) for name in names if mission.ends]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     levels = levels_of(mission)
     robots_of: dict[TypeTables, list[int]] = {}
@@ -184,10 +192,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     for robot_type, robots in robots_of.items():
         starts = [
             Start(
-                tuple(
-                    numbers[at]
-                    for at in rules.served_as(index, (firsts[index].vertex, firsts[index].action))
-                ),
+                tuple(numbers[at] for at in _first_arrivals(mission, rules, index, firsts[index])),
                 1 + firsts[index].t // rules.scale,
                 levels[index].of(first_level(mission, mission.robots[index])),
                 rules.own_starts[index],
@@ -222,7 +227,8 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     for number, (name, work) in enumerate(arrivals[len(names) :], len(names)):
         serving = rules.servings.get(work or "")
         vertex[number], job[number] = numbers[name, None], job_names.index(serving and serving.job)
-        action[number] = action_names.index(serving.action if serving else work)
+        if work != RESTS:
+            action[number] = action_names.index(serving.action if serving else work)
     cycles = _cycles(graph, recurrent)
     return Team(
         mission,
@@ -240,7 +246,16 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         action_names,
         job[arrival],
         job_names,
+        np.concatenate([part.held for part in parts]) * bool(mission.jobs),
+        (arrival >= awake) & (arrival < len(arrivals)),
     )
+
+
+def _first_arrivals(mission: Mission, rules: Rules, robot: int, first: Approach) -> list[Arrival]:
+    """A robot whose first arrival ends no move and no action may be at rest already."""
+    is_idle = mission.ends and first.source == first.vertex and not first.action
+    rests = [(first.vertex, RESTS)] if is_idle else []
+    return [*rules.served_as(robot, (first.vertex, first.action)), *rests]
 
 
 def _side_by_side(worker: Worker, graphs: Sequence[Graph]) -> Graph:

@@ -15,7 +15,7 @@ from lomp_planner.engine.kernels import expand as kernels
 from lomp_planner.engine.kernels.expand import Motion, Scratch, Store
 from lomp_planner.engine.kernels.graphs import SLOT_MASK, Arcs
 from lomp_planner.engine.kernels.jit import Indices, Ints
-from lomp_planner.engine.kernels.monitor import Monitor
+from lomp_planner.engine.kernels.monitor import STATE_MASK, Monitor
 from lomp_planner.engine.kernels.table import Table, index_rows
 from lomp_planner.engine.kernels.windows import GapWindows
 from lomp_planner.engine.portfolio import Worker
@@ -158,6 +158,13 @@ class Explorer:
         """For each of these states and each slot, the next node and the ticks to it."""
         legs, left = self._unpack(states)
         return self._motion.legs[legs, kernels.NODE], left
+
+    def rule_states(self) -> Ints:
+        """For each state, that of the first automaton."""
+        word, shift, _ = self._motion.fields[self._robots]
+        mask = self._rules.monitor.automata[:1, STATE_MASK].sum()
+        states: Ints = self._store.states.rows[: self._store.states.size[0], word] >> shift & mask
+        return states
 
     def driving(self, vertex: Indices, sources: Indices, targets: Indices, labels: Ints) -> Ints:
         """For arcs between these states, the ticks of the lanes that robots set out on."""
