@@ -36,7 +36,13 @@ Where they apply, these are shown too:
 A plan that is wider than the terminal (or COLUMNS), or longer than 100 rows, is
 shown as directions for each robot. A team of more than 20 gets one line for
 each robot, with its shares of driving, work and waiting. So does a long plan,
-with how often each action is done and when the rare ones are.
+with how often each action is done and when the rare ones are. Of more than 100
+robots, 11 are shown, from the busiest to the idlest.
+
+Work that ends is shown until it does, with its `finish` and that figure's bound.
+A one-off job is "served in" the time from its release until it is done. Of more
+than 20, the slowest are listed, and those that are late, refused or failed. A
+robot is busy while it drives or works.
 
 Ctrl-C prints the best plan so far. A second Ctrl-C ends the command at once.""",
     "replan": """\
@@ -53,18 +59,22 @@ take the past on trust. A warning names each job that a vanished robot held.""",
     "report": """\
 On the page:
   space bar       play or pause
-  arrow keys      step from one arrival, or run of waits, to the next
-  click           go to a time, or single out a robot, condition or deadline
-  Ctrl and wheel  zoom the map, which can also be dragged
-  pointer         name a vertex, and show how long it has waited
-  #t=12.5         after the page's address, opens it paused at 12.5 s
+  arrow keys      step to the next arrival of the chosen robot, or of any
+  with Shift      step to where an action, a ride in a lift or a job's step is
+  click           go to a time, a one-off job or a condition's longest gap, or
+                  single out a robot
+  Ctrl and wheel  zoom the map or the timeline; the map can also be dragged
+  pointer or tap  name a vertex, a robot or a bar
 
-With more than five robots, only the chosen robot's route is drawn. If the
-mission has no plan, no file is written.""",
+The page's address keeps the moment and what is chosen, so it can be sent on:
+#t=12.5&robot=r1&job=sample&condition=dock, or deadline= for the last. Times are
+seconds. With more than five robots, only the chosen robot's route is drawn. If
+the mission has no plan, no file is written.""",
     "check": """\
 --json prints {"correct": true, "cost": 2} or {"correct": false, "reason": ...}.
 The exit status is 3 for a wrong plan, and 2 for a file that is not a plan. A
-correct plan from --best-effort that has a `stretch` gives 5.""",
+correct plan that is `relaxed` gives 5. Where the plan has them, the JSON also has
+its `stretch`, its `finish`, and the names of the jobs that are `late` or `refused`.""",
     "simulate": """\
 --json prints {"plan": ..., "arrivals": [...]}. Each arrival has its `robot`,
 its `vertex`, any `action` that it ends or `job` that it serves, and three

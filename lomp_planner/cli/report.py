@@ -47,5 +47,5 @@ def run(args: argparse.Namespace) -> int:
         return common.EXIT_WRONG_PLAN
     page.save(args.output)
     figure = f", with a {cost_name(mission)} of {duration(plan.cost or 0, mission.tick)}"
-    note(f"wrote {args.output}{figure if mission.objectives else ''}")
+    note(f"wrote {args.output}{figure if mission.objectives or mission.finish else ''}")
     return common.EXIT_OK

@@ -42,8 +42,11 @@ def gap_list(gaps: Sequence[Gap], clock: Clock, columns: int) -> list[str]:
     return lines
 
 
-def slack_list(slacks: Sequence[Slack], clock: Clock, columns: int) -> list[str]:
-    """Each deadline's least slack, from ``slacks`` with the tightest first."""
+def slack_list(slacks: Sequence[Slack], clock: Clock, columns: int, *, ends: bool) -> list[str]:
+    """Each deadline's least slack, from ``slacks`` with the tightest first.
+
+    A plan that ``ends`` has no gaps that recur.
+    """
     time = clock.span
     if len(slacks) <= _MOST_ROWS:
         rows: list[tuple[str, ...]] = [
@@ -53,7 +56,7 @@ def slack_list(slacks: Sequence[Slack], clock: Clock, columns: int) -> list[str]
             terms = one_line(each.deadline.text), time(each.deadline.every), clock.at(each.due)
             gap = time(each.end - each.begin)
             rows.append((*terms, gap, time(each.ticks), clock.at(each.tightest)))
-        return table(rows, right=range(1, 6))
+        return table([(*row[:3], *row[4:]) for row in rows] if ends else rows, right=range(1, 6))
     cells = [(one_line(each.deadline.text), time(each.ticks)) for each in slacks[:_MOST_LISTED]]
     lines = ["Each deadline's least slack, the tightest first:", *in_columns(cells, columns)]
     if rest := slacks[_MOST_LISTED:]:
@@ -81,7 +84,9 @@ def job_list(outputs: Sequence[Output], columns: int) -> list[str]:
     return lines
 
 
-def battery_list(reserves: Sequence[Reserve], clock: Clock, columns: int) -> list[str]:
+def battery_list(
+    reserves: Sequence[Reserve], clock: Clock, columns: int, *, ends: bool
+) -> list[str]:
     """Each battery's lowest level, from ``reserves`` with the lowest first."""
     if len(reserves) <= _MOST_ROWS:
         rows = [("battery", "lasts", "at first", "lowest", "left", "at", "charges in a period")]
@@ -96,7 +101,7 @@ def battery_list(reserves: Sequence[Reserve], clock: Clock, columns: int) -> lis
                 clock.at(each.when),
                 charges if each.charges else "none",
             ))  # fmt: skip
-        return table(rows, right=range(1, 6))
+        return table([row[:-1] for row in rows] if ends else rows, right=range(1, 6))
     cells = [(each.robot, each.share(each.lowest)) for each in reserves[:_MOST_LISTED]]
     lines = ["Each battery's lowest level, the lowest first:", *in_columns(cells, columns)]
     if rest := reserves[_MOST_LISTED:]:

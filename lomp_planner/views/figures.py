@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -13,7 +14,11 @@ from lomp_planner.plans.replay import Replay, replay
 from lomp_planner.plans.ticks import Ticks
 from lomp_planner.plans.word import Gap, TeamWord, completions, spell
 from lomp_planner.plans.work import work_of
-from lomp_planner.views.text import HOUR, Clock
+from lomp_planner.views.orders import Order, end_of_work, orders, times_of_rest
+from lomp_planner.views.text import Clock
+
+# A plan of so many seconds has its instants in hours, minutes and seconds.
+_LONG_PLAN = 600
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Slack:
 
 @dataclass(frozen=True)
 class Output:
-    """How often each robot gets a job done in a period."""
+    """How often each robot gets a job that repeats done in a period."""
 
     job: Job
     by_robot: Counter[str]
@@ -66,24 +71,45 @@ class Figures:
     """A plan takes over at ``begins``. The costliest of ``gaps`` and the tightest slack lead.
 
     ``from_start`` is the costliest gap if those of the prefix count too, or None where there is
-    no objective. The lowest of ``reserves`` leads.
+    no objective. The lowest of ``reserves`` leads. A plan for work that ends is shown up to tick
+    ``end``. Under a ``finish``, ``rests`` has the robots that come to rest, and when they do.
     """
 
-    run: Replay
+    word: TeamWord
     begins: int
     gaps: tuple[Gap, ...]
     slacks: tuple[Slack, ...]
     from_start: Gap | None
     outputs: tuple[Output, ...]
     reserves: tuple[Reserve, ...]
+    orders: tuple[Order, ...]
+    rests: Mapping[str, int]
+    end: int | None
     clock: Clock
+
+    @property
+    def run(self) -> Replay:
+        """The routes, unrolled."""
+        return self.word.run
 
     @property
     def lead(self) -> tuple[Condition, Gap | Slack] | None:
         """The objective that sets the cost, or without one the tightest deadline."""
         if self.gaps:
             return self.gaps[0].objective, self.gaps[0]
-        return (self.slacks[0].deadline, self.slacks[0]) if self.slacks else None
+        if self.slacks and self.end is None:
+            return self.slacks[0].deadline, self.slacks[0]
+        return None
+
+    def causes(self, condition: Condition, t: int) -> list[tuple[str, str]]:
+        """The robots whose arrivals at tick ``t`` a condition names, each with its vertex."""
+        run, found = self.run, {}
+        t = min(t, run.settled + (t - run.settled) % run.period)
+        for name in condition.formula.propositions:
+            for rows in self.word.occurrences.get(name, ()):
+                for row in rows[(run.begin[rows] <= t) & (t <= run.last[rows])].tolist():
+                    found[int(run.robot[row])] = run.vertices[run.source[row]]
+        return [(run.robots[robot], vertex) for robot, vertex in sorted(found.items())]
 
 
 def figures(mission: Mission, plan: Plan, margin: int | None = None) -> Figures:
@@ -94,22 +120,29 @@ def figures(mission: Mission, plan: Plan, margin: int | None = None) -> Figures:
     word = spell(mission, run, {name for c in conditions for name in c.formula.propositions})
     slacks = (_slack(*pair, word) for pair in zip(mission.deadlines, mission.dues, strict=True))
     reserves = (_reserve(mission, robot, plan) for robot in mission.robots if robot.battery)
+    one_offs = orders(mission, plan)
+    rests = times_of_rest(mission, plan) if mission.finish else {}
+    end = end_of_work(mission, one_offs, rests)
+    shown = run.settled + run.period if end is None else end
     return Figures(
-        run,
+        word,
         mission.past.at if mission.past else 0,
         tuple(sorted(word.gaps, key=lambda gap: -gap.cost)),
         tuple(sorted(slacks, key=lambda slack: slack.ticks)),
         word.worst_from_start if mission.objectives else None,
-        _outputs(mission, run),
+        _outputs(mission, run) if end is None else (),
         tuple(sorted(reserves, key=lambda reserve: reserve.lowest / reserve.lasts)),
-        Clock(plan.tick, in_hours=(run.settled + run.period) * plan.tick >= HOUR),
+        one_offs,
+        rests,
+        end,
+        Clock(plan.tick, in_hours=shown * plan.tick >= _LONG_PLAN),
     )
 
 
 def _outputs(mission: Mission, run: Replay) -> tuple[Output, ...]:
-    outputs = {job.name: Output(job, Counter()) for job in mission.jobs}
+    outputs = {job.name: Output(job, Counter()) for job in mission.jobs if job.repeat}
     for robot, job, rows in completions(mission, run):
-        if count := int((run.begin[rows] >= run.settled).sum()):
+        if job in outputs and (count := int((run.begin[rows] >= run.settled).sum())):
             outputs[job].by_robot[robot] = count
     return tuple(outputs.values())
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from lomp_planner.mission.model import Edge, Mission, Position, Robot
-from lomp_planner.views.layout import complete_positions, level_shifts
+from lomp_planner.views.layout import complete_positions
 from lomp_planner.views.text import printable
 
 _Arc = tuple[int, int]
@@ -44,16 +44,22 @@ class FloorPlan:
         return sorted(number for name in vertices for number in self._by_name.get(name, ()))
 
     def places(self) -> list[dict[str, Any]]:
-        """Each place's name and position. The levels of a building stand side by side."""
-        levels = self._levels if len(set(self._levels.values())) > 1 else {}
-        shifts = level_shifts((levels[name], at) for name, at in self._numbers if name in levels)
+        """Each place's name and position, and in a building its level."""
+        levels = self._all_levels() if len(set(self._levels.values())) > 1 else {}
         places = []
         for name, (x, y) in self._numbers:
-            place = {"name": printable(name), "x": round(x, 4), "y": round(y, 4)}
-            if (level := levels.get(name)) is not None:
-                place |= {"level": printable(level), "x": round(x + shifts[level], 4)}
-            places.append(place)
+            place = {"name": printable(name), "x": _short(x), "y": _short(y)}
+            places.append(place | {"level": printable(levels[name])} if levels else place)
         return places
+
+    def _all_levels(self) -> dict[str, str]:
+        """A vertex that the mission adds is on a neighbour's level, or else on the first."""
+        levels = dict(self._levels)
+        lanes = [(edge.source, edge.target) for robot in self._mappers for edge in robot.edges]
+        lanes += [(target, source) for source, target in lanes]
+        while added := {b: levels[a] for a, b in lanes if a in levels and b not in levels}:
+            levels |= added
+        return dict.fromkeys(self._by_name, next(iter(levels.values()))) | levels
 
     def features(self) -> dict[str, Any]:
         """Lanes, closures and zones.
@@ -91,6 +97,10 @@ class FloorPlan:
     def _arcs(self, robot: Robot, edges: Iterable[Edge]) -> set[_Arc]:
         moves = (edge for edge in edges if edge.source != edge.target)
         return {(self.number(robot, e.source), self.number(robot, e.target)) for e in moves}
+
+
+def _short(metres: float) -> float:
+    return int(metres) if metres % 1 == 0 else round(metres, 4)
 
 
 def _lanes(arcs: set[_Arc]) -> list[tuple[int, int, int]]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 
-from lomp_planner.mission.model import Condition, Mission, Robot
+from lomp_planner.mission.model import Condition, Job, Mission, Robot
 from lomp_planner.plans.jobs import Serving, servings
 from lomp_planner.plans.names import mentioned, name_tails
 from lomp_planner.plans.plan import Route, Stop
@@ -48,27 +48,31 @@ class Highlights:
         """The arrivals that matter, once for robots that the mission treats alike.
 
         They are those of which `is_site` holds, and those that can serve a step of a job. Each
-        comes with the job that is done there, if one is.
+        comes with the job that is done there, if that repeats or the mission names it.
         """
+        owned = defaultdict(set)
+        for name in self._named:
+            for tail in name_tails([name]):
+                owned[name.removesuffix(f".{tail}")].add((tail, name in self._conditions))
+        notable = {
+            roadmap: [v for v, labels in roadmap.labels.items() if labels or v in self._vertices]
+            for roadmap in self._mission.maps
+        }
+        reserved = [job for job in self._mission.jobs if job.robots is not None]
         kinds: dict[object, Robot] = {}
         for robot in self._mission.robots:
-            prefix = f"{robot.name}."
-            own = frozenset(
-                (name.removeprefix(prefix), name in self._conditions)
-                for name in self._named
-                if name.startswith(prefix)
-            )
-            jobs = tuple(job.allows(robot.name) for job in self._mission.jobs)
+            own = frozenset(owned[robot.name])
+            jobs = tuple(job.allows(robot.name) for job in reserved)
             kinds.setdefault(
                 (robot.map, *robot.own_labels.items(), robot.actions, own, jobs), robot
             )
         for robot in kinds.values():
-            passes = ((vertex, None) for vertex in robot.labels)
+            passes = ((vertex, None) for vertex in (*notable[robot.map], *robot.own_labels))
             for vertex, action in (*passes, *((a.vertex, a.name) for a in robot.actions)):
                 if self.is_site(robot, vertex, action):
                     yield robot, vertex, action, None
             steps = {
-                (step, job.name if index == job.counts else None): None
+                (step, job.name if index == job.counts and self._shows(job) else None): None
                 for job in self._mission.jobs
                 if job.allows(robot.name)
                 for index, step in enumerate(job.steps)
@@ -76,6 +80,9 @@ class Highlights:
             for step, done in steps:
                 for vertex in sorted(self._mission.places_of(robot, step)):
                     yield robot, vertex, step.action, done
+
+    def _shows(self, job: Job) -> bool:
+        return job.repeat or job.name in self._vertices
 
     def labels(self, robot: Robot, vertex: str) -> list[str]:
         """The labels of ``vertex`` that the mission names, unless they repeat its name."""

@@ -1,8 +1,8 @@
 """A mission and its plan as the plain data that the report's script draws.
 
 Times are ticks since the plan took over, so that a float can hold their fractions. Lanes and stops
-name a place by its index. To keep a long plan's page small, each stop is the index of one of
-``steps``, a run of waits is one stop, and a set of ticks is its intervals.
+name a place by its index. To keep the page of a long plan or a large team small, each stop is the
+index of one of ``steps``, a run of waits is one stop, and a set of ticks is its intervals.
 """
 
 from __future__ import annotations
@@ -10,25 +10,30 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from lomp_planner.mission.model import Backdrop, Condition, Deadline, Mission, Objective, Robot
+from lomp_planner.mission.model import Backdrop, Condition, Deadline, Job, Mission, Objective, Robot
+from lomp_planner.plans.jobs import Serving
 from lomp_planner.plans.plan import Plan, Route
-from lomp_planner.plans.runs import TICK, Rows
+from lomp_planner.plans.runs import ACTION, JOB, TICK, VERTEX, WAITS
 from lomp_planner.plans.ticks import Column, Ticks
 from lomp_planner.plans.word import Gap, completions
 from lomp_planner.views.backdrop import backdrop_picture
 from lomp_planner.views.colours import robot_colour
-from lomp_planner.views.figures import Figures, Output, Reserve, Slack
+from lomp_planner.views.figures import Figures, Reserve, Slack
 from lomp_planner.views.floor_plan import FloorPlan
 from lomp_planner.views.highlights import Highlights, JobSteps
-from lomp_planner.views.text import one_line, printable
+from lomp_planner.views.orders import Order
+from lomp_planner.views.text import in_minutes, one_line, printable
 
 # White text must be legible on a robot's colour.
 _BRIGHTEST = 0.45
+# A crowd is drawn colour by colour, and nobody tells more than these apart.
+_MOST_COLOURS = 55
+# Of the objectives, and of the deadlines. Each has a meter, which costs a little in every frame.
+_MOST_CONDITIONS = 500
 # The foremost of those that notice a stop.
 _RULE, _DEADLINE, _OBJECTIVE = 1, 2, 3
 
@@ -45,54 +50,79 @@ class _Scene:
         self._floor = FloorPlan(mission)
         self._highlights = Highlights(mission)
         self._jobs = {job.name: index for index, job in enumerate(mission.jobs)}
+        self._team = {robot.name: index for index, robot in enumerate(mission.robots)}
         self._notices: dict[tuple[str, str, str | None, str | None], int] = {}
-        self._steps: dict[tuple[int | str, ...], int] = defaultdict(itertools.count().__next__)
+        self._deeds: dict[tuple[int | str, ...], int] = defaultdict(
+            itertools.count(1).__next__, {(0, ""): 0}
+        )
+        self._steps: dict[tuple[int, ...], int] = defaultdict(itertools.count().__next__)
 
     def to_dict(self) -> dict[str, Any]:
         mission, plan, found = self._mission, self._plan, self._figures
         held = [np.stack((gap.instants.begins, gap.instants.ends)) for gap in found.gaps]
         begins, ends = np.concatenate([np.empty((2, 0), np.int64), *held], axis=1)
         reserves = {reserve.robot: reserve for reserve in found.reserves}
-        actions = (action for robot in mission.robots for action in robot.actions)
-        charges = {printable(action.name): action.charges for action in actions if action.charges}
+        actions = {a.name: a.charges or 0 for robot in mission.robots for a in robot.actions}
+        outputs = {output.job.name: output.by_robot.total() for output in found.outputs}
+        places = self._places()
+        sites = {number for number, place in enumerate(places) if "labels" in place}
         return {
-            "tick": plan.tick,
-            "begins": found.begins,
-            "inHours": found.clock.in_hours,
+            "clock": {"tick": plan.tick, "begins": found.begins, "inHours": found.clock.in_hours},
             "period": plan.period,
-            "settled": found.run.settled - found.begins,
+            "settled": self._time(found.run.settled),
+            "end": self._time(found.end),
             "objectives": [
                 self._condition(gap.objective, gap) | {"weight": gap.objective.weight}
-                for gap in found.gaps
+                for gap in found.gaps[:_MOST_CONDITIONS]
             ],
             "pi": self._intervals(Ticks.union(begins, ends)),
             "deadlines": [
                 self._condition(each.deadline, each)
-                | {
-                    "every": each.deadline.every,
-                    "due": each.due - found.begins,
-                    "slack": each.ticks,
-                }
-                for each in found.slacks
+                | {"every": each.deadline.every, "due": self._time(each.due), "slack": each.ticks}
+                for each in found.slacks[:_MOST_CONDITIONS]
             ],
-            "jobs": list(map(_job, found.outputs)),
-            "charges": list(charges.items()),
-            "places": self._places(),
-            **self._floor.features(),
-            "bottleneck": self._floor.numbers(plan.bottleneck.vertices if plan.bottleneck else ()),
-            "laidOut": self._floor.laid_out,
-            "backdrop": mission.backdrop and _backdrop(mission.backdrop),
+            "counts": {"objectives": len(found.gaps), "deadlines": len(found.slacks)},
+            "jobs": [_job(job, outputs.get(job.name)) for job in mission.jobs],
+            "orders": list(map(self._order, found.orders)),
+            "charges": [(printable(name), ticks) for name, ticks in actions.items() if ticks],
+            "floor": {
+                "places": places,
+                **self._floor.features(),
+                "bottleneck": self._floor.numbers(
+                    plan.bottleneck.vertices if plan.bottleneck else ()
+                ),
+                "laidOut": self._floor.laid_out,
+                "backdrop": mission.backdrop and _backdrop(mission.backdrop),
+            },
             "robots": [
                 {"name": printable(robot.name), "colour": _colour(index), "radius": robot.radius}
-                | self._route(robot, plan.robots[robot.name])
+                | self._route(robot, plan.robots[robot.name], sites)
                 | self._battery(robot, reserves.get(robot.name))
                 for index, robot in enumerate(mission.robots)
             ],
             "steps": list(self._steps),
+            "deeds": list(self._deeds),
         }
 
+    def _time(self, t: int | None) -> int | None:
+        return None if t is None else t - self._figures.begins
+
+    def _order(self, order: Order) -> dict[str, Any]:
+        job = order.job
+        times = {"release": job.release, "due": job.due, "done": order.done}
+        facts: dict[str, Any] = {"job": self._jobs[job.name], "state": order.state}
+        if order.robot is not None:
+            facts["robot"] = self._team[order.robot]
+            times |= {"begin": order.begun, "end": order.ended}
+        if order.reason:
+            facts["reason"] = in_minutes(one_line(order.reason))
+        return facts | {name: self._time(t) for name, t in times.items() if t is not None}
+
     def _battery(self, robot: Robot, reserve: Reserve | None) -> dict[str, Any]:
-        """It holds ``first`` at the arrival at tick ``since``, and ``lowest`` at tick ``when``."""
+        """It holds ``first`` at the arrival at tick ``since``, and ``lowest`` at tick ``when``.
+
+        It is not used after tick ``until``, if there is one.
+        """
         if not (robot.battery and reserve):
             return {}
         since = int(self._plan.robots[robot.name].runs.rows[0, TICK])
@@ -100,9 +130,10 @@ class _Scene:
             "lasts": reserve.lasts,
             "idle": float(robot.battery.idle),
             "first": float(reserve.first),
-            "since": since - self._figures.begins,
+            "since": self._time(since),
+            "until": self._time(self._figures.rests[robot.name] if self._mission.ends else None),
             "lowest": reserve.share(reserve.lowest),
-            "when": reserve.when - self._figures.begins,
+            "when": self._time(reserve.when),
         }
         return {"battery": battery}
 
@@ -113,10 +144,14 @@ class _Scene:
         return lengths
 
     def _condition(self, condition: Condition, waits: Gap | Slack) -> dict[str, Any]:
+        """``causes`` has the robots that make it hold at each end of its longest ``gap``."""
+        ends = waits.begin, waits.end
+        causes = (self._figures.causes(condition, t) for t in ends)
         return {
             "text": one_line(condition.text),
             "instants": self._intervals(waits.instants),
-            "gap": [t - self._figures.begins for t in (waits.begin, waits.end)],
+            "gap": list(map(self._time, ends)),
+            "causes": [[self._team[robot] for robot, _ in each] for each in causes],
             "places": self._floor.numbers([condition.site] if condition.site else ()),
         }
 
@@ -183,51 +218,53 @@ class _Scene:
                 self._notices[key] = _RULE if self._highlights.is_site(robot, vertex, action) else 0
         return self._notices[key]
 
-    def _route(self, robot: Robot, route: Route) -> dict[str, Any]:
-        """A step is the ticks since the stop before, its place, who notices, and its action.
+    def _route(self, robot: Robot, route: Route, sites: set[int]) -> dict[str, Any]:
+        """Its stops, of which those from ``loop`` on repeat.
 
-        One that serves a job goes on with the index of the job, and that of the job's step.
-        The prefix of a robot in mid-step begins with where it came from.
+        A step has the ticks since the stop before, how far its place's index is from that one's,
+        and the index of its deed. The route of a robot in mid-step begins with where it came from.
         """
         runs, begins = route.runs, self._figures.begins
-        now = begins
+        rows, numbers = runs.rows, [self._floor.number(robot, name) for name in runs.names]
+        passing = [
+            self._deed(robot, name) if number in sites else 0
+            for name, number in zip(runs.names, numbers, strict=True)
+        ]
+        # For each row, its arrival and the last of its waits.
+        places, deeds = (np.array(each)[rows[:, VERTEX]].repeat(2) for each in (numbers, passing))
+        times = np.column_stack((rows[:, TICK], rows[:, TICK] + rows[:, WAITS])).ravel() - begins
         job_steps = JobSteps(self._mission, robot.name, route, self._figures.run.period)
-
-        @cache
-        def step(ticks: int, vertex: int, action: int, done: str | None = None, *job: int) -> int:
-            name, work = runs.names[vertex], runs.actions[action]
-            place, notice = self._floor.number(robot, name), self._notice(robot, name, work, done)
-            if job:
-                notice = max(notice, _RULE)
-            return self._steps[ticks, place, notice, printable(work or ""), *job]
-
-        def stops(rows: Rows) -> list[int]:
-            nonlocal now
-            found = []
-            for vertex, t, action, waits, job in rows.tolist():
-                if job and (serving := job_steps.at(t)):
-                    numbers = self._jobs[serving.job.name], serving.step
-                    found.append(step(t - now, vertex, action, job_steps.done_at(t), *numbers))
-                else:
-                    found.append(step(t - now, vertex, action))
-                if waits:
-                    found.append(step(waits, vertex, 0))
-                now = t + waits
-            return found
-
-        origin = []
+        for row in (rows[:, ACTION] | rows[:, JOB]).nonzero()[0].tolist():
+            vertex, t, action, _, job = rows[row].tolist()
+            serving = job_steps.at(t) if job else None
+            deeds[2 * row] = self._deed(robot, runs.names[vertex], runs.actions[action], serving)
+        exists = np.column_stack((np.ones(len(rows), np.bool_), rows[:, WAITS] > 0)).ravel()
+        stops = np.column_stack((times, places, deeds))[exists]
         approach = self._mission.past and self._mission.past.approaches[robot.name]
         if approach and approach.t > begins:
             source = approach.source if approach.source in robot.labels else approach.vertex
-            now = min(approach.departed, begins)
-            origin = [self._steps[now - begins, self._floor.number(robot, source), 0, ""]]
-        return {"prefix": origin + stops(runs.prefix), "suffix": stops(runs.suffix)}
+            origin = min(approach.departed - begins, 0), self._floor.number(robot, source), 0
+            stops = np.vstack((origin, stops))
+        stops[1:, :2] = np.diff(stops[:, :2], axis=0)
+        return {
+            "stops": list(map(self._steps.__getitem__, zip(*stops.T.tolist(), strict=True))),
+            "loop": len(stops) - int(exists[2 * runs.loop :].sum()),
+        }
+
+    def _deed(
+        self, robot: Robot, vertex: str, action: str | None = None, serving: Serving | None = None
+    ) -> int:
+        """A deed is who notices a stop and its action, and then any job and step that it serves."""
+        done = serving.job.name if serving and serving.counts else None
+        notice, work = self._notice(robot, vertex, action, done), printable(action or "")
+        if not serving:
+            return self._deeds[notice, work]
+        return self._deeds[max(notice, _RULE), work, self._jobs[serving.job.name], serving.step]
 
 
-def _job(output: Output) -> dict[str, Any]:
-    job = output.job
+def _job(job: Job, done: int | None) -> dict[str, Any]:
+    """One that repeats is ``done`` so many times in a period."""
     steps = [printable(str(step)) for step in job.steps]
-    done = output.by_robot.total()
     return {"name": printable(job.name), "steps": steps, "counts": job.counts, "done": done}
 
 
@@ -239,6 +276,6 @@ def _backdrop(backdrop: Backdrop) -> dict[str, Any]:
 
 def _colour(index: int) -> str:
     """The robot's hue in RViz and Gazebo, darkened where that is too bright for a page."""
-    red, green, blue = robot_colour(index)
+    red, green, blue = robot_colour(index % _MOST_COLOURS)
     scale = min(1.0, _BRIGHTEST / (0.25 * red + 0.68 * green + 0.07 * blue))
     return "#" + "".join(f"{round(255 * scale * part):02x}" for part in (red, green, blue))

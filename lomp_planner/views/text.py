@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-HOUR = 3600
+# A length of time of so many seconds is told in minutes. The report's script does the same.
+_MANY_SECONDS = 120
 _UNSAFE_CATEGORIES = frozenset({"Cc", "Cs", "Zl", "Zp"})
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -41,7 +43,7 @@ def width(text: str) -> int:
     )
 
 
-def seconds(ticks: int, tick: float) -> str:
+def seconds(ticks: int | Decimal, tick: float) -> str:
     """A time in seconds, without the unit and free of float noise.
 
     >>> seconds(3, 0.1), seconds(200, 0.5)
@@ -50,17 +52,27 @@ def seconds(ticks: int, tick: float) -> str:
     return f"{(ticks * Decimal(f'{tick:.12g}')).normalize():f}"
 
 
-def duration(ticks: int, tick: float) -> str:
-    """A length of time with its units: seconds, or from an hour on hours and minutes too.
+def duration(ticks: int | Decimal, tick: float) -> str:
+    """A length of time with its units: seconds, or from two minutes on minutes and hours too.
 
-    >>> duration(2700, 1), duration(21600, 1), duration(7261, 0.5)
-    ('2700 s', '6 h', '1 h 0 min 30.5 s')
+    >>> duration(90, 1), duration(2700, 1), duration(21600, 1), duration(7261, 0.5)
+    ('90 s', '45 min', '6 h', '1 h 0 min 30.5 s')
     """
-    hours, minutes, rest = _in_hours(ticks, tick)
-    if not hours:
+    if Decimal(seconds(ticks, tick)) < _MANY_SECONDS:
         return f"{seconds(ticks, tick)} s"
-    parts = [f"{hours} h", f"{minutes} min", f"{rest:f} s"]
-    return " ".join(parts[: 3 if rest else 2 if minutes else 1])
+    hours, minutes, rest = _in_hours(ticks, tick)
+    parts = [f"{hours:,} h", f"{minutes} min", f"{rest:f} s"]
+    return " ".join(parts[0 if hours else 1 : 3 if rest else 2 if minutes else 1])
+
+
+def in_minutes(sentence: str) -> str:
+    """A sentence with each long time in seconds told as `duration` does, except in backticks.
+
+    >>> in_minutes("`wait 300 s` takes 2756 s, not 2.5 s")
+    '`wait 300 s` takes 45 min 56 s, not 2.5 s'
+    """
+    pattern = r"`[^`]*`|(?<![^\s(])([0-9]{3,15}(?:\.[0-9]+)?) s\b"
+    return re.sub(pattern, lambda m: duration(Decimal(m[1]), 1) if m[1] else m[0], sentence)
 
 
 @dataclass(frozen=True)
@@ -86,8 +98,19 @@ class Clock:
         """A length of time."""
         return duration(ticks, self.tick)
 
+    def about(self, ticks: float) -> str:
+        """A mean length of time, to three digits or to the second."""
+        time = ticks * self.tick
+        return duration(Decimal(f"{time:.3g}") if time < _MANY_SECONDS else round(time), 1)
 
-def _in_hours(ticks: int, tick: float) -> tuple[int, int, Decimal]:
+    def exactly(self, ticks: int) -> str:
+        """A cost, with its ticks too unless those can be read off."""
+        if (span := self.span(ticks)) == f"{ticks} s":
+            return span
+        return f"{span} ({counted(ticks, 'tick')} of {self.span(1)})"
+
+
+def _in_hours(ticks: int | Decimal, tick: float) -> tuple[int, int, Decimal]:
     minutes, rest = divmod(Decimal(seconds(ticks, tick)), 60)
     return *divmod(int(minutes), 60), rest.normalize()
 
@@ -127,6 +150,15 @@ def fold(head: str, pieces: Sequence[str], columns: int) -> list[str]:
             lines.append(indent)
         lines[-1] += f" {piece}"
     return lines
+
+
+def labelled(facts: Mapping[str, str], columns: int) -> list[str]:
+    """Each fact after its name, in lines of ``columns``."""
+    return [
+        line
+        for name, text in facts.items()
+        for line in fold(f"{name:12}", one_line(text).split(" "), columns)
+    ]
 
 
 def in_columns(pairs: Sequence[tuple[str, str]], columns: int) -> list[str]:

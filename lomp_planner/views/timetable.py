@@ -2,35 +2,41 @@
 
 A small plan is one table, with a column for each robot and a row for each instant. A plan that
 would not fit that way gets directions for each robot, and a large team or a long plan gets
-figures: what each robot does, how often, and when it does what is rare.
+figures: what each robot does, how often, and when it does what is rare. A plan for work that ends
+is shown up to there.
 """
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.mission.model import Condition, Mission, Robot
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Status
-from lomp_planner.plans.runs import ACTION, JOB, Rows, Runs
+from lomp_planner.plans.runs import ACTION, JOB, TICK, WAITS, Rows, Runs
 from lomp_planner.plans.ticks import Ticks
 from lomp_planner.plans.word import Gap
 from lomp_planner.views.condition_lists import COUNTS, battery_list, gap_list, job_list, slack_list
 from lomp_planner.views.figures import figures
 from lomp_planner.views.highlights import Highlights, JobSteps, arrival_at
-from lomp_planner.views.text import counted, fold, one_line, table, width
+from lomp_planner.views.service import order_lists, service_facts
+from lomp_planner.views.text import counted, fold, in_minutes, labelled, table, width
 from lomp_planner.views.verdict import (
-    cost_name,
     describe_allowance,
+    describe_finish,
     describe_held,
     describe_proof,
     describe_stretch,
+    finish_claim,
+    finish_name,
+    is_stretched,
 )
-from lomp_planner.views.workloads import action_lists, workloads
+from lomp_planner.views.workloads import action_lists, shares_of_time, workloads
 
 # More than these would push the summary many screens up.
 _MOST_ROWS = 100
@@ -40,6 +46,7 @@ _MOST_NAMED = 2
 # Directions would show only the first actions of a route with more actions or steps than these.
 _MOST_ACTIONS = _MOST_IN_A_LIST // 2
 _MOST_STEPS = 2_000
+_FOR_MORE = "`lomp report` shows the routes, and the plan's JSON has every stop."
 
 
 class _Stay(NamedTuple):
@@ -53,7 +60,7 @@ def timetable(mission: Mission, plan: Plan, columns: int = 100) -> str:
     """The text that ``lomp plan`` prints for a plan with routes, for a terminal this wide."""
     view = _Timetable(under_way(mission, plan), on_floor(mission, plan), columns)
     parts = [view.summary(), *view.lists(), view.as_table() or view.by_robot()]
-    return "\n\n".join("\n".join(part).lstrip("\n") for part in parts)
+    return "\n\n".join("\n".join(part).lstrip("\n") for part in parts if part)
 
 
 class _Timetable:
@@ -63,7 +70,9 @@ class _Timetable:
         self._mission, self._plan, self._columns = mission, plan, columns
         self._highlights = Highlights(mission)
         self._period, self._settled = self._figures.run.period, self._figures.run.settled
-        self._clock = self._figures.clock
+        self._clock, self._end = self._figures.clock, self._figures.end
+        # In a plan that ends, a robot's waits after this tick are not shown.
+        self._rests = {} if self._end is None else self._figures.rests
         self._steps = {
             name: JobSteps(mission, name, route, self._period)
             for name, route in plan.robots.items()
@@ -83,16 +92,18 @@ class _Timetable:
     def summary(self) -> list[str]:
         """The plan's figures, and what keeps it from being better."""
         plan, found, clock = self._plan, self._figures, self._clock
-        facts = {"status": f"{plan.status}: {describe_proof(plan, cost_name(self._mission))}"}
-        if plan.stretch:
+        facts = {"status": f"{plan.status}: {describe_proof(self._mission, plan)}"}
+        if is_stretched(plan):
             facts["stretch"] = describe_stretch(plan)
         facts |= self._objective() if found.gaps else self._no_objective()
         if found.lead:
-            begin, end = map(self._instant, self._gap)
+            begin, end = (self._instant(found.lead[0], t) for t in self._gap)
             facts["longest gap"] = f"from {begin} to {end}"
-        facts["period"] = f"{clock.span(self._period)}, from {clock.at(self._settled)} on"
+        if self._end is None:
+            facts["period"] = f"{clock.span(self._period)}, from {clock.at(self._settled)} on"
         if found.from_start and (self._is_long or found.from_start.cost > found.gaps[0].cost):
             facts["from start"] = self._from_start(found.from_start)
+        facts |= self._finish() | service_facts(found)
         if self._mission.allowance:
             facts["allowance"] = describe_allowance(self._mission)
         if self._mission.past:
@@ -100,20 +111,28 @@ class _Timetable:
             if held := describe_held(self._mission):
                 facts["under way"] = held
         if plan.bottleneck:
-            facts["bottleneck"] = plan.bottleneck.text
+            facts["bottleneck"] = in_minutes(plan.bottleneck.text)
         if plan.asides and plan.status is not Status.OPTIMAL:
             facts["skipped"] = "; ".join(plan.asides)
-        return [
-            line
-            for name, text in facts.items()
-            for line in fold(f"{name:12}", one_line(text).split(" "), self._columns)
-        ]
+        return labelled(facts, self._columns)
+
+    def _finish(self) -> dict[str, str]:
+        if not (finish := finish_claim(self._mission, self._plan)):
+            return {}
+        facts = {
+            finish_name(self._mission): (
+                f"{self._clock.exactly(finish.cost)}, {describe_finish(self._mission)}"
+            )
+        }
+        if 0 < finish.lower_bound < finish.cost:
+            excess = math.ceil(1000 * (finish.cost - finish.lower_bound) / finish.lower_bound) / 10
+            bound = self._clock.exactly(finish.lower_bound)
+            facts["its bound"] = f"{bound}, so it is within {excess:g}% of the best"
+        return facts
 
     def _objective(self) -> dict[str, str]:
         worst, count = self._figures.gaps[0], len(self._figures.gaps)
-        cost = self._clock.span(worst.cost)
-        if self._plan.tick != 1:
-            cost += f" ({counted(worst.cost, 'tick')} of {self._clock.span(1)})"
+        cost = self._clock.exactly(worst.cost)
         times = f"{worst.objective.weight} times " if worst.objective.weight != 1 else ""
         marked = worst.objective.text
         if count > 1:
@@ -124,8 +143,10 @@ class _Timetable:
         }
 
     def _no_objective(self) -> dict[str, str]:
-        facts = {"optimize": "nothing, so any plan that keeps the mission will do"}
-        if slacks := self._figures.slacks:
+        facts = {}
+        if not self._mission.finish:
+            facts["optimize"] = "nothing, so any plan that keeps the mission will do"
+        if (slacks := self._figures.slacks) and self._end is None:
             spare = f"with {self._clock.span(slacks[0].ticks)} to spare"
             facts["tightest"] = f"the deadline `{slacks[0].deadline.text}`, {spare}, marked * below"
         return facts
@@ -141,14 +162,18 @@ class _Timetable:
     def lists(self) -> Iterator[list[str]]:
         """Those of the objectives if there are several, and of deadlines, jobs and batteries."""
         found, clock, columns = self._figures, self._clock, self._columns
+        ends = self._end is not None
         if len(found.gaps) > 1:
             yield gap_list(found.gaps, clock, columns)
         if found.slacks:
-            yield slack_list(found.slacks, clock, columns)
+            yield slack_list(found.slacks, clock, columns, ends=ends)
         if found.outputs:
             yield job_list(found.outputs, columns)
+        yield from order_lists(found.orders, clock, columns)
         if found.reserves:
-            yield battery_list(found.reserves, clock, columns)
+            yield battery_list(found.reserves, clock, columns, ends=ends)
+        if found.orders:
+            yield shares_of_time(self._mission, self._plan, found)
 
     def as_table(self) -> list[str]:
         """One row for each instant, or nothing if that is too long or too wide."""
@@ -178,10 +203,15 @@ class _Timetable:
         def during(begin: int, end: int) -> list[str]:
             return [line for t, line in zip(times, lines, strict=True) if begin <= t < end]
 
-        again = self._settled + self._period
-        return [
+        top = [
             heading,
             *section(f"under way at {self._clock.at(self._figures.begins)}", [approaches]),
+        ]
+        if self._end is not None:
+            return [*top, *section("the work", lines)]
+        again = self._settled + self._period
+        return [
+            *top,
             *section("once", during(0, self._settled)),
             *section(
                 f"repeats every {self._clock.span(self._period)}", during(self._settled, again)
@@ -191,12 +221,16 @@ class _Timetable:
 
     def by_robot(self) -> list[str]:
         """The marked instants of one period, then what each robot does."""
+        is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
+        if self._end is not None and (self._is_long or not is_few):
+            if self._figures.orders:
+                return [_FOR_MORE]
+            return [*shares_of_time(self._mission, self._plan, self._figures), "", _FOR_MORE]
         if self._is_long:
             return self._in_figures()
         lines = []
         if self._figures.lead:
             lines = fold("* in one period, at", self._pi_list(), self._columns)
-        is_few = len(self._mission.robots) <= _MOST_WITH_DIRECTIONS
         lines += (
             self._directions()
             if is_few
@@ -210,7 +244,7 @@ class _Timetable:
         lists = action_lists(self._mission, self._plan, self._clock, self._columns)
         for part in (workloads(self._mission, self._plan, self._clock), *lists):
             lines += ["", *part]
-        return [*lines, "", "`lomp report` shows the routes, and the plan's JSON has every stop."]
+        return [*lines, "", _FOR_MORE]
 
     def _directions(self) -> list[str]:
         lines = []
@@ -222,19 +256,35 @@ class _Timetable:
             lines.append("")
             for title, pieces in (
                 ("now    ", [approach] if approach else []),
-                ("once   ", self._way(robot, _stays(runs, runs.prefix))),
-                ("repeats", self._way(robot, _stays(runs, runs.suffix))),
+                *(
+                    (title, self._way(robot, _stays(runs, rows)))
+                    for title, rows in self._parts(robot)
+                ),
             ):
                 if pieces:
                     lines += fold(f"{name}  {title} ", pieces, self._columns)
                     name = " " * margin
         return lines
 
+    def _parts(self, robot: Robot) -> list[tuple[str, Rows]]:
+        """The rows of a route, in parts with titles."""
+        runs = self._plan.robots[robot.name].runs
+        if robot.name not in self._rests:
+            return [("once   ", runs.prefix), ("repeats", runs.suffix)]
+        rows = runs.rows[runs.rows[:, TICK] <= self._rests[robot.name]]
+        rows[-1, WAITS] = 0
+        return [("route  ", rows)]
+
     def _first_instants(self) -> list[int]:
-        """Up to the end of the first period and of the longest gap, or one row too many."""
+        """Until the work ends, or the first period and the longest gap do, or one too many."""
         last = max(self._settled + self._period - 1, self._gap[1])
         run = self._figures.run
-        arrivals = Ticks.union(run.begin, run.last + 1)
+        lasts = run.last
+        if self._end is not None:
+            untils = np.array([self._rests.get(name, self._end) for name in run.robots])
+            lasts = np.minimum(lasts, untils[run.robot])
+        shown = run.begin <= lasts
+        arrivals = Ticks.union(run.begin[shown], lasts[shown] + 1)
         times = [arrivals.nth(count) for count in range(min(len(arrivals), _MOST_ROWS + 1))]
         times += [t + self._period for t in times if self._settled <= t <= last - self._period]
         return times[: _MOST_ROWS + 1]
@@ -250,7 +300,9 @@ class _Timetable:
 
     def _cell(self, robot: Robot, t: int) -> str:
         stop = arrival_at(self._plan.robots[robot.name], self._period, t)
-        return "" if stop is None else self._place(robot, stop.vertex, [(t, stop.action)])
+        if stop is None or t > self._rests.get(robot.name, t):
+            return ""
+        return self._place(robot, stop.vertex, [(t, stop.action)])
 
     def _place(self, robot: Robot, vertex: str, ends: Sequence[tuple[int, str | None]]) -> str:
         """A stay on ``vertex``, from the tick and the action of each arrival."""
@@ -309,6 +361,8 @@ class _Timetable:
             (first, action, _), last = arrivals[0], arrivals[-1][2]
             if not index or action or last > first or self._steps[robot.name].at(first):
                 return True
+            if first == self._rests.get(robot.name):
+                return True
             return self._highlights.is_site(robot, vertex)
 
         def describe(index: int) -> str:
@@ -333,14 +387,9 @@ class _Timetable:
         done = self._steps[robot.name].done_at(t)
         return not self._mission.signals(robot, vertex, action, done).isdisjoint(self._names)
 
-    def _instant(self, t: int) -> str:
+    def _instant(self, condition: Condition, t: int) -> str:
         """A marked instant, with the arrivals that its condition names."""
-        arrivals = [
-            f"{robot.name} at {stop.vertex}"
-            for robot in self._mission.robots
-            if (stop := arrival_at(self._plan.robots[robot.name], self._period, t))
-            and self._serves(robot, stop.vertex, stop.action, t)
-        ]
+        arrivals = [f"{robot} at {vertex}" for robot, vertex in self._figures.causes(condition, t)]
         if len(arrivals) > _MOST_NAMED:
             arrivals[1:] = [counted(len(arrivals) - 1, "other")]
         return self._clock.at(t) + (f" ({', '.join(arrivals)})" if arrivals else "")

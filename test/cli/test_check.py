@@ -1,8 +1,11 @@
 import json
+import re
 
 import pytest
+from support import errands
 from support.cli import lomp
 from support.data import PROJECT
+from support.rings import save
 
 from lomp_planner import load_mission, load_plan, report
 from lomp_planner.cli.main import main
@@ -59,5 +62,18 @@ def test_a_relaxed_plan_is_shown_as_one_and_exits_with_5(tmp_path, monkeypatch, 
     mission, plan = load_mission("m.json"), load_plan("p.json")
     for text in (timetable(mission, plan, 200), report(mission, plan)):
         assert "the deadlines only when they are 1.25 times as long" in text
-        assert "set by `b`; no smaller factor has a plan" in text
+        assert "set by b; no smaller factor has a plan" in re.sub("`|<[^>]*>", "", text)
         assert "may exist" not in text
+
+
+def test_a_dispatched_plan_is_checked_and_shown_with_its_late_and_refused_jobs(tmp_path, capsys):
+    mission = save(errands.ward_document(), tmp_path / "m.json")
+    plan, page = save(errands.ward()[1].to_dict(), tmp_path / "p.json"), tmp_path / "p.html"
+    assert main(["check", str(mission), str(plan)]) == 5
+    said = capsys.readouterr().out
+    assert "(but for 1 late and 1 refused), and the service time is 41 ticks" in said
+    main(["check", str(mission), str(plan), "--json"])
+    verdict = json.loads(capsys.readouterr().out)
+    assert (verdict["cost"], verdict["late"], verdict["refused"]) == (41, ["look"], ["call"])
+    assert main(["report", str(mission), "--plan", str(plan), "-o", str(page)]) == 0
+    assert "with a service time of 41 s" in capsys.readouterr().err

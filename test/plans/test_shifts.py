@@ -15,6 +15,7 @@ from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan_json import json_pieces
 from lomp_planner.plans.verifier import measure
 from lomp_planner.views.report import report
+from lomp_planner.views.text import duration
 from lomp_planner.views.timetable import timetable
 
 
@@ -43,11 +44,11 @@ def test_the_timetable_says_how_often_robots_work_and_when_they_charge():
     mission, plan = shift(2)
     charged = next(stop.t for stop in plan.robots["r0"].suffix if stop.action == "charge")
     lines = [" ".join(line.split()) for line in timetable(mission, plan).splitlines()]
-    assert "r0 pick 144 150 s x1y0" in lines
+    assert "r0 pick 144 2 min 30 s x1y0" in lines
     begin, end = (timedelta(seconds=t) for t in (charged - 1080, charged))
     assert f"r0 repeats charge at x0y0 from {begin} to {end}" in lines
     assert any(line.startswith("period 6 h, from ") for line in lines)
-    assert f"from start {plan.cost} s if the prefix counts too" in lines
+    assert f"from start {duration(plan.cost, 1)} if the prefix counts too" in lines
 
 
 def test_bodies_that_touch_late_in_a_shift_are_found():
@@ -68,4 +69,4 @@ def test_the_commands_open_what_was_written(tmp_path):
     saved.write_text("".join(json_pieces(plan)))
     assert json.loads(lomp("check", mission, saved, "--json").stdout)["cost"] == plan.cost
     assert lomp("report", mission, "--plan", saved, "-o", page).returncode == 0
-    assert f'id="from-start">{plan.cost} s' in page.read_text()
+    assert f"from the start</dt><dd>{duration(plan.cost, 1)}<" in page.read_text()

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import pytest
 from PIL import Image
-from support import milk_run
+from support import errands, milk_run
 from support.itineraries import route
 from support.rings import planned_ring, save
 from support.shifts import shift
@@ -21,7 +21,7 @@ from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.loader import load_mission, mission_from_dict
 from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan import Bottleneck, Plan, Route, Status, Stop
-from lomp_planner.views.report import report
+from lomp_planner.views.report import report, widgets
 
 playwright = pytest.importorskip("playwright.sync_api")
 
@@ -36,6 +36,7 @@ OFFLINE = [
 ]
 MILLISECONDS = 120_000
 HOSTILE = "</script><b>"
+DESK, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 720}
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +51,7 @@ def browser():
 @pytest.fixture
 def show(browser, tmp_path):
     """Opens a plan's report, paused. Any script error, or any request, fails the test."""
-    page = browser.new_page(viewport={"width": 1200, "height": 800})
+    page = browser.new_page(viewport=DESK, has_touch=True)
     page.set_default_timeout(MILLISECONDS)
     playwright.expect.set_options(timeout=MILLISECONDS)
     path = tmp_path / "report.html"
@@ -59,7 +60,8 @@ def show(browser, tmp_path):
     page.on("console", lambda message: complaints.append(message.text))
     page.on("request", lambda request: requests.append(request.url.partition("#")[0]))
 
-    def open_report(mission, plan, fragment="#t=0"):
+    def open_report(mission, plan, fragment="#t=0", screen=DESK):
+        page.set_viewport_size(screen)
         report(mission, plan).save(path)
         page.goto(path.as_uri() + fragment)
         return page
@@ -110,6 +112,10 @@ def clock(page):
     return sum(float(part) * 60**power for power, part in enumerate(reversed(parts)))
 
 
+def tip(page):
+    return "".join(page.locator(".tip:visible").all_inner_texts())
+
+
 def test_robots_stand_where_the_plan_says(show):
     page = show(*triangle())
     for time, places in {
@@ -131,7 +137,7 @@ def test_a_link_to_a_time_many_periods_on(show):
 def test_zooming_dragging_and_a_narrow_window_keep_robots_on_their_lanes(show):
     page = show(*triangle(), fragment="#t=1")
     before = centres(page, "#map circle.site")
-    page.click("#map-out")
+    page.get_by_label("Zoom out of the map").click()
     page.mouse.move(300, 150)
     page.mouse.down()
     page.mouse.move(340, 170)
@@ -139,7 +145,7 @@ def test_zooming_dragging_and_a_narrow_window_keep_robots_on_their_lanes(show):
     assert centres(page, "#map circle.site") != before
     assert robots_in_metres(page) == [(4, 0), (1.6, 6)]
     page.set_viewport_size({"width": 360, "height": 700})
-    page.click("#map-fit")
+    page.get_by_label("Show the whole map").click()
     assert robots_in_metres(page) == [(4, 0), (1.6, 6)]
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
@@ -173,13 +179,13 @@ def test_the_page_plays_as_it_opens_and_arrow_keys_step_through_arrivals(show):
 
 def test_the_timeline_has_the_pi_instants_and_the_longest_gap(show):
     page = show(*triangle())
-    marks = centres(page, ".pi-mark")
+    marks = centres(page, "#timeline .pi-mark")
     times = []
     for x, y in marks:
         page.mouse.click(x, y)
         times.append(clock(page))
     assert times == [0, 6, 8, 12]
-    band = page.locator(".gap-band").bounding_box()
+    band = page.locator("#timeline .gap-band").bounding_box()
     ends = band["x"], band["x"] + band["width"]
     assert ends == pytest.approx((marks[2][0], marks[3][0]), abs=1)
     assert page.locator(".gap-label").text_content() == "longest gap, 4 s"
@@ -188,28 +194,28 @@ def test_the_timeline_has_the_pi_instants_and_the_longest_gap(show):
 
 def test_names_stay_text(show):
     page = show(*triangle(corner=HOSTILE, robot="<i>$x</i>", label="<!--<script>&amp;"))
-    assert HOSTILE in page.locator("#captions text").all_text_contents()
+    assert HOSTILE in page.locator(".captions text").all_text_contents()
     assert HOSTILE in page.locator("#timeline text").all_text_contents()
-    assert "<!--<script>&amp;" in page.locator("#captions text").all_text_contents()
+    assert "<!--<script>&amp;" in page.locator(".captions text").all_text_contents()
     assert f'GF "{HOSTILE}"' in page.locator("aside code").all_inner_texts()
     assert page.locator("#roster button").all_inner_texts() == ["r1", "<i>$x</i>"]
     page.mouse.move(*centres(page, "#map circle.site")[2])
-    assert page.locator("#tip").inner_text() == f"{HOSTILE}; not served yet"
+    assert tip(page) == f"{HOSTILE}; not served yet"
     assert page.locator("b").count() == 0
     assert page.locator("script").count() == 2
 
 
 def test_a_fleet_on_a_map_without_positions(show):
     page = show(*planned_ring(24, range(20)))
-    stage = page.locator("#stage").bounding_box()
+    stage = page.locator("#map").bounding_box()
     points = centres(page, ".robot rect")
     assert len(points) == 20
     assert all(0 < x - stage["x"] < stage["width"] for x, _ in points)
     assert all(0 < y - stage["y"] < stage["height"] for _, y in points)
     assert min(map(math.dist, points, points[1:])) > 24
-    assert page.locator(".route.loop:visible").count() == 0
+    assert page.locator("#map .route.loop").count() == 0
     page.click("#roster button >> nth=6")
-    assert page.locator(".route.loop:visible").count() == 1
+    assert page.locator("#map .route.loop").count() == 1
 
 
 def test_robots_on_one_vertex_can_both_be_seen(show):
@@ -218,7 +224,7 @@ def test_robots_on_one_vertex_can_both_be_seen(show):
 
 def test_a_map_of_one_vertex(show):
     page = show(*planned_ring(1, [0]))
-    assert centres(page, ".robot rect") == [pytest.approx(centres(page, "#stage")[0], abs=1)]
+    assert centres(page, ".robot rect") == [pytest.approx(centres(page, "#map")[0], abs=1)]
 
 
 @pytest.mark.parametrize("yaw", [0, 0.5, math.pi / 2])
@@ -299,20 +305,24 @@ def test_a_building_has_its_levels_apart_with_zones_closures_bodies_and_work(sho
     page = show(*building(tmp_path), fragment="#t=1")
     store, hall, ward = centres(page, "#map circle.site")
     first, second = (level.bounding_box() for level in page.locator(".level").all())
-    assert store[0] < first["x"] + first["width"] < second["x"] < ward[0]
+    assert store[1] < first["y"] + first["height"] < second["y"] < ward[1]
     metre = math.dist(store, hall) / 4
     assert float(page.locator(".body").get_attribute("r")) == pytest.approx(metre / 2, rel=0.01)
     assert page.locator(".doing").first.text_content() == "pick"
     assert page.locator("text.zone").all_text_contents() == [f"mutex {HOSTILE} (1)", "lift A (1)"]
-    assert centres(page, "path.zone")[0][0] == pytest.approx(store[0] + 2 * metre, abs=1)
-    assert centres(page, ".crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
-    assert centres(page, "circle.bottleneck") == [pytest.approx(ward, abs=1)]
+    assert centres(page, "#map path.zone")[0][0] == pytest.approx(store[0] + 2 * metre, abs=1)
+    assert centres(page, "#map .crosses")[0][0] == pytest.approx(store[0] + 12 * metre, abs=1)
+    assert centres(page, "#map circle.bottleneck") == [pytest.approx(ward, abs=1)]
     assert page.locator("#bottleneck").inner_text() == f"What sets the bound: {HOSTILE} is far."
     assert page.locator("#asides").inner_text() == f"Solvers skipped: no {HOSTILE}."
     assert page.locator("b").count() == 0
     page.locator("#time").fill("13")
-    assert centres(page, ".body")[0][0] == pytest.approx(ward[0] + 8 * metre, abs=1)
-    assert page.locator(".doing").first.text_content() == ""
+    high = centres(page, ".body")[0]
+    assert high[1] == pytest.approx(ward[1], abs=1)
+    assert high[0] == pytest.approx(ward[0] + 8 * metre, abs=1)
+    assert page.locator(".doing").first.text_content() == f"lift to {HOSTILE}"
+    assert len(bars(page, "riding")[0]) == 3
+    assert "lift to L1" in page.locator(".row text").all_text_contents()
 
 
 def test_each_condition_has_its_figure_and_can_be_shown_on_the_timeline(show, tmp_path):
@@ -341,11 +351,26 @@ def test_a_replanned_plan_begins_in_mid_step_on_the_old_clock(show):
 
 
 def bars(page, kind):
-    """For each robot, the left end and the width of each bar, in pixels."""
-    paths = page.locator(f".row .{kind}").evaluate_all("all => all.map(e => e.getAttribute('d'))")
+    """For each row, the left end and the width of each bar, in pixels."""
+    script = (
+        "(rows, kind) => rows.map(row => [...row.querySelectorAll(kind)].map(p => p.outerHTML))"
+    )
+    rows = page.locator(".row").evaluate_all(script, f"path.{kind}")
     return [
-        [tuple(map(float, bar)) for bar in re.findall(r"M(\S+) \S+?h([\d.]+)", d)] for d in paths
+        [tuple(map(float, bar)) for bar in re.findall(r"M(\S+) \S+?h([\d.]+)", "".join(paths))]
+        for paths in rows
     ]
+
+
+def settle(page):
+    """Wait until the page has been told of a new size or of scrolling."""
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def resize(page, width):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.wait_for_function("width => innerWidth == width", arg=width)
+    settle(page)
 
 
 def test_every_action_of_a_shift_has_a_bar_at_any_width(show):
@@ -359,14 +384,16 @@ def test_every_action_of_a_shift_has_a_bar_at_any_width(show):
         shown = itertools.takewhile(lambda stop: stop.t - seconds[stop.action] < horizon, work)
         begun.append(Counter(stop.action for stop in shown))
     assert min(each["pick"] for each in begun) > 144
-    for width in (360, 1200, 2400):
-        page.set_viewport_size({"width": width, "height": 800})
-        page.reload()
+    for width in (320, 390, 555, 801, 1024, 1366, 1900):
+        resize(page, width)
         for kind, actions in ("working", "pick drop"), ("charging", "charge"), ("holding", "pick"):
             drawn = bars(page, kind)
             assert list(map(len, drawn)) == [sum(map(n.get, actions.split())) for n in begun]
             assert min(pixels for row in drawn for _, pixels in row) >= 1
-    assert page.locator("#tracks > text", has_text="2:00:00").count() == 1
+        for row in page.locator(".row").all():
+            assert "charge" in row.locator("text").all_text_contents()
+    assert "pick" in page.locator(".row text").all_text_contents()
+    assert page.locator(".axis", has_text="2:00:00").count() == 1
     assert page.locator("header dd").all_text_contents()[2:] == ["43%", "6 h", "2 robots"]
 
 
@@ -378,7 +405,7 @@ def test_jobs_and_a_battery_are_shown_as_time_goes(show):
         "pick at rack → swap ✓ → dock",
     ]
     assert "swap: line 2/3 ✓" in page.locator(".row text").all_text_contents()
-    places = json.loads(page.locator("script#scene").text_content())["places"]
+    places = json.loads(page.locator("script#scene").text_content())["floor"]["places"]
     assert [place["name"] for place in places if "pi" in place] == ["press"]
     figure = page.locator("#batteries span").first
     for t, doing, level in (
@@ -390,9 +417,9 @@ def test_jobs_and_a_battery_are_shown_as_time_goes(show):
         page.locator("#time").fill(str(t))
         assert page.locator(".doing").first.text_content() == doing
         assert figure.text_content() == f"{level}%, lowest 0%"
-    curve = re.findall(r"([\d.]+) ([\d.]+)", page.locator("path.battery").get_attribute("d"))
+    curve = re.findall(r"([\d.]+) ([\d.]+)", page.locator(".row .battery").get_attribute("d"))
     lowest_x = max((float(y), float(x)) for x, y in curve)[1]
-    assert lowest_x == pytest.approx(bars(page, "charging")[0][0][0])
+    assert lowest_x == pytest.approx(bars(page, "charging")[0][0][0], abs=0.1)
 
 
 @pytest.mark.parametrize("has_deadline", [True, False])
@@ -420,6 +447,225 @@ def test_the_name_of_a_job_stays_text(show):
     page = show(mission_from_dict(document), milk_run.plan(lap), "#t=16")
     assert page.locator("#jobs code").all_text_contents() == ["look", HOSTILE]
     assert page.locator("b").count() == 0
+
+
+def test_stepping_crosses_a_wait_or_an_action_at_once(show):
+    page = show(milk_run.mission(), milk_run.plan())
+    times = []
+    for _ in range(7):
+        page.get_by_label("On one arrival").click()
+        times.append(clock(page))
+    assert times == [2, 6, 9, 14, 20, 30, 32]  # r2 waits all the while.
+    for key, time in ("Shift+ArrowLeft", 30), ("Shift+ArrowLeft", 20), ("ArrowRight", 30):
+        page.keyboard.press(key)
+        assert clock(page) == time
+    page.get_by_label("On to where work").click()
+    assert clock(page) == 34
+
+
+def test_keys_work_the_player_after_a_click_and_a_control_after_tabbing(show):
+    page = show(*triangle())
+    page.focus("#speed")
+    speed = page.input_value("#speed")
+    page.keyboard.press("ArrowRight")
+    assert (clock(page), page.input_value("#speed")) == (2, speed)
+    page.click("#roster button >> nth=1")
+    page.keyboard.press("ArrowRight")
+    assert clock(page) == 5  # The chosen robot's next arrival.
+    page.keyboard.press("Space")
+    assert page.inner_text("#play") == "Pause"
+    assert page.locator("#roster [aria-pressed=true]").all_inner_texts() == ["r2"]
+    page.focus("#roster button >> nth=0")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Space")
+    assert page.locator("#roster [aria-pressed=true]").count() == 0
+    assert page.inner_text("#play") == "Pause"
+
+
+def test_a_click_on_a_condition_brings_its_longest_gap_into_view(show):
+    page = show(*planned_ring(200, [199, 150], optimize=["site", "v100"]))
+    for _ in range(4):
+        page.get_by_label("Zoom in on the timeline").click()
+    page.click("#objectives button >> text=v100")
+    assert page.locator(".gap-end").all_text_contents() == ["150 s (r2)", "301 s (r1)"]
+    assert clock(page) == 150
+    band = page.locator("#timeline .gap-band").bounding_box()
+    marks = [x for x, _ in centres(page, "#timeline .pi-mark")]
+    assert marks[-2:] == pytest.approx([band["x"], band["x"] + band["width"]], abs=1)
+
+
+def test_a_longer_wait_at_the_start_is_marked_and_explained(show):
+    edges = [{"from": "a", "to": "b", "time": 200}, {"from": "b", "to": "b", "time": 2}]
+    mission = mission_from_dict(
+        {"map": {"edges": edges}, "robots": {"r1": {"start": "a"}}, "optimize": "b"}
+    )
+    page = show(mission, Plan(Status.OPTIMAL, 1.0, 2, 2, 2, {"r1": route("a@0 | b@200")}))
+    assert page.locator(".early-label").text_content() == "3 min 20 s, only at the start"
+    assert page.inner_text("#gap").endswith("count only once the routes repeat, from 200 s.")
+
+
+def test_the_address_carries_the_moment_the_robot_and_the_condition(show, tmp_path):
+    page = show(*building(tmp_path), fragment="#t=16")
+    page.click("#deadlines button")
+    page.click("#roster button >> nth=0")
+    page.locator("#time").fill("16")
+    page.keyboard.press("ArrowRight")
+    assert page.evaluate("location.hash") == "#t=18&robot=r1&deadline=hall"
+    page.reload()
+    assert clock(page) == 18
+    assert page.locator("aside [aria-pressed=true]").all_text_contents() == [
+        "r1",
+        "hall3 s of 35 s",
+    ]
+    for _ in range(30):
+        page.keyboard.press("ArrowLeft")
+    page.wait_for_function("location.hash.startsWith('#t=0&')")
+
+
+def test_tooltips_follow_the_clock_and_the_scrolling(show):
+    page = show(*planned_ring(60, range(2, 42)), fragment="#t=60")
+    page.mouse.move(*centres(page, "#map circle.site")[0])
+    assert tip(page).endswith("v0 (site); served 2 s ago")
+    page.keyboard.press("ArrowLeft")
+    assert tip(page).endswith("v0 (site); served 1 s ago")
+    page.mouse.move(500, centres(page, ".row .chip")[0][1])
+    assert tip(page).startswith("r1 at ")
+    page.locator(".pane").evaluate("pane => pane.scrollTop = 300")
+    settle(page)
+    assert tip(page).startswith("r11 at ")
+
+
+def is_in_view(page, selector, within="html"):
+    box, frame = (page.locator(each).first.bounding_box() for each in (selector, within))
+    bottom = min(frame["y"] + frame["height"], page.viewport_size["height"])
+    return max(0, frame["y"]) <= box["y"] <= box["y"] + box["height"] <= bottom
+
+
+def test_a_chosen_robots_row_comes_beside_the_map_and_the_clock_stays(show):
+    mission, plan = planned_ring(60, range(50))
+    page = show(mission, replace(plan, warnings=("`v1`, for 2756 s, " * 99,)), fragment="#t=7")
+    assert all(is_in_view(page, each) for each in ("#map", "#roster", ".pane", ".foot"))
+    assert page.inner_text(".warnings li").startswith("v1, for 45 min 56 s, v1")
+    page.click("#roster button >> text=r44")
+    assert page.locator(".row:has(.chosen) .row-name").text_content() == "r44"
+    assert is_in_view(page, ".row .chosen", within=".pane")
+    page.locator(".row-name", has_text="r45").click()
+    assert page.locator("#roster [aria-pressed=true]").all_inner_texts() == ["r45"]
+    assert clock(page) == 7
+
+
+def test_on_a_phone_a_tap_seeks_and_tells_and_a_swipe_does_not(show, tmp_path):
+    page = show(*building(tmp_path), screen=PHONE)
+    assert all(is_in_view(page, each) for each in ("#map", "#clock", ".pane"))
+    first, second = (level.bounding_box() for level in page.locator(".level").all())
+    assert first["y"] + first["height"] < second["y"]
+    y = centres(page, ".row .chip")[0][1]
+    touch = page.context.new_cdp_session(page)
+    for kind, points in ("Start", [0]), ("Move", [20]), ("Move", [60]), ("End", []):
+        at = [{"x": 200, "y": y + down} for down in points]
+        touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": at})
+    assert (clock(page), tip(page)) == (0, "")
+    ((left, width), *_), _ = bars(page, "riding")
+    page.touchscreen.tap(page.locator("#timeline").bounding_box()["x"] + left + width / 2, y)
+    assert clock(page) == pytest.approx(12, abs=0.5)
+    assert tip(page) == f"r1: lift to {HOSTILE}, from 10 s to 14 s"
+    page.get_by_label("Show L1").click()
+    page.click("#roster button >> nth=1")
+    assert page.locator(".storeys [aria-pressed=true]").get_attribute("title") == f"Show {HOSTILE}"
+    assert is_in_view(page, "#map")
+
+
+def test_the_key_has_every_mark(show, tmp_path):
+    script = "shapes => shapes.filter(s => s.getBBox().width).map(s => s.getAttribute('class'))"
+    plain = {"lanes", "vertices", "level", "body", "grid", "chip", None}
+    for case in building(tmp_path), (milk_run.mission(), milk_run.plan()), errands.ward():
+        page = show(*case, fragment="#t=1")
+        page.reload()
+        shapes = ":is(path, circle, rect, line)"
+        drawn = set(page.locator(f"main {shapes}").evaluate_all(script))
+        keyed = set(
+            page.locator(f".key {shapes}").evaluate_all("s => s.map(e => e.classList.value)")
+        )
+        assert {kind and kind.strip() for kind in drawn} - plain - keyed == set()
+
+
+def test_work_that_ends_is_shown_to_its_end_with_each_job(show):
+    page = show(*errands.ward(refused=HOSTILE))
+    assert not re.search("gap|period|repeat", page.inner_text("body"))
+    assert page.locator("header dl > div").all_text_contents() == [
+        "service time41 s",
+        "a job, on average14 s",
+        "late1 job",
+        "refused1 job",
+        "work ends at25 s",
+        "team2 robots",
+    ]
+    assert page.locator("#orders button").all_text_contents() == [
+        "look15 s, 4 s later1, 10 s → 25 s, due 21 s",
+        f"{HOSTILE}refused12 s, due 13 slab is 5 min away",
+        "sample13 sr1, 2 s → 15 s, due 20 s",
+    ]
+    assert page.locator("b").count() == 0
+    (start, whole), *_ = bars(page, "moving")[0]
+    for kind, row, times in ("queued", 2, (2, 4)), ("serving", 2, (4, 15)), ("late", 3, (21, 25)):
+        ((left, width),) = bars(page, kind)[row]
+        ends = [25 * (x - start) / whole for x in (left, left + width)]
+        assert ends == pytest.approx(times, abs=0.01)
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
+    page.dispatch_event("#play", "click")
+    page.clock.run_for(9000)
+    assert (clock(page), page.inner_text("#play")) == (25, "Play")
+
+
+def test_with_an_objective_the_gap_and_the_finish_are_both_shown(show):
+    page = show(*errands.ward(optimize="yard"))
+    assert page.locator("dd.cost").all_text_contents() == ["1 s", "41 s"]
+    assert page.locator(".gap-label").count() == 1
+    assert page.locator(".row .serving").count() == 2
+
+
+def test_a_click_on_one_of_many_jobs_goes_to_it(show):
+    page = show(*errands.rows(10, 3, jobs=500))
+    page.locator("#orders code", has_text="j321").click()
+    assert clock(page) == 642
+    assert page.locator(".row:has(.chosen) .row-name").all_text_contents() == ["r1", "j321"]
+    assert page.locator("#map circle.selected").count() == 2
+    assert page.locator(".row").count() < 30
+    assert page.evaluate("location.hash") == "#t=642&robot=r1&job=j321"
+    page.locator(".row-name", has_text="j322").click()
+    assert clock(page) == 644
+
+
+def test_a_crowd_is_dots_and_has_only_the_rows_in_view(show):
+    page = show(*errands.rows(400, 8), fragment="#t=3&robot=r333")
+    paths = page.locator(".dot").evaluate_all("all => all.map(e => e.getAttribute('d'))")
+    assert "".join(paths).count("M") == 399
+    assert page.locator(".robot").all_text_contents() == ["r333"]
+    assert page.locator(".row").count() < 20
+    assert is_in_view(page, ".row .chosen", within=".pane")
+
+
+def test_the_map_and_the_timeline_work_on_a_page_of_their_own(browser):
+    page, errors = browser.new_page(), []
+    page.on("pageerror", errors.append)
+    style, script = widgets()
+    page.set_content(f"""<style>{style}</style><p style="height: 300px"></p><nav></nav><script>
+        {script}
+        const places = [0, 4].map((x) => ({{ name: `v${{x}}`, x, y: 0 }}));
+        const [floor, clock] = [{{ places, lanes: [[0, 1]] }}, new Clock({{ tick: 1 }})];
+        const robot = new Track({{ name: "r", colour: "red" }});
+        floor.places.forEach((place) => robot.add(place.x, place));
+        const map = new MapView(document.querySelector("p"), {{ floor, robots: [robot], clock }});
+        const panes = [{{ rows: [new RobotRow(robot, clock)], rowHeight: 30 }}];
+        const timeline = new Timeline(document.querySelector("nav"), {{ clock, last: 9, panes }});
+        robot.add(9, floor.places[1], {{ action: {{ name: "weld", colour: "blue" }} }});
+        timeline.draw();
+        map.show(6);
+    </script>""")
+    assert page.locator(".doing, .deed").all_text_contents() == ["weld", "weld"]
+    assert errors == []
+    page.close()
 
 
 def test_a_notebook_plays_the_report_in_a_frame_of_its_own(browser):

@@ -2,7 +2,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from support import milk_run
+from support import errands, milk_run
 from support.itineraries import route
 from support.random_missions import random_mission
 from support.rings import planned_ring
@@ -10,8 +10,9 @@ from support.rings import planned_ring
 import lomp_planner
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.history import continued, routes_from
-from lomp_planner.plans.plan import Bottleneck, Plan, Status
+from lomp_planner.plans.plan import Bottleneck, Claim, Plan, Status
 from lomp_planner.plans.verifier import verify
+from lomp_planner.views.service import service_summary
 from lomp_planner.views.text import width
 from lomp_planner.views.timetable import timetable
 
@@ -208,9 +209,9 @@ def test_a_replanned_plan_has_the_old_clock_and_the_steps_under_way():
     past = continued(mission, plan, 1002, mission).past
     plan = replace(plan, robots=routes_from(plan, 1002), past=past)
     lines = words(timetable(mission, plan))
-    assert "takes over at 1002 s on the old plan's clock" in lines
-    assert "r1.drop 12 s 1010 s 10 s 2 s 1008 s" in lines
-    assert lines[lines.index("pick at a c → a") - 1].startswith("── under way at 1002 s")
+    assert "takes over at 0:16:42 on the old plan's clock" in lines
+    assert "r1.drop 12 s 0:16:50 10 s 2 s 0:16:48" in lines
+    assert lines[lines.index("pick at a c → a") - 1].startswith("── under way at 0:16:42")
     assert "r2 now c → a" in words(timetable(mission, plan, 40))
 
 
@@ -265,4 +266,74 @@ def test_without_an_objective_the_tightest_deadline_is_marked():
 
 def test_a_battery_that_is_nearly_empty_is_not_shown_as_empty():
     mission = milk_run.mission({"lasts": 400, "level": 0.055})
-    assert "r1 400 s 5% 0.5% 2 s 20 s 1, for 10 s" in squeezed(mission, milk_run.plan())
+    assert "r1 6 min 40 s 5% 0.5% 2 s 20 s 1, for 10 s" in squeezed(mission, milk_run.plan())
+
+
+def test_work_that_ends_has_its_measure_and_its_jobs_and_stops_with_them():
+    mission, plan = errands.ward()
+    lines = squeezed(mission, plan)
+    assert {
+        "status relaxed: it gets 1 job done late",
+        "service time 41 s, summed over the jobs by their weights",
+        "its bound 20 s, so it is within 105% of the best",
+        "sample r1 2 s 4 s 15 s 13 s 20 s",
+        "look r1 10 s 21 s 25 s 15 s 21 s 4 s late",
+    } <= set(lines)
+    assert lines[-1] == "25 dock [look 2/2 ✓]"
+    for columns in (30, 100):
+        assert not re.search(r"\*|gap|period|repeat", timetable(mission, plan, columns))
+
+
+def test_the_summary_of_service_times():
+    assert words(service_summary(*errands.ward())) == [
+        "jobs 2 of 3 done, 1 late, 1 refused",
+        "served in 14 s on average, from release to done; 15 s at the longest (look)",
+        "work ends at 25 s",
+        "",
+        "The late jobs:",
+        "job robot release begun done served in due",
+        "look r1 10 s 21 s 25 s 15 s 21 s 4 s late",
+        "",
+        "The refused jobs:",
+        "call `lab` is 5 min away",
+        "",
+        "Until 25 s, the robots drive or work for 50% of their time:",
+        "robot busy drives works waits one-off jobs rests from",
+        "r1 100% 80% 20% 0% 2 25 s",
+        "r2 0% 0% 0% 100% 0 0 s",
+    ]
+
+
+def test_with_an_objective_and_a_finish_both_are_told_with_what_is_proven():
+    mission, plan = errands.ward(optimize="yard")
+    plan = replace(plan, status=Status.FEASIBLE)
+    lines = squeezed(mission, plan, 200)
+    assert lines[0].endswith(
+        "shorter gap, but a plan with a service time as short as 20 s may exist"
+    )
+    assert {"cost", "period", "service"} <= {line.partition(" ")[0] for line in lines}
+    assert "a shorter service time" in timetable(mission, replace(plan, finish=Claim(41, 0)), 200)
+
+
+def test_after_a_replan_a_job_may_be_done_already_or_have_failed():
+    mission, plan = errands.rows(2, 3, jobs=3)
+    alone = replace(mission, robots=mission.robots[:1])
+    past = continued(mission, plan, 4, alone).past
+    plan = replace(plan, robots={"r0": routes_from(plan, 4)["r0"]}, past=past)
+    assert {
+        "jobs 2 of 3 done, 1 failed",
+        "j0 0 s 2 s 2 s",
+        "j2 r0 4 s 5 s 6 s 2 s",
+        "j1 its load is at x0y1",
+    } <= set(squeezed(alone, plan))
+
+
+def test_many_jobs_or_many_robots_fit_a_screen():
+    lines = squeezed(*errands.rows(5, 3, jobs=500))
+    assert "service time 16 min 40 s (1,000 ticks of 1 s), summed over the jobs" in lines
+    assert "r4 20% 20% 0% 80% 100 0:16:40" in lines
+    assert len(lines) < 25
+    lines = squeezed(*errands.rows(300, 8, finish="makespan"))
+    assert "makespan 7 s, until the last robot comes to rest" in lines
+    assert len(lines) < 25
+    assert len(timetable(*planned_ring(400, range(300))).splitlines()) < 30

@@ -2,6 +2,7 @@
 
 const LINE_HEIGHT = 14;
 const MOST_CAPTIONS = 150;
+const NARROW_MAP = 500; // It has no room for labels under the names.
 const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0], [1, -1], [-1, -1], [1, 1], [-1, 1]];
 
 const overlap = (one, other) =>
@@ -17,13 +18,14 @@ function drawCaptions(layer, spots, named, lanePoints, size, others) {
   const boxOf = (spot) => ({ ...spot, width: 2 * spot.radius, height: 2 * spot.radius });
   const taken = [...others, ...spots.filter((spot) => spot.place.labels).map(boxOf)];
   taken.push({ x: size.width, y: 0, width: 90, height: 230 }); // The buttons.
+  taken.push({ x: size.width, y: size.height, width: 240, height: 76 }); // Those of the levels.
   const obstacles = lanePoints.map((point) => ({ ...point, width: 5, height: 5 }));
   const onScreen = (box) =>
     Math.abs(box.x - size.width / 2) < (size.width - box.width) / 2 &&
     Math.abs(box.y - size.height / 2) < (size.height - box.height) / 2;
 
   for (const spot of named.slice(0, MOST_CAPTIONS)) {
-    const lines = captionLines(spot.place);
+    const lines = captionLines(spot.place).slice(0, size.width < NARROW_MAP ? 1 : 2);
     const choices = captionBoxes(spot, lines)
       .filter((box) => onScreen(box) && !taken.some((other) => overlap(box, other)))
       .map((box) => ({ box, covered: obstacles.filter((point) => overlap(box, point)).length }))
