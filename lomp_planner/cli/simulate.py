@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import itertools
 import json
+import math
 import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -62,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=common.whole_number(1),
         default=3,
         metavar="N",
-        help="periods to run after the prefix (default: 3)",
+        help="periods to run after the prefix (default: 3); work that ends is run to its end",
     )
     parser.add_argument(
         "--clearance",
@@ -162,7 +163,7 @@ def _trial(mission: Mission, plan: Plan, itinerary: Itinerary, args: argparse.Na
         )
     except InputError as error:
         raise InputError(f"--{error.place.key} {error.cause}") from None
-    if plan.stretch:
+    if (plan.stretch or 1) > 1:
         warn(f"the plan is relaxed, so deadlines are judged as stretched by {plan.stretch:g}")
     if args.pace == "loose" and not trial.loose:
         warn(every_order_kept(itinerary.keeps_every_order))
@@ -177,7 +178,9 @@ def _run_one(plan: Plan, itinerary: Itinerary, trial: Trial, args: argparse.Name
 
     with StatusLine("simulating"):
         trace = trial.trace(args.seed)
-    summary = Summary(trial.summed_up([trial.judge(args.seed, trace)]), plan.tick)
+    summary = Summary(
+        trial.summed_up([trial.judge(args.seed, trace)]), plan.tick, trial.service.measure
+    )
     for warning in summary.warnings():
         warn(warning)
     arrivals = iter(trace.arrivals)
@@ -212,7 +215,7 @@ def _run_many(plan: Plan, trial: Trial, args: argparse.Namespace) -> None:
             on_progress=show,
             on_workers=show_workers,
         )
-    summary = Summary(trial.summed_up(runs), plan.tick)
+    summary = Summary(trial.summed_up(runs), plan.tick, trial.service.measure)
     for warning in summary.warnings():
         warn(warning)
     if args.json:
@@ -225,6 +228,10 @@ def _heading(trial: Trial, args: argparse.Namespace) -> str:
     length, seeds = f"the prefix and {counted(args.cycles, 'period')}", f"seed {args.seed}"
     if args.duration:
         length = f"for {args.duration:,.12g} s"
+    if trial.service.ends < math.inf:
+        length = (
+            f"to the end of the work, or {length}" if args.duration else "to the end of the work"
+        )
     if (args.runs or 1) > 1:
         length += f", {args.runs:,} times"
         seeds = f"seeds {args.seed} to {args.seed + args.runs - 1}"

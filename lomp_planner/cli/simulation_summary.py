@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import heapq
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from lomp_planner.mission.model import Finish
 from lomp_planner.simulation.delays import Arrival, Trace
 from lomp_planner.simulation.outcome import PERCENTILES, Simulation
 from lomp_planner.spelling import listing
@@ -14,16 +16,24 @@ from lomp_planner.views.text import counted, one_line, table
 
 _MOST_GAPS_SHOWN = 5
 _MOST_DEADLINES_SHOWN = 20
+_MOST_JOBS_SHOWN = 20
+_MOST_ROBOTS_SHOWN = 50
+_MEASURES = {
+    Finish.SERVICE_TIME: "sum of service times",
+    Finish.MAKESPAN: "makespan",
+    Finish.TOTAL_TIME: "total time",
+}
 
 Rows = list[tuple[str, ...]]
 
 
 @dataclass(frozen=True)
 class Summary:
-    """Tables of ``result`` in seconds."""
+    """Tables of ``result`` in seconds. ``measure`` is the mission's ``finish``."""
 
     result: Simulation
     tick: float
+    measure: Finish | None
 
     def of_one_run(self, trace: Trace, arrivals: Iterable[Arrival]) -> Iterator[str]:
         """The lines for a single run, which has ``arrivals`` with every wait spelt out."""
@@ -32,13 +42,22 @@ class Summary:
         for name, gap in self._worst_gaps():
             title = "longest gap" if len(result.gaps) == 1 else f"longest gap of {name}"
             totals.append((title, self._shown(gap["planned"]), self._shown(gap["longest"])))
+        if self.measure:
+            figures = map(self._shown, (result.finish["planned"], run.finish))
+            totals.append((_MEASURES[self.measure], *figures))
         totals.append(("whole run", self._shown(run.ended - run.lateness), self._shown(run.ended)))
         deadlines: Rows = [("deadline", "every", "longest gap", "overdue")]
         for name, gap in self._worst_deadlines():
             missed = counted(run.missed[name], "time") if name in run.missed else "never"
             deadlines.append((name, self._shown(gap["every"]), self._shown(gap["longest"]), missed))
         jobs: Rows = [("job", "done"), *((job, f"{done:,}") for job, done in run.jobs.items())]
-        yield from _tables(totals, deadlines, jobs, self._robots(trace, arrivals))
+        services: Rows = [("job", "release", "due", "planned service", "simulated", "late by")]
+        for name, job in self._worst_services():
+            times = (job[key] for key in ("release", "due", "planned", "longest"))
+            services.append((name, *map(self._shown, (*times, run.late.get(name)))))
+        yield from _tables(totals, deadlines, jobs, services, self._robots(trace, arrivals))
+        if (count := len(trace.unfinished)) > _MOST_ROBOTS_SHOWN:
+            yield f"Of the {count:,} robots, these stood waiting longest."
         yield from self._left_out()
 
     def of_many_runs(self) -> Iterator[str]:
@@ -53,10 +72,19 @@ class Summary:
             deadlines.append((name, *figures, _of_runs(gap["missed"] or 0.0)))
         jobs: Rows = [("job", "done in a run", "fewest")]
         jobs += [(job, f"{n['mean']:,.1f}", f"{n['fewest']:,}") for job, n in result.jobs.items()]
+        finish: Rows = [("", "planned", *ranks)]
+        if self.measure:
+            figures = (self._shown(result.finish[key]) for key in ("planned", *PERCENTILES))
+            finish.append((_MEASURES[self.measure], *figures))
+        services: Rows = [("service time of", "planned", *ranks, "late in")]
+        for name, service in self._worst_services():
+            figures = (self._shown(service[key]) for key in ("planned", *PERCENTILES))
+            share = "-" if service["due"] is None else _of_runs(service["missed"] or 0.0)
+            services.append((name, *figures, share))
         batteries: Rows = [("robot", "lowest battery", "empty in")]
         for robot, battery in result.batteries.items():
             batteries.append((robot, self._lowest(robot), _of_runs(battery["emptied"])))
-        yield from _tables(gaps, deadlines, jobs, batteries)
+        yield from _tables(gaps, deadlines, jobs, finish, services, batteries)
         yield from self._left_out()
 
     def warnings(self) -> Iterator[str]:
@@ -66,6 +94,10 @@ class Summary:
         if missed := [name for name, each in self.result.deadlines.items() if each["missed"]]:
             times = counted(sum(sum(run.missed.values()) for run in runs), "time")
             yield f"a deadline was missed {times}: {listing([one_line(name) for name in missed])}"
+        if late := [name for name, job in self.result.service_times.items() if job["missed"]]:
+            yield f"the due time of {counted(len(late), 'job')} was missed: {listing(late)}"
+        if self.measure and any(run.finish is None for run in runs):
+            yield "the run ended before the work did"
         if empty := [robot for robot, each in self.result.batteries.items() if each["emptied"]]:
             first = min(time for run in runs for time in run.emptied.values())
             yield (
@@ -78,12 +110,14 @@ class Summary:
     def _robots(self, trace: Trace, arrivals: Iterable[Arrival]) -> Rows:
         counts = Counter(arrival.robot for arrival in arrivals)
         rows: Rows = [("robot", "arrivals", "stood waiting", "stopped at", "lowest battery")]
-        for robot in trace.unfinished:
-            own = trace.by_robot[robot]
-            waited = sum(a.time - a.reached for a in own)
-            waited += sum(b.departed - a.time for a, b in itertools.pairwise(own))
+        waited = dict.fromkeys(trace.unfinished, 0.0)
+        for robot, own in trace.by_robot.items():
+            waited[robot] += sum(a.time - a.reached for a in own)
+            waited[robot] += sum(b.departed - a.time for a, b in itertools.pairwise(own))
+        shown = set(heapq.nlargest(_MOST_ROBOTS_SHOWN, waited, key=waited.__getitem__))
+        for robot in filter(shown.__contains__, waited):
             stood, passed = trace.stops(robot)
-            figures = self._shown(max(0.0, waited)), f"{stood:,} of {passed:,} vertices"
+            figures = self._shown(max(0.0, waited[robot])), f"{stood:,} of {passed:,} vertices"
             rows.append((robot, f"{counts[robot]:,}", *figures, self._lowest(robot)))
         return rows if self.result.batteries else [row[:-1] for row in rows]
 
@@ -104,12 +138,20 @@ class Summary:
         nearest = sorted(used, key=lambda name: -used[name])[:_MOST_DEADLINES_SHOWN]
         return [(name, d) for name, d in deadlines.items() if d["missed"] or name in nearest]
 
+    def _worst_services(self) -> list[tuple[str, Mapping[str, float | None]]]:
+        """All jobs that were late, and those that took longest. In the mission's order."""
+        jobs = self.result.service_times
+        longest = sorted(jobs, key=lambda name: -(jobs[name]["longest"] or 0))[:_MOST_JOBS_SHOWN]
+        return [(name, job) for name, job in jobs.items() if job["missed"] or name in longest]
+
     def _left_out(self) -> Iterator[str]:
         gaps = len(self.result.gaps) - len(self._worst_gaps())
         deadlines = len(self.result.deadlines) - len(self._worst_deadlines())
         parts = [counted(gaps, "shorter gap")] if gaps else []
         if deadlines:
             parts.append(f"{counted(deadlines, 'deadline')} with more slack")
+        if jobs := len(self.result.service_times) - len(self._worst_services()):
+            parts.append(counted(jobs, "shorter service time"))
         if parts:
             yield from ("", f"--json also has {' and '.join(parts)}.")
 

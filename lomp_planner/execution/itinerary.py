@@ -18,6 +18,8 @@ from lomp_planner.mission.past import Approach, Past
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Route, Stop
 
+_ANY_LEVEL = frozenset[str]()
+
 
 @dataclass(frozen=True, slots=True)
 class Move:
@@ -113,7 +115,7 @@ class Course:
     def move(self, sequence: int) -> Move:
         (left, left_shift), (stop, shift) = self._written(sequence - 1), self._written(sequence)
         ends, times = (left.vertex, stop.vertex), (left.t + left_shift, stop.t + shift)
-        lane, levels = self._lanes[ends]
+        lane, levels = self._lanes.get(ends) or self._lanes.setdefault(ends, self._lane(*ends))
         return Move(self.robot, sequence, *ends, *times, lane, stop.action, levels, stop.job)
 
     def next_drive(self, sequence: int) -> float:
@@ -123,7 +125,9 @@ class Course:
     @property
     def longest_lane(self) -> float:
         """In metres, of those that have positions."""
-        return max((lane.length for lane, _ in self._lanes.values() if lane), default=0.0)
+        places = self.positions
+        steps = (step for step in set(self._steps()) if step[0] in places and step[1] in places)
+        return max((math.dist(places[a], places[b]) for a, b in steps), default=0.0)
 
     def moves(self, sequence: int) -> Iterator[Move]:
         """Move number ``sequence`` and all that follow."""
@@ -183,14 +187,15 @@ class Course:
 
     @cached_property
     def _lanes(self) -> dict[tuple[str, str], tuple[Segment | None, frozenset[str]]]:
-        """The lane and the levels of each step."""
-        lanes = {}
-        for ends in set(self._steps()):
-            start, end = map(self.positions.get, ends)
-            lane = None if start is None or end is None else Segment(start, end)
-            is_storeyed = all(vertex in self.levels for vertex in ends)
-            lanes[ends] = lane, frozenset(self.levels[vertex] for vertex in ends if is_storeyed)
-        return lanes
+        """The `_lane` of each step that has been asked for."""
+        return {}
+
+    def _lane(self, source: str, target: str) -> tuple[Segment | None, frozenset[str]]:
+        """The line and the levels of a step."""
+        start, end, levels = self.positions.get(source), self.positions.get(target), self.levels
+        lane = None if start is None or end is None else Segment(start, end)
+        is_storeyed = source in levels and target in levels
+        return lane, frozenset((levels[source], levels[target])) if is_storeyed else _ANY_LEVEL
 
     @cached_property
     def _drives(self) -> tuple[tuple[int, ...], tuple[int, ...]]:

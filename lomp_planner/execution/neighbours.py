@@ -57,7 +57,7 @@ class Neighbours:
         self._tracks, self._zones = tracks, zones
         self._rank = {robot: rank for rank, robot in enumerate(tracks)}
         self._padding = (reach + _ASTRAY_METRES) / 2 if reach and self._avoids else 0.0
-        longest = max(course.longest_lane for course in self._courses.values())
+        longest = self._padding and max(course.longest_lane for course in self._courses.values())
         self._cell = max(4 * self._padding, longest / _MOST_CELLS)
         self._footprints: dict[tuple[str, str, str], _Footprint] = {}
         self._filed: dict[Hashable, list[_Entry]] = defaultdict(list)

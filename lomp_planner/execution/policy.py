@@ -80,7 +80,8 @@ class Policy:
     def _failed(self, executor: Executor, now: float) -> dict[str, str]:
         if not self._after or not executor.feedback:
             return {}
-        silent, tick, found = self._watch.silent(executor.tracks, now), executor.itinerary.tick, {}
+        silent = set(self._watch.silent(executor.tracks, now))
+        tick, found = executor.itinerary.tick, {}
         for robot, track in executor.tracks.items():
             if robot in silent:
                 if self._watch.silence(robot, now) >= self._after:

@@ -88,7 +88,7 @@ def _laggards(executor: Executor, now: float) -> list[str]:
     if not executor.feedback or now <= executor.timetable.due(first.t):
         return []
     awaited = [robot for robot in first.robots if tracks[robot].drives[0].progress < 1]
-    return awaited and ([robot for robot in awaited if robot in moving] or moving or awaited)
+    return awaited and ([robot for robot in awaited if tracks[robot].is_busy] or moving or awaited)
 
 
 def _stuck(run: Run, now: float) -> dict[str, str]:

@@ -145,6 +145,7 @@ class Rehearsal:
     """A team of ideal robots under an executor. ``slowdown`` gives each move's factor of delay.
 
     The factor is on the move's time before the allowance, which ``nominal`` has without rounding.
+    It is on a wait too if there are ``late_waits``, and no allowance, which waits do not get.
     A robot reports when it stops, and when it holds up one that has stopped. So each instant
     concerns a few robots, however large the team is.
     """
@@ -156,6 +157,7 @@ class Rehearsal:
         clearance: float = 0.0,
         loose: bool = False,
         nominal: Mapping[MoveKey, float] | None = None,
+        late_waits: bool = True,
     ) -> None:
         self.now = float(itinerary.begins)
         self.executor = Executor(
@@ -168,6 +170,7 @@ class Rehearsal:
         self.met: dict[str, list[tuple[int, float]]] = defaultdict(list)
         self._slowdown = slowdown
         self._nominal = nominal or {}
+        self._has_late_waits = late_waits and not itinerary.allowance
         self._trips: dict[str, _Trip] = {}
         self._alarms: dict[str, float] = {}
         self._queue: list[tuple[float, str]] = []
@@ -227,7 +230,7 @@ class Rehearsal:
 
     def _report(self, now: float) -> set[str]:
         """Tell the executor of the robots whose alarms are due, and of those that they wait for."""
-        robots = set()
+        robots: set[str] = set()
         while self._queue and self._queue[0][0] <= now:
             time, robot = heapq.heappop(self._queue)
             if self._alarms.get(robot) == time:
@@ -282,9 +285,8 @@ class Rehearsal:
         return trip.progress(now) * trip.duration
 
     def _duration(self, move: Move) -> float:
-        """An allowance is for lanes and actions, so with one a wait is never late."""
         allowance = self.executor.itinerary.allowance
-        if allowance and move.is_idle:
+        if move.is_idle and not self._has_late_waits:
             return move.ticks
         step = move.robot, move.source, move.target, move.action, move.ticks
         return self._nominal.get(step, move.ticks / (1 + allowance)) * self._slowdown(move.robot)

@@ -7,7 +7,10 @@ import math
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from lomp_planner.simulation.service import Service
 
 #: The percentiles that are reported, by their keys.
 PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "longest": 100}
@@ -20,9 +23,11 @@ class Run:
     ``gaps`` has each objective's longest gap once the cycle had begun. ``deadline_gaps`` has each
     deadline's longest interval, in the prefix too, which is above its ``every`` just if it was
     ``missed``. A gap is None if there was none to measure. ``missed`` counts the misses of each
-    deadline that had any, and ``jobs`` how often each was done. ``lowest`` has each battery's
-    lowest level, and ``emptied`` the time at which each that did so first ran out. ``warning``
-    says where robots had too little room.
+    deadline that had any, and ``jobs`` how often each repeating job was done. ``lowest`` has each
+    battery's lowest level, and ``emptied`` the time at which each that did so first ran out.
+    ``warning`` says where robots had too little room. ``service_times`` has the time from release
+    to done of each one-off job that was done, and ``late`` by how much each missed its due time.
+    ``finish`` is the mission's measure of that name, or None if it has none or work was left.
     """
 
     seed: int
@@ -35,6 +40,9 @@ class Run:
     lowest: dict[str, float]
     emptied: dict[str, float]
     warning: str = ""
+    service_times: dict[str, float] = dataclasses.field(default_factory=dict)
+    late: dict[str, float] = dataclasses.field(default_factory=dict)
+    finish: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,11 @@ class Simulation:
     ``every``, and the share of the runs in which it was ``missed``. ``jobs`` has the ``mean`` and
     the ``fewest`` that a run got done. ``batteries`` has what each ``lasts``, its ``lowest`` level,
     and the share of the runs in which it ``emptied``.
+
+    ``service_times`` has, for each one-off job, its ``release`` and ``due``, its ``planned`` time
+    from release to done, the percentiles of that time, and the share of the runs that ``missed``
+    the due time. ``finish`` has the ``planned`` value of that measure and its percentiles, if the
+    mission has one.
     """
 
     gaps: dict[str, dict[str, float | None]]
@@ -53,10 +66,16 @@ class Simulation:
     jobs: dict[str, dict[str, float]]
     batteries: dict[str, dict[str, float]]
     runs: list[Run] = dataclasses.field(repr=False)
+    service_times: dict[str, dict[str, float | None]] = dataclasses.field(default_factory=dict)
+    finish: dict[str, float | None] = dataclasses.field(default_factory=dict)
 
     @staticmethod
     def of(
-        runs: Iterable[Run], planned: dict[str, int], every: dict[str, int], lasts: dict[str, int]
+        runs: Iterable[Run],
+        planned: dict[str, int],
+        every: dict[str, int],
+        lasts: dict[str, int],
+        service: Service,
     ) -> Simulation:
         """Sum up some runs. The other arguments are the plan's and the mission's own figures."""
         runs = sorted(runs, key=lambda run: run.seed)
@@ -87,7 +106,20 @@ class Simulation:
             }
             for robot, full in lasts.items()
         }
-        return Simulation(gaps, deadlines, jobs, batteries, runs)
+        service_times = {
+            job.name: {
+                "release": job.release,
+                "due": job.due,
+                "planned": service.done[job.name] - job.release,
+                **_percentiles(run.service_times.get(job.name) for run in runs),
+                "missed": statistics.fmean(job.name in run.late for run in runs),
+            }
+            for job in service.open_jobs
+        }
+        finish = {}
+        if service.measure:
+            finish = {"planned": service.planned, **_percentiles(run.finish for run in runs)}
+        return Simulation(gaps, deadlines, jobs, batteries, runs, service_times, finish)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``lomp simulate --json`` prints beside the plan and the arrivals."""

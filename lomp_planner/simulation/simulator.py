@@ -42,14 +42,16 @@ def simulate(
         runs: How many runs to make, with the seeds from ``seed`` up.
         seed: Picks the first run's delays.
         duration: The seconds that each run lasts, such as ``8 * 3600`` for a shift.
-        cycles: Without a ``duration``, the periods to run after the prefix.
+        cycles: Without a ``duration``, the periods to run after the prefix. A mission whose
+            work ends is run only until it does.
         pace: The executor's pace, ``"feedback"`` or ``"loose"``.
         clearance: With ``avoid_collisions``, the metres to keep between robots' centres.
         processes: The most local processes to use. The default is one for each core.
         scheduler: The address of a Dask scheduler to use in their place.
 
     Returns:
-        The gaps, deadlines, jobs and batteries, in ticks. They do not depend on where it ran.
+        The gaps, deadlines, jobs, service times and batteries, in ticks. They do not depend on
+        where it ran.
 
     Raises:
         InputError: An argument cannot be used, or the plan has no routes.

@@ -16,8 +16,9 @@ from lomp_planner.mission.model import Job, Mission, first_level
 from lomp_planner.mission.past import HeldJob
 from lomp_planner.plans.jobs import held_at_first
 from lomp_planner.simulation.batteries import Gauge
-from lomp_planner.simulation.delays import MoveKey, Rehearsal, Trace, random_slowdown
+from lomp_planner.simulation.delays import Arrival, MoveKey, Rehearsal, Trace, random_slowdown
 from lomp_planner.simulation.outcome import Run, Simulation
+from lomp_planner.simulation.service import Service
 from lomp_planner.simulation.waits import with_waits_joined
 
 MOST_DELAY = 1000
@@ -33,7 +34,7 @@ _DECIMALS = 5
 class Trial:
     """All that a worker needs for a run, which is none of the map but the routes.
 
-    A run is over at the plan's tick ``until``, or at the time ``ends``.
+    A run is over at the plan's tick ``until``, or at the time ``ends``, whichever comes first.
     """
 
     itinerary: Itinerary
@@ -46,6 +47,7 @@ class Trial:
     gauges: Mapping[str, Gauge]
     jobs: Mapping[str, Job]
     held: Mapping[str, HeldJob | None]
+    service: Service
 
     @staticmethod
     def of(
@@ -58,13 +60,17 @@ class Trial:
         clearance: float = 0.0,
         loose: bool = False,
     ) -> Trial:
-        """``mission`` must have its plan's past. A ``duration`` in seconds replaces ``cycles``."""
+        """``mission`` must have its plan's past. A ``duration`` in seconds replaces ``cycles``.
+
+        Where the work ends, the run does too.
+        """
         loose = loose and bool(itinerary.orders)
-        waits_can_be_late = delay and not (loose or mission.allowance)
+        waits_can_be_late = delay and not (loose or mission.allowance or mission.finish)
+        service = Service.of(mission, itinerary)
         # The distance that is kept from a robot that waits depends on the wait's length.
         if itinerary.orders and not waits_can_be_late and not clearance:
-            itinerary = with_waits_joined(itinerary)
-        until, ends = _ends(itinerary, cycles, duration)
+            itinerary = with_waits_joined(itinerary, service.ends)
+        until, ends = _ends(itinerary, cycles, duration, service.ends)
         return Trial(
             itinerary,
             delay,
@@ -76,6 +82,7 @@ class Trial:
             dict(_gauges(mission)),
             {job.name: job for job in mission.jobs},
             {robot: held_at_first(mission, robot) for robot in itinerary.courses},
+            service,
         )
 
     @property
@@ -87,7 +94,9 @@ class Trial:
     def trace(self, seed: int) -> Trace:
         """Run it with random delays."""
         slowdown = random_slowdown(self.delay, seed)
-        team = Rehearsal(self.itinerary, slowdown, self.clearance, self.loose, self.nominal)
+        # Hours may pass before a job's release, and a robot that stands there is not late.
+        options = self.clearance, self.loose, self.nominal, not self.service.measure
+        team = Rehearsal(self.itinerary, slowdown, *options)
         return team.run(self.until, self.ends)
 
     def judge(self, seed: int, trace: Trace) -> Run:
@@ -98,7 +107,10 @@ class Trial:
             for name, deadline in self._deadlines.items()
         }
         gauges = {robot: self._drained(robot, trace) for robot in self.gauges}
-        done = Counter(job for robot in self.held for job in self._jobs_done(robot, trace))
+        ends = [end for robot in self.held for end in self._jobs_done(robot, trace)]
+        done, service = Counter(end.job for end in ends), self.service
+        times = {end.job: end.time for end in ends}
+        finish = service.finish(times, trace)
         return Run(
             seed,
             _tidy(trace.ended),
@@ -106,10 +118,17 @@ class Trial:
             {goal.text: self._longest_gap(goal, trace) for goal in self.itinerary.objectives},
             {name: _longest(each) for name, each in gaps.items()},
             {name: count for name, count in missed.items() if count},
-            {name: done[name] for name in self.jobs},
+            {name: done[name] for name, job in self.jobs.items() if job.repeat},
             {robot: _tidy(gauge.lowest) for robot, gauge in gauges.items()},
             {robot: _tidy(g.emptied) for robot, g in gauges.items() if g.emptied is not None},
             str(trace.squeeze or ""),
+            {
+                j.name: _tidy(times[j.name] - j.release)
+                for j in service.open_jobs
+                if j.name in times
+            },
+            {name: _tidy(ticks) for name, ticks in service.overdue(times, trace.ended).items()},
+            None if finish is None else _tidy(finish),
         )
 
     def summed_up(self, runs: Iterable[Run]) -> Simulation:
@@ -119,6 +138,7 @@ class Trial:
             {goal.text: goal.longest_gap for goal in self.itinerary.objectives},
             {name: deadline.every for name, deadline in self._deadlines.items()},
             {robot: gauge.lasts for robot, gauge in self.gauges.items()},
+            self.service,
         )
 
     @property
@@ -141,28 +161,35 @@ class Trial:
         is_known = len(gaps) > 1 or (gaps and gaps[0] > objective.longest_gap)
         return _longest(gaps) if is_known else None
 
-    def _jobs_done(self, robot: str, trace: Trace) -> Iterator[str]:
+    def _jobs_done(self, robot: str, trace: Trace) -> Iterator[Arrival]:
         served = held.served if (held := self.held[robot]) else 0
-        for job in (self.jobs[arrival.job] for arrival in trace.by_robot[robot] if arrival.job):
-            if served == job.counts:
-                yield job.name
-            served = (served + 1) % len(job.steps)
+        for arrival in trace.by_robot[robot]:
+            if job := self.jobs.get(arrival.job):
+                if served == job.counts:
+                    yield arrival
+                served = (served + 1) % len(job.steps)
 
     def _drained(self, robot: str, trace: Trace) -> Gauge:
-        """The first level is that at the robot's first arrival."""
+        """The first level is that at the robot's first arrival. One at rest uses nothing."""
+        rest = self.service.rests.get(robot, math.inf)
         gauge, own = replace(self.gauges[robot]), trace.by_robot[robot]
         gauge.now = own[0].time if own else trace.ended
-        for arrival in own[1:]:
+        for arrival in itertools.takewhile(lambda arrival: arrival.t <= rest, own[1:]):
             gauge.use(arrival.time, arrival.busy, arrival.action)
             gauge.end(arrival.action)
         move, busy = trace.unfinished[robot]
-        if own and move.departs == own[-1].t:
+        if own and move.departs == own[-1].t < rest:
             gauge.use(trace.ended, busy, move.action)
         return gauge
 
 
-def _ends(itinerary: Itinerary, cycles: int, duration: float | None) -> tuple[float, float]:
-    """The planned tick and the time at which a run is over. One of them is infinite."""
+def _ends(
+    itinerary: Itinerary, cycles: int, duration: float | None, work_ends: float
+) -> tuple[float, float]:
+    """The planned tick and the time at which a run is over. One of them may be infinite."""
+    ends = math.inf if duration is None else itinerary.begins + _tidy(duration / itinerary.tick)
+    if work_ends < math.inf:
+        return work_ends, ends
     most = max(3, _MOST_ARRIVALS // _arrivals_in_a_period(itinerary))
     if duration is None:
         if cycles > most:
@@ -173,7 +200,7 @@ def _ends(itinerary: Itinerary, cycles: int, duration: float | None) -> tuple[fl
     if duration > longest:
         cause = f"may be at most {longest:.0f} s for this plan, not {duration:.12g} s"
         raise InputError(cause, Place(key="duration"))
-    return math.inf, itinerary.begins + _tidy(duration / itinerary.tick)
+    return math.inf, ends
 
 
 def _arrivals_in_a_period(itinerary: Itinerary) -> int:
@@ -182,18 +209,20 @@ def _arrivals_in_a_period(itinerary: Itinerary) -> int:
 
 def _nominal_times(mission: Mission, itinerary: Itinerary) -> Iterator[tuple[MoveKey, float]]:
     """The ticks of the lanes and actions on the routes, before the allowance and the rounding."""
-
-    def ticks(seconds: float) -> float:
-        return max(seconds / mission.tick, _SHORTEST_STEP)
-
-    for robot in mission.robots:
-        visited = itinerary.courses[robot.name].labels
-        for edge in robot.map.closed_edges + robot.edges:
-            if edge.source in visited and edge.target in visited:
-                yield (robot.name, edge.source, edge.target, None, edge.ticks), ticks(edge.seconds)
-        for work in robot.closed_actions + robot.actions:
-            if (at := work.vertex) in visited:
-                yield (robot.name, at, at, work.name, work.ticks), ticks(work.seconds)
+    for roadmap, robots in mission.maps.items():
+        lanes = {
+            (edge.source, edge.target, edge.ticks): edge.seconds
+            for edge in roadmap.closed_edges + roadmap.edges
+        }
+        for robot in robots:
+            course, actions = itinerary.courses[robot.name], robot.closed_actions + robot.actions
+            work = {(each.vertex, each.name, each.ticks): each.seconds for each in actions}
+            for move in map(course.move, range(course.first + 1, course.lap_end(0) + 2)):
+                times = work if move.action else lanes
+                seconds = times.get((move.source, move.action or move.target, move.ticks))
+                if seconds is not None:
+                    key = robot.name, move.source, move.target, move.action, move.ticks
+                    yield key, max(seconds / mission.tick, _SHORTEST_STEP)
 
 
 def _gauges(mission: Mission) -> Iterator[tuple[str, Gauge]]:

@@ -17,9 +17,22 @@ from lomp_planner.plans.plan import Route
 from lomp_planner.simulation.delays import Arrival, Trace
 
 
-def with_waits_joined(itinerary: Itinerary) -> Itinerary:
-    """``itinerary`` without the stops that only part two waits. It must have orders."""
-    return replace(itinerary, courses={r: _joined(c) for r, c in itinerary.courses.items()})
+def with_waits_joined(itinerary: Itinerary, until: float = math.inf) -> Itinerary:
+    """``itinerary`` without the stops that only part two waits. It must have orders.
+
+    A robot that parks for good makes one wait of all up to the tick ``until``, if that is given.
+    """
+    courses = {r: _joined(_parked(course, until)) for r, course in itinerary.courses.items()}
+    return replace(itinerary, courses=courses)
+
+
+def _parked(course: Course, until: float) -> Course:
+    if not course.parks_at < until < math.inf:
+        return course
+    prefix, suffix = course.route.prefix, course.route.suffix
+    shift = (int(until - course.parks_at) // course.period + 1) * course.period
+    route = Route((*prefix, suffix[0]), tuple(replace(s, t=s.t + shift) for s in suffix))
+    return replace(course, route=route, orders=(*course.orders, ()))
 
 
 def _joined(course: Course) -> Course:

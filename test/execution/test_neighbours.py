@@ -1,5 +1,6 @@
 """The index of moves leaves out nothing that a comparison of all pairs would act on."""
 
+import cProfile
 import itertools
 import random
 from dataclasses import replace
@@ -73,3 +74,19 @@ def test_a_robot_that_is_seen_far_from_its_lane_is_kept_clear_of():
     executor.observe("q", (2, 0), 0.0)
     executor.advance(0.0)
     assert 0 < executor.drives["p"].limit <= (2 - 0.6) / 4
+
+
+@pytest.mark.parametrize("loose", [False, True])
+def test_the_work_for_an_arrival_does_not_grow_with_the_team(loose):
+    def calls_for_each_arrival(convoys):
+        places = {f"v{x}_{y}": (x, 2 * y) for x in range(5) for y in range(convoys)}
+        trips = {
+            f"r{x}_{y}": f"v{x}_{y}@0 v{x + 1}_{y}@1 v{x + 2}_{y}@2 v{x + 1}_{y}@3"
+            for x, y in itertools.product(range(3), range(convoys))
+        }
+        with cProfile.Profile() as profile:
+            run = rehearse(itinerary(4, places, **trips), delay=6, cycles=1, loose=loose)
+        assert sum(arrival.holds for arrival in run.arrivals) > 0
+        return sum(entry.callcount for entry in profile.getstats()) / len(run.arrivals)
+
+    assert calls_for_each_arrival(80) < 1.5 * calls_for_each_arrival(8)

@@ -12,9 +12,11 @@ from support.itineraries import crowd, itinerary, latest, rehearse, within_allow
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.spacing import planned_room
 from lomp_planner.mission.loader import mission_from_dict
+from lomp_planner.mission.model import Finish, Job, Step
 from lomp_planner.plans.history import continued, routes_from
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 from lomp_planner.plans.verifier import measure, verify
+from lomp_planner.simulation.delays import Rehearsal
 
 PACES = pytest.mark.parametrize("loose", [False, True])
 SEEDS = 30
@@ -149,3 +151,51 @@ def test_a_convoy_is_on_time_within_its_allowance_however_little_room_it_has(loo
     for seed in range(2):
         course = itinerary(36, line, radius=radius, **trips)
         assert max(map(latest, within_allowance(course, seed, loose=loose))) < 1e-6, seed
+
+
+def with_one_off_jobs(mission, plan, rng):
+    """The first lap as a prefix with jobs of two steps, released and due just as they are done."""
+    jobs, routes = [], {}
+    for robot, own in plan.robots.items():
+        count = len(own.prefix) + len(own.suffix)
+        stops = list(itertools.islice(own.stops(plan.period), count + len(own.suffix)))
+        chosen = sorted(rng.sample(range(1, count), min(4, (count - 1) // 2 * 2)))
+        for first, last in zip(chosen[::2], chosen[1::2], strict=True):
+            name, ends = f"{robot}_{first}", (stops[first], stops[last])
+            steps = tuple(Step((stop.vertex,), stop.action) for stop in ends)
+            release = stops[first - bool(stops[first].action)].t
+            jobs.append(Job(name, steps, 1, release=release, due=stops[last].t))
+            stops[first], stops[last] = (replace(stop, job=name) for stop in ends)
+        routes[robot] = Route(tuple(stops[:count]), tuple(stops[count:]))
+    mission = replace(mission, jobs=tuple(jobs), objectives=(), deadlines=())
+    mission = replace(mission, finish=Finish.SERVICE_TIME)
+    cost = measure(mission, routes, plan.period)
+    return mission, replace(plan, robots=routes, cost=cost, lower_bound=0)
+
+
+@functools.cache
+def plans_with_one_off_jobs():
+    plans = enumerate(verified_plans()[:12])
+    return [with_one_off_jobs(*planned, random.Random(seed)) for seed, planned in plans]
+
+
+@PACES
+def test_no_job_begins_before_its_release_however_early_the_robots_are(loose):
+    early = 0
+    for seed, (mission, plan) in enumerate(plans_with_one_off_jobs()):
+        course, rng = Itinerary.of(mission, plan), random.Random(seed)
+        team = Rehearsal(course, lambda _, rng=rng: rng.choice((0.1, 0.5, 1)), loose=loose)
+        arrivals = team.run(course.settled).arrivals
+        for job in mission.jobs:
+            first, _ = (arrival for arrival in arrivals if arrival.job == job.name)
+            assert (first.departed if first.action else first.time) >= job.release, seed
+        early += sum(arrival.time < arrival.t - 0.1 for arrival in arrivals)
+    assert (early > 20) == loose
+
+
+@PACES
+def test_within_the_allowance_every_due_time_is_kept(loose):
+    for seed, (mission, plan) in enumerate(plans_with_one_off_jobs()):
+        for trace in within_allowance(Itinerary.of(mission, plan), seed, loose=loose):
+            done = {arrival.job: arrival.time for arrival in trace.arrivals if arrival.job}
+            assert done == pytest.approx({job.name: job.due for job in mission.jobs}, abs=1e-6)
