@@ -7,10 +7,9 @@ import math
 import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from lomp_planner.simulation.service import Service
+from lomp_planner.simulation.service import Service
 
 #: The percentiles that are reported, by their keys.
 PERCENTILES = {"p50": 50, "p90": 90, "p99": 99, "longest": 100}
@@ -75,7 +74,7 @@ class Simulation:
         planned: dict[str, int],
         every: dict[str, int],
         lasts: dict[str, int],
-        service: Service,
+        service: Service | None = None,
     ) -> Simulation:
         """Sum up some runs. The other arguments are the plan's and the mission's own figures."""
         runs = sorted(runs, key=lambda run: run.seed)
@@ -106,6 +105,7 @@ class Simulation:
             }
             for robot, full in lasts.items()
         }
+        service = service or Service()
         service_times = {
             job.name: {
                 "release": job.release,
