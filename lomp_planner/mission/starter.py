@@ -6,10 +6,11 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.maps.graph import MapGraph
+from lomp_planner.mission.scenario import Agent
 
 _TICKS = (1.0, 0.5, 0.25, 0.1)
 # Seconds. A follower's control loop runs at about 20 Hz, so no robot keeps to a finer tick.
@@ -86,6 +87,17 @@ each_robot:
 avoid_collisions: false     # true: robots never share a vertex, meet head-on or overtake
 """
 
+_PATHS = """\
+# Path finding, for the least sum of costs. Plan it with `lomp plan FILE --time-limit 10`.
+map:
+{file}
+robots:
+{robots}
+each_robot: F G goal        # in the end, each robot stays on its goal
+finish: total_time          # or makespan
+avoid_collisions: true
+"""
+
 
 def example_mission() -> str:
     """Two robots that fetch and deliver on a small map of their own."""
@@ -100,12 +112,25 @@ def mission_for_map(graph: MapGraph, file_keys: Mapping[str, str]) -> str:
     dock, shelf = names["dock"], names["shelf"]
     labels = {near: f"{dock}, {shelf}"} if near == far else {near: dock, far: shelf}
     site = _SITE_FROM_FILE.format(
-        file="\n".join(f"  {key}: {_scalar(value)}" for key, value in file_keys.items()),
+        file=_file_block(file_keys),
         vertices="\n".join(f"    {_scalar(v)}: {{labels: [{p}]}}" for v, p in labels.items()),
         start=_scalar(near),
         other=_scalar(far),
     )
     return _MISSION.format(site=site, tick=_suitable_tick(graph), **names)
+
+
+def mission_for_agents(agents: Iterable[Agent], file_keys: Mapping[str, str]) -> str:
+    """A robot for each agent of a scenario, which is to get to its goal and stay there."""
+    robots = (
+        f"  r{number}: {{start: {agent.start}, wait: true, labels: {{{agent.goal}: [goal]}}}}"
+        for number, agent in enumerate(agents, 1)
+    )
+    return _PATHS.format(file=_file_block(file_keys), robots="\n".join(robots))
+
+
+def _file_block(file_keys: Mapping[str, str]) -> str:
+    return "\n".join(f"  {key}: {_scalar(value)}" for key, value in file_keys.items())
 
 
 def _two_sites(graph: MapGraph) -> tuple[str, str]:

@@ -108,3 +108,60 @@ def test_the_tick_rounds_no_edge_by_much(tmp_path, times, tick):
     (tmp_path / "site.json").write_text(json.dumps({"edges": edges}))
     assert main(["init", "site.json"]) == 0
     assert lomp_planner.load_mission("mission.yaml").tick == tick
+
+
+GRID = "type octile\nheight 2\nwidth 3\nmap\n...\n.@.\n"
+SCENARIO = "version 1\n0\tg.map\t3\t2\t0\t1\t2\t1\t4\n0\tg.map\t3\t2\t1\t0\t2\t0\t1.5\n"
+
+
+def agents_of(folder, text, *options, name="s.scen"):
+    (folder / "g.map").write_text(GRID)
+    (folder / name).write_text(text)
+    if main(["init", name, "--force", *options]):
+        return None
+    mission = lomp_planner.load_mission("mission.yaml")
+    assert (mission.finish, mission.avoid_collisions) == ("total_time", True)
+    assert [rule.text for rule in mission.rules] == ["F G goal"]
+    return [(robot.start, *robot.own_labels) for robot in mission.robots]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("", ""),
+        ("\t", " "),
+        ("\t", ";"),
+        ("\n", "\t\r\n\r\n"),
+        ("version 1\n", ""),
+        ("g.map", "maps\\\\dao/g.map"),
+        ("g.map", '"g.map"'),
+    ],
+)
+def test_a_scenario_gives_a_robot_and_a_goal_for_each_agent(tmp_path, old, new):
+    agents = agents_of(tmp_path, SCENARIO.replace(old, new))
+    assert agents == [("x0y1", "x2y1"), ("x1y0", "x2y0")]
+
+
+def test_the_first_agents_on_a_map_that_is_named(tmp_path):
+    text, options = SCENARIO.replace("g.map", "other.map"), ["--agents", "1", "--map", "g.map"]
+    assert agents_of(tmp_path, text, *options, name="s.txt") == [("x0y1", "x2y1")]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "options", "says"),
+    [
+        ("", "", ["--agents", "3"], "s.scen: the scenario has 2 agents, not 3"),
+        ("g.map", "h.map", [], "s.scen:2: its map 'h.map' is not beside it"),
+        ("g.map", "h" * 300, [], "is not beside it"),
+        ("\t1\t0\t2", "\t1\t1\t2", [], "s.scen:3: the start x1y1 is no free cell of g.map"),
+        ("\t0\t1.5", "\t1\t1.5", [], "s.scen:3: the goal x2y1 is also that of line 2"),
+        ("\t0\t1.5", "", [], "s.scen:3: expected 9 columns, and found 7"),
+        ("\t0\t1.5", "\t-1\t1.5", [], "s.scen:3: expected a whole number"),
+        ("", "", ["-o", "g.map"], "g.map"),
+    ],
+)
+def test_a_wrong_scenario_is_refused_by_its_line(tmp_path, capsys, old, new, options, says):
+    assert agents_of(tmp_path, SCENARIO.replace(old, new), *options) is None
+    assert says in capsys.readouterr().err
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["g.map", "s.scen"]
+    assert (tmp_path / "g.map").read_text() == GRID
