@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.geometry.motion import Pose, bearing
-from lomp_planner.mission.model import Mission, Position, Robot
+from lomp_planner.mission.model import Mission, Position, Roadmap, Robot
 from lomp_planner.spelling import listing
 
 
@@ -45,9 +45,13 @@ def require_positions(mission: Mission, purpose: str) -> None:
 def sites(mission: Mission) -> list[PlacedVertex]:
     """The vertices that have a position. Robots' own maps may put one name in several places."""
     labels: dict[tuple[str, Position], set[str]] = defaultdict(set)
-    for robot in mission.robots:
-        for vertex, position in robot.positions.items():
-            labels[vertex, position].update(robot.labels.get(vertex, ()))
+    for roadmap, robots in mission.maps.items():
+        positions = roadmap.positions
+        for vertex, position in positions.items():
+            labels[vertex, position].update(roadmap.labels.get(vertex, ()))
+        for vertex, own in (entry for robot in robots for entry in robot.own_labels.items()):
+            if vertex in positions:
+                labels[vertex, positions[vertex]].update(own)
     return [PlacedVertex(*place, tuple(sorted(names))) for place, names in sorted(labels.items())]
 
 
@@ -55,10 +59,10 @@ def lanes(mission: Mission) -> list[Lane]:
     """Each stretch between two sites once, whichever robots drive it in whichever direction."""
     site = {(site.name, site.position): site for site in sites(mission)}
     moves = {
-        ((edge.source, robot.positions[edge.source]), (edge.target, robot.positions[edge.target]))
-        for robot in mission.robots
-        for edge in robot.edges
-        if edge.source != edge.target and {edge.source, edge.target} <= robot.positions.keys()
+        ((edge.source, floor.positions[edge.source]), (edge.target, floor.positions[edge.target]))
+        for floor in mission.maps
+        for edge in floor.edges
+        if edge.source != edge.target and {edge.source, edge.target} <= floor.positions.keys()
     }
     return [
         Lane(site[source], site[target], both_ways=(target, source) in moves)
@@ -75,16 +79,17 @@ def start_pose(robot: Robot) -> Pose:
 
 
 def _unplaced(mission: Mission) -> list[str]:
-    return sorted(
-        {vertex for robot in mission.robots for vertex in _reachable(robot) - set(robot.positions)}
-    )
+    teams = mission.maps.items()
+    unplaced = (_reachable(floor, robots) - floor.positions.keys() for floor, robots in teams)
+    return sorted(set[str]().union(*unplaced))
 
 
-def _reachable(robot: Robot) -> set[str]:
+def _reachable(floor: Roadmap, robots: list[Robot]) -> set[str]:
     targets = defaultdict(list)
-    for edge in robot.edges:
+    for edge in floor.edges:
         targets[edge.source].append(edge.target)
-    seen, frontier = {robot.start}, [robot.start]
+    seen = {robot.start for robot in robots}
+    frontier = list(seen)
     while frontier:
         fresh = set(targets[frontier.pop()]) - seen
         seen |= fresh
