@@ -185,6 +185,14 @@ LARGE_SITE_ARCS = 200_000
 WORKLOAD_MOST_NEEDS, WORKLOAD_MOST_ARCS = 300, 12_000
 """Further needs are left out. With more arcs, one linear program would take over a second."""
 
+# Bounds from one-off jobs
+
+JOB_BOUND_TIME, JOB_BOUND_MEMORY_SHARE = 5e9, 0.25
+"""Jobs whose travel times are not known by then, or would not fit, are left out of the bounds."""
+
+MOST_QUEUES, MOST_JOBS_TO_ASSIGN = 20, 1500
+"""Lists of ``robots`` that get a queue, and jobs for which an assignment takes under a second."""
+
 # Patrols
 
 PATROL_PROGRAM_DELAY = 4e7

@@ -12,6 +12,7 @@ from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.bounds.detours import prove_by_detours
 from lomp_planner.engine.bounds.headways import BoundModel
 from lomp_planner.engine.bounds.matching import prove_by_matching
+from lomp_planner.engine.bounds.one_off.bound import prove_by_jobs
 from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.bounds.stations import prove_by_headways
 from lomp_planner.engine.exact import pacing
@@ -280,6 +281,14 @@ SUBSOLVERS = (
         delay=_windows_delay,
         share=_windows_share,
         memory_share=parameters.WINDOWS_MEMORY_SHARE,
+    ),
+    Subsolver(
+        "job_bound",
+        lambda w, i: prove_by_jobs(w, i.mission),
+        Stage.START,
+        applies=lambda i: bool(i.mission.open_jobs),
+        memory_share=parameters.JOB_BOUND_MEMORY_SHARE,
+        finish=True,
     ),
     Subsolver(
         "exact_finish",

@@ -2,7 +2,7 @@
 
 It goes tick by tick, keeps a timer for every condition, and shares no code with the engine, the
 translator or the verifier. A rule's state is the set of formulas that must hold from the next
-letter on. A cycle keeps the rules if it does not put off any one `U`, or a held job, for ever.
+letter on. A cycle keeps the rules if it does not put off any one `U`, job or rest for ever.
 """
 
 import functools
@@ -30,27 +30,44 @@ class Step(NamedTuple):
 
 
 class Load(NamedTuple):
-    """What is in a robot's battery, the job that it holds, and the steps of that it has served."""
+    """A robot's battery, its job, the steps of that it has served, and whether it is at rest."""
 
     level: float
     job: str | None = None
     served: int = 0
+    rests: bool = False
+
+
+class Book(NamedTuple):
+    """The tick, as long as it matters, and the one-off jobs that are not begun and not done."""
+
+    now: int
+    free: frozenset
+    undone: frozenset
 
 
 def optimum(mission, most_states=30_000):
     """The least cost, or None if the mission is infeasible."""
+    best = both_optima(mission, most_states)
+    return best and best[0]
+
+
+def both_optima(mission, most_states=30_000):
+    """The least cost and then the least `finish`, or None."""
     graph = team_graph(mission, most_states)
+    spent = nx.single_source_dijkstra_path_length(graph, "start") if mission.finish else {}
     goals = set(range(len(mission.objectives)))
     parts = list(fair_parts(graph, goals))
     if not parts:
         return None
     if not goals:
-        return 0
+        return (min(spent.get(state, 0) for part in parts for state in part),) * 2
     graph = graph.subgraph(set().union(*parts)).copy()
     weights = [objective.weight for objective in mission.objectives]
     costs = (c for c in itertools.count(max(weights)) if any(c % w == 0 for w in weights))
     timed = ((c, with_timers(graph, [c // w for w in weights], 5 * most_states)) for c in costs)
-    return next(cost for cost, within in timed if any(fair_parts(within, goals)))
+    cost, parts = next((c, parts) for c, within in timed if (parts := [*fair_parts(within, goals)]))
+    return cost, min(spent.get(state, 0) for part in parts for state, _ in part)
 
 
 def fair_parts(graph, goals):
@@ -103,39 +120,79 @@ def team_graph(mission, most_states):
         held = past.held.get(robot.name)
         level = past.levels.get(robot.name, loads[index].level)
         loads[index] = Load(level, held.job, held.served) if held else Load(level)
-    todo = [
-        state
-        for duties in itertools.product(*options)
-        for state, _, _ in instant(mission, steps, frozenset().union(*duties), timers, loads)
-    ]
-    number = {state: index for index, state in enumerate(dict.fromkeys(todo))}
-    todo, graph = list(number), nx.DiGraph()
+    undone = frozenset(job.name for job in mission.open_jobs)
+    book = Book(at, undone - {load.job for load in loads}, undone)
+    work = max((action.ticks for robot in robots for action in robot.actions), default=0)
+    once = [job for job in mission.jobs if not job.repeat]
+    last = max([at, *(max(job.release + work, job.due or 0) for job in once)])
+    number, graph = {}, nx.DiGraph()
+    graph.add_node("start")
+    for duties, (first, cost) in itertools.product(
+        itertools.product(*options), beginnings(mission, steps, loads)
+    ):
+        for state, _, _ in instant(mission, steps, frozenset().union(*duties), timers, first, book):
+            index = number.setdefault(state, len(number))
+            known = graph.get_edge_data("start", index, {"weight": cost})
+            graph.add_edge("start", index, weight=min(cost, known["weight"]), met=())
+    todo = list(number)
     for state in todo:
-        steps, duties, timers, loads, _ = state
+        steps, duties, timers, loads, _, book = state
+        weight, book = cost_of_a_tick(mission, loads, book), book._replace(now=book.now + 1)
         later_timers = tuple((due - 1, max(0, first - 1)) for due, first in timers)
-        for chosen in itertools.product(*map(choices, robots, steps)):
+        for chosen in itertools.product(*map(choices, robots, steps, loads)):
             paid = list(map(pay, robots, chosen, loads))
             if any(load.level < 0 for load in paid) or not floor_allows(mission, chosen):
                 continue
             moved = [step._replace(begin=step.begin - 1, end=step.end - 1) for step in chosen]
-            for after, met, late in instant(mission, moved, duties, later_timers, paid):
+            for after, met, late in instant(mission, moved, duties, later_timers, paid, book):
+                after = (*after[:-1], after[-1]._replace(now=min(book.now, last)))
                 if after not in number:
                     number[after] = len(number)
                     todo.append(after)
                 # A cycle can take each of two parallel arcs in turn. Both have the same letter,
                 # as the state has the jobs that were done.
                 known = graph.get_edge_data(number[state], number[after], {"late": late})
-                graph.add_edge(number[state], number[after], met=met, late=late & known["late"])
+                about = {"met": met, "late": late & known["late"], "weight": weight}
+                graph.add_edge(number[state], number[after], **about)
         if len(number) > most_states:
             raise TooLargeError
     return graph
 
 
-def choices(robot, step):
+def beginnings(mission, steps, loads):
+    """The loads, with each choice of robots that were at rest before, and the measure so far."""
+    past = mission.past
+    at, done, rests = (past.at, past.done, past.rests) if past else (0, {}, {})
+    if not mission.ends:
+        done = {job.name: max(at, job.release) for job in mission.open_jobs} | dict(done)
+        jobs = (job for job in mission.jobs if job.name in done)
+        yield loads, sum(job.weight * (done[job.name] - job.release) for job in jobs)
+        return
+    options = [
+        [(load, at)]
+        + [(load._replace(rests=True), rests.get(robot.name, 0))]
+        * (step.source == step.target and not step.action and not load.job)
+        for robot, step, load in zip(mission.robots, steps, loads, strict=True)
+    ]
+    for choice in itertools.product(*options):
+        first, times = zip(*choice, strict=True)
+        yield first, max(times) if mission.finish == "makespan" else sum(times)
+
+
+def cost_of_a_tick(mission, loads, book):
+    if mission.ends:
+        busy = sum(not load.rests for load in loads)
+        return min(1, busy) if mission.finish == "makespan" else busy
+    return sum(j.weight for j in mission.jobs if j.name in book.undone and j.release <= book.now)
+
+
+def choices(robot, step, load):
     if step.end:
         return [step]
     here = step.target
     drives = [Step(here, e.target, None, 0, e.ticks) for e in robot.edges if e.source == here]
+    if load.rests:
+        return [drive for drive in drives if drive.target == here]
     return drives + [
         Step(here, here, a.name, 0, a.ticks) for a in robot.actions if a.vertex == here
     ]
@@ -143,7 +200,7 @@ def choices(robot, step):
 
 def pay(robot, step, load):
     """A step is paid for as it begins. Nothing can look at the level before it ends."""
-    if not robot.battery or step.begin or not step.end:
+    if not robot.battery or step.begin or not step.end or load.rests:
         return load
     for action in robot.actions:
         if action.charges and (action.name, action.vertex) == (step.action, step.target):
@@ -152,27 +209,45 @@ def pay(robot, step, load):
     return load._replace(level=load.level - step.end * (robot.battery.idle if waits else 1))
 
 
-def servings(mission, robot, step, load):
-    """Each load that a robot may have after this tick, with the job that it then gets done."""
-    yield load, None
-    for job in mission.jobs if not step.end else ():
-        if job.name == load.job or (not load.job and job.allows(robot.name)):
+def servings(mission, book, robot, step, load):
+    """Each load that a robot may have after this tick, with the jobs begun and done by it."""
+    options = [(load, None, None)]
+    work = (a.ticks for a in robot.actions + robot.closed_actions if a.name == step.action)
+    began = book.now - next(work, 0)
+    for job in mission.jobs if not step.end and not load.rests else ():
+        is_free = not load.job and job.allows(robot.name) and (job.repeat or job.name in book.free)
+        if (job.name == load.job or is_free) and (not job.release or began >= job.release):
             due = job.steps[load.served]
             there = not due.at or not mission.emits(robot, step.target).isdisjoint(due.at)
             if there and due.action == step.action:
                 served = (load.served + 1) % len(job.steps)
+                begun = job.name if is_free and not job.repeat else None
                 done = job.name if load.served == job.counts else None
-                yield Load(load.level, job.name if served else None, served), done
+                options.append(
+                    (Load(load.level, job.name if served else None, served), begun, done)
+                )
+    if mission.ends and not step.end and not load.rests:
+        options += [(Load(0, rests=True), *jobs) for after, *jobs in options if not after.job]
+    return options
 
 
-def instant(mission, steps, duties, timers, loads):
-    """Yields each state after this tick, the goals met, and the `U` and the jobs put off."""
-    options = map(functools.partial(servings, mission), mission.robots, steps, loads)
+def instant(mission, steps, duties, timers, loads, book):
+    """Yields each state after this tick, the goals met, and the `U` and the work put off."""
+    options = map(functools.partial(servings, mission, book), mission.robots, steps, loads)
     for choice in itertools.product(*options):
-        after, done = zip(*choice, strict=True)
-        holding = {robot for robot, load in enumerate(after) if load.job}
+        after, begun, done = zip(*choice, strict=True)
+        left = Book(book.now, book.free.difference(begun), book.undone.difference(done))
+        dues = (job.due for job in mission.open_jobs if job.name in left.undone)
+        missed = (job.due for job in mission.open_jobs if job.name in done)
+        if any(due is not None and due <= book.now for due in dues) or any(
+            due is not None and due < book.now for due in missed
+        ):
+            continue
+        if len(book.free) - len(left.free) < sum(map(bool, begun)):
+            continue
+        busy = {at for at, load in enumerate(after) if load.job or mission.ends > load.rests}
         for state, met, late in read_letter(mission, steps, duties, timers, done):
-            yield (*state, after, done), met, late | holding
+            yield (*state, after, done, left), met, late | busy | left.undone
 
 
 def read_letter(mission, steps, duties, timers, done):

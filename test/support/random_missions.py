@@ -190,3 +190,45 @@ def site_mission(seed, *, robots=(1, 2), vertices=(3, 4), longest=2):
     if document.get("deadlines") and rng.random() < 0.4:
         del document["optimize"]
     return document
+
+
+def ending_mission(seed, *, robots=(1, 2), vertices=(3, 4), longest=2, jobs=(1, 3)):
+    """As `site_mission`, with one-off jobs or a team that comes to rest, or both."""
+    document = site_mission(seed, robots=robots, vertices=vertices, longest=longest)
+    rng = random.Random(f"ending {seed}")
+    team, places = document["robots"], list(document["map"]["vertices"])
+    finish = document["finish"] = rng.choice(["service_time"] * 2 + ["makespan", "total_time"])
+    for robot in team.values():
+        if rng.random() < (0.4 if finish == "service_time" else 0.85):
+            robot["wait"] = True
+        if rng.random() < 0.4:
+            robot.pop("battery", None)
+    for key, kept in (("optimize", 0.4 * (finish == "service_time")), ("deadlines", 0.5)):
+        if rng.random() >= kept:
+            document.pop(key, None)
+    steps = [*LABELS, *places, *({"do": action} for action in document["actions"])]
+    once = [f"once{number}" for number in range(rng.randint(*jobs))]
+    for name in once if finish == "service_time" or rng.random() < 0.85 else ():
+        chosen = [copy.copy(step) for step in rng.choices(steps, k=rng.randint(1, 3))]
+        if rng.random() < 0.25:
+            first = chosen[0] if isinstance(chosen[0], dict) else {"at": chosen[0]}
+            chosen[0] = first | {"counts": True}
+        release = rng.choice([0, rng.randint(1, 9)])
+        keys = {"release": release, "due": release + rng.randint(2, 14), "robots": ["r0"]}
+        keys = {
+            key: value for key, value in keys.items() if key == "release" or rng.random() < 0.25
+        }
+        about = {"steps": chosen, "weight": rng.choice([1, 1, 2, 5]), **keys}
+        document.setdefault("jobs", {})[name] = about
+    if "once0" in document.get("jobs", ()) and rng.random() < 0.3:
+        names = rng.sample([rng.choice(["once0", "r0.once0"]), rng.choice([*once, *LABELS])], 2)
+        document[
+            rng.choice(
+                ["formula", "formula", "each_robot"] if "." not in str(names) else ["formula"]
+            )
+        ] = [rng.choice(PATTERNS[1:]).format(*names)]
+    elif finish != "service_time" and rng.random() < 0.3:
+        document["each_robot"] = [
+            rng.choice(["FG {0}", "GF {0}", "F {0}"]).format(rng.choice(LABELS))
+        ]
+    return document

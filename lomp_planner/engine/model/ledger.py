@@ -97,7 +97,10 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
         worker.advance(0)
         return values
 
-    togo, urgency = table(nodes[target, RATE], sets[:, RATE], 0 * ticks, 0), np.zeros((0, 0), np.int64)
+    togo, urgency = (
+        table(nodes[target, RATE], sets[:, RATE], 0 * ticks, 0),
+        np.zeros((0, 0), np.int64),
+    )
     if is_due.any():
         urgency = table(np.ones_like(ticks), 0 * sets[:, RATE], -moves[:, CLOSES], -FAR)
     fresh = np.full((len(sets), types.max() + 1), FAR)

@@ -1,0 +1,1 @@
+"""Bounds on the ``finish`` of a mission with one-off jobs, from travel times alone."""
