@@ -16,7 +16,7 @@ from lomp_planner.errors import InputError, LimitReachedError, WrongPlanError
 from lomp_planner.explain.infeasible import explain_infeasible
 from lomp_planner.explain.unproven import why_unknown, why_unproven, with_fitting_advice
 from lomp_planner.explain.warnings import mission_warnings, plan_warnings
-from lomp_planner.explain.work import doomed_work
+from lomp_planner.explain.work import doomed_rule, doomed_work
 from lomp_planner.lateness import LateSearch, due_times, postponed
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.binding import on_floor
@@ -174,7 +174,7 @@ def _load(engine: str) -> Solver:
     def solve(mission: Mission, budget: Budget, **options: Any) -> Outcome:
         is_timed = mission.has_batteries or mission.deadlines or due_times(mission)
         is_tiny = sum(len(robot.edges) for robot in mission.robots) <= _FEW_STEPS and not is_timed
-        if not is_tiny and doomed_work(mission, budget):
+        if not is_tiny and (doomed_rule(mission, budget) or doomed_work(mission, budget)):
             return Outcome(None)
         return search.solve(mission, budget, **options)
 

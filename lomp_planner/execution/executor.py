@@ -218,13 +218,17 @@ class Executor:
         self._retime(replace(state, score=state.score.shifted(seconds)), seconds)
 
     @property
+    def is_at_rest(self) -> bool:
+        """Whether all that has yet to count are the waits of robots that idle for ever."""
+        return self._precedence.first_tick > self.itinerary.rests_at
+
+    @property
     def _is_in_step(self) -> bool:
         """Whether the letters must be the plan's, as they always are in lockstep.
 
         A new rule holds from a plan's first letter on, and ``F G goal`` speaks of a team at rest.
         """
-        is_at_rest = self._precedence.first_tick > self.itinerary.rests_at
-        return is_at_rest or not (self.is_loose and self._state.is_opened)
+        return self.is_at_rest or not (self.is_loose and self._state.is_opened)
 
     def _retime(self, state: Checkpoint, seconds: float) -> None:
         self._state = state

@@ -54,7 +54,7 @@ class Request:
             halted=tuple(self.take_out),
             gone=tuple(dict.fromkeys(self.remove)),
             back=tuple(robot for robot in back if robot not in leaving),
-            is_stalled=status_of(run, now).state is not State.RUNNING,
+            is_stalled=status_of(run, now).state not in (State.RUNNING, State.DONE),
             may_turn=not run.policy.is_second_try,
             context=self.context,
         )

@@ -118,7 +118,9 @@ def _state(
         return State.HOLDING, cause + failure
     if waiting_for:
         return State.RUNNING, f"waiting for {', '.join(waiting_for)}"
-    executor = run.executor
+    executor, itinerary = run.executor, run.job.itinerary
+    if executor.is_at_rest and not (itinerary.objectives or itinerary.deadlines):
+        return State.DONE, "done: the work has ended, and every robot rests"
     if (
         executor.is_loose
         and now < executor.next_count < math.inf

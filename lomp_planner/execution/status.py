@@ -65,6 +65,7 @@ class State(StrEnum):
     HOLDING = "holding"
     PAUSED = "paused"
     STOPPED = "stopped"
+    DONE = "done"
 
 
 @dataclass(frozen=True)

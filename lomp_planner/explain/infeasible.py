@@ -14,7 +14,7 @@ from lomp_planner.explain.least_figure import least_figure
 from lomp_planner.explain.trials import Decider, Trials
 from lomp_planner.explain.wording import as_code, rule_list, the_goal
 from lomp_planner.explain.work import doomed_work
-from lomp_planner.mission.model import Deadline, Edge, Mission, Roadmap, Robot, Rule
+from lomp_planner.mission.model import Deadline, Edge, Job, Mission, Roadmap, Robot, Rule
 from lomp_planner.mission.variants import with_closures
 
 if TYPE_CHECKING:
@@ -79,8 +79,8 @@ def _on_this_map(
     routes = "So no routes" if obstacles else "On this map, no routes"
     if mission.avoid_collisions and not obstacles:
         routes += " that avoid collisions"
-    keep = f"keep {rule_list(rules)} and " if rules else ""
-    sentences = [*obstacles, f"{routes} {keep}{the_goal(mission)}."]
+    keep = [f"keep {rule_list(rules)}"] if rules else []
+    sentences = [*obstacles, f"{routes} {the_goal(mission, *keep)}."]
     if mission.past:
         sentences[-1] = (
             f"{sentences[-1][:-1]}, from where the robots are at tick {mission.past.at}."
@@ -92,6 +92,8 @@ def _on_this_map(
         named = describe_causes(mission, causes)
         whole = (cause for cause in causes if not isinstance(cause, Promise))
         apart = len({None if isinstance(cause, Robot) else id(cause) for cause in whole}) > 1
+        if obstacles and all(isinstance(cause, Job) for cause in causes):
+            return sentences
         if minimal:
             sentences.append(f"The cause is {named}{' together' if apart else ''}.")
         elif not proof:

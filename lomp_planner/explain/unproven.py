@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from lomp_planner.budget import TRANSLATING_LARGE_FORMULA, Budget
 from lomp_planner.explain.warnings import bystanders
-from lomp_planner.explain.wording import in_seconds, in_words, measure_name
+from lomp_planner.explain.wording import in_seconds, in_words
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome
 from lomp_planner.spelling import as_sentence
@@ -42,7 +42,8 @@ def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float)
     assert outcome.schedule
     cost, bound = outcome.schedule.cost, outcome.lower_bound
     finish, least = outcome.schedule.finish, outcome.finish_bound
-    opening, measure = "The plan is correct but not proven optimal", measure_name(mission)
+    opening = "The plan is correct but not proven optimal"
+    measure = str(mission.finish).replace("_", " ")
     if cost <= bound * (1 + gap) and (not mission.objectives or finish <= least * (1 + gap)):
         return f"{opening}: it is within {100 * gap:g}% of the bound, as asked."
     figures = in_seconds(cost, mission), in_seconds(bound, mission)

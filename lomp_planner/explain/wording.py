@@ -31,9 +31,9 @@ def rule_list(rules: Iterable[Rule]) -> str:
     )
 
 
-def the_goal(mission: Mission) -> str:
-    """What routes must do besides keeping the rules: ``G F π``, or else what the mission asks."""
-    goals = []
+def the_goal(mission: Mission, *others: str) -> str:
+    """What routes must do, after ``others``: ``G F π`` or the deadlines, and any work that ends."""
+    goals = list(others)
     if mission.objectives:
         texts = [entry.text for entry in mission.objective_entries or mission.objectives]
         goals.append(f"make {in_words(map(as_code, texts))} hold again and again")
@@ -44,12 +44,7 @@ def the_goal(mission: Mission) -> str:
         goals.append(f"get {jobs[0].name if len(jobs) == 1 else 'every job'} done{in_time}")
     if mission.ends:
         goals.append("bring every robot to rest")
-    return " and ".join(goals) or "go on for ever"
-
-
-def measure_name(mission: Mission) -> str:
-    """What people call the mission's ``finish``."""
-    return (mission.finish or "").replace("_", " ")
+    return in_words(goals) or "go on for ever"
 
 
 def at_time(tick: float, mission: Mission) -> str:

@@ -11,6 +11,7 @@ from lomp_planner.budget import Budget
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.explain.one_off import doomed_finish
 from lomp_planner.explain.wording import as_code, at_time, in_seconds, in_words
+from lomp_planner.logic.formula import Op, conjuncts
 from lomp_planner.mission.model import Deadline, Job, Mission, Robot
 
 if TYPE_CHECKING:
@@ -49,6 +50,21 @@ def doomed_work(mission: Mission, budget: Budget) -> Doom | None:
         return Doom(text) if text else _due_too_soon(mission, abilities)
     except LimitReachedError:
         return None
+
+
+def doomed_rule(mission: Mission, budget: Budget) -> bool:
+    """Whether a rule ``G F b`` is seen to need work again and again that comes to an end."""
+    parts = (part for rule in mission.rules for part in conjuncts(rule.formula) if mission.finish)
+    often = (part.operands[0] for part in parts if part.op is Op.ALWAYS)
+    needs = [part.operands[0] for part in often if part.op is Op.EVENTUALLY]
+    once = {job.name for job in mission.jobs if mission.ends or not job.repeat}
+    if mission.ends:
+        once.update(action.name for robot in mission.robots for action in robot.actions)
+    if not (needs := [b for b in needs if b.is_boolean and not once.isdisjoint(b.propositions)]):
+        return False
+    with budget.uncounted():
+        from lomp_planner.explain.terrain import settle  # needs networkx
+    return any(settle(b, set(), set(b.propositions) - once) is False for b in needs)
 
 
 def inabilities(

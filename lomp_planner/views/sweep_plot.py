@@ -26,7 +26,7 @@ _BARS = {
 
 
 def sweep_plot(mission: Mission, sweep: Sweep, file_format: str) -> bytes:
-    """The longest gap of each team, as the content of a png, svg or pdf file."""
+    """The cost of each team, as the content of a png, svg or pdf file."""
     rows, is_plain = sweep.rows, not (sweep.kinds or sweep.rows[0].chargers)
     size = max(6.4, min(0.45 * len(rows), 16)), 4 if is_plain else 6
     figure = Figure(figsize=size, dpi=150, layout="constrained")
@@ -35,7 +35,7 @@ def sweep_plot(mission: Mission, sweep: Sweep, file_format: str) -> bytes:
     _draw_rows(axes, places, mission.tick)
     axes.set_title(printable(Path(mission.source).name), parse_math=False)
     axes.set_ylabel(f"{cost_name(mission)} (s)")
-    axes.yaxis.set_visible(bool(mission.objectives))
+    axes.yaxis.set_visible(bool(mission.objectives or mission.finish))
     axes.set_xlim(min(places) - 0.6, max(places) + 0.6)
     axes.set_ylim(0, max(row.cost or row.lower_bound or 1 for row in rows) * mission.tick * 1.12)
     if is_plain:

@@ -31,16 +31,21 @@ def sweep_table(mission: Mission, sweep: Sweep) -> str:
     if rows[0].chargers:
         columns["chargers"] = lambda row: row.chargers
     columns["status"] = lambda row: row.status
-    if mission.objectives:
+    if mission.objectives or mission.finish:
         columns[cost_name(mission)] = lambda row: time(row.cost)
         columns["lower bound"] = lambda row: time(row.lower_bound)
+    if mission.objectives and mission.finish:
+        columns["service time"] = lambda row: time(
+            row.plan.finish.cost if row.plan.finish else None
+        )
     cells = [[*columns], *([str(cell(row)) for cell in columns.values()] for row in rows)]
     figures = [at for at, title in enumerate(columns) if title not in ("adds", "status")]
     parts = ["\n".join(table(cells, right=figures))]
     planned = [row for row in rows if row.cost]
     if planned and len(rows) > 1:
         best = min(planned, key=lambda row: (row.cost, row.team_size, row.chargers))
-        parts.append(f"The best gap found, {time(best.cost)}, takes {team_name(sweep, best)}.")
+        what = "gap" if mission.objectives else cost_name(mission)
+        parts.append(f"The best {what} found, {time(best.cost)}, takes {team_name(sweep, best)}.")
     if rows[-1].cost and (bottleneck := rows[-1].plan.bottleneck):
         team = team_name(sweep, rows[-1])
         parts.append(f"What sets the bound for {team}: {one_line(bottleneck.text)}.")
@@ -49,8 +54,10 @@ def sweep_table(mission: Mission, sweep: Sweep) -> str:
 
 
 def sweep_answer(mission: Mission, sweep: Sweep) -> str:
-    """The least team that keeps the deadlines, and the largest that cannot. Empty without any."""
-    if not mission.deadlines:
+    """The least team that keeps the deadlines and due times, and the largest that cannot."""
+    kept = ["deadlines"] if mission.deadlines else []
+    kept += ["due times"] if any(job.due is not None for job in mission.jobs) else []
+    if not kept:
         return ""
     lines = []
     if len(counts := sorted({row.chargers or 0 for row in sweep.rows})) > 1:
@@ -58,15 +65,15 @@ def sweep_answer(mission: Mission, sweep: Sweep) -> str:
             part = replace(sweep, rows=tuple(row for row in sweep.rows if row.chargers == count))
             least = f"{counted(part.least.team_size, 'robot')}" if part.least else "none is found"
             lines.append(f"The least team with {counted(count, 'charger')}: {least}.")
-    return "\n".join([*lines, *_verdict(sweep)])
+    return "\n".join([*lines, *_verdict(sweep, " and ".join(kept))])
 
 
-def _verdict(sweep: Sweep) -> Iterator[str]:
+def _verdict(sweep: Sweep, kept: str) -> Iterator[str]:
     least, small = sweep.least, sweep.too_small
     if least:
-        yield f"The least team that keeps all the deadlines: {team_name(sweep, least)}."
+        yield f"The least team that keeps all the {kept}: {team_name(sweep, least)}."
     else:
-        yield "No team was found that keeps all the deadlines."
+        yield f"No team was found that keeps all the {kept}."
     if small:
         proven = "too small" if least else "to have no plan"
         yield f"The largest that is proven {proven}: {counted(small, 'robot')}."

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -366,3 +367,13 @@ def test_a_robot_that_gives_up_is_stuck_until_it_moves(feedback):
     feedback.supervisor.arrival("p", "first", 1, "b", 1.0, "the path is blocked")
     assert "given up on its way to b: the path is blocked" in feedback.at(100.5).message
     assert feedback.at(101, p=(1, 0)).state == "running"
+
+
+@pytest.mark.parametrize("pace", ["clock", "feedback", "loose"])
+def test_work_that_ends_is_done_once_every_robot_rests(tmp_path, pace):
+    errand = replace(itinerary(1, PLACES, p="a@0 b@2 | b@3", q="x@0"), objectives=())
+    desk = Desk(tmp_path, pace=pace)
+    desk.at(100, Assignment("errand", "id", errand), p="a", q="x")
+    assert desk.at(101, p=(2, 0), q="x").state == "running"
+    states = [desk.at(t, p="b", q="x").state for t in range(102, 110)]
+    assert set(states[2:]) == {"done"}

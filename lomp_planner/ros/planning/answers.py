@@ -15,7 +15,6 @@ from lomp_planner.execution.handover import Handover
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.execution.reporting import every_order_kept
 from lomp_planner.execution.succession import successor, without_absent
-from lomp_planner.explain.wording import measure_name
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.ros.handover_messages import handover_from_message
@@ -37,7 +36,7 @@ from lomp_planner.ros.planning.tasks import (
 from lomp_planner.ros.planning.while_out import Carried, with_those_out
 from lomp_planner.spelling import as_sentence
 from lomp_planner.views.text import printable, seconds
-from lomp_planner.views.verdict import describe_no_plan
+from lomp_planner.views.verdict import describe_no_plan, finish_name
 
 _OnReport = Callable[[Report], None]
 
@@ -152,7 +151,7 @@ def _describe(mission: Mission, plan: Plan) -> str:
         return describe_no_plan(plan).replace("`--best-effort`", "`best_effort`")
     cost, period = seconds(plan.cost, plan.tick), seconds(plan.period, plan.tick)
     if mission.finish and not mission.objectives:
-        return f"The {measure_name(mission)} is {cost} s. {plan.reason or 'No plan has less.'}"
+        return f"The {finish_name(mission)} is {cost} s. {plan.reason or 'No plan has less.'}"
     if plan.stretch and not mission.objectives:
         return f"The routes repeat every {period} s. {plan.reason}"
     if not mission.objectives:
