@@ -86,9 +86,12 @@ def test_messages_say_what_the_file_says():
     for key in ("robots", "jobs", "objectives", "closures", "allowance"):
         assert getattr(typed, key) == getattr(written, key), key
     assert [(d.text, d.every, d.hard) for d in typed.deadlines] == [("feed", 24, True)]
-    request.jobs[0].repeat = False
-    with pytest.raises(InputError, match="one-off job"):
-        requested_mission(request, PlannerSettings())
+    request.jobs += [msg.Job(name="call", steps=steps, release=2.0, due=9.0, weight=3)]
+    request.jobs += [msg.Job(name="look", steps=steps)]
+    request.finish = "makespan"
+    typed = requested_mission(request, PlannerSettings())
+    assert [(j.release, j.due, j.weight) for j in typed.open_jobs] == [(4, 18, 3), (0, None, 1)]
+    assert typed.ends
 
 
 def feeding(rest=0):
@@ -153,6 +156,83 @@ def test_a_robot_that_is_out_keeps_its_job_and_its_level_until_it_is_gone():
     gone, nobody = take_over(alone, waiting, carried, without_robot(site, "r1"), later)
     assert (gone.past.held, nobody) == ({}, {})
     assert "nobody will deliver" in gone.notes[0]
+
+
+CALLS = """
+tick: 0.5
+map:
+  vertices: {rack: {position: [0, 0]}, press: {position: [4, 0]}, lab: {position: [0, 1]}}
+  edges: [{between: [rack, press], time: 5}, {between: [rack, lab], time: 0.5}]
+robots: {r1: {start: rack, wait: true}, r2: {start: lab, wait: true}}
+jobs:
+  feed: {steps: [rack, press], due: 4, robots: [r1]}
+  look: {steps: [lab], release: 1}
+"""
+
+
+def calls():
+    """r1 feeds the press two ticks late, and r2 looks at the lab."""
+    feed = Stop("rack", 0, job="feed"), Stop("press", 10, job="feed")
+    look = Stop("lab", 0), Stop("lab", 1), Stop("lab", 2, job="look")
+    routes = {"r1": Route(feed, (Stop("press", 11),)), "r2": Route(look, (Stop("lab", 3),))}
+    return Plan(Status.RELAXED, 0.5, 10, 0, 1, routes, stretch=1.0, late=("feed",))
+
+
+def test_a_plan_has_its_finish_and_its_one_off_jobs_on_the_wire():
+    site, plan = parse_mission(CALLS), calls()
+    assert verify(site, plan) == 10
+    message = deserialize_message(serialize_message(plan_to_message(site, plan)), msg.TeamPlan)
+    assert [(j.job, j.robot, j.done, j.due, j.state) for j in message.jobs] == [
+        ("feed", "r1", 10, 8, "late"),
+        ("look", "r2", 2, -1, "done"),
+    ]
+    assert (message.finish, plan_from_message(message)) == ("service_time", plan)
+    assert itinerary_from_message(message) == Itinerary.of(site, plan)
+
+
+def test_a_one_off_job_waits_for_its_robot_that_is_out_and_fails_if_that_is_gone():
+    site, absent = parse_mission(CALLS), {"r1": Absence("stuck", ("rack", "press"), ())}
+
+    def take_over(old, plan, carried, wanted, handover):
+        new = successor(old, plan, wanted, handover)
+        return with_those_out(old, plan, handover, carried, wanted, new)
+
+    out = Handover("h", "p", 5, {"r2": Approach("lab", 5, "lab", 5)}, {"r1": 10, "r2": 5}, absent)
+    alone, carried = take_over(site, calls(), {}, site, out)
+    assert (alone.open_jobs, alone.past.done) == ((), {"look": 2})
+    waiting = Plan(Status.OPTIMAL, 0.5, 0, 0, 1, {"r2": route("lab@5")})
+    later = Handover("i", "q", 9, {"r2": Approach("lab", 9, "lab", 9)}, {"r2": 9})
+    back, _ = take_over(alone, waiting, carried, site, later)
+    assert (back.past.held, back.past.failed) == ({"r1": HeldJob("feed", 1)}, {})
+    gone, _ = take_over(alone, waiting, carried, without_robot(site, "r1"), later)
+    assert gone.past.failed == {"feed": "rack"} and "Its load is at rack" in gone.notes[0]
+
+
+@pytest.mark.slow
+def test_real_nodes_run_work_that_ends_until_it_is_done_and_then_take_more(ros):
+    events = ros.listen(msg.TeamEvent, "team_event", EVERYTHING)
+    statuses = ros.listen(msg.ExecutorStatus, "executor_status", EVERYTHING)
+    ros.start("planner_node"), ros.start("executor_node")
+    client = ros.client(srv.PlanTeam, "plan_team", WARM_UP)
+
+    def ask(mission, **fields):
+        request = srv.PlanTeam.Request(mission_yaml=mission, best_effort=True, **fields)
+        answer = ros.result(client.call_async(request))
+        done = (answer.plan.id, "done")
+        assert answer.plan.robots, answer.message
+        ros.wait_until(lambda: done in {(s.plan_id, s.state) for s in statuses}, "the end")
+        return answer
+
+    first = ask(CALLS, execute=True)
+    assert first.message.startswith("The service time is 5 s. One job is late: feed by 1 s.")
+    more = ask(f"{CALLS}  fetch: {{steps: [rack]}}", go_on=True)
+    assert [job.robot for job in more.plan.jobs] == ["", "", "r2"]
+
+    def served():
+        return sorted(visit.job for event in events for visit in event.visits if visit.job)
+
+    ros.wait_until(lambda: "fetch" in served(), "the last event")
+    assert served() == ["feed", "feed", "fetch", "look"]
 
 
 @pytest.mark.slow
