@@ -19,7 +19,12 @@ ABSENCE_SECONDS = 20.0
 _SILENCE_SECONDS = 5.0
 # After so many statuses, none can be older than the call that began a handover.
 _FRESH_REPORTS = 4
-_UNDER_WAY = (msg.ExecutorStatus.RUNNING, msg.ExecutorStatus.HOLDING, msg.ExecutorStatus.PAUSED)
+_UNDER_WAY = (
+    msg.ExecutorStatus.RUNNING,
+    msg.ExecutorStatus.HOLDING,
+    msg.ExecutorStatus.PAUSED,
+    msg.ExecutorStatus.DONE,
+)
 
 
 class ExecutorLink:
@@ -52,7 +57,7 @@ class ExecutorLink:
 
     @property
     def is_under_way(self) -> bool:
-        """Whether a plan runs, or only waits to go on."""
+        """Whether a plan runs, or only waits to go on. One that is done may be given more work."""
         return self.is_alive and self.status.state in _UNDER_WAY
 
     @property
