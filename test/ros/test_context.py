@@ -9,13 +9,15 @@ from pathlib import Path
 
 import pytest
 from support.saved import cut_to
+from support.written import mission as written_mission
 
 from lomp_planner.execution.succession import without_absent
 from lomp_planner.mission.agility import Agility
-from lomp_planner.mission.model import Backdrop, Closure, Mission
+from lomp_planner.mission.model import Backdrop, Closure, Finish, Mission
 from lomp_planner.mission.past import Past
 from lomp_planner.plans.verifier import verify
 from lomp_planner.ros.planning import context
+from lomp_planner.ros.planning.amendments import Amendments
 from lomp_planner.ros.planning.context import Context, Pending, intent_for, pack, unpack
 
 SAVED = Path(__file__).parent / "data" / "context-1"
@@ -44,6 +46,13 @@ def test_the_plan_in_a_context_of_version_1_is_correct_for_its_mission():
     assert Closure("bay", "dock") in mission.closures
     assert Closure("w") not in mission.closures
     assert unpack(Pending, PENDING).intent.wanted.robots[-1].start == "w"
+
+
+def test_a_context_keeps_one_off_jobs_and_the_finish():
+    jobs = {"call": {"steps": "b", "release": 2, "due": 9, "weight": 3}}
+    site = written_mission("a-b", None, jobs=jobs, finish="makespan")
+    kept = intent_for(site, Amendments()).written
+    assert kept.jobs == site.jobs and kept.finish is Finish.MAKESPAN
 
 
 def classes_in(kind, found):
