@@ -17,6 +17,7 @@ import easy
 import hard
 from ablation import ablation
 from bench import Bench
+from simulation import simulation
 
 SECTIONS = {
     "crowded": hard.crowded,
@@ -26,6 +27,7 @@ SECTIONS = {
     "proofs": easy.proofs,
     "scaling": hard.scaling,
     "goals": hard.goals,
+    "simulation": simulation,
     "command": easy.command,
     "node": easy.node,
     "lomap": easy.lomap,
