@@ -18,6 +18,9 @@ from lomp_planner.budget import Budget
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
 from lomp_planner.mission.model import Action, Battery, Job, Mission, Roadmap, Robot, first_level
 
+# Distances, over all the tables of one map.
+_MOST_KEPT = 4_000_000
+
 
 @dataclass(frozen=True)
 class Inability:
@@ -66,8 +69,9 @@ class _Paths:
         """For each vertex, the earliest arrival from any of these, which are left at such times."""
         if len(departures) == 1:
             [(vertex, t)] = departures.items()
-            alone: NDArray[np.float64] = csgraph.dijkstra(self._lanes, indices=self.number[vertex])
-            return alone + t
+            if len(self._found) * len(self.number) > _MOST_KEPT:
+                self._found.clear()
+            return self.ticks([vertex]) + t
         size = len(self.number)
         # One more vertex has a lane to each. SciPy takes a lane of no time for none.
         first = np.zeros(size)
