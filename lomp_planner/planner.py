@@ -135,7 +135,7 @@ def replan(
     if refused := _still_refused(mission, plan, onward, at):
         onward = replace(onward, jobs=tuple(j for j in onward.jobs if j.name not in refused))
     if unchanged := _unchanged(onward, plan, at):
-        budget.note_bounds(unchanged.cost, min(1, unchanged.cost))
+        budget.note_bounds(unchanged.cost, 1 if onward.objectives else 0)
     run = _Run(solve, budget, gap, unchanged, plan)
     if not best_effort:
         return replace(run.answer(onward), refused=refused)
