@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.orders import Lap, Leg, Milestone, Order
 from lomp_planner.execution.precedence import Event
 from lomp_planner.execution.timetable import Timetable
 from lomp_planner.execution.tracks import Drive, Track
+
+# The node does nothing else while it builds paths, and a pose takes about 40 µs. So a lap of more
+# arrivals than this leaves out the inner ones of each stay, and an update ends after about as many.
+_MOST_MILESTONES = 2000
 
 
 class Announcer:
@@ -33,7 +37,16 @@ class Announcer:
         return self._drain(self.to_order)
 
     def take_laps(self) -> tuple[Lap, ...]:
-        return tuple(map(self._lap, self._drain(self.to_chart)))
+        """The paths that have changed. Of many long ones, some are left for the next calls."""
+        laps: list[Lap] = []
+        count = 0
+        for robot in self._drain(self.to_chart):
+            if count < _MOST_MILESTONES:
+                laps.append(self._lap(robot))
+                count += len(laps[-1].milestones)
+            else:
+                self.to_chart.add(robot)
+        return tuple(laps)
 
     def order(self, robot: str, halt: bool) -> Order:
         course, drive = self._itinerary.courses[robot], self._tracks[robot].drives[0]
@@ -83,7 +96,14 @@ class Announcer:
 
     def _lap(self, robot: str) -> Lap:
         course, first = self._itinerary.courses[robot], self._tracks[robot].drives[0].move.sequence
-        stops = ((n, course.stop(n)) for n in range(first - 1, course.lap_end(first) + 1))
+        last = course.lap_end(first)
+        numbers: Collection[int] = range(first - 1, last + 1)
+        if len(numbers) > _MOST_MILESTONES:
+            ends = (
+                n for drive in course.drives_between(first - 1, last) for n in (drive - 1, drive)
+            )
+            numbers = sorted({first - 1, last, *ends})
+        stops = ((n, course.stop(n)) for n in numbers)
         milestones = (
             Milestone(course.positions.get(s.vertex), course.heading(n), self._timetable.due(s.t))
             for n, s in stops

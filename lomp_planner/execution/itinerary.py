@@ -122,6 +122,11 @@ class Course:
         """The number of the first move from ``sequence`` on that leaves its vertex, or infinity."""
         return self.first + next_of(*self._drives, len(self.route.suffix), sequence - self.first)
 
+    def drives_between(self, after: int, last: int) -> Iterator[int]:
+        """The numbers of the moves that leave their vertex, from ``after`` + 1 to ``last``."""
+        while (number := self.next_drive(after + 1)) <= last:
+            yield (after := int(number))
+
     @property
     def longest_lane(self) -> float:
         """In metres, of those that have positions."""
@@ -152,7 +157,8 @@ class Course:
         second_lap = self.lap_end(0) + 1
         if sequence >= second_lap:
             sequence = second_lap + (sequence - second_lap) % len(self.route.suffix)
-        return self._headings[sequence - self.first]
+        numbers, headings = self._headings
+        return headings[max(bisect.bisect_right(numbers, sequence) - 1, 0)] if headings else 0.0
 
     def orders_at(self, sequence: int) -> tuple[int, ...]:
         """The orders that an arrival takes part in."""
@@ -245,14 +251,17 @@ class Course:
         return frozenset(t for job, t in starts.items() if job not in repeated)
 
     @cached_property
-    def _headings(self) -> list[float]:
-        count = self.lap_end(0) - self.first + len(self.route.suffix)
-        lanes = [move.lane for move in itertools.islice(self.moves(self.first + 1), count)]
-        turns = [bearing(lane.start, lane.end) if lane and lane.length else None for lane in lanes]
-        headings = [next((turn for turn in turns if turn is not None), 0.0)]
-        for turn in turns:
-            headings.append(headings[-1] if turn is None else turn)
-        return headings
+    def _headings(self) -> tuple[list[int], list[float]]:
+        """The number and the bearing of each move of the first two laps that has a direction."""
+        numbers, headings = [], []
+        for number in self.drives_between(self.first, self.lap_end(0) + len(self.route.suffix)):
+            start, end = (
+                self.positions.get(self._written(n)[0].vertex) for n in (number - 1, number)
+            )
+            if start and end and start != end:
+                numbers.append(number)
+                headings.append(bearing(start, end))
+        return numbers, headings
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import hashlib
-import itertools
 from collections.abc import Iterable
 from dataclasses import asdict
 
@@ -26,8 +25,6 @@ from lomp_planner.ros.drive_messages import fill_pose
 from lomp_planner.ros.plan_messages import itinerary_from_message, point
 
 _RUN_LENGTH = 16
-# The executor does nothing else while it builds a path, and a pose takes about 30 µs.
-_MOST_POSES = 2000
 
 
 def run_of(message: msg.TeamPlan) -> str:
@@ -48,18 +45,19 @@ def run_of(message: msg.TeamPlan) -> str:
 def _spelt(stops: Iterable[msg.Stop]) -> str:
     return ", ".join(
         f"lomp_planner.msg.Stop(vertex={s.vertex!r}, t={s.t!r}, has_position={s.has_position!r}, "
-        f"position={s.position!r}, labels={s.labels!r}){s.action}"
+        f"position=geometry_msgs.msg.Point(x={s.position.x!r}, y={s.position.y!r}, "
+        f"z={s.position.z!r}), labels={s.labels!r}){s.action}"
         + (f"{s.job!r}{s.unlisted}" if s.job or s.unlisted else "")
         for s in stops
     )
 
 
-def job_from_message(message: msg.TeamPlan, run: str) -> Assignment:
-    """Raises InputError for a plan that cannot be run."""
+def job_from_message(message: msg.TeamPlan, run: str, wire: bytes = b"") -> Assignment:
+    """Raises InputError for a plan that cannot be run. ``wire`` is the message as it came."""
     itinerary = itinerary_from_message(message)
     check_runnable(itinerary)
-    wire = base64.b64encode(serialize_message(message)).decode()
-    return Assignment(run, message.id, itinerary, message.handover, message=wire)
+    text = base64.b64encode(wire or serialize_message(message)).decode()
+    return Assignment(run, message.id, itinerary, message.handover, message=text)
 
 
 def plan_of(job: Assignment) -> bytes:
@@ -114,17 +112,12 @@ def goal_message(position: Position, heading: float, header: Header) -> PoseStam
 
 
 def path_message(lap: Lap, header: Header) -> Path:
-    """A long lap has only the first and the last pose of each stay on a vertex."""
-    milestones = list(lap.milestones)
-    if len(milestones) > _MOST_POSES:
-        stays = (list(stay) for _, stay in itertools.groupby(milestones, lambda m: m.position))
-        milestones = [end for stay in stays for end in (stay[0], *stay[1:][-1:])]
     poses = [
         PoseStamped(
             header=Header(stamp=stamp(milestone.due), frame_id=header.frame_id),
             pose=_pose(milestone.position, milestone.heading),
         )
-        for milestone in milestones
+        for milestone in lap.milestones
     ]
     return Path(header=header, poses=poses)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import time
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
@@ -64,7 +66,7 @@ class ExecutorNode(Node):
         self._events = self.create_publisher(TeamEvent, "team_event", _RECENT_EVENTS)
         self._statuses = self.create_publisher(ExecutorStatus, "executor_status", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_subscription(TeamPlan, "team_plan", self._on_plan, LATCHED)
+        self.create_subscription(TeamPlan, "team_plan", self._on_plan, LATCHED, raw=True)
         for command in (self._supervisor.pause, self._supervisor.resume, self._supervisor.stop):
             self.create_service(Trigger, command.__name__, partial(self._on_command, command))
         self.create_service(BeginHandover, "begin_handover", self._on_begin)
@@ -91,13 +93,14 @@ class ExecutorNode(Node):
     def _now(self) -> float:
         return float(round(self.get_clock().now().nanoseconds, -3) / 1e9)
 
-    def _on_plan(self, message: TeamPlan) -> None:
+    def _on_plan(self, wire: bytes) -> None:
+        message = deserialize_message(wire, TeamPlan)
         run = messages.run_of(message)
         if message.gives_way and self._supervisor.give_way(run):
             self.get_logger().info("a new plan gives way to the one that is under way")
             return
         try:
-            job = messages.job_from_message(message, run)
+            job = messages.job_from_message(message, run, wire)
         except InputError as error:
             self._supervisor.refuse(run, str(error))
         else:
@@ -204,4 +207,6 @@ def _news(status: TeamStatus, last: TeamStatus | None) -> list[str]:
 
 
 def main() -> int:
+    # A long plan is many small objects, which Python would search for cycles again and again.
+    gc.set_threshold(20_000)
     return run_node(ExecutorNode)

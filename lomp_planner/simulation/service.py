@@ -39,13 +39,13 @@ class Service:
         done = done_at(mission, {robot: course.route for robot, course in courses.items()})
         jobs = {job.name: job for job in mission.jobs if job.name in done}
         earlier = mission.past.rests if mission.past else {}
-        rests = {r: max(_last_busy(own), earlier.get(r, 0)) for r, own in courses.items()}
-        ends: float = max(begins, *rests.values())
-        if mission.objectives or (mission.deadlines and not mission.ends):
+        resting = {r: own for r, own in courses.items() if own.idles_at < math.inf}
+        rests = {r: max(_last_busy(own), earlier.get(r, 0)) for r, own in resting.items()}
+        stops = (stop for course in courses.values() for stop in course.route.prefix)
+        ends: float = max([begins, *rests.values(), *(s.t for s in stops if s.job in jobs)])
+        moves_by_rule = mission.rules and len(resting) < len(courses)
+        if not mission.ends and (mission.objectives or mission.deadlines or moves_by_rule):
             ends = math.inf
-        elif itinerary.rests_at == math.inf:
-            stops = (stop for course in courses.values() for stop in course.route.prefix)
-            ends = max((stop.t for stop in stops if stop.job in jobs), default=begins)
         return Service(mission.finish, jobs, done, rests if mission.ends else {}, begins, ends)
 
     @property

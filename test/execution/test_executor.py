@@ -217,3 +217,18 @@ def test_a_waiting_robot_keeps_its_heading():
     course = itinerary(3, SQUARE, p="a@0 | a@1 d@2 d@3").courses["p"]
     up, down = math.pi / 2, -math.pi / 2
     assert [course.heading(n) for n in range(9)] == [up, up, up, up, down, up, up, down, up]
+
+
+@pytest.mark.parametrize(("waits", "dues"), [(2, [0, 1, 2, 3]), (5000, [0, 5000, 5001])])
+def test_a_long_path_has_only_the_ends_of_a_stay(waits, dues):
+    stay = " ".join(f"a@{t}" for t in range(waits + 1))
+    [lap] = Executor(itinerary(1, SQUARE, p=f"{stay} | d@{waits + 1}"), 0.0).advance(0.0).laps
+    assert [milestone.due for milestone in lap.milestones] == dues
+    assert {milestone.heading for milestone in lap.milestones} == {math.pi / 2}
+
+
+def test_many_long_paths_come_in_several_updates():
+    trips = " ".join(f"{'ab'[t % 2]}@{t}" for t in range(1200))
+    executor = Executor(itinerary(1200, SQUARE, avoid=False, p=trips, q=trips, r=trips), 0.0)
+    updates = [[lap.robot for lap in executor.advance(0.0).laps] for _ in range(3)]
+    assert updates == [["p", "q"], ["r"], []]

@@ -10,20 +10,17 @@ from support.witness import EVERYTHING
 
 # isort: split
 from rclpy.serialization import deserialize_message, serialize_message
-from std_msgs.msg import Header
 
 from lomp_planner import msg, srv
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover import Absence, Handover
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.orders import Lap, Milestone
 from lomp_planner.execution.succession import successor
 from lomp_planner.mission.loader import parse_mission
 from lomp_planner.mission.past import Approach, HeldJob
 from lomp_planner.mission.variants import without_robot
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 from lomp_planner.plans.verifier import verify
-from lomp_planner.ros.executor_messages import path_message
 from lomp_planner.ros.plan_messages import (
     itinerary_from_message,
     plan_from_message,
@@ -119,13 +116,6 @@ def test_a_plan_survives_the_wire_and_a_long_one_lists_only_the_ends_of_its_wait
     message.robots[0].suffix[-1].unlisted = 2**60
     with pytest.raises(InputError, match="more waits than"):
         plan_from_message(message)
-
-
-@pytest.mark.parametrize(("waits", "dues"), [(2, [0, 1, 2, 3]), (5000, [0, 5000, 5001])])
-def test_a_long_path_has_only_the_ends_of_a_stay(waits, dues):
-    places = [(0.0, 0.0)] * (1 + waits) + [(4.0, 0.0)]
-    lap = Lap("r1", tuple(Milestone(place, 0.0, due) for due, place in enumerate(places)))
-    assert [pose.header.stamp.sec for pose in path_message(lap, Header()).poses] == dues
 
 
 def test_a_robot_that_is_out_keeps_its_job_and_its_level_until_it_is_gone():

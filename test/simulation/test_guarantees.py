@@ -243,3 +243,23 @@ def test_without_an_allowance_the_loose_pace_lets_a_fast_robot_get_ahead():
     course = crowds()[0]
     trace = Rehearsal(course, lambda _: 0.5, loose=True).run(course.settled + course.period)
     assert latest(trace) > 0.4
+
+
+@PACES
+def test_a_look_at_the_whole_team_finds_nothing_that_the_looks_at_a_few_have_missed(loose):
+    courses = [course for _, course in planned()[:12]] + [c for c, _ in tight_crowds()[:3]]
+    courses += [zoned(course, random.Random(0)) for course in crowds()[:3]]
+    rng, looks = random.Random(0), []
+
+    def look(team):
+        executor = team.executor
+        if rng.random() < 0.1 and (time := executor.agenda.next_time) > team.now + 1e-6:
+            limits = [drive.limit for drive in executor.drives.values()]
+            assert executor.next_count == time
+            assert executor.proceed(team.now) == ()
+            assert [drive.limit for drive in executor.drives.values()] == limits
+            looks.append(min(limits))
+
+    for seed, course in enumerate(courses):
+        wild_run(course, loose, seed, look)
+    assert sum(limit < 1 for limit in looks) > 20
