@@ -41,6 +41,8 @@ ROBOT_HINTS = dict.fromkeys(
     ),
     **dict.fromkeys(("lasts", "level", "idle"), "it belongs under the robot's `battery`"),
 }
+# What each `wait` that has been read stands for, by its map and its content.
+_Waits = dict[tuple[MapGraph, object], frozenset[str] | bool]
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ def read_robots(
 ) -> tuple[Robot, ...]:
     """The robots. Those with the same map, speed and waits get the same `Roadmap`."""
     starts = {name: _start(about, maps[name]) for name, about in team.items()}
-    motions = {name: _motion(about, maps[name]) for name, about in team.items()}
+    waits: _Waits = {}
+    motions = {name: _motion(about, maps[name], waits) for name, about in team.items()}
     distinct = {motion: name for name, motion in motions.items()}
     size = 0
     for motion, name in distinct.items():
@@ -80,10 +83,14 @@ def read_robots(
     )
 
 
-def _motion(about: Node, graph: MapGraph) -> _Motion:
+def _motion(about: Node, graph: MapGraph, known: _Waits) -> _Motion:
     fields = about.entries()
     speed = fields["speed"].positive() if "speed" in fields else 1.0
-    waits = _waits(fields["wait"], graph) if "wait" in fields else False
+    waits: frozenset[str] | bool = False
+    if "wait" in fields:
+        if (key := (graph, fields["wait"].fingerprint())) not in known:
+            known[key] = _waits(fields["wait"], graph)
+        waits = known[key]
     return _Motion(graph, speed, waits, read_agility(fields))
 
 
