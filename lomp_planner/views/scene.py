@@ -30,7 +30,7 @@ from lomp_planner.views.text import in_minutes, one_line, printable
 
 # White text must be legible on a robot's colour.
 _BRIGHTEST = 0.45
-# A crowd is drawn colour by colour, and nobody tells more than these apart.
+# The page keeps a picture for each colour of a crowd, and nobody tells more than these apart.
 _MOST_COLOURS = 55
 # Of the objectives, and of the deadlines. Each has a meter, which costs a little in every frame.
 _MOST_CONDITIONS = 500

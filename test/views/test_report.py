@@ -639,8 +639,11 @@ def test_a_click_on_one_of_many_jobs_goes_to_it(show):
 
 def test_a_crowd_is_dots_and_has_only_the_rows_in_view(show):
     page = show(*errands.rows(400, 8), fragment="#t=3&robot=r333")
-    paths = page.locator(".dot").evaluate_all("all => all.map(e => e.getAttribute('d'))")
-    assert "".join(paths).count("M") == 399
+    script = "canvas => canvas.toDataURL().split(',')[1]"
+    dots = Image.open(io.BytesIO(base64.b64decode(page.locator(".dots").evaluate(script))))
+    corner, ((x, y),) = page.locator(".dots").bounding_box(), centres(page, ".robot rect")
+    assert dots.getpixel((x - corner["x"], y - corner["y"]))[3] == 255
+    assert dots.getpixel((5, 5))[3] == 0
     assert page.locator(".robot").all_text_contents() == ["r333"]
     assert page.locator(".row").count() < 20
     assert is_in_view(page, ".row .chosen", within=".pane")

@@ -29,7 +29,7 @@ function mapKey() {
     [floor.closedPlaces.length, "closed vertex", ["path", "crosses", { d: `M13 8${cross(5)}` }]],
     [floor.lanes.some((lane) => lane[2]), "one-way lane", ["path", "arrows", { d: "M10 4l5 4-5 4" }]],
     [hasLifts, "lift", ["path", "lifts", LINE]],
-    [ends || orders.length, "route, or the way to the chosen job's end", ["path", "route whole", LINE]],
+    [ends || orders.length, ends ? "route" : "route for the chosen job", ["path", "route whole", LINE]],
     [!ends, "route that repeats", ["path", "route loop", LINE]],
     [!ends, "route driven once", ["path", "route lead-in", LINE]],
     [true, "where a robot has just been", ["path", "trail", { d: "M6 8H20", "stroke-width": 9 }]],

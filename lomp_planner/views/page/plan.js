@@ -75,23 +75,26 @@ const makesPi = (stop) => stop.notice === NOTICED_BY_OBJECTIVE && piInstants.las
 function unrolled({ stops, loop, ...facts }) {
   const track = new Track({ ...facts, matters: makesPi });
   const lap = [];
-  let [t, number] = [0, 0];
+  let [t, number, holds] = [0, 0, false];
+  const add = (time, place, deed) => {
+    track.add((t = time), place, deed);
+    if (deed.job) holds = deed.step < deed.job.steps.length - 1;
+  };
   stops.forEach((step, index) => {
     const [ticks, further, deed] = scene.steps[step];
-    const stop = [(t += ticks), floor.places[(number += further)], deeds[deed]];
-    track.add(...stop);
+    const stop = [t + ticks, floor.places[(number += further)], deeds[deed]];
+    add(...stop);
     if (index >= loop) lap.push(stop);
   });
-  track.loop = lap[0][0];
-  if (lap.every(([, place, { action, job }]) => place === lap[0][1] && !action && !job)) {
-    track.add(Math.max(t, horizon) + 1, lap[0][1], lap[0][2]);
+  const [[begin, home, idling]] = lap;
+  track.loop = begin;
+  if (lap.every(([, place, { action, job }]) => place === home && !action && !job)) {
+    add(Math.max(t, horizon) + 1, home, idling);
     if (ends) track.rests = track.times.at(-2);
-    return track;
   }
-  for (let count = 0, holds = false; t <= horizon || holds; count++) {
+  for (let count = 0; t <= horizon || holds; count++) {
     const [time, place, deed] = lap[count % lap.length];
-    track.add((t = time + (1 + Math.floor(count / lap.length)) * period), place, deed);
-    if (deed.job) holds = deed.step < deed.job.steps.length - 1;
+    add(time + (1 + Math.floor(count / lap.length)) * period, place, deed);
   }
   return track;
 }

@@ -39,9 +39,8 @@ class MapView {
     Object.assign(this, { host, floor, clock, now: 0, routes: [], ringed: [] });
     host.classList.add("map");
     this.still = draw(host, "svg", { role: "img", "aria-label": "The map, with the robots on it" });
-    this.moving = draw(host, "svg", { class: "overlay", "aria-hidden": true });
     this.layers = drawLayers(this.still, ["levels", "ground", "zones", "routes", "places", "marks", "captions"]);
-    this.team = new TeamView(this.moving, robots, options);
+    this.team = new TeamView(host, robots, options);
     const levels = grouped(floor.places, (place) => place.level);
     this.features = new Features(floor, levels);
     const lanes = floor.lanes
@@ -118,7 +117,7 @@ class MapView {
     const { camera } = this;
     this.spacing = this.laneLength * camera.scale;
     const viewBox = `0 0 ${camera.size.width} ${camera.size.height}`;
-    for (const svg of [this.still, this.moving]) assign(svg, { viewBox });
+    for (const svg of [this.still, this.team.svg]) assign(svg, { viewBox });
     for (const layer of Object.values(this.layers)) layer.replaceChildren();
     for (const [level, button] of this.storeys) assign(button, { "aria-pressed": level === camera.focus });
     const lanes = this.inView(this.stretches);

@@ -61,7 +61,7 @@ class RobotRow {
     pen.bars("moving", [{ begin: robot.times[0], end: Math.min(robot.rests, robot.times.at(-1)) }], y);
     pen.bars("waiting", robot.work.waits, y, { thinnest: 0 });
     const [first, past] = robot.range(scale.begin, Math.min(scale.end, robot.rests));
-    const room = scale.width / (past - first);
+    const room = scale.pixels(robot.work.pace);
     if (room > 5) pen.marks("arrivals", robot.times.slice(first, past), y, "m0-2.5v5");
     pen.bars("riding", rides, y);
     for (const [action, spans] of grouped(actions, (span) => span.stop.action)) {

@@ -7,13 +7,11 @@ const ROOMY_LANE = 26;
 
 class TeamView {
   /** A move takes about `pace` ticks, and a pulse lasts for `pulse`. */
-  constructor(svg, robots, { pace = 1, pulse = 0 }) {
+  constructor(host, robots, { pace = 1, pulse = 0 }) {
     Object.assign(this, { robots, pace, pulse, chosen: null, markers: new Map() });
-    this.layers = drawLayers(svg, ["pulses", "trails", "dots", "team"]);
-    this.dots = new Map();
-    for (const [colour, [robot]] of grouped(robots, (each) => each.colour)) {
-      this.dots.set(colour, draw(this.layers.dots, "path", ofRobot(robot, "dot")));
-    }
+    this.dots = new Dots(draw(host, "canvas", { class: "dots" }));
+    this.svg = draw(host, "svg", { class: "overlay", "aria-hidden": true });
+    this.layers = drawLayers(this.svg, ["pulses", "trails", "team"]);
   }
 
   /** A fleet's badges shrink with the map. Markers are made anew as they are needed. */
@@ -21,7 +19,9 @@ class TeamView {
     const count = this.robots.length;
     Object.assign(this, { camera, spacing, isCrowd: count > MOST_MARKERS && spacing < ROOMY_LANE });
     this.size = clamp(spacing / 30, count > 24 ? 0.4 : count > 8 ? 0.8 : 1, 1);
-    assign(this.layers.dots, { "stroke-width": clamp(0.8 * spacing, 4, 18) });
+    this.dots.canvas.hidden = !this.isCrowd;
+    this.dots.canvas.classList.toggle("faint", !!this.chosen);
+    if (this.isCrowd) this.dots.fit(camera, clamp(0.8 * spacing, 5, 18));
     for (const robot of this.markers.keys()) this.dropMarker(robot);
   }
 
@@ -59,17 +59,14 @@ class TeamView {
   show(t) {
     const { camera, robots } = this;
     this.points = robots.map((robot) => camera.toScreen(robot.positionAt(t)));
-    const dots = new Map();
+    if (this.isCrowd) this.dots.show(robots, this.points);
     const marked = [];
     robots.forEach((robot, index) => {
       const point = this.points[index];
-      const isInView = robots.length <= MOST_MARKERS || camera.mayShow(point);
-      if (robot === this.chosen || (isInView && !this.isCrowd)) return void marked.push([robot, point]);
-      if (this.markers.has(robot)) this.dropMarker(robot);
-      if (isInView) dots.set(robot.colour, `${dots.get(robot.colour) ?? ""}M${coordinates(point)}h0`);
+      const isWanted = robots.length <= MOST_MARKERS || (!this.isCrowd && camera.mayShow(point));
+      if (isWanted || robot === this.chosen) marked.push([robot, point]);
+      else if (this.markers.has(robot)) this.dropMarker(robot);
     });
-    for (const [colour, path] of this.dots) assign(path, { d: dots.get(colour) ?? "" });
-    this.layers.dots.classList.toggle("faint", !!this.chosen);
     const points = marked.map(([, point]) => point);
     marked.forEach(([robot, point], index) => {
       const step = robot.radius || this.size < 0.7 ? { x: 0, y: 0 } : stepAside(index, points);
@@ -112,6 +109,39 @@ class TeamView {
     const age = (t - stop.t) / this.pulse;
     const { x, y } = this.camera.toScreen(stop.place);
     assign(pulse, { cx: x, cy: y, r: ROBOT_RADIUS * this.size * (1.7 + 1.5 * age), opacity: 0.55 * (1 - age) });
+  }
+}
+
+/** A crowd on a canvas. Copying one picture for each colour is far quicker than filling circles. */
+class Dots {
+  constructor(canvas) {
+    this.canvas = canvas;
+  }
+
+  fit({ size, enlargement }, diameter) {
+    this.ratio = devicePixelRatio * enlargement;
+    this.pixels = Math.round(diameter * this.ratio);
+    this.pictures = new Map();
+    Object.assign(this.canvas, { width: size.width * this.ratio, height: size.height * this.ratio });
+  }
+
+  picture(colour) {
+    if (!this.pictures.has(colour)) {
+      const { pixels } = this;
+      const pen = Object.assign(document.createElement("canvas"), { width: pixels, height: pixels }).getContext("2d");
+      pen.fillStyle = colour;
+      pen.arc(pixels / 2, pixels / 2, pixels / 2, 0, 2 * Math.PI);
+      pen.fill();
+      this.pictures.set(colour, pen.canvas);
+    }
+    return this.pictures.get(colour);
+  }
+
+  show(robots, points) {
+    const pen = this.canvas.getContext("2d");
+    const corner = (at) => Math.round(at * this.ratio - this.pixels / 2);
+    pen.clearRect(0, 0, this.canvas.width, this.canvas.height);
+    points.forEach(({ x, y }, index) => pen.drawImage(this.picture(robots[index].colour), corner(x), corner(y)));
   }
 }
 

@@ -93,7 +93,7 @@ class Track {
     return lanes;
   }
 
-  /** Its `waits`, `actions`, `rides` and `jobs` as spans of time, and its battery's `levels`. */
+  /** Its `waits`, `actions`, `rides` and `jobs` as spans, its battery's `levels`, and a move's mean `pace`. */
   get work() {
     return (this.known ??= workOf(this));
   }
@@ -121,7 +121,7 @@ class Track {
 function workOf(track) {
   const work = { waits: [], actions: [], rides: [], jobs: [], levels: [] };
   const { battery } = track;
-  let [level, held] = [battery?.first, null];
+  let [level, held, moves, driving] = [battery?.first, null, 0, 0];
   for (let index = 0, before; index < track.times.length; index++) {
     const stop = track.stop(index);
     const [begin, end] = [(before ?? stop).t, stop.t];
@@ -130,7 +130,7 @@ function workOf(track) {
     else if (isIdle && begin < track.rests) work.waits.push({ begin, end });
     else if (before && isRide(before.place, stop.place)) {
       work.rides.push({ begin, end, name: `lift to ${stop.place.level}` });
-    }
+    } else if (before && !isIdle) [moves, driving] = [moves + 1, driving + end - begin];
     if (stop.job) {
       const since = stop.step ? track.times[0] : stop.action ? begin : end;
       if (!held) work.jobs.push((held = { name: stop.job.name, begin: since }));
@@ -146,5 +146,5 @@ function workOf(track) {
     }
     before = stop;
   }
-  return work;
+  return { ...work, pace: moves ? driving / moves : Infinity };
 }
