@@ -18,6 +18,7 @@ class Order:
     """A one-off job with its `JobResult`. Its ``robot`` holds it from ``begun`` until ``ended``.
 
     It has no robot if it was ``done`` before the plan took over, or is never done for a ``reason``.
+    When it was begun is not known if that was before the plan took over.
     """
 
     job: Job
@@ -25,7 +26,7 @@ class Order:
     done: int | None
     reason: str
     robot: str | None
-    begun: int
+    begun: int | None
     ended: int
 
     @property
@@ -53,7 +54,7 @@ def orders(mission: Mission, plan: Plan) -> tuple[Order, ...]:
             row.done,
             row.note,
             row.robot,
-            takes_over if row.begun is None else row.begun,
+            row.begun,
             ended.get(row.job, takes_over),
         )
         for row in sorted(job_results(mission, plan), key=lambda row: row.release)

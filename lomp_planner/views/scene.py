@@ -113,7 +113,7 @@ class _Scene:
         facts: dict[str, Any] = {"job": self._jobs[job.name], "state": order.state}
         if order.robot is not None:
             facts["robot"] = self._team[order.robot]
-            times |= {"begin": order.begun, "end": order.ended}
+            times |= {"begin": order.begun or self._figures.begins, "end": order.ended}
         if order.reason:
             facts["reason"] = in_minutes(one_line(order.reason))
         return facts | {name: self._time(t) for name, t in times.items() if t is not None}

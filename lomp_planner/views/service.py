@@ -104,7 +104,7 @@ def _order_table(done: Sequence[Order], clock: Clock) -> list[str]:
             job.name,
             order.robot or "",
             clock.at(job.release),
-            clock.at(order.begun) if order.robot else "",
+            "earlier" if order.begun is None else clock.at(order.begun),
             clock.at(job.release + order.service),
             clock.span(order.service),
             "" if job.due is None else clock.at(job.due),

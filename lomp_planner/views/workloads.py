@@ -12,7 +12,7 @@ import numpy as np
 from lomp_planner.explain.wording import in_words
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.plans.plan import Plan
-from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS, Runs
+from lomp_planner.plans.runs import ACTION, TICK, VERTEX, WAITS
 from lomp_planner.plans.ticks import Column
 from lomp_planner.plans.work import Work, work_of
 from lomp_planner.views.figures import Figures
@@ -39,7 +39,7 @@ def workloads(mission: Mission, plan: Plan, clock: Clock) -> list[str]:
         work = ", ".join(f"{count:,} {action}" for action, count in sorted(done.items()))
         work = work or counted(len(runs.kinds(runs.suffix)), "place")
         settles = int(runs.suffix[0, TICK])
-        spent = _shares(robot, runs, plan.period, settles, settles + plan.period)
+        spent = _shares(mission, plan, robot, settles, settles + plan.period)
         busy.append(spent[_DRIVES] + spent[_WORKS])
         shares = (f"{share:.0%}" for share in spent[: len(uses)])
         rows.append(
@@ -50,13 +50,12 @@ def workloads(mission: Mission, plan: Plan, clock: Clock) -> list[str]:
 
 def shares_of_time(mission: Mission, plan: Plan, found: Figures) -> list[str]:
     """A table of how busy robots are until the work ends, or until the one-off jobs do."""
-    assert plan.period is not None
     last = max([found.end or 0, found.begins + 1, *(order.ended for order in found.orders)])
     jobs = Counter(order.robot for order in found.orders)
     heading = ("robot", "busy", *_uses(mission), "one-off jobs", "rests from")
     rows, busy = [heading], []
     for robot in mission.robots:
-        spent = _shares(robot, plan.robots[robot.name].runs, plan.period, found.begins, last)
+        spent = _shares(mission, plan, robot, found.begins, last)
         busy.append(spent[_DRIVES] + spent[_WORKS])
         shares = (f"{share:.0%}" for share in (busy[-1], *spent[: len(_uses(mission))]))
         rest = found.clock.at(found.rests[robot.name]) if robot.name in found.rests else ""
@@ -74,8 +73,10 @@ def _uses(mission: Mission) -> tuple[str, ...]:
     return _USES if mission.has_batteries else _USES[:_CHARGES]
 
 
-def _shares(robot: Robot, runs: Runs, period: int, begin: int, end: int) -> list[float]:
+def _shares(mission: Mission, plan: Plan, robot: Robot, begin: int, end: int) -> list[float]:
     """The share of each of the `_USES` in a robot's time from tick ``begin`` to tick ``end``."""
+    assert plan.period is not None
+    runs, period = plan.robots[robot.name].runs, plan.period
     rows = np.concatenate((runs.rows, runs.suffix[:1]))
     rows[-1, TICK] += period
     left = rows[:-1, TICK] + rows[:-1, WAITS]
@@ -91,7 +92,10 @@ def _shares(robot: Robot, runs: Runs, period: int, begin: int, end: int) -> list
         return spent
 
     totals = np.bincount(use, before(end) - before(begin), len(_USES))
-    # What no step accounts for: the waits, and a step that is under way as the plan takes over.
+    if mission.past:
+        step = mission.past.approaches[robot.name]
+        under_way = _DRIVES if step.source != step.vertex else uses[rows[0, ACTION]]
+        totals[under_way] += max(0, min(step.t, end) - begin)
     totals[_WAITS] += end - begin - totals.sum()
     shares: list[float] = (totals / (end - begin)).tolist()
     return shares

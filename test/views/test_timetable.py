@@ -322,10 +322,17 @@ def test_after_a_replan_a_job_may_be_done_already_or_have_failed():
     plan = replace(plan, robots={"r0": routes_from(plan, 4)["r0"]}, past=past)
     assert {
         "jobs 2 of 3 done, 1 failed",
-        "j0 0 s 2 s 2 s",
+        "j0 0 s earlier 2 s 2 s",
         "j2 r0 4 s 5 s 6 s 2 s",
         "j1 its load is at x0y1",
     } <= set(squeezed(alone, plan))
+
+
+def test_a_step_that_is_under_way_counts_as_busy():
+    mission, plan = errands.ward()
+    past = continued(mission, plan, 9, mission).past
+    plan = replace(plan, robots=routes_from(plan, 9), past=past)
+    assert "r1 100% 88% 12% 0% 2 25 s" in words(service_summary(mission, plan))
 
 
 def test_many_jobs_or_many_robots_fit_a_screen():

@@ -36,11 +36,12 @@ class Player {
     const pane = (items, rowHeight) => ({ rows: items.map((item) => this.rows.get(item)), rowHeight });
     const panes = [pane(robots, robots.length > 3 ? 30 : 40), pane(orders, 20)].filter(({ rows }) => rows.length);
     document.body.classList.toggle("with-orders", orders.length > 0);
-    this.timeline = new Timeline(byId("timeline"), {
-      ...{ clock, last: horizon, panes, phases: phases() },
-      onSeek: (t) => this.seek(t),
-      onChoose: ({ robot, order }, t) => (t === undefined ? this.pick(robot ?? order) : this.choose({ order, robot: order.robot })),
-    });
+    const onChoose = ({ robot, order }, t) => {
+      if (t === undefined) this.pick(robot ?? order);
+      else this.choose({ order, robot: order.robot }); // The click on its bar has set the time.
+    };
+    const onSeek = (t) => this.seek(t);
+    this.timeline = new Timeline(byId("timeline"), { clock, last: horizon, panes, phases: phases(), onSeek, onChoose });
   }
 
   addMap() {
@@ -57,7 +58,8 @@ class Player {
     const pace = clamp(lap / SECONDS_TO_WATCH_A_PERIOD, typicalLeg / 2, fastest);
     const suitable = roundNumber(Math.min(pace, MOST_LEGS_A_SECOND * typicalLeg) * clock.tick);
     const around = SPEED_FACTORS.map((factor) => roundNumber(factor * suitable));
-    for (const speed of [...new Set([...around, 1, roundNumber(pace * clock.tick)])].sort((one, other) => one - other)) {
+    const speeds = new Set([...around, 1, roundNumber(pace * clock.tick)]);
+    for (const speed of [...speeds].sort((one, other) => one - other)) {
       byId("speed").add(new Option(`${speed}×`, speed, false, speed === suitable));
     }
   }
@@ -104,7 +106,8 @@ class Player {
     this.goTo(item);
   }
 
-  goTo({ gap, release, end, due }) {
+  goTo({ gap, causes, release, end, due }) {
+    if (causes && !this.chosen.robot) this.timeline.scrollTo(this.rows.get(causes[0][0]));
     const last = Math.max(end ?? release, due ?? release);
     const [begin, until] = (gap ?? [release, last]).map((t) => clamp(t, 0, horizon));
     this.timeline.reveal(begin, until);

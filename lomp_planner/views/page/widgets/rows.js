@@ -120,7 +120,8 @@ class RobotRow {
     const { robot, clock } = this;
     const { actions, rides } = robot.work;
     const away = ({ begin, end }) => Math.max(begin - time, time - end, 0);
-    const [bar] = [...actions, ...rides].filter((span) => away(span) <= reach).sort((one, other) => away(one) - away(other));
+    const near = [...actions, ...rides].filter((span) => away(span) <= reach);
+    const [bar] = near.sort((one, other) => away(one) - away(other));
     const t = bar ? (bar.begin + bar.end) / 2 : time;
     const [from, to] = robot.legAt(t);
     const span = `from ${clock.instant(from.t)} to ${clock.instant(to.t)}`;
@@ -128,8 +129,8 @@ class RobotRow {
     let where = `${robot.name} at ${describePlace(stop.place)}, ${clock.instant(stop.t)}`;
     if (bar) where = `${robot.name}: ${bar.name}${to.action ? ` at ${to.place.name}` : ""}, ${span}`;
     else if (from.place === to.place) {
-      const isLast = to.t === robot.times.at(-1);
-      where = `${robot.name} waits at ${describePlace(to.place)}, ${isLast ? `from ${clock.instant(from.t)} on` : span}`;
+      const when = to.t === robot.times.at(-1) ? `from ${clock.instant(from.t)} on` : span;
+      where = `${robot.name} waits at ${describePlace(to.place)}, ${when}`;
     }
     const job = stop.job ? describeStep(stop) : !bar && robot.describeWork(t);
     return [where, job, robot.battery && `battery ${percent(robot.shareAt(time))}`].filter(Boolean).join("; ");
@@ -191,7 +192,7 @@ class OrderRow {
 function describeOrder({ release, begin, due, done, robot, state, reason }, clock) {
   const facts = [
     `released ${clock.instant(release)}`,
-    robot && `begun by ${robot.name} ${clock.instant(begin)}`,
+    robot && `with ${robot.name} from ${clock.instant(begin)}`,
     done !== undefined && `done ${clock.instant(done)}, after ${clock.duration(done - release)}`,
     due !== undefined && `due ${clock.instant(due)}`,
     state === "late" && `${clock.duration(done - due)} late`,

@@ -48,6 +48,7 @@ class Timeline {
     Object.assign(this, { begin: first, span: last - first, now: first });
     host.classList.add("timeline");
     this.behind = draw(host, "svg", { class: "behind", "aria-hidden": true });
+    this.playhead = draw(host, "div", { class: "playhead" });
     this.head = draw(host, "svg", { class: "head" });
     const heightOf = ({ rows, rowHeight }) => rows.length * rowHeight;
     const total = panes.reduce((sum, pane) => sum + heightOf(pane), 0);
@@ -59,7 +60,6 @@ class Timeline {
       return pane;
     });
     this.foot = draw(host, "svg", { class: "foot", height: phases.length ? FOOT_HEIGHT : 4 });
-    this.playhead = draw(host, "div", { class: "playhead" });
     const zoom = draw(host, "div", { class: "zoom" });
     this.zoomIn = drawButton(zoom, "+", "Zoom in on the timeline", () => this.magnify(2));
     this.zoomOut = drawButton(zoom, "−", "Zoom out of the timeline", () => this.magnify(1 / 2));
@@ -77,16 +77,19 @@ class Timeline {
 
   /** Keep one row in view above the others, and single out the `chosen`, which scroll into view. */
   select({ pinned = null, chosen = [] }) {
-    const fresh = chosen.filter((row) => !this.chosen.includes(row));
+    for (const row of chosen) if (!this.chosen.includes(row)) this.scrollTo(row);
     Object.assign(this, { pinned, chosen });
+    this.draw();
+  }
+
+  scrollTo(row) {
     for (const { rows, rowHeight, element } of this.panes) {
-      const top = rows.findIndex((row) => fresh.includes(row)) * rowHeight;
+      const top = rows.indexOf(row) * rowHeight;
       const spare = element.clientHeight - rowHeight;
       if (top >= 0 && (top < element.scrollTop || top > element.scrollTop + spare)) {
         element.scrollTop = top - Math.floor(spare / 2 / rowHeight) * rowHeight;
       }
     }
-    this.draw();
   }
 
   /** Show a stretch of time with as much before it and after it. */
