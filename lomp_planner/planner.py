@@ -97,6 +97,11 @@ def outdone(mission: Mission, old: Plan, schedule: Schedule) -> Plan:
     return replace(run.conclude(mission, outcome), stats=old.stats)
 
 
+def concluded(mission: Mission, outcome: Outcome, budget: Budget) -> Plan:
+    """The answer for an outcome that was found elsewhere: verified, or explained."""
+    return _Run(_load("fast"), budget, gap=0).conclude(mission, outcome)
+
+
 def replan(
     mission: Mission,
     plan: Plan,

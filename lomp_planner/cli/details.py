@@ -56,6 +56,13 @@ that tick (`approaches`), the history of each rule (`rules`), when the
 battery after that step (`levels`, as numerator and denominator). So check,
 report, simulate and another replan need only NEW_MISSION and the new plan. They
 take the past on trust. A warning names each job that a vanished robot held.""",
+    "dispatch": """\
+A job with a `due` is promised or refused at its release, and a promise is never
+broken. A refusal gives the earliest time that could be promised, and says
+whether it is proven. The exit status is 0 even if jobs are refused.
+
+No rule, deadline or `optimize` may name a one-off job. To plan with all jobs
+known in advance, use `lomp plan`.""",
     "report": """\
 On the page:
   space bar       play or pause

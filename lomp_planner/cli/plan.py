@@ -65,24 +65,30 @@ def plan_and_print(mission: Mission, search: Callable[..., Plan], args: argparse
     """Print what ``search`` finds for ``mission``. After Ctrl-C, that is the best plan so far."""
     interrupted = threading.Event()
     plan = common.run_search(search, mission.tick, args, interrupted)
+    print_plan(mission, plan, args)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+    return common.exit_status(plan)
+
+
+def print_plan(mission: Mission, plan: Plan, args: argparse.Namespace, brief: bool = False) -> None:
+    """As ``--json`` and ``--csv`` say. A ``brief`` text has only how the jobs were served."""
     if args.json:
         _say_plan(plan)
         if not plan.robots:
             common.report_no_plan(plan)
     elif plan.robots:
+        from lomp_planner.views.service import service_summary
         from lomp_planner.views.timetable import timetable
 
         columns = shutil.get_terminal_size(fallback=(100, 24)).columns
-        say(timetable(mission, plan, columns))
+        say((service_summary if brief else timetable)(mission, plan, columns))
     else:
         say(describe_no_plan(plan))
     if args.csv and plan.robots:
         from lomp_planner.plans.results import write_results
 
         write_results(args.csv, mission, plan)
-    if interrupted.is_set():
-        raise KeyboardInterrupt
-    return common.exit_status(plan)
 
 
 def _say_plan(plan: Plan) -> None:

@@ -392,3 +392,43 @@ TIGHTENING_SEARCHES, TIGHTENING_FAILURES = 2, 3
 
 WORK_PER_STEP, WORK_PER_TASK, WORK_PER_ITERATION, WORK_PER_SETTING = 2000, 3000, 6000, 1e6
 WORK_PER_SEARCH, WORK_PER_SEARCH_NODE, WORK_PER_DELAY = 100_000, 600, 20_000
+
+# One-off jobs
+
+GAP_FACTOR = 2.0
+"""One-off jobs may lengthen the gaps of `optimize` by this factor, by default."""
+
+BASE_PLAN_WORK, BASE_PLAN_SHARE, BASE_PLAN_LEAD = 6e9, 0.6, 2e9
+"""A base plan's deterministic time or share of a time limit, and how far others go meanwhile."""
+
+RESERVES, RESERVE_WORK = (0.3, 0.15, 0.001), 3e9
+"""The shares of a team that a base plan tries to do without, and each try's deterministic time."""
+
+FIRST_PLAY_EFFORT, MOST_PLAY_EFFORT, FIRST_DECISION, STALE_PLAYS = 10, 5000, 20, 3
+ANSWER_EFFORT, DISPATCH_EFFORT = 10, 300
+"""An effort is the annealing moves for each open job at a decision. A play's first has more."""
+
+FORESIGHT, JOBS_AHEAD, ROUTING_LEAD, TRAFFIC_MARGIN, LONGEST_DELAY, AGEING = 6, 8, 0.15, 0.1, 3, 40
+"""In typical jobs: how far ahead a known job is queued, the base plan is spelt out, and a job is
+routed; the time to spare before a due time; the delay that a route may have; and the wait that
+doubles a job's weight."""
+
+JOBS_SEQUENCED, JOBS_IN_A_BASE, JOBS_IN_A_RULE = 1000, 20, 5
+JOBS_REMEMBERED, JOBS_TO_LEARN_FROM = 100, 5
+SEQUENCE_HEAT, MAKESPAN_POWER, SERVICE_AT_EQUAL_COST = 0.01, 8, 0.01
+LATENESS, ROBOT_TIME = 30, 0.3
+"""A late tick costs so much more than any wait, and a broken promise as much again. A tick of a
+robot's time is worth so many ticks of service to the jobs still to come."""
+
+PLACES_OF_A_STEP, PLACES_TRIED, STATES_TRIED, REJOININGS_TRIED = 16, 3, 3, 3
+SPOTS_COMPARED, SPOTS_TRIED, DRIVING_TO_PARK, STANDING_IN_THE_WAY = 300, 6, 0.3, 1.0
+LEGS_TRIED_AGAIN, ROUNDS_OF_ROUTING, EVICTIONS = 5, 3, 3
+ROBOTS_HASTENED, ROBOTS_GIVING_WAY = 4, 2
+MOST_FAILURES, MOST_STALLS = 20, 2
+"""After so many failures a job gets a new base plan, and `lomp dispatch` waits for so many."""
+
+LONG_REST = 8
+"""From so many ticks on, a wait of the base plan may be disturbed."""
+
+ROWS_BEFORE_TIDYING, DISTANCES_KEPT = 300_000, 200 * 2**20
+WORK_PER_TRIP_ROW, WORK_PER_SEQUENCED_JOB = 200, 40

@@ -201,7 +201,7 @@ class Portfolio:
         experiment: Experiment | None = None,
     ) -> None:
         self.mission, self.budget, self.experiment = mission, budget, experiment or Experiment()
-        self._scale, self._any_plan, self._gap = scale, any_plan, gap
+        self._scale, self._any_plan, self.gap = scale, any_plan, gap
         self.awaited: tuple[float, ...] = ()
         self.halt: Ints = np.zeros(1, np.int64)
         self.changed = threading.Condition()
@@ -399,7 +399,7 @@ class Portfolio:
             cost, bound = self.experiment.target
             if best.incumbent.cost <= cost and self._lower_bound(best) >= bound:
                 return True
-        return self._is_settled(best, self._gap)
+        return self._is_settled(best, self.gap)
 
     def _is_settled(self, best: Best, gap: float) -> bool:
         if not (plan := best.incumbent):

@@ -7,12 +7,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
-from lomp_planner.budget import Budget
+from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.engine import parameters, start
 from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.mapd.recurring import recurring
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.polish.search import polish
-from lomp_planner.engine.portfolio import Portfolio, defect_warning, is_strict
+from lomp_planner.engine.portfolio import Portfolio, Worker, defect_warning, is_strict
 from lomp_planner.engine.presolve import PRESOLVE
 from lomp_planner.engine.runtime.findings import Experiment, Finding
 from lomp_planner.engine.subsolver import Instance, Subsolver, run_subsolvers
@@ -31,14 +32,16 @@ def solve(
     hint: Plan | None = None,
     experiment: Experiment | None = None,
     incumbent: Schedule | None = None,
+    work: float = math.inf,
 ) -> Outcome:
     """The optimum, or at a limit the best that is known.
 
     ``any_plan`` stops at the first plan, and ``gap`` at one within that share of the bound.
     ``hint`` is the plan that the team has followed so far, and ``incumbent`` is a verified
-    plan to begin with.
+    plan to begin with. The search ends after so much ``work``, in deterministic time.
     """
-    outcome = _search(mission, budget, any_plan, gap, hint, experiment, incumbent)
+    limited = Experiment(deterministic_limit=work) if work < math.inf else None
+    outcome = _search(mission, budget, any_plan, gap, hint, experiment or limited, incumbent)
     if not outcome.schedule and not outcome.limit and _may_cost_too_much(mission):
         return _without_weights(mission, budget, any_plan)
     if outcome.schedule is None or mission.finish or any_plan or experiment or budget.cancelled:
@@ -103,11 +106,13 @@ def _search(
     incumbent: Schedule | None = None,
 ) -> Outcome:
     budget.note("translating the rules")
-    rules = sort_rules(_recurring(mission), Translator(budget), Reductions())
+    rules = sort_rules(
+        recurring(mission) if mission.finish else mission, Translator(budget), Reductions()
+    )
     if mission.finish:
         rules = replace(rules, scale=1)
     is_free = not (mission.objectives or mission.finish)
-    asked = Instance(mission, rules, Translator(budget), hint, any_plan or is_free)
+    asked = Instance(mission, rules, Translator(budget), hint, any_plan or is_free, solve_part)
 
     def run(subsolvers: Sequence[Subsolver], within: Budget) -> Outcome:
         within.note("searching")
@@ -124,15 +129,38 @@ def _search(
     return run(_subsolvers(experiment.without if experiment else ()), budget)
 
 
-def _recurring(mission: Mission) -> Mission:
-    """The mission without its one-off jobs."""
-    if not mission.finish:
-        return mission
-    jobs, past = tuple(job for job in mission.jobs if job.repeat), mission.past
-    if past:
-        names = {job.name for job in jobs}
-        past = replace(past, held={r: held for r, held in past.held.items() if held.job in names})
-    return replace(mission, jobs=jobs, past=past, finish=None)
+class _PartBudget(Budget):
+    """For a part of a worker's mission. It ends with the worker, or with a plan after its share."""
+
+    def __init__(self, worker: Worker) -> None:
+        whole = worker.portfolio.budget
+        super().__init__(whole.time_limit - whole.elapsed, whole.memory_bytes / MEGABYTE)
+        self._halt = worker.halt
+
+    @property
+    def cancelled(self) -> bool:
+        return bool(self._halt[0])
+
+    @property
+    def is_out_of_time(self) -> bool:
+        share = 1 if self.progress.best_cost is None else parameters.BASE_PLAN_SHARE
+        return self.elapsed > share * self.time_limit
+
+
+def solve_part(worker: Worker, mission: Mission, work: float | None = None) -> Outcome:
+    """`solve` for a worker, in a share of the time that is left.
+
+    Without a time limit, or if ``work`` is given, it ends after some deterministic time.
+    """
+    budget = _PartBudget(worker)
+    if work is None:
+        is_limited = budget.time_limit < math.inf
+        work = math.inf if is_limited else parameters.BASE_PLAN_WORK
+    worker.advance(parameters.BASE_PLAN_LEAD * (1 if mission.objectives else 0.1))
+    try:
+        return solve(mission, budget, gap=worker.portfolio.gap, work=work)
+    except LimitReachedError as reached:
+        return Outcome(None, 0, str(reached))
 
 
 def _subsolvers(without: Collection[str]) -> list[Subsolver]:

@@ -6,6 +6,7 @@ The order is that of starting, and breaks ties between plans that are found at t
 from __future__ import annotations
 
 import math
+from functools import partial
 
 from lomp_planner.engine import parameters, presolve
 from lomp_planner.engine.bounds.demands import find_demands
@@ -20,6 +21,8 @@ from lomp_planner.engine.exact.abstraction import prove_by_abstraction
 from lomp_planner.engine.exact.finish import search_finish
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
+from lomp_planner.engine.mapd.recurring import begun_jobs
+from lomp_planner.engine.mapd.search import search_jobs
 from lomp_planner.engine.patrol.search import search_tours
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
@@ -144,6 +147,11 @@ def _bound_workload(worker: Worker, instance: Instance) -> None:
     prove_by_workload(worker, instance.mission, instance.rules)
 
 
+def _search_jobs(worker: Worker, instance: Instance) -> None:
+    assert instance.solve_part
+    search_jobs(worker, instance.mission, partial(instance.solve_part, worker))
+
+
 def _search_exactly(worker: Worker, instance: Instance) -> None:
     """Once it is out of memory nothing else is sure to end, so the others get a last while."""
     if instance.digits > parameters.DIGITS_FOR_WINDOWS:
@@ -204,6 +212,13 @@ SUBSOLVERS = (
         Stage.START,
         applies=_has_work,
         delay=lambda _: parameters.LINEAR_PROGRAM_DELAY,
+    ),
+    Subsolver(
+        "rolling_plan",
+        _search_jobs,
+        Stage.START,
+        applies=lambda i: bool(i.mission.open_jobs or begun_jobs(i.mission) or not i.mission.ends),
+        finish=True,
     ),
     # A first plan, however poor.
     Subsolver(

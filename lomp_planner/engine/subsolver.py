@@ -19,15 +19,21 @@ from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.plan import Plan, Schedule
+from lomp_planner.plans.plan import Outcome, Plan
+
+
+def is_tiny(mission: Mission) -> bool:
+    """Whether a team and its maps are so small that its states can mostly be enumerated."""
+    edges = sum(len(robot.map.edges) + len(robot.actions) for robot in mission.robots)
+    return len(mission.robots) <= parameters.TINY_TEAM and edges <= parameters.TINY_MAPS
 
 
 @dataclass
 class Instance:
     """What is to be solved. ``hint`` is the plan that the team has followed so far.
 
-    With a ``finish``, the ``rules`` know nothing of one-off jobs, and ``base`` is a verified plan
-    for the work that recurs, if there is such work and a plan was found.
+    With a ``finish``, the ``rules`` know nothing of one-off jobs. ``solve_part`` is the whole
+    engine, for a subsolver that needs a plan for a part of the mission.
 
     Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
     is the team's size. Where ``team`` relaxes the batteries, ``safe_team`` restricts them.
@@ -38,7 +44,7 @@ class Instance:
     translator: Translator
     hint: Plan | None = None
     any_plan: bool = False
-    base: Schedule | None = None
+    solve_part: Callable[[Worker, Mission], Outcome] | None = None
     team: Team = field(init=False)
     safe_team: Team = field(init=False)
     digits: float = 0
@@ -47,9 +53,7 @@ class Instance:
     @property
     def is_tiny(self) -> bool:
         """Whether presolve takes only a moment, so that it runs alone and may run uncompiled."""
-        robots = self.mission.robots
-        edges = sum(len(robot.map.edges) + len(robot.actions) for robot in robots)
-        return len(robots) <= parameters.TINY_TEAM and edges <= parameters.TINY_MAPS
+        return is_tiny(self.mission)
 
     @property
     def longest_action(self) -> int:

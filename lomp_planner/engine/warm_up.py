@@ -8,6 +8,7 @@ import random
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from lomp_planner.budget import Budget
@@ -17,6 +18,7 @@ from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
 from lomp_planner.engine.kernels.jit import KERNELS
+from lomp_planner.engine.mapd.search import search_jobs
 from lomp_planner.engine.mapf.reservations import PathTable
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
@@ -33,6 +35,7 @@ from lomp_planner.engine.repair.pebble_motion import move_pebbles
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.loader import mission_from_dict
+from lomp_planner.plans.plan import Outcome
 
 _LANE = {"between": ["a", "b"], "time": 1}
 
@@ -111,6 +114,13 @@ def _rehearse_scheduler() -> None:
     _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}, search)
 
 
+def _rehearse_jobs() -> None:
+    document = {"map": {"edges": [_LANE]}, "robots": {"r": {"start": "a", "wait": True}}}
+    mission = mission_from_dict(document | {"jobs": {"j": {"steps": "b"}}})
+    search = partial(search_jobs, mission=mission, solve=lambda _: Outcome(None))
+    Portfolio(mission, Budget(), 1, any_plan=True).run(search)
+
+
 def _rehearse_exact_search() -> None:
     edges = [_LANE, {"between": ["a", "c"], "time": 1}]
     document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
@@ -130,6 +140,7 @@ _REHEARSALS = (
     _rehearse_cyclic_lns,
     _rehearse_scheduler,
     _rehearse_finish,
+    _rehearse_jobs,
     _rehearse_exact_search,
 )
 

@@ -83,6 +83,14 @@ def treating_alike(mission: Mission, name: str, like: str) -> Mission:
     return replace(mission, jobs=tuple(jobs), closures=tuple(closures))
 
 
+def with_deadlines(mission: Mission, timed: Sequence[tuple[Deadline, int]]) -> Mission:
+    """The mission with just these deadlines. It keeps its past, in which each is next due so."""
+    deadlines = tuple(deadline for deadline, _ in timed)
+    dues, clocks = tuple(due for _, due in timed), tuple(d.clock for d in deadlines)
+    past = mission.past and replace(mission.past, dues=dues, clocks=clocks)
+    return replace(mission, deadlines=deadlines, past=past)
+
+
 def closing(mission: Mission, *closures: Closure) -> Mission:
     """The mission with these vertices and one-way lanes closed as well."""
     _check_exist(mission, closures)

@@ -9,7 +9,7 @@ from support.cli import lomp
 from support.data import PROJECT
 
 import lomp_planner
-from lomp_planner.cli.dispatch import COMMANDS
+from lomp_planner.cli.commands import COMMANDS
 from lomp_planner.cli.main import main
 
 COMMAND_LINE = (PROJECT / "docs" / "command-line.md").read_text(encoding="utf-8")

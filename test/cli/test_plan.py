@@ -132,7 +132,7 @@ def test_a_terminal_without_utf8_gets_plain_characters(tmp_path):
 
 
 def test_starting_the_command_imports_nothing_heavy():
-    script = "import sys, lomp_planner.cli.dispatch as m; m.build_parser(); print(*sys.modules)"
+    script = "import sys, lomp_planner.cli.commands as m; m.build_parser(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], env=environment(), text=True)
     heavy = {"spot", "numba", "numpy", "networkx", "matplotlib", "distributed", "PIL", "rclpy"}
     assert heavy.isdisjoint(loaded.split())

@@ -34,6 +34,7 @@ class WorkGraph:
     its action or its wait, and the action's ``duration``. A robot can wait for ever on the nodes
     that are ``restful``. ``direct`` has the times without a node in between, and ``travel`` the
     least of all. Each of the type's robots begins on one of its ``starts``, to which nothing leads.
+    Between two pieces of work it is in a state that is ``free``.
     """
 
     vertex: Ints
@@ -55,7 +56,7 @@ class WorkGraph:
         for state, _, target in kind.marks:
             links[state, target] = True
         self._parts = strong_components(links)
-        self._free = self._free_states(idle)
+        self.free = self._free_states(idle)
         #: For each node, the states that lead to it, and the marks of each such move.
         self._entries: dict[Node, dict[int, int]] = defaultdict(dict)
         self._add_events()
@@ -76,7 +77,7 @@ class WorkGraph:
         kind, graph, self._distances = self.kind, self._graph, distances
         for bay in bays:
             letter = kind.letter[self._events.at.get((bay, 0), 0)]
-            for state in self._free:
+            for state in self.free:
                 if self.mobility.waits[bay] >= 0 and (state, letter, state) in kind.marks:
                     self._entries[bay, 0, state][state] = kind.marks[state, letter, state]
         if len(self._entries) > parameters.MOST_WORK_NODES:
@@ -159,7 +160,7 @@ class WorkGraph:
                 for state, target, marks in moves
                 if state == target and (event in wanted or marks & ~self._idle_marks[state])
             ]
-            freely = [move for move in loops if move[0] in self._free]
+            freely = [move for move in loops if move[0] in self.free]
             entered = {target for _, target, _ in changes}
             kept = changes + (freely if freely or changes else loops)
             for state, target, marks in kept + [move for move in loops if move[0] in entered]:

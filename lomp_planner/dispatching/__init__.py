@@ -1,0 +1,1 @@
+"""The resident dispatcher, which takes one-off jobs as they come."""
