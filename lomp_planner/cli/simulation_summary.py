@@ -114,6 +114,7 @@ class Summary:
         for robot, own in trace.by_robot.items():
             waited[robot] += sum(a.time - a.reached for a in own)
             waited[robot] += sum(b.departed - a.time for a, b in itertools.pairwise(own))
+            waited[robot] += sum(a.reached - a.departed - a.busy for a in own if a.holds)
         shown = set(heapq.nlargest(_MOST_ROBOTS_SHOWN, waited, key=waited.__getitem__))
         for robot in filter(shown.__contains__, waited):
             stood, passed = trace.stops(robot)

@@ -212,8 +212,10 @@ class Course:
 
     @cached_property
     def _work(self) -> list[int]:
-        moves = itertools.islice(self.moves(self.first + 1), self.lap_end(0) - self.first + 1)
-        return [0, *itertools.accumulate(0 if move.is_idle else move.ticks for move in moves)]
+        stops = (*self.route.prefix, *self.route.suffix, self.stop(self.lap_end(0) + 1))
+        steps = itertools.pairwise(stops)
+        ticks = (b.t - a.t if b.action or a.vertex != b.vertex else 0 for a, b in steps)
+        return [0, *itertools.accumulate(ticks)]
 
     @cached_property
     def ticks_by_order(self) -> dict[int, tuple[tuple[int, ...], tuple[int, ...]]]:
