@@ -14,6 +14,18 @@ file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS
   msg/*.msg srv/*.srv action/*.action)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${interface_dependencies})
 
+# Most of the build is spent on reading the same headers again for each message. The
+# introspection for C++ is left out: its templates must be specialised before they are used.
+option(LOMP_UNITY_BUILD "Compile a library of type support as one file" OFF)
+if(LOMP_UNITY_BUILD)
+  foreach(library generator_py typesupport_c typesupport_cpp typesupport_fastrtps_c
+      typesupport_fastrtps_cpp typesupport_introspection_c)
+    set_target_properties(${PROJECT_NAME}__rosidl_${library}
+      PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  endforeach()
+  target_compile_options(${PROJECT_NAME}__rosidl_typesupport_fastrtps_cpp PRIVATE -Wno-redundant-decls)
+endif()
+
 # The message generator has called ament_python_install_package for this name, which can be done
 # only once. So the sources join the generated modules. Which __init__.py is installed last depends
 # on the release of ament_cmake, so the generator's empty one is made a copy of ours.

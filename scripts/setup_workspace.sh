@@ -2,7 +2,7 @@
 # Bring .workspace/ up to date: a virtual environment from requirements/, the package built by
 # colcon, and `activate`. A sourced ROS 2 is used; without one, ROS 2 comes as wheels.
 # Each step is skipped while its inputs stay the same, and concurrent runs take turns.
-# With --test, it also installs what the tests need.
+# With --test, it also installs what the tests need. With --tools, it does so and builds nothing.
 set -euo pipefail
 
 project=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
@@ -110,7 +110,9 @@ forget_build() { rm -rf "$workspace"/{build,install,stamps/build_package}; }
 build_package() {
   say "building the package"
   # CMake refuses to export include folders that lie under the sources, as NumPy's does here.
-  local sources=$workspace/src/lomp_planner
+  local sources=$workspace/src/lomp_planner options=()
+  # The code that the pinned wheels generate is known to compile in one piece.
+  [[ -n $ros ]] || options=(-DLOMP_UNITY_BUILD=ON)
   mkdir -p "$sources"
   ln -sf -t "$sources" \
     "$project"/{package.xml,CMakeLists.txt,LICENSE,NOTICE,action,config,launch,lomp_planner,msg,scripts,srv}
@@ -120,7 +122,8 @@ build_package() {
     python -m colcon --log-base "$workspace/log" build --paths "$sources" --symlink-install \
       --build-base "$workspace/build" --install-base "$workspace/install" \
       --event-handlers console_direct+ \
-      --cmake-args --no-warn-unused-cli -Wno-dev "-DPython3_EXECUTABLE=$venv/bin/python"
+      --cmake-args --no-warn-unused-cli -Wno-dev "-DPython3_EXECUTABLE=$venv/bin/python" \
+      "${options[@]}"
   ) >"$workspace/build.log" 2>&1 || {
     tail -n 40 "$workspace/build.log" >&2
     fail "the build failed; see $workspace/build.log"
@@ -171,8 +174,9 @@ flock 9
 ros=$(sourced_ros)
 when_changed create_environment "$project ${ros:-wheels}"
 when_changed install_base "$(cat requirements/{base,ros-wheels}.txt)"
-if [[ ${1:-} == --test ]]; then
+if [[ ${1:-} == --test || ${1:-} == --tools ]]; then
   when_changed install_test_tools "$(cat requirements/test.txt)"
+  [[ $1 == --test ]] || exit 0
   when_changed build_stand_ins "$(find requirements/ros-wheels.txt test/interfaces -type f | sort | xargs cat)"
 fi
 when_changed forget_build "$(
