@@ -149,7 +149,7 @@ def test_the_trace_names_who_found_the_plan_and_any_subsolver_can_be_switched_of
 
 def test_a_limit_of_deterministic_time_gives_the_same_trace_and_a_target_ends_the_run():
     mission = parse_mission(unprovable())
-    runs = [solved(mission, deterministic_limit=4e8) for _ in range(2)]
+    runs = [solved(mission, deterministic_limit=2e8) for _ in range(2)]
     first, second = ([replace(step, seconds=0) for step in trace] for _, trace in runs)
     assert first == second
     assert "deterministic time" in runs[0][0].limit

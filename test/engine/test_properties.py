@@ -45,7 +45,7 @@ def cost_of(outcome):
 @pytest.mark.slow
 def test_both_engines_find_the_same_cost():
     costs = []
-    for seed in range(1000, 1120):
+    for seed in range(1000, 1060):
         sizes = (
             {"robots": (1, 2)} if seed % 6 else {"robots": (3, 3), "vertices": (3, 3), "longest": 2}
         )

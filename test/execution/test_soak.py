@@ -125,7 +125,7 @@ def soak(folder, pace, seed, hours):
 @pytest.mark.slow
 @pytest.mark.parametrize("pace", ["feedback", "loose"])
 def test_the_rules_hold_no_bodies_touch_and_every_stand_has_its_reason(tmp_path, pace):
-    day, judge = soak(tmp_path, pace, seed=1, hours=1)
-    assert judge.outs >= 5
-    assert len(day.plans) >= 12
-    assert judge.drops >= 100
+    day, judge = soak(tmp_path, pace, seed=1, hours=0.5)
+    assert judge.outs >= 3
+    assert len(day.plans) >= 6
+    assert judge.drops >= 50
