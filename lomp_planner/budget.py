@@ -51,6 +51,8 @@ class Budget:
     ) -> None:
         self._process = psutil.Process()
         self._began = self._polled = self._reported = time.monotonic()
+        # The processor's time at the start, and how far a share's clock may lag behind the wall's.
+        self._worked, self._slack = time.process_time(), 0.0
         self.cancel = cancel
         self._whole: Budget | None = None
         self._on_progress = on_progress
@@ -63,8 +65,11 @@ class Budget:
 
     @property
     def elapsed(self) -> float:
-        """Seconds spent so far."""
-        return time.monotonic() - self._began
+        """Seconds spent so far. For a `share`, only those in which the process has run."""
+        wall = time.monotonic() - self._began
+        if not self._slack:
+            return wall
+        return max(min(wall, time.process_time() - self._worked), wall - self._slack)
 
     @property
     def cancelled(self) -> bool:
@@ -126,11 +131,14 @@ class Budget:
     def share(self, seconds: float, *, heartbeat: bool = False) -> Budget:
         """A budget for side work: at most ``seconds`` of what is left, with no reports of its own.
 
-        With ``heartbeat``, this budget goes on reporting while the work runs.
+        A busy or paused machine gets as far with it, until the time limit of the whole. With
+        ``heartbeat``, this budget goes on reporting while the work runs.
         """
         left = min(seconds, self.time_limit - self.elapsed)
         part = Budget(left, self.memory_bytes / MEGABYTE, self.cancel)
         part._whole, part._heartbeat = self, heartbeat
+        if left < math.inf:
+            part._slack = max(self.time_limit + self._slack + self._began - part._began - left, 0)
         return part
 
     @contextlib.contextmanager
@@ -145,12 +153,13 @@ class Budget:
     @contextlib.contextmanager
     def uncounted(self) -> Iterator[None]:
         """Take the block's time off this budget's clock, and off that of any it is a share of."""
-        began = time.monotonic()
+        began, worked = time.monotonic(), time.process_time()
         try:
             with self._whole.uncounted() if self._whole else contextlib.nullcontext():
                 yield
         finally:
             self._began += time.monotonic() - began
+            self._worked += time.process_time() - worked
 
     def announce(self, activity: str) -> None:
         """Report at once a task that comes before the search."""

@@ -1,5 +1,6 @@
 """The `ros` fixture, and LOMP_NO_SKIPS, under which a test that lacks a tool fails."""
 
+import gc
 import os
 
 import pytest
@@ -15,6 +16,11 @@ def ros(tmp_path):
 
     with ros_graph(tmp_path) as graph:
         yield graph
+
+
+def pytest_collection_finish():
+    """Or each full garbage collection would pause a test to walk over all the others."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

@@ -21,7 +21,7 @@ def test_cancelling_returns_the_best_plan_so_far_and_leaves_no_thread():
 
     def watch(progress):
         seen.append(progress)
-        if progress.best_cost:
+        if progress.best_cost and progress.lower_bound > 1:
             cancel.set()
 
     before = set(threading.enumerate())

@@ -47,6 +47,11 @@ def watch_for_interrupt(status: int) -> threading.Event:
     return interrupted
 
 
+def keep_result() -> None:
+    """Give the process the time to print what it has after a Ctrl-C, unless a second one comes."""
+    _worth_keeping.set()
+
+
 @contextlib.contextmanager
 def gentle_interrupt(cancel: threading.Event | None) -> Iterator[Callable[[], None]]:
     """Yield a function to call once there is a result. From then on, Ctrl-C only sets ``cancel``.
@@ -66,6 +71,6 @@ def gentle_interrupt(cancel: threading.Event | None) -> Iterator[Callable[[], No
     _worth_keeping.clear()
     signal.signal(signal.SIGINT, handle)
     try:
-        yield _worth_keeping.set
+        yield keep_result
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)

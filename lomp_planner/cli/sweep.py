@@ -11,6 +11,7 @@ from pathlib import Path
 from lomp_planner.budget import Progress
 from lomp_planner.cli import common
 from lomp_planner.cli.console import note, say, say_json, warn
+from lomp_planner.cli.interrupts import keep_result
 from lomp_planner.cli.progress import StatusLine, describe_progress
 from lomp_planner.files import write_atomically
 from lomp_planner.mission.loader import load_mission
@@ -125,6 +126,7 @@ def _gather(
         with StatusLine("starting") as line:
             with closing(_start(jobs, args, line, rows)) as coming:
                 for row in coming:
+                    keep_result()
                     rows.append(row)
             line.text = "carrying plans over to larger teams"
             return Sweep(settled(jobs, rows), kinds)

@@ -46,7 +46,7 @@ def work_warnings(mission: Mission, plan: Plan) -> list[str]:
         return warnings
     from lomp_planner.explain.abilities import Abilities  # needs SciPy
 
-    abilities = Abilities(mission, Budget(_SECONDS_OF_WARNING))
+    abilities = Abilities(mission, Budget().share(_SECONDS_OF_WARNING))
     asked = mentioned(mission)
     asked = asked | name_tails(asked)
     if unasked := [job.name for job in left if job.name not in asked]:

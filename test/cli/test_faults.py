@@ -1,6 +1,7 @@
 """The inputs in ``faults/`` of LOMP_TEST_DATA, each against the result that is listed for it."""
 
 import json
+from functools import partial
 
 import pytest
 from support.cli import measured
@@ -8,9 +9,21 @@ from support.data import data_folder
 from support.faults import arguments, entries, shortfalls
 
 from lomp_planner.cli.main import main
+from lomp_planner.engine import portfolio
+from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.planner import warm_up
 
 LISTS = ("expected.yaml", "open.yaml")
+WORK = 2e9
+
+
+def untimed(entry, monkeypatch):
+    """The arguments. Where a result is due within the time limit, work is counted in its place."""
+    words = arguments(entry)
+    if "--time-limit" in words and not isinstance(entry.get("exit"), list):
+        words[words.index("--time-limit") + 1] = "600"
+        monkeypatch.setattr(portfolio, "Experiment", partial(Experiment, deterministic_limit=WORK))
+    return words
 
 
 @pytest.mark.slow
@@ -21,7 +34,7 @@ def test_an_entry_gives_its_result(entry, monkeypatch, capsys):
         warm_up()  # Compiling is not what is measured.
         result = measured(*arguments(entry))
     else:
-        result = main(arguments(entry)), *capsys.readouterr()
+        result = main(untimed(entry, monkeypatch)), *capsys.readouterr()
     assert shortfalls(entry, *result) == []
 
 

@@ -105,7 +105,8 @@ def test_a_gap_ends_a_search_that_has_no_limit(tmp_path):
 def test_on_a_terminal_progress_is_redrawn_in_place(tmp_path):
     mission = save(endless(), tmp_path / "m.json")
     screen, terminal = pty.openpty()
-    with running("plan", mission, "--engine", "reference", stderr=terminal):
+    # Without a limit, a line of advice would come after some seconds.
+    with running("plan", mission, "--engine=reference", "--time-limit=600", stderr=terminal):
         os.close(terminal)
         shown = b""
         while shown.count(b" s] ") < 3:

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from functools import partial
+from types import SimpleNamespace
 
 import pytest
 from support.cli import environment
@@ -34,6 +35,8 @@ print([kernel.__name__ for kernel in KERNELS if not kernel.signatures], len(KERN
 
 _PLAN_AND_LIST_MODULES = """
 import json, sys, lomp_planner as lomp
+from lomp_planner.engine import parameters
+parameters.SECONDS_TO_LOAD = parameters.SECONDS_UNCOMPILED  # on a slow processor too
 found = lomp.plan(lomp.load_mission("config/paper_example.yaml"))
 print(json.dumps([found.status, found.cost, list(sys.modules)]))
 """
@@ -102,6 +105,22 @@ def test_uncounted_time_is_taken_off_a_share_and_its_whole():
     with share.uncounted():
         time.sleep(0.2)
     assert share.elapsed <= whole.elapsed < time.monotonic() - began - 0.1
+
+
+def test_a_share_stands_still_with_the_process_but_not_past_the_limit_of_the_whole(monkeypatch):
+    clocks = SimpleNamespace(monotonic=lambda: wall, process_time=lambda: work)
+    monkeypatch.setattr("lomp_planner.budget.time", clocks)
+    wall = work = 0
+    share, endless = Budget(60).share(2), Budget().share(2)
+    wall, work = 50, 1
+    inner = share.share(0.5)
+    assert (share.elapsed, share.is_out_of_time, inner.time_limit) == (1, False, 0.5)
+    wall = 59
+    assert not inner.is_out_of_time
+    wall = 61
+    assert [part.is_out_of_time for part in (share, inner, endless)] == [True, True, False]
+    work = 3
+    assert endless.is_out_of_time
 
 
 @pytest.mark.slow

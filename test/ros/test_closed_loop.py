@@ -11,7 +11,7 @@ import uuid
 
 import pytest
 from support.data import PROJECT
-from support.rings import FOLLOWER, Convoy
+from support.rings import FOLLOWER, Convoy, stopping
 from support.ros import WITHOUT_PROFILE
 from support.witness import Witness
 
@@ -23,16 +23,18 @@ LONG = 180
 
 
 class Loop:
-    def __init__(self, ros, ring, **rates):
-        self.ros, self.ring, self._rates = ros, ring, rates
+    def __init__(self, ros, ring, rate=20):
+        self.ros, self.ring, self._rate = ros, ring, rate
         self.seen = Witness(ros.node, ring.names)
         self.plans = ros.latch("team_plan", plan_to_message(ring.mission, ring.plan))
-        self.simulator = ros.start("simulator_node", mission=ring.file, delay=1.0, **rates)
+        self.simulator = ros.start("simulator_node", mission=ring.file, delay=1.0, **stopping(rate))
         self.executor = ros.start("executor_node", **EXECUTOR)
 
     def follow(self, robots):
         name = f"follower_{robots[0]}"
-        return self.ros.start("follower_node", name=name, robots=robots, **FOLLOWER, **self._rates)
+        return self.ros.start(
+            "follower_node", name=name, robots=robots, rate=self._rate, **FOLLOWER
+        )
 
     def run_on(self, events):
         target = self.seen.count + events
@@ -143,7 +145,7 @@ def test_a_cut_link_holds_the_team_until_it_is_mended(hosts, ros, tmp_path):
     ring = Convoy(tmp_path, robots=3, vertices=5)
     ros.start("planner_node", prefix=on(base), mission=ring.file, autostart=True)
     executor = ros.start("executor_node", prefix=on(base), **EXECUTOR)
-    ros.start("simulator_node", prefix=on(field), mission=ring.file, delay=1.0)
+    ros.start("simulator_node", prefix=on(field), mission=ring.file, delay=1.0, **stopping())
     ros.start("follower_node", prefix=on(field), robots=ring.names, **FOLLOWER)
     script = PROJECT / "test" / "support" / "witness.py"
     witness = ros.run(*on(field), sys.executable, script, ros.namespace, *ring.names)
@@ -160,6 +162,8 @@ def test_a_cut_link_holds_the_team_until_it_is_mended(hosts, ros, tmp_path):
     ip("-n", base, "link", "set", "wire", "down")
     silence = "holding the team: no odometry from r0, r1, r2"
     ros.wait_until(lambda: silence in executor.output[logged:], "the silence to be noticed")
+    written = witness.output.count("\n")
+    ros.wait_until(lambda: witness.output.count("\n") > written + 2, "the witness to catch up")
     held_at = count()
     ros.spin_for(4)
     assert count() == held_at

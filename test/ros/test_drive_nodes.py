@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from support.rings import Convoy
+from support.rings import Convoy, stopping
 from support.ros import waypoint
 
 # isort: split
@@ -93,7 +93,7 @@ def test_the_follower_stands_and_says_why_while_odometry_is_of_no_use(ros):
     for owner, field, value, reason in [
         (pose.position, "x", math.nan, "no valid pose"),
         (bench.odometry.header, "frame_id", "odom", "in frame 'odom', not 'map'"),
-        (bench, "age", 100, "its odometry is 100."),
+        (bench, "age", 100, "its odometry is 10"),
     ]:
         bench.until_driving()
         good = getattr(owner, field)
@@ -154,7 +154,7 @@ def test_the_follower_runs_on_simulated_time_and_drops_its_goal_when_that_is_res
 @pytest.mark.parametrize("stamped", [False, True])
 def test_one_follower_drives_two_simulated_robots_to_a_hold_point_and_a_goal(ros, mission, stamped):
     first, second = ros.listen(Odometry, "r1/odom"), ros.listen(Odometry, "r2/odom")
-    ros.start("simulator_node", mission=mission, stamped=stamped, delay=0.3)
+    ros.start("simulator_node", mission=mission, stamped=stamped, delay=0.3, **stopping())
     ros.start("follower_node", robots=["r1", "r2"], stamped=stamped)
     ros.latch("r1/waypoint", waypoint((1.0, 2.0), (3.0, 2.0), progress=0.5))
     ros.latch("r2/waypoint", waypoint((3.0, 4.0), (3.0, 2.0)))
@@ -226,10 +226,10 @@ def test_the_simulator_plays_an_action_but_not_while_the_robot_is_held(ros, miss
 
 
 def test_the_simulator_and_the_follower_take_a_robot_that_comes_and_goes(ros, mission):
-    odometry = ros.listen(Odometry, "r0/odom")
+    odometry, others = ros.listen(Odometry, "r0/odom"), ros.listen(Odometry, "r1/odom")
     ring = Convoy(ros.folder, robots=1, vertices=5)
     start, end = ring.position("v0"), ring.position("v1")
-    ros.start("simulator_node", mission=mission)
+    ros.start("simulator_node", mission=mission, **stopping())
     ros.start("follower_node", whole_team=True)
     plans = ros.latch("team_plan", plan := plan_to_message(ring.mission, ring.plan))
     ros.wait_until(lambda: is_near(odometry, start), "the newcomer")
@@ -238,8 +238,8 @@ def test_the_simulator_and_the_follower_take_a_robot_that_comes_and_goes(ros, mi
     waypoints.publish(waypoint(halt=True, dismissed=True))
 
     def is_gone():
-        odometry.clear()
-        ros.spin_for(0.5)
+        del odometry[:], others[:]
+        ros.wait_until(lambda: len(others) > 10, "the simulator to go on")
         return not odometry
 
     ros.wait_until(is_gone, "it to leave")

@@ -86,7 +86,7 @@ def test_the_manuals_node_does_an_action_and_the_robot_is_then_released_ahead(ro
     waypoints = ros.listen(Waypoint, "r1/waypoint", EVERYTHING)
     events = ros.listen(TeamEvent, "team_event", EVERYTHING)
     standing_on_a(ros, pace="loose", action_reporting=["r1"])
-    ros.wait_until(lambda: waypoints, "the first waypoint")
+    ros.wait_until(lambda: waypoints and events, "the start")
     ros.spin_for(0.5)
     assert (waypoints[-1].action, len(events)) == ("pick", 1)
 

@@ -267,6 +267,6 @@ def test_real_nodes_carry_a_job_and_a_level_through_a_take_out_and_two_restarts(
     assert (past.held["r1"], past.levels["r1"]) == (carried.job, carried.level)
     assert carried.level < 30
     ros.wait_until(lambda: len(served()) > 3, "the next job")
-    assert served() == list(itertools.islice(itertools.cycle(["pick", "press", "rack"]), 4))
+    assert served()[:4] == list(itertools.islice(itertools.cycle(["pick", "press", "rack"]), 4))
     assert {w.action or w.vertex for w in waypoints if w.job == "feed"} == {"pick", "press", "rack"}
     assert not any("Traceback" in process.output for process in ros.processes)

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -45,11 +46,10 @@ def poll_until(pool, found):
 
 
 def test_a_worker_that_hangs_past_its_time_limit_is_replaced(pool, monkeypatch):
-    monkeypatch.setattr(pools, "_GRACE_SECONDS", 0.0)
-    monkeypatch.setattr(pools, "_GRACE_WITH_A_PLAN_SECONDS", 0.0)
-    answers, reports = submit(pool, HARD, time_limit=2.0)
+    answers, reports = submit(pool, HARD, time_limit=600.0)
     poll_until(pool, reports)
     pool.first_worker.suspend()
+    monkeypatch.setattr(pools, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + 1000))
     answer = poll_until(pool, answers)
     assert (answer.status, "had to be ended" in answer.message) == ("unknown", True)
     assert not pool.first_worker.is_running()
@@ -76,7 +76,7 @@ def test_a_worker_that_died_while_idle_costs_no_request(pool):
 
 def test_a_memory_limit_ends_a_search(pool):
     limit = pool.first_worker.memory_info().rss / 2**20 + 20
-    answer = poll_until(pool, submit(pool, HARD, memory_limit=limit, time_limit=20.0)[0])
+    answer = poll_until(pool, submit(pool, HARD, memory_limit=limit)[0])
     assert answer.status in ("feasible", "unknown")
     assert "memory limit" in answer.message
 

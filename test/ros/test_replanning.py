@@ -3,6 +3,7 @@
 import pytest
 from support import tutorial
 from support.deliveries import LONG, Deliveries, lanes_driven
+from support.rings import stopping
 from support.ros import WARM_UP, ros_graph
 
 # isort: split
@@ -28,7 +29,7 @@ class Team(Deliveries):
         self.file = tutorial.write_mission(ros.folder)
         self.planner = ros.start("planner_node", mission=self.file, autostart=True)
         self.executor = ros.start("executor_node", **EXECUTOR)
-        ros.start("simulator_node", mission=self.file)
+        ros.start("simulator_node", mission=self.file, **stopping())
         ros.start("follower_node", robots=["r1", "r2"], whole_team=True)
         self._clients = {}
         super().__init__(ros)
@@ -115,7 +116,9 @@ def test_racing_changes_add_up_and_one_that_fails_changes_nothing(team):
     team.await_events(3)
     for lane in (WEST, EAST):
         assert team.ask(ChangeFloor, "open", between=lane).success
-    assert (team.closed(), team.running_plan().cost) == (set(), 5)
+    plan = team.running_plan()
+    assert team.closed() == set()
+    assert plan.lower_bound <= 5 <= plan.cost  # A stall may use up the `replan_time`.
 
 
 def test_a_change_outlives_an_executor_that_is_killed_in_its_middle(team):

@@ -56,6 +56,6 @@ def test_a_node_is_not_woken_by_every_tick_of_a_simulated_clock(ros):
 
     ros.node.create_timer(0.002, tick)
     ros.wait_until(lambda: "tick" in node.output, "the first reading")
-    before, since = node.output.count("tick"), time.monotonic()
+    since, before = time.monotonic(), node.output.count("tick")
     ros.wait_until(lambda: node.output.count("tick") >= before + 40, "more readings")
     assert time.monotonic() - since > 0.75  # about 40 for each simulated second

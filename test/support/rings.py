@@ -12,6 +12,11 @@ LANE_METRES = 1.2
 FOLLOWER = {"max_speed": 2.5, "max_turn_rate": 4.0, "max_acceleration": 4.0}
 
 
+def stopping(rate=20):
+    """A simulator whose robots stop after two missed commands, and so never coast into a pause."""
+    return {"rate": rate, "command_timeout": 2 / rate}
+
+
 def ring(size=6, starts=(0, 3, 1, 4), **keys):
     """Vertex v0 is the `site` to optimise, and each edge takes one tick."""
     edges = one_way([f"v{i}" for i in range(size)], keys.get("tick", 1))
