@@ -103,6 +103,8 @@ def _content(args: argparse.Namespace, output: str) -> tuple[str, list[str]]:
     keys |= {key: option.text() for key, option in map_options(args).items()}
     if graph.cell is not None and graph.kind != OWN_FORMAT:
         keys.setdefault("cell", str(graph.cell))
+    if graph.vehicle_type and graph.kind != OWN_FORMAT:
+        keys.setdefault("vehicle_type", graph.vehicle_type)
     check_on_map(agents, graph, str(path))
     text = mission_for_agents(agents, keys) if agents else mission_for_map(graph, keys)
     if folder.is_dir():

@@ -13,20 +13,27 @@ from lomp_planner.mission.sources import Sources
 
 
 def add_map_options(parser: argparse.ArgumentParser) -> None:
-    """Add ``--cell`` and ``--level``."""
+    """Add ``--cell``, ``--level`` and ``--vehicle-type``."""
     parser.add_argument(
         "--cell",
         metavar="METRES",
         help="the side of an occupancy map's cells (default: one that suits the map)",
     )
-    parser.add_argument("--level", metavar="NAME", help="use one level of an Open-RMF nav graph")
+    parser.add_argument("--level", metavar="NAME", help="use one level of an Open-RMF or LIF map")
+    parser.add_argument(
+        "--vehicle-type",
+        metavar="ID",
+        help="whose part of a LIF layout to use (default: the type with the most edges)",
+    )
 
 
 def map_options(args: argparse.Namespace) -> dict[str, Node]:
     """The options that were given."""
-    given = {"cell": args.cell, "level": args.level}
+    given = {"cell": args.cell, "level": args.level, "vehicle_type": args.vehicle_type}
     return {
-        key: Node(tidy(text), None, f"--{key}") for key, text in given.items() if text is not None
+        key: Node(tidy(text), None, "--" + key.replace("_", "-"))
+        for key, text in given.items()
+        if text is not None
     }
 
 

@@ -112,8 +112,10 @@ def _closed_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[
     )
 
 
-def check_bodies(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: bool) -> list[str]:
-    """Refuse radii where a vertex has no position. Return a note if they have no effect."""
+def check_bodies(
+    team: Mapping[str, Node], robots: tuple[Robot, ...], maps: Mapping[str, MapGraph], avoid: bool
+) -> list[str]:
+    """Refuse radii where a robot's place is unknown. Return a note if they count otherwise."""
     sized = next((robot for robot in robots if robot.radius), None)
     if sized is None or len(robots) == 1:
         return []
@@ -126,7 +128,16 @@ def check_bodies(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: boo
                 "to keep bodies apart every vertex needs a `position`, and "
                 f"{robot.name}'s map has none for {listing(missing)}"
             )
-    return []
+        if untraced := maps[robot.name].untraced:
+            raise radius.error(
+                f"bodies cannot be kept apart on a curve whose course is unknown: {untraced[0]}"
+            )
+    widest = max(max(robot.map.bulges.values(), default=0) for robot in robots)
+    note = (
+        f"{radius.place}: on a curved edge, a body is planned as larger by as much as the curve "
+        f"strays from the straight line, which is up to {widest:.2f} m"
+    )
+    return [note] if widest else []
 
 
 def _ends(lane: Node) -> list[Node]:

@@ -184,8 +184,10 @@ def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph
         raise robots.error("a mission needs at least one robot, as in `r1: {start: dock}`")
     if len(team) > MAX_ROBOTS:
         raise too_many_robots(robots.place)
-    reader = MapReader(sources)
-    common = reader.read_block(block, folder) if (block := root.get("map")) else None
+    reader, common = MapReader(sources), root.get("map")
+    keys = (about.value for about in team.values() if isinstance(about.value, dict))
+    if common and not any("vehicle_type" in own for own in keys):
+        reader.read_block(common, folder)  # It is checked even if no robot uses it.
     maps = {}
     for name, about in team.items():
         about.checked_name(name)
@@ -194,10 +196,9 @@ def _team_maps(root: Node, folder: Path, sources: Sources) -> dict[str, MapGraph
                 f"{quoted(name)} stands where a robot's name should; check the indentation"
             )
         about.fields(ROBOT_KEYS, ROBOT_HINTS)
-        graph = reader.read_block(own, folder) if (own := about.get("map")) else common
-        if graph is None:
+        if not (block := about.get("map") or common):
             raise about.key_error("the robot has no `map`, and the mission has none for all robots")
-        maps[name] = graph
+        maps[name] = reader.read_block(block, folder, about.get("vehicle_type"))
     maps = one_floor(maps, sources.notes)
     imply_labels(set(maps.values()), _own_names(root))
     return maps
@@ -246,7 +247,7 @@ def _mission(
             Place(source),
         )
     avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
-    notes = check_bodies(fields["robots"].entries(), robots, avoid_collisions)
+    notes = check_bodies(fields["robots"].entries(), robots, maps, avoid_collisions)
     notes += speed_notes(fields["robots"].entries(), maps)
     conditions = ConditionReader(vocabulary, labels, tick)
     all_open = Mission(
@@ -305,7 +306,8 @@ def _fields(root: Node) -> dict[str, Node]:
         raise keys["format"].error(cause + advice)
     if "status" in keys and "optimize" not in keys:
         raise root.error("this is a plan, not a mission")
-    if "robots" not in keys and keys.keys() & {"features", "levels", "graph", "image", "edges"}:
+    of_maps = {"features", "levels", "layouts", "graph", "image", "edges"}
+    if "robots" not in keys and keys.keys() & of_maps:
         raise root.error("this is a map, not a mission; `lomp init MAP` writes a mission for it")
     return dict(root.fields(MISSION_KEYS, _HINTS))
 

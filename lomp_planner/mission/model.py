@@ -23,12 +23,19 @@ LIFT = "lift "
 
 @dataclass(frozen=True, slots=True)
 class Edge:
-    """One way to move. ``seconds`` is its duration before the allowance and the rounding."""
+    """One way to move. ``seconds`` is its duration before the allowance and the rounding.
+
+    ``id`` is what a vehicle calls it, where the map says so. On a curved edge a robot is at most
+    ``bulge`` metres from where it would be on the straight line, so its body counts as that much
+    larger.
+    """
 
     source: str
     target: str
     ticks: int
     seconds: float
+    id: str | None = None
+    bulge: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,14 @@ class Roadmap:
     cautions: Mapping[str, frozenset[tuple[str, str]]] = field(default_factory=dict)
     #: For a waypoint's name in its fleet's file, the vertex that it is on the joint floor.
     aliases: Mapping[str, str] = field(default_factory=dict)
+    #: For a vertex from a LIF file, its ``nodeId`` and ``mapId`` as they are spelt there.
+    node_ids: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+
+    @cached_property
+    def bulges(self) -> Mapping[tuple[str, str], float]:
+        """The largest bulge from a source to a target, where an edge is curved."""
+        curved = [edge for edge in self.edges + self.closed_edges if edge.bulge]
+        return {(e.source, e.target): e.bulge for e in sorted(curved, key=lambda e: e.bulge)}
 
     @cached_property
     def legs(self) -> frozenset[tuple[str, str, int]]:

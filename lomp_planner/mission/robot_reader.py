@@ -11,7 +11,7 @@ from lomp_planner.mission.battery_reader import BATTERY, read_battery
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.lane_times import AGILITY_KEYS, lane_times, read_agility
 from lomp_planner.mission.limits import MAX_TICKS, check_team_map_size
-from lomp_planner.mission.maps.block import MAP, read_labels
+from lomp_planner.mission.maps.block import LIF_KEYS, MAP, read_labels
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.mission.model import Edge, Roadmap, Robot
 from lomp_planner.mission.places import vertices_named
@@ -28,6 +28,7 @@ ROBOT_KEYS = {
     "radius": described(NON_NEGATIVE, "In metres. It counts with avoid_collisions.", default=0),
     "battery": described(BATTERY, "It must never run out. An action with charges fills it."),
     **AGILITY_KEYS,
+    **LIF_KEYS,
 }
 ROBOT_HINTS = dict.fromkeys(
     ("formula", "each_robot", "optimize", "avoid_collisions", "tick", "deadlines", "allowance"),
@@ -102,7 +103,7 @@ def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
     for lane, seconds in zip(graph.lanes, times, strict=True):
         if ticks[seconds] > MAX_TICKS:
             raise _too_long(lane, seconds, tick)
-        edges.append(Edge(lane.source, lane.target, ticks[seconds], seconds))
+        edges.append(Edge(lane.source, lane.target, ticks[seconds], seconds, lane.id, lane.bulge))
     if waits:
         allowed = graph.labels.keys() - graph.no_wait if waits is True else waits
         edges += [Edge(v, v, 1, tick) for v in graph.labels if v in allowed]
@@ -116,6 +117,7 @@ def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
         graph.levels,
         cautions=graph.cautions_at(motion.speed),
         aliases=graph.aliases,
+        node_ids=graph.node_ids,
     )
 
 

@@ -59,7 +59,8 @@ def first_touch(
 ) -> Touch | None:
     """The earliest close approach of two robots to less than the sum of their ``radii``.
 
-    A step between two levels is on both, and a vertex without a level is on all.
+    A step between two levels is on both, and a vertex without a level is on all. On a curved
+    edge, the edge's bulge adds to the radius.
     The caller may have the routes' ``run`` at hand.
     """
     since = mission.past.at if mission.past else 0
@@ -95,7 +96,12 @@ class _Floor:
         places = list(itertools.product(maps, run.vertices))
         self.rank = [numbers[name] for name in run.robots]
         self._run = run
-        self._radius = np.array([radii[index] for index in self.rank])
+        self._radius = np.array([radii[index] for index in self.rank], np.float64)[run.robot]
+        curves = [mission.robots[index].map.bulges for index in self.rank]
+        if mission.has_bodies and any(curves):
+            steps = zip(run.robot.tolist(), run.source.tolist(), run.target.tolist(), strict=True)
+            names = run.vertices
+            self._radius += [curves[r].get((names[u], names[v]), 0.0) for r, u, v in steps]
         self._base = np.array([maps[mission.robots[i].map] * len(run.vertices) for i in self.rank])
         self._point = np.array([complex(*m.positions.get(v, nowhere)) for m, v in places])
         self._level = np.array([levels.setdefault(m.levels.get(v), len(levels)) for m, v in places])
@@ -108,7 +114,7 @@ class _Floor:
         source, target = self._point[places]
         if not (known := np.isfinite(source + target)).all():
             rows, places, source, target = (a[..., known] for a in (rows, places, source, target))
-        radius, begin, end = self._radius[run.robot[rows]], run.begin[rows], run.end[rows]
+        radius, begin, end = self._radius[rows], run.begin[rows], run.end[rows]
         velocity = (target - source) / (end - begin)
         for one, other in _neighbours(source, target, radius, begin.searchsorted(end)):
             start = np.maximum(begin[other], since)

@@ -105,7 +105,8 @@ def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> 
         radii = {robot.name: robot.radius for robot in mission.robots}
         if touch := first_touch(mission, routes, run.period, list(radii.values()), run):
             needed = sum(radii[name] for name in touch.robots)
-            raise WrongPlanError(f"{touch}, and their radii need {needed:g} m")
+            curve = "" if touch.distance < needed else ", and more on a curved edge"
+            raise WrongPlanError(f"{touch}, and their radii need {needed:g} m{curve}")
 
 
 def _check_rules(mission: Mission, word: TeamWord) -> None:

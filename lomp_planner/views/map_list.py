@@ -37,6 +37,8 @@ def map_summary(graph: MapGraph) -> str:
     parts.append(counted(len(graph.lanes), "one-way edge"))
     if graph.cell is not None:
         parts.append(f"cell {graph.cell:g} m")
+    if graph.vehicle_type:
+        parts.append(f"vehicle type {written(graph.vehicle_type)}")
     if graph.start is not None:
         parts.append(f"start {written(graph.start)}")
     return f"{graph.kind}: {', '.join(parts)}"

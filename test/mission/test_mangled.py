@@ -53,6 +53,7 @@ MAPS = {
         },
         indent=1,
     ),
+    "LIF": (DATA / "bend.lif.json").read_text(),
     "nav graph": (DATA / "format-1-tower.yaml").read_text(),
     "occupancy": (DATA / "format-1-floor.yaml").read_text(),
     "grid": "type octile\nheight 2\nwidth 3\nmap\n..@\n.T.\n",

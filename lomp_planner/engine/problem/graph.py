@@ -143,6 +143,9 @@ def lay_out(
         level = np.array([storeys.setdefault(roadmap.levels.get(v), len(storeys)) for v in names])
         source, target = position[rows[own, SOURCE]], position[rows[own, TARGET]]
         radius = np.array([robot.radius for robot in robots])[robot_of[own]]
+        if roadmap.bulges:
+            ends = rows[own, :TICKS].tolist()
+            radius = radius + [roadmap.bulges.get((names[u], names[v]), 0.0) for u, v in ends]
         lines[own] = np.column_stack([source, (target - source) / rows[own, TICKS, None], radius])
         steps[own, ELAPSED + 1 :] = level[rows[own, :TICKS]]
     return steps, lines

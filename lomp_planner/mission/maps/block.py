@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from dataclasses import replace
 
 from lomp_planner.mission.document import Node
 from lomp_planner.mission.maps.graph import Lane, MapGraph, Step, read_position
@@ -44,9 +45,12 @@ EDGE_KEYS = LANE_KEYS | {
     "replace": described(FLAG, "It takes the place of the map file's lanes between its ends."),
 }
 _TIMES = either(NON_NEGATIVE, by_name(NON_NEGATIVE))
+LEVEL_KEYS = {
+    "level": described(NAME, "Open-RMF and LIF: use only this level."),
+    "lift_time": described(POSITIVE, "Open-RMF and LIF: seconds from one level to the next."),
+}
+LIF_KEYS = {"vehicle_type": described(NAME, "LIF: the vehicleTypeId whose nodes and edges to use.")}
 RMF_KEYS = {
-    "level": described(NAME, "Open-RMF: use only this level."),
-    "lift_time": described(POSITIVE, "Open-RMF: seconds from one level to the next.", default=1),
     "door_time": described(_TIMES, "Open-RMF: seconds lost at a door, for all or by name."),
     "dock_time": described(_TIMES, "Open-RMF: seconds lost in docking, for all or by name."),
     "level_order": described(list_of(NAME), "Open-RMF: the levels, from the lowest up."),
@@ -54,6 +58,8 @@ RMF_KEYS = {
 MAP_KEYS = {
     "file": described({"type": "string"}, "A map file in any known format, relative to this one."),
     "cell": described(POSITIVE, "For an occupancy map: the side of a cell, in metres."),
+    **LEVEL_KEYS,
+    **LIF_KEYS,
     **RMF_KEYS,
     "vertices": described(
         by_name(record(VERTEX_KEYS)),
@@ -83,9 +89,10 @@ def map_fields(block: Node) -> dict[str, Node]:
 
 
 def extend(graph: MapGraph, fields: dict[str, Node]) -> None:
-    """Add a block's ``vertices`` and ``edges`` to ``graph``."""
+    """Add a block's ``vertices`` and ``edges`` to ``graph``, but for those that it bars."""
     from_file = dict(graph.labels)
     vertices = fields["vertices"].entries("a name for each vertex") if "vertices" in fields else {}
+    vertices = {name: vertex for name, vertex in vertices.items() if name not in graph.barred}
     for name, vertex in vertices.items():
         vertex.fields(VERTEX_KEYS, _VERTEX_HINTS)
         position, labels = vertex.get("position"), vertex.entries().get("labels")
@@ -94,7 +101,7 @@ def extend(graph: MapGraph, fields: dict[str, Node]) -> None:
             _position(position) if position else None,
             read_labels(labels) if labels else frozenset(),
         )
-    written = [(edge, _lanes(edge)) for edge in _edges(fields)]
+    written = [(edge, lanes) for edge in _edges(fields) if (lanes := _open_lanes(graph, edge))]
     _meet_file(graph, written)
     edges = [lanes[0] for _, lanes in written]
     for _, lanes in written:
@@ -103,6 +110,21 @@ def extend(graph: MapGraph, fields: dict[str, Node]) -> None:
     if from_file:
         check_attached(vertices, edges, from_file)
     graph.notes += misspelt_ends(edges, {*from_file, *vertices})
+
+
+def _open_lanes(graph: MapGraph, edge: Node) -> list[Lane]:
+    """One block serves all vehicle types, so it may speak of what only another type can use."""
+    lanes = _lanes(edge)
+    if lanes[0].source in graph.barred or lanes[0].target in graph.barred:
+        return []
+    steps = {(lane.source, lane.target) for lane in lanes}
+    if steps & graph.barred_steps and _replaces(edge):
+        return lanes if any((old.source, old.target) in steps for old in graph.lanes) else []
+    return lanes
+
+
+def _replaces(edge: Node) -> Node | None:
+    return flag if (flag := edge.get("replace")) and flag.flag() else None
 
 
 def _meet_file(graph: MapGraph, written: list[tuple[Node, list[Lane]]]) -> None:
@@ -114,14 +136,18 @@ def _meet_file(graph: MapGraph, written: list[tuple[Node, list[Lane]]]) -> None:
         existing[lane.source, lane.target].append(lane)
     replaced: set[Step] = set()
     for edge, lanes in written:
-        if (flag := edge.get("replace")) and flag.flag():
+        if flag := _replaces(edge):
             # A lane that the file has one way only stays so.
             kept = [lane for lane in lanes if (lane.source, lane.target) in existing]
             if not kept:
                 source, target = (graph.vertex(v, edge) for v in (lanes[0].source, lanes[0].target))
                 cause = f"the map file has no lane from {quoted(source)} to {quoted(target)}"
                 raise flag.key_error(f"{cause} to replace")
-            lanes[:] = kept
+            olds = (existing[lane.source, lane.target][0] for lane in kept)
+            lanes[:] = (
+                replace(new, id=old.id, bulge=old.bulge)
+                for new, old in zip(kept, olds, strict=True)
+            )
             replaced.update((lane.source, lane.target) for lane in lanes)
     if replaced:
         graph.lanes = [lane for lane in graph.lanes if (lane.source, lane.target) not in replaced]

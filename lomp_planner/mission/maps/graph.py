@@ -20,7 +20,7 @@ class Lane:
 
     It takes ``seconds`` if that is given. Otherwise a robot drives ``metres``, or else the straight
     line, at ``speed_share`` of its speed and at ``speed_limit`` m/s at most, and loses ``delay``
-    seconds besides.
+    seconds besides. ``id`` and ``bulge`` are those of its `Edge`.
     """
 
     source: str
@@ -31,6 +31,8 @@ class Lane:
     speed_share: float = 1.0
     metres: float | None = None
     delay: float = 0.0
+    id: str | None = None
+    bulge: float = 0.0
 
 
 @dataclass(eq=False)
@@ -67,6 +69,15 @@ class MapGraph:
     aliases: dict[str, str] = field(default_factory=dict)
     #: Lanes of the file, each with an edge that the mission adds between the same vertices.
     doubled: list[tuple[Lane, Lane]] = field(default_factory=list)
+    #: The type of vehicle for which a LIF file was read.
+    vehicle_type: str = ""
+    #: The file's vertices that are left out, each with the reason, and its steps that are.
+    barred: dict[str, str] = field(default_factory=dict)
+    barred_steps: set[Step] = field(default_factory=set)
+    #: See `Roadmap.node_ids`.
+    node_ids: dict[str, tuple[str, str]] = field(default_factory=dict)
+    #: What is wrong with each curve whose course is unknown, with its place.
+    untraced: list[str] = field(default_factory=list)
 
     @property
     def size(self) -> int:
@@ -90,6 +101,8 @@ class MapGraph:
     def vertex(self, name: str, where: Node) -> str:
         """The vertex that ``name`` stands for, if the map has one."""
         name = self.aliases.get(name, name)
+        if name in self.barred:
+            raise where.error(self.barred[name])
         if name not in self.labels:
             sites = [vertex for vertex, labels in self.labels.items() if name in labels]
             label = f"{quoted(name)} is a label, of {listing(sites)}"

@@ -8,7 +8,14 @@ from pathlib import Path
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node, tidy
 from lomp_planner.mission.limits import MAX_FILE_CHAIN, check_team_map_size
-from lomp_planner.mission.maps.block import MAP_KEYS, RMF_KEYS, extend, map_fields
+from lomp_planner.mission.maps.block import (
+    LEVEL_KEYS,
+    LIF_KEYS,
+    MAP_KEYS,
+    RMF_KEYS,
+    extend,
+    map_fields,
+)
 from lomp_planner.mission.maps.degrees import in_degrees
 from lomp_planner.mission.maps.doubts import length_notes
 from lomp_planner.mission.maps.graph import MapGraph, check_size
@@ -26,9 +33,12 @@ from lomp_planner.mission.yaml_reader import read_document
 
 OWN_FORMAT = "map block"
 
-#: The keys beside ``file``, each with the key that marks the format which takes it.
-_OPTIONS = {"cell": ("image", "an occupancy map")} | dict.fromkeys(
-    RMF_KEYS, ("levels", "an Open-RMF nav graph")
+#: The keys beside ``file``, each with the keys that mark the formats which take it.
+_OPTIONS = (
+    {"cell": ({"image"}, "an occupancy map")}
+    | dict.fromkeys(RMF_KEYS, ({"levels"}, "an Open-RMF nav graph"))
+    | dict.fromkeys(LIF_KEYS, ({"layouts"}, "a LIF layout"))
+    | dict.fromkeys(LEVEL_KEYS, ({"levels", "layouts"}, "an Open-RMF nav graph or a LIF layout"))
 )
 _TEXT_FORMATS = (
     (is_movingai, read_movingai),
@@ -53,14 +63,24 @@ class MapReader:
         self._sources = sources
         self._choose_cell = choose_cell
         self._graphs: dict[object, MapGraph] = {}
+        self._vehicle_type: Node | None = None
 
-    def read_block(self, block: Node, folder: Path) -> MapGraph:
-        """The map of a mission's ``map`` block, whose file is looked for in ``folder``."""
-        key = folder, block.fingerprint()
-        if key not in self._graphs:
-            self._graphs[key] = self._checked(self._block(block, folder, 0), block.place)
-            check_team_map_size(sum(graph.size for graph in self._graphs.values()), block.place)
-        return self._graphs[key]
+    def read_block(self, block: Node, folder: Path, vehicle_type: Node | None = None) -> MapGraph:
+        """The map of a mission's ``map`` block, whose file is looked for in ``folder``.
+
+        A robot's ``vehicle_type`` takes the place of the one beside ``file``.
+        """
+        kind = vehicle_type and vehicle_type.name()
+        if (block, kind) not in self._graphs:
+            key, self._vehicle_type = (folder, block.fingerprint(), kind), vehicle_type
+            if key not in self._graphs:
+                self._graphs[key] = self._checked(self._block(block, folder, 0), block.place)
+                size = sum(graph.size for graph in set(self._graphs.values()))
+                check_team_map_size(size, block.place)
+            self._graphs[block, kind] = self._graphs[key]
+        if vehicle_type and not self._graphs[block, kind].vehicle_type:
+            raise vehicle_type.key_error("this applies only where the map's file is a LIF layout")
+        return self._graphs[block, kind]
 
     def read_file(self, path: Path, options: Mapping[str, Node]) -> MapGraph:
         """The map in a file. ``options`` are the keys that would stand beside ``file``."""
@@ -101,7 +121,7 @@ class MapReader:
         if path.suffix.lower() in _IMAGE_SUFFIXES:
             cause = "an image alone has no scale; give the YAML file that was saved with it"
             raise InputError(cause, Place(source))
-        text = tidy(self._sources.read_text(path))
+        text = tidy(saved := self._sources.read_text(path))
         for recognises, read in _TEXT_FORMATS:
             if recognises(text):
                 _check_options(options, {})
@@ -110,7 +130,15 @@ class MapReader:
         keys = root.value if isinstance(root.value, dict) else {}
         if "robots" in keys:
             raise NotAMapError("this is a mission, not a map", Place(source))
+        if "origins" in keys and "metaInformation" in keys:
+            cause = "a file with `origins` is LIF 2.0, and only LIF 1.0 is read; export it as that"
+            raise InputError(cause, Place(source))
         _check_options(options, keys)
+        if "layouts" in keys:
+            from lomp_planner.mission.maps.lif import read_lif  # NumPy is slow to import.
+
+            own = {"vehicle_type": self._vehicle_type} if self._vehicle_type else {}
+            return read_lif(root, saved, {**options, **own})
         if "features" in keys:
             return read_route_graph(root)
         if is_networkx_json(keys):
@@ -127,8 +155,8 @@ class MapReader:
             return self._block(root, path.parent, depth + 1)
         raise InputError(
             "this is not a map in a known format: `vertices` and `edges`, LOMAP, networkx's JSON, "
-            "GraphML, an Open-RMF nav graph, a Nav2 route graph or occupancy map, a MovingAI grid "
-            "or a patrolling_sim graph",
+            "GraphML, LIF, an Open-RMF nav graph, a Nav2 route graph or occupancy map, a MovingAI "
+            "grid or a patrolling_sim graph",
             Place(source),
         )
 
@@ -144,6 +172,6 @@ class MapReader:
 
 def _check_options(options: Mapping[str, Node], keys: Mapping[str, Node]) -> None:
     """Refuse an option that the file, whose top-level ``keys`` are given, has no use for."""
-    for option, (mark, kind) in _OPTIONS.items():
-        if option in options and mark not in keys:
+    for option, (marks, kind) in _OPTIONS.items():
+        if option in options and marks.isdisjoint(keys):
             raise options[option].key_error(f"this applies only where the map's file is {kind}")

@@ -100,8 +100,8 @@ _FORMAT = Format(
         _Snapshot: "mission maps map_of_robot",
         Mission: "robots rules objectives label_names tick avoid_collisions source backdrop notes "
         "deadlines zones past closures objective_entries deadline_entries jobs allowance finish",
-        Roadmap: "edges labels positions levels closed_edges cautions aliases",
-        model.Edge: "source target ticks seconds",
+        Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids",
+        model.Edge: "source target ticks seconds id bulge",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "
         "battery",
         model.Action: "name vertex ticks seconds charges",
