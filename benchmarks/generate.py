@@ -60,6 +60,20 @@ def path_finding(chance: random.Random, floor: dict, cells: list[str], robots: i
     }
 
 
+def ordering(chance: random.Random, path: Path, grid: Grid, robots: int, rate: float) -> dict:
+    """300 deliveries, of which ``rate`` are released in each tick. At 0, all are at once."""
+    jobs = {f"j{at}": {"steps": chance.sample(grid.names(), 2)} for at in range(300)}
+    for at, job in enumerate(jobs.values() if rate else ()):
+        job["release"] = int(at / rate)
+    return {
+        "map": grid.save(path),
+        "robots": _team(chance.sample(grid.names(), robots)),
+        "jobs": jobs,
+        "finish": "service_time" if rate else "makespan",
+        "avoid_collisions": True,
+    }
+
+
 def patrol(chance: random.Random, junctions: int, robots: int) -> dict:
     """Robots that may share a lane watch every junction of a road network."""
     floor = floors.roads(chance, junctions, spacing=6)
@@ -190,6 +204,8 @@ def write_cases(folder: Path, seed: int = 0) -> None:
         save(make(chance, folder / f"{name}.map"), folder / f"{name}.yaml")
     for name, make in on_roads.items():
         save(make(chance), folder / f"{name}.yaml")
+    for name, rate in ("orders-store-50", 1), ("orders-store-50-batch", 0):
+        save(ordering(chance, folder / f"{name}.map", plant, 50, rate), folder / f"{name}.yaml")
 
 
 def save(mission: dict, path: Path) -> Path:

@@ -17,6 +17,7 @@ import easy
 import hard
 from ablation import ablation
 from bench import Bench
+from orders import orders
 from simulation import simulation
 
 SECTIONS = {
@@ -27,6 +28,7 @@ SECTIONS = {
     "proofs": easy.proofs,
     "scaling": hard.scaling,
     "goals": hard.goals,
+    "orders": orders,
     "simulation": simulation,
     "command": easy.command,
     "node": easy.node,

@@ -10,6 +10,8 @@ from support.data import PROJECT
 from support.words import spelt_out
 
 import lomp_planner
+from lomp_planner.budget import Budget
+from lomp_planner.dispatching.play import play
 from lomp_planner.plans.word import team_word
 
 PAGE = (PROJECT / "docs" / "cookbook.md").read_text(encoding="utf-8")
@@ -20,7 +22,8 @@ def blocks(title, language):
     return re.findall(rf"```{language}\n(.*?)```", SECTIONS[title], re.S)
 
 
-TITLES = [title for title in SECTIONS if blocks(title, "yaml") and title != "Recipes"]
+CALLS = "Urgent calls beside a milk run"
+TITLES = [title for title in SECTIONS if blocks(title, "yaml") and title not in ("Recipes", CALLS)]
 
 
 @functools.cache
@@ -89,6 +92,14 @@ def test_the_milk_run_keeps_its_takts_with_no_formula():
     assert gaps["line1"] <= 600
     assert gaps["line2"] <= 1200
     assert all("charge" in {stop.action for stop in r.suffix} for r in plan.robots.values())
+
+
+def test_the_urgent_calls_are_promised_beside_the_milk_run():
+    [document], [calls] = (map(yaml.safe_load, blocks(t, "yaml")) for t in ("Milk run", CALLS))
+    mission = lomp_planner.mission_from_dict(document | {"jobs": document["jobs"] | calls})
+    plan = play(mission, Budget(), effort=0.1)
+    assert lomp_planner.verify(mission, plan) > 0
+    assert not plan.refused
 
 
 def test_the_lab_is_avoided_by_way_of_east():

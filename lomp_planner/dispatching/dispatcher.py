@@ -19,7 +19,7 @@ from lomp_planner.engine.bounds.one_off.times import JobTimes
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.mapd.held import HeldPlan
 from lomp_planner.engine.mapd.orders import Order
-from lomp_planner.engine.mapd.recurring import names_a_job, recurring
+from lomp_planner.engine.mapd.recurring import jobs_in, recurring
 from lomp_planner.engine.mapd.routes import Stretch
 from lomp_planner.engine.subsolver import is_tiny
 from lomp_planner.errors import InputError
@@ -306,10 +306,9 @@ class Dispatcher:
 def _check(mission: Mission, gap_factor: float) -> None:
     if not gap_factor >= 1:
         raise InputError(f"the factor on the gap must be 1 or more, not {gap_factor}")
-    is_named = names_a_job(mission)
     asked: list[Rule | Condition] = [*mission.rules, *mission.deadlines, *mission.objectives]
     for each in asked:
-        if is_named(each.formula):
+        if jobs_in(mission, each.formula):
             raise InputError(
                 f"{as_code(each.text)} names a one-off job, which a dispatcher does not know until "
                 "its release; name a place or an action instead, or use `lomp plan`",

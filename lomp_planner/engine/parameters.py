@@ -427,8 +427,9 @@ ROBOTS_HASTENED, ROBOTS_GIVING_WAY = 4, 2
 MOST_FAILURES, MOST_STALLS = 20, 2
 """After so many failures a job gets a new base plan, and `lomp dispatch` waits for so many."""
 
-LONG_REST = 8
-"""From so many ticks on, a wait of the base plan may be disturbed."""
+LONG_REST, PIECES_OF_A_WAIT = 8, 8
+"""From so many ticks on, a wait of the base plan may be disturbed. One that keeps a deadline counts
+as so many trips in the deadline's time."""
 
 ROWS_BEFORE_TIDYING, DISTANCES_KEPT = 300_000, 200 * 2**20
 WORK_PER_TRIP_ROW, WORK_PER_SEQUENCED_JOB = 200, 40

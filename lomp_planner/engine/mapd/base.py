@@ -59,8 +59,12 @@ class BaseRoute:
         once: Collection[int],
     ) -> None:
         self._model, self._robot, self._period = model, robot, period
-        self._kind, self.rests = model.kind(robot), runs.rests(period)
+        self._kind = model.kind(robot)
         rows, loop = self._rows_of(runs, numbers)
+        # One that keeps a deadline by standing still must come back for it.
+        self.rests = runs.rests(period) and rows[-1, EVENT] not in model.deadlines[robot]
+        prefix = self._in_pieces(rows[:loop])
+        rows, loop = joined(prefix, self._in_pieces(rows[loop:])), len(prefix)
         if self.rests:
             rows = rows[: loop + 1]
             rows[-1, [REPEATS, END]] = FOREVER, rows[-1, START] + FOREVER
@@ -146,6 +150,21 @@ class BaseRoute:
         rows[:, EVENT] = model.events.of_step[rows[:, STEP]]
         rows[0, EVENT] = model.events.at.get((vertex[0], action[0]), 0)
         return rows[is_real], int(is_real[: 2 * runs.loop + 1].sum())
+
+    def _in_pieces(self, rows: Ints) -> Ints:
+        """A long wait that keeps a deadline is cut up, as the deadline needs only some of it."""
+        kept, deadlines = self._model.deadlines[self._robot], self._model.mission.deadlines
+        parts, taken = [], 0
+        for at in np.flatnonzero((rows[:, REPEATS] > 1) & np.isin(rows[:, EVENT], list(kept))):
+            every = min(deadlines[deadline].every for deadline in kept[rows[at, EVENT]])
+            start, end = rows[at, [START, END]]
+            starts = np.arange(start, end, max(1, every // parameters.PIECES_OF_A_WAIT))
+            pieces = rows[[at] * len(starts)]
+            pieces[:, START], pieces[:, END] = starts, np.append(starts[1:], end)
+            pieces[:, REPEATS] = pieces[:, END] - starts
+            parts += [rows[taken:at], pieces]
+            taken = at + 1
+        return joined(*parts, rows[taken:])
 
     def _mark_servings(self, rows: Ints, numbers: Mapping[str, int]) -> Flags:
         """Give each arrival that serves a step its event. Says after which a job is held."""

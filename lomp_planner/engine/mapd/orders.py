@@ -51,7 +51,7 @@ class Order:
     @property
     def is_late(self) -> bool:
         """Whether it is expected after its due time."""
-        return self.job.due is not None and (self.expected or 0) > self.job.due
+        return self.job.due is not None and (self.done or self.expected or 0) > self.job.due
 
     def served_by(self, rows: Ints) -> int:
         """How many of its steps are served once a robot has followed these rows."""

@@ -28,24 +28,26 @@ class GapLimit(Deadline):
     """Keeps one-off jobs from starving a condition of ``optimize``."""
 
 
-def names_a_job(mission: Mission) -> Callable[[Formula], bool]:
-    """The test whether a formula speaks of a one-off job."""
-    names = {job.name for job in mission.jobs if not job.repeat}
-    owners = tuple(f"{robot.name}." for robot in mission.robots)
+def jobs_in(mission: Mission, formula: Formula) -> list[str]:
+    """The one-off jobs of which a formula speaks."""
+    names = []
+    for name in formula.propositions:
+        dots = (at for at, letter in enumerate(name) if letter == ".")
+        names += [name, *(name[at + 1 :] for at in dots if name[:at] in mission.robots_by_name)]
+    return [name for name in names if (job := mission.jobs_by_name.get(name)) and not job.repeat]
 
-    def is_named(name: str) -> bool:
-        dots = (at + 1 for at, letter in enumerate(name) if letter == ".")
-        return name in names or any(name[at:] in names and name[:at] in owners for at in dots)
 
-    return lambda formula: any(map(is_named, formula.propositions))
+def named_jobs(mission: Mission) -> list[str]:
+    """The open jobs of which the rules speak."""
+    named = {name for rule in mission.rules for name in jobs_in(mission, rule.formula)}
+    return [job.name for job in mission.open_jobs if job.name in named]
 
 
 def deaf_to_jobs(mission: Mission) -> Mission:
     """The mission without the rules and deadlines that speak of one-off jobs."""
-    is_named = names_a_job(mission)
-    rules = tuple(rule for rule in mission.rules if not is_named(rule.formula))
+    rules = tuple(rule for rule in mission.rules if not jobs_in(mission, rule.formula))
     timed = zip(mission.deadlines, mission.dues, strict=True)
-    kept = [(deadline, due) for deadline, due in timed if not is_named(deadline.formula)]
+    kept = [(deadline, due) for deadline, due in timed if not jobs_in(mission, deadline.formula)]
     return with_deadlines(replace(mission, rules=rules), kept)
 
 

@@ -65,6 +65,11 @@ class RollingPlan:
         return max(1, round(self._typical))
 
     @property
+    def has_seen_a_job(self) -> bool:
+        """Whether `typical` rests on anything."""
+        return bool(self._seen)
+
+    @property
     def routed(self) -> list[Order]:
         """The jobs that the paths serve."""
         in_base = [order for order in self.orders.values() if order.in_base]
@@ -260,9 +265,7 @@ class RollingPlan:
             order = sorted(
                 range(len(line.bases)), key=lambda r: (not self._paths.routed[r], -needs[r])
             )
-            self._paths.windows = find_windows(
-                self.model, line.bases, line.paths, line.dues, line.horizon, order
-            )
+            self._paths.windows = find_windows(self.model, line.bases, line.paths, line.dues, order)
 
     def _round(
         self, effort: float, append: bool, trial: Order | None = None, hurry: bool = False
@@ -290,7 +293,7 @@ class RollingPlan:
             paths.wanted = ()
             return True
         windows = [self._windows(robot, own) for robot, own in enumerate(fixed)]
-        moves = int(effort * min(len(free), parameters.JOBS_SEQUENCED / 4))
+        moves = int(effort * min(10 + len(free), parameters.JOBS_SEQUENCED / 4))
         self._queues = self._sequencer.sequence(
             line.now, free, self._queues, windows, keepers, moves, trial if hurry else None
         )

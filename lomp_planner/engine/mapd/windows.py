@@ -79,7 +79,6 @@ def find_windows(
     bases: Sequence[BaseRoute],
     paths: Sequence[Ints],
     dues: Sequence[int],
-    horizon: int,
     order: Sequence[int],
 ) -> list[list[Window]]:
     """Each robot's, from the end of its step under way. Those that are first in ``order`` get most.
@@ -91,7 +90,7 @@ def find_windows(
         last = base.rows[-1]
         is_idle = base.rests and last[ROLE] == RESTS and last[START] <= path[0, END]
         if not is_idle or path[0, ROLE] == BUSY:
-            trips[robot] = _Trips(model, robot, base, path, horizon)
+            trips[robot] = _Trips(model, robot, base, path)
             for own in trips[robot].instants.values():
                 instants.add(own)
     windows = [[Window(0, int(path[0, VERTEX]), FAR, -1)] for path in paths]
@@ -103,7 +102,7 @@ def find_windows(
 class _Trips:
     """Trip k is the rows after the k-th free one, up to the next. Trip 0 is under way."""
 
-    def __init__(self, model: JobModel, robot: int, base: BaseRoute, path: Ints, horizon: int):
+    def __init__(self, model: JobModel, robot: int, base: BaseRoute, path: Ints):
         now = int(path[0, END] - path[0, REPEATS] + 1)
         self._rests = base.rests
         # The step under way stands for the base plan's, which the robot may have left.
@@ -116,13 +115,12 @@ class _Trips:
         is_made[0] = True
         self._needed = {0, *trip[is_made & (rows[:, NEEDED] > 0)].tolist()}
         self.instants: dict[int, list[_Instant]] = defaultdict(list)
-        kept, deadlines = model.deadlines[robot], model.mission.deadlines
+        kept = model.deadlines[robot]
         for row in np.flatnonzero(is_made & np.isin(rows[:, EVENT], list(kept))).tolist():
-            end, repeats = rows[row, [END, REPEATS]].tolist()
-            last = end if repeats == 1 else max(end - repeats + 1, min(end, horizon))
-            for deadline in kept[rows[row, EVENT]]:
-                ticks = [*range(end - repeats + 1, last, deadlines[deadline].every), last]
-                self.instants[int(trip[row])] += [(deadline, tick) for tick in ticks]
+            end, repeats, event = rows[row, [END, REPEATS, EVENT]].tolist()
+            self.instants[int(trip[row])] += itertools.product(
+                kept[event], {end - repeats + 1, end}
+            )
 
     def windows(self, instants: _Instants) -> list[Window]:
         """Leave out what can be. Only a robot that rests for ever has a window with no end."""
