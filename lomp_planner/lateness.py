@@ -31,7 +31,7 @@ _MOST_SECONDS = 120.0
 _SHARE, _COUNT_SHARE, _PROBE_SHARE = 0.8, 0.6, 0.08
 _MOST_SETS = 300
 # How many times their present duration the list schedule gives to jobs.
-_PACES = (0.8, 1.0, 1.2, 1.5)
+_PACES = (2.0, 1.6, 1.3, 1.1, 1.0, 0.9, 0.8)
 # A late job's weight over another's, while lateness is minimised.
 _URGENCY = 1_000
 
@@ -150,15 +150,15 @@ class LateSearch:
         return found
 
     def _guess(self, certain: frozenset[str]) -> None:
-        """Give up the jobs that a list schedule misses, at ever slower paces."""
-        durations, tried = self._durations(), {certain}
+        """Give up the jobs that a list schedule misses, at ever faster paces until a probe fails.
+
+        A probe that fails takes all its time, and one that succeeds far less.
+        """
         for pace in _PACES:
-            names = certain.union(self._missed(durations, pace, certain))
-            if len(names) >= len(self.late):
+            names = certain.union(self._missed(self._durations(), pace, certain))
+            is_better = len(certain) < len(names) < len(self.late)
+            if is_better and not self._probe(dict.fromkeys(names, math.inf)).schedule:
                 return
-            if names not in tried and self._probe(dict.fromkeys(names, math.inf)).schedule:
-                return
-            tried.add(names)
 
     def _durations(self) -> dict[str, int]:
         """How long each job keeps a robot in the best plan, with the way to it."""
