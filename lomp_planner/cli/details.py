@@ -16,12 +16,53 @@ it unless it exists, and gives completion of keys in editors with the YAML
 language server. After an upgrade, renew it with --schema --force. A JSON
 mission points to it with the key "$schema".
 
+Mission files may be in UTF-8, UTF-16 or UTF-32, with any line ends. Any other
+encoding is read as Windows-1252 (or failing that, code page 850), with a
+warning. Curly quotes, no-break spaces and decomposed accents are read as their
+plain forms, and YAML's anchors and `<<` work. In YAML, a decimal comma, a unit
+after a number, a tab as indentation or a custom tag is refused with its line.
+
+A .scen file gives path finding, whose cost is the sum of the times at which the
+robots come to rest (`finish: total_time`).
+
 {_CELLS}""",
     "map": f"""\
 The list has each vertex's position, labels and successors. --json prints the
 map as a mission's `map` block, without speed limits. In a drawing, one-way
 lanes have arrows, levels stand side by side, and y points up, so a MovingAI
 grid appears upside down.
+
+This command warns of all that the planner ignores in a file. A plan warns only
+of what lies on its routes. You also get a warning if a robot's `speed` has no
+effect because every edge has a `time`, or if an edge's length, or its time at
+that `speed`, is under 0.4 of the straight line's.
+
+Nav2 route graphs and networkx
+  Coordinates are taken for degrees if all lie within the range of longitude and
+  latitude and the median edge is shorter than 0.02. They become metres east and
+  north of the first point.
+networkx and LOMAP
+  An edge with no time, length or positions takes 1 s with a warning, or is
+  refused in a LOMAP file. Python expressions in LOMAP's text form are refused,
+  and so are its Markov models and automata.
+Nav2 occupancy maps
+  A pixel is free if it is opaque and its darkness is at most `free_thresh`, or
+  in `raw` mode if its value is 0. `negate` is obeyed, and the origin's yaw is
+  ignored, as in Nav2. The image may be PGM, PNG, BMP, JPEG, GIF or TIFF. If its
+  path leads nowhere, a file of that name beside the YAML file is read.
+Open-RMF
+  A robot is in a mutex group while it drives one of its lanes, or takes a step
+  from or to one of its waypoints. A place that two fleets' graphs share may go
+  by either name. A name that means different places gets its file as a suffix,
+  as in L1_4_in_0. A plan's JSON uses the names in each robot's own file. A
+  .building.yaml is refused, with the command that generates its nav graphs.
+LIF
+  A body on a `trajectory` counts as larger by the most that the curve strays
+  from the straight line, so a plan may leave more room than is needed. If a
+  curve is malformed or misses its nodes, bodies are refused.
+MovingAI
+  The cells . G S E e r are passable, and @ O T W are not. The `type` line may be
+  missing, and the header may be just `rows,columns`.
 
 {_CELLS}""",
     "plan": """\
@@ -44,11 +85,29 @@ A one-off job is "served in" the time from its release until it is done. Of more
 than 20, the slowest are listed, and those that are late, refused or failed. A
 robot is busy while it drives or works.
 
+--best-effort minimises the number of late jobs, and then their lateness. If that
+is not enough, it multiplies `every` and `first` of each deadline by one factor,
+in whole ticks. Last it minimises the cost. On a large site little of this is
+proven. The JSON gains a proven `stretch_bound`, below which there is no plan,
+and the deadlines that set the factor as `stretch_set_by`. The other commands
+read such a plan with the unchanged mission.
+
+The JSON's `stats` have the time to the verified plan (`planning_seconds`) and to
+the first one (`first_plan_seconds`), the `states` explored, and counters that
+may change. `cost_from_start` counts from time 0 or from a replan's tick, and
+`lomp check` does not check it. If one solver fails, the others go on, and a
+warning reports the fault.
+
 Ctrl-C prints the best plan so far. A second Ctrl-C ends the command at once.""",
     "replan": """\
 Both missions need the same tick, and the new map must have the vertex that each
 robot is bound for. A robot that the new mission lacks vanishes, so list the
 floor that it blocks under `closed`.
+
+Two rules are the same if they parse alike, and two deadlines if their conditions
+and times are equal. A job that is held may not change in a way that its robot
+cannot finish. If the old routes satisfy the new mission, they stay unless a
+cheaper plan is found.
 
 The new plan's `past` has the tick of the change (`at`), each robot's step at
 that tick (`approaches`), the history of each rule (`rules`), when the
@@ -60,6 +119,9 @@ take the past on trust. A warning names each job that a vanished robot held.""",
 A job with a `due` is promised or refused at its release, and a promise is never
 broken. A refusal gives the earliest time that could be promised, and says
 whether it is proven. The exit status is 0 even if jobs are refused.
+
+Effort is counted in work and not in seconds, so the result is the same on any
+machine.
 
 No rule, deadline or `optimize` may name a one-off job. To plan with all jobs
 known in advance, use `lomp plan`.""",
@@ -83,6 +145,19 @@ The exit status is 3 for a wrong plan, and 2 for a file that is not a plan. A
 correct plan that is `relaxed` gives 5. Where the plan has them, the JSON also has
 its `stretch`, its `finish`, and the names of the jobs that are `late` or `refused`.""",
     "simulate": """\
+A run lasts for the prefix and three periods, unless you say otherwise. Work that
+ends is run until it does. The output then has its `finish` and each one-off
+job's service time, and a warning names the jobs that missed their `due`.
+
+With an `allowance`, --delay multiplies a step's time before the allowance and
+the rounding. Waits are never late in a mission with an `allowance`, a `finish`
+or a one-off job. The result does not depend on --jobs or --scheduler.
+
+An objective's gaps count from the start of the cycle, and a deadline's from time
+0. A battery is used in full while its robot drives or works, at `idle` while it
+stands for any reason, and not at all on a charger. A robot whose battery runs
+out goes on, with a warning.
+
 --json prints {"plan": ..., "arrivals": [...]}. Each arrival has its `robot`,
 its `vertex`, any `action` that it ends or `job` that it serves, and three
 times in ticks:
@@ -107,6 +182,11 @@ The exit status is 0 even if deadlines were missed.""",
 with "robots" under --mix, "chargers" under --chargers, and any "harm".
 --time-limit and --gap apply to each search. The exit status is 0 whatever the
 rows say, or 1 if a row was lost to a failure.
+
+A smaller team's plan carries over if the added robot can park out of the way,
+and charge when a charger is free. Then the cost does not rise. Where it does
+rise, the sweep says what was in the way, and whether the harm is proven. With
+deadlines or due times, it also names the largest team that is proven too small.
 
 Robots are of one kind if they have the same lanes, speed, radius, battery,
 labels, actions and jobs. A mix takes the first few of each kind. A charger is a
@@ -139,6 +219,12 @@ Each robot is a disc on two wheels, of its `radius` or else 0.4 m across.
   <robot>/drive_enabled  /model/<robot>/enable
   <robot>/odom           /model/<robot>/odometry (the true pose, in `map`)
   /clock                 /clock
+
+To add walls or sensors, edit the world but keep its name, `lomp`, and run:
+  ros2 run lomp_planner gazebo_node --ros-args -p mission:=mission.yaml \\
+      -p world:=world.sdf -p use_sim_time:=true
+  ros2 launch lomp_planner team.launch.py mission:=mission.yaml sim:=none \\
+      follower:=true use_sim_time:=true
 
 If you start a bridge yourself in place of gazebo_node, nothing stops a robot
 when its commands cease: it obeys the last one for ever.""",
