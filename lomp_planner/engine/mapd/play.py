@@ -63,6 +63,8 @@ class Play:
             orders, effort = rolling.orders.values(), self.effort
             if not all(order.is_possible or order.in_base for order in orders):
                 return None
+            for order in rolling.routed:  # What is in time stays so.
+                order.promised = order.job.due is not None and not order.is_late
             stuck = rolling.stuck()
             if self.solve and held.timeline.moves:
                 stuck += [order for order in orders if order.is_late and order.job.release <= now]

@@ -316,8 +316,12 @@ class RollingPlan:
         return all(results)
 
     def _hasten(self) -> None:
-        """A robot's delay counts for each job in its queue."""
-        weights = [1 + len(queue) for queue in self._queues]
+        """A robot's delay counts for each job in its queue, and far more for one that is late."""
+        self._note_times()
+        weights = [
+            1 + len(queue) + parameters.LATENESS * sum(order.is_late for order in {*own, *queue})
+            for own, queue in zip(self._paths.routed, self._queues, strict=True)
+        ]
         saved = self._paths.save()
         if self._hastener.hasten(weights, parameters.ROBOTS_HASTENED) and not self.check():
             self._paths.restore(saved)
