@@ -12,7 +12,7 @@ from lomp_planner.engine.mapd.excursions import Excursion
 from lomp_planner.engine.mapd.model import JobModel
 from lomp_planner.engine.mapd.orders import Order
 from lomp_planner.engine.mapd.parking import Parking
-from lomp_planner.engine.mapd.rows import FREE, JOB, ROLE, VERTEX, WORKS, joined
+from lomp_planner.engine.mapd.rows import FREE, JOB, RESTS, ROLE, VERTEX, WORKS, joined
 from lomp_planner.engine.mapd.timeline import Timeline
 from lomp_planner.engine.mapd.windows import Window
 
@@ -22,9 +22,9 @@ Lists = Mapping[int, list[Order]]
 class Assignment:
     """The jobs that each robot's path serves, in ``routed``, and the changing of those paths."""
 
-    def __init__(self, model: JobModel, timeline: Timeline, anticipates: bool) -> None:
+    def __init__(self, model: JobModel, timeline: Timeline, parking: Parking) -> None:
         self._model, self._timeline = model, timeline
-        self.parking = Parking(model, timeline.bases, anticipates)
+        self.parking = parking
         self.routed: list[list[Order]] = [[] for _ in timeline.bases]
         self.windows: list[list[Window]] = []
         self.typical = 1
@@ -82,7 +82,7 @@ class Assignment:
         """Let a robot that rests with nothing to do take a better place, if there is one."""
         rows, places = self._timeline.paths[robot], self._timeline.bookings.final_places()
         here, places[robot] = places[robot], -1
-        spots = self.parking.spots(robot, here, places, self.typical, None)
+        spots = self.parking.spots(robot, here, places, self.typical, True, None)
         if (
             spots[:1] != [here]
             and (path := self._excursion(robot, False).parked(rows[:1])) is not None
@@ -109,7 +109,7 @@ class Assignment:
                 return robot
             bookings.book(robot, path)
             self.routed[robot] = orders
-            pushed = bookings.in_the_way(robot, path[path[:, ROLE] == WORKS]) if pushes else []
+            pushed = bookings.in_the_way(robot, path[path[:, ROLE] < RESTS]) if pushes else []
             waiting += [(other, False) for other in pushed if other not in kept]
         return None
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -114,7 +115,7 @@ class Excursion:
         vertex, tick, state = rows[-1, [VERTEX, END, STATE]].tolist()
         kind, others = self.model.kind(self.robot), self.bookings.final_places()
         others[self.robot] = -1
-        spots = self.parking.spots(self.robot, vertex, others, self.typical * self.idle, home)
+        spots = self.parking.spots(self.robot, vertex, others, self.typical, self.idle, home)
         spots, tried = [spot for spot in spots if spot not in avoid], parameters.SPOTS_TRIED
         ends, best, latest = until or tick + FOREVER, None, self.horizon
         # Unless it can go straight to a spot, it takes the soonest of the best few.
@@ -124,8 +125,7 @@ class Excursion:
             soonest = tick + max(1, int(kind.distance_to(spot)[vertex]))
             for final in states[: parameters.STATES_TRIED]:
                 leg = Stop(spot, 0, 0), final, tick + 1, min(latest, ends - 1), ends
-                if (path := self.bookings.leg(self.robot, rows, *leg)) is not None:
-                    path[len(rows) :, ROLE] = SPARE
+                if (path := self._spare(rows, *leg, pushes=best is None and rank > 0)) is not None:
                     best, latest = path, int(path[-1, START]) - 1
                     break
             is_prompt = latest < soonest + self.typical // 4 * self.parking.anticipates
@@ -143,6 +143,17 @@ class Excursion:
         until = min(window.rejoins - self.typical, tick + parameters.LONGEST_DELAY * self.typical)
         path = self.parked(rows, avoid, until, window.target) if until > tick + 1 else None
         return None if path is None else self.completed(path)
+
+    def _spare(
+        self, rows: Ints, stop: Stop, state: int, due: int, latest: int, until: int, pushes: bool
+    ) -> Ints | None:
+        """A leg that serves no job. It ``pushes`` others only if it is shut in."""
+        leg = partial(self.bookings.leg, self.robot, rows, stop, state, due, latest, until)
+        if (path := leg()) is None and pushes and self.pushy:
+            path = leg(pushy=True)
+        if path is not None:
+            path[len(rows) :, ROLE] = SPARE
+        return path
 
     def _window(self, tick: int) -> Window | None:
         return next((w for w in self.windows if w.leaves <= tick < w.rejoins), None)
@@ -248,8 +259,7 @@ class Excursion:
         end, state = int(point[END]), int(point[STATE])
         due = max(int(rows[-1, END]) + 1, end - int(point[REPEATS]) + 1)
         stop, latest = Stop(int(point[VERTEX]), 0, 0), min(end, self.horizon)
-        if (path := self.bookings.leg(self.robot, rows, stop, state, due, latest, end)) is None:
+        if (path := self._spare(rows, stop, state, due, latest, end, pushes=True)) is None:
             return None
-        path[len(rows) :, ROLE] = SPARE
         stays = len(path) > len(rows) + 1 and path[-1, REPEATS] > 1 and point[ROLE] == RESTS
         return path[:-1] if stays and path[-2, END] >= due else path

@@ -16,16 +16,21 @@ from lomp_planner.engine.mapd.model import JobModel
 from lomp_planner.engine.mapd.orders import Order
 from lomp_planner.engine.mapd.rows import STEP, VERTEX, joined
 from lomp_planner.engine.problem.graph import StepGraph, conflicts_between
+from lomp_planner.mission.model import Finish
 
 
 class Parking:
     """Learns from the jobs that have come, and from the ways that they took.
 
-    It ``anticipates`` where more jobs are to come. Otherwise a robot moves only if it must.
+    It ``anticipates`` where jobs are ``arriving``. If the ``finish`` counts every move, a robot
+    that has done its work moves only if it must.
     """
 
-    def __init__(self, model: JobModel, bases: Sequence[BaseRoute], anticipates: bool) -> None:
-        self._model, self.anticipates, graph = model, anticipates, model.graph
+    def __init__(
+        self, model: JobModel, bases: Sequence[BaseRoute], finish: Finish, arriving: bool
+    ) -> None:
+        self._model, graph, self._hurries = model, model.graph, finish is not Finish.SERVICE_TIME
+        self.anticipates = arriving and not self._hurries
         self._homes = [int(base.prefix[-1, VERTEX]) if base.rests else -1 for base in bases]
         moving = [part for base in bases if not base.rests for part in (base.prefix, base.lap)]
         steps = joined(np.zeros(0, np.int64), *(rows[:, STEP] for rows in moving))
@@ -59,11 +64,17 @@ class Parking:
         self._tell_the_path_finder()
 
     def spots(
-        self, robot: int, vertex: int, parked: Collection[int], typical: int, home: int | None
+        self,
+        robot: int,
+        vertex: int,
+        parked: Collection[int],
+        typical: int,
+        idle: bool,
+        home: int | None,
     ) -> list[int]:
         """The best places for a robot on a vertex, where others are ``parked`` or will be.
 
-        A job takes ``typical`` ticks. If that is 0, the robot has one waiting, and stays near. It
+        A job takes ``typical`` ticks, and unless the robot is ``idle`` one is waiting for it. It
         stays for ever, unless it is to go back to a ``home``.
         """
         model, kind = self._model, self._model.kind(robot)
@@ -79,19 +90,20 @@ class Parking:
         spots = spots[np.argsort(distance[spots], kind="stable")[: parameters.SPOTS_COMPARED]]
         model.worker.advance(parameters.WORK_PER_SEARCH)
         costs = distance[spots].astype(np.float64)
-        if self.anticipates and typical:
-            costs *= parameters.DRIVING_TO_PARK
-            seen = max(len(self._origins), 1) / parameters.JOBS_REMEMBERED
-            if model.mission.avoid_collisions or model.mission.zones:
-                in_the_way = self._traffic[spots] / min(1, 2 * seen) + self._prior[spots]
-                in_the_way = typical * in_the_way + 3 * np.minimum(self._detours[spots], typical)
-                costs += parameters.STANDING_IN_THE_WAY * in_the_way
-            if len(self._origins) >= parameters.JOBS_TO_LEARN_FROM:
-                rows = list(map(kind.row, self._origins))
-                times = model.distances.table[np.ix_(rows, [*spots.tolist(), *parked])]
-                others = times[:, len(spots) :].min(axis=1, initial=4 * typical)
-                served = np.minimum(times[:, : len(spots)], others[:, None]).mean(axis=0)
-                costs += served * (1 + len(parked))
+        has_traffic = model.mission.avoid_collisions or model.mission.zones
+        if has_traffic and not (idle and self._hurries):
+            in_the_way = self._prior[spots]
+            if self.anticipates:
+                seen = 2 * max(len(self._origins), 1) / parameters.JOBS_REMEMBERED
+                in_the_way = in_the_way + self._traffic[spots] / min(1, seen)
+            detours = parameters.PASSERS_BY * np.minimum(self._detours[spots], typical)
+            costs += (typical * in_the_way + detours) / parameters.DRIVING_TO_PARK
+        if self.anticipates and idle and len(self._origins) >= parameters.JOBS_TO_LEARN_FROM:
+            rows = list(map(kind.row, self._origins))
+            times = model.distances.table[np.ix_(rows, [*spots.tolist(), *parked])]
+            others = times[:, len(spots) :].min(axis=1, initial=4 * typical)
+            served = np.minimum(times[:, : len(spots)], others[:, None]).mean(axis=0)
+            costs += served * (1 + len(parked)) / parameters.DRIVING_TO_PARK
         best: list[int] = spots[np.argsort(costs, kind="stable")].tolist()
         return best
 

@@ -19,6 +19,7 @@ from lomp_planner.engine.mapd.assignment import Assignment, Lists
 from lomp_planner.engine.mapd.hastening import Hastener
 from lomp_planner.engine.mapd.model import JobModel
 from lomp_planner.engine.mapd.orders import Order
+from lomp_planner.engine.mapd.parking import Parking
 from lomp_planner.engine.mapd.rows import (
     ACTION,
     BUSY,
@@ -48,7 +49,7 @@ class RollingPlan:
     ) -> None:
         self.model, self.timeline = model, timeline
         self._sequencer = Sequencer(model, finish, arriving, seed)
-        self._paths = Assignment(model, timeline, arriving and finish is Finish.SERVICE_TIME)
+        self._paths = Assignment(model, timeline, Parking(model, timeline.bases, finish, arriving))
         self._hastener = Hastener(model, timeline, self._paths)
         self.orders: dict[str, Order] = {}
         self.check: Callable[[], bool] = lambda: True

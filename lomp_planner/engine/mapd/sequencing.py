@@ -29,11 +29,12 @@ class Sequencer:
     """Minimises a ``finish`` measure. A job takes a robot about ``typical`` ticks.
 
     Where jobs are ``arriving``, a robot's time is worth something, and an old job counts for more.
+    The ``seed`` also varies how long before its due time a job is planned.
     """
 
     def __init__(self, model: JobModel, finish: Finish, arriving: bool, seed: int) -> None:
         self._model, self._finish, self._arriving, self._seed = model, finish, arriving, seed
-        self.typical = 1
+        self.typical, self._caution = 1, 1 + seed % parameters.MOST_CAUTION
 
     def sequence(
         self,
@@ -94,7 +95,11 @@ class Sequencer:
     ) -> Problem:
         model, margin = self._model, int(parameters.TRAFFIC_MARGIN * self.typical)
         facts = [
-            (o.job.release, FAR if o.job.due is None else o.job.due - margin, keepers.get(o, -1))
+            (
+                o.job.release,
+                FAR if o.job.due is None else o.job.due - self._caution * margin,
+                keepers.get(o, -1),
+            )
             for o in orders
         ]
         jobs = np.array(facts, np.int64)
