@@ -61,8 +61,9 @@ class BaseRoute:
         self._model, self._robot, self._period = model, robot, period
         self._kind = model.kind(robot)
         rows, loop = self._rows_of(runs, numbers)
-        # One that keeps a deadline by standing still must come back for it.
-        self.rests = runs.rests(period) and rows[-1, EVENT] not in model.deadlines[robot]
+        # One that keeps a deadline or a rule by standing still must come back for it.
+        is_useful = rows[-1, EVENT] in (*model.deadlines[robot], *model.recurring)
+        self.rests = runs.rests(period) and not is_useful
         prefix = self._in_pieces(rows[:loop])
         rows, loop = joined(prefix, self._in_pieces(rows[loop:])), len(prefix)
         if self.rests:

@@ -195,7 +195,8 @@ class JobModel:
 
     ``kinds[kind_of[r]]`` is robot r's. ``deadlines[r]`` has, for an event of that robot, the
     deadlines that it keeps. The events that are ``heard`` matter to a rule of the team, or to a
-    deadline that no one arrival decides. Waiting on a vertex is in the way by ``busy``.
+    deadline that no one arrival decides. Those that are ``recurring`` may have to go on for ever.
+    Waiting on a vertex is in the way by ``busy``.
     """
 
     def __init__(self, worker: Worker, mission: Mission) -> None:
@@ -226,7 +227,7 @@ class JobModel:
         self.deadlines: list[dict[int, list[int]]] = [defaultdict(list) for _ in mission.robots]
         for robot_type in types:
             self._add(robot_type, team)
-        self.heard = self._heard()
+        self.heard, self.recurring = self._heard()
         self.closed_to = cache(self._closed_to)
 
     def kind(self, robot: int) -> Kind:
@@ -251,11 +252,17 @@ class JobModel:
                 for event in events:
                     self.deadlines[robot][event].append(deadline)
 
-    def _heard(self) -> list[int]:
-        names = {name for rule in own_automata(self.rules)[1] for name in rule.propositions}
+    def _heard(self) -> tuple[list[int], list[int]]:
+        """A rule with one state has no memory, so it does not mind what a prefix leaves out."""
+        shared = own_automata(self.rules)[1]
+        names = {name for rule in shared if rule.transitions[1:] for name in rule.propositions}
         for deadline in self.mission.deadlines:
             if any(part.op not in (Op.ATOM, Op.OR) for part in deadline.formula.walk()):
                 names.update(deadline.formula.propositions)
+        recurring = {name for rule in shared if rule.mark_count for name in rule.propositions}
+        return self._emitting(names), self._emitting(recurring)
+
+    def _emitting(self, names: set[str]) -> list[int]:
         tables = {id(signals): signals for signals in self.rules.signals if names}.values()
         heard = {at for table in tables for at, emitted in table.items() if emitted & names}
         return sorted(self.events.numbers[at] for at in heard)
