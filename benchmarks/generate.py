@@ -199,6 +199,13 @@ def write_cases(folder: Path, seed: int = 0) -> None:
         "site-watch-3": partial(guarding, junctions=25, robots=3),
         "site-watch-6": partial(guarding, junctions=50, robots=6),
     }
+    hangar = floors.warehouse(30, 40, aisle=2)
+    large = {
+        f"large-warehouse-{robots}": partial(
+            supplying, grid=hangar, robots=robots, stations=robots // 10
+        )
+        for robots in (100, 300, 1000)
+    }
     folder.mkdir(parents=True, exist_ok=True)
     for name, make in on_grids.items():
         save(make(chance, folder / f"{name}.map"), folder / f"{name}.yaml")
@@ -206,6 +213,8 @@ def write_cases(folder: Path, seed: int = 0) -> None:
         save(make(chance), folder / f"{name}.yaml")
     for name, rate in ("orders-store-50", 1), ("orders-store-50-batch", 0):
         save(ordering(chance, folder / f"{name}.map", plant, 50, rate), folder / f"{name}.yaml")
+    for name, make in large.items():
+        save(make(chance, folder / f"{name}.map"), folder / f"{name}.yaml")
 
 
 def save(mission: dict, path: Path) -> Path:

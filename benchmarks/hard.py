@@ -27,7 +27,7 @@ REPLANNED = (
 )
 REFINED = "site-depot-6", "site-store-takts-6"
 HALL_SIDE, HALL_ROBOTS = 200, 20
-SECONDS_FOR_A_SITE = 30
+SECONDS_FOR_A_SITE, SECONDS_FOR_A_LARGE_FLOOR = 30, 60
 # One tick early in the prefix, one in the first laps, and one after many.
 TICKS = (7, 150, 2000)
 REPLAN_LIMITS = {"time_limit": 1, "memory_limit": MEMORY_LIMIT}
@@ -48,6 +48,11 @@ def sites(bench: Bench) -> str:
     paths = sorted(bench.cases("site-*"), key=lambda path: len(portable(path)["robots"]))
     finer = [_at_a_tenth_of_its_tick(path, bench.folder) for path in bench.cases(*REFINED)]
     return _suite(bench, paths + finer, SECONDS_FOR_A_SITE)
+
+
+def large(bench: Bench) -> str:
+    """Hundreds of robots keep many stations supplied."""
+    return _suite(bench, bench.cases("large-*"), SECONDS_FOR_A_LARGE_FLOOR)
 
 
 def scaling(bench: Bench) -> str:

@@ -24,6 +24,7 @@ SECTIONS = {
     "crowded": hard.crowded,
     "patrols": hard.patrols,
     "sites": hard.sites,
+    "large": hard.large,
     "replanning": hard.replanning,
     "proofs": easy.proofs,
     "scaling": hard.scaling,

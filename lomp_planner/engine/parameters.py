@@ -176,14 +176,14 @@ MOST_PIVOTS = 5000
 
 # Bounds from a site's work
 
-WORKLOAD_NETWORK_TIME, WORKLOAD_TIME = 5e9, 1.5e9
+WORKLOAD_NETWORK_TIME, WORKLOAD_TIME = 1e10, 1.5e9
 """The most for the robots' networks, and for each of the two bounds on the time of a charge."""
 
 LARGE_SITE_ARCS = 200_000
 """With long actions and a larger model, the bounds that need the model rest behind a schedule."""
 
 WORKLOAD_MOST_NEEDS, WORKLOAD_MOST_ARCS = 300, 12_000
-"""Further needs are left out. With more arcs, one linear program would take over a second."""
+"""Further needs are left out. With more arcs, the program of rates needs column generation."""
 
 # Bounds from one-off jobs
 
@@ -365,6 +365,44 @@ RESERVE = 0.07
 
 PREFIX_MARGINS = (0.3, 0.0, 1.0, 0.1, 3.0, 0.0, 0.3, 1.0)
 PREFIX_LEGS, ENTRIES_TRIED = 4, 6
+
+# Timetables
+
+LEAST_IN_STREAMS = 16
+"""A smaller team's shift is quickly routed in full."""
+
+LARGE_FLOOR = 4_000_000
+"""Robots times edges. Beyond this, the searches that go tick by tick take gigabytes for no plan."""
+
+SECOND_TIMETABLES_DELAY = 1e10
+"""On a large floor, a second copy with another seed takes the core that the bound has left."""
+
+STALE_TIMETABLES, MORE_EFFORT = 10, 1.4
+"""The rounds end after so many without a gain. Each try at one cost takes this factor longer."""
+
+GAPS_IN_A_PERIOD, PLACE_RESERVES = 5, (2, 1, 0)
+"""A longer period shares a busy place more finely. A reserve there, in lanes, eases the traffic."""
+
+EASY_LOAD, LOAD_PER_CHOICE = 0.8, 0.025
+"""Above this share of the robots' time, each such choice is worth the second share."""
+
+LAPS, MOST_PLAN_STEPS = (6, 12, 24, 60, 120, 360, 840, 2520), 700_000
+"""The robots on each tour divide one of these, which keeps the plan's period to so many steps."""
+
+NEAREST_NODES = 16
+"""The linear program has the arcs from each node to so many, and from so many to it."""
+
+MOST_MODULO_CELLS, MOST_TIMETABLE_CELLS = 10**8, 60_000
+"""Ticks times steps in the reservation table, which is 200 MB, and the states of one search."""
+
+TIMING_A_STOP, ROUTING_A_STEP = 2.5e6, 1.5e5
+"""The time to anneal over travel times, and the time on the floor without a gain."""
+
+TIMETABLE_TEMPERATURES, ROUTING_TEMPERATURE = (0.5, 0.05), 0.1
+"""In robots."""
+
+JOINING_ATTEMPTS, JOINING_MARGIN, HOMES_TRIED = 4, 0.2, 500
+"""The margin on a robot's way to its stream doubles with each attempt."""
 
 # Routing a schedule
 

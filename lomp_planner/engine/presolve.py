@@ -15,7 +15,13 @@ from lomp_planner.engine.model.ledger import free_jobs
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.subsolver import Instance, Stage, Subsolver, rest_behind_schedule
+from lomp_planner.engine.subsolver import (
+    Instance,
+    Stage,
+    Subsolver,
+    await_schedule,
+    rest_behind_schedule,
+)
 from lomp_planner.logic.formula import TRUE
 from lomp_planner.mission.model import Mission, Objective
 
@@ -24,8 +30,10 @@ def build_model(worker: Worker, instance: Instance) -> None:
     """Multiply each robot's map by its own rules, if that fits in memory.
 
     The time is counted beforehand, so no other worker waits for the model. Batteries with too many
-    levels become deadlines.
+    levels become deadlines. A large floor gets no model once it has a plan.
     """
+    if instance.is_large_floor and await_schedule(worker, instance):
+        return
     mission, rules, memory = instance.mission, instance.rules, worker.memory
     arcs = _estimate_arcs(instance, [levels.count for levels in levels_of(mission)])
     most = parameters.LONE_ARCS_WITH_LEVELS if len(rules.own) == 1 else parameters.ARCS_WITH_LEVELS

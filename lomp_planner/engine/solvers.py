@@ -28,6 +28,7 @@ from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
 from lomp_planner.engine.schedule.search import search_schedules
+from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.engine.subsolver import (
     Instance,
     Run,
@@ -84,6 +85,11 @@ def _on_the_model(bound: Run) -> Run:
     return run
 
 
+def _schedule_shifts(worker: Worker, instance: Instance) -> None:
+    if not (instance.is_large_floor and worker.synchronise().incumbent):
+        search_schedules(worker, instance.mission, instance.rules)
+
+
 def _scheduler_share(instance: Instance) -> float:
     is_site = instance.longest_action >= parameters.LONG_ACTION or instance.mission.has_batteries
     return 1 if is_site else parameters.SCHEDULER_SHARE
@@ -138,7 +144,8 @@ def _bound_patrol_flow(worker: Worker, instance: Instance) -> None:
 
 
 def _has_work(instance: Instance) -> bool:
-    return bool(instance.mission.jobs) or any(robot.actions for robot in instance.mission.robots)
+    has_actions = any(robot.actions for robot in instance.mission.robots)
+    return has_actions or bool(instance.mission.jobs) or instance.is_large_floor
 
 
 def _bound_workload(worker: Worker, instance: Instance) -> None:
@@ -200,11 +207,26 @@ SUBSOLVERS = (
     *presolve.PRESOLVE,
     # The work over travel times, and then the traffic.
     Subsolver(
+        "timetables",
+        lambda w, i: search_timetables(w, i.mission, i.rules),
+        Stage.START,
+        applies=lambda i: i.has_streams,
+        share=lambda i: 1 if i.is_large_floor else min(1, 2 * _scheduler_share(i)),
+        worker="scheduler",
+    ),
+    Subsolver(
         "scheduler",
-        lambda w, i: search_schedules(w, i.mission, i.rules),
+        _schedule_shifts,
         Stage.START,
         delay=lambda _: parameters.SCHEDULE_DELAY,
         share=_scheduler_share,
+    ),
+    Subsolver(
+        "second_timetables",
+        lambda w, i: search_timetables(w, i.mission, i.rules, seed=1),
+        Stage.START,
+        applies=lambda i: i.is_large_floor,
+        delay=lambda _: parameters.SECOND_TIMETABLES_DELAY,
     ),
     Subsolver(
         "workload_bound",

@@ -10,7 +10,7 @@ import enum
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import GoalDemand
@@ -54,6 +54,25 @@ class Instance:
     def is_tiny(self) -> bool:
         """Whether presolve takes only a moment, so that it runs alone and may run uncompiled."""
         return is_tiny(self.mission)
+
+    @cached_property
+    def has_streams(self) -> bool:
+        """Whether many robots share their work, and seem to have no duties such as charging."""
+        mission, distinct = self.mission, {id(own): own for own in self.rules.signals}.values()
+        has_duties = mission.has_batteries or any(due.robot for due in mission.deadlines)
+        if (
+            has_duties
+            or not mission.objectives
+            or len(mission.robots) < parameters.LEAST_IN_STREAMS
+        ):
+            return False
+        return 4 * len(set(map(frozenset, distinct))) <= len(mission.robots)
+
+    @property
+    def is_large_floor(self) -> bool:
+        """Whether it has streams, and a model of the team that is too dear to be of use."""
+        edges = sum(len(robot.map.edges) for robot in self.mission.robots)
+        return edges > parameters.LARGE_FLOOR and self.has_streams
 
     @property
     def longest_action(self) -> int:
@@ -99,8 +118,8 @@ class Subsolver:
 
 
 def await_schedule(worker: Worker, instance: Instance) -> bool:
-    """With long actions the scheduler has the cores until there is a plan. Says if there is one."""
-    if instance.longest_action < parameters.LONG_ACTION:
+    """On a site the scheduler has the cores until there is a plan. Says if there is one."""
+    if instance.longest_action < parameters.LONG_ACTION and not instance.is_large_floor:
         return False
     ends = worker.clock + parameters.SCHEDULER_HEAD_START * (20 + len(instance.mission.robots))
     while not worker.synchronise().incumbent and worker.clock < ends:

@@ -33,6 +33,7 @@ from lomp_planner.engine.repair.first_plan import search_first_plan
 from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.engine.repair.pebble_motion import move_pebbles
 from lomp_planner.engine.schedule.search import search_schedules
+from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Outcome
@@ -114,6 +115,13 @@ def _rehearse_scheduler() -> None:
     _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}, search)
 
 
+def _rehearse_timetables() -> None:
+    edges = [_LANE, {"between": ["a", "c"], "time": 1}]
+    robots = {"r": {"start": "b", "wait": True}, "s": {"start": "c", "wait": True}}
+    document = {"map": {"edges": edges}, "robots": robots, "optimize": "b"}
+    _rehearse(document, lambda worker, team: search_timetables(worker, team.mission, team.rules))
+
+
 def _rehearse_jobs() -> None:
     document = {"map": {"edges": [_LANE]}, "robots": {"r": {"start": "a", "wait": True}}}
     mission = mission_from_dict(document | {"jobs": {"j": {"steps": "b"}}})
@@ -139,6 +147,7 @@ _REHEARSALS = (
     _rehearse_patrol,
     _rehearse_cyclic_lns,
     _rehearse_scheduler,
+    _rehearse_timetables,
     _rehearse_finish,
     _rehearse_jobs,
     _rehearse_exact_search,

@@ -1,4 +1,4 @@
-"""Where to cut rings of links, and how to pair the loose ends: the moves of `untangling`.
+"""Where to cut rings of links, and how to pair the loose ends: `conflict_annealing`'s moves.
 
 A *leg* runs from one needed arrival to the next. The odds of each kind of move are rough. What
 matters is that every kind has some.

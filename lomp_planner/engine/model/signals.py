@@ -7,7 +7,7 @@ of what it alone has. Robots share the tables, so time and memory grow with robo
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Set
 from functools import cache
 from itertools import chain
 
@@ -40,23 +40,34 @@ class _View(Signals):
     def __init__(
         self, tables: tuple[_Table, ...], mentioned: frozenset[str], own: Mapping[str, str]
     ) -> None:
-        self._tables, self._mentioned, self._own = tables, mentioned, own
+        self.tables, self._mentioned, self.own = tables, mentioned, own
 
     def __getitem__(self, at: Arrival) -> frozenset[str]:
-        for table in reversed(self._tables):
+        for table in reversed(self.tables):
             if names := table.names.get(at):
-                own = [self._own[name] for name in names if name in self._own]
+                own = [self.own[name] for name in names if name in self.own]
                 if emitted := (names & self._mentioned).union(own):
                     return emitted
         raise KeyError(at)
 
     def __iter__(self) -> Iterator[Arrival]:
-        heard = (table.heard for table in self._tables)
-        own = (table.arrivals.get(name, ()) for table in self._tables for name in self._own)
+        heard = (table.heard for table in self.tables)
+        own = (table.arrivals.get(name, ()) for table in self.tables for name in self.own)
         return iter(dict.fromkeys(chain(*heard, *own)))
 
     def __len__(self) -> int:
         return sum(1 for _ in self)
+
+
+def without_name(signals: Signals, propositions: Iterable[str], public: Set[str]) -> Hashable:
+    """A key that robots share if their arrivals emit the same ``propositions``, place for place.
+
+    They then emit the same of the ``public`` ones as well. It takes no time for each arrival.
+    """
+    assert isinstance(signals, _View)
+    bare = {full: (name,) for name, full in signals.own.items() if full not in public}
+    named = frozenset(bare.get(full, full) for full in signals.own.values())
+    return signals.tables, named, tuple(bare.get(name, name) for name in propositions)
 
 
 def team_signals(

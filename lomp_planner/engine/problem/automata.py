@@ -20,6 +20,7 @@ import numpy as np
 from lomp_planner.engine.kernels.conflicts import TARGET
 from lomp_planner.engine.kernels.jit import Flags, Indices
 from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.model.signals import without_name
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.graph import StepGraph
@@ -31,7 +32,7 @@ _Letter = tuple[tuple[int, ...], ...]
 """For each of a robot's automata, the places of the propositions that hold."""
 
 _MOST_STATES = 2000
-_WORK_PER_MOVE = 1500
+_WORK_PER_MOVE, _WORK_PER_ROBOT = 1500, 100_000
 
 
 class UnsupportedError(Exception):
@@ -123,6 +124,21 @@ def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
     return alone, shared
 
 
+def twins(rules: Rules, listeners: Sequence[Sequence[Automaton]], public: Names) -> list[int]:
+    """For each robot, the first that its own ``listeners`` and the ``public`` names hear alike."""
+    firsts: dict[object, int] = {}
+    keys = (
+        (shapes(own), without_name(signals, (p for a in own for p in a.propositions), public))
+        for own, signals in zip(listeners, rules.signals, strict=True)
+    )
+    return [firsts.setdefault(key, robot) for robot, key in enumerate(keys)]
+
+
+def shapes(automata: Iterable[Automaton]) -> tuple[Automaton, ...]:
+    """The automata without the names that they hear, or their past."""
+    return tuple(replace(a, propositions=("",) * len(a.propositions), initial=0) for a in automata)
+
+
 class _Likeness(NamedTuple):
     """All that the robots of one type have in common."""
 
@@ -160,19 +176,35 @@ def robot_types(
     firsts = approaches(mission)
     soonest = min(first.t for first in firsts)
     groups: dict[_Likeness, list[_Member]] = defaultdict(list)
-    for robot, first in enumerate(firsts):
+    owned: list[list[int]] = [[] for _ in firsts]
+    for at, owner in enumerate(rules.owners):
+        if owner is not None:
+            owned[owner].append(at)
+
+    @cache
+    def hearing(robot: int) -> tuple[frozenset[tuple[int, _Letter]], tuple[frozenset[int], ...]]:
         automata = [*rules.own[robot], *alone[robot]]
         signals = {events.numbers[at]: names for at, names in rules.signals[robot].items()}
         worker.advance(_WORK_PER_MOVE * len(signals) * (2 + len(automata)))
-        own = [at for at, owner in enumerate(rules.owners) if owner == robot]
-        tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in own)]
-        letters = {event: _letter(automata, names) for event, names in signals.items()}
+        tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in owned[robot])]
+        letters = ((event, _letter(automata, names)) for event, names in signals.items())
+        return frozenset(item for item in letters if any(item[1])), _events_that_pass(
+            tests, signals
+        )
+
+    listeners = [
+        (*rules.own[robot], *alone[robot], *(rules.deadlines[at] for at in own))
+        for robot, own in enumerate(owned)
+    ]
+    public = frozenset(name for test in (barred, *predicates) for name in test.propositions)
+    for robot, twin in enumerate(twins(rules, listeners, public)):
+        first, own = firsts[robot], owned[robot]
+        worker.advance(_WORK_PER_ROBOT)
         battery = mission.robots[robot].battery
         likeness = _Likeness(
             graph.mobility_of[robot],
-            tuple(replace(automaton, propositions=(), initial=0) for automaton in automata),
-            frozenset(item for item in letters.items() if any(item[1])),
-            _events_that_pass(tests, signals),
+            shapes([*rules.own[robot], *alone[robot]]),
+            *hearing(twin),
             tuple(mission.deadlines[at].every for at in own),
             battery and replace(battery, level=0),
             frozenset(map(events.numbers.__getitem__, _charges(mission.robots[robot]))),

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -100,12 +100,13 @@ class StepGraph:
         ]
         rows = np.vstack([np.fromiter(lanes, np.int64, 5 * len(robot.edges)).reshape(-1, 5), *work])
         copies = [rows]
+        into = cache(lambda vertex: rows[rows[:, TARGET] == at[vertex]])
         for (vertex, tag), action in self._served.items():
-            plain = rows[rows[:, TARGET] == at[vertex]]
+            plain = into(vertex)
             copies.append(plain[plain[:, -1] == self.action_names.index(action)])
             copies[-1][:, -1] = self.action_names.index(tag)
-        rows = np.vstack(copies)
-        ordered: Ints = rows[np.argsort(rows[:, SOURCE], kind="stable")]
+        every = np.vstack(copies)
+        ordered: Ints = every[np.argsort(every[:, SOURCE], kind="stable")]
         return ordered
 
     def _mobility(self, rows: Ints, base: int) -> Mobility:

@@ -72,7 +72,7 @@ class Bays:
         ]
         random.Random(0).shuffle(anchors)
         # The robots' own starts come first, so that an idle robot need not move.
-        for mobility, start in zip(graph.mobility_of, starts, strict=True):
+        for mobility, start in zip(graph.mobility_of, starts, strict=False):
             self._add_near(mobility, start, min(places[mobility], default=start))
         for mobility, place in anchors[: parameters.SPARE_BAYS + 2 * len(starts)]:
             self._add_near(mobility, place, place)

@@ -113,8 +113,13 @@ def first_due(mission: Mission, deadline: int, arrivals: Iterable[int]) -> int:
     return due
 
 
-def duties(mission: Mission, fleets: Sequence[Fleet], team: Sequence[Demand]) -> list[Demand]:
-    """Each fleet's own deadlines, its charging, and the marks that its other work may not give."""
+def duties(
+    mission: Mission, fleets: Sequence[Fleet], team: Sequence[Demand], employed: bool = False
+) -> list[Demand]:
+    """Each fleet's own deadlines, its charging, and the marks that its other work may not give.
+
+    With ``employed``, every robot that cannot rest is sure to get some of the team's work.
+    """
     found, firsts = [], approaches(mission)
     for at, fleet in enumerate(fleets):
         kind, own = fleet.work.kind, []
@@ -127,7 +132,7 @@ def duties(mission: Mission, fleets: Sequence[Fleet], team: Sequence[Demand]) ->
         if fleet.nodes_with(kind.chargers):
             own.append(_charging(mission, fleet))
         visited = [*(demand.cluster[at] for demand in team), *(nodes for nodes, _, _ in own)]
-        for marked in _needed_marks(fleet, [node for nodes in visited for node in nodes]):
+        for marked in _needed_marks(fleet, [node for nodes in visited for node in nodes], employed):
             own.append((marked, FAR, (FAR,) * len(fleet.robots)))
         for nodes, every, due_ticks in dict.fromkeys(own):
             cluster = tuple(nodes if other is fleet else () for other in fleets)
@@ -179,7 +184,9 @@ def _charging(mission: Mission, fleet: Fleet) -> tuple[tuple[int, ...], int, tup
     return tuple(offers[gain, ticks]), gain + ticks, tuple(dues)
 
 
-def _needed_marks(fleet: Fleet, visited: Sequence[int]) -> Iterable[tuple[int, ...]]:
+def _needed_marks(
+    fleet: Fleet, visited: Sequence[int], employed: bool
+) -> Iterable[tuple[int, ...]]:
     """For each mark that a robot could miss for ever, at work or for want of a rest, its nodes."""
     work = fleet.work
     rests = (work.travel[list(fleet.starts)][:, work.restful] < UNREACHABLE).any(axis=1).all()
@@ -187,5 +194,7 @@ def _needed_marks(fleet: Fleet, visited: Sequence[int]) -> Iterable[tuple[int, .
         has = np.array([work.marks[node] >> bit & 1 for node in fleet.nodes], np.bool_)
         lacking = fleet.nodes[~has]
         cycles = components(work.direct[np.ix_(lacking, lacking)])
-        if any(not rests or np.isin(lacking[cycle], visited).any() for cycle in cycles):
+        if any(
+            not (rests or employed) or np.isin(lacking[cycle], visited).any() for cycle in cycles
+        ):
             yield tuple(fleet.nodes[has].tolist())

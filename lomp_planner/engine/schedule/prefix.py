@@ -80,7 +80,8 @@ class _Prefix:
             robot, start, _ = entry.robot(tour)
             event = self._entry.work(tour).event[start]
             lap = self._after(tour, joins[tour], joins[tour].leaves + entry.period)
-            route = route_of(site, robot, event, prefix, lap, self._entry.rests(tour))
+            there, again = (np.vstack([v.path for v in visits]) for visits in (prefix[1:], lap))
+            route = route_of(site, robot, event, there, again, self._entry.rests(tour))
             routes[site.mission.robots[robot].name] = route
         return routes
 

@@ -1,35 +1,27 @@
-"""From routed visits to a route in the mission's names and ticks."""
+"""From paths to a route in the mission's names and ticks."""
 
 from __future__ import annotations
-
-from collections.abc import Sequence
 
 import numpy as np
 
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
-from lomp_planner.engine.kernels.jit import FAR, Ints
+from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.schedule.site import SiteModel
-from lomp_planner.engine.schedule.traffic import TimedVisit
 from lomp_planner.plans.plan import Route
 from lomp_planner.plans.runs import ACTION, JOB, TICK, WAITS
 
 
 def route_of(
-    site: SiteModel,
-    robot: int,
-    event: int,
-    prefix: Sequence[TimedVisit],
-    lap: Sequence[TimedVisit],
-    rests: bool,
+    site: SiteModel, robot: int, event: int, prefix: Ints, lap: Ints, rests: bool
 ) -> Route:
-    """A robot's route. The first visit is its start, where ``event`` happens.
+    """A robot's route from its start, where ``event`` happens, by rows (step, start, repeats).
 
     One that ``rests`` does so from its arrival.
     """
     graph, first, past = site.graph, site.firsts[robot], site.mission.past
     action = site.events.action[event] or graph.action_names.index(first.action)
     start = [graph.numbers[first.vertex], first.t, action, 0]
-    before, again = _runs(site, prefix[1:], [start]), _runs(site, lap, [])
+    before, again = _runs(site, prefix, [start]), _runs(site, lap, [])
     if rests:
         again[0, TICK], before[-1, WAITS] = before[-1, TICK] + 1, 0
     actions, jobs = (
@@ -42,15 +34,13 @@ def route_of(
     return Route.from_runs(graph.names, actions, rows[: len(before)], rows[len(before) :], jobs)
 
 
-def _runs(site: SiteModel, visits: Sequence[TimedVisit], first: list[list[int]]) -> Ints:
-    """The rows of `Route.from_runs` for the visits' paths, after the ``first`` ones."""
-    paths = [visit.path for visit in visits]
-    step, start, repeats = np.vstack(paths).T
+def _runs(site: SiteModel, path: Ints, first: list[list[int]]) -> Ints:
+    """The rows of `Route.from_runs` for a path, after the ``first`` ones."""
+    step, start, repeats = path.T
     steps, action = site.graph.steps[step], site.graph.action[step]
     arrivals = np.column_stack([steps[:, TARGET], start + steps[:, TICKS], action, repeats - 1])
     # A long charge stands for several of the user's.
-    own = {a.name: a.ticks for robot in site.worker.portfolio.mission.robots for a in robot.actions}
-    each = np.array([own.get(name or "", FAR) for name in site.graph.action_names])[action]
+    each = site.action_ticks[action]
     counts = np.maximum(1, steps[:, TICKS] // each)
     steps, action, arrivals = (part.repeat(counts, axis=0) for part in (steps, action, arrivals))
     to_come = counts.cumsum().repeat(counts) - 1 - np.arange(len(steps))

@@ -45,7 +45,7 @@ def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
         if longer := with_long_charges(mission, parameters.LEGS_PER_CHARGE * site.leg):
             site = SiteModel(worker, longer, rules)
         if rested := with_rests(site.mission, site.work_share()):
-            _Search(SiteModel(worker, rested, rules), rules, hopeful=True).run()
+            _Search(site.with_batteries_of(rested), rules, hopeful=True).run()
         _Search(site, rules).run()
     except UnsupportedError as reason:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")

@@ -82,6 +82,8 @@ def fit_shift(pattern: Pattern, highest: int) -> tuple[Pattern, Tours] | None:
             failed = middle
     slower, shift = found
     filler = pattern if cost > parameters.FILL_FROM * pattern.cost else None
+    if not filler and all(demand.fleet is None for demand in pattern.setting.site.demands):
+        return found
     early = replace(slower, setting=replace(slower.setting, reserve=parameters.RESERVE))
     return slower, _shift_of(early, filler) or (filler and _shift_of(slower, filler)) or shift
 

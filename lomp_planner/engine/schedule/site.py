@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -47,10 +49,13 @@ class SiteModel:
 
     ``once`` has sequences of visits that are needed once, in order. ``answers`` are demands that
     the team's rules may have as well, and ``heard`` the events that those rules listen to. A
-    ``leg`` between two visits takes about that many ticks.
+    ``leg`` between two visits takes about that many ticks. A model for ``streams`` has only a few
+    bays, and counts on work for each robot that cannot rest.
     """
 
-    def __init__(self, worker: Worker, mission: Mission, rules: Rules) -> None:
+    def __init__(
+        self, worker: Worker, mission: Mission, rules: Rules, streams: bool = False
+    ) -> None:
         self.worker, self.mission, self.rules = worker, mission, rules
         self.graph = graph = StepGraph(mission, worker.memory, served_places(rules))
         worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
@@ -63,7 +68,7 @@ class SiteModel:
         self.places_of_work = sorted(
             {graph.numbers[a.vertex] for r in mission.robots for a in r.actions}
         )
-        self.bays = self._find_bays(works)
+        self.bays = self._find_bays(works, 0 if streams else len(mission.robots))
         for work in works:
             work.connect(self.distances, self.bays.vertices)
             worker.advance(parameters.WORK_PER_STEP * work.travel.size // 10)
@@ -73,7 +78,7 @@ class SiteModel:
         team = merged([*team, *(Demand(next(clusters)) for _ in needs.recur)])
         answers = [Demand(cluster) for _ in needs.answers if any(cluster := next(clusters))]
         self.once = [[next(clusters) for _ in sequence] for sequence in needs.once]
-        demands = [*team, *duties(mission, self.fleets, team)]
+        demands = [*team, *duties(mission, self.fleets, team, streams)]
         if not all(map(any, chain((demand.cluster for demand in demands), *self.once))):
             raise UnsupportedError("a condition is not met by one robot's arrival alone")
         demands = with_efforts(self.fleets, [*demands, *answers])
@@ -86,6 +91,13 @@ class SiteModel:
         self.has_traffic = floor_rules and len(mission.robots) > 1
         self._agents: dict[tuple[WorkGraph, int], Agent] = {}
 
+    def with_batteries_of(self, mission: Mission) -> SiteModel:
+        """The same site for a mission that differs only in how long its batteries last."""
+        site, team = copy.copy(self), [demand for demand in self.demands if demand.fleet is None]
+        own = with_efforts(self.fleets, [*team, *duties(mission, self.fleets, team)])[len(team) :]
+        site.mission, site.demands = mission, [*team, *own]
+        return site
+
     @property
     def is_exact(self) -> bool:
         """Whether the schedules keep all of the mission, and so the verifier must pass them."""
@@ -93,6 +105,13 @@ class SiteModel:
         parts = (part for condition in conditions for part in condition.formula.walk())
         stranded = any(f.work.kind.battery and not len(f.nodes) for f in self.fleets)
         return not (self.rules.team or stranded) and all(p.op in (Op.ATOM, Op.OR) for p in parts)
+
+    @cached_property
+    def action_ticks(self) -> Ints:
+        """How long each of the graph's actions takes in the user's mission, or FAR."""
+        offered = {id(r.actions): r.actions for r in self.worker.portfolio.mission.robots}
+        ticks = {action.name: action.ticks for actions in offered.values() for action in actions}
+        return np.array([ticks.get(name or "", FAR) for name in self.graph.action_names])
 
     def is_heard(self, fleet: int, node: int) -> bool:
         """Whether a rule of the team listens to the arrival on a node."""
@@ -120,12 +139,16 @@ class SiteModel:
         work = self.fleets[fleet].work
         agent = self._agents.get((work, node))
         if agent is None or agent.distances is not self.distances.table:
-            exits, moving = work.exits(node), work.mobility
-            steps = moving.first, moving.waits, self.graph.action, self.events.of_step
-            automaton = work.kind.letter, work.kind.moves, work.stable
-            agent = Agent(*steps, *automaton, *exits, self.distances.table, self.bays.busy)
-            self._agents[work, node] = agent
+            agent = self._agents[work, node] = self._agent(work, *work.exits(node))
         return agent
+
+    def agent_to_rest(self, fleet: int, vertex: int, state: int) -> Agent:
+        """As `agent`, to a vertex, for a robot that stays in its state."""
+        work = self.fleets[fleet].work
+        first = (np.arange(len(work.ways) + 1) > state).astype(np.int64)
+        return self._agent(
+            work, first, np.array([[self.distances.row(work.ways[state], vertex), 0]])
+        )
 
     def travel(self, margin: float = 0) -> Ints:
         """Each fleet's times from node to node, with a share more for the way between."""
@@ -179,6 +202,11 @@ class SiteModel:
         pairs = zip(self.fleets, cluster, strict=True)
         return {int(f.work.vertex[n]): int(f.work.duration[n]) for f, nodes in pairs for n in nodes}
 
+    def _agent(self, work: WorkGraph, exit_first: Ints, exits: Ints) -> Agent:
+        steps = work.mobility.first, work.mobility.waits, self.graph.action, self.events.of_step
+        automaton = work.kind.letter, work.kind.moves, work.stable
+        return Agent(*steps, *automaton, exit_first, exits, self.distances.table, self.bays.busy)
+
     def _goals(self) -> list[tuple[Predicate, int, int | None]]:
         """The objectives with their weights, and the team's deadlines with their places.
 
@@ -210,7 +238,7 @@ class SiteModel:
     def _cluster(self, predicate: int) -> Cluster:
         return tuple(fleet.nodes_with(fleet.work.kind.events[predicate]) for fleet in self.fleets)
 
-    def _find_bays(self, works: Sequence[WorkGraph]) -> Bays:
+    def _find_bays(self, works: Sequence[WorkGraph], robots: int) -> Bays:
         """A robot may park where it has a duty, such as on a charger, when that is not needed."""
         places: list[set[int]] = [set() for _ in self.graph.mobilities]
         own: set[int] = set()
@@ -220,5 +248,5 @@ class SiteModel:
         taken = set[int]().union(*places) - {self.events.vertex[event] for event in own}
         if not own and not any(work.kind.events for work in works):
             places = [set() for _ in places]
-        starts = [self.graph.numbers[first.vertex] for first in self.firsts]
+        starts = [self.graph.numbers[first.vertex] for first in self.firsts[:robots]]
         return Bays(self.graph, self.distances, self.worker.memory, places, taken, starts)

@@ -32,8 +32,9 @@ class WorkGraph:
 
     ``vertex``, ``action``, ``state``, ``event`` and ``marks`` are by node, as are the ``step`` of
     its action or its wait, and the action's ``duration``. A robot can wait for ever on the nodes
-    that are ``restful``. ``direct`` has the times without a node in between, and ``travel`` the
-    least of all. Each of the type's robots begins on one of its ``starts``, to which nothing leads.
+    that are ``restful``. ``changes`` says which may change the state, and ``ways`` is by state.
+    ``direct`` has the times without a node in between, and ``travel`` the least of all. Each of the
+    type's robots begins on one of its ``starts``, to which nothing leads.
     Between two pieces of work it is in a state that is ``free``.
     """
 
@@ -59,7 +60,9 @@ class WorkGraph:
         self.free = self._free_states(idle)
         #: For each node, the states that lead to it, and the marks of each such move.
         self._entries: dict[Node, dict[int, int]] = defaultdict(dict)
+        self._wanted = kind.chargers.union(*kind.events, *(events for events, _ in kind.deadlines))
         self._add_events()
+        self.ways = [self._way(state) for state in range(len(kind.moves))]
         self.exits, self.actions_needed = cache(self._exits_towards), cache(self._actions_needed)
 
     @property
@@ -75,6 +78,8 @@ class WorkGraph:
     def connect(self, distances: Distances, bays: Iterable[int]) -> None:
         """Add nodes for waiting in the bays and for the starts, and work out the times."""
         kind, graph, self._distances = self.kind, self._graph, distances
+        if len(self._entries) > parameters.MOST_WORK_NODES:
+            self._thin_out()
         for bay in bays:
             letter = kind.letter[self._events.at.get((bay, 0), 0)]
             for state in self.free:
@@ -97,17 +102,18 @@ class WorkGraph:
         self.marks = [self._marks_of(node) for node in self._entries]
         self.restful = np.zeros(len(nodes), np.bool_)
         self.restful[: len(self._entries)] = list(map(self._is_restful, self._entries))
-        self._ways = [self._way(state) for state in range(len(kind.moves))]
         self._reached: list[list[int]] = [[] for _ in kind.moves]
         for number, sources in enumerate(self._entries.values()):
             for state in sources:
                 self._reached[state].append(number)
-        self._changes = np.zeros(len(nodes), np.bool_)
-        self._changes[: len(self._entries)] = [set(s) != {n[2]} for n, s in self._entries.items()]
+        self.changes = np.zeros(len(nodes), np.bool_)
+        self.changes[: len(self._entries)] = [set(s) != {n[2]} for n, s in self._entries.items()]
         self.direct = self._direct_times()
         self.travel = self.direct.copy()
-        for node in np.flatnonzero(self._changes):
-            np.minimum(self.travel, self.travel[:, node, None] + self.travel[node], out=self.travel)
+        for node in np.flatnonzero(self.changes):
+            rows = np.flatnonzero(self.travel[:, node] < UNREACHABLE)
+            times = self.travel[:, : len(self._entries)]
+            times[rows] = np.minimum(times[rows], times[rows, node, None] + times[node])
 
     def _actions_needed(self, node: int) -> list[tuple[frozenset[int], int]]:
         """The actions on the quickest way from a node back to it: their places, and their ticks.
@@ -118,7 +124,7 @@ class WorkGraph:
         here, onward = node, self.travel[:, node].copy()
         onward[node] = 0
         while self.travel[here, node] < UNREACHABLE and len(needed) < len(onward):
-            ways = np.where(self._changes | (onward == 0), self.direct[here] + onward, UNREACHABLE)
+            ways = np.where(self.changes | (onward == 0), self.direct[here] + onward, UNREACHABLE)
             before, here = self.state[here], int(ways.argmin())
             if here == node:
                 break
@@ -145,10 +151,9 @@ class WorkGraph:
 
     def _add_events(self) -> None:
         """A node for each event that changes a state, that is wanted, or that gives a mark."""
-        kind, by_letter = self.kind, defaultdict(list)
+        kind, wanted, by_letter = self.kind, self._wanted, defaultdict(list)
         for (state, letter, target), marks in kind.marks.items():
             by_letter[letter].append((state, target, marks))
-        wanted = kind.chargers.union(*kind.events, *(events for events, _ in kind.deadlines))
         for event in sorted(wanted.union(np.flatnonzero(kind.letter).tolist())):
             at = self._events.vertex[event], self._events.action[event]
             moves = by_letter[kind.letter[event]]
@@ -166,12 +171,33 @@ class WorkGraph:
             for state, target, marks in kept + [move for move in loops if move[0] in entered]:
                 self._entries[*at, target][state] = marks
 
+    def _thin_out(self) -> None:
+        """Of the nodes that only lead into a state, keep those that are nearest to its ways out."""
+        optional, exits = defaultdict(list), defaultdict(set)
+        for node, sources in self._entries.items():
+            if self._events.at[node[:2]] not in self._wanted and node[2] not in sources:
+                optional[node[2]].append(node)
+            for state in sources.keys() - {node[2]}:
+                exits[state].add(node[0])
+        room = 4 * parameters.MOST_WORK_NODES // 5 // max(1, sum(len(exits[q]) for q in optional))
+        for state, nodes in optional.items():
+            vertices, kept = [vertex for vertex, _, _ in nodes], set[int]()
+            for vertex in exits[state]:
+                times = self._distances.to(self.ways[state], vertex)[vertices]
+                kept.update(np.argsort(times, kind="stable")[: max(1, room)].tolist())
+            for at in set(range(len(nodes))) - kept if kept else ():
+                del self._entries[nodes[at]]
+
     def _marks_of(self, node: Node) -> int:
         """Those that a robot is sure to get there, when it comes again."""
         marks = self.kind.all_marks
         for state, gained in self._entries[node].items():
             marks &= gained if self._parts[state] == self._parts[node[2]] else marks
         return marks | self._idle_marks[node[2]]
+
+    def may_idle(self, state: int) -> bool:
+        """Whether a robot in this state owes nothing, and may wait where its rules hear nothing."""
+        return bool(self.stable[state]) and self._idle_marks[state] == self.kind.all_marks
 
     def _is_restful(self, node: Node) -> bool:
         vertex, action, state = node
@@ -190,7 +216,7 @@ class WorkGraph:
     def _direct_times(self) -> Ints:
         """In a state that is not stable, a robot can only wait."""
         times = np.full((len(self.vertex),) * 2, UNREACHABLE, np.int64)
-        for state, way in enumerate(self._ways):
+        for state, way in enumerate(self.ways):
             sources = np.flatnonzero(self.state == state)
             if not len(sources):
                 continue
@@ -214,9 +240,9 @@ class WorkGraph:
         rest = self.duration + self.travel[:, goal]
         rest[goal] = self.duration[goal]
         first, exits = [0], list[tuple[int, int]]()
-        for way, reached in zip(self._ways, self._reached, strict=True):
+        for way, reached in zip(self.ways, self._reached, strict=True):
             useful = [
-                n for n in reached if (n == goal or self._changes[n]) and rest[n] < UNREACHABLE
+                n for n in reached if (n == goal or self.changes[n]) and rest[n] < UNREACHABLE
             ]
             kept: list[tuple[int, int]] = []
             for node in sorted(useful, key=lambda node: rest[node]):

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -31,7 +31,7 @@ from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError, own_automata
+from lomp_planner.engine.problem.automata import UnsupportedError, own_automata, shapes, twins
 from lomp_planner.engine.problem.distances import Distances, Way
 from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.mission.model import Mission
@@ -141,13 +141,15 @@ class Workload:
         """The robots that move and charge alike and hear their rules alike, with their moves."""
         alone = own_automata(rules)[0]
         automata = [(*own, *more) for own, more in zip(rules.own, alone, strict=True)]
-        groups, heard = defaultdict(list), dict[object, Hearing]()
-        for robot, mobility in enumerate(self.graph.mobility_of):
-            if (key := (id(rules.signals[robot]), automata[robot])) not in heard:
-                heard[key] = find_events(self._spend, rules, robot, automata[robot], needs)
-            shapes = tuple(replace(rule, propositions=(), initial=0) for rule in automata[robot])
-            groups[heard[key], (mobility, self.charging[robot], shapes)].append(robot)
-        for (events, _), robots in groups.items():
+        groups, hearings, heard = defaultdict(list), dict[Hearing, int](), dict[int, int]()
+        for robot, twin in enumerate(twins(rules, automata, frozenset[str]().union(*needs))):
+            if twin == robot:
+                events = find_events(self._spend, rules, robot, automata[robot], needs)
+                heard[robot] = hearings.setdefault(events, len(hearings))
+            alike = self.graph.mobility_of[robot], self.charging[robot], shapes(automata[robot])
+            groups[heard[twin], alike].append(robot)
+        for (hearing, _), robots in groups.items():
+            events = list(hearings)[hearing]
             starts = (
                 (*rules.own_starts[robot], *(frozenset([rule.initial]) for rule in alone[robot]))
                 for robot in robots

@@ -35,8 +35,6 @@ def work_program(
 
 def prove_by_rates(load: Workload) -> None:
     """Raise the bound until a circulation meets every need."""
-    if len(load.network.ticks) > parameters.WORKLOAD_MOST_ARCS:
-        return
     program = work_program(load, [len(kind.robots) for kind in load.types], range(len(load.needs)))
     fleets = {clock: kind for kind, clock in enumerate(program.clocks)}
     for clock, kind in zip(program.clocks, load.types, strict=True):
@@ -48,8 +46,13 @@ def prove_by_rates(load: Workload) -> None:
     if load.mission.avoid_collisions:
         _add_stations(load, program)
         _add_chargers(load, program)
-    master = ColumnGeneration(load.network.graph, program, every_arc=True)
-    while (solution := master.solve(cost := load.bound)) and solution.share < 1 - TOLERANCE:
+    is_small = len(load.network.ticks) <= parameters.WORKLOAD_MOST_ARCS
+    master = ColumnGeneration(load.network.graph, program, every_arc=is_small)
+    for _ in range(parameters.FLOW_ROUNDS):
+        if not (solution := master.solve(cost := load.bound)) or solution.share >= 1 - TOLERANCE:
+            return
+        if not is_small and master.add_paths(solution):
+            continue
         proof = next((c for c in master.certificates(solution, cost) if c.refutes(cost)), None)
         if proof is None:
             return
