@@ -14,7 +14,7 @@ from pathlib import Path
 from string import Template
 
 from lomp_planner.files import PathLike, write_atomically
-from lomp_planner.mission.model import Mission, Rule
+from lomp_planner.mission.model import Finish, Mission, Rule
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.plans.verifier import verify
@@ -141,7 +141,8 @@ def _headline(mission: Mission, plan: Plan, found: Figures) -> Iterator[str]:
         yield item("from the start", clock.span(found.from_start.cost), hint)
     if finish := finish_claim(mission, plan):
         hint = f"{counted(finish.cost, 'tick')}, {describe_finish(mission)}"
-        yield item(finish_name(mission), clock.span(finish.cost), hint, "cost")
+        name = finish_name(mission) + (", in all" if mission.finish is Finish.SERVICE_TIME else "")
+        yield item(name, clock.span(finish.cost), hint, "cost")
     elif found.slacks and not found.gaps:
         yield item("least slack", clock.span(found.slacks[0].ticks), kind="cost")
     if done := in_state(found.orders, "done", "late"):

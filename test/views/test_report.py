@@ -500,8 +500,10 @@ def test_a_longer_wait_at_the_start_is_marked_and_explained(show):
         {"map": {"edges": edges}, "robots": {"r1": {"start": "a"}}, "optimize": "b"}
     )
     page = show(mission, Plan(Status.OPTIMAL, 1.0, 2, 2, 2, {"r1": route("a@0 | b@200")}))
-    assert page.locator(".early-label").text_content() == "3 min 20 s, only at the start"
-    assert page.inner_text("#gap").endswith("count only once the routes repeat, from 200 s.")
+    assert page.locator(".early-label").text_content() == "3 min 20 s, only once"
+    assert page.inner_text("#gap").endswith(
+        "at 200 s, it waits up to 3 min 20 s, which does not count."
+    )
 
 
 def test_the_address_carries_the_moment_the_robot_and_the_condition(show, tmp_path):
@@ -593,7 +595,7 @@ def test_work_that_ends_is_shown_to_its_end_with_each_job(show):
     page = show(*errands.ward(refused=HOSTILE))
     assert not re.search("gap|period|repeat", page.inner_text("body"))
     assert page.locator("header dl > div").all_text_contents() == [
-        "service time41 s",
+        "service time, in all41 s",
         "a job, on average14 s",
         "late1 job",
         "refused1 job",
@@ -625,8 +627,10 @@ def test_with_an_objective_the_gap_and_the_finish_are_both_shown(show):
     assert page.locator(".row .serving").count() == 2
 
 
-def test_a_click_on_one_of_many_jobs_goes_to_it(show):
-    page = show(*errands.rows(10, 3, jobs=500))
+def test_the_rows_of_many_jobs_follow_the_play_and_a_click_goes_to_one(show):
+    page = show(*errands.rows(10, 3, jobs=500), fragment="#t=998")
+    page.keyboard.press("Space")
+    playwright.expect(page.locator(".row-name", has_text="j499")).to_be_visible()
     page.locator("#orders code", has_text="j321").click()
     assert clock(page) == 642
     assert page.locator(".row:has(.chosen) .row-name").all_text_contents() == ["r1", "j321"]

@@ -61,7 +61,7 @@ function timelineKey() {
     [hasBatteries, "battery: full is the row's height", ["path", "battery", { d: "M2 1L24 10V15H2z" }]],
     [conditions.length, "the chosen condition holds", ["path", "pi-mark", { d: "M13 2l6 6-6 6-6-6z" }]],
     [conditions.length, "its longest gap", ["rect", "gap-band", BOX], ["path", "gap-span", LINE]],
-    [conditions.some((each) => each.early), "a longer wait, only at the start", ["path", "early-span", LINE]],
+    [conditions.some((each) => each.early?.length), "a longer wait, before the routes repeat", ["path", "early-span", LINE]],
     [!ends, "done once, before the routes repeat", ["rect", "once", BOX], ["path", "lap", { d: "M24 1V15" }]],
     [orders.length, "a job: released, under way", ["path", "queued", LINE], ["path", "serving", { d: "M12 8H24" }]],
     [hasDues, "its due time, and the time to spare", ["path", "slack", LINE], ["path", "due", { d: "M21 9l-4-8h8z" }]],

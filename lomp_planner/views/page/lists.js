@@ -140,7 +140,7 @@ class Lists {
       bar.style.transform = `scaleX(${share.toFixed(2)})`;
     }
     const open = orders.filter((order) => order.release <= t && t < order.done).length;
-    setText(byId("open"), `${open} open now.`);
+    setText(byId("open"), `At this moment, ${open} open.`);
     if (!this.condition) return;
     const last = this.condition.instants.last(t);
     const since = t === last ? "holds now" : `last held ${clock.duration(t - last)} ago`;
@@ -151,10 +151,9 @@ class Lists {
 
 /** Why a wait in the prefix may be longer than the longest gap. */
 function explainEarly({ early, every }) {
-  if (!early) return "";
-  const wait = `At the start it waits ${clock.duration(lengthOf(early))}`;
-  if (every) return `${wait}, and is still in time.`;
-  return `${wait}, but gaps count only once the routes repeat, from ${clock.instant(settled)}.`;
+  if (!early?.length) return "";
+  const wait = `Before the routes repeat, at ${clock.instant(settled)}, it waits up to`;
+  return `${wait} ${clock.duration(lengthOf(early[0]))}, which ${every ? "is still in time" : "does not count"}.`;
 }
 
 /** How much of the cost an objective's wait has used up, or a deadline's of its time. */

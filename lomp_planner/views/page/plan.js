@@ -43,10 +43,10 @@ class Instants {
     for (let t = next(Math.ceil(begin)); t <= end; t = next(Math.floor(t + spacing) + 1)) yield t;
   }
 
-  /** The longest wait that begins before `until`, the one from the start included. */
-  longestWait(until) {
+  /** The waits that begin before `until`, the one from the start included. The longest leads. */
+  waitsBefore(until) {
     const waits = this.runs.map((run, index) => [index ? this.runs[index - 1].end - 1 : 0, run.begin]);
-    return waits.reduce((best, wait) => (wait[0] < until && lengthOf(wait) > lengthOf(best) ? wait : best));
+    return waits.filter(([begin]) => begin < until).sort((one, other) => lengthOf(other) - lengthOf(one));
   }
 }
 
@@ -105,10 +105,10 @@ const robots = scene.robots.map(unrolled);
 function asCondition(condition) {
   const instants = new Instants(condition.instants);
   const places = condition.places.map((number) => floor.places[number]);
-  if (ends) return { ...condition, instants, places, gap: instants.longestWait(horizon), causes: [[], []] };
+  if (ends) return { ...condition, instants, places, gap: instants.waitsBefore(horizon)[0], causes: [[], []] };
   const causes = condition.causes.map((numbers) => numbers.map((number) => robots[number]));
-  const wait = instants.longestWait(settled);
-  return { ...condition, instants, places, causes, early: lengthOf(wait) > lengthOf(condition.gap) ? wait : null };
+  const early = instants.waitsBefore(settled).filter((wait) => lengthOf(wait) > lengthOf(condition.gap));
+  return { ...condition, instants, places, causes, early };
 }
 
 /** The one that sets the cost comes first. */

@@ -168,12 +168,21 @@ class Player {
       before = milliseconds;
       this.frame = requestAnimationFrame(advance);
       this.show(this.now + (passed * Number(byId("speed").value)) / clock.tick);
+      this.followOrders();
       if (ends && this.now === horizon) this.pause();
     };
     if (ends && this.now === horizon) this.show(0);
     this.frame = requestAnimationFrame(advance);
     byId("play").textContent = "Pause";
     this.remember();
+  }
+
+  /** Keep the latest job's row in view, unless the user is looking at another. */
+  followOrders() {
+    const latest = orders[countWhile(orders, (order) => order.release <= this.now) - 1];
+    const isLooking = this.chosen.order || byId("timeline").matches(":hover");
+    if (latest !== this.latest && !isLooking) this.timeline.scrollTo(this.rows.get(latest));
+    this.latest = latest;
   }
 
   pause() {

@@ -38,8 +38,13 @@ class MapView {
   constructor(host, { floor, robots, clock, onChoose, ...options }) {
     Object.assign(this, { host, floor, clock, now: 0, routes: [], ringed: [] });
     host.classList.add("map");
-    this.still = draw(host, "svg", { role: "img", "aria-label": "The map, with the robots on it" });
-    this.layers = drawLayers(this.still, ["levels", "ground", "zones", "routes", "places", "marks", "captions"]);
+    // Sites change their colours, and have a picture of their own so that the lanes need no new paint.
+    const ground = draw(host, "svg", { role: "img", "aria-label": "The map, with the robots on it" });
+    const sites = draw(host, "svg", { class: "overlay", "aria-hidden": true });
+    this.layers = {
+      ...drawLayers(ground, ["levels", "ground", "zones", "routes", "places"]),
+      ...drawLayers(sites, ["sites", "marks", "captions"]),
+    };
     this.team = new TeamView(host, robots, options);
     const levels = grouped(floor.places, (place) => place.level);
     this.features = new Features(floor, levels);
@@ -117,7 +122,7 @@ class MapView {
     const { camera } = this;
     this.spacing = this.laneLength * camera.scale;
     const viewBox = `0 0 ${camera.size.width} ${camera.size.height}`;
-    for (const svg of [this.still, this.team.svg]) assign(svg, { viewBox });
+    for (const svg of this.host.querySelectorAll("svg")) assign(svg, { viewBox });
     for (const layer of Object.values(this.layers)) layer.replaceChildren();
     for (const [level, button] of this.storeys) assign(button, { "aria-pressed": level === camera.focus });
     const lanes = this.inView(this.stretches);
@@ -197,7 +202,7 @@ class MapView {
     this.host.classList.toggle("dense", dense);
     this.timed = [];
     for (const { x, y, place } of sites) {
-      const circle = draw(this.layers.places, "circle", { cx: x, cy: y, r: this.ring, class: "site" });
+      const circle = draw(this.layers.sites, "circle", { cx: x, cy: y, r: this.ring, class: "site" });
       if (place.patience) this.timed.push({ place, circle });
     }
   }

@@ -203,7 +203,7 @@ function describeOrder({ release, begin, due, done, robot, state, reason }, cloc
 
 /**
  * A condition has a `text`, the `instants` at which it holds, and its longest `gap` with the robots
- * that are the `causes` of each end. It may have an `early` wait, which is longer but does not count.
+ * that are the `causes` of each end. It may have `early` waits, which are longer but come only once.
  */
 class ConditionRow {
   constructor(condition, clock, { isOnly }) {
@@ -213,7 +213,7 @@ class ConditionRow {
 
   draw(pen) {
     const { condition, clock } = this;
-    const { gap, early, instants } = condition;
+    const { gap, early = [], instants } = condition;
     const { scale } = pen;
     const y = pen.height / 2;
     const span = (kind, [begin, end], text) => {
@@ -224,7 +224,7 @@ class ConditionRow {
     };
     const whose = this.isOnly ? "" : ` of “${shorten(condition.text, scale.width < 500 ? 12 : 40)}”`;
     span("gap", gap, `longest gap${whose}, ${clock.duration(gap[1] - gap[0])}`);
-    if (early) span("early", early, `${clock.duration(early[1] - early[0])}, only at the start`);
+    for (const wait of early) span("early", wait, `${clock.duration(wait[1] - wait[0])}, only once`);
     const times = [...instants.between(scale.begin, scale.end, 4 / scale.pixels(1))];
     const ends = gap.filter((t) => instants.last(t) === t);
     for (const t of [...new Set([...times, ...ends])].sort((one, other) => one - other)) {

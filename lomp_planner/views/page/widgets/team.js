@@ -10,8 +10,8 @@ class TeamView {
   constructor(host, robots, { pace = 1, pulse = 0 }) {
     Object.assign(this, { robots, pace, pulse, chosen: null, markers: new Map() });
     this.dots = new Dots(draw(host, "canvas", { class: "dots" }));
-    this.svg = draw(host, "svg", { class: "overlay", "aria-hidden": true });
-    this.layers = drawLayers(this.svg, ["pulses", "trails", "team"]);
+    const svg = draw(host, "svg", { class: "overlay", "aria-hidden": true });
+    this.layers = drawLayers(svg, ["pulses", "trails", "team"]);
   }
 
   /** A fleet's badges shrink with the map. Markers are made anew as they are needed. */
