@@ -2,7 +2,7 @@ import json
 import re
 
 import pytest
-from support import errands
+from support import ending
 from support.cli import lomp
 from support.data import PROJECT
 from support.rings import save
@@ -67,8 +67,8 @@ def test_a_relaxed_plan_is_shown_as_one_and_exits_with_5(tmp_path, monkeypatch, 
 
 
 def test_a_dispatched_plan_is_checked_and_shown_with_its_late_and_refused_jobs(tmp_path, capsys):
-    mission = save(errands.ward_document(), tmp_path / "m.json")
-    plan, page = save(errands.ward()[1].to_dict(), tmp_path / "p.json"), tmp_path / "p.html"
+    mission = save(ending.ward_document(), tmp_path / "m.json")
+    plan, page = save(ending.ward()[1].to_dict(), tmp_path / "p.json"), tmp_path / "p.html"
     assert main(["check", str(mission), str(plan)]) == 5
     said = capsys.readouterr().out
     assert "(but for 1 late and 1 refused), and the service time is 41 ticks" in said

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import pytest
 from PIL import Image
-from support import errands, milk_run
+from support import ending, milk_run
 from support.itineraries import route
 from support.rings import planned_ring, save
 from support.shifts import shift
@@ -580,7 +580,7 @@ def test_on_a_phone_a_tap_seeks_and_tells_and_a_swipe_does_not(show, tmp_path):
 def test_the_key_has_every_mark(show, tmp_path):
     script = "shapes => shapes.filter(s => s.getBBox().width).map(s => s.getAttribute('class'))"
     plain = {"lanes", "vertices", "level", "body", "grid", "chip", None}
-    for case in building(tmp_path), (milk_run.mission(), milk_run.plan()), errands.ward():
+    for case in building(tmp_path), (milk_run.mission(), milk_run.plan()), ending.ward():
         page = show(*case, fragment="#t=1")
         page.reload()
         shapes = ":is(path, circle, rect, line)"
@@ -592,7 +592,7 @@ def test_the_key_has_every_mark(show, tmp_path):
 
 
 def test_work_that_ends_is_shown_to_its_end_with_each_job(show):
-    page = show(*errands.ward(refused=HOSTILE))
+    page = show(*ending.ward(refused=HOSTILE))
     assert not re.search("gap|period|repeat", page.inner_text("body"))
     assert page.locator("header dl > div").all_text_contents() == [
         "service time, in all41 s",
@@ -621,14 +621,14 @@ def test_work_that_ends_is_shown_to_its_end_with_each_job(show):
 
 
 def test_with_an_objective_the_gap_and_the_finish_are_both_shown(show):
-    page = show(*errands.ward(optimize="yard"))
+    page = show(*ending.ward(optimize="yard"))
     assert page.locator("dd.cost").all_text_contents() == ["1 s", "41 s"]
     assert page.locator(".gap-label").count() == 1
     assert page.locator(".row .serving").count() == 2
 
 
 def test_the_rows_of_many_jobs_follow_the_play_and_a_click_goes_to_one(show):
-    page = show(*errands.rows(10, 3, jobs=500), fragment="#t=998")
+    page = show(*ending.rows(10, 3, jobs=500), fragment="#t=998")
     page.keyboard.press("Space")
     playwright.expect(page.locator(".row-name", has_text="j499")).to_be_visible()
     page.locator("#orders code", has_text="j321").click()
@@ -642,7 +642,7 @@ def test_the_rows_of_many_jobs_follow_the_play_and_a_click_goes_to_one(show):
 
 
 def test_a_crowd_is_dots_and_has_only_the_rows_in_view(show):
-    page = show(*errands.rows(400, 8), fragment="#t=3&robot=r333")
+    page = show(*ending.rows(400, 8), fragment="#t=3&robot=r333")
     script = "canvas => canvas.toDataURL().split(',')[1]"
     dots = Image.open(io.BytesIO(base64.b64decode(page.locator(".dots").evaluate(script))))
     corner, ((x, y),) = page.locator(".dots").bounding_box(), centres(page, ".robot rect")

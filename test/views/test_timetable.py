@@ -2,7 +2,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from support import errands, milk_run
+from support import ending, milk_run
 from support.itineraries import route
 from support.random_missions import random_mission
 from support.rings import planned_ring
@@ -270,7 +270,7 @@ def test_a_battery_that_is_nearly_empty_is_not_shown_as_empty():
 
 
 def test_work_that_ends_has_its_measure_and_its_jobs_and_stops_with_them():
-    mission, plan = errands.ward()
+    mission, plan = ending.ward()
     lines = squeezed(mission, plan)
     assert {
         "status relaxed: it gets 1 job done late",
@@ -285,7 +285,7 @@ def test_work_that_ends_has_its_measure_and_its_jobs_and_stops_with_them():
 
 
 def test_the_summary_of_service_times():
-    assert words(service_summary(*errands.ward())) == [
+    assert words(service_summary(*ending.ward())) == [
         "jobs 2 of 3 done, 1 late, 1 refused",
         "served in 14 s on average, from release to done; 15 s at the longest (look)",
         "work ends at 25 s",
@@ -305,7 +305,7 @@ def test_the_summary_of_service_times():
 
 
 def test_with_an_objective_and_a_finish_both_are_told_with_what_is_proven():
-    mission, plan = errands.ward(optimize="yard")
+    mission, plan = ending.ward(optimize="yard")
     plan = replace(plan, status=Status.FEASIBLE)
     lines = squeezed(mission, plan, 200)
     assert lines[0].endswith(
@@ -316,7 +316,7 @@ def test_with_an_objective_and_a_finish_both_are_told_with_what_is_proven():
 
 
 def test_after_a_replan_a_job_may_be_done_already_or_have_failed():
-    mission, plan = errands.rows(2, 3, jobs=3)
+    mission, plan = ending.rows(2, 3, jobs=3)
     alone = replace(mission, robots=mission.robots[:1])
     past = continued(mission, plan, 4, alone).past
     plan = replace(plan, robots={"r0": routes_from(plan, 4)["r0"]}, past=past)
@@ -329,18 +329,18 @@ def test_after_a_replan_a_job_may_be_done_already_or_have_failed():
 
 
 def test_a_step_that_is_under_way_counts_as_busy():
-    mission, plan = errands.ward()
+    mission, plan = ending.ward()
     past = continued(mission, plan, 9, mission).past
     plan = replace(plan, robots=routes_from(plan, 9), past=past)
     assert "r1 100% 88% 12% 0% 2 25 s" in words(service_summary(mission, plan))
 
 
 def test_many_jobs_or_many_robots_fit_a_screen():
-    lines = squeezed(*errands.rows(5, 3, jobs=500))
+    lines = squeezed(*ending.rows(5, 3, jobs=500))
     assert "service time 16 min 40 s (1,000 ticks of 1 s), summed over the jobs" in lines
     assert "r4 20% 20% 0% 80% 100 0:16:40" in lines
     assert len(lines) < 25
-    lines = squeezed(*errands.rows(300, 8, finish="makespan"))
+    lines = squeezed(*ending.rows(300, 8, finish="makespan"))
     assert "makespan 7 s, until the last robot comes to rest" in lines
     assert len(lines) < 25
     assert len(timetable(*planned_ring(400, range(300))).splitlines()) < 30
