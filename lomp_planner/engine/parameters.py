@@ -406,7 +406,7 @@ JOINING_ATTEMPTS, JOINING_MARGIN, HOMES_TRIED = 4, 0.2, 500
 
 # Routing a schedule
 
-MOST_SEARCH_NODES, CACHED_CONFLICTS = 200_000, 2**17
+MOST_SEARCH_NODES, CACHED_CONFLICTS = 200_000, 2**21
 PATIENCE, LEAST_PATIENCE = 2, 30
 """A search gives up on a visit that would be later than its own way and so many legs, or ticks."""
 
@@ -471,3 +471,48 @@ as so many trips in the deadline's time."""
 
 ROWS_BEFORE_TIDYING, DISTANCES_KEPT = 300_000, 200 * 2**20
 WORK_PER_TRIP_ROW, WORK_PER_SEQUENCED_JOB = 200, 40
+
+# Path finding
+
+PATHS_SLICE = 2e7
+"""The two cores exchange their changes this often, and the limits are checked."""
+
+GOALS_PER_ROBOT = 4
+"""A robot with more places to rest than so many for each of the team takes whichever is free."""
+
+BATTERY_MARGIN, MOST_CHARGES = 1.25, 16
+"""Charges are planned as if every way took so much longer, where that is possible."""
+
+PLACES_PER_ERRAND = 16
+"""So many of the places with a proposition are considered, when a rule of the team asks for it."""
+
+TRIES_PER_TICK, LEAST_TRIES = 20, 1000
+"""LaCAM's first run, by the ticks of the longest way."""
+
+CONFIGURATIONS_SHARE = 1 / 16
+"""A run of LaCAM that holds more of the memory than this grows no further."""
+
+WAY_ROUND = 6
+"""A goal is a door unless so many steps lead round it."""
+
+PRICE_OF_FAILURE, REPAIR_FACTOR = 2, 4
+"""A robot without a path is taken to cost so many mean ways. Once LaCAM has a plan, such robots
+are helped for so many times as long as prioritised planning took."""
+
+HORIZON = 2
+"""No path is sought that ends more than so many times as late as the last."""
+
+MOVES_TO_STALL = 500
+"""Without a gain in so many moves for each robot, and in half of its time, the search ends."""
+
+TIDYING = 1e6
+"""A plan of the least makespan is improved for so long for each robot, before it ends the run."""
+
+FIRST_OFFER = 1e4
+"""LaCAM's plan is verified unless a better one comes in this time for each tick of the ways."""
+
+OFFERING_SHARE = 0.02
+"""The share of the time that goes into verifying plans on the way."""
+
+CONFIGURATION_BUCKETS, LOGGED_CHANGES = 2**18, 2**14
+WORK_PER_CHOICE, WORK_PER_PATH_NODE, WORK_PER_MATCH = 800, 300, 200

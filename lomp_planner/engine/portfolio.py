@@ -126,6 +126,18 @@ class Worker:
         self._tell(schedule=replace(schedule, cost=word.cost, finish=word.finish))
         return True
 
+    @contextlib.contextmanager
+    def parting_with(self, last: Callable[[], Schedule | None]) -> Iterator[None]:
+        """If the block is cut short without an answer, report the plan that ``last`` then gives."""
+        try:
+            yield
+        except (_Halted, LimitReachedError, MemoryError):
+            if not self.portfolio.has_answer() and (schedule := last()):
+                with contextlib.suppress(WrongPlanError):
+                    word = checked_word(self.portfolio.mission, schedule.routes, schedule.period)
+                    self._post(schedule=replace(schedule, cost=word.cost, finish=word.finish))
+            raise
+
     def stand_aside(self, reason: str) -> None:
         """Tell the user why a subsolver cannot take this mission, as a clause."""
         self._post(aside=reason)
@@ -201,7 +213,7 @@ class Portfolio:
         experiment: Experiment | None = None,
     ) -> None:
         self.mission, self.budget, self.experiment = mission, budget, experiment or Experiment()
-        self._scale, self._any_plan, self.gap = scale, any_plan, gap
+        self._scale, self.any_plan, self.gap = scale, any_plan, gap
         self.awaited: tuple[float, ...] = ()
         self.halt: Ints = np.zeros(1, np.int64)
         self.changed = threading.Condition()
@@ -237,6 +249,11 @@ class Portfolio:
         self._report()
         self.experiment.trace[:] = self._improvements()
         return self._outcome()
+
+    def has_answer(self) -> bool:
+        """Whether what has been found so far ends the run."""
+        with self.changed:
+            return self._is_answer(self._sum_up(self._findings))
 
     def count(self, name: str) -> None:
         """Add one to a counter of the plan's stats."""
@@ -316,7 +333,7 @@ class Portfolio:
         self.budget.note(states=states)
         figures = best.incumbent.cost if best.incumbent else None, self._lower_bound(best)
         told = self.budget.progress.best_cost, self.budget.progress.lower_bound
-        if best.bound < INFEASIBLE and not self._any_plan and figures != told:
+        if best.bound < INFEASIBLE and not self.any_plan and figures != told:
             self.budget.note_bounds(*figures)
 
     def _drop_refuted_bounds(self) -> None:
@@ -405,7 +422,7 @@ class Portfolio:
         if not (plan := best.incumbent):
             return best.bound == INFEASIBLE
         figures = (plan.cost, self._lower_bound(best)), (plan.finish, best.finish_bound)
-        return self._any_plan or all(cost <= bound * (1 + gap) for cost, bound in figures)
+        return self.any_plan or all(cost <= bound * (1 + gap) for cost, bound in figures)
 
 
 def defect_warning(part: str, failure: Exception) -> str:

@@ -23,6 +23,7 @@ from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.mapd.recurring import begun_jobs
 from lomp_planner.engine.mapd.search import search_jobs
+from lomp_planner.engine.mapf.search import is_path_finding, search_paths
 from lomp_planner.engine.patrol.search import search_tours
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
@@ -318,6 +319,13 @@ SUBSOLVERS = (
         delay=_windows_delay,
         share=_windows_share,
         memory_share=parameters.WINDOWS_MEMORY_SHARE,
+    ),
+    Subsolver(
+        "path_finder",
+        lambda w, i: search_paths(w, i.mission, i.rules, i.translator),
+        Stage.START,
+        applies=lambda i: is_path_finding(i.mission),
+        finish=True,
     ),
     Subsolver(
         "job_bound",

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.demands import find_demands
 from lomp_planner.engine.exact.finish import search_finish
@@ -19,7 +21,11 @@ from lomp_planner.engine.exact.windows import search_windows
 from lomp_planner.engine.kernels.compiler import machine
 from lomp_planner.engine.kernels.jit import KERNELS
 from lomp_planner.engine.mapd.search import search_jobs
+from lomp_planner.engine.mapf.lacam import find_paths
+from lomp_planner.engine.mapf.lns import WorkingPlan
+from lomp_planner.engine.mapf.problem import PathProblem, Trip
 from lomp_planner.engine.mapf.reservations import PathTable
+from lomp_planner.engine.mapf.tasks import Task
 from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.patrol.search import search_tours
@@ -129,6 +135,17 @@ def _rehearse_jobs() -> None:
     Portfolio(mission, Budget(), 1, any_plan=True).run(search)
 
 
+def _rehearse_paths() -> None:
+    def search(worker: Worker, team: Team) -> None:
+        graph, one = StepGraph(team.mission, worker.memory), np.zeros((1, 1), np.int32)
+        trip = Trip(Task(one[0], one, one == 0), vertex=0, goal=1)
+        problem = PathProblem(worker, graph, 0 * graph.action, [trip])
+        WorkingPlan(problem, dict(enumerate(find_paths(problem) or ())))
+
+    robots = {"r": {"start": "a", "wait": True}}
+    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "a"}, search)
+
+
 def _rehearse_exact_search() -> None:
     edges = [_LANE, {"between": ["a", "c"], "time": 1}]
     document = {"map": {"edges": edges}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
@@ -148,6 +165,7 @@ _REHEARSALS = (
     _rehearse_cyclic_lns,
     _rehearse_scheduler,
     _rehearse_timetables,
+    _rehearse_paths,
     _rehearse_finish,
     _rehearse_jobs,
     _rehearse_exact_search,

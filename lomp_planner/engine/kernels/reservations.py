@@ -1,7 +1,9 @@
 """A reservation table that holds intervals, so that its size grows with moves and not with ticks.
 
-The table is a set of paths. Only those that overlap the time window of the search in hand are
-indexed, in a linked list for each vertex, so a query sees few rows however long the plan is.
+The table is a set of paths, and an index of sorted lists of spans of ticks. A vertex's list says
+when a robot is on it, and a zone's when one is in it. A step's list says when that step may not
+begin for any other reason: it would meet a robot head-on, overtake one or touch a body. So
+conflicts are worked out when a path is booked, and a search reads two lists for each step.
 """
 
 from __future__ import annotations
@@ -13,15 +15,24 @@ from lomp_planner.engine.kernels.conflicts import (
     TARGET,
     TICKS,
     Footprints,
-    conflict_offsets,
+    body_offsets,
+    rule_offsets,
 )
-from lomp_planner.engine.kernels.heap import Heap, pop, push
-from lomp_planner.engine.kernels.jit import Indices, Ints, helper, kernel, subroutine
+from lomp_planner.engine.kernels.distances import wide
+from lomp_planner.engine.kernels.heap import Heap
+from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, helper, kernel, subroutine
 
-STEP, START, REPEATS, PATH, _NEXT, _PREVIOUS, ROW_WIDTH = range(7)
-FIRST_ROW, END_ROW, BEGIN, END, ROBOT, FIXED, _SHIFT, _LINKED, _LINKED_END, PATH_WIDTH = range(10)
+STEP, START, REPEATS, ROW_WIDTH = range(4)
+FIRST_ROW, END_ROW, BEGIN, END, ROBOT, FIXED, LINKED, LINKED_END, PATH_WIDTH = range(9)
+SPANS_USED, SHORT_OF_SPANS, ROWS_USED, _CLAIMS_USED, COUNTERS = range(5)
 
-_TIME_BITS, _HASH = 42, 1021
+_BLOCK, _COUNT, _ROOM, _CLAIMS, LIST_WIDTH = range(5)
+_LAST, _FIRST, _SOONEST, _PATH, SPAN_WIDTH = range(5)
+
+_NEVER = 2 * FAR
+
+# An index that has grown beyond so many spans lets go of the paths that the search in hand misses.
+_SPANS_KEPT = 2**20
 
 
 class Bookings(NamedTuple):
@@ -29,219 +40,303 @@ class Bookings(NamedTuple):
 
     A row is a STEP that begins at START, and is a run of waits if it has more REPEATS than one.
     Rows are never overwritten, so a path is changed, or changed back, by giving it another range.
+    The index has its rows from LINKED up to LINKED_END. Searches miss one whose FIXED is -1.
 
-    The rest is scratch space. ``head`` has each vertex's first indexed row, or -1. ``full`` has
-    the spans (begin, end) in which a zone has no room, those of zone z from ``full_first[z]``.
-    ``nearby`` and ``blocked`` take the results of `gather` and `find_blocked`. ``offsets`` is a
-    hash table of rows (pair of steps, low, high), which caches `conflict_offsets`.
+    ``lists`` has a row for each step, vertex and zone, with its block of ``spans``. Those are in
+    order of their last tick, within one period. If a block cannot grow, ``counters`` says that the
+    table is SHORT_OF_SPANS, and the path is not linked. ``claims`` caches, for each step,
+    rows (list, low, high) for the spans that it adds. The steps that end on vertex v are
+    ``into[into_first[v]:into_first[v + 1]]``.
     """
 
     rows: Ints
     paths: Ints
     period: int
-    head: Indices
-    full_first: Ints
-    full: Ints
-    nearby: Ints
-    blocked: Ints
-    offsets: Ints
+    lists: Indices
+    spans: Ints
+    claims: Indices
+    counters: Ints
+    into_first: Ints
+    into: Ints
     heap: Heap
 
 
-@subroutine
-def open_window(
-    floor: Footprints, table: Bookings, robot: int, begin: int, end: int, only_fixed: bool
-) -> None:
-    """Index the paths of other robots that matter from ``begin`` to ``end``."""
+@kernel
+def open_window(floor: Footprints, table: Bookings, begin: int, end: int) -> None:
+    """Bring the index up to date with the paths that matter from ``begin`` to ``end``."""
     paths = table.paths
     for path in range(len(paths)):
         shift = 0
         if table.period:
             shift = -((paths[path, END] - begin) // table.period) * table.period
         first, last = paths[path, FIRST_ROW], paths[path, END_ROW]
+        changed = first != paths[path, LINKED] or last != paths[path, LINKED_END]
         outside = paths[path, END] + shift < begin or paths[path, BEGIN] + shift > end
-        if outside or (only_fixed and not paths[path, FIXED]):
+        if outside and (changed or table.counters[SPANS_USED] > _SPANS_KEPT):
             first = last = 0
-        paths[path, _SHIFT] = shift
-        if first != paths[path, _LINKED] or last != paths[path, _LINKED_END]:
-            _relink(floor, table, path, first, last)
-    if len(floor.capacity):
-        _find_full_zones(floor, table, robot, begin, end)
+        if first != paths[path, LINKED] or last != paths[path, LINKED_END]:
+            relink(floor, table, path, first, last)
 
 
 @subroutine
-def gather(
-    floor: Footprints, table: Bookings, robot: int, vertex: int, begin: int, end: int
-) -> int:
-    """List in ``nearby`` the rows (step, first start, last start, path) round a vertex."""
-    count = 0
-    for at in range(floor.near_first[vertex], floor.near_first[vertex + 1]):
-        row = int(table.head[floor.near[at]])
-        while row >= 0:
-            step, path, repeats = (
-                table.rows[row, STEP],
-                table.rows[row, PATH],
-                table.rows[row, REPEATS],
-            )
-            start = table.rows[row, START] + table.paths[path, _SHIFT]
-            while start <= end and table.paths[path, ROBOT] != robot and count < len(table.nearby):
-                if start + repeats * floor.steps[step, TICKS] >= begin:
-                    table.nearby[count, 0], table.nearby[count, 1] = step, start
-                    table.nearby[count, 2], table.nearby[count, 3] = start + repeats - 1, path
-                    count += 1
-                start = start + table.period if table.period else end + 1
-            row = table.rows[row, _NEXT]
-    return count
+def relink(floor: Footprints, table: Bookings, path: int, first: int, end: int) -> None:
+    """Index a path as these rows. If there is no room for that, it is left out of the index."""
+    paths = table.paths
+    for turn in range(3):
+        if turn == 1:
+            paths[path, LINKED], paths[path, LINKED_END] = first, end
+        elif turn == 2 and not table.counters[SHORT_OF_SPANS]:
+            return
+        for row in range(paths[path, LINKED], paths[path, LINKED_END]):
+            step, start = table.rows[row, STEP], table.rows[row, START]
+            if not table.lists[step, _CLAIMS]:
+                _find_claims(floor, table, step)
+            claim = wide(table.lists[step, _CLAIMS])
+            while table.claims[claim, 0] >= 0:
+                low = start + table.claims[claim, 1]
+                high = start + table.rows[row, REPEATS] - 1 + table.claims[claim, 2]
+                if table.period:
+                    low, high = low % table.period, low % table.period + high - low
+                    high = min(high, low + table.period - 1)
+                while high >= 0:
+                    last = min(high, table.period - 1) if table.period else high
+                    if turn == 1:
+                        _insert(table, wide(table.claims[claim, 0]), low, last, path)
+                    else:
+                        _remove(table, wide(table.claims[claim, 0]), last, path)
+                    low, high = 0, high - last - 1
+                claim += 1
+    paths[path, LINKED] = paths[path, LINKED_END] = 0
 
 
-@subroutine
-def find_blocked(
-    floor: Footprints, table: Bookings, nearby: int, step: int, begin: int, end: int
-) -> int:
-    """List in ``blocked`` the spans (first, last, path) in which a step may not begin.
+@helper
+def free_span(
+    floor: Footprints, table: Bookings, robot: int, least: int, step: int, begin: int, end: int
+) -> tuple[int, int, int]:
+    """The first span of ticks from ``begin`` to ``end`` at which a step may begin. It may be empty.
 
-    They are in no order, and are all that overlap the ticks from ``begin`` to ``end``. The path is
-    -1 for a full zone. ``nearby`` is what `gather` returned for the step's source.
+    The third result is the first tick after it that may be free again. Only other robots' paths
+    count, and those only if their FIXED is at ``least`` this.
     """
-    count, ticks = 0, floor.steps[step, TICKS]
-    for at in range(nearby):
-        other, first, last = table.nearby[at, 0], table.nearby[at, 1], table.nearby[at, 2]
-        if first <= end + ticks and last + floor.steps[other, TICKS] >= begin:
-            known = table.offsets[(step * _HASH + other) & (len(table.offsets) - 1)]
-            if known[0] != step << 32 | other:
-                known[0] = step << 32 | other
-                known[1], known[2] = conflict_offsets(floor, step, other)
-            low, high = known[1], known[2]
-            if low <= high and first - high <= end and last - low >= begin:
-                count = _block(table, count, first - high, last - low, table.nearby[at, 3])
-    for at in range(floor.zone_first[step], floor.zone_first[step + 1]):
-        zone = floor.zones[at]
-        for span in range(table.full_first[zone], table.full_first[zone + 1]):
-            first, last = table.full[span, 0] - ticks + 1, table.full[span, 1] - 1
-            if first <= end and last >= begin:
-                count = _block(table, count, first, last, -1)
-    return count
+    high, after, check = end, end + 1, 0
+    checks = _checks(floor, step)
+    while check < checks and begin <= end:
+        which, low, top, room = _check(floor, table, step, check)
+        check += 1
+        if table.lists[which, _COUNT]:
+            first, last = _next_busy(table, robot, least, which, room, begin + low, high + top)
+            if first - top <= begin:
+                begin, high, after, check = last - low + 1, end, end + 1, 0
+            elif first - top <= high:
+                high, after = first - top - 1, last - low + 1
+    return begin, high, after
 
 
 @subroutine
-def free_span(blocked: Ints, count: int, begin: int, end: int) -> tuple[int, int]:
-    """The first span of ticks from ``begin`` to ``end`` that is not blocked. It may be empty."""
-    at = 0
-    while at < count and begin <= end:
-        if blocked[at, 0] <= begin <= blocked[at, 1]:
-            begin, at = blocked[at, 1] + 1, 0
-        else:
-            at += 1
-    for at in range(count):
-        if blocked[at, 0] > begin:
-            end = min(end, blocked[at, 0] - 1)
-    return begin, end
+def free_from(
+    floor: Footprints, table: Bookings, robot: int, least: int, step: int, begin: int, end: int
+) -> int:
+    """The first tick, from ``begin`` on, from which a step may begin at each tick up to ``end``."""
+    while begin <= end:
+        low, high, after = free_span(floor, table, robot, least, step, begin, end)
+        if low <= high == end:
+            return low
+        begin = max(low, after)
+    return end + 1
 
 
 @kernel
 def find_blockers(floor: Footprints, table: Bookings, robot: int, rows: Ints, since: Ints) -> None:
     """Lower ``since[path]`` to the first tick at which that path is in the way of these rows."""
-    ends = rows[0, START] + rows[0, REPEATS] * floor.steps[rows[0, STEP], TICKS]
-    open_window(floor, table, robot, rows[-1, START], ends, False)
+    spans = table.spans
     for row in range(len(rows)):
-        step, first = rows[row, STEP], rows[row, START]
-        last, ticks = first + rows[row, REPEATS] - 1, floor.steps[step, TICKS]
-        nearby = gather(floor, table, robot, floor.steps[step, SOURCE], first, last + ticks)
-        for at in range(find_blocked(floor, table, nearby, step, first, last)):
-            path, tick = table.blocked[at, 2], max(first, table.blocked[at, 0])
-            if path >= 0:
-                since[path] = min(since[path], tick)
-            else:
-                _blame_zone(floor, table, robot, step, tick, since)
+        step, start = rows[row, STEP], rows[row, START]
+        for check in range(_checks(floor, step)):
+            which, low, top, room = _check(floor, table, step, check)
+            begin, end = start + low, start + rows[row, REPEATS] - 1 + top
+            stop = table.lists[which, _BLOCK] + table.lists[which, _COUNT]
+            while begin <= end:
+                first, last = _next_busy(table, robot, 0, which, room, begin, end)
+                if first > end:
+                    break
+                tick = max(first, begin)
+                lap = tick - tick % table.period if table.period else 0
+                at = _locate(table, which, tick - lap)
+                while at < stop and spans[at, _SOONEST] + lap <= min(last, end):
+                    path = spans[at, _PATH]
+                    is_there = spans[at, _FIRST] + lap <= min(last, end)
+                    if is_there and _is_seen(table.paths, path, robot, 0):
+                        since[path] = min(since[path], max(start, tick - top))
+                    at += 1
+                begin = last + 1
 
 
 @helper
-def _block(table: Bookings, count: int, first: int, last: int, path: int) -> int:
-    """Add a span. Where there is no room the last one grows, which errs on the safe side."""
-    if count == len(table.blocked):
-        count -= 1
-        first, last = min(first, table.blocked[count, 0]), max(last, table.blocked[count, 1])
-    table.blocked[count, 0], table.blocked[count, 1], table.blocked[count, 2] = first, last, path
-    return count + 1
+def _checks(floor: Footprints, step: int) -> int:
+    if len(floor.capacity):
+        return int(2 + floor.zone_first[step + 1] - floor.zone_first[step])
+    return 2
 
 
 @helper
-def _relink(floor: Footprints, table: Bookings, path: int, first: int, end: int) -> None:
-    rows = table.rows
-    for row in range(table.paths[path, _LINKED], table.paths[path, _LINKED_END]):
-        before, after = rows[row, _PREVIOUS], rows[row, _NEXT]
-        if before >= 0:
-            rows[before, _NEXT] = after
-        else:
-            table.head[floor.steps[rows[row, STEP], TARGET]] = after
-        if after >= 0:
-            rows[after, _PREVIOUS] = before
-    for row in range(first, end):
-        vertex = floor.steps[rows[row, STEP], TARGET]
-        after = table.head[vertex]
-        rows[row, PATH], rows[row, _PREVIOUS], rows[row, _NEXT] = path, -1, after
-        if after >= 0:
-            rows[after, _PREVIOUS] = row
-        table.head[vertex] = row
-    table.paths[path, _LINKED], table.paths[path, _LINKED_END] = first, end
+def _check(floor: Footprints, table: Bookings, step: int, check: int) -> tuple[int, int, int, int]:
+    """A list that a step needs, from and to which of its ticks, and for how many it has room."""
+    steps = floor.steps
+    ticks = steps[step, TICKS]
+    if check == 0:
+        low = 1 if steps[step, SOURCE] == steps[step, TARGET] else ticks
+        return len(steps) + steps[step, TARGET], low, ticks, 1
+    if check == 1:
+        return step, 0, 0, 1
+    zone = wide(floor.zones[floor.zone_first[step] + check - 2])
+    return len(table.lists) - 1 - zone, 1, ticks, floor.capacity[zone]
+
+
+@helper
+def _next_busy(
+    table: Bookings, robot: int, least: int, which: int, room: int, begin: int, end: int
+) -> tuple[int, int]:
+    """The first span without room that ends at ``begin`` or later, if it is not after ``end``."""
+    spans, stop = table.spans, table.lists[which, _BLOCK] + table.lists[which, _COUNT]
+    lap = begin - begin % table.period if table.period else 0
+    at, first, last = _locate(table, which, begin - lap), _NEVER, _NEVER
+    while True:
+        while at < stop and spans[at, _SOONEST] + lap <= min(end, first - 1):
+            opens = spans[at, _FIRST] + lap
+            if opens < first and _is_seen(table.paths, spans[at, _PATH], robot, least):
+                if room > 1:
+                    opens = _fills_at(spans, table.paths, robot, least, room, at, stop) + lap
+                if opens < first:
+                    first, last = opens, spans[at, _LAST] + lap
+            at += 1
+        if not table.period or first < _NEVER or lap > begin:
+            return first, last
+        at, lap = wide(table.lists[which, _BLOCK]), lap + table.period
 
 
 @subroutine
-def _find_full_zones(floor: Footprints, table: Bookings, robot: int, begin: int, end: int) -> None:
-    """Sweep over the others' entries and exits, which the heap sorts by zone and then by time."""
-    size, heap = 0, table.heap
-    for path in range(len(table.paths)):
-        if table.paths[path, ROBOT] == robot:
-            continue
-        for row in range(table.paths[path, _LINKED], table.paths[path, _LINKED_END]):
-            step = table.rows[row, STEP]
-            span = table.rows[row, REPEATS] * floor.steps[step, TICKS]
-            for at in range(floor.zone_first[step], floor.zone_first[step + 1]):
-                zone = int(floor.zones[at]) << _TIME_BITS
-                start = table.rows[row, START] + table.paths[path, _SHIFT]
-                while start <= end and size + 2 < len(heap.place):
-                    if start + span > begin:
-                        size = push(heap, size, zone | 2 * max(start - begin, 0) + 1, size)
-                        size = push(heap, size, zone | 2 * (start + span - begin), size)
-                    start = start + table.period if table.period else end + 1
-    count = inside = 0
-    for zone in range(len(floor.capacity)):
-        table.full_first[zone] = count
-        while size and heap.keys[1] >> _TIME_BITS == zone:
-            key = heap.keys[1] - (zone << _TIME_BITS)
-            pop(heap, size)
-            size -= 1
-            if key & 1:
-                inside += 1
-                if inside == floor.capacity[zone]:
-                    if (
-                        count > table.full_first[zone]
-                        and table.full[count - 1, 1] == begin + key // 2
-                    ):
-                        count -= 1
-                    else:
-                        table.full[count, 0] = begin + key // 2
-            else:
-                if inside == floor.capacity[zone]:
-                    table.full[count, 1] = begin + key // 2
-                    count += 1
-                inside -= 1
-    table.full_first[len(floor.capacity)] = count
+def _fills_at(
+    spans: Ints, paths: Ints, robot: int, least: int, room: int, at: int, stop: int
+) -> int:
+    """The first tick of a span at which it and those that end later leave no room, or _NEVER."""
+    tick, last = spans[at, _FIRST], spans[at, _LAST]
+    while tick <= last:
+        inside, entry, other = 0, _NEVER, at
+        while other < stop and spans[other, _SOONEST] <= last:
+            if _is_seen(paths, spans[other, _PATH], robot, least):
+                if spans[other, _FIRST] <= tick:
+                    inside += 1
+                else:
+                    entry = min(entry, spans[other, _FIRST])
+            other += 1
+        if inside >= room:
+            return int(tick)
+        tick = entry
+    return _NEVER
 
 
 @helper
-def _blame_zone(
-    floor: Footprints, table: Bookings, robot: int, step: int, tick: int, since: Ints
-) -> None:
-    """Name each path that is in one of the step's zones while the step would last."""
-    for path in range(len(table.paths)):
-        for row in range(table.paths[path, _LINKED], table.paths[path, _LINKED_END]):
-            other = table.rows[row, STEP]
-            start = table.rows[row, START] + table.paths[path, _SHIFT]
-            ends = start + table.rows[row, REPEATS] * floor.steps[other, TICKS]
-            during = start < tick + floor.steps[step, TICKS] and ends > tick
-            if during and table.paths[path, ROBOT] != robot:
-                for mine in range(floor.zone_first[step], floor.zone_first[step + 1]):
-                    for theirs in range(floor.zone_first[other], floor.zone_first[other + 1]):
-                        if floor.zones[mine] == floor.zones[theirs]:
-                            since[path] = min(since[path], tick)
+def _is_seen(paths: Ints, path: int, robot: int, least: int) -> bool:
+    return bool(paths[path, ROBOT] != robot and paths[path, FIXED] >= least)
+
+
+@helper
+def _locate(table: Bookings, which: int, tick: int) -> int:
+    """The place of a list's first span that ends at ``tick`` or later."""
+    at, count = wide(table.lists[which, _BLOCK]), wide(table.lists[which, _COUNT])
+    while count > 1:
+        half = count >> 1
+        at += half * (table.spans[at + half - 1, _LAST] < tick)
+        count -= half
+    return at + (count and table.spans[at, _LAST] < tick)
+
+
+@helper
+def _insert(table: Bookings, which: int, first: int, last: int, path: int) -> None:
+    """Add a span. A path's rows come in reverse, so a span of the same path may only grow down."""
+    spans, head = table.spans, table.lists[which]
+    at = other = _locate(table, which, last)
+    stop = head[_BLOCK] + head[_COUNT]
+    while other < stop and spans[other, _SOONEST] <= last + 1:
+        if spans[other, _PATH] == path and spans[other, _FIRST] <= last + 1:
+            spans[other, _FIRST] = min(spans[other, _FIRST], first)
+            _settle(spans, head[_BLOCK], other, stop)
+            return
+        other += 1
+    if head[_COUNT] == head[_ROOM]:
+        block, room = table.counters[SPANS_USED], 2 * head[_ROOM] + 2
+        if block + room > len(spans):
+            table.counters[SHORT_OF_SPANS] = 1
+            return
+        for other in range(head[_BLOCK], stop):
+            _copy(spans, other, other - head[_BLOCK] + block)
+        at, stop = at - head[_BLOCK] + block, block + head[_COUNT]
+        head[_BLOCK], head[_ROOM], table.counters[SPANS_USED] = block, room, block + room
+    for other in range(stop, at, -1):
+        _copy(spans, other - 1, other)
+    spans[at, _LAST], spans[at, _FIRST], spans[at, _PATH] = last, first, path
+    head[_COUNT] += 1
+    _settle(spans, head[_BLOCK], at, stop + 1)
+
+
+@helper
+def _remove(table: Bookings, which: int, last: int, path: int) -> None:
+    """Take out a path's span that ends on this tick. There is none if it joined a later one."""
+    spans, block = table.spans, table.lists[which, _BLOCK]
+    at, stop = _locate(table, which, last), block + table.lists[which, _COUNT]
+    while at < stop and spans[at, _LAST] == last:
+        if spans[at, _PATH] == path:
+            for other in range(at + 1, stop):
+                _copy(spans, other, other - 1)
+            table.lists[which, _COUNT] -= 1
+            if at > block:
+                _settle(spans, block, at - 1, stop - 1)
+            return
+        at += 1
+
+
+@helper
+def _settle(spans: Ints, block: int, at: int, stop: int) -> None:
+    """Spans may overlap, so each has the _SOONEST first tick of itself and those after it."""
+    soonest = spans[at + 1, _SOONEST] if at + 1 < stop else _NEVER
+    for other in range(at, block - 1, -1):
+        soonest = min(soonest, spans[other, _FIRST])
+        if other < at and spans[other, _SOONEST] == soonest:
+            return
+        spans[other, _SOONEST] = soonest
+
+
+@helper
+def _copy(spans: Ints, source: int, target: int) -> None:
+    for column in range(SPAN_WIDTH):
+        spans[target, column] = spans[source, column]
+
+
+@subroutine
+def _find_claims(floor: Footprints, table: Bookings, step: int) -> None:
+    """Work out what a step adds to the lists, as offsets from its start."""
+    steps, claims, at = floor.steps, table.claims, table.counters[_CLAIMS_USED] + 1
+    source, target = steps[step, SOURCE], steps[step, TARGET]
+    if 2 * at > len(claims):
+        for other in range(len(steps)):
+            table.lists[other, _CLAIMS] = 0
+        at = 1
+    table.lists[step, _CLAIMS] = at
+    for check in range(0 if len(floor.near) else 1, _checks(floor, step)):
+        if check != 1:
+            claims[at, 0], claims[at, 1], claims[at, 2], _ = _check(floor, table, step, check)
+            at += 1
+    _, arrives, ticks, _ = _check(floor, table, step, 0)
+    for vertex in floor.near[floor.near_first[source] : floor.near_first[source + 1]]:
+        for other in table.into[table.into_first[vertex] : table.into_first[vertex + 1]]:
+            # The offsets that the vertex's list rules out already.
+            _, its_arrival, its_ticks, _ = _check(floor, table, other, 0)
+            least, most = (arrives - its_ticks, ticks - its_arrival) if vertex == target else (1, 0)
+            for by_body in range(2 if len(floor.lines) else 1):
+                low, high = rule_offsets(steps, step, other)
+                if by_body:
+                    low, high = body_offsets(steps, floor.lines, step, other)
+                if low <= high and (low < least or high > most):
+                    claims[at, 0], claims[at, 1], claims[at, 2] = other, low, high
+                    at, least, most = at + 1, low, high
+    claims[at, 0], table.counters[_CLAIMS_USED] = -1, at

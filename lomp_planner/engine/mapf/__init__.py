@@ -1,1 +1,1 @@
-"""Collision-free paths between scheduled visits, with time held as intervals."""
+"""Multi-agent path finding: paths without conflicts, between scheduled visits or to rest."""

@@ -19,8 +19,6 @@ from lomp_planner.mission.model import Mission, Robot
 Arrival = tuple[str, str | None]
 """A vertex, and the action that ends there if there is one, or the tag of the step served there."""
 
-Signals = Mapping[Arrival, frozenset[str]]
-
 
 class _Table:
     """Names by arrival, without any robot's in front. ``heard`` has the arrivals that emit one."""
@@ -34,8 +32,11 @@ class _Table:
                 self.arrivals[name].append(at)
 
 
-class _View(Signals):
-    """``own`` maps a name to the mentioned proposition for this robot, as ``a`` to ``r1.a``."""
+class Signals(Mapping[Arrival, frozenset[str]]):
+    """What one robot emits of the mentioned propositions, for the arrivals where that is anything.
+
+    ``own`` maps a name to the mentioned proposition for this robot, as ``a`` to ``r1.a``.
+    """
 
     def __init__(
         self, tables: tuple[_Table, ...], mentioned: frozenset[str], own: Mapping[str, str]
@@ -58,13 +59,17 @@ class _View(Signals):
     def __len__(self) -> int:
         return sum(1 for _ in self)
 
+    def emitting(self, proposition: str) -> list[list[Arrival]]:
+        """The arrivals that emit a mentioned proposition, in lists that robots share."""
+        names = proposition, *(name for name, full in self.own.items() if full == proposition)
+        return [t.arrivals[name] for t in self.tables for name in names if name in t.arrivals]
+
 
 def without_name(signals: Signals, propositions: Iterable[str], public: Set[str]) -> Hashable:
     """A key that robots share if their arrivals emit the same ``propositions``, place for place.
 
     They then emit the same of the ``public`` ones as well. It takes no time for each arrival.
     """
-    assert isinstance(signals, _View)
     bare = {full: (name,) for name, full in signals.own.items() if full not in public}
     named = frozenset(bare.get(full, full) for full in signals.own.values())
     return signals.tables, named, tuple(bare.get(name, name) for name in propositions)
@@ -88,7 +93,7 @@ def team_signals(
         held = tables.of(robot, (first.vertex, first.action))
         names = own.get(robot.name, {})
         names = {n: full for n, full in names.items() if any(n in t.arrivals for t in held)}
-        view = _View(held, mentioned, names)
+        view = Signals(held, mentioned, names)
         signals.append(view if names else views.setdefault(held, view))
         for table in held:
             users[table].append(index)

@@ -66,7 +66,8 @@ class StepGraph:
             [s.action for s in mission.past.approaches.values() if s.action] if mission.past else []
         )
         self.action_names = tuple(dict.fromkeys([None, *actions, *(tag for _, tag in served)]))
-        keys = [(r.map, r.actions, r.radius * mission.has_bodies) for r in mission.robots]
+        solid = mission.has_bodies
+        keys = [(r.map, r.actions, r.radius * solid) for r in mission.robots]
         samples = dict(zip(keys, mission.robots, strict=True))
         numbered = {key: number for number, key in enumerate(samples)}
         self.mobility_of = [numbered[key] for key in keys]
@@ -90,15 +91,26 @@ class StepGraph:
         """The steps as the kernels need them to find conflicts."""
         return footprints(self.mission, self.names, self.steps, self._lines, self._memory)
 
+    @cached_property
+    def charges(self) -> Ints:
+        """For each of ``action_names``, the ticks that it adds to a battery."""
+        offered = {id(robot.actions): robot.actions for robot in self.mission.robots}.values()
+        gives = {action.name: action.charges or 0 for actions in offered for action in actions}
+        gives |= {tag: gives.get(name or "", 0) for (_, tag), name in self._served.items()}
+        return np.array([gives.get(name or "", 0) for name in self.action_names], np.int64)
+
     def _rows_of(self, robot: Robot) -> Ints:
         """Rows (source, target, ticks, elapsed, action) in order of source."""
         at = self.numbers
-        lanes = (x for e in robot.edges for x in (at[e.source], at[e.target], e.ticks, 0, 0))
+        lanes = np.zeros((len(robot.edges), 5), np.int64)
+        lanes[:, SOURCE] = [at[edge.source] for edge in robot.edges]
+        lanes[:, TARGET] = [at[edge.target] for edge in robot.edges]
+        lanes[:, TICKS] = [edge.ticks for edge in robot.edges]
         work = [
             (at[a.vertex], at[a.vertex], a.ticks, 0, self.action_names.index(a.name))
             for a in robot.actions
         ]
-        rows = np.vstack([np.fromiter(lanes, np.int64, 5 * len(robot.edges)).reshape(-1, 5), *work])
+        rows = np.vstack([lanes, *work])
         copies = [rows]
         into = cache(lambda vertex: rows[rows[:, TARGET] == at[vertex]])
         for (vertex, tag), action in self._served.items():

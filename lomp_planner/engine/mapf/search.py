@@ -1,0 +1,275 @@
+"""The subsolver for missions in which every robot does what its rules ask, and then rests.
+
+LaCAM always gives a first plan, whose paths wander. Prioritised planning gives far shorter ones,
+and may leave some robots without. The two race, and both cores then improve the winner.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import numpy as np
+
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
+from lomp_planner.engine.kernels.distances import UNREACHABLE
+from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
+from lomp_planner.engine.kernels.replanning import Moves
+from lomp_planner.engine.kernels.robots import GOAL
+from lomp_planner.engine.mapf.errands import Errands
+from lomp_planner.engine.mapf.lacam import Paths, Restarts
+from lomp_planner.engine.mapf.lns import TwinSearch, WorkingPlan
+from lomp_planner.engine.mapf.narrowing import match_goals, narrowed
+from lomp_planner.engine.mapf.problem import PathProblem, Trip
+from lomp_planner.engine.mapf.routes import routes_to_rest
+from lomp_planner.engine.mapf.tasks import MissionTasks
+from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.model.starts import approaches
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.automata import Events, UnsupportedError, served_places
+from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.logic.formula import Op, apply
+from lomp_planner.logic.translation import Translator
+from lomp_planner.mission.model import Finish, Mission, first_level
+from lomp_planner.plans.plan import Bottleneck, Schedule
+
+
+def is_path_finding(mission: Mission) -> bool:
+    """Whether the robots are to come to rest, with no one-off job left."""
+    held = mission.past.held.values() if mission.past else ()
+    is_held = any(not mission.jobs_by_name[each.job].repeat for each in held)
+    return mission.ends and not (mission.open_jobs or is_held)
+
+
+def search_paths(worker: Worker, mission: Mission, rules: Rules, translator: Translator) -> None:
+    """Prove a bound, and offer ever better plans for a mission that `is_path_finding`."""
+    try:
+        _PathSearch(worker, mission, rules, translator).run()
+    except UnsupportedError as reason:
+        worker.stand_aside(str(reason))
+
+
+class _PathSearch:
+    """Ticks count from the plan's beginning."""
+
+    def __init__(self, worker: Worker, mission: Mission, rules: Rules, translator: Translator):
+        self._worker, self._mission = worker, mission
+        self._graph = graph = StepGraph(mission, worker.memory, served_places(rules))
+        worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
+        self._events = events = Events(graph, rules)
+        # Of a deadline, the search knows only that it recurs. The verifier has the last word.
+        recurring = (apply(Op.ALWAYS, apply(Op.EVENTUALLY, d.formula)) for d in mission.deadlines)
+        automata = [*rules.team.values(), *map(translator.automaton, recurring)]
+        source, target, ticks = (graph.steps[:, column] for column in (SOURCE, TARGET, TICKS))
+        self._tasks = MissionTasks(worker, mission, rules, events, automata, (ticks == 1).all())
+        # A robot could also rest by longer waits, or serve a job on its first arrival.
+        long_waits = ((source == target) & (ticks > 1) & (graph.action == 0)).any()
+        self._proves = not (long_waits or mission.jobs)
+        self._at = mission.past.at if mission.past else 0
+        self._is_makespan = mission.finish is Finish.MAKESPAN
+        self._firsts, trips = [], []
+        for index, (robot, first) in enumerate(
+            zip(mission.robots, approaches(mission), strict=True)
+        ):
+            action = events.action[self._tasks.first_events[index]]
+            vertex, action = (
+                graph.numbers[first.vertex],
+                action or graph.action_names.index(first.action),
+            )
+            self._firsts.append((vertex, first.t, action))
+            rested = mission.past.rests.get(robot.name, 0) if mission.past else 0
+            unmoved = first.t if action or first.source != first.vertex else rested - self._at
+            level = first_level(mission, robot) if robot.battery else None
+            approach = graph.approaches.get(index, -1)
+            trips.append(Trip(self._tasks.tasks[index], vertex, -1, approach, unmoved, level))
+        self._whole = PathProblem(worker, graph, events.of_step, trips, self._tasks.team_rules)
+        self._bound, self._next_offer = 0, 0.0
+        self._offered = FAR
+        self._best: tuple[int, Callable[[], Paths]] | None = None
+
+    def run(self) -> None:
+        """Search until the plan meets the bound, or has long not improved."""
+        if not (problem := self._narrowed()):
+            return
+        with self._worker.parting_with(self._news), ThreadPoolExecutor(1) as helper:
+            if plan := self._race(problem, helper):
+                self._improve(TwinSearch(plan, helper))
+                if problem is not self._whole and self._best:
+                    plan = WorkingPlan(self._whole, dict(enumerate(self._best[1]())))
+                    self._improve(TwinSearch(plan, helper))
+
+    def _narrowed(self) -> PathProblem | None:
+        """Prove what distances show, and give the problem to search unless it has no plan."""
+        whole, robots = self._whole, self._mission.robots
+        if whole.least.max() >= UNREACHABLE:
+            states = max(len(trip.task.moves) for trip in whole.trips)
+            if (
+                int(self._graph.steps[:, TICKS].max(initial=0)) * states * len(self._graph.names)
+                >= UNREACHABLE
+            ):
+                raise UnsupportedError("a robot's way may take more ticks than can be counted")
+            name = robots[whole.least.argmax()].name
+            return self._no_plan(f"`{name}` cannot keep its rules and then come to rest")
+        if not (matching := match_goals(whole)):
+            return self._no_plan("the robots cannot each have a place of their own to rest")
+        if self._is_makespan:
+            name = robots[whole.least.argmax()].name
+            self._prove(int(whole.least.max()), f"`{name}` needs that long, even alone")
+        else:
+            self._prove(matching.least, "each robot needs its own shortest way")
+        return narrowed(whole, matching.goals)
+
+    def _race(self, problem: PathProblem, helper: Executor) -> WorkingPlan | None:
+        """A complete plan, or None if there is none."""
+        worker, began = self._worker, self._worker.clock
+        if not worker.portfolio.any_plan:
+            self._next_offer = began + parameters.FIRST_OFFER * int(abs(problem.least).sum())
+        errands = Errands(problem, self._tasks)
+        aims = {problem: errands}
+        if problem is not self._whole:
+            aims[self._whole] = Errands(self._whole, self._tasks)
+        search, slice_ = Restarts(aims), parameters.PATHS_SLICE
+
+        def beside(plan: WorkingPlan, other: WorkingPlan | None) -> None:
+            """Work on a plan, and meanwhile on another, or else on the complete search."""
+            clock, job = worker.clock, helper.submit(plan.improve, self._moves(plan), work=slice_)
+            if other:
+                worker.advance(other.improve(self._moves(other), work=slice_))
+            elif not search.is_over and (paths := search.run(slice_)) is not None:
+                self._note(problem.rests(paths), lambda: paths)
+            worker.advance(max(0, job.result() - (worker.clock - clock)))
+            worker.synchronise()
+
+        # Robots with short ways go first, so that few must wait until others have passed their
+        # goal. In a second plan, those go last whose goal is a door.
+        order = np.argsort(-problem.least if self._is_makespan else problem.least, kind="stable")
+        plan = WorkingPlan(problem, {}, order)
+        while not (search.is_over or search.restarts or plan.is_complete):
+            beside(plan, None)
+        if not (plan.is_complete or search.is_exhausted):
+            kept = {robot: search.paths[robot] for robot in errands.runners} if search.paths else {}
+            second = WorkingPlan(problem, kept, np.lexsort((problem.least, _is_door(problem))))
+            while plan.queue or second.queue:
+                beside(plan, second)
+                if plan.is_complete and self._estimate(plan) <= self._estimate(second):
+                    break
+            plan = min(plan, second, key=self._estimate)
+            del second
+        ends = worker.clock + parameters.REPAIR_FACTOR * (worker.clock - began)
+        while not (plan.is_complete or search.is_over):
+            beside(plan, None)
+        if plan.is_complete:
+            return plan
+        if search.paths is None:
+            return self._no_plan("the robots cannot get past each other to where they may rest")
+        rival = WorkingPlan(search.problem, dict(enumerate(search.paths)))
+        while (
+            not plan.is_complete
+            and worker.clock < ends
+            and self._estimate(plan) < self._estimate(rival)
+        ):
+            beside(plan, rival)
+            self._note(rival.rests, rival.paths)
+        return min(plan, rival, key=self._estimate) if plan.is_complete else rival
+
+    def _improve(self, search: TwinSearch) -> None:
+        plan, worker = search.plan, self._worker
+        self._next_offer *= self._offered < FAR
+        self._note(plan.rests, plan.paths)
+        size, least, began = len(plan.rests), FAR, worker.clock
+        stalls, gained = FAR, began
+        while plan.tried <= stalls or worker.clock < 2 * gained - began:
+            worker.advance(search.round(self._moves(plan), parameters.PATHS_SLICE))
+            if (cost := self._estimate(plan)) < least:
+                least, gained, stalls = (
+                    cost,
+                    worker.clock,
+                    plan.tried + parameters.MOVES_TO_STALL * size,
+                )
+            if (plan.rests == plan.problem.least).all():
+                stalls, gained = -1, began
+            self._note(
+                plan.rests, plan.paths, tidy=worker.clock > began + parameters.TIDYING * size
+            )
+            worker.synchronise()
+        self._offer()
+
+    def _moves(self, plan: WorkingPlan) -> Moves:
+        last = int(np.where(plan.has_path, plan.rests, plan.problem.least).max())
+        aim, latest = FAR, parameters.HORIZON * (max(last, 0) + 10)
+        if self._is_makespan:
+            aim, latest = (
+                (max(self._bound, last - 1), last) if plan.is_complete else (self._bound, latest)
+            )
+        return Moves(aim, latest)
+
+    def _estimate(self, plan: WorkingPlan) -> int:
+        """What a plan may cost once it is complete. Among equal makespans the sum counts."""
+        least, failed = plan.problem.least, ~plan.has_path
+        rests = np.where(failed, least, plan.rests)
+        total = rests.sum() + parameters.PRICE_OF_FAILURE * failed.sum() * abs(least).mean()
+        return int(total + self._is_makespan * len(rests) * rests.max())
+
+    def _note(self, rests: Ints, paths: Callable[[], Paths], tidy: bool = False) -> None:
+        """Keep a complete plan, and offer it if that is due.
+
+        A least makespan ends the run, so it waits until the other robots' paths are ``tidy``.
+        """
+        cost = int(rests.max() if self._is_makespan else rests.sum())
+        if self._best is None or cost <= self._best[0]:
+            self._best = cost, paths
+        portfolio, bound = self._worker.portfolio, self._in_mission_ticks(self._bound)
+        is_answer = self._in_mission_ticks(cost) <= bound * (1 + portfolio.gap)
+        if is_answer and self._is_makespan and not (tidy or portfolio.any_plan):
+            return
+        if is_answer or self._worker.clock >= self._next_offer:
+            self._offer()
+
+    def _offer(self) -> None:
+        began = self._worker.clock
+        if self._best and (schedule := self._news()):
+            self._worker.offer(schedule, sure=not self._mission.deadlines)
+            self._offered, spent = self._best[0], self._worker.clock - began
+            self._next_offer = 1.2 * self._worker.clock + spent / parameters.OFFERING_SHARE
+
+    def _news(self) -> Schedule | None:
+        """The best plan, unless one as good has been offered."""
+        if self._best is None or self._best[0] >= self._offered:
+            return None
+        cost, paths = self._best
+        routes = routes_to_rest(self._graph, self._events, self._firsts, paths())
+        return Schedule(routes, 1, self._in_mission_ticks(cost))
+
+    def _prove(self, bound: int, why: str) -> None:
+        self._bound = bound
+        if self._proves:
+            self._worker.prove_finish(self._in_mission_ticks(bound), Bottleneck(why))
+
+    def _no_plan(self, why: str) -> None:
+        if self._proves:
+            self._worker.prove_infeasible(Bottleneck(why))
+
+    def _in_mission_ticks(self, cost: int) -> int:
+        return cost + self._at * (1 if self._is_makespan else len(self._firsts))
+
+
+def _is_door(problem: PathProblem) -> Flags:
+    """For each robot, whether its goal is in a zone, or has no short way round it."""
+    graph, zones = problem.graph, np.diff(problem.floor.zone_first)
+    targets, doors = graph.steps[:, TARGET].tolist(), []
+    firsts = [mobility.first.tolist() for mobility in graph.mobilities]
+    for mobility, goal in zip(
+        graph.mobility_of, problem.robots.about[:, GOAL].tolist(), strict=True
+    ):
+        first = firsts[mobility]
+        around = set(targets[first[goal] : first[goal + 1]]) - {goal} if goal >= 0 else set()
+        front = {min(around, default=goal)}
+        seen = front | {goal}
+        for _ in range(parameters.WAY_ROUND):
+            if not around <= seen:
+                front = {w for v in front for w in targets[first[v] : first[v + 1]]} - seen
+                seen |= front
+        doors.append(not around <= seen or bool(around and zones[first[goal]]))
+    problem.worker.advance(parameters.WORK_PER_SEARCH * len(doors))
+    return np.array(doors)
