@@ -5,10 +5,11 @@ from __future__ import annotations
 import argparse
 
 from lomp_planner.cli import common
-from lomp_planner.cli.console import warn
+from lomp_planner.cli.console import say, warn
 from lomp_planner.cli.plan import add_csv_option, check_csv_option, print_plan
 from lomp_planner.cli.progress import search_progress
 from lomp_planner.mission.loader import load_mission
+from lomp_planner.views.text import seconds
 
 HELP = "play a mission whose one-off jobs are unknown until their release"
 
@@ -51,5 +52,8 @@ def run(args: argparse.Namespace) -> int:
         plan = play(mission, Budget(on_progress=show), args.gap_factor, args.effort)
     for warning in plan.warnings:
         warn(warning)
+    if mission.objectives and mission.open_jobs and plan.cost and not args.json:
+        gap, most = (seconds(int(plan.cost * f), mission.tick) for f in (1, args.gap_factor))
+        say(f"planned gap  {gap} s, which one-off jobs could lengthen to {most} s")
     print_plan(mission, plan, args, brief=bool(mission.open_jobs))
     return common.exit_status(plan)

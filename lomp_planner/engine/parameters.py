@@ -436,7 +436,7 @@ WORK_PER_SEARCH, WORK_PER_SEARCH_NODE, WORK_PER_DELAY = 100_000, 600, 20_000
 GAP_FACTOR = 2.0
 """One-off jobs may lengthen the gaps of `optimize` by this factor, by default."""
 
-BASE_PLAN_WORK, BASE_PLAN_SHARE, BASE_PLAN_LEAD = 6e9, 0.6, 2e9
+BASE_PLAN_WORK, BASE_PLAN_SHARE, BASE_PLAN_LEAD = 6e9, 0.7, 2e9
 """A base plan's deterministic time or share of a time limit, and how far others go meanwhile."""
 
 RESERVES, RESERVE_WORK = (0.3, 0.15, 0.001), 3e9

@@ -158,9 +158,12 @@ def solve_part(worker: Worker, mission: Mission, work: float | None = None) -> O
         work = math.inf if is_limited else parameters.BASE_PLAN_WORK
     worker.advance(parameters.BASE_PLAN_LEAD * (1 if mission.objectives else 0.1))
     try:
-        return solve(mission, budget, gap=worker.portfolio.gap, work=work)
+        outcome = solve(mission, budget, gap=worker.portfolio.gap, work=work)
     except LimitReachedError as reached:
         return Outcome(None, 0, str(reached))
+    if outcome.limit and mission.objectives:
+        worker.portfolio.note_limit("the work that recurs had its share of the time")
+    return outcome
 
 
 def _subsolvers(without: Collection[str]) -> list[Subsolver]:
