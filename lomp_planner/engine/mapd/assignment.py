@@ -27,7 +27,6 @@ class Assignment:
         self.parking = parking
         self.routed: list[list[Order]] = [[] for _ in timeline.bases]
         self.windows: list[list[Window]] = []
-        self.typical = 1
         #: The robots for which a job is waiting.
         self.wanted: Collection[int] = ()
 
@@ -82,7 +81,7 @@ class Assignment:
         """Let a robot that rests with nothing to do take a better place, if there is one."""
         rows, places = self._timeline.paths[robot], self._timeline.bookings.final_places()
         here, places[robot] = places[robot], -1
-        spots = self.parking.spots(robot, here, places, self.typical, True, None)
+        spots = self.parking.spots(robot, here, places, True, None)
         if (
             spots[:1] != [here]
             and (path := self._excursion(robot, False).parked(rows[:1])) is not None
@@ -128,7 +127,6 @@ class Assignment:
             robot,
             self.windows[robot],
             line.horizon,
-            self.typical,
             pushy,
             idle=robot not in self.wanted,
         )

@@ -82,6 +82,7 @@ class BaseRoute:
         settled, period, parts = self.prefix[-1, END], self._period, [self.prefix]
         if end > settled and not self.rests:
             laps = range(max(0, (begin - settled) // period), -((settled - end) // period))
+            self._model.worker.memory.check(3 * len(laps) * self.lap.nbytes)
             parts += [shifted(self.lap, lap * period) for lap in laps]
         return between(joined(*parts), begin, end)
 

@@ -44,8 +44,8 @@ from lomp_planner.engine.mapd.windows import Window
 class Excursion:
     """The search for one robot's path, within its ``windows`` and the ``horizon``.
 
-    A job takes about ``typical`` ticks. If the robot is ``pushy``, its jobs do not wait for others
-    that only stand about. If it is ``idle``, no job is waiting for it afterwards.
+    If the robot is ``pushy``, its jobs do not wait for others that only stand about. If it is
+    ``idle``, no job is waiting for it afterwards.
     """
 
     model: JobModel
@@ -55,7 +55,6 @@ class Excursion:
     robot: int
     windows: Sequence[Window]
     horizon: int
-    typical: int
     pushy: bool
     idle: bool
 
@@ -79,7 +78,7 @@ class Excursion:
             if len(stack) == 1:
                 return None
             setbacks += 1
-            later = int(stack.pop()[0][-1, END]) + (1 + self.typical // 20) * 2**setbacks // 2
+            later = int(stack.pop()[0][-1, END]) + (1 + self.model.typical // 20) * 2**setbacks // 2
             stack[-1] = stack[-1][0], later
         return None
 
@@ -115,7 +114,7 @@ class Excursion:
         vertex, tick, state = rows[-1, [VERTEX, END, STATE]].tolist()
         kind, others = self.model.kind(self.robot), self.bookings.final_places()
         others[self.robot] = -1
-        spots = self.parking.spots(self.robot, vertex, others, self.typical, self.idle, home)
+        spots = self.parking.spots(self.robot, vertex, others, self.idle, home)
         spots, tried = [spot for spot in spots if spot not in avoid], parameters.SPOTS_TRIED
         ends, best, latest = until or tick + FOREVER, None, self.horizon
         # Unless it can go straight to a spot, it takes the soonest of the best few.
@@ -128,7 +127,7 @@ class Excursion:
                 if (path := self._spare(rows, *leg, pushes=best is None and rank > 0)) is not None:
                     best, latest = path, int(path[-1, START]) - 1
                     break
-            is_prompt = latest < soonest + self.typical // 4 * self.parking.anticipates
+            is_prompt = latest < soonest + self.model.typical // 4 * self.parking.anticipates
             if best is not None and (is_prompt or rank + 1 >= tried):
                 break
         return best
@@ -140,7 +139,10 @@ class Excursion:
             return None
         if window.target < 0:
             return self.parked(rows, avoid)
-        until = min(window.rejoins - self.typical, tick + parameters.LONGEST_DELAY * self.typical)
+        until = min(
+            window.rejoins - self.model.typical,
+            tick + parameters.LONGEST_DELAY * self.model.typical,
+        )
         path = self.parked(rows, avoid, until, window.target) if until > tick + 1 else None
         return None if path is None else self.completed(path)
 
@@ -173,7 +175,7 @@ class Excursion:
         for ticks, stop in kind.choices(vertex, itinerary.stops[step])[: parameters.PLACES_TRIED]:
             soonest = max(due, release + stop.ticks, tick + ticks - stop.left)
             # A job that would wait long on its way, and be in the way, is better begun later.
-            patience = self.typical * (parameters.LONGEST_DELAY + order.failures)
+            patience = self.model.typical * (parameters.LONGEST_DELAY + order.failures)
             worth = latest if order.served else max(soonest + patience, order.job.due or 0)
             if soonest + stop.left < least and soonest <= latest:
                 path = self._work(start, stop, soonest, min(latest, worth, least - stop.left - 1))
@@ -186,7 +188,7 @@ class Excursion:
     def _work(self, rows: Ints, stop: Stop, due: int, latest: int) -> Ints | None:
         kind, leg = self.model.kind(self.robot), self.bookings.leg
         event = self.model.events.at.get((stop.vertex, stop.action), 0)
-        harmless = int(parameters.HARMLESS_DELAY * self.typical)
+        harmless = int(parameters.HARMLESS_DELAY * self.model.typical)
         for state in kind.states_after(int(rows[-1, STATE]), event)[: parameters.STATES_TRIED]:
             path = leg(self.robot, rows, stop, state, due, latest)
             sooner = latest if path is None else int(path[-1, END]) - harmless - 1
@@ -202,8 +204,8 @@ class Excursion:
         vertex, tick = rows[-1, [VERTEX, END]].tolist()
         kind = self.model.kind(self.robot)
         distance = kind.distance_to(kind.choices(vertex, stops)[0][1].vertex)
-        wanted = order.job.release - int(parameters.TRAFFIC_MARGIN * self.typical)
-        is_near = wanted - int(distance[vertex]) <= tick + self.typical
+        wanted = order.job.release - int(parameters.TRAFFIC_MARGIN * self.model.typical)
+        is_near = wanted - int(distance[vertex]) <= tick + self.model.typical
         window = next((w for w in self.windows if w.rejoins > max(tick, order.opens)), None)
         if window is None or (window.leaves <= tick and is_near and rows[-1, ROLE] != BUSY):
             return rows if window else None
@@ -238,9 +240,9 @@ class Excursion:
     def _lingering(self, rows: Ints, point: Ints) -> Ints | None:
         """``rows``, and then a wait near likely work in place of most of a long rest."""
         tick, ends = int(rows[-1, END]), min(int(point[END]), self.horizon)
-        is_long = point[START] < tick + self.typical and ends > tick + 4 * self.typical
+        is_long = point[START] < tick + self.model.typical and ends > tick + 4 * self.model.typical
         if self.idle and self.parking.anticipates and point[ROLE] == RESTS and is_long:
-            return self.parked(rows, (), ends - 2 * self.typical, int(point[VERTEX]))
+            return self.parked(rows, (), ends - 2 * self.model.typical, int(point[VERTEX]))
         return None
 
     def _points(self, vertex: int, tick: int) -> Iterator[Ints]:

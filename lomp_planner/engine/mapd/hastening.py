@@ -26,7 +26,7 @@ class Hastener:
 
     def hasten(self, weights: Sequence[float], tries: int) -> bool:
         """Lower the sum of the robots' ``weights`` times the ends of their jobs. Says if it did."""
-        paths, harmless = self._paths, parameters.HARMLESS_DELAY * self._paths.typical
+        paths, harmless = self._paths, parameters.HARMLESS_DELAY * self._model.typical
         fresh = (r for r, own in enumerate(paths.routed) if own and self._is_fresh(r))
         delays = sorted(((self._delay(robot), robot) for robot in fresh), reverse=True)
         improved = False
@@ -34,7 +34,7 @@ class Hastener:
             for group in [[robot, other] for other in self._near(robot, delay)] or [[robot]]:
                 if self._delay(robot) > harmless:
                     improved |= self._try(group, weights)
-            self._tried[robot] = self._end(robot), self._timeline.now + paths.typical // 2
+            self._tried[robot] = self._end(robot), self._timeline.now + self._model.typical // 2
         return improved
 
     def _is_fresh(self, robot: int) -> bool:

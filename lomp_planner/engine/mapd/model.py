@@ -14,7 +14,7 @@ from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
-from lomp_planner.engine.kernels.sequences import WAY_WIDTH
+from lomp_planner.engine.kernels.sequences import ROW, TO_END, WAY_WIDTH
 from lomp_planner.engine.kernels.sipp import UNREACHABLE, Agent
 from lomp_planner.engine.mapd.rows import EVENT, REPEATS, STATE
 from lomp_planner.engine.model.rules import Reductions, sort_rules
@@ -205,6 +205,8 @@ class JobModel:
         self.graph = graph = StepGraph(mission, worker.memory, served_places(rules))
         worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
         self.events, self.distances = Events(graph, rules), Distances(worker, graph)
+        #: About the ticks that a robot takes for a job, over the last ``jobs_seen``.
+        self.typical, self.jobs_seen, self._mean = 1, 0, 0.0
         self.busy = np.zeros(len(graph.names), np.int64)
         jobs = [job for _, job in self.events.meanings]
         self.serving_events = [e for e, action in enumerate(self.events.action) if jobs[action]]
@@ -233,6 +235,14 @@ class JobModel:
     def kind(self, robot: int) -> Kind:
         """A robot's."""
         return self.kinds[self.kind_of[robot]]
+
+    def note_job(self, ways: Ints) -> None:
+        """Count a job towards ``typical``: its own time, and half the mean way to it."""
+        times = self.distances.table[ways[0, ROW]]
+        ticks = ways[:, TO_END].min() + times[times < UNREACHABLE].mean() / 2
+        self.jobs_seen = min(self.jobs_seen + 1, parameters.JOBS_REMEMBERED)
+        self._mean += (float(ticks) - self._mean) / self.jobs_seen
+        self.typical = max(1, round(self._mean))
 
     def forget_distances(self) -> None:
         """Begin the table afresh."""

@@ -68,16 +68,15 @@ class Parking:
         robot: int,
         vertex: int,
         parked: Collection[int],
-        typical: int,
         idle: bool,
         home: int | None,
     ) -> list[int]:
         """The best places for a robot on a vertex, where others are ``parked`` or will be.
 
-        A job takes ``typical`` ticks, and unless the robot is ``idle`` one is waiting for it. It
-        stays for ever, unless it is to go back to a ``home``.
+        Unless the robot is ``idle``, a job is waiting for it. It stays for ever, unless it is to go
+        back to a ``home``.
         """
-        model, kind = self._model, self._model.kind(robot)
+        model, kind, typical = self._model, self._model.kind(robot), self._model.typical
         distance = kind.distance_to(vertex)
         can_wait = kind.can_rest if home is None else kind.mobility.waits >= 0
         is_fit = can_wait & self._is_clear[kind.type.mobility]

@@ -146,6 +146,6 @@ class _Arrivals:
 
     def _queued_at(self, rolling: RollingPlan) -> int:
         """The first job is queued at once, and shows how long one takes."""
-        if not rolling.has_seen_a_job:
+        if not rolling.model.jobs_seen:
             return 0
-        return self._coming[0].release - parameters.FORESIGHT * rolling.typical
+        return self._coming[0].release - parameters.FORESIGHT * rolling.model.typical

@@ -26,7 +26,7 @@ from lomp_planner.mission.model import Finish
 
 
 class Sequencer:
-    """Minimises a ``finish`` measure. A job takes a robot about ``typical`` ticks.
+    """Minimises a ``finish`` measure.
 
     Where jobs are ``arriving``, a robot's time is worth something, and an old job counts for more.
     The ``seed`` also varies how long before its due time a job is planned.
@@ -34,7 +34,7 @@ class Sequencer:
 
     def __init__(self, model: JobModel, finish: Finish, arriving: bool, seed: int) -> None:
         self._model, self._finish, self._arriving, self._seed = model, finish, arriving, seed
-        self.typical, self._caution = 1, 1 + seed % parameters.MOST_CAUTION
+        self._caution = 1 + seed % parameters.MOST_CAUTION
 
     def sequence(
         self,
@@ -66,7 +66,7 @@ class Sequencer:
                 at for o in queue if (at := index.get(o, -1)) >= 0 and problem.allowed[at, robot]
             ]
             plan.order[robot, : len(kept)], plan.length[robot] = kept, len(kept)
-        heat = parameters.SEQUENCE_HEAT * self.typical
+        heat = parameters.SEQUENCE_HEAT * self._model.typical
         if self._finish is Finish.SERVICE_TIME:
             heat *= float(problem.prices[:, 0].mean()) * (1 + jobs / robots / 2)
         seed = np.array([1 + (now * 7919 + self._seed * 104729) % 2147483646])
@@ -93,7 +93,7 @@ class Sequencer:
         keepers: dict[Order, int],
         urgent: Order | None,
     ) -> Problem:
-        model, margin = self._model, int(parameters.TRAFFIC_MARGIN * self.typical)
+        model, margin = self._model, int(parameters.TRAFFIC_MARGIN * self._model.typical)
         facts = [
             (
                 o.job.release,
@@ -107,7 +107,7 @@ class Sequencer:
         if self._finish is not Finish.SERVICE_TIME:
             weights[:] = parameters.SERVICE_AT_EQUAL_COST / len(orders)
         if self._arriving:
-            ages = np.maximum(now - jobs[:, 0], 0) / (parameters.AGEING * self.typical)
+            ages = np.maximum(now - jobs[:, 0], 0) / (parameters.AGEING * self._model.typical)
             weights *= 1 + ages**2 * (1 + ages**2 * (self._finish is not Finish.SERVICE_TIME))
         dear = parameters.LATENESS * (weights.sum() + len(windows))
         penalties = np.array(
@@ -129,10 +129,10 @@ class Sequencer:
         rate, power, scale = 1.0, 1, 1.0
         ways = np.vstack([order.ways for order in orders])
         if self._finish is Finish.MAKESPAN:
-            work = (len(orders) * self.typical + sum(own[0].leaves - now for own in windows)) / len(
-                windows
-            )
-            ready = max(int(jobs[:, 0].max()) - now, 0) + self.typical
+            work = (
+                len(orders) * self._model.typical + sum(own[0].leaves - now for own in windows)
+            ) / len(windows)
+            ready = max(int(jobs[:, 0].max()) - now, 0) + self._model.typical
             power, scale = parameters.MAKESPAN_POWER, max(work, ready)
             rate /= power
         elif self._finish is Finish.SERVICE_TIME:
