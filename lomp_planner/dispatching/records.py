@@ -52,7 +52,7 @@ def refusal(
     else:
         verdict = "It is proven that no plan gets" if proven else "No plan was found that gets"
         due = in_seconds(job.due or 0, mission)
-        reason = f"{verdict} it done by {due} beside the other promises and the work that recurs."
+        reason = f"{verdict} it done by {due} beside all else that has to be done."
     if earliest is not None:
         reason += f" The earliest that could be promised is {in_seconds(earliest, mission)}."
     return JobStatus(job.name, JobState.REFUSED, reason=reason, earliest=earliest, proven=proven)

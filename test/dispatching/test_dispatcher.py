@@ -7,7 +7,7 @@ from support.days import Day, carry, hall, play_day
 
 from lomp_planner.dispatching.records import JobState
 from lomp_planner.errors import InputError
-from lomp_planner.mission.model import Closure, Step
+from lomp_planner.mission.model import Closure, Job, Step
 
 LINE = {"steps": [{"do": "pick", "at": "s0"}, {"do": "drop", "at": "n0"}], "repeat": True}
 BATTERIES = {
@@ -42,6 +42,12 @@ def test_a_refusal_names_a_time_that_can_be_promised():
     assert (refused.state, refused.earliest, refused.proven) == (JobState.REFUSED, soonest, True)
     assert f"before {soonest} s" in refused.reason
     assert day.submit(carry("a", "s1", "n1", due=soonest)).due == soonest
+
+
+def test_a_robot_that_stands_on_the_first_step_serves_it_at_once():
+    day = Day(hall(3))
+    day.until(7)
+    assert day.submit(Job("a", (Step(("w1",)), Step(("x0y1",))), 1, release=7, due=9)).due == 9
 
 
 def test_a_promise_is_not_broken_for_a_newer_job():

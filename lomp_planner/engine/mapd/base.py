@@ -157,7 +157,8 @@ class BaseRoute:
         """A long wait that keeps a deadline is cut up, as the deadline needs only some of it."""
         kept, deadlines = self._model.deadlines[self._robot], self._model.mission.deadlines
         parts, taken = [], 0
-        for at in np.flatnonzero((rows[:, REPEATS] > 1) & np.isin(rows[:, EVENT], list(kept))):
+        is_long = (rows[:, REPEATS] > 1) & np.isin(rows[:, EVENT], list(kept))
+        for at in np.flatnonzero(is_long).tolist():
             every = min(deadlines[deadline].every for deadline in kept[rows[at, EVENT]])
             start, end = rows[at, [START, END]]
             starts = np.arange(start, end, max(1, every // parameters.PIECES_OF_A_WAIT))

@@ -33,6 +33,7 @@ from lomp_planner.engine.mapd.rows import (
     START,
     STATE,
     VERTEX,
+    WORKS,
     between,
     first_arrivals,
     joined,
@@ -170,6 +171,17 @@ class Excursion:
         if start is None:
             return None
         vertex, tick = start[-1, [VERTEX, END]].tolist()
+        is_there = Stop(vertex, 0, 0) in (stop._replace(left=0) for stop in itinerary.stops[step])
+        if (
+            is_there
+            and len(start) == 1
+            and max(due, release) <= tick
+            and not start[0, [ACTION, JOB]].any()
+        ):
+            # The arrival that is under way will do.
+            start = start.copy()
+            start[0, [JOB, ROLE]] = order.number, WORKS
+            return start
         window, best, least = self._window(tick), None, FAR
         latest = min(window.rejoins if window else tick, self.horizon)
         for ticks, stop in kind.choices(vertex, itinerary.stops[step])[: parameters.PLACES_TRIED]:

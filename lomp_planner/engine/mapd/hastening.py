@@ -67,7 +67,7 @@ class Hastener:
             for stop in (kind.choices(vertex, stops)[0][1] for stops in steps if stops):
                 tick = max(tick + kind.ticks_to(vertex, stop), order.job.release + stop.ticks)
                 vertex = stop.vertex
-        return self._end(robot) - tick
+        return self._end(robot) - int(tick)
 
     def _near(self, robot: int, delay: int) -> list[int]:
         """The first robots whose jobs take them through or beside where it is about to come."""

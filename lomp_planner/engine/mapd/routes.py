@@ -89,9 +89,9 @@ def serving_once(mission: Mission, schedule: Schedule, once: Collection[str]) ->
             runs.append(run if counts else run._replace(job=None))
         last = max((run.t for run in runs if run.job in once), default=-1)
         loops -= period * min(2, max(0, (loops - last - 1) // period))
-        suffix = (run for run in runs if loops <= run.t < loops + period)
+        suffix = [run for run in runs if loops <= run.t < loops + period]
         if route.runs.rests(period):
-            runs, suffix = runs[:-1], _runs(route, route.runs.suffix)
+            runs, suffix = runs[:-1], [*_runs(route, route.runs.suffix)]
         routes[robot] = _route([run for run in runs if run.t < loops], suffix)
     return replace(schedule, routes=routes)
 
