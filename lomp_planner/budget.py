@@ -27,13 +27,18 @@ _Item = TypeVar("_Item")
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a search has come. Costs are in ticks, and None until one is known."""
+    """How far a search has come. Costs are in ticks, and None until one is known.
+
+    The last two are the best plan's ``finish`` and its bound, where the cost is a gap.
+    """
 
     activity: str = "starting"
     seconds: float = 0.0
     states: int = 0
     best_cost: int | None = None
     lower_bound: int | None = None
+    best_finish: int | None = None
+    finish_bound: int | None = None
 
 
 class Budget:
@@ -123,9 +128,10 @@ class Budget:
             states=self.progress.states if states is None else states,
         )
 
-    def note_bounds(self, best_cost: int | None, lower_bound: int | None) -> None:
-        """Report at once that the best verified cost or the proven bound has moved."""
-        self.progress = replace(self.progress, best_cost=best_cost, lower_bound=lower_bound)
+    def note_bounds(self, *figures: int | None) -> None:
+        """Report at once that a verified cost or a proven bound has moved, as in `Progress`."""
+        now = self.progress
+        self.progress = Progress(now.activity, now.seconds, now.states, *figures)
         self._tell()
 
     def share(self, seconds: float, *, heartbeat: bool = False) -> Budget:

@@ -90,6 +90,10 @@ def describe_progress(progress: Progress, tick: float) -> str:
         parts.append(f"lower bound {seconds(bound, tick)} s")
     if cost and bound:
         parts.append(f"within {math.ceil(100 * (cost - bound) / bound)}%")
+    if progress.best_finish is not None:
+        parts.append(f"finish {seconds(progress.best_finish, tick)} s")
+    if progress.best_finish is not None and progress.finish_bound:
+        parts.append(f"at least {seconds(progress.finish_bound, tick)} s")
     if progress.states:
         parts.append(counted(progress.states, "state"))
     return f"{progress.activity}: {', '.join(parts)}" if parts else progress.activity
@@ -98,12 +102,13 @@ def describe_progress(progress: Progress, tick: float) -> str:
 @contextlib.contextmanager
 def search_progress(tick: float, advice: str = "") -> Iterator[Callable[[Progress], None]]:
     """An ``on_progress`` for a planner or a `Budget`, shown for as long as the block runs."""
-    figures: tuple[int | None, int | None] = (None, None)
+    figures: tuple[int | None, ...] = (None, None, None)
     with StatusLine("planning") as line:
 
         def show(progress: Progress) -> None:
             nonlocal figures
-            before, figures = figures, (progress.best_cost, progress.lower_bound)
+            before = figures
+            figures = progress.best_cost, progress.lower_bound, progress.best_finish
             line.report(describe_progress(progress, tick), news=figures != before)
             if progress.seconds > _PATIENCE_SECONDS:
                 line.advice = advice

@@ -108,6 +108,9 @@ ARCS_BY_SETS = 2e8
 MOST_SHARING = 1e8
 """The team's moves from a state, times the ways to share out the jobs: a fraction of a second."""
 
+TRIES_FOR_LEAST_WORK = 1_000_000
+"""Runs of equal cost are tried in the order of their work for this long, and then depth first."""
+
 TRIES_FOR_TIES = 50_000
 """Beyond the first run that ends, the search looks this long for an easier one of equal cost."""
 

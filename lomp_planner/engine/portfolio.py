@@ -331,17 +331,25 @@ class Portfolio:
             best = self._sum_up(self._findings)
             states = sum(worker.states for worker in self._workers)
         self.budget.note(states=states)
-        figures = best.incumbent.cost if best.incumbent else None, self._lower_bound(best)
-        told = self.budget.progress.best_cost, self.budget.progress.lower_bound
-        if best.bound < INFEASIBLE and not self.any_plan and figures != told:
+        plan, told = best.incumbent, self.budget.progress
+        figures = [plan.cost if plan else None, self._lower_bound(best), None, None]
+        if self.mission.objectives and self.mission.finish:
+            figures[2:] = plan.finish if plan else None, best.finish_bound
+        is_news = figures != [told.best_cost, told.lower_bound, told.best_finish, told.finish_bound]
+        if best.bound < INFEASIBLE and not self.any_plan and is_news:
             self.budget.note_bounds(*figures)
 
     def _drop_refuted_bounds(self) -> None:
-        """A verified plan below a bound shows a bug. Later bounds may rest on that one."""
-        best = self._sum_up(self._findings).incumbent
-        for at, finding in enumerate(self._findings) if best else ():
-            assert best
-            if self._lower_bound(self._sum_up([finding])) > best.cost:
+        """A verified plan below a bound shows a bug. Later bounds may rest on that one.
+
+        Only a plan whose gap is the least can be below a bound on the finish.
+        """
+        best = self._sum_up(self._findings)
+        if not (plan := best.incumbent):
+            return
+        finish = plan.finish if plan.cost <= self._lower_bound(best) else math.inf
+        for at, finding in enumerate(self._findings):
+            if self._bound_of(finding) > plan.cost or finding.finish_bound > finish:
                 self.note_defect(finding.subsolver, AssertionError("a plan beats its bound"))
                 later = self._findings[at:]
                 self._findings[at:] = [replace(f, bound=1, finish_bound=0, why=None) for f in later]
@@ -356,8 +364,6 @@ class Portfolio:
             limit = "it is as near to the bound as was asked for"
         else:
             limit = self._limit or "every search had ended"
-        proofs = (f for f in self._findings if f.why and bound)
-        reasons = (f.why for f in proofs if self._lower_bound(self._sum_up([f])) == bound)
         plans = [f for f in self._findings if f.schedule]
         finders = (f.subsolver for f in plans if f.schedule is best.incumbent)
         stats: dict[str, float] = {**self._counts, "searches_stood_aside": len(asides)}
@@ -368,7 +374,7 @@ class Portfolio:
             bound,
             limit,
             self.budget.progress.states,
-            next(reasons, None),
+            self._cause(best),
             stats,
             asides,
             tuple(sorted(set(self._defects))),
@@ -384,16 +390,42 @@ class Portfolio:
                 told.add(finding.aside)
         return tuple(sorted(told))
 
+    def _cause(self, best: Best) -> Bottleneck | None:
+        """That of the bound on the cost or, once only the finish is unproven, of that one's."""
+        proofs, bound = [f for f in self._findings if f.why], self._lower_bound(best)
+        of_cost = [f for f in proofs if not f.finish_bound and 0 < bound == self._bound_of(f)]
+        of_finish = [f for f in proofs if 0 < best.finish_bound == f.finish_bound]
+        if (plan := best.incumbent) and plan.cost == bound and plan.finish > best.finish_bound:
+            of_cost = []
+        elif best.bound == INFEASIBLE or (
+            self.mission.objectives and not (plan and plan.cost == bound)
+        ):
+            of_finish = []
+        return next((finding.why for finding in of_cost + of_finish), None)
+
     def _improvements(self) -> Iterator[Improvement]:
-        cost, bound = None, 0.0
+        now = Improvement("", "", 0, 0, None, 0)
         for found in self._findings:
-            if found.schedule and (cost is None or found.schedule.cost < cost):
-                kind, cost = "plan", found.schedule.cost
-            elif (proven := self._lower_bound(self._sum_up([found]))) > bound:
-                kind, bound = "bound", math.inf if found.bound == INFEASIBLE else proven
+            plan, bound = found.schedule, self._bound_of(found)
+            if plan and (now.cost is None or (plan.cost, plan.finish) < (now.cost, now.finish)):
+                kind = "finish" if plan.cost == now.cost else "plan"
+                now = replace(now, kind=kind, cost=plan.cost, finish=plan.finish)
+            elif bound > now.bound:
+                now = replace(
+                    now, kind="bound", bound=math.inf if found.bound == INFEASIBLE else bound
+                )
+            elif found.finish_bound > now.finish_bound:
+                now = replace(now, kind="finish_bound")
             else:
                 continue
-            yield Improvement(found.subsolver, kind, found.stamp[0], found.seconds, cost, bound)
+            now = replace(now, finish_bound=max(now.finish_bound, found.finish_bound))
+            when = found.stamp[0], found.seconds
+            yield replace(
+                now, subsolver=found.subsolver, deterministic_time=when[0], seconds=when[1]
+            )
+
+    def _bound_of(self, finding: Finding) -> int:
+        return self._lower_bound(self._sum_up([finding]))
 
     def _lower_bound(self, best: Best) -> int:
         """On the mission's cost, in its ticks."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from lomp_planner.engine import parameters
@@ -84,42 +85,48 @@ def enumerate_briefly(worker: Worker, instance: Instance) -> None:
     search_exactly(worker, team, most_tries=tries, symmetric=False)
 
 
-def model_of_finish(worker: Worker, instance: Instance, most_arcs: float) -> Team | None:
+def models_of_finish(
+    worker: Worker, instance: Instance, mission: Mission, most_arcs: float
+) -> Iterator[Team]:
     """The team's model with its one-off jobs, unless the exact search would be in vain.
 
-    ``most_arcs`` counts each arc once for each set of jobs. Batteries may be relaxed to fit.
+    Batteries are relaxed in a first model, which is far smaller and whose plan mostly keeps them.
+    ``most_arcs`` counts each arc once for each set of jobs.
     """
-    mission, free = instance.mission, len(free_jobs(instance.mission))
-    robots = len(mission.robots)
+    free, robots = len(free_jobs(mission)), len(mission.robots)
     if free > parameters.MOST_JOBS_TO_SHARE or robots > parameters.MOST_ROBOTS_TO_FINISH:
-        return None
+        return
+    moves = math.prod(1 + len(robot.edges) / len(robot.map.labels) for robot in mission.robots)
+    if moves * min(3, robots) ** free > parameters.MOST_SHARING:
+        return
     held = {held.job for held in mission.past.held.values()} if mission.past else set()
     once = held | {job.name for job in mission.open_jobs}
-    mission = replace(mission, jobs=tuple(j for j in mission.jobs if j.repeat or j.name in once))
-    copies = 1 + mission.ends + sum(len(job.steps) - 1 for job in mission.jobs if not job.repeat)
-    most = parameters.LONE_ARCS_WITH_LEVELS if robots == 1 else parameters.ARCS_WITH_LEVELS
-    arcs = copies * _estimate_arcs(instance, [levels.count for levels in levels_of(mission)])
-    if mission.has_batteries and arcs > min(most, parameters.ARCS_BY_SETS / 2**free):
-        mission, arcs = without_batteries(mission), copies * _estimate_arcs(instance, [1] * robots)
-    moves = math.prod(1 + len(robot.edges) / len(robot.map.labels) for robot in mission.robots)
-    sharing = moves * (3 if robots > 2 else robots) ** free
-    if arcs > min(most_arcs / 2**free, most * 5) or sharing > parameters.MOST_SHARING:
-        return None
-    if not mission.objectives:
-        mission = replace(mission, objectives=(Objective(text="true", formula=TRUE),))
+    mission = replace(
+        mission,
+        jobs=tuple(job for job in mission.jobs if job.repeat or job.name in once),
+        objectives=mission.objectives or (Objective(text="true", formula=TRUE),),
+    )
     # The estimate leaves jobs out of a robot's run, which a rule that names them may not allow.
     names = once.union(*({f"{r.name}.{job}" for job in once} for r in mission.robots))
     apart = not any(names.intersection(formula.propositions) for formula in mission.formulas())
     reductions = Reductions(own_rules=apart, closed_vertices=apart, common_divisor=False)
-    worker.memory.check(parameters.BYTES_PER_ARC * arcs)
-    with worker.prepaid(parameters.BUILDING_AN_ARC * arcs):
-        rules = sort_rules(mission, instance.translator, reductions)
-        return build_team(worker, mission, rules, reductions)
+    copies = 1 + mission.ends + sum(len(job.steps) - 1 for job in mission.jobs if not job.repeat)
+    for model in (without_batteries(mission), mission) if mission.has_batteries else (mission,):
+        arcs = copies * _estimate_arcs(instance, [levels.count for levels in levels_of(model)])
+        if arcs > min(most_arcs / 2**free, parameters.LONE_ARCS_WITH_LEVELS):
+            return
+        worker.memory.check(parameters.BYTES_PER_ARC * arcs)
+        with worker.prepaid(parameters.BUILDING_AN_ARC * arcs):
+            rules = sort_rules(model, instance.translator, reductions)
+            has_work = any(robot.actions for robot in mission.robots)
+            is_deaf = has_work and all(map(instance.translator.ignores_empty_letters, rules.team))
+            team = build_team(worker, model, rules, replace(reductions, unheard_actions=is_deaf))
+        yield team
 
 
 def finish_briefly(worker: Worker, instance: Instance) -> None:
     """The exact search for work that ends, given up after a few tries."""
-    if team := model_of_finish(worker, instance, parameters.ENUMERATION_TRIES):
+    for team in models_of_finish(worker, instance, instance.mission, parameters.ENUMERATION_TRIES):
         search_finish(worker, team, parameters.ENUMERATION_TRIES)
 
 

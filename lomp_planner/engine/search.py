@@ -44,7 +44,7 @@ def solve(
     outcome = _search(mission, budget, any_plan, gap, hint, experiment or limited, incumbent)
     if not outcome.schedule and not outcome.limit and _may_cost_too_much(mission):
         return _without_weights(mission, budget, any_plan)
-    if outcome.schedule is None or mission.finish or any_plan or experiment or budget.cancelled:
+    if outcome.schedule is None or any_plan or experiment or budget.cancelled:
         return outcome
     schedule, subsolver = outcome.schedule, outcome.subsolver
     if subsolver not in ("scheduler", "old_routes") and (calm := _with_least_work(mission, budget)):
@@ -62,7 +62,7 @@ def _with_least_work(mission: Mission, budget: Budget) -> Schedule | None:
 
     The other searches keep a deadline as often as they can, and it only as often as it must.
     """
-    if mission.objectives or len(mission.robots) == 1:
+    if mission.objectives or mission.finish or len(mission.robots) == 1:
         return None
     from lomp_planner.engine.solvers import SUBSOLVERS
 

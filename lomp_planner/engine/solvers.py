@@ -18,9 +18,9 @@ from lomp_planner.engine.bounds.patrol.tours import prove_by_sweeps
 from lomp_planner.engine.bounds.stations import prove_by_headways
 from lomp_planner.engine.exact import pacing
 from lomp_planner.engine.exact.abstraction import prove_by_abstraction
-from lomp_planner.engine.exact.finish import search_finish
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
+from lomp_planner.engine.finishing import finish_exactly
 from lomp_planner.engine.mapd.recurring import begun_jobs
 from lomp_planner.engine.mapd.search import search_jobs
 from lomp_planner.engine.mapf.search import is_path_finding, search_paths
@@ -174,29 +174,6 @@ def _search_exactly(worker: Worker, instance: Instance) -> None:
     worker.close_in(worker.clock / 4 + parameters.OVERTIME)
 
 
-def _search_finish(worker: Worker, instance: Instance) -> None:
-    """As `_search_exactly`. Without a time limit, it gives up sooner once there is a plan."""
-    is_limited = worker.portfolio.budget.time_limit < math.inf
-
-    def pause(_: float) -> None:
-        is_due = not is_limited and worker.clock > parameters.FINISH_PATIENCE
-        if is_due and worker.synchronise().incumbent:
-            raise LimitReachedError(pacing.TOO_LARGE)
-
-    try:
-        if team := presolve.model_of_finish(worker, instance, parameters.ARCS_BY_SETS):
-            search_finish(worker, team, pause=pause)
-        else:
-            worker.stand_aside(pacing.TOO_LARGE)
-            worker.sleep(parameters.FINISH_PATIENCE)
-            if not worker.synchronise().incumbent:
-                worker.sleep(parameters.REST_PER_BYTE * worker.memory.room)
-    except (LimitReachedError, MemoryError):
-        worker.close_in(worker.clock / 4 + parameters.OVERTIME)
-        raise
-    worker.close_in(worker.clock / 4 + parameters.OVERTIME)
-
-
 def _search_windows(worker: Worker, instance: Instance) -> None:
     if instance.digits > parameters.DIGITS_FOR_WINDOWS:
         rest_behind_schedule(worker, instance)
@@ -337,7 +314,7 @@ SUBSOLVERS = (
     ),
     Subsolver(
         "exact_finish",
-        _search_finish,
+        finish_exactly,
         Stage.START,
         memory_share=parameters.TEAM_MEMORY_SHARE,
         finish=True,

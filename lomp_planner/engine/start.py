@@ -46,13 +46,16 @@ def try_uncompiled(budget: Budget, presolve: Callable[[Budget], Outcome]) -> Out
             return None
         began = time.process_time()
         with interpreted():
-            outcome = presolve(_Trial(budget, left))
+            outcome = presolve(trial := _Trial(budget, left))
         _interpreted_seconds.append(time.process_time() - began)
     if outcome.limit or outcome.defects:
         return None
     budget.note(states=outcome.states)
     if outcome.schedule:
-        budget.note_bounds(outcome.schedule.cost, outcome.lower_bound)
+        told = trial.progress
+        budget.note_bounds(
+            outcome.schedule.cost, outcome.lower_bound, told.best_finish, told.finish_bound
+        )
         return replace(outcome, stats={**outcome.stats, "first_plan_seconds": budget.elapsed})
     return outcome
 

@@ -55,6 +55,8 @@ def why_unproven(mission: Mission, outcome: Outcome, budget: Budget, gap: float)
             f"No plan has a shorter gap. Its {measure} is {in_seconds(finish, mission)}, and none "
             f"with that gap has less than {in_seconds(least, mission)}."
         )
+    elif mission.finish:
+        known += f" Its {measure} is {in_seconds(finish, mission)}."
     sentences = [f"{opening}: {outcome.limit}.", known]
     if not budget.cancelled:
         sentences.append("A higher limit may give a better plan or a proof.")

@@ -16,7 +16,7 @@ from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.subsolver import Stage, Subsolver
 from lomp_planner.planner import warm_up
-from lomp_planner.plans.plan import Schedule
+from lomp_planner.plans.plan import Bottleneck, Schedule
 
 RING = mission_from_dict(deliveries(one_way(["a", "b", "c", "d"]), "a", "c", ["a"]))
 POST = mission_from_dict(
@@ -80,6 +80,53 @@ def test_a_bound_that_a_verified_plan_beats_is_dropped_and_reported(use):
     use(Subsolver("boast", boast, Stage.START))
     result = plan(RING)
     assert (result.status, result.cost, result.lower_bound) == ("feasible", 4, 1)
+    assert "boast" in result.warnings[0]
+
+
+@pytest.fixture
+def two_figures(monkeypatch):
+    """A job that takes 1 tick at the gap of 1, and a plan for it that is late by ``delay``."""
+    monkeypatch.setattr(search, "polish", lambda _, schedule, __: schedule)
+    document = {"map": {"edges": one_way(["a"])}, "robots": {"r": {"start": "a"}}, "optimize": "a"}
+
+    def schedule(delay):
+        stops = [Stop("a", t, job="j" if t in (0, 1 + delay) else None) for t in range(3 + delay)]
+        return Schedule({"r": Route(tuple(stops[:-1]), tuple(stops[-1:]))}, 1, 1)
+
+    return mission_from_dict(document | {"jobs": {"j": {"steps": ["a", "a"]}}}), schedule
+
+
+def test_the_finish_is_reported_traced_and_explained_beside_the_gap(use, two_figures):
+    (mission, schedule), seen = two_figures, []
+
+    def improve(worker, instance):
+        worker.prove(1, Bottleneck("the gap's cause"))
+        worker.offer(schedule(5))
+        worker.prove_finish(1, Bottleneck("the finish's cause"))
+        worker.offer(schedule(2))
+
+    use(Subsolver("improve", improve, Stage.START, finish=True))
+    result = plan(mission, on_progress=seen.append)
+    assert (result.status, result.cost, result.lower_bound) == ("feasible", 1, 1)
+    assert result.to_dict()["finish"] == {"cost": 3, "lower_bound": 1}
+    assert "service time is 3 s, and none with that gap has less than 1 s" in result.reason
+    assert result.bottleneck.text == "the finish's cause"
+    assert (seen[-1].best_cost, seen[-1].best_finish, seen[-1].finish_bound) == (1, 3, 1)
+    steps = [(step.kind, step.finish, step.finish_bound) for step in solved(mission)[1][1:]]
+    assert steps == [("plan", 6, 0), ("finish_bound", 6, 1), ("finish", 3, 1)]
+    assert plan(mission, gap=2).reason.endswith("as asked.")
+
+
+def test_a_bound_on_the_finish_that_a_plan_beats_proves_nothing(use, two_figures):
+    mission, schedule = two_figures
+
+    def boast(worker, instance):
+        worker.prove_finish(9)
+        worker.offer(schedule(2))
+
+    use(Subsolver("boast", boast, Stage.START, finish=True))
+    result = plan(mission)
+    assert (result.status, result.finish) == ("feasible", (3, 0))
     assert "boast" in result.warnings[0]
 
 

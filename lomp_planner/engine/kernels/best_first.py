@@ -1,7 +1,7 @@
 """A* (Hart, Nilsson and Raphael 1968) over the states of `expand`, for work that ends.
 
 A state has two more words: the one-off jobs that nobody has taken, as bits, and a clock. A label
-has three more, of which `COST` is what the arc adds to the measure. The estimate is the optimum of
+has two more, of which `COST` is what the arc adds to the measure. The estimate is the optimum of
 robots that never meet: dynamic programming over sets of jobs (Held and Karp 1962) for each robot,
 and then the best way to share the jobs out.
 """
@@ -30,30 +30,31 @@ from lomp_planner.engine.kernels.monitor import SLOT_BITS, Monitor
 
 SERVICE_TIME, MAKESPAN, TOTAL_TIME = range(3)
 
-# The columns of Ledger.moves: the bit of the job that it takes, the first and the last time at
-# which it may begin, its ticks unless it is a wait, and a cost that it has besides its time.
-TAKES, OPENS, CLOSES, WORK, EXTRA = range(5)
+# The columns of Ledger.moves: the bit of the job that it takes, the jobs that must be taken before
+# it, the first and the last time at which it may begin, its ticks unless it is a wait, and a cost
+# that it has besides its time.
+TAKES, AFTER, OPENS, CLOSES, WORK, EXTRA = range(6)
 
-# The columns of Ledger.sets, and the first of Ledger.nodes: the cost of a tick, and the time from
-# which the clock no longer matters. A set's last release follows. A node's rate is for the way to
-# it, and so is whether the robot is busy: with a one-off job, or not yet at rest.
-RATE, HORIZON, RELEASE = range(3)
-BUSY, TYPE = 2, 3
+# The columns of Ledger.sets and Ledger.nodes: the cost of a tick, the time from which the clock no
+# longer matters, and the number of jobs that wait. The last has a set's latest release, and a
+# node's type of robot. A node's rate and jobs are those on the way to it.
+RATE, HORIZON, JOBS, RELEASE = range(4)
+TYPE = RELEASE
 
-# The last words of a label. Effort is work above all, and delay is the ticks of busy robots.
-COST, EFFORT, DELAY = range(-3, 0)
-_EFFORT_OF_WORK = 16
+# The last words of a label. Effort breaks ties. It is the work, and in its low bits the ticks for
+# which jobs and robots are kept waiting.
+COST, EFFORT = -2, -1
+WAITING_BITS = 22
 
-# The columns of Queue.paths: the best path's cost and effort, the estimate, the robots' estimates
-# summed under a makespan, and the state's place in the order of expansion, from 1, or else 0.
-SPENT, TOIL, ESTIMATE, TOTAL, RANK = range(5)
+# The columns of Queue.paths: the best path's cost and effort, the estimates of the cost and of the
+# work to come, the robots' estimates added up, and the place in the order of expansion, or else 0.
+SPENT, TOIL, ESTIMATE, BACKLOG, TOTAL, RANK = range(6)
 
-# Queue.counts: the heap's size, the states that have a path, the level, and the ends expanded.
-SIZE, KNOWN, LEVEL, ENDS = range(4)
+# Queue.counts: the heap's size, the states that have a path, the level, the ends expanded, and the
+# successors tried on this level.
+SIZE, KNOWN, LEVEL, ENDS, TRIED = range(5)
 
-_TIE_BITS = 22
-_TIES = (1 << _TIE_BITS) - 1
-MOST_COST = 1 << 40
+MOST_COST = FAR // 4
 
 # So many steps of an estimate take as long as one successor.
 _STEPS_IN_A_TRY = 48
@@ -63,15 +64,17 @@ class Ledger(NamedTuple):
     """The work that ends. ``moves`` is by arc of the team's graph, and ``sets`` by set of jobs.
 
     ``togo[set, node]`` is the least cost at which a lone robot on a node does just that set, if
-    it need not wait for a release. It misses a due time if the clock plus ``urgency[set, node]``
-    is above 0. That table is empty if nothing is due. ``fresh[set, type]`` is the least cost from
-    time 0 for a robot that is where it likes, and waits for releases. The clock stops at ``last``.
+    it need not wait for a release, and ``work`` is the least work. It misses a due time if the
+    clock plus ``urgency[set, node]`` is above 0. That table is empty if nothing is due.
+    ``fresh[set, type]`` is the least cost from time 0 for a robot that is where it likes, and waits
+    for releases. The clock stops at ``last``.
     """
 
     moves: Ints
     nodes: Ints
     sets: Ints
     togo: Ints
+    work: Ints
     urgency: Ints
     fresh: Ints
     last: int
@@ -81,7 +84,7 @@ class Ledger(NamedTuple):
 class Queue(NamedTuple):
     """The open states. An *end* is a state from which nothing need cost any more.
 
-    Every run that costs less than the *level* has been expanded in full. ``shares`` has three rows
+    Every run that costs less than the *level* has been expanded in full. ``shares`` has five rows
     of working space, by set of jobs.
     """
 
@@ -89,6 +92,7 @@ class Queue(NamedTuple):
     paths: Ints
     counts: Ints
     shares: Ints
+    patience: int
 
 
 @kernel
@@ -171,6 +175,7 @@ def _estimate(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state:
     robots, fields, steps = len(motion.kinds), len(motion.fields), 0
     jobs, now = _field(motion, store, state, fields - 2), _field(motion, store, state, fields - 1)
     own, best, total = queue.shares[0], queue.shares[1], queue.shares[2]
+    work, backlog = queue.shares[3], queue.shares[4]
     for robot in range(robots):
         code = _field(motion, store, state, robot)
         node = motion.legs[code >> motion.clock_bits, NODE]
@@ -178,24 +183,26 @@ def _estimate(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state:
         while part >= 0:
             rate = ledger.sets[part, RATE] + ledger.nodes[node, RATE]
             own[part] = min(FAR, rate * left + _alone(ledger, part, node, now + left))
+            work[part] = ledger.work[part, node]
             if robot == 0:
-                best[part] = total[part] = own[part]
+                best[part], total[part], backlog[part] = own[part], own[part], work[part]
             part, steps = (part - 1) & jobs if part and robots > 1 else -1, steps + 8
         whole = jobs if robot else -1
         while whole >= 0:
-            least, summed, part = FAR, FAR, whole
+            least, part = (FAR, FAR, FAR), whole
             while part >= 0:
                 value = both = own[part] + total[whole ^ part]
                 if ledger.measure == MAKESPAN:
                     value = max(own[part], best[whole ^ part])
-                if value < least or (value == least and both < summed):
-                    least, summed = value, both
+                if value <= least[0]:
+                    share = value, both, work[part] + backlog[whole ^ part]
+                    least = share if share < least else least
                 part, steps = (part - 1) & whole if part else -1, steps + 1
-            best[whole], total[whole] = least, summed
+            best[whole], total[whole], backlog[whole] = least
             whole = (whole - 1) & jobs if whole and robot + 1 < robots else -1
     path = queue.paths[state]
     path[SPENT], path[TOIL], path[RANK], queue.heap.place[state] = FAR, FAR, 0, 0
-    path[ESTIMATE], path[TOTAL] = best[jobs], total[jobs]
+    path[ESTIMATE], path[TOTAL], path[BACKLOG] = best[jobs], total[jobs], backlog[jobs]
     return steps
 
 
@@ -203,57 +210,84 @@ def _estimate(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state:
 def _book(motion: Motion, monitor: Monitor, ledger: Ledger, store: Store, scratch: Scratch) -> int:
     """`record` the successors by the chosen moves, if those keep to the jobs and their times."""
     ticks, jobs, now = advance(motion, scratch), scratch.now[-2], scratch.now[-1]
-    cost = work = busy = horizon = 0
+    cost = work = waiting = horizon = 0
     for robot in range(len(scratch.leg)):
         node = ledger.nodes[motion.legs[scratch.chosen_leg[robot], NODE]]
         own = node[RATE] * ticks
         if not scratch.now[robot] & ((1 << motion.clock_bits) - 1):
             first = motion.first[scratch.now[robot] >> motion.clock_bits]
             move = ledger.moves[first + scratch.choice[robot] - 1]
-            if move[TAKES] & ~jobs or not move[OPENS] <= now <= move[CLOSES]:
+            is_barred = move[TAKES] & ~jobs | move[AFTER] & scratch.now[-2]
+            if is_barred or not move[OPENS] <= now <= move[CLOSES]:
                 return DONE
             jobs, work, own = jobs ^ move[TAKES], work + move[WORK], own + move[EXTRA]
         cost = max(cost, own) if ledger.measure == MAKESPAN else cost + own
-        busy, horizon = busy + node[BUSY], max(horizon, node[HORIZON])
-    now += ticks
+        waiting += node[JOBS] + node[RATE] * (ledger.measure != SERVICE_TIME)
+        horizon = max(horizon, node[HORIZON])
+    now, waiting = now + ticks, waiting + ledger.sets[jobs, JOBS]
     if now >= min(max(horizon, ledger.sets[jobs, HORIZON]), ledger.last):
         now = ledger.last
     for row in range(read_letter(motion, monitor, scratch)):
         words = scratch.rows[row]
         words[monitor.state_words - 2], words[monitor.state_words - 1] = jobs, now
         words[COST] = (cost + ledger.sets[jobs, RATE] * ticks) << SLOT_BITS
-        words[EFFORT] = (_EFFORT_OF_WORK * work + (1 + busy) * ticks) << SLOT_BITS
-        words[DELAY] = (busy * ticks) << SLOT_BITS
+        words[EFFORT] = ((work << WAITING_BITS) + (1 + waiting) * ticks) << SLOT_BITS
     return record(motion, monitor, store, scratch, ticks)
 
 
 @helper
-def _relax(ledger: Ledger, store: Store, queue: Queue, state: int) -> None:
-    """Offer the state's path to its successors.
+def _key(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state: int, lost: int) -> int:
+    """A state's level or, within the present one, a negative number.
 
-    Within the level, ends come first, by least effort, and then the search goes depth first. It
-    prefers the move with the least effort, and under a makespan one that delays no robot.
+    There, ends come first. Other states go by the least work in all, and then depth first. Once
+    the level has had its ``patience``, depth comes first, and then the slack that the last move
+    has ``lost``. Last, robots get on with their work, unless a job is yet to be released, for which
+    they may then have gone the wrong way.
     """
+    path, fields = queue.paths[state], len(motion.fields)
+    level: int = min(path[SPENT] + path[ESTIMATE], MOST_COST)
+    if level > queue.counts[LEVEL]:
+        return level
+    if path[ESTIMATE] == 0:
+        return int(path[TOIL] + (min(path[BACKLOG], 1 << 28) << WAITING_BITS) - (1 << 62))
+    work, backlog = (path[TOIL] >> WAITING_BITS) + path[BACKLOG], min(path[BACKLOG], 1023)
+    jobs, now = _field(motion, store, state, fields - 2), _field(motion, store, state, fields - 1)
+    last = 1023 - backlog if now < ledger.sets[jobs, RELEASE] else backlog
+    work, depth = min(work, (1 << 15) - 1), (1 << 30) - store.cursor[0]
+    lost = max(0, min(lost + 8, 31))
+    if queue.counts[TRIED] < queue.patience:
+        return int((work << 45 | depth << 15 | lost << 10 | last) - (1 << 60))
+    return int((depth << 30 | lost << 25 | work << 10 | last) - (1 << 61))
+
+
+@helper
+def _relax(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state: int) -> None:
+    """Offer the state's path to its successors."""
     path, heap, counts = queue.paths[state], queue.heap, queue.counts
     for arc in range(store.first[path[RANK] - 1], store.first[path[RANK]]):
         target, label = store.target[arc], store.labels.rows[store.label[arc]]
-        onward, effort = queue.paths[target], label[EFFORT] >> SLOT_BITS
-        spent, toil = path[SPENT] + (label[COST] >> SLOT_BITS), path[TOIL] + effort
+        onward, spent = queue.paths[target], path[SPENT] + (label[COST] >> SLOT_BITS)
+        toil = min(path[TOIL] + (label[EFFORT] >> SLOT_BITS), FAR)
         is_easier = spent == onward[SPENT] and toil < onward[TOIL] and not onward[RANK]
-        if onward[ESTIMATE] >= FAR or not (spent < onward[SPENT] or is_easier):
-            continue
-        onward[SPENT], onward[TOIL] = spent, toil
-        level = min(spent + onward[ESTIMATE], MOST_COST)
-        if level > counts[LEVEL]:
-            key = level << _TIE_BITS | min(toil, _TIES)
-        elif onward[ESTIMATE] == 0:
-            key = toil - (1 << 62)
-        else:
-            if ledger.measure == MAKESPAN:
-                effort += (onward[TOTAL] + (label[DELAY] >> SLOT_BITS) - path[TOTAL] + 256) << 12
-            key = max(0, min(effort, _TIES)) - (store.cursor[0] << _TIE_BITS)
-        if not heap.place[target] or key < heap.keys[heap.place[target]]:
-            counts[SIZE] = push(heap, counts[SIZE], key, target)
+        if onward[ESTIMATE] < FAR and (spent < onward[SPENT] or is_easier):
+            onward[SPENT], onward[TOIL] = spent, toil
+            lost = onward[TOTAL] - path[TOTAL] + len(motion.kinds) * label[0]
+            key = _key(motion, ledger, store, queue, target, lost * (ledger.measure == MAKESPAN))
+            if not heap.place[target] or key < heap.keys[heap.place[target]]:
+                counts[SIZE] = push(heap, counts[SIZE], key, target)
+
+
+@helper
+def _open_level(motion: Motion, ledger: Ledger, store: Store, queue: Queue) -> None:
+    """Take out the states of the next level, as heapsort does, and put them back with new keys."""
+    heap, counts, size = queue.heap, queue.counts, queue.counts[SIZE]
+    counts[LEVEL], counts[TRIED] = heap.keys[1], 0
+    while size and heap.keys[1] == counts[LEVEL]:
+        heap.items[size] = pop(heap, size)
+        size -= 1
+    while size < counts[SIZE]:
+        state = heap.items[size + 1]
+        size = push(heap, size, _key(motion, ledger, store, queue, state, 0), state)
 
 
 @kernel
@@ -274,13 +308,13 @@ def expand_best(
     """
     heap, counts, tried = queue.heap, queue.counts, 0
     while counts[SIZE]:
-        state, level = heap.items[1], heap.keys[1] >> _TIE_BITS
-        if level > counts[LEVEL]:
-            counts[LEVEL] = level
+        if heap.keys[1] > counts[LEVEL]:
+            _open_level(motion, ledger, store, queue)
             if stops and counts[ENDS]:
                 return DONE, tried
-        if tried >= quota or level == MOST_COST or halted(halt):
+        if tried >= quota or counts[LEVEL] == MOST_COST or halted(halt):
             return PAUSED, tried
+        state, before = heap.items[1], tried
         if not queue.paths[state, RANK]:
             store.first[store.cursor[0] + 1] = store.first[store.cursor[0]]
             for field in range(len(motion.fields)):
@@ -309,6 +343,7 @@ def expand_best(
             counts[KNOWN] += 1
         pop(heap, counts[SIZE])
         counts[SIZE], tried = counts[SIZE] - 1, tried + 1
-        _relax(ledger, store, queue, state)
+        counts[TRIED] += tried - before
+        _relax(motion, ledger, store, queue, state)
     counts[LEVEL] = FAR
     return DONE, tried

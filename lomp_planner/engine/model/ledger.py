@@ -9,7 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from lomp_planner.engine.kernels import best_first as kernels
-from lomp_planner.engine.kernels.best_first import CLOSES, EXTRA, OPENS, RATE, TAKES, WORK, Ledger
+from lomp_planner.engine.kernels.best_first import (
+    AFTER,
+    CLOSES,
+    EXTRA,
+    OPENS,
+    RATE,
+    TAKES,
+    WORK,
+    Ledger,
+)
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.model.jobs import held_steps
 from lomp_planner.engine.model.team import Team
@@ -52,12 +61,11 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
     job = np.where(team.job > 0, team.job, held)
     step = np.where(team.job > 0, (served - 1) % steps[job], served)
     rate = ~team.rests if mission.ends else weight[job] * (step <= counts[job])
-    busy = ~team.rests if mission.ends else is_once[job]
     horizon = np.where((due[held] < FAR) & (served <= counts[held]), FAR, release[held])
     types = np.zeros(len(graph), np.int64)
     for member in team.members:
         types[member.start :] = member.robot_type
-    nodes = np.column_stack([rate, horizon, busy, types]).astype(np.int64)
+    nodes = np.column_stack([rate, horizon, is_once[job], types]).astype(np.int64)
     source, target, ticks = graph.sources, graph.arcs.target, graph.ticks
     serves, lead = team.job[target], ticks * (team.action[target] > 0)
     moves = np.zeros((len(ticks), EXTRA + 1), np.int64)
@@ -75,11 +83,13 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
     moves[:, OPENS] = np.where(release[serves] > -FAR, release[serves] + lead - ticks, 0).clip(0)
     is_due = (due[serves] < FAR) & (step[target] == counts[serves])
     moves[:, CLOSES] = np.where(is_due, due[serves] - ticks, FAR)
-    sets = np.zeros((1, 3), np.int64)
+    if mission.finish is Finish.MAKESPAN and not mission.has_batteries:
+        # Until the last job is taken, a tick's wait costs nothing and keeps the robot's choices.
+        moves[team.rests[target] & ~team.rests[source] & (ticks == 1), AFTER] = -1
+    sets = np.zeros((1, 4), np.int64)
     for row in (team.job_names.index(job.name) for job in free):
-        more = np.maximum(sets, (0, release[row] if due[row] == FAR else FAR, release[row]))
-        more[:, RATE] += 0 if mission.ends else weight[row]
-        sets = np.vstack([sets, more])
+        more = np.maximum(sets, (0, release[row] if due[row] == FAR else FAR, 0, release[row]))
+        sets = np.vstack([sets, np.add(more, (0 if mission.ends else weight[row], 0, 1, 0))])
     last = int(max(0, release.max(), due.max(where=due < FAR, initial=0))) + 1
     if (1 + int(weight.sum())) * (last + int(ticks.sum()) * (2 + len(free))) * 8 > FAR:
         raise LimitReachedError(TOO_COSTLY)
@@ -87,25 +97,26 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
     numbered = graph.arcs._replace(label=np.arange(len(ticks), dtype=np.int32))
     back = Graph(worker, numbered, graph.pi, graph.wanted).backward
 
-    def table(rates: Ints, by_set: Ints, floors: Ints, end: int) -> Ints:
+    def table(lengths: Ints, rates: Ints, by_set: Ints, floors: Ints, end: int = 0) -> Ints:
         values = worker.memory.array((len(sets), len(graph)), np.int64, FAR)
         values[0, final] = end
-        labels = np.column_stack([ticks, moves[:, TAKES], rates, floors]).astype(np.int64)
+        labels, heap = (
+            np.column_stack([lengths, moves[:, TAKES], rates, floors]),
+            new_heap(worker, len(graph)),
+        )
         worker.advance(100_000 + _WORK_PER_ARC * len(sets) * len(ticks))
-        heap = new_heap(worker, len(graph))
         kernels.tabulate(back._replace(labels=labels), by_set.copy(), values, heap, worker.halt)
         worker.advance(0)
         return values
 
-    togo, urgency = (
-        table(nodes[target, RATE], sets[:, RATE], 0 * ticks, 0),
-        np.zeros((0, 0), np.int64),
-    )
+    ones, no_rates = np.ones_like(ticks), 0 * sets[:, RATE]
+    togo = table(ticks, nodes[target, RATE], sets[:, RATE], 0 * ones)
+    work, urgency = table(moves[:, WORK], ones, no_rates, 0 * ones), np.zeros((0, 0), np.int64)
     if is_due.any():
-        urgency = table(np.ones_like(ticks), 0 * sets[:, RATE], -moves[:, CLOSES], -FAR)
+        urgency = table(ticks, ones, no_rates, -moves[:, CLOSES], -FAR)
     fresh = np.full((len(sets), types.max() + 1), FAR)
     measure = list(Finish).index(mission.finish or Finish.SERVICE_TIME)
-    ledger = Ledger(moves, nodes, sets, togo, urgency, fresh, last, measure)
+    ledger = Ledger(moves, nodes, sets, togo, work, urgency, fresh, last, measure)
     takings = np.column_stack([moves[:, TAKES], target, moves[:, OPENS] + ticks])
     takings = np.unique(takings[moves[:, TAKES] > 0], axis=0)
     worker.advance(_WORK_PER_ARC * len(sets) * len(takings))

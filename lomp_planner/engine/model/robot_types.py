@@ -13,11 +13,11 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.batteries import LevelScale
 from lomp_planner.engine.model.rules import Reductions, Rules
-from lomp_planner.engine.model.signals import Arrival
+from lomp_planner.engine.model.signals import Arrival, Signals
 from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.mission.model import Action, Edge, Mission, Roadmap
+from lomp_planner.mission.model import Action, Edge, Mission, Roadmap, Robot
 
 _ByVertex = frozenset[tuple[int, frozenset[str]]]
 
@@ -71,10 +71,13 @@ def type_tables(
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
-        if (key := (robot.map, robot.actions, served[index], levels[index])) not in packed:
+        unheard = _unheard(robot, rules.signals[index]) if reductions.unheard_actions else ()
+        if (key := (robot.map, robot.actions, served[index], levels[index], unheard)) not in packed:
             rows = _with_work(
                 lanes[robot.map], robot.actions, unfinished | served[index], numbers, rules
             )
+            if unheard:
+                rows = rows[~np.isin(rows[:, 1], [numbers[at] for at in unheard])]
             if mission.ends:
                 rows = _with_rest(rows, np.array([vertices[v] for v, _ in numbers]), awake)
             rows = levels[index].times(rows, rules.scale, places)
@@ -183,6 +186,12 @@ def _with_work(
     ends = {(numbers[at[0], None], numbers[at]) for at in others} | {loop[:2] for loop in loops}
     copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end in ends]
     return np.vstack([rows, *copies])
+
+
+def _unheard(robot: Robot, signals: Signals) -> tuple[Arrival, ...]:
+    """The ends of the actions that, unless they serve a job, do nothing that waits would not."""
+    ends = ((a.vertex, a.name) for a in robot.actions if not (a.charges and robot.battery))
+    return tuple(at for at in ends if at not in signals and (at[0], at[0], 1) in robot.map.legs)
 
 
 def _with_rest(rows: Ints, vertex: Ints, awake: int) -> Ints:

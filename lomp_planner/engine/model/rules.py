@@ -43,6 +43,8 @@ class Reductions:
     symmetry: bool = True
     merged_legs: bool = True
     common_divisor: bool = True
+    #: Sound only if every rule ignores empty letters, which the caller must see to.
+    unheard_actions: bool = False
 
 
 @dataclass(frozen=True)

@@ -93,7 +93,7 @@ class Incumbent:
     def offer(
         self, tracks: Sequence[Track], must_gain: bool = False, may_lose: bool = False
     ) -> bool:
-        """Adopt tracks that keep the mission, with no more cost.
+        """Adopt tracks that keep the mission, with no more cost or ``finish``.
 
         Nor may the pressure or the lateness grow, unless they ``may_lose``.
         """
@@ -108,7 +108,7 @@ class Incumbent:
             return False
         try:
             word = checked_word(self.mission, routes, period)
-            if word.cost > self.schedule.cost:
+            if word.cost > self.schedule.cost or word.finish > self.schedule.finish:
                 return False
         except (WrongPlanError, LimitReachedError):
             return False
@@ -116,7 +116,7 @@ class Incumbent:
         loses = new.pressure > old.pressure or new.lateness > old.lateness
         if (loses and not may_lose) or (must_gain and new == old):
             return False
-        self.schedule, self._standing = Schedule(routes, period, word.cost), new
+        self.schedule, self._standing = Schedule(routes, period, word.cost, word.finish), new
         self.tracks = [track.earliest for track in tracks]
         return True
 

@@ -44,7 +44,8 @@ class Best:
 class Improvement:
     """A better plan or bound, with the best of both from then on, in the mission's ticks.
 
-    ``kind`` is "plan" or "bound". The ``bound`` is infinite if there is no plan at all.
+    ``kind`` is "plan" or "bound", or "finish" or "finish_bound" where only that second figure is
+    better. The ``bound`` is infinite if there is no plan at all.
     """
 
     subsolver: str
@@ -53,6 +54,8 @@ class Improvement:
     seconds: float
     cost: int | None
     bound: float
+    finish: int | None = None
+    finish_bound: int = 0
 
 
 @dataclass

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import best_first as kernels
 from lomp_planner.engine.kernels.best_first import Ledger, Queue
 from lomp_planner.engine.kernels.expand import DONE, PAUSED, Motion
@@ -45,13 +46,14 @@ class BestFirst(Explorer):
             monitor=rules.monitor._replace(state_words=len(rules.start) + 2),
             start=(*rules.start, jobs, 0),
             widths=(*rules.widths, jobs.bit_length(), ledger.last.bit_length()),
-            wanted=(*rules.wanted, 0, 0, 0),
+            wanted=(*rules.wanted, 0, 0),
         )
         super().__init__(worker, motion, rules, own_marks, pause=pause)
         self.add_roots([starts])
         self._ledger, self.tried, size = ledger, 0, len(self._store.pi)
-        paths, counts = np.zeros((size, kernels.RANK + 1), np.int64), np.array([1, 1, 0, 0])
-        self._queue = Queue(new_heap(worker, size), paths, counts, np.zeros((3, jobs + 1), int))
+        paths, counts = np.zeros((size, kernels.RANK + 1), np.int64), np.array([1, 1, 0, 0, 0])
+        shares, patience = np.zeros((5, jobs + 1), np.int64), parameters.TRIES_FOR_LEAST_WORK
+        self._queue = Queue(new_heap(worker, size), paths, counts, shares, patience)
         keys, items, place = self._queue.heap
         keys[1], items[1], place[0], paths[0, kernels.ESTIMATE] = 0, 0, 1, 1
         self._work_per_try += 100
@@ -82,8 +84,8 @@ class BestFirst(Explorer):
     def expanded(self) -> tuple[Graph, Indices, Ints]:
         """The graph of the expanded states, each node's state, and each label's last words."""
         store, array = self._store, self._worker.memory.array
-        size, known = int(store.cursor[0]), self._queue.counts[kernels.KNOWN]
-        rank, arcs = array(known, np.int32), store.first[size]
+        size, known = int(store.cursor[0]), int(self._queue.counts[kernels.KNOWN])
+        rank, arcs = array(known, np.int32), int(store.first[size])
         rank[:] = self._queue.paths[:known, kernels.RANK] - 1
         states, target = array(size + 1, np.int32, 0), array(arcs, np.int32)
         states[rank] = np.arange(known, dtype=np.int32)
@@ -99,10 +101,10 @@ class BestFirst(Explorer):
 
     def _grow(self) -> None:
         super()._grow()
-        (keys, items, place), paths, counts, shares = self._queue
+        (keys, items, place), paths, counts, *_ = self._queue
         size, known = len(self._store.pi), counts[kernels.KNOWN]
         if size > len(paths):
             keys = self._longer(keys, known + 1, size + 1)
             items = self._longer(items, known + 1, size + 1)
             heap = Heap(keys, items, self._longer(place, known, size))
-            self._queue = Queue(heap, self._longer(paths, known, size), counts, shares)
+            self._queue = self._queue._replace(heap=heap, paths=self._longer(paths, known, size))

@@ -89,7 +89,7 @@ class _Bounds:
         known = dones | dict(mission.past.done if mission.past else {})
         jobs = (job for job in mission.jobs if job.name in known)
         least = sum(job.weight * (known[job.name] - job.release) for job in jobs)
-        why = Bottleneck("the jobs take that long even with the nearest robot and no traffic")
+        why = Bottleneck("each job's own time, with the nearest robot and no traffic")
         periods = [
             (total - sum(task.job.weight * dones[task.job.name] for task in tasks), queue, tasks)
             for queue in self.queues
