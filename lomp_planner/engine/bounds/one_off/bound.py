@@ -191,7 +191,7 @@ class _Bounds:
         return rests
 
     def _least_empty_runs(self, rests: Sequence[int]) -> int:
-        """Each job follows another or is some robot's first, and none is followed twice."""
+        """Each job follows another or is some robot's first. None is followed twice, and one never."""
         from scipy.optimize import linear_sum_assignment  # Slow to import.
 
         outlines, robots, free = self._outlines, self._mission.robots, self._times.free
@@ -211,7 +211,8 @@ class _Bounds:
             row[size:][[not job.allows(robot.name) for robot in robots]] = NEVER
         np.fill_diagonal(runs, NEVER)
         self._worker.advance(100 * runs.size)
-        runs = runs.clip(max=_LONGEST_RUN)
+        last = [0] * size + [NEVER] * len(robots)
+        runs = np.vstack([runs, last]).clip(max=_LONGEST_RUN)
         return int(runs[linear_sum_assignment(runs)].sum())
 
     def _queueing(self, queue: Queue, tasks: Sequence[Task]) -> Bottleneck:
