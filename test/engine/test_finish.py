@@ -68,7 +68,9 @@ def test_both_figures_are_those_of_a_plain_search():
     compared = []
     for mission, outcome in solved():
         with contextlib.suppress(plain_search.TooLargeError):
-            assert proven(outcome) == plain_search.both_optima(mission, 300)
+            assert proven(outcome) == plain_search.both_optima(
+                mission, 600 if outcome.schedule else 100
+            )
             compared += [mission] if outcome.schedule else []
     for has in (
         lambda m: m.past and m.past.held,

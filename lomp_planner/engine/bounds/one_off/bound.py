@@ -191,7 +191,7 @@ class _Bounds:
         return rests
 
     def _least_empty_runs(self, rests: Sequence[int]) -> int:
-        """Each job follows another or is some robot's first. None is followed twice, and one never."""
+        """Each job follows another or is a robot's first. None is followed twice, and one never."""
         from scipy.optimize import linear_sum_assignment  # Slow to import.
 
         outlines, robots, free = self._outlines, self._mission.robots, self._times.free
