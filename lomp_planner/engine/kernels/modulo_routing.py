@@ -122,12 +122,14 @@ def find_way(
     """Write a way's steps, the last one first, and give their count, or -1 if none was found.
 
     It is by lot how far the search goes back to get round a conflict, before it puts up with it.
+    More than a period of spare time is spent evenly along the way, as no one place could hold it.
     """
     cells, heap, distance = search.cells, search.heap, search.distances[trip.row]
     period, first = table.blocked.shape[1], search.first[trip.roads]
     most = min(len(cells), _CELLS_PER_TICK * trip.ticks + _SPARE_CELLS * search.lane)
     most = most if trip.budget < FAR // 2 else len(cells)
     greed = 3 * _LANE << draw(search.seed, 6)
+    pace = max(1.0, (trip.ticks - period) / max(1, distance[trip.source]))
     cells[0, :_PARENT], cells[0, _VERTEX] = 0, trip.source
     size, used, found = push(heap, 0, 0, 0), 1, -1
     while size and found < 0 and used < most:
@@ -155,7 +157,9 @@ def find_way(
                 cell = cells[used]
                 cell[_VERTEX], cell[_TIME], cell[_PAID], cell[_PRICE] = target, then, paid, price
                 cell[_PARENT], cell[_STEP], cell[_SIBLING] = at, step, search.latest[target]
-                left = (greed * distance[target] + _LANE * (trip.ticks - then)) // search.lane
+                excess = max(0, trip.ticks - then - period - int(pace * distance[target]))
+                left = greed * (distance[target] + excess * 3 // 4) + _LANE * (trip.ticks - then)
+                left //= search.lane
                 size, search.latest[target] = push(heap, size, price + left, used), used
                 used += 1
     for at in range(used):
