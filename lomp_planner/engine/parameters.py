@@ -125,13 +125,13 @@ FINISH_PATIENCE = 20e9
 FIRST_PLAN_DELAY = 1e8
 """Robots that never meet and share one goal mostly have their best plan in less time than this."""
 
-PIBT_DELAY_PER_ROBOT = 1e7
-PIBT_MOST_DELAY = 1.5e8
-PIBT_SHARE = 1 / 2
-"""Repair gives shorter routes than PIBT, so it starts sooner and has the larger share."""
+LACAM_DELAY_PER_ROBOT = 1e7
+LACAM_MOST_DELAY = 1.5e8
+LACAM_SHARE = 1 / 2
+"""Repair gives shorter routes than LaCAM, so it starts sooner and has the larger share."""
 
 FIRST_PLAN_ATTEMPTS = 40
-PIBT_ATTEMPTS = 20
+LACAM_ATTEMPTS = 20
 """Each attempt has other homes and tasks."""
 
 REPAIR_PATIENCE = 8
@@ -152,9 +152,8 @@ REPAIR_LISTENS_EVERY = 5e8
 REPAIR_MOST_CELLS = 10**8
 """Ticks times steps. A reservation table of 200 MB takes much of a second only to fill."""
 
-PIBT_MOVES_PER_ROBOT = 4000
-PIBT_SWEEPS = 10_000
-"""One run of PIBT is given up after these. Most need a twentieth."""
+LACAM_TIME_PER_ROBOT = 1e7
+"""For one round or one prefix, and for ten robots more."""
 
 # Bounds on the floor
 

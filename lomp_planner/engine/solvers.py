@@ -27,7 +27,7 @@ from lomp_planner.engine.mapf.search import is_path_finding, search_paths
 from lomp_planner.engine.patrol.search import search_tours
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
+from lomp_planner.engine.repair.first_plan import search_by_lacam, search_first_plan
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.engine.subsolver import (
@@ -58,9 +58,9 @@ def _first_plan_delay(instance: Instance) -> float:
     return _head_start(instance) + parameters.FIRST_PLAN_DELAY
 
 
-def _pibt_delay(instance: Instance) -> float:
-    delay = parameters.PIBT_DELAY_PER_ROBOT * len(instance.team.members)
-    return _head_start(instance) + min(delay, parameters.PIBT_MOST_DELAY)
+def _lacam_delay(instance: Instance) -> float:
+    delay = parameters.LACAM_DELAY_PER_ROBOT * len(instance.team.members)
+    return _head_start(instance) + min(delay, parameters.LACAM_MOST_DELAY)
 
 
 def _tick_by_tick(search: Run, limit: float = parameters.LONG_ACTION) -> Run:
@@ -227,11 +227,11 @@ SUBSOLVERS = (
         delay=_first_plan_delay,
     ),
     Subsolver(
-        "pibt",
-        _tick_by_tick(lambda w, i: search_by_pibt(w, i.safe_team)),
+        "lacam",
+        _tick_by_tick(lambda w, i: search_by_lacam(w, i.safe_team)),
         applies=lambda i: i.team.has_floor_rules,
-        delay=_pibt_delay,
-        share=lambda _: parameters.PIBT_SHARE,
+        delay=_lacam_delay,
+        share=lambda _: parameters.LACAM_SHARE,
     ),
     # Bounds that see the floor, the cheapest first.
     Subsolver(

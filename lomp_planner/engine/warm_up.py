@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import os
-import random
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
@@ -36,8 +35,6 @@ from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Portfolio, Worker
 from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.engine.repair.first_plan import search_first_plan
-from lomp_planner.engine.repair.model import RoutingModel
-from lomp_planner.engine.repair.pebble_motion import move_pebbles
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.logic.translation import Translator
@@ -84,13 +81,8 @@ def _rehearse_windows() -> None:
 
 
 def _rehearse_first_plan() -> None:
-    def search(worker: Worker, team: Team) -> None:
-        model, chance = worker.table(RoutingModel, team), random.Random(0)
-        move_pebbles(model, chance, [1], [[]], [1])
-        search_first_plan(worker, team)
-
     robots = {"r": {"start": "a", "wait": ["a"]}}
-    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "b"}, search)
+    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "b"}, search_first_plan)
 
 
 def _rehearse_patrol() -> None:

@@ -13,7 +13,7 @@ from support.tight_floors import tight_floor
 
 from lomp_planner import Plan, Status, mission_from_dict
 from lomp_planner.engine.repair import prefix
-from lomp_planner.engine.repair.first_plan import search_by_pibt, search_first_plan
+from lomp_planner.engine.repair.first_plan import search_by_lacam, search_first_plan
 from lomp_planner.engine.repair.prefix import offer_laps
 from lomp_planner.errors import InputError
 from lomp_planner.mission.model import Closure
@@ -34,8 +34,8 @@ def first_plan(mission, hint=None, attempts=12):
     return outcome
 
 
-def plan_in_turns(mission, attempts=2):
-    outcome = searches.run(mission, lambda worker, team: search_by_pibt(worker, team, attempts))
+def plan_by_lacam(mission, attempts=2):
+    outcome = searches.run(mission, lambda worker, team: search_by_lacam(worker, team, attempts))
     assert outcome.stats["rejected_plans"] == 0
     return outcome
 
@@ -116,12 +116,12 @@ def test_robots_pass_in_an_aisle_whose_bays_are_full():
         "optimize": "t2.s3",
         "avoid_collisions": True,
     }
-    assert plan_in_turns(mission_from_dict(document)).schedule
+    assert plan_by_lacam(mission_from_dict(document)).schedule
 
 
 @pytest.mark.parametrize("name", ["crowded", "all work", "bodies", "zone", "batteries"])
 def test_pushing_gives_a_plan_for(name):
-    assert plan_in_turns(mission_from_dict(HALLS[name])).schedule
+    assert plan_by_lacam(mission_from_dict(HALLS[name])).schedule
 
 
 def aisles(robots, seed):
@@ -143,13 +143,13 @@ def aisles(robots, seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_crowd_in_narrow_aisles_gets_to_its_goals(seed):
-    assert plan_in_turns(mission_from_dict(aisles(30, seed))).schedule.cost == 1
+    assert plan_by_lacam(mission_from_dict(aisles(30, seed))).schedule.cost == 1
 
 
 @pytest.mark.slow
 def test_a_crowd_takes_turns_at_one_dock():
     document = hall(34, each_robot=[*CARRY, "G F dock"])
-    assert plan_in_turns(mission_from_dict(document)).schedule
+    assert plan_by_lacam(mission_from_dict(document)).schedule
 
 
 @pytest.mark.slow
@@ -161,8 +161,8 @@ def test_a_crowd_takes_turns_at_one_dock():
     ],
 )
 def test_random_pushes_give_correct_plans(make, solved):
-    """PIBT is not complete, so the seeds that it solves in one attempt are listed."""
-    found = {seed for seed in range(40) if plan_in_turns(mission_from_dict(make(seed)), 1).schedule}
+    """Homes and tasks are by lot, so the seeds that it solves in one attempt are listed."""
+    found = {seed for seed in range(40) if plan_by_lacam(mission_from_dict(make(seed)), 1).schedule}
     assert found >= solved
 
 
@@ -170,9 +170,9 @@ def test_it_says_so_when_it_finds_no_plan():
     outcome = first_plan(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")), attempts=2)
     assert outcome.schedule is None
     assert outcome.asides == ("the quick searches found no routes that keep every rule",)
-    outcome = plan_in_turns(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")))
+    outcome = plan_by_lacam(mission_from_dict(hall(2, optimize="x1y1 & x5y5 & dock")))
     assert outcome.asides == ("the quick searches found no routes that keep every rule",)
-    outcome = plan_in_turns(mission_from_dict(HALLS["no waiting"]))
+    outcome = plan_by_lacam(mission_from_dict(HALLS["no waiting"]))
     assert outcome.asides == ("some robot may `wait` nowhere, which makes it hard to give way",)
 
 

@@ -14,8 +14,8 @@ from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.repair.assignment import assignments
 from lomp_planner.engine.repair.hints import old_routes
 from lomp_planner.engine.repair.model import RoutingModel
-from lomp_planner.engine.repair.pebble_motion import PibtRound
-from lomp_planner.engine.repair.prefix import PrefixSolution, approach_by_pibt, offer_routes
+from lomp_planner.engine.repair.pebble_motion import LacamRound
+from lomp_planner.engine.repair.prefix import PrefixSolution, approach_by_lacam, offer_routes
 from lomp_planner.engine.repair.rounds import Round
 
 _NO_LUCK = "the quick searches found no routes that keep every rule"
@@ -30,13 +30,13 @@ def search_first_plan(
         worker.stand_aside(_NO_LUCK)
 
 
-def search_by_pibt(worker: Worker, team: Team, attempts: int = parameters.PIBT_ATTEMPTS) -> None:
-    """As `search_first_plan`, with robots that move one at a time."""
+def search_by_lacam(worker: Worker, team: Team, attempts: int = parameters.LACAM_ATTEMPTS) -> None:
+    """As `search_first_plan`, with a complete search for the routes."""
     if worker.synchronise().cost is None:
         model, chance = worker.table(RoutingModel, team), random.Random(0)
         if not all((model.rests[span] >= 0).any() for span in model.spans):
             worker.stand_aside("some robot may `wait` nowhere, which makes it hard to give way")
-        elif not _try(model, chance, PibtRound, attempts):
+        elif not _try(model, chance, LacamRound, attempts):
             worker.stand_aside(_NO_LUCK)
 
 
@@ -65,9 +65,9 @@ def _offer(solution: Round, attempt: int) -> bool:
         lambda: offer_routes(
             model, assignments(model, laps, chance), cost, chance, 1 + min(attempt, 4)
         ),
-        lambda: approach_by_pibt(model, chance, laps),
+        lambda: approach_by_lacam(model, chance, laps),
     ]
-    return any(way() for way in (ways[::-1] if isinstance(solution, PibtRound) else ways))
+    return any(way() for way in (ways[::-1] if isinstance(solution, LacamRound) else ways))
 
 
 def _mend(model: RoutingModel, chance: random.Random) -> bool:

@@ -1,8 +1,6 @@
-"""A way onto a cycle for a crowd: take turns to line up on the laps, and then set off together."""
+"""A way onto a cycle for a crowd: line up on the laps, and then set off together."""
 
 from __future__ import annotations
-
-import random
 
 import numpy as np
 
@@ -16,14 +14,12 @@ from lomp_planner.engine.repair.route_table import RouteTable
 _TICKS_TO_TRY, _STEPS_BACK = 8, 64
 
 
-def line_up(
-    model: RoutingModel, chance: random.Random, laps: Indices
-) -> tuple[Indices, dict[int, Indices]] | None:
+def line_up(model: RoutingModel, laps: Indices) -> tuple[Indices, dict[int, Indices]] | None:
     """The laps, shifted, and for each robot a route from its start that ends on its lap."""
     if (opening := _to_rest(model)) is None or (line := _starting_line(model, laps)) is None:
         return None
     (early, starts), (tick, goals, leads) = opening, line
-    moves = move_pebbles(model, chance, starts.tolist(), [[] for _ in starts], goals.tolist())
+    moves = move_pebbles(model, starts.tolist(), [[] for _ in starts], goals.tolist())
     if moves is None:
         return None
     waits = np.repeat(model.rests[goals, None], leads.max(), axis=1)

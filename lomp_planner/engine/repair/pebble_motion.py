@@ -1,33 +1,42 @@
-"""Routes for puzzles and crowds, where robots must make room several moves ahead.
+"""Routes for puzzles and crowds, where robots must make room several moves ahead: by LaCAM.
 
-The robots move one at a time, by PIBT. Moves that do not depend on each other are then made at
-once, as in a temporal plan graph (Hönig et al. 2016).
+The path finder wants a robot's automaton apart from the map, and the team's model has their
+product. So a robot's *state* is here its stage in a list of tasks, with its node's rank among those
+on one vertex. Steps that change all states alike, as a hash of their arcs tells, are one letter.
 """
 
 from __future__ import annotations
 
-import random
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from functools import cache
 
 import numpy as np
 
-from lomp_planner.engine.kernels.compaction import PLACE, TICK, compact
-from lomp_planner.engine.kernels.jit import FAR, Indices, Ints
+from lomp_planner.engine import parameters
+from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
+from lomp_planner.engine.kernels.jit import Indices, Ints
+from lomp_planner.engine.mapf.lacam import find_paths
+from lomp_planner.engine.mapf.problem import PathProblem, Trip
+from lomp_planner.engine.mapf.tasks import Task, determinise
+from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.engine.repair.model import RoutingModel
-from lomp_planner.engine.repair.pibt import run_pibt
 from lomp_planner.engine.repair.rounds import Round
-from lomp_planner.engine.repair.route_table import Endpoints, RouteTable, RouteTask, fits, lay_out
+from lomp_planner.engine.repair.route_table import RouteTable, RouteTask, fits
+
+_State = tuple[int, int]
+"""A stage and a rank."""
 
 
-class PibtRound(Round):
-    """A round whose routes come from PIBT. Repair only mends the rules that they break."""
+class LacamRound(Round):
+    """A round whose routes come from LaCAM. Repair only mends the rules that they break."""
 
     def route_all(self, patience: int) -> bool:
         """Route the whole team anew, unless there are only rules to mend."""
         if self.unrouted:
             homes = [self.origin(slot)[0] for slot in range(len(self.tasks))]
-            routes = move_pebbles(self.model, self.chance, homes, self.tasks, homes)
+            routes = move_pebbles(self.model, homes, self.tasks, homes)
             if routes is None:
                 return False
             self.guides = np.repeat(self.model.rests[homes, None], routes.shape[1], 1).astype(
@@ -44,67 +53,114 @@ class PibtRound(Round):
 
 
 def move_pebbles(
-    model: RoutingModel,
-    chance: random.Random,
-    starts: list[int],
-    tasks: Sequence[list[RouteTask]],
-    goals: list[int],
+    model: RoutingModel, starts: list[int], tasks: Sequence[list[RouteTask]], goals: list[int]
 ) -> Indices | None:
     """Routes from tick 1 on, between nodes where the robots can rest. Tasks have no windows."""
-    if (model.rests[starts + goals] < 0).any():
+    if (model.rests[starts + goals] < 0).any() or model.team.rules.scale > 1:
         return None
-    parts: list[Ints] = []
-    row, lasts = np.zeros(len(starts), np.int64), []
-    for slot, (start, goal) in enumerate(zip(starts, goals, strict=True)):
-        base, last = sum(map(len, parts)), _last_wait(model, slot, start, goal)
-        lasts += [] if last is None else [(slot, last)]
-        end = goal if last is None else int(model.digraph.source[last])
-        parts.append(_places(model, slot, tasks[slot], end, base))
-        row[slot] = base + start - model.spans[slot].start
-    turns = run_pibt(model, chance, np.vstack(parts), row)
-    if turns is None:
+    floor = model.worker.table(_Floor, model)
+    robots = np.argsort([member.robot for member in model.team.members])
+    try:
+        errands = [_Errand(floor, s, starts[s], tasks[s], goals[s]) for s in robots.tolist()]
+    except UnsupportedError:
         return None
-    pairs = np.vstack([turns, np.array(lasts, np.int64).reshape(-1, 2)])
-    return _compact(model, starts, pairs)
-
-
-def _last_wait(model: RoutingModel, slot: int, start: int, goal: int) -> int | None:
-    """A wait that leads to the goal for good, as for `F G goal`, if the robot can end with one.
-
-    It is taken last of all, for from then on the robot could not give way.
-    """
-    digraph, parts = model.digraph, model.graph.components
-    arcs = digraph.into[digraph.into_first[goal] : digraph.into_first[goal + 1]]
-    sources = digraph.source[arcs]
-    waits = (digraph.step[arcs] == digraph.step[model.rests[goal]]) & (model.rests[sources] >= 0)
-    waits &= (parts[sources] != parts[goal]) & (model.team.members[slot].distance[sources] < FAR)
-    return int(arcs[waits][0]) if waits.any() and parts[start] != parts[goal] else None
-
-
-def _places(model: RoutingModel, slot: int, tasks: list[RouteTask], goal: int, base: int) -> Ints:
-    """One robot's rows of `Moves.places`, up to NEXT, the first of which is number ``base``."""
-    untimed, span = [replace(task, latest=FAR) for task in tasks], model.spans[slot]
-    query, left = lay_out(model, slot, Endpoints(goal, 0, goal, 0), untimed)
-    nodes = np.arange(span.start, span.stop)
-    wanted = np.append(query.wanted, np.zeros(len(nodes), np.bool_))
-    marks = np.repeat([*(task.marks for task in tasks), 0], len(nodes))
-    following = base + np.arange(len(wanted)) + wanted * len(nodes)
-    return np.column_stack([np.resize(nodes, len(wanted)), left.ravel(), marks, following])
-
-
-def _compact(model: RoutingModel, starts: list[int], pairs: Ints) -> Indices | None:
-    """The routes for rows (slot, arc)."""
-    digraph, steps, ready = model.digraph, model.steps, np.zeros(len(starts), np.int64)
-    turns = np.zeros((len(pairs), TICK + 1), np.int64)
-    turns[:, :PLACE] = pairs
-    clear = np.zeros(len(steps.about) + len(steps.capacity), np.int64)
-    compact(digraph, steps, turns, ready, clear)
-    length = max(int(ready.max()), 1)
-    model.worker.advance(1500 * len(turns) + 5 * length * len(starts))
+    events = np.arange(1, len(floor.graph.steps) + 1, dtype=np.int32)
+    problem = PathProblem(model.worker, floor.graph, events, [errand.trip for errand in errands])
+    paths = find_paths(problem, parameters.LACAM_TIME_PER_ROBOT * (10 + len(errands)))
+    if paths is None:
+        return None
+    routes = [
+        e.route(path[:, 0].repeat(path[:, 2])) for e, path in zip(errands, paths, strict=True)
+    ]
+    length = max(1, *map(len, routes))
     if not fits(model, length + 1):
         return None
-    routes = np.repeat(model.rests[starts, None], length, axis=1).astype(np.int32)
-    for slot, arc, _, tick in turns.tolist():
-        routes[slot, tick - digraph.ticks[arc] :] = -1
-        routes[slot, tick - 1], routes[slot, tick:] = arc, model.rests[digraph.target[arc]]
-    return routes
+    found = np.repeat(model.rests[goals, None], length, axis=1).astype(np.int32)
+    for slot, route in zip(robots, routes, strict=True):
+        found[slot, : len(route)] = route
+    return found
+
+
+class _Floor:
+    """The shared ``graph``, with the ``step`` that each of the team's arcs takes there, or -1."""
+
+    def __init__(self, worker: Worker, model: RoutingModel) -> None:
+        self.model, team, arcs = model, model.team, model.digraph
+        self.graph = graph = StepGraph(team.mission, worker.memory)
+        numbers = {}
+        for at, mobility in enumerate(graph.mobilities):
+            own = np.arange(mobility.steps.start, mobility.steps.stop)
+            own = own[np.argsort(-graph.action[own], kind="stable")]
+            rows = graph.steps[own][:, [SOURCE, TARGET, TICKS]].tolist()
+            numbers |= {(at, *row): step for step, row in zip(own.tolist(), rows, strict=True)}
+        mobility_of = np.array(graph.mobility_of)[team.robot_of[arcs.source]]
+        keys = np.column_stack(
+            [mobility_of, team.vertex[arcs.source], team.vertex[arcs.target], arcs.ticks]
+        )
+        self.step = np.array([numbers.get(tuple(key), -1) for key in keys.tolist()])
+        place = np.array([m.robot_type for m in sorted(team.members, key=lambda m: m.robot)])
+        place = place[team.robot_of] * (1 + len(team.vertex) + len(team.names)) + team.vertex
+        order = np.argsort(place, kind="stable")
+        self.rank = np.empty(len(place), np.int64)
+        self.rank[order] = np.arange(len(place)) - np.searchsorted(place[order], place[order])
+        worker.advance(parameters.WORK_PER_STEP * (len(graph.steps) + len(keys)))
+
+
+class _Errand:
+    """One robot's way from a node through its tasks to another, as a `Task`."""
+
+    def __init__(
+        self, floor: _Floor, slot: int, start: int, tasks: list[RouteTask], goal: int
+    ) -> None:
+        graph, span, rank = floor.model.digraph, floor.model.spans[slot], floor.rank
+        arcs = np.arange(graph.first[span.start], graph.first[span.stop])
+        arcs = arcs[floor.step[arcs] >= 0]
+        arcs = arcs[np.argsort(floor.step[arcs], kind="stable")]
+        self._first = np.searchsorted(floor.step[arcs], np.arange(len(floor.graph.steps) + 1))
+        source, target, marks = graph.source[arcs], graph.target[arcs], graph.marks[arcs]
+        done = (
+            task.nodes[target - span.start] & (marks & task.marks == task.marks) for task in tasks
+        )
+        self._rows = np.column_stack([arcs, rank[source], rank[target], *done, 0 * arcs])
+        self._begin, self._end = (0, int(rank[start])), (len(tasks), int(rank[goal]))
+        self._ticks, self._moves = graph.ticks, cache(self._moves_by)
+        lots, signatures = np.random.default_rng(0), np.zeros(len(self._first), np.int64)
+        hashes = self._rows[:, 1:] @ lots.integers(1, 2**40, len(tasks) + 3) + lots.integers(2**40)
+        np.add.at(signatures, floor.step[arcs] + 1, hashes * hashes * hashes >> 8)
+        _, samples, letter = np.unique(signatures, return_index=True, return_inverse=True)
+        moves, rests = determinise(
+            frozenset([self._begin]),
+            len(samples),
+            lambda states, heard: frozenset(self._after(states, samples[heard] - 1)) or None,
+            lambda states, _: self._end in states,
+        )
+        vertex = floor.model.team.vertex
+        task = Task(letter.astype(np.int32), moves, rests)
+        self.trip = Trip(task, int(vertex[start]), int(vertex[goal]))
+        floor.model.worker.advance(500_000 + 200 * len(arcs) + 5000 * moves.size)
+
+    def route(self, steps: Ints) -> list[int]:
+        """For each tick of some steps that do the task, the arc that ends then, or -1."""
+        layers, state, route = [{self._begin: (self._begin, 0)}], self._end, []
+        for step in steps.tolist():
+            layers.append(self._after(layers[-1], step))
+        for layer in layers[:0:-1]:
+            state, arc = layer[state]
+            route += [arc, *[-1] * (self._ticks[arc] - 1)]
+        return route[::-1]
+
+    def _after(self, states: Iterable[_State], step: int) -> dict[_State, tuple[_State, int]]:
+        """The states that a step leads to, each with one that leads there and its arc."""
+        return {
+            (stage + done[stage], target): ((stage, rank), arc)
+            for stage, rank in states
+            for arc, source, target, *done in self._moves(step)
+            if source == rank
+        }
+
+    def _moves_by(self, step: int) -> list[list[int]]:
+        rows = (
+            self._rows[self._first[step] : self._first[step + 1]] if step >= 0 else self._rows[:0]
+        )
+        moves: list[list[int]] = rows.tolist()
+        return moves

@@ -43,7 +43,7 @@ def offer_laps(worker: Worker, team: Team, laps: Indices, cost: int, seed: int =
     if model.best_cost() < cost:
         return False
     best_deal = next(again, None) if team.has_floor_rules else None
-    if best_deal is not None and approach_by_pibt(model, chance, best_deal):
+    if best_deal is not None and approach_by_lacam(model, chance, best_deal):
         return True
     worker.portfolio.count("cycles_not_reached")
     return False
@@ -70,9 +70,9 @@ def offer_routes(
     return False
 
 
-def approach_by_pibt(model: RoutingModel, chance: random.Random, laps: Indices) -> bool:
+def approach_by_lacam(model: RoutingModel, chance: random.Random, laps: Indices) -> bool:
     """Offer a plan in which each robot lines up on its own lap. Repair mends what that leaves."""
-    found = line_up(model, chance, laps)
+    found = line_up(model, laps)
     return found is not None and PrefixSolution(model, chance, found[0], 0, found[1]).offer()
 
 

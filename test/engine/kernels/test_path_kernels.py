@@ -1,13 +1,9 @@
 """The kernels for trips and turns, on floors small enough to work out by hand."""
 
-import random
-
 import numpy as np
-import pytest
 from support import searches
 
 from lomp_planner import mission_from_dict
-from lomp_planner.engine.kernels.compaction import drop_detours
 from lomp_planner.engine.repair import pebble_motion
 from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.engine.repair.route_table import Endpoints, RouteTable, RouteTask, lay_out
@@ -111,7 +107,7 @@ def test_a_robot_steps_aside_and_comes_back():
 
 def swap(model, nodes):
     ends = [nodes["a"], nodes["c"]]
-    routes = pebble_motion.move_pebbles(model, random.Random(0), ends, [[], []], ends[::-1])
+    routes = pebble_motion.move_pebbles(model, ends, [[], []], ends[::-1])
     if routes is None:
         return None
     table = RouteTable(model, np.pad(routes, ((0, 0), (1, 0)), constant_values=-1), wraps=False)
@@ -122,44 +118,14 @@ def test_two_robots_swap_ends_by_way_of_a_bay():
     assert on_floor(AISLE + BAY, swap) == (False, ["c", "a"])
 
 
-def test_without_a_bay_they_cannot(monkeypatch):
-    monkeypatch.setattr("lomp_planner.engine.parameters.PIBT_SWEEPS", 50)
+def test_without_a_bay_they_cannot():
     assert on_floor(AISLE, swap) is None
 
 
 def test_a_robot_follows_another_without_waiting_for_it_to_arrive():
     def job(model, nodes):
         starts, goals = ([nodes[name] for name in names] for names in ("ab", "bc"))
-        routes = pebble_motion.move_pebbles(model, random.Random(0), starts, [[], []], goals)
+        routes = pebble_motion.move_pebbles(model, starts, [[], []], goals)
         return [places(model, route) for route in routes]
 
     assert on_floor(AISLE, job) == [[(1, "b")], [(1, "c")]]
-
-
-@pytest.mark.parametrize("between", [[], [(1, "c", "b"), (1, "b", "c")]])
-def test_a_detour_that_nobody_needs_is_dropped(between):
-    assert detours([(0, "a", "b"), (0, "b", "bay"), *between, (0, "bay", "b"), (0, "b", "a")]) == 0
-
-
-def test_a_detour_that_makes_room_is_kept():
-    away, back = [(0, "a", "b"), (0, "b", "bay")], [(0, "bay", "b"), (0, "b", "a")]
-    visit = [(1, "c", "b"), (1, "b", "a"), (1, "a", "b"), (1, "b", "c")]
-    assert detours(away + visit + back, task_at="a") == 8
-
-
-def detours(moves, task_at=None):
-    """How many moves (robot, from, to) are kept. The second robot's task changes its places."""
-
-    def job(model, nodes):
-        rows, done = [], False
-        for robot, *ends in [(0, "a", "a"), (1, "c", "c"), *moves]:
-            source, target = (np.array([nodes[name]]) for name in ends)
-            done |= robot == 1 and ends[1] == task_at
-            arc = model.arcs(source, target, 1 + (source != target))[0]
-            rows.append((robot, arc, target[0] + 100 * robot * done))
-        kept = np.ones(len(rows), np.bool_)
-        links, left_by = np.full(len(rows) + 2, -1), np.full(len(model.steps.about), -1)
-        drop_detours(model.digraph, model.steps, np.array(rows), kept, links, left_by)
-        return kept.sum() - 2
-
-    return on_floor(AISLE + BAY, job)
