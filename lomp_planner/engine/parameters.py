@@ -373,6 +373,9 @@ PREFIX_LEGS, ENTRIES_TRIED = 4, 6
 LEAST_IN_STREAMS = 16
 """A smaller team's shift is quickly routed in full."""
 
+MOST_IN_SHIFTS = 256
+"""A larger team's timetable is not followed by a search for shifts."""
+
 LARGE_FLOOR = 4_000_000
 """Robots times edges. Beyond this, the searches that go tick by tick take gigabytes for no plan."""
 
@@ -388,8 +391,11 @@ GAPS_IN_A_PERIOD, PLACE_RESERVES = 5, (2, 1, 0)
 EASY_LOAD, LOAD_PER_CHOICE = 0.8, 0.025
 """Above this share of the robots' time, each such choice is worth the second share."""
 
-LAPS, MOST_PLAN_STEPS = (6, 12, 24, 60, 120, 360, 840, 2520), 700_000
+LAPS, MOST_PLAN_STEPS = (6, 12, 24, 36, 48, 60, 120, 180, 360, 840, 2520), 1_000_000
 """The robots on each tour divide one of these, which keeps the plan's period to so many steps."""
+
+LOADS_FOR_LAPS = 0.55, 0.85
+"""From the first load to the second, the choice among those goes from the least to the most."""
 
 NEAREST_NODES = 16
 """The linear program has the arcs from each node to so many, and from so many to it."""

@@ -87,7 +87,8 @@ def _on_the_model(bound: Run) -> Run:
 
 
 def _schedule_shifts(worker: Worker, instance: Instance) -> None:
-    if not (instance.is_large_floor and worker.synchronise().incumbent):
+    is_crowd = instance.has_streams and len(instance.mission.robots) > parameters.MOST_IN_SHIFTS
+    if not (is_crowd and worker.synchronise().incumbent):
         search_schedules(worker, instance.mission, instance.rules)
 
 

@@ -60,13 +60,9 @@ class Instance:
         """Whether many robots share their work, and seem to have no duties such as charging."""
         mission, distinct = self.mission, {id(own): own for own in self.rules.signals}.values()
         has_duties = mission.has_batteries or any(due.robot for due in mission.deadlines)
-        if (
-            has_duties
-            or not mission.objectives
-            or len(mission.robots) < parameters.LEAST_IN_STREAMS
-        ):
-            return False
-        return 4 * len(set(map(frozenset, distinct))) <= len(mission.robots)
+        robots = len(mission.robots)
+        is_crowd = robots >= parameters.LEAST_IN_STREAMS and 0 < len(mission.objectives) <= robots
+        return is_crowd and not has_duties and 4 * len(set(map(frozenset, distinct))) <= robots
 
     @property
     def is_large_floor(self) -> bool:

@@ -144,6 +144,6 @@ class _Search:
         if not enough:
             raise UnsupportedError("a trip lasts too many gaps")
         room = parameters.MOST_PLAN_STEPS * self._roads.search.lane // (robots * period)
-        allowed = [laps for laps in enough if laps <= room] or enough[:1]
-        is_easy = circulation.load < parameters.EASY_LOAD**2
-        return allowed[min(len(allowed) - 1, tries + (0 if is_easy else 2))]
+        allowed = [laps for laps in enough if laps <= min(room, 8 * enough[0])] or enough[:1]
+        urge = np.interp(circulation.load, parameters.LOADS_FOR_LAPS, (0, len(allowed) - 1))
+        return allowed[min(len(allowed) - 1, tries + round(urge))]
