@@ -70,7 +70,9 @@ def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> 
     _check_rules(mission, word)
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
         _check_deadline(deadline, due, word)
-    return replace(word, finish=finish)
+    word = replace(word, finish=finish)
+    _ = word.gaps  # Each objective must recur.
+    return word
 
 
 def _check_outline(mission: Mission, plan: Plan) -> int:
