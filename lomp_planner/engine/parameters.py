@@ -397,8 +397,8 @@ LAPS, MOST_PLAN_STEPS = (6, 12, 24, 36, 48, 60, 120, 180, 360, 840, 2520), 1_000
 LOADS_FOR_LAPS = 0.55, 0.85
 """From the first load to the second, the choice among those goes from the least to the most."""
 
-NEAREST_NODES = 16
-"""The linear program has the arcs from each node to so many, and from so many to it."""
+CIRCULATION_ARCS = 8000
+"""The linear program has about so many: the shortest that leave each node, and that enter it."""
 
 MOST_MODULO_CELLS, MOST_TIMETABLE_CELLS = 10**8, 60_000
 """Ticks times steps in the reservation table, which is 200 MB, and the states of one search."""

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,11 +127,14 @@ def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
 def twins(rules: Rules, listeners: Sequence[Sequence[Automaton]], public: Names) -> list[int]:
     """For each robot, the first that its own ``listeners`` and the ``public`` names hear alike."""
     firsts: dict[object, int] = {}
-    keys = (
-        (shapes(own), without_name(signals, (p for a in own for p in a.propositions), public))
-        for own, signals in zip(listeners, rules.signals, strict=True)
-    )
-    return [firsts.setdefault(key, robot) for robot, key in enumerate(keys)]
+    known: dict[tuple[int, ...], int] = {}
+    found = []
+    for robot, (own, signals) in enumerate(zip(listeners, rules.signals, strict=True)):
+        if (same := (id(signals), *map(id, own))) not in known:
+            heard = without_name(signals, (name for a in own for name in a.propositions), public)
+            known[same] = firsts.setdefault((shapes(own), heard), robot)
+        found.append(known[same])
+    return found
 
 
 def shapes(automata: Iterable[Automaton]) -> tuple[Automaton, ...]:
@@ -182,15 +185,15 @@ def robot_types(
             owned[owner].append(at)
 
     @cache
-    def hearing(robot: int) -> tuple[frozenset[tuple[int, _Letter]], tuple[frozenset[int], ...]]:
-        automata = [*rules.own[robot], *alone[robot]]
-        signals = {events.numbers[at]: names for at, names in rules.signals[robot].items()}
+    def group_of(twin: int, mobility: int, *clocks: Any) -> list[_Member]:
+        automata = [*rules.own[twin], *alone[twin]]
+        signals = {events.numbers[at]: names for at, names in rules.signals[twin].items()}
         worker.advance(_WORK_PER_MOVE * len(signals) * (2 + len(automata)))
-        tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in owned[robot])]
+        tests = [barred, *predicates, *(predicate_of(rules.deadlines[at]) for at in owned[twin])]
         letters = ((event, _letter(automata, names)) for event, names in signals.items())
-        return frozenset(item for item in letters if any(item[1])), _events_that_pass(
-            tests, signals
-        )
+        heard = frozenset(item for item in letters if any(item[1]))
+        passing = _events_that_pass(tests, signals)
+        return groups[_Likeness(mobility, shapes(automata), heard, passing, *clocks)]
 
     listeners = [
         (*rules.own[robot], *alone[robot], *(rules.deadlines[at] for at in own))
@@ -201,10 +204,9 @@ def robot_types(
         first, own = firsts[robot], owned[robot]
         worker.advance(_WORK_PER_ROBOT)
         battery = mission.robots[robot].battery
-        likeness = _Likeness(
+        group = group_of(
+            twin,
             graph.mobility_of[robot],
-            shapes([*rules.own[robot], *alone[robot]]),
-            *hearing(twin),
             tuple(mission.deadlines[at].every for at in own),
             battery and replace(battery, level=0),
             frozenset(map(events.numbers.__getitem__, _charges(mission.robots[robot]))),
@@ -215,11 +217,10 @@ def robot_types(
             waited = {move.target for move in rule.step(rule.initial, ())}
             states.append(waited if first.t > soonest else [rule.initial])
         # An action that is under way serves a job's step if it can, or it would be done twice.
-        arrivals = rules.served_as(robot, (first.vertex, first.action))[
-            : None if first.action else 1
-        ]
+        arrival = first.vertex, first.action
+        arrivals = rules.served_as(robot, arrival) if first.action else [arrival]
         numbers = [events.numbers.get(arrival, 0) for arrival in arrivals]
-        groups[likeness].append(_Member(robot, states, numbers, own))
+        group.append(_Member(robot, states, numbers, own))
     return [_robot_type(worker, *group, len(events.vertex)) for group in groups.items()]
 
 

@@ -64,9 +64,10 @@ class WorkNetwork:
             own = np.flatnonzero(self.fleet == at)
             self.direct[np.ix_(own, own)] = fleet.work.direct[np.ix_(self.own[own], self.own[own])]
         near = np.zeros(self.direct.shape, np.bool_)
+        most = min(len(table), max(4, parameters.CIRCULATION_ARCS // (2 * len(table))))
         for axis in (0, 1):
             order = np.argsort(self.direct, axis=axis, kind="stable")
-            nearest = np.take(order, range(min(len(table), parameters.NEAREST_NODES)), axis=axis)
+            nearest = np.take(order, range(most), axis=axis)
             np.put_along_axis(near, nearest, True, axis=axis)
         self.source, self.target = np.nonzero(near & (self.direct < UNREACHABLE))
         self.held = (self.duration + self._changeovers()) * site.mission.avoid_collisions

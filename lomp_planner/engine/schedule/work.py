@@ -109,11 +109,18 @@ class WorkGraph:
         self.changes = np.zeros(len(nodes), np.bool_)
         self.changes[: len(self._entries)] = [set(s) != {n[2]} for n, s in self._entries.items()]
         self.direct = self._direct_times()
-        self.travel = self.direct.copy()
-        for node in np.flatnonzero(self.changes):
-            rows = np.flatnonzero(self.travel[:, node] < UNREACHABLE)
-            times = self.travel[:, : len(self._entries)]
-            times[rows] = np.minimum(times[rows], times[rows, node, None] + times[node])
+        self.travel = self._closure()
+
+    def _closure(self) -> Ints:
+        """By Floyd and Warshall's method. Nodes with few ways on come first, as they cost least."""
+        travel, nodes = self.direct.copy(), np.flatnonzero(self.changes)
+        times = travel[:, : len(self._entries)]
+        for node in nodes[np.argsort((times[nodes] < UNREACHABLE).sum(axis=1), kind="stable")]:
+            onward = np.flatnonzero(times[node] < UNREACHABLE)
+            columns = onward if 4 * len(onward) < times.shape[1] else slice(None)
+            through = times[:, node, None] + times[node, columns]
+            times[:, columns] = np.minimum(times[:, columns], through, out=through)
+        return travel
 
     def _actions_needed(self, node: int) -> list[tuple[frozenset[int], int]]:
         """The actions on the quickest way from a node back to it: their places, and their ticks.

@@ -141,15 +141,16 @@ class Workload:
         """The robots that move and charge alike and hear their rules alike, with their moves."""
         alone = own_automata(rules)[0]
         automata = [(*own, *more) for own, more in zip(rules.own, alone, strict=True)]
-        groups, hearings, heard = defaultdict(list), dict[Hearing, int](), dict[int, int]()
+        groups, heard = defaultdict(list), dict[int, int]()
+        hearings: dict[tuple[Hearing, object], int] = {}
         for robot, twin in enumerate(twins(rules, automata, frozenset[str]().union(*needs))):
             if twin == robot:
                 events = find_events(self._spend, rules, robot, automata[robot], needs)
-                heard[robot] = hearings.setdefault(events, len(hearings))
-            alike = self.graph.mobility_of[robot], self.charging[robot], shapes(automata[robot])
+                heard[robot] = hearings.setdefault((events, shapes(automata[robot])), len(hearings))
+            alike = self.graph.mobility_of[robot], self.charging[robot]
             groups[heard[twin], alike].append(robot)
         for (hearing, _), robots in groups.items():
-            events = list(hearings)[hearing]
+            events, _ = list(hearings)[hearing]
             starts = (
                 (*rules.own_starts[robot], *(frozenset([rule.initial]) for rule in alone[robot]))
                 for robot in robots
