@@ -87,7 +87,7 @@ class _Floor:
     def __init__(self, worker: Worker, model: RoutingModel) -> None:
         self.model, team, arcs = model, model.team, model.digraph
         self.graph = graph = StepGraph(team.mission, worker.memory)
-        numbers = {}
+        numbers: dict[tuple[int, ...], int] = {}
         for at, mobility in enumerate(graph.mobilities):
             own = np.arange(mobility.steps.start, mobility.steps.stop)
             own = own[np.argsort(-graph.action[own], kind="stable")]

@@ -193,16 +193,17 @@ class _Joining:
     def _search(self, robot: _Robot, only_fixed: bool) -> Path | None:
         site, work = self._site, robot.work
         vertex, state = int(work.vertex[robot.start]), int(work.state[robot.start])
-        begin = robot.number, vertex, state, site.firsts[robot.number].t
+        begin: tuple[int, int, int, int] = robot.number, vertex, state, site.firsts[robot.number].t
         if robot.seat:
             node, tick = robot.seat.stop(robot.stop)
             goal = int(work.vertex[node]), int(work.action[node]), int(work.duration[node])
-            end = *goal, int(work.state[node]), tick, tick, 0, False
+            query = Query(*begin, *goal, int(work.state[node]), tick, tick, 0, False, only_fixed)
             agent = site.agent(robot.fleet, node)
         else:
-            end = robot.home, 0, 0, state, 0, self._horizon - 1, self._horizon, True
+            end = self._horizon
+            query = Query(*begin, robot.home, 0, 0, state, 0, end - 1, end, True, only_fixed)
             agent = site.agent_to_rest(robot.fleet, robot.home, state)
-        found = self._table.search(agent, Query(*begin, *end, only_fixed))
+        found = self._table.search(agent, query)
         return found and found[1]
 
     def _book(self, robot: _Robot, which: int, path: Path) -> None:
