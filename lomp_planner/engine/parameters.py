@@ -111,10 +111,10 @@ MOST_SHARING = 1e8
 TRIES_FOR_LEAST_WORK = 1_000_000
 """Runs of equal cost are tried in the order of their work for this long, and then depth first."""
 
-TRIES_FOR_TIES = 50_000
-"""Beyond the first run that ends, the search looks this long for an easier one of equal cost."""
+TRIES_FOR_A_CYCLE = 50_000
+"""Unless all may stand still, the graph grows so much past its first end, for a short period."""
 
-TRIES_BETWEEN_LASSOS = 1000
+TRIES_BETWEEN_LASSOS = 250
 """A graph is searched for a lasso each time that it has doubled, and grown by this much."""
 
 FINISH_PATIENCE = 20e9

@@ -90,7 +90,7 @@ def test_both_figures_are_those_of_a_plain_search():
 @pytest.mark.parametrize("patience", [parameters.TRIES_FOR_LEAST_WORK, 0])
 def test_sorted_robots_relaxed_models_and_the_order_of_ties_change_nothing(patience, monkeypatch):
     monkeypatch.setattr(parameters, "TRIES_FOR_LEAST_WORK", patience)
-    monkeypatch.setattr(parameters, "TRIES_FOR_TIES", 20)
+    monkeypatch.setattr(parameters, "TRIES_FOR_A_CYCLE", 20)
     monkeypatch.setattr(parameters, "TRIES_BETWEEN_LASSOS", 20)
     for mission, outcome in solved()[bool(patience) :: 3]:
         assert proven(alone(mission, "exact_finish")) == proven(outcome)
@@ -207,6 +207,15 @@ def test_an_idle_robot_stays_and_a_busy_one_takes_the_shortest_way():
             for name, route in result.robots.items()
         }
         assert (result.status, moves) == ("optimal", {"near": 7, "far": 0})
+
+
+def test_a_late_release_does_not_make_a_robot_put_off_the_work_that_it_has():
+    jobs = {"now": {"steps": ["x0y0", "x5y0"]}, "later": {"steps": ["x5y4"], "release": 90}}
+    robots = {"r": {"start": "x0y2", "wait": True}, "s": {"start": "x0y4", "wait": True}}
+    mission = mission_from_dict(
+        orders(0, 2, 0, finish="makespan") | {"robots": robots, "jobs": jobs}
+    )
+    assert done_at(mission, plan(mission).robots) == {"now": 7, "later": 90}
 
 
 def test_a_battery_of_hours_does_not_keep_a_small_team_from_its_optimum():

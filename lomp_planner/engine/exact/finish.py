@@ -40,16 +40,19 @@ def search_finish(
 
     If the team's model is a relaxation, its optimum may be no plan, and is then returned.
     """
-    search, tidy = _Search(worker, team, most_tries, pause), parameters.TRIES_FOR_TIES
-    states, told = search.states, 0
+    search, mission = _Search(worker, team, most_tries, pause), team.mission
+    states, told, few = search.states, 0, parameters.TRIES_BETWEEN_LASSOS
     while not states.has_ends and states.level < FAR and states.tried < most_tries:
         if states.level > told:
             search.prove(told := states.level)
-        states.deepen(tidy, stops=True)
-    states.deepen(tidy + states.tried // 8, stops=not search.has_gap)
+        states.deepen(few + states.tried // 8, stops=True)
+    recurs = search.has_gap or mission.rules or mission.deadlines or mission.has_batteries
+    may_stand = all((v, v, 1) in floor.legs for floor in mission.maps for v in floor.labels)
+    more = few if mission.ends or (may_stand and not recurs) else parameters.TRIES_FOR_A_CYCLE
+    states.deepen(more + states.tried // 8, stops=not search.has_gap)
     with contextlib.suppress(TooLargeError):
         while not (best := search.report()) and states.tried < most_tries:
-            states.deepen(parameters.TRIES_BETWEEN_LASSOS + states.tried, stops=False)
+            states.deepen(few + states.tried, stops=False)
         return best
     return None
 

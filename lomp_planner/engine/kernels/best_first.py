@@ -241,8 +241,8 @@ def _key(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state: int,
 
     There, ends come first. Other states go by the least work in all, and then depth first. Once
     the level has had its ``patience``, depth comes first, and then the slack that the last move
-    has ``lost``. Last, robots get on with their work, unless a job is yet to be released, for which
-    they may then have gone the wrong way.
+    has ``lost``. Last, robots get on with their work. Before a release they may then go the wrong
+    way, so they wait if that would not be undone, or if service time moves them soon enough.
     """
     path, fields = queue.paths[state], len(motion.fields)
     level: int = min(path[SPENT] + path[ESTIMATE], MOST_COST)
@@ -252,10 +252,12 @@ def _key(motion: Motion, ledger: Ledger, store: Store, queue: Queue, state: int,
         return int(path[TOIL] + (min(path[BACKLOG], 1 << 28) << WAITING_BITS) - (1 << 62))
     work, backlog = (path[TOIL] >> WAITING_BITS) + path[BACKLOG], min(path[BACKLOG], 1023)
     jobs, now = _field(motion, store, state, fields - 2), _field(motion, store, state, fields - 1)
-    last = 1023 - backlog if now < ledger.sets[jobs, RELEASE] else backlog
+    is_patient = queue.counts[TRIED] < queue.patience
+    is_eager = now >= ledger.sets[jobs, RELEASE] or (is_patient and ledger.measure != SERVICE_TIME)
+    last = backlog if is_eager else 1023 - backlog
     work, depth = min(work, (1 << 15) - 1), (1 << 30) - store.cursor[0]
     lost = max(0, min(lost + 8, 31))
-    if queue.counts[TRIED] < queue.patience:
+    if is_patient:
         return int((work << 45 | depth << 15 | lost << 10 | last) - (1 << 60))
     return int((depth << 30 | lost << 25 | work << 10 | last) - (1 << 61))
 
