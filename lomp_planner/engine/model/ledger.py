@@ -70,6 +70,7 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
     serves, lead = team.job[target], ticks * (team.action[target] > 0)
     moves = np.zeros((len(ticks), EXTRA + 1), np.int64)
     moves[:, WORK] = np.where(team.vertex[source] != team.vertex[target], ticks, lead)
+    moves[:, WORK] += serves > 0  # So that to serve a step is to get on, even by a wait.
     for member in team.members:
         robot, first = mission.robots[member.robot], source == member.start
         durations = {(a.vertex, a.name): a.ticks for a in robot.actions + robot.closed_actions}
