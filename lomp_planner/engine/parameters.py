@@ -510,11 +510,20 @@ are helped for so many times as long as prioritised planning took."""
 HORIZON = 2
 """No path is sought that ends more than so many times as late as the last."""
 
+MOVE_SIZES = 2, 5, 10
+"""The most robots that one move plans again."""
+
+ROUNDS_OF_HEAT = 4
+"""After so many slices without a gain, moves may lose a little for as many, and then cool down."""
+
 MOVES_TO_STALL = 500
 """Without a gain in so many moves for each robot, and in half of its time, the search ends."""
 
 TIDYING = 1e6
 """A plan of the least makespan is improved for so long for each robot, before it ends the run."""
+
+MOST_ROBOTS_FOR_PAIRS, TIME_FOR_PAIRS, NODES_PER_PAIR = 400, 2e8, 5000
+"""The bound by pairs. For a larger team, so brief a search would raise it too little to matter."""
 
 FIRST_OFFER = 1e4
 """LaCAM's plan is verified unless a better one comes in this time for each tick of the ways."""
@@ -523,4 +532,4 @@ OFFERING_SHARE = 0.02
 """The share of the time that goes into verifying plans on the way."""
 
 CONFIGURATION_BUCKETS, LOGGED_CHANGES = 2**18, 2**14
-WORK_PER_CHOICE, WORK_PER_PATH_NODE, WORK_PER_MATCH = 800, 300, 200
+WORK_PER_CHOICE, WORK_PER_PATH_NODE, WORK_PER_MATCH, WORK_PER_PAIR_NODE = 800, 300, 200, 200

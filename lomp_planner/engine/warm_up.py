@@ -22,6 +22,7 @@ from lomp_planner.engine.kernels.jit import KERNELS
 from lomp_planner.engine.mapd.search import search_jobs
 from lomp_planner.engine.mapf.lacam import find_paths
 from lomp_planner.engine.mapf.lns import WorkingPlan
+from lomp_planner.engine.mapf.pairs import least_delay
 from lomp_planner.engine.mapf.problem import PathProblem, Trip
 from lomp_planner.engine.mapf.reservations import PathTable
 from lomp_planner.engine.mapf.tasks import Task
@@ -132,7 +133,8 @@ def _rehearse_paths() -> None:
         graph, one = StepGraph(team.mission, worker.memory), np.zeros((1, 1), np.int32)
         trip = Trip(Task(one[0], one, one == 0), vertex=0, goal=1)
         problem = PathProblem(worker, graph, 0 * graph.action, [trip])
-        WorkingPlan(problem, dict(enumerate(find_paths(problem) or ())))
+        plan = WorkingPlan(problem, dict(enumerate(find_paths(problem) or ())))
+        least_delay(problem, plan.has_path)
 
     robots = {"r": {"start": "a", "wait": True}}
     _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "a"}, search)

@@ -378,25 +378,25 @@ def _obstacle(
             if other == robot:
                 continue
             if work[other, STATUS] == OPEN:
-                if careful and (vertex == target or _meet(steps, lines, step, theirs, 0, FAR)):
+                if careful and (vertex == target or meet(steps, lines, step, theirs, 0, FAR)):
                     found = other
                 continue
-            meets = _meet(steps, lines, step, theirs, begun, begun)
+            meets = meet(steps, lines, step, theirs, begun, begun)
             if careful and theirs >= 0 and not meets:
                 its_rest, ends = _wait_on(robots, other, vertex), begun + steps[theirs, TICKS]
-                meets = _meet(steps, lines, step, its_rest, ends, FAR)
-                meets = meets or _meet(steps, lines, rest, theirs, -FAR, begun - ticks)
+                meets = meet(steps, lines, step, its_rest, ends, FAR)
+                meets = meets or meet(steps, lines, rest, theirs, -FAR, begun - ticks)
             if careful and meets and work[other, STATUS] == _PUSHING:
                 stay = _wait_on(robots, other, now[other, PLACE])
-                meets = min(rest, stay) < 0 or _meet(steps, lines, rest, theirs, -FAR, FAR)
-                meets = meets or _meet(steps, lines, step, stay, 0, FAR)
+                meets = min(rest, stay) < 0 or meet(steps, lines, rest, theirs, -FAR, FAR)
+                meets = meets or meet(steps, lines, step, stay, 0, FAR)
             if meets:
                 return _BLOCKED
     return found
 
 
 @subroutine
-def _meet(
+def meet(
     steps: Ints, lines: NDArray[np.float64], one: int, other: int, low: int, high: int
 ) -> bool:
     """Whether two steps conflict at any offset from ``low`` to ``high``."""

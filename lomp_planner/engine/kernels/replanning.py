@@ -63,6 +63,16 @@ WHO, FIRST, END, SLACK, CHANGE_WIDTH = range(5)
 # A tick beyond the makespan that is aimed at weighs so much more than another.
 _LATENESS = 32
 
+# A robot is drawn by its delay, up to this. The others are met on so many walks, each of which
+# wastes fewer ticks than _SPARE. To a walk, a step that is blocked is as bad as a few ticks lost.
+_MOST_URGENT, _WALKS, _SPARE, _AVOIDANCE, _TICK = 100, 2, 4, 60, 16
+
+# In percent: walks that begin midway, walks that prefer to meet resting robots, and moves in which
+# the robot that was drawn is planned first.
+_MIDWAY, _RESTING, _LEADING = 75, 25, 70
+
+_LONGEST_PAUSE = 3
+
 
 class Paths(NamedTuple):
     """A plan in a reservation table, with scratch space.
@@ -88,24 +98,13 @@ class Paths(NamedTuple):
 class Moves(NamedTuple):
     """How to search. At most ``size`` robots are planned again, and may lose up to ``heat`` ticks.
 
-    Resting after ``aim`` is dear, and after ``latest`` is not allowed. A robot is chosen by lot, by
-    its delay up to ``urgent``. The others are met on at most so many ``walks``, which waste fewer
-    than ``spare`` ticks and step aside by ``avoidance``. The rest are shares in percent: of walks
-    that begin ``midway``, of those that prefer ``resting`` robots, and of moves with the chosen
-    robot ``leading``.
+    Resting after ``aim`` is dear, and after ``latest`` is not allowed.
     """
 
     aim: int = FAR
     latest: int = FAR
-    size: int = 8
+    size: int = 6
     heat: int = 0
-    walks: int = 4
-    spare: int = 4
-    avoidance: int = 40
-    urgent: int = 30
-    midway: int = 50
-    resting: int = 30
-    leading: int = 70
 
 
 @kernel
@@ -164,8 +163,9 @@ def _select(
     if chosen < 0:
         return 0, 0
     members[0, _GROUP], size, work = chosen, 1, len(members) // 32
-    wanted = moves.size - draw(paths.seed, moves.size // 2 + 1)
-    for attempt in range(moves.walks):
+    fewer = moves.size if members[chosen, REST] == UNPLANNED else moves.size // 2 + 1
+    wanted = moves.size - draw(paths.seed, fewer)
+    for attempt in range(_WALKS):
         if size >= wanted:
             break
         walker = members[draw(paths.seed, size) if attempt else 0, _GROUP]
@@ -176,7 +176,7 @@ def _select(
         for robot in members[:size, _GROUP]:
             since[members[robot, SLOT]] = FAR
         by_time = members[walker, REST] == UNPLANNED
-        by_rest = not by_time and draw(paths.seed, 100) < moves.resting
+        by_rest = not by_time and draw(paths.seed, 100) < _RESTING
         for robot in range(len(members)):
             tick = since[members[robot, SLOT]]
             if tick < FAR:
@@ -188,7 +188,7 @@ def _select(
                     members[place, _CURSOR], place = members[place - 1, _CURSOR], place - 1
                 members[place, _GROUP], members[place, _CURSOR], found = robot, key, found + 1
         size = min(found, wanted)
-    leads = int(members[chosen, REST] == UNPLANNED or draw(paths.seed, 100) < moves.leading)
+    leads = int(members[chosen, REST] == UNPLANNED or draw(paths.seed, 100) < _LEADING)
     for at in range(leads, size):
         other = at + draw(paths.seed, size - at)
         members[at, _GROUP], members[other, _GROUP] = members[other, _GROUP], members[at, _GROUP]
@@ -200,7 +200,7 @@ def _urgency(members: Ints, moves: Moves, robot: int) -> int:
     rest = members[robot, REST]
     if rest == UNPLANNED or rest > moves.aim:
         return 2**16 if rest == UNPLANNED else 2**10
-    return int(min(rest - members[robot, LEAST], moves.urgent))
+    return int(min(rest - members[robot, LEAST], _MOST_URGENT))
 
 
 @helper
@@ -218,12 +218,12 @@ def _walk(
     One without a path mostly sets out from where its last search got stuck.
     """
     steps, mobility = floor.steps, robots.about[robot, MOBILITY]
-    member, cuts = paths.members[robot], draw(paths.seed, 100) < moves.midway
+    member, cuts = paths.members[robot], draw(paths.seed, 100) < _MIDWAY
     _, vertex, state, tick = _cut(floor, table, robots, paths, robot, cuts)
     if member[REST] == UNPLANNED and member[_MISS + 2] and draw(paths.seed, 4):
         vertex, state, tick = member[_MISS], member[_MISS + 1], member[_MISS + 2]
     spare = paths.members[robot, REST] - tick - time_left(robots, robot, state, vertex)
-    spare = draw(paths.seed, max(min(spare, moves.spare), 1))
+    spare = draw(paths.seed, max(min(spare, _SPARE), 1))
     while time_left(robots, robot, state, vertex) and row + 1 < len(table.rows):
         left, best, least, excess = time_left(robots, robot, state, vertex), -1, FAR, 0
         for step in range(robots.first[mobility, vertex], robots.first[mobility, vertex + 1]):
@@ -232,9 +232,9 @@ def _walk(
                 continue
             loss = steps[step, TICKS] + time_left(robots, robot, after, steps[step, TARGET]) - left
             if loss <= spare:
-                key = draw(paths.seed, 16) + 16 * loss
+                key = draw(paths.seed, _TICK) + _TICK * loss
                 if free_from(floor, table, robot, 0, step, tick, tick) > tick:
-                    key += moves.avoidance
+                    key += _AVOIDANCE
                 if key < least:
                     best, least, excess = step, key, loss
         row, spare = write_row(table, row, best, tick, 1), spare - excess
@@ -338,13 +338,16 @@ def _search(
     """Write a path in the free rows. Gives their end, and the count of nodes.
 
     The search does not know the team's rules. So that a robot which they hear can improve all the
-    same, it may keep the first part of its path, or be held back.
+    same, it may keep the first part of its path, pause there, or arrive later.
     """
     about, member, free = robots.about[robot], paths.members[robot], table.counters[ROWS_USED]
     cuts = is_heard and draw(paths.seed, 2) == 0
     cut, vertex, state, tick = _cut(floor, table, robots, paths, robot, cuts)
-    due = 0
-    if is_heard and draw(paths.seed, 2):
+    wait, due, pause = wide(robots.waits[about[MOBILITY], vertex]), 0, 0
+    if is_heard and wait >= 0 and state_after(robots, robot, state, wait) == state:
+        pause = draw(paths.seed, 2) * draw(paths.seed, _LONGEST_PAUSE + 1)
+    tick += pause
+    if is_heard and draw(paths.seed, 4) == 0:
         for rest in paths.members[:, REST]:
             due = max(due, min(rest, member[REST]) if rest < UNPLANNED else 0)
         due = member[LEAST] + draw(paths.seed, max(due - member[LEAST], 0) + 2)
@@ -381,6 +384,9 @@ def _search(
         lot,
     )
     _, end, nodes = find_path(floor, table, agent, query, paths.nodes, paths.closed, free)
+    if end > free and pause:
+        paused = table.rows[end : write_row(table, end, wait, tick - pause, pause)]
+        end = _append(floor, table, robot, paused, free, end, False)
     if end > free:
         kept = table.rows[cut : table.paths[member[SLOT], LINKED_END]]
         end = _append(floor, table, robot, kept, free, end, False)

@@ -35,10 +35,7 @@ def find_paths(problem: PathProblem, work: float = math.inf) -> Paths | None:
     """Paths that all end at one tick. None if there are none, or none were found in that time."""
     size, vertices = len(problem.trips), len(problem.graph.names)
     guide = Guide(np.zeros((0, vertices), np.int32), np.full(size, -1), np.full(size, -1), False)
-    search, ends = Restarts({problem: lambda *_: guide}), problem.worker.clock + work
-    while not search.is_over and problem.worker.clock < ends:
-        search.run(parameters.PATHS_SLICE)
-    return search.paths
+    return Restarts({problem: lambda *_: guide}).run(work)
 
 
 class Restarts:
@@ -65,7 +62,14 @@ class Restarts:
         return self.paths is not None or self.is_exhausted
 
     def run(self, work: float) -> Paths | None:
-        """Go on for about so long."""
+        """Go on for about so long, or until it is over."""
+        worker = self.problem.worker
+        ends = worker.clock + work
+        while not self.is_over and worker.clock < ends:
+            self._take_turn(min(ends - worker.clock, parameters.PATHS_SLICE))
+        return self.paths
+
+    def _take_turn(self, work: float) -> None:
         run = self._run
         self._left -= run.run(min(self._left, 1 + int(work / run.work_per_try)))
         self.paths, self.problem = run.paths, run.problem
@@ -78,7 +82,6 @@ class Restarts:
             else:
                 self._lasting = self._lasting or _Run(self._last, self._advice[self._last], 0)
                 self._run = self._lasting
-        return self.paths
 
 
 class _Run:

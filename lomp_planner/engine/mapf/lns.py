@@ -6,7 +6,7 @@ changes that still fit, and the second is made equal to it. Neither's speed chan
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 
 import numpy as np
@@ -107,10 +107,10 @@ class WorkingPlan:
             del self.queue[:_BATCH]
         return spent or self._call(moves, changes, work)
 
-    def paths(self) -> Paths:
-        """The paths of a complete plan, without the rest at their end."""
-        rows = self._table.bookings.rows
-        return [rows[first + 1 : end][::-1] for first, end in self.ranges().tolist()]
+    def snapshot(self) -> Callable[[], Paths]:
+        """What gives the paths that a complete plan has now, without the rest at their end."""
+        rows, ranges = self._table.bookings.rows, self.ranges()
+        return lambda: [rows[first + 1 : end][::-1] for first, end in ranges.tolist()]
 
     def ranges(self) -> Ints:
         """The first and the end of each robot's rows. They differ once its path has changed."""
@@ -129,7 +129,9 @@ class WorkingPlan:
         kept = first + 2 * np.diff(self.ranges()).sum() + len(self._table.nodes) // 2
         if bookings.counters[ROWS_USED] > kept:
             changes, rows = self.copy(np.arange(first))
-            bookings.rows[first : first + len(rows)] = rows
+            fresh = self.problem.worker.memory.array(bookings.rows.shape, np.int64)
+            fresh[:first], fresh[first : first + len(rows)] = bookings.rows[:first], rows
+            self._table.bookings = bookings._replace(rows=fresh)
             slots = self._paths.members[:, SLOT]
             bookings.paths[slots, LINKED : LINKED_END + 1] = first + changes[:, FIRST : END + 1]
             bookings.counters[ROWS_USED] = first + len(rows)

@@ -6,6 +6,7 @@ and may leave some robots without. The two race, and both cores then improve the
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 
@@ -21,6 +22,7 @@ from lomp_planner.engine.mapf.errands import Errands
 from lomp_planner.engine.mapf.lacam import Paths, Restarts
 from lomp_planner.engine.mapf.lns import TwinSearch, WorkingPlan
 from lomp_planner.engine.mapf.narrowing import match_goals, narrowed
+from lomp_planner.engine.mapf.pairs import least_delay
 from lomp_planner.engine.mapf.problem import PathProblem, Trip
 from lomp_planner.engine.mapf.routes import routes_to_rest
 from lomp_planner.engine.mapf.tasks import MissionTasks
@@ -94,6 +96,10 @@ class _PathSearch:
             return
         with self._worker.parting_with(self._news), ThreadPoolExecutor(1) as helper:
             if plan := self._race(problem, helper):
+                self._next_offer *= self._offered < FAR
+                self._note(plan.rests, plan.snapshot())
+                self._offer_if_due()
+                self._prove_by_pairs(plan)
                 self._improve(TwinSearch(plan, helper))
                 if problem is not self._whole and self._best:
                     plan = WorkingPlan(self._whole, dict(enumerate(self._best[1]())))
@@ -138,6 +144,7 @@ class _PathSearch:
                 worker.advance(other.improve(self._moves(other), work=slice_))
             elif not search.is_over and (paths := search.run(slice_)) is not None:
                 self._note(problem.rests(paths), lambda: paths)
+            self._offer_if_due()
             worker.advance(max(0, job.result() - (worker.clock - clock)))
             worker.synchronise()
 
@@ -149,6 +156,7 @@ class _PathSearch:
             beside(plan, None)
         if not (plan.is_complete or search.is_exhausted):
             kept = {robot: search.paths[robot] for robot in errands.runners} if search.paths else {}
+            plan = WorkingPlan(problem, kept, order) if kept else plan
             second = WorkingPlan(problem, kept, np.lexsort((problem.least, _is_door(problem))))
             while plan.queue or second.queue:
                 beside(plan, second)
@@ -170,28 +178,36 @@ class _PathSearch:
             and self._estimate(plan) < self._estimate(rival)
         ):
             beside(plan, rival)
-            self._note(rival.rests, rival.paths)
+            self._note(rival.rests, rival.snapshot())
         return min(plan, rival, key=self._estimate) if plan.is_complete else rival
 
+    def _prove_by_pairs(self, plan: WorkingPlan) -> None:
+        whole, is_brief = self._whole, len(plan.rests) <= parameters.MOST_ROBOTS_FOR_PAIRS
+        if is_brief and self._proves and not self._is_makespan:
+            bound = int(whole.least.sum()) + least_delay(whole, plan.rests > whole.least)
+            if bound > self._bound:
+                self._prove(bound, "each robot needs its shortest way, and some must give way")
+
     def _improve(self, search: TwinSearch) -> None:
-        plan, worker = search.plan, self._worker
-        self._next_offer *= self._offered < FAR
-        self._note(plan.rests, plan.paths)
-        size, least, began = len(plan.rests), FAR, worker.clock
-        stalls, gained = FAR, began
-        while plan.tried <= stalls or worker.clock < 2 * gained - began:
-            worker.advance(search.round(self._moves(plan), parameters.PATHS_SLICE))
-            if (cost := self._estimate(plan)) < least:
-                least, gained, stalls = (
-                    cost,
-                    worker.clock,
-                    plan.tried + parameters.MOVES_TO_STALL * size,
-                )
-            if (plan.rests == plan.problem.least).all():
-                stalls, gained = -1, began
-            self._note(
-                plan.rests, plan.paths, tidy=worker.clock > began + parameters.TIDYING * size
-            )
+        """Sizes of moves are drawn by their recent gains (Ropke and Pisinger 2006)."""
+        plan, worker, chance = search.plan, self._worker, random.Random(0)
+        size, began, gains = len(plan.rests), worker.clock, [1.0] * len(parameters.MOVE_SIZES)
+        least = cost = self._estimate(plan)
+        rounds, idle, stalls = 0, 0, plan.tried + parameters.MOVES_TO_STALL * size
+        while (plan.tried < stalls or 2 * idle < rounds) and (
+            plan.rests > plan.problem.least
+        ).any():
+            (arm,) = chance.choices(range(len(gains)), [gain + max(gains) / 8 for gain in gains])
+            moves = self._moves(plan)._replace(size=parameters.MOVE_SIZES[arm])
+            if idle // parameters.ROUNDS_OF_HEAT % 4 == 1:
+                moves = moves._replace(heat=2 + int((plan.rests - plan.problem.least).mean()))
+            worker.advance(search.round(moves, parameters.PATHS_SLICE))
+            before, cost, rounds, idle = cost, self._estimate(plan), rounds + 1, idle + 1
+            gains[arm] += (max(before - cost, 0.1) - gains[arm]) / 4
+            if cost < least:
+                least, idle, stalls = cost, 0, plan.tried + parameters.MOVES_TO_STALL * size
+                self._note(plan.rests, plan.snapshot())
+            self._offer_if_due(is_tidy=worker.clock > began + parameters.TIDYING * size)
             worker.synchronise()
         self._offer()
 
@@ -211,19 +227,21 @@ class _PathSearch:
         total = rests.sum() + parameters.PRICE_OF_FAILURE * failed.sum() * abs(least).mean()
         return int(total + self._is_makespan * len(rests) * rests.max())
 
-    def _note(self, rests: Ints, paths: Callable[[], Paths], tidy: bool = False) -> None:
-        """Keep a complete plan, and offer it if that is due.
-
-        A least makespan ends the run, so it waits until the other robots' paths are ``tidy``.
-        """
+    def _note(self, rests: Ints, paths: Callable[[], Paths]) -> None:
+        """Keep a complete plan, unless one is known that costs less."""
         cost = int(rests.max() if self._is_makespan else rests.sum())
         if self._best is None or cost <= self._best[0]:
             self._best = cost, paths
+
+    def _offer_if_due(self, is_tidy: bool = False) -> None:
+        """A least makespan ends the run, so it waits until the other robots' paths are tidy."""
         portfolio, bound = self._worker.portfolio, self._in_mission_ticks(self._bound)
-        is_answer = self._in_mission_ticks(cost) <= bound * (1 + portfolio.gap)
-        if is_answer and self._is_makespan and not (tidy or portfolio.any_plan):
-            return
-        if is_answer or self._worker.clock >= self._next_offer:
+        cost = self._in_mission_ticks(self._best[0]) if self._best else FAR
+        if cost > bound * (1 + portfolio.gap):
+            is_due = self._worker.clock >= self._next_offer
+        else:
+            is_due = is_tidy or portfolio.any_plan or not self._is_makespan
+        if is_due:
             self._offer()
 
     def _offer(self) -> None:

@@ -1,0 +1,189 @@
+"""The path finder alone: against the exact search, on tight puzzles, and with each kind of rule."""
+
+import itertools
+import random
+
+import pytest
+
+from lomp_planner import mission_from_dict, plan
+from lomp_planner.budget import Budget
+from lomp_planner.engine import search
+from lomp_planner.engine.portfolio import INFEASIBLE
+from lomp_planner.engine.runtime.findings import Experiment
+from lomp_planner.engine.solvers import SUBSOLVERS
+from lomp_planner.plans.history import continued
+
+NAMES = {subsolver.name for subsolver in SUBSOLVERS}
+HALL = ["." * 12] * 4 + ["..@@@..@@@.."] + ["." * 12] * 4
+
+
+def solve(mission, work=0.1, only="path_finder", **options):
+    mission = mission_from_dict(mission) if isinstance(mission, dict) else mission
+    experiment = Experiment(NAMES - {only}, work * 1e9)
+    outcome = search.solve(mission, Budget(), experiment=experiment, **options)
+    assert outcome.stats["rejected_plans"] == 0
+    return outcome
+
+
+def cells_of(rows):
+    return [(x, y) for y, row in enumerate(rows) for x, cell in enumerate(row) if cell == "."]
+
+
+def name(cell):
+    return f"x{cell[0]}y{cell[1]}"
+
+
+def on_grid(rows, trips, labels=None, robot=None, **keys):
+    """A mission with a start and a goal for each robot. ``labels`` has cells by label."""
+    cells, labels = cells_of(rows), labels or {}
+    vertices = {
+        name(c): {"position": list(c), "labels": [k for k, own in labels.items() if c in own]}
+        for c in cells
+    }
+    lanes = [(c, to) for c in cells for to in ((c[0] + 1, c[1]), (c[0], c[1] + 1)) if to in cells]
+    robots = {
+        f"r{at}": {"start": name(start), "wait": True, "labels": {name(goal): ["goal"]}}
+        | (robot or {})
+        for at, (start, goal) in enumerate(trips)
+    }
+    floor = {"vertices": vertices, "edges": [{"between": [name(a), name(b)]} for a, b in lanes]}
+    rules = {"each_robot": "F G goal", "finish": "total_time", "avoid_collisions": True}
+    return {"map": floor, "robots": robots} | rules | keys
+
+
+def crossing(count=16):
+    """Starts and goals by lot, away from the hall's middle row."""
+    rng, cells = random.Random(1), [cell for cell in cells_of(HALL) if cell[1] != 4]
+    return list(zip(rng.sample(cells, count), rng.sample(cells, count), strict=True))
+
+
+def tiny_mission(seed):
+    rng = random.Random(seed)
+    cells = rng.sample(list(itertools.product(range(3), range(3))), rng.randint(4, 6))
+    names = list(map(name, cells))
+    vertices = {name(c): {"position": list(c), "labels": []} for c in cells}
+    for label in ("a", "b", "a", "dock"):
+        own = vertices[rng.choice(names)]["labels"]
+        own += {label} - set(own)
+    pairs = {(rng.choice(names[:at]), names[at]) for at in range(1, len(names))}
+    edges = [{"between": list(pair), "time": rng.choice([1, 1, 2])} for pair in sorted(pairs)]
+    edges.append(
+        dict(zip(("from", "to"), rng.sample(names, 2), strict=True), time=rng.randint(1, 3))
+    )
+    count, radius = rng.choice([1, 2, 2, 3]), rng.choice([0, 0, 0.3, 0.45])
+    robots = {}
+    for at, start in enumerate(rng.sample(names, count)):
+        waits = rng.sample(names, len(names) - rng.choice([0, 0, 2]))
+        labels = {vertex: ["goal"] for vertex in rng.sample(names, rng.choice([1, 1, 2]))}
+        robots[f"r{at}"] = {"start": start, "wait": waits, "labels": labels, "radius": radius}
+    if rng.random() < 0.3:
+        robots["r0"]["battery"] = {"lasts": 6, "level": 0.5, "idle": rng.choice([0, 0.5, 1])}
+    own = ["F G goal"] * 3 + ["F a & F G goal", "F b", "F G goal & G(a -> X !a)", "F work"]
+    team = ["true"] * 3 + ["F b", "G !(a & b)", "F(a & b)", "!a U r0.goal", "G F dock", "F G !b"]
+    return {
+        "map": {"vertices": vertices, "edges": edges},
+        "robots": robots,
+        "actions": {"work": {"at": "dock", "time": 2, "charges": 4}},
+        "zones": {"z": {"vertices": rng.sample(names, 1)}} if rng.random() < 0.2 else {},
+        "each_robot": rng.choice(own),
+        "formula": rng.choice(team),
+        "finish": rng.choice(["total_time", "total_time", "makespan"]),
+        "avoid_collisions": rng.random() < 0.9,
+    }
+
+
+def agrees_with_the_exact_search(mission):
+    exact = solve(mission, 5, "exact_finish")
+    found = solve(mission, 0.05 if exact.schedule else 5)
+    assert not exact.limit
+    if exact.schedule:
+        assert found.lower_bound <= exact.schedule.cost <= found.schedule.cost
+    else:
+        assert found.lower_bound >= INFEASIBLE
+    return exact.schedule
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_it_has_a_plan_just_if_there_is_one_and_its_bound_holds(seed):
+    agrees_with_the_exact_search(tiny_mission(seed))
+
+
+@pytest.mark.parametrize("seed", [0, 3, 5, 8, 13, 21])
+def test_the_same_holds_in_the_middle_of_a_plan(seed):
+    rng = random.Random(seed)
+    cells = cells_of(["...", ".@.", "..."])
+    old, new = (
+        mission_from_dict(on_grid(["...", ".@.", "..."], trips, tick=0.5))
+        for starts in [rng.sample(cells, 2)]
+        for trips in (zip(starts, rng.sample(cells, 2), strict=True) for _ in range(2))
+    )
+    assert agrees_with_the_exact_search(continued(old, plan(old), rng.choice([1, 3, 9]), new))
+
+
+@pytest.mark.parametrize(
+    ("rows", "trips"),
+    [
+        (["..." + "@" * 20, "." * 23], [((22 - at, 1), (19 + at, 1)) for at in range(4)]),
+        (["@@@@@.@@@@@", "." * 11], [((x, 1), (10 - x, 1)) for x in (0, 1, 9, 10)]),
+        (
+            ["..."] * 3,
+            list(zip(cells_of(["..."] * 3)[:8], cells_of(["..."] * 3)[::-1], strict=False)),
+        ),
+    ],
+    ids=["dead end", "passing bay", "eight puzzle"],
+)
+def test_a_tight_puzzle_gets_a_plan(rows, trips):
+    assert solve(on_grid(rows, trips), 5, any_plan=True).schedule
+
+
+def test_robots_that_cannot_pass_each_other_are_proven_to_have_no_plan():
+    outcome = solve(on_grid(["." * 8], [((0, 0), (7, 0)), ((7, 0), (0, 0))]), 1)
+    assert (outcome.schedule, outcome.limit) == (None, "")
+
+
+def test_two_pairs_that_must_cross_raise_the_bound_to_the_optimum():
+    rows = ["@.@@@.@", "...@...", "@.@@@.@"]
+    trips = [((x, 1), (x + 2, 1)) for x in (0, 4)] + [((x, 0), (x, 2)) for x in (1, 5)]
+    outcome = solve(on_grid(rows, trips))
+    assert outcome.schedule.cost == outcome.lower_bound == 10
+
+
+GATES = {"a": [(0, 4), (5, 4)], "b": [(6, 4), (11, 4)]}
+CHARGING = {"charge": {"at": ["a", "b"], "time": 1, "charges": 50}}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"finish": "makespan"},
+        {"tick": 0.25},
+        {"robot": {"radius": 0.4}},
+        {"robot": {"wait": [name(cell) for cell in cells_of(HALL) if cell[1] != 4]}},
+        {"zones": {"gate": {"vertices": ["x5y4", "x6y4"]}}},
+        {"each_robot": "F (a | b) & F G goal"},
+        {"formula": "G !a"},
+        {"formula": "G !(a & b)"},
+        {"formula": ["F(r1.a & r2.b)", "F x1y4", "!r3.goal U r4.goal"]},
+        {"robot": {"battery": {"lasts": 50, "level": 0.2, "idle": 0}}, "actions": CHARGING},
+    ],
+    ids=str,
+)
+def test_a_crowd_gets_a_plan_near_its_bound_under_each_kind_of_rule(keys):
+    outcome = solve(on_grid(HALL, crossing(), GATES, **keys))
+    assert outcome.schedule.cost <= 1.4 * outcome.lower_bound
+
+
+def test_robots_that_share_their_goals_are_matched_to_them():
+    trips = [((x, 0), (x, 0)) for x in range(12)]
+    mission = on_grid(["." * 12] * 6, trips, {"bay": [(x, 5) for x in range(12)]})
+    outcome = solve(mission | {"each_robot": "F G bay"})
+    assert outcome.schedule.cost == outcome.lower_bound == 60
+
+
+def test_two_cores_give_the_same_plan_every_time_and_a_limit_keeps_the_best():
+    mission = mission_from_dict(on_grid(HALL, crossing(45)))
+    first = solve(mission, any_plan=True).schedule
+    one, other = (solve(mission, 0.25).schedule for _ in range(2))
+    assert one.routes == other.routes
+    assert one.cost < first.cost
