@@ -60,6 +60,16 @@ def path_finding(chance: random.Random, floor: dict, cells: list[str], robots: i
     }
 
 
+def resting(chance: random.Random, path: Path, grid: Grid, robots: int) -> dict:
+    """Path finding as the field has it: a goal for each robot, and the least sum of costs."""
+    starts, goals = (chance.sample(grid.names(), robots) for _ in range(2))
+    team = _team(starts)
+    for robot, goal in zip(team.values(), goals, strict=True):
+        robot["labels"] = {goal: ["goal"]}
+    rules = {"each_robot": "F G goal", "finish": "total_time", "avoid_collisions": True}
+    return {"map": grid.save(path), "robots": team} | rules
+
+
 def ordering(chance: random.Random, path: Path, grid: Grid, robots: int, rate: float) -> dict:
     """300 deliveries, of which ``rate`` are released in each tick. At 0, all are at once."""
     jobs = {f"j{at}": {"steps": chance.sample(grid.names(), 2)} for at in range(300)}
@@ -215,6 +225,12 @@ def write_cases(folder: Path, seed: int = 0) -> None:
         save(ordering(chance, folder / f"{name}.map", plant, 50, rate), folder / f"{name}.yaml")
     for name, make in large.items():
         save(make(chance, folder / f"{name}.map"), folder / f"{name}.yaml")
+    for name, grid, robots in (
+        ("paths-offices-150", offices, 150),
+        ("paths-narrow-300", floors.warehouse(12, 20), 300),
+        ("paths-store-1000", floors.warehouse(30, 40, aisle=2), 1000),
+    ):
+        save(resting(chance, folder / f"{name}.map", grid, robots), folder / f"{name}.yaml")
 
 
 def save(mission: dict, path: Path) -> Path:

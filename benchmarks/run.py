@@ -18,6 +18,7 @@ import hard
 from ablation import ablation
 from bench import Bench
 from orders import orders
+from paths import paths
 from simulation import simulation
 
 SECTIONS = {
@@ -29,6 +30,7 @@ SECTIONS = {
     "proofs": easy.proofs,
     "scaling": hard.scaling,
     "goals": hard.goals,
+    "paths": paths,
     "orders": orders,
     "simulation": simulation,
     "command": easy.command,
@@ -56,6 +58,7 @@ def parse_options() -> argparse.Namespace:
     add("--checker", metavar="COMMAND", help="judges the plan on its standard input")
     add("--dispatcher", metavar="COMMAND", help="prints a mission's mean_gap and longest_gap")
     add("--enumerator", metavar="COMMAND", help="prints a mission's optimal plan as JSON")
+    add("--lacam3", metavar="COMMAND", help="the `main` program of lacam3, to run beside `paths`")
     add("--earlier", type=Path, metavar="CHECKOUT", help="a version to compare times with")
     add("--lomap", metavar="PATH", help="a PYTHONPATH with LOMAP and its needs")
     add("--python2", default="python2.7", help="the interpreter for LOMAP")
