@@ -47,7 +47,8 @@ class Errands:
         self._sent = {key: self._sent[key] for r, n, _ in needs if (key := (r, n)) in self._sent}
         for rule, letter, stays in needs:
             if letter and (rule, letter) not in self._sent:
-                sent, busy = {}, [robot for own in self._sent.values() for robot in own]
+                sent: dict[int, int] = {}
+                busy = [robot for own in self._sent.values() for robot in own]
                 for name in sorted(letter):
                     if not any(name in self._tasks.emitted(*each) for each in sent.items()):
                         sent |= self._handiest(now, name, stays, [*busy, *sent])

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels import lacam
@@ -141,7 +143,8 @@ class _Run:
         return tries - left
 
     def _grow(self) -> bool:
-        memory, olds = self.problem.worker.memory, self._tree[:3]
+        memory = self.problem.worker.memory
+        olds: Sequence[NDArray[Any]] = self._tree[:3]
         if sum(old.nbytes for old in olds) > parameters.CONFIGURATIONS_SHARE * memory.room:
             return False
         grown = [memory.array((2 * len(old) + 200, *old.shape[1:]), old.dtype.type) for old in olds]

@@ -120,7 +120,7 @@ def _calling_at(task: Task, stops: list[tuple[int, int]], events: Indices) -> Ta
     """The task that also takes these steps in these states, in order."""
     size, letter = len(task.moves), task.letter.copy()
     heard = list(dict.fromkeys(int(events[step]) for _, step in stops))
-    letters = np.append(np.arange(task.moves.shape[1]), letter[heard])
+    letters = [*range(task.moves.shape[1]), *letter[heard].tolist()]
     letter[heard] = task.moves.shape[1] + np.arange(len(heard))
     own: Ints = task.moves[:, letters].astype(np.int64)
     moves = np.array([np.where(own >= 0, own + done * size, -1) for done in range(len(stops) + 1)])

@@ -116,9 +116,11 @@ class _PathSearch:
             ):
                 raise UnsupportedError("a robot's way may take more ticks than can be counted")
             name = robots[whole.least.argmax()].name
-            return self._no_plan(f"`{name}` cannot keep its rules and then come to rest")
+            self._no_plan(f"`{name}` cannot keep its rules and then come to rest")
+            return None
         if not (matching := match_goals(whole)):
-            return self._no_plan("the robots cannot each have a place of their own to rest")
+            self._no_plan("the robots cannot each have a place of their own to rest")
+            return None
         if self._is_makespan:
             name = robots[whole.least.argmax()].name
             self._prove(int(whole.least.max()), f"`{name}` needs that long, even alone")
@@ -170,7 +172,8 @@ class _PathSearch:
         if plan.is_complete:
             return plan
         if search.paths is None:
-            return self._no_plan("the robots cannot get past each other to where they may rest")
+            self._no_plan("the robots cannot get past each other to where they may rest")
+            return None
         rival = WorkingPlan(search.problem, dict(enumerate(search.paths)))
         while (
             not plan.is_complete

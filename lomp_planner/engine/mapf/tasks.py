@@ -61,7 +61,7 @@ def task_of(letter: Indices, moves: Indices, starts: Iterable[int], finals: Iter
     tables = determinise(
         frozenset(starts),
         moves.shape[1],
-        lambda states, heard: frozenset(moves[list(states), heard].flat) - {-1} or None,
+        lambda states, heard: frozenset(moves[list(states), heard].ravel().tolist()) - {-1} or None,
         lambda states, _: bool(states & ends),
     )
     return Task(letter, *tables)
@@ -319,15 +319,8 @@ class MissionTasks:
         return determinise(start, len(letters), step, rests)
 
 
-NO_RULES = TeamRules(
-    *(np.zeros(0, np.int64) for _ in range(4)),
-    np.zeros((0, 3), np.int64),
-    np.zeros((0, 3), np.int64),
-    np.zeros((0, 1), np.int64),
-    np.zeros(0, np.int64),
-    np.zeros(0, np.int64),
-    True,
-)
+_NONE, _NO_ROWS = np.zeros(0, np.int64), np.zeros((0, 3), np.int64)
+NO_RULES = TeamRules(_NONE, _NONE, _NONE, _NONE, _NO_ROWS, _NO_ROWS, _NO_ROWS, _NONE, _NONE, True)
 
 
 def _ignores(rule: Automaton, initial: int) -> bool:
