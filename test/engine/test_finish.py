@@ -103,6 +103,16 @@ def test_the_rest_of_a_best_plan_is_a_best_plan():
             assert proven(alone(onward, "brief_finish", "exact_finish")) == proven(outcome)
 
 
+def test_a_rest_too_long_to_count_is_not_taken_for_a_lack_of_plans():
+    lanes = [{"between": [f"a{n}", f"b{n}"], "time": 1} for n in range(3)]
+    robots = {f"r{n}": {"start": f"a{n}", "wait": True} for n in range(3)}
+    document = {"map": {"edges": lanes}, "robots": robots, "finish": "total_time"}
+    old = mission_from_dict(document)
+    new = mission_from_dict(document | {"formula": [f"F r{n}.b{n}" for n in range(3)]})
+    result = plan(continued(old, plan(old), at := 4 * 10**14, new))
+    assert (result.status, result.cost) == ("optimal", 3 * (at + 1))
+
+
 def test_no_bound_is_above_the_optimum_and_no_job_is_done_before_its_earliest_tick():
     met = refuted = 0
     for mission, outcome in (row for row in solved() if row[0].open_jobs):

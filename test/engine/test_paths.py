@@ -11,6 +11,8 @@ from lomp_planner.engine import search
 from lomp_planner.engine.portfolio import INFEASIBLE
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.solvers import SUBSOLVERS
+from lomp_planner.mission.past import Approach, Past
+from lomp_planner.plans.binding import with_past
 from lomp_planner.plans.history import continued
 
 NAMES = {subsolver.name for subsolver in SUBSOLVERS}
@@ -139,6 +141,22 @@ def test_a_tight_puzzle_gets_a_plan(rows, trips):
 def test_robots_that_cannot_pass_each_other_are_proven_to_have_no_plan():
     outcome = solve(on_grid(["." * 8], [((0, 0), (7, 0)), ((7, 0), (0, 0))]), 1)
     assert (outcome.schedule, outcome.limit) == (None, "")
+
+
+def test_a_robot_that_sets_out_as_the_plan_begins_is_not_in_the_first_letter():
+    trips = [((0, 0), (0, 0)), ((1, 0), (1, 0))]
+    mission = mission_from_dict(on_grid(["..."], trips, formula="X r1.x2y0 | r0.x1y0 & r1.x0y0"))
+    steps = {"r0": Approach("x0y0", 5, "x0y0", 5), "r1": Approach("x1y0", 5, "x2y0", 6)}
+    outcome = solve(with_past(mission, Past(5, steps)))
+    assert outcome.schedule.cost == outcome.lower_bound == 7
+
+
+def test_a_place_that_is_too_far_to_count_is_not_taken_for_out_of_reach():
+    lanes = [{"between": [f"v{at}", f"v{at + 1}"], "time": 10**6} for at in range(1100)]
+    robots = {f"r{at}": {"start": f"v{at}", "wait": ["v0", "v1100"]} for at in range(2)}
+    keys = {"finish": "total_time", "avoid_collisions": True}
+    outcome = solve({"map": {"edges": lanes}, "robots": robots} | keys)
+    assert outcome.lower_bound <= 1099 * 10**6
 
 
 def test_two_pairs_that_must_cross_raise_the_bound_to_the_optimum():

@@ -60,6 +60,7 @@ class PathProblem:
     ) -> None:
         self.worker, self.graph, self.trips, self.rules_for = worker, graph, list(trips), rules_for
         self.floor, self.events = graph.footprints, events
+        self._longest = int(graph.steps[:, TICKS].max(initial=0))
         self._networks: dict[tuple[int, bool], Network] = {}
         self._waits = [np.flatnonzero(mobility.waits >= 0) for mobility in graph.mobilities]
         self._heard = [
@@ -117,11 +118,14 @@ class PathProblem:
         return np.column_stack([states, vertices[at]])
 
     def measure(self, robot: int, seeds: Ints, times: Indices, backward: bool = True) -> None:
-        """`Network.measure` by a robot's steps and task."""
+        """`Network.measure` by a robot's steps and task. UNREACHABLE then means just that."""
         task, mobility = self.trips[robot].task, self.graph.mobility_of[robot]
         if (key := (mobility, backward)) not in self._networks:
             self._networks[key] = Network(self.worker, self.graph, mobility, self.events, backward)
         self._networks[key].measure(task.letter, task.moves, seeds, times)
+        most = UNREACHABLE - self._longest
+        if self._longest * times.size >= most and (times[times < UNREACHABLE] >= most).any():
+            raise UnsupportedError("a robot's way may take more ticks than can be counted")
 
     def rests(self, paths: Sequence[Ints]) -> Ints:
         """The robots' times of rest on paths of rows (step, start, repeats)."""

@@ -109,12 +109,6 @@ class _PathSearch:
         """Prove what distances show, and give the problem to search unless it has no plan."""
         whole, robots = self._whole, self._mission.robots
         if whole.least.max() >= UNREACHABLE:
-            states = max(len(trip.task.moves) for trip in whole.trips)
-            if (
-                int(self._graph.steps[:, TICKS].max(initial=0)) * states * len(self._graph.names)
-                >= UNREACHABLE
-            ):
-                raise UnsupportedError("a robot's way may take more ticks than can be counted")
             name = robots[whole.least.argmax()].name
             self._no_plan(f"`{name}` cannot keep its rules and then come to rest")
             return None

@@ -264,7 +264,7 @@ class MissionTasks:
             starts.append(frozenset([rule.initial]))
             if not self._is_blind(rule):
                 views[-1] = views[-1]._replace(interleave=True)
-            elif not free and self._firsts[robot].t > self._soonest:
+            elif self._firsts[robot].t > self._soonest:
                 starts[-1] = views[-1].after(starts[-1], none)
         names = dict.fromkeys(name for rule in automata for name in rule.propositions)
         letter, samples = self._letters_of(robot, names)

@@ -92,7 +92,8 @@ def build_ledger(worker: Worker, team: Team) -> Ledger:
         more = np.maximum(sets, (0, release[row] if due[row] == FAR else FAR, 0, release[row]))
         sets = np.vstack([sets, np.add(more, (0 if mission.ends else weight[row], 0, 1, 0))])
     last = int(max(0, release.max(), due.max(where=due < FAR, initial=0))) + 1
-    if (1 + int(weight.sum())) * (last + int(ticks.sum()) * (2 + len(free))) * 8 > FAR:
+    dearest = (1 + int(weight.sum())) * (last + int(ticks.sum()) * (2 + len(free)))
+    if 8 * (dearest + len(team.members) * int(moves[:, EXTRA].max())) > FAR:
         raise LimitReachedError(TOO_COSTLY)
     final = team.rests if mission.ends else is_once[held] == 0
     numbered = graph.arcs._replace(label=np.arange(len(ticks), dtype=np.int32))

@@ -60,12 +60,12 @@ def move_pebbles(
         return None
     floor = model.worker.table(_Floor, model)
     robots = np.argsort([member.robot for member in model.team.members])
+    events = np.arange(1, len(floor.graph.steps) + 1, dtype=np.int32)
     try:
         errands = [_Errand(floor, s, starts[s], tasks[s], goals[s]) for s in robots.tolist()]
+        problem = PathProblem(model.worker, floor.graph, events, [e.trip for e in errands])
     except UnsupportedError:
         return None
-    events = np.arange(1, len(floor.graph.steps) + 1, dtype=np.int32)
-    problem = PathProblem(model.worker, floor.graph, events, [errand.trip for errand in errands])
     paths = find_paths(problem, parameters.LACAM_TIME_PER_ROBOT * (10 + len(errands)))
     if paths is None:
         return None
