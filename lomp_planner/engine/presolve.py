@@ -106,9 +106,12 @@ def models_of_finish(
         jobs=tuple(job for job in mission.jobs if job.repeat or job.name in once),
         objectives=mission.objectives or (Objective(text="true", formula=TRUE),),
     )
-    # The estimate leaves jobs out of a robot's run, which a rule that names them may not allow.
+    # Before a release, the estimate of service time leaves jobs out of a robot's run, which a rule
+    # that names them may not allow.
     names = once.union(*({f"{r.name}.{job}" for job in once} for r in mission.robots))
     apart = not any(names.intersection(formula.propositions) for formula in mission.formulas())
+    now = mission.past.at if mission.past else 0
+    apart |= mission.ends or all(job.release <= now for job in mission.jobs)
     reductions = Reductions(own_rules=apart, closed_vertices=apart, common_divisor=False)
     copies = 1 + mission.ends + sum(len(job.steps) - 1 for job in mission.jobs if not job.repeat)
     for model in (without_batteries(mission), mission) if mission.has_batteries else (mission,):
