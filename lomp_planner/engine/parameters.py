@@ -503,14 +503,20 @@ CONFIGURATIONS_SHARE = 1 / 16
 WAY_ROUND = 6
 """A goal is a door unless so many steps lead round it."""
 
-PRICE_OF_FAILURE, REPAIR_FACTOR = 2, 4
+FAILURES_TOLERATED = 0.03
+"""If prioritised planning fails for more of the team than this, it tries a second order."""
+
+LEAD_TO_REPAIR = 1.2
+"""An incomplete plan is given up once LaCAM's costs less than so many times what it promises."""
+
+PRICE_OF_FAILURE, REPAIR_FACTOR = 2, 6
 """A robot without a path is taken to cost so many mean ways. Once LaCAM has a plan, such robots
 are helped for so many times as long as prioritised planning took."""
 
 HORIZON = 2
 """No path is sought that ends more than so many times as late as the last."""
 
-MOVE_SIZES = 2, 5, 10
+MOVE_SIZES = 1, 2, 5, 10
 """The most robots that one move plans again."""
 
 ROUNDS_OF_HEAT = 4

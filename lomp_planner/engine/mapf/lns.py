@@ -98,6 +98,11 @@ class WorkingPlan:
         """Whether every robot has a path."""
         return bool(self.has_path.all())
 
+    @property
+    def failures(self) -> int:
+        """How many robots have had their turn, and have no path."""
+        return int((~self.has_path).sum()) - len(self.queue)
+
     def improve(self, moves: Moves, changes: _Changes = _NO_CHANGES, work: float = 0) -> float:
         """Try the changes, and then work for so long. Gives the time, and leaves a ``log``."""
         spent = 0.0

@@ -145,19 +145,21 @@ class _PathSearch:
             worker.synchronise()
 
         # Robots with short ways go first, so that few must wait until others have passed their
-        # goal. In a second plan, those go last whose goal is a door.
+        # goal. If that leaves many without a path, those go last whose goal is a door.
         order = np.argsort(-problem.least if self._is_makespan else problem.least, kind="stable")
         plan = WorkingPlan(problem, {}, order)
         while not (search.is_over or search.restarts or plan.is_complete):
             beside(plan, None)
-        if not (plan.is_complete or search.is_exhausted):
-            kept = {robot: search.paths[robot] for robot in errands.runners} if search.paths else {}
-            plan = WorkingPlan(problem, kept, order) if kept else plan
+        kept = {robot: search.paths[robot] for robot in errands.runners} if search.paths else {}
+        if kept and not plan.is_complete:
+            plan = WorkingPlan(problem, kept, order)
+        tolerated = parameters.FAILURES_TOLERATED * len(order)
+        while plan.queue and plan.failures <= tolerated:
+            beside(plan, None)
+        if plan.failures > tolerated and not search.is_exhausted:
             second = WorkingPlan(problem, kept, np.lexsort((problem.least, _is_door(problem))))
             while plan.queue or second.queue:
                 beside(plan, second)
-                if plan.is_complete and self._estimate(plan) <= self._estimate(second):
-                    break
             plan = min(plan, second, key=self._estimate)
             del second
         ends = worker.clock + parameters.REPAIR_FACTOR * (worker.clock - began)
@@ -169,11 +171,9 @@ class _PathSearch:
             self._no_plan("the robots cannot get past each other to where they may rest")
             return None
         rival = WorkingPlan(search.problem, dict(enumerate(search.paths)))
-        while (
-            not plan.is_complete
-            and worker.clock < ends
-            and self._estimate(plan) < self._estimate(rival)
-        ):
+        while not plan.is_complete and worker.clock < ends:
+            if self._estimate(rival) < parameters.LEAD_TO_REPAIR * self._estimate(plan):
+                break
             beside(plan, rival)
             self._note(rival.rests, rival.snapshot())
         return min(plan, rival, key=self._estimate) if plan.is_complete else rival
