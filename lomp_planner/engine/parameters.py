@@ -391,8 +391,10 @@ GAPS_IN_A_PERIOD, PLACE_RESERVES = 5, (2, 1, 0)
 EASY_LOAD, LOAD_PER_CHOICE = 0.8, 0.025
 """Above this share of the robots' time, each such choice is worth the second share."""
 
-LAPS, MOST_PLAN_STEPS = (6, 12, 24, 36, 48, 60, 120, 180, 360, 840, 2520), 1_000_000
-"""The robots on each tour divide one of these, which keeps the plan's period to so many steps."""
+LAPS = 6, 12, 24, 36, 48, 60, 120, 180, 360, 840, 2520
+PLAN_STEPS = 800_000, 1_000_000, 1_500_000
+"""The robots on each tour divide one of these, which keeps the plan's period to so many steps: at
+the first try for a cost, at the second, and later."""
 
 LOADS_FOR_LAPS = 0.55, 0.85
 """From the first load to the second, the choice among those goes from the least to the most."""

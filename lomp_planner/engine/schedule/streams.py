@@ -53,7 +53,7 @@ class _Search:
             for at, n in enumerate(self._restless)
         ):
             raise UnsupportedError("some robot can neither rest nor share the work")
-        self._trips = np.array([self._trip(demand) for demand in site.demands])
+        self._trips, self._round_trips = np.array(list(map(self._times, site.demands))).T
         self._options = cache(self._circulations)
         self._failures = Counter[int]()
 
@@ -79,10 +79,15 @@ class _Search:
                 failed, stale = cost, stale + 1
                 self._failures[cost] += 1
 
-    def _trip(self, demand: Demand) -> int:
-        """The least time from a visit to the next on the same node."""
-        pairs = zip(self._site.fleets, demand.cluster, strict=True)
-        return min(int(fleet.work.travel[node, node]) for fleet, nodes in pairs for node in nodes)
+    def _times(self, demand: Demand) -> tuple[int, int]:
+        """The least time to a visit from any visit, and from one on the same node."""
+        network, trips, round_trips = self._network, [FAR], [FAR]
+        for at, fleet in enumerate(self._site.fleets):
+            visits = network.own[(network.fleet == at) & (network.demand >= 0)]
+            for node in demand.cluster[at]:
+                trips.append(int(fleet.work.travel[visits, node].min(initial=FAR)))
+                round_trips.append(int(fleet.work.travel[node, node]))
+        return min(trips), min(round_trips)
 
     def _circulations(self, cost: int) -> list[Circulation]:
         """Those for which the robots suffice, the most promising first.
@@ -140,10 +145,13 @@ class _Search:
     def _laps(self, circulation: Circulation, tries: int) -> int:
         """The most periods in the plan's. More waste fewer robots, and make the plan longer."""
         period, robots = circulation.period, len(self._site.firsts)
-        enough = [laps for laps in parameters.LAPS if (laps - 2) * period >= self._trips.max()]
+        enough = [
+            laps for laps in parameters.LAPS if (laps - 2) * period >= self._round_trips.max()
+        ]
         if not enough:
             raise UnsupportedError("a trip lasts too many gaps")
-        room = parameters.MOST_PLAN_STEPS * self._roads.search.lane // (robots * period)
+        steps = parameters.PLAN_STEPS[min(tries, len(parameters.PLAN_STEPS) - 1)]
+        room = steps * self._roads.search.lane // (robots * period)
         allowed = [laps for laps in enough if laps <= min(room, 8 * enough[0])] or enough[:1]
         urge = np.interp(circulation.load, parameters.LOADS_FOR_LAPS, (0, len(allowed) - 1))
         return allowed[min(len(allowed) - 1, tries + round(urge))]
