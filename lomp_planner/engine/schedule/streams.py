@@ -58,23 +58,24 @@ class _Search:
         self._failures = Counter[int]()
 
     def run(self) -> None:
-        """Bisect between a cost that has failed and the best, and then try harder below that."""
-        site, scale, stale = self._site, self._site.rules.scale, 0
+        """Rise to a first plan, bisect between it and a failure, and then try harder below it."""
+        site, scale, stale, is_first = self._site, self._site.rules.scale, 0, True
         weights = np.array([demand.weight for demand in site.demands])
         least = failed = int(max(weights @ self._trips // len(site.firsts), weights.max())) - 1
         while stale < parameters.STALE_TIMETABLES:
             best = site.worker.synchronise()
             least = max(least, best.bound * scale - 1)
-            if best.cost is None:
-                cost = math.ceil(max(least + 1, failed) * parameters.FIRST_COST)
-            elif (highest := best.cost * scale - 1) > least:
-                cost = min(highest, (max(least, failed) + highest + 1) // 2)
-            else:
+            highest = FAR if best.cost is None else best.cost * scale - 1
+            if highest <= least:
                 return
+            cost = math.ceil(max(least + 1, failed) * parameters.FIRST_COST)
+            is_first &= cost <= highest
+            if not is_first:
+                cost = min(highest, (max(least, failed) + highest + 1) // 2)
             if not self._options(cost):
-                least, stale = cost, stale + (best.cost is None)
-            elif self._attempt(cost, is_first=best.cost is None):
-                stale = 0
+                least, stale = cost, stale + is_first
+            elif self._attempt(cost, is_first):
+                stale, is_first = 0, False
             else:
                 failed, stale = cost, stale + 1
                 self._failures[cost] += 1
