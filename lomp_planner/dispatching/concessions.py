@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from lomp_planner.engine.mapd.recurring import GapLimit
+from lomp_planner.engine.mapd.recurring import GapLimit, begun_jobs
 from lomp_planner.explain.wording import as_code, in_seconds
 from lomp_planner.logic.safety import safety_part
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
@@ -22,18 +22,20 @@ _STRETCHES = (1.5, 2, 4)
 
 @dataclass(frozen=True)
 class _Load:
-    """The job that a robot holds."""
+    """The job that a robot holds, or whose first action it is in the middle of."""
 
     robot: str
+    job: str
 
 
-_Demand = _Load | Rule | tuple[Deadline, int] | Objective
+_Duty = Rule | tuple[Deadline, int] | Objective
+_Demand = _Load | _Duty
 
 
 def concede(
     mission: Mission, is_feasible: Callable[[Mission], bool]
 ) -> tuple[Mission, list[str]] | None:
-    """As much of a mission with a past as has a plan, and in words what is given up.
+    """As much of a mission with a past as has a plan, and in words what is given up but loads.
 
     None if even its safety has no plan.
     """
@@ -43,8 +45,10 @@ def concede(
         for pair in zip(mission.deadlines, mission.dues, strict=True)
         if not isinstance(pair[0], GapLimit)
     ]
+    loads = {robot: held.job for robot, held in mission.past.held.items()}
+    loads |= {mission.robots[at].name: job for at, job in begun_jobs(mission).items()}
     groups: list[Sequence[_Demand]] = [
-        [_Load(robot) for robot in mission.past.held],
+        [_Load(*pair) for pair in loads.items()],
         [rule for rule in mission.rules if safety_part(rule.formula) != rule.formula],
         sorted(timed, key=lambda pair: not pair[0].hard),
         mission.objectives,
@@ -66,10 +70,9 @@ def concede(
     notes = []
     for group in groups:
         for demand in list(left_over(group)):
-            stretched = _stretched(demand, mission.past.at)
-            notes.append(
-                _in_words(mission, demand, next((s for s in stretched if take([s])), None))
-            )
+            instead = next((s for s in _stretched(demand, mission.past.at) if take([s])), None)
+            if not isinstance(demand, _Load):
+                notes.append(_in_words(mission, demand, instead))
     return _asking(mission, kept), notes
 
 
@@ -86,9 +89,11 @@ def _asking(mission: Mission, demands: Sequence[_Demand]) -> Mission:
         rules.append(rule if rule in demands else replace(rule, formula=safety_part(rule.formula)))
         for old, new in zip(mission.instances(rule), mission.instances(rules[-1]), strict=True):
             witnesses.setdefault(new, witnesses.get(old, ()))
-    held = {robot: job for robot, job in mission.past.held.items() if _Load(robot) in demands}
+    loads = {demand.robot: demand.job for demand in demands if isinstance(demand, _Load)}
+    held = {robot: job for robot, job in mission.past.held.items() if robot in loads}
     less = replace(
         mission,
+        jobs=tuple(job for job in mission.jobs if job.repeat or job.name in loads.values()),
         rules=tuple(dict.fromkeys(rules)),
         objectives=tuple(demand for demand in demands if isinstance(demand, Objective)),
         past=replace(mission.past, witnesses=witnesses, held=held),
@@ -104,10 +109,7 @@ def _stretched(demand: _Demand, now: int) -> Iterator[tuple[Deadline, int]]:
             yield replace(deadline, every=every), max(due, now) + every - deadline.every
 
 
-def _in_words(mission: Mission, demand: _Demand, instead: tuple[Deadline, int] | None) -> str:
-    assert mission.past
-    if isinstance(demand, _Load):
-        return f"{demand.robot} cannot finish {mission.past.held[demand.robot].job}"
+def _in_words(mission: Mission, demand: _Duty, instead: tuple[Deadline, int] | None) -> str:
     if isinstance(demand, Rule):
         return f"of the rule {as_code(demand.text)}, only what it forbids is kept"
     if isinstance(demand, Objective):

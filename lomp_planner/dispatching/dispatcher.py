@@ -7,13 +7,14 @@ is counted in work, so the same calls at the same ticks give the same plans on a
 from __future__ import annotations
 
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 
 from lomp_planner.budget import Budget
+from lomp_planner.dispatching.failures import NOBODY, REMOVED, stopped, working
 from lomp_planner.dispatching.planning import BasePlanner, NoPlanError
 from lomp_planner.dispatching.records import JobState, JobStatus, refusal
-from lomp_planner.dispatching.recovery import recover, stranded
+from lomp_planner.dispatching.recovery import Recovery, recover, still_asked, stranded
 from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.one_off.times import JobTimes
 from lomp_planner.engine.kernels.jit import FAR
@@ -23,11 +24,12 @@ from lomp_planner.engine.mapd.recurring import jobs_in, recurring
 from lomp_planner.engine.mapd.routes import Stretch
 from lomp_planner.engine.subsolver import is_tiny
 from lomp_planner.errors import InputError
-from lomp_planner.explain.wording import as_code, in_seconds
-from lomp_planner.mission.model import Closure, Condition, Finish, Job, Mission, Rule, Step
-from lomp_planner.mission.variants import closing, opening, with_robot, without_robot
+from lomp_planner.execution.handover import Absence
+from lomp_planner.explain.wording import as_code, in_seconds, in_words
+from lomp_planner.mission.model import Closure, Condition, Finish, Job, Mission, Robot, Rule, Step
+from lomp_planner.mission.variants import closing, opening, with_robots
 from lomp_planner.plans.plan import Plan
-from lomp_planner.spelling import quoted
+from lomp_planner.spelling import quoted, suggestion
 
 _ENDED_JOBS_KEPT = 1000
 
@@ -61,8 +63,10 @@ class Dispatcher:
         self._stretches: list[Stretch] | None = [] if remembers else None
         self._ended: OrderedDict[str, JobStatus] = OrderedDict()
         self._put_away: set[str] = set()
-        self._team = {robot.name: robot for robot in mission.robots}
-        self._blocked_by: dict[str, list[Closure]] = {}
+        #: Jobs that ended in a call about another, for the next `advance` to give.
+        self._unreported: list[JobStatus] = []
+        self._failed: Mapping[str, Absence] = {}
+        self._next_rebase = 0
 
     @property
     def now(self) -> int:
@@ -71,7 +75,7 @@ class Dispatcher:
 
     @property
     def plan(self) -> Plan:
-        """The plan to follow. It is right for `mission`."""
+        """The plan to follow. It is right for `mission`, whose team is `NOBODY` if all failed."""
         return self._held.plan
 
     @property
@@ -109,6 +113,8 @@ class Dispatcher:
         if self._held.rolling.holder(order) is not None:
             return self._about(order, JobState.ACTIVE)
         reason = "" if order.is_possible else "No robot can do it at present."
+        if order.stalls and order.is_possible and order not in self._held.rolling.routed:
+            reason = "No room has been found for it beside all else that has to be done."
         return replace(self._about(order, JobState.QUEUED), reason=reason)
 
     def open_jobs(self) -> list[JobStatus]:
@@ -119,7 +125,7 @@ class Dispatcher:
         """The team has followed the plan up to a tick. Gives the jobs that have ended since."""
         if tick < self.now:
             raise InputError(f"it is tick {self.now} already, and {tick} is before that")
-        ended = []
+        ended, self._unreported = self._unreported, []
         while (decision := self._held.rolling.next_decision) < tick:
             ended += self._pass(decision)
             self._decide()
@@ -133,8 +139,7 @@ class Dispatcher:
     def submit(self, job: Job) -> JobStatus:
         """Accept a job, or refuse it if it has a ``due`` that cannot be promised."""
         rolling, effort = self._held.rolling, parameters.ANSWER_EFFORT * self._effort
-        if job.repeat:
-            raise InputError(f"{quoted(job.name)} repeats, so it belongs in the mission", job.place)
+        _check_job(self._site, job)
         if any(
             job.name in known for known in (rolling.orders, self._ended, self._site.jobs_by_name)
         ):
@@ -162,7 +167,8 @@ class Dispatcher:
         """Drop a job. One that is begun has a load.
 
         Its robot then serves the steps ``put_away`` in place of the rest, and the job ends with
-        those. Or else the operator says that the robot is ``unloaded``.
+        those. That is refused if it would break a promise. Or else the operator says that the robot
+        is ``unloaded``.
         """
         order, rolling, instead = self._order(name), self._held.rolling, None
         if (holder := rolling.holder(order)) is not None:
@@ -179,44 +185,47 @@ class Dispatcher:
                 instead = replace(order.job, steps=steps, counts=len(steps) - 1, due=None)
         status = replace(self._about(order, JobState.CANCELLED), expected=None)
         if order.in_base or not rolling.withdraw(order, instead):
-            self._go_on(self._site, {name: instead}, may_concede=not instead)
+            self._replan_for(name, instead)
         if instead:
             self._put_away.add(name)
         return self.status(name) if instead else self._end(status)
 
     def fail(self, robot: str) -> list[JobStatus]:
         """A robot has stopped, and blocks its place. Gives the jobs that end with it."""
-        site, closures = self._without(self._site, robot)
-        ended = self._go_on(site)
-        self._blocked_by[robot] = closures
-        return ended
+        if self._robot(robot).name in self._failed:
+            raise InputError(f"{quoted(robot)} has failed already")
+        return self._go_on(self._site, {**self._failed, robot: stopped(self._held.present, robot)})
+
+    def remove(self, robot: str) -> list[JobStatus]:
+        """A robot that failed has been taken off the floor, so its place is free again."""
+        return self._go_on(self._site, {**self._failed_but(robot), robot: REMOVED}, is_eased=True)
 
     def restore(self, robot: str, vertex: str) -> list[JobStatus]:
         """A robot that failed is back, on a vertex, with the charge that it had at the start."""
-        if robot not in self._blocked_by:
-            raise InputError(f"{quoted(robot)} is no robot that has failed")
-        site = opening(self._site, *self._blocked_by[robot])
-        ended = self._go_on(with_robot(site, self._team[robot], vertex), may_stop=False)
-        del self._blocked_by[robot]
-        return ended
+        failed, back = self._failed_but(robot), replace(self._robot(robot), start=vertex)
+        if vertex not in back.labels:
+            advice = suggestion(vertex, back.labels)
+            raise InputError(f"the map has no vertex {quoted(vertex)}; {advice}")
+        team = [back if each.name == robot else each for each in self._site.robots]
+        return self._go_on(with_robots(self._site, team), failed, is_eased=True)
 
     def close(self, *closures: Closure) -> list[JobStatus]:
         """Vertices or lanes are blocked from now on. Gives the jobs that fail by it."""
-        return self._go_on(closing(self._site, *closures))
+        return self._go_on(closing(self._site, *closures), self._failed)
 
     def open(self, *closures: Closure) -> list[JobStatus]:
-        """They are free again, and what was given up for them is taken up again."""
-        return self._go_on(opening(self._site, *closures))
+        """They are free again, unless a robot blocks them. What was given up is taken up again."""
+        return self._go_on(opening(self._site, *closures), self._failed, is_eased=True)
 
-    def _without(self, site: Mission, robot: str) -> tuple[Mission, list[Closure]]:
-        """The site in which a robot stands still, and the closures that it causes."""
-        site, places = without_robot(site, robot), [self._team[robot].start]
-        if past := self._held.present.past:
-            step = past.approaches[robot]
-            places = [step.source, step.vertex] if step.t > self.now else [step.vertex]
-        blocked = (Closure(vertex) for vertex in dict.fromkeys(places) if site.avoid_collisions)
-        closures = [closure for closure in blocked if closure not in site.closures]
-        return closing(site, *closures), closures
+    def _robot(self, name: str) -> Robot:
+        if name not in (team := self._site.robots_by_name):
+            raise InputError(f"the team has no robot {quoted(name)}; {suggestion(name, team)}")
+        return team[name]
+
+    def _failed_but(self, robot: str) -> dict[str, Absence]:
+        if robot not in self._failed:
+            raise InputError(f"{quoted(robot)} is no robot that has failed")
+        return {name: absence for name, absence in self._failed.items() if name != robot}
 
     def _pass(self, tick: int) -> list[JobStatus]:
         ended = []
@@ -228,8 +237,9 @@ class Dispatcher:
     def _decide(self) -> None:
         rolling = self._held.rolling
         rolling.improve(parameters.DISPATCH_EFFORT * self._effort)
-        if stuck := rolling.stuck():
-            self._rebase([order.as_promised for order in stuck])
+        stuck = rolling.stuck() if self.now >= self._next_rebase else []
+        if stuck and not self._rebase([order.as_promised for order in stuck]):
+            self._next_rebase = self.now + parameters.PAUSE_AFTER_NO_BASE * rolling.model.typical
 
     def _rebase(self, jobs: Sequence[Job]) -> bool:
         """Take a base plan that does these jobs, and those that are begun or promised, if found."""
@@ -244,43 +254,65 @@ class Dispatcher:
         self._take(held)
         return True
 
-    def _go_on(
-        self,
-        site: Mission,
-        changes: Mapping[str, Job | None] = {},
-        may_concede: bool = True,
-        may_stop: bool = True,
-    ) -> list[JobStatus]:
-        """Take a plan for another site, or with some open jobs changed or gone.
+    def _replan_for(self, name: str, instead: Job | None) -> None:
+        """Take a new plan without a job, or with other steps for it if those cost nothing else."""
+        old = self._held
+        jobs = {n: o.job for n, o in old.rolling.orders.items() if n != name}
+        jobs |= {name: instead} if instead else {}
+        site = still_asked(working(self._site, self._failed), old.mission)
+        new = recover(self._planner, old, site, jobs, self._factor, may_concede=not instead)
+        if instead and new.broken:
+            raise InputError(
+                f"no way was found to put away the load of {quoted(name)} that keeps the promise "
+                f"for {in_words([job.name for job in new.broken])}"
+            )
+        self._unreported += self._recovered(new, jobs)
 
-        If need be it ``may_concede`` deadlines and rules, and ``may_stop`` a robot for its safety.
-        """
-        old, orders = self._held, self._held.rolling.orders
-        jobs = {n: job for n, order in orders.items() if (job := changes.get(n, order.job))}
-        stopped: dict[str, list[Closure]] = {}
+    def _go_on(
+        self, site: Mission, failed: Mapping[str, Absence], is_eased: bool = False
+    ) -> list[JobStatus]:
+        """Take a plan for another site or team. Unless that ``is_eased``, it may stop robots."""
+        old, notes = self._held, []
+        jobs = {name: order.job for name, order in old.rolling.orders.items()}
         while True:
+            rest = working(site, failed)
             try:
-                new = recover(self._planner, old, site, jobs, self._factor, may_concede)
+                new = recover(self._planner, old, rest, jobs, self._factor, is_eased=is_eased)
                 break
             except NoPlanError:
-                if not (may_concede and may_stop) or len(site.robots) == 1:
+                if is_eased or len(failed) == len(site.robots):
                     raise
-                robot = stranded(self._planner, old, site)
-                site, stopped[robot] = self._without(site, robot)
-        self._site, self._blocked_by = site, self._blocked_by | stopped
-        new.notes += [f"{robot} has no safe way on, and must stop where it is" for robot in stopped]
+                robot = stranded(self._planner, old, rest)
+                failed = {**failed, robot: stopped(old.present, robot)}
+                notes.append(f"{robot} has no safe way on, and must stop where it is")
+        if len(failed) == len(site.robots) and NOBODY not in old.mission.robots_by_name:
+            notes.append("no robot is left, so all work has stopped")
+        self._site, self._failed = site, failed
+        return self._recovered(replace(new, notes=new.notes + notes), jobs)
+
+    def _recovered(self, new: Recovery, jobs: Collection[str]) -> list[JobStatus]:
+        """Take the plan, and tell what it gives up. Gives those of the jobs that end with that."""
+        old, kept = self._held, new.held.rolling.orders
+        lost = [_lost(old, old.rolling.orders[name]) for name in jobs if name not in kept]
+        before, after = (p.held if (p := each.present.past) else {} for each in (old, new.held))
+        loads = [
+            _load_left(old, robot, load.job)[0]
+            for robot, load in before.items()
+            if robot not in after and load.job in self._site.jobs_by_name
+        ]
         self._take(new.held)
-        ended = [self._end(_lost(old, orders[n])) for n in jobs if n not in new.held.rolling.orders]
+        ended = [self._end(status) for status in lost]
         for job in new.broken:
-            self._tell(f"{job.name} can no longer be promised by {in_seconds(job.due or 0, site)}")
-        for note in (*new.notes, *(status.reason for status in ended)):
+            due = in_seconds(job.due or 0, self._site)
+            self._tell(f"{job.name} can no longer be promised by {due}")
+        for note in (*new.notes, *loads, *(status.reason for status in ended)):
             self._tell(note)
         return ended
 
     def _take(self, held: HeldPlan) -> None:
         if self._stretches is not None:
             self._stretches.append(self._held.so_far())
-        self._held = held
+        self._held, self._next_rebase = held, 0
         held.rolling.improve(parameters.DISPATCH_EFFORT * self._effort)
 
     def _about(self, order: Order, state: JobState) -> JobStatus:
@@ -316,13 +348,33 @@ def _check(mission: Mission, gap_factor: float) -> None:
             )
 
 
+def _check_job(site: Mission, job: Job) -> None:
+    name, fault = job.name, ""
+    actions = (a for robot in site.robots for a in robot.actions + robot.closed_actions)
+    if job.repeat:
+        fault = "repeats, so it belongs in the mission"
+    elif not 0 <= job.counts < len(job.steps):
+        fault = "needs a step that counts"
+    elif (
+        name in site.label_names
+        or any(name in robot.map.labels for robot in site.robots)
+        or any(name == action.name for action in actions)
+    ):
+        fault = "is the name of a label, a vertex or an action"
+    if fault:
+        raise InputError(f"{quoted(name)} {fault}", job.place)
+
+
 def _lost(plan: HeldPlan, order: Order) -> JobStatus:
     """A job whose robot cannot finish it. One that has counted already stays done."""
     assert order.robot is not None
-    assert plan.present.past
     name, robot = order.job.name, plan.mission.robots[order.robot].name
-    step = plan.present.past.approaches[robot]
-    place = step.source if step.t > plan.timeline.now else step.vertex
+    reason, place = _load_left(plan, robot, name)
     state = JobState.FAILED if order.done is None else JobState.DONE
-    reason = f"{robot} cannot finish {name}, whose load is at {place}"
     return JobStatus(name, state, robot, expected=order.done, reason=reason, place=place)
+
+
+def _load_left(plan: HeldPlan, robot: str, job: str) -> tuple[str, str]:
+    """In words, that a robot has not finished a job, and the vertex that it has last been on."""
+    place = stopped(plan.present, robot).route[0]
+    return f"{robot} cannot finish {job}, whose load is at {place}", place

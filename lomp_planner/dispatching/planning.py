@@ -21,6 +21,7 @@ from lomp_planner.engine.mapd.recurring import (
 )
 from lomp_planner.engine.mapd.routes import Routes
 from lomp_planner.engine.portfolio import Portfolio, Worker
+from lomp_planner.engine.problem.automata import UnsupportedError
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.engine.subsolver import is_tiny
 from lomp_planner.errors import LompError, WrongPlanError
@@ -81,8 +82,6 @@ class BasePlanner:
 
     def hold_routes(self, mission: Mission, routes: Routes, period: int) -> HeldPlan | None:
         """A plan whose base is these routes, if they keep the mission with its one-off jobs."""
-        if any(robot.name not in routes for robot in mission.robots):
-            return None
         try:
             checked_word(replace(mission, finish=Finish.SERVICE_TIME), routes, period)
         except WrongPlanError:
@@ -123,7 +122,12 @@ class BasePlanner:
         if base is None:
             return None
         limited = with_gap_limits(mission, base, once, factor)
-        plan = HeldPlan(self._worker, limited, base, once, arriving=True, remembers=self._remembers)
+        try:
+            parts = self._worker, limited, base, once
+            plan = HeldPlan(*parts, arriving=True, remembers=self._remembers)
+        except UnsupportedError as reason:
+            self.outcome = Outcome(None, 0, f"jobs cannot be routed one by one, as {reason}")
+            return None
         if not plan.is_sound:
             self.outcome = Outcome(None, 0, "the jobs that are begun found no way")
         return plan if plan.is_sound else None

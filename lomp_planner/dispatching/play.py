@@ -85,7 +85,10 @@ def _finish(dispatcher: Dispatcher, mission: Mission, budget: Budget) -> Outcome
     if left := [status.name for status in dispatcher.open_jobs()]:
         if not bounds.limit or doomed_work(mission, budget):
             return Outcome(None, bottleneck=bounds.bottleneck)
-        return Outcome(None, 0, f"the dispatcher found no way to do {in_words(left)}")
+        limit = f"the dispatcher found no way to do {in_words(left)}"
+        if mission.objectives:
+            limit += " within the limit on the gaps, which `--gap-factor` sets"
+        return Outcome(None, 0, limit)
     *before, (routes, period, _) = dispatcher.history()
     routes = spliced(before, routes)
     if mission.ends:
@@ -97,6 +100,7 @@ def _finish(dispatcher: Dispatcher, mission: Mission, budget: Budget) -> Outcome
         if not mission.ends:
             raise
         return Outcome(None, 0, f"the robots could not come to rest after their work ({fault})")
-    bound = dispatcher.base.lower_bound if mission.objectives else bounds.finish_bound
+    # The base plan's mission is a relaxation, whether its cost is a gap or a time of rest.
+    bound = max(dispatcher.base.lower_bound, 0 if mission.objectives else bounds.finish_bound)
     schedule = Schedule(routes, period, word.cost, word.finish)
     return Outcome(schedule, bound, _UNPROVEN, finish_bound=bounds.finish_bound)

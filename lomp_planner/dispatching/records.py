@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from enum import StrEnum
 
-from lomp_planner.engine.bounds.one_off.times import NEVER
+from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.explain.wording import in_seconds
 from lomp_planner.mission.model import Job, Mission
 
@@ -45,7 +45,7 @@ def refusal(
     mission: Mission, job: Job, least: int, earliest: int | None, proven: bool
 ) -> JobStatus:
     """Why a job is refused. No robot can do it before the tick ``least``."""
-    if least >= NEVER:
+    if least - max(job.release, mission.past.at if mission.past else 0) > UNREACHABLE // 2:
         reason = "No robot can do it."
     elif least > (job.due or 0):
         reason = f"No robot can get it done before {in_seconds(least, mission)}, on an empty floor."

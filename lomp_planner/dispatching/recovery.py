@@ -13,7 +13,8 @@ from lomp_planner.dispatching.concessions import concede, safety_of
 from lomp_planner.dispatching.planning import BasePlanner, NoPlanError
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.held import HeldPlan
-from lomp_planner.engine.mapd.recurring import GapLimit
+from lomp_planner.engine.mapd.recurring import GapLimit, begun_jobs
+from lomp_planner.engine.mapd.routes import resting, serving_only
 from lomp_planner.explain.wording import in_seconds
 from lomp_planner.mission.model import Job, Mission
 from lomp_planner.mission.variants import with_deadlines, with_robots
@@ -38,16 +39,19 @@ def recover(
     site: Mission,
     jobs: Mapping[str, Job],
     factor: float,
-    may_concede: bool,
+    *,
+    may_concede: bool = True,
+    is_eased: bool = False,
 ) -> Recovery:
     """Go on from the ``old`` plan with a ``site``, and with those of its open ``jobs`` that stay.
 
+    The limits on the gaps stay if they can, unless the site ``is_eased`` and may allow less.
     Raises `NoPlanError` if no plan is safe, or if it may not give up a rule or a deadline.
     """
     mission = _handed_over(old, site, _begun(old, jobs))
     timed = zip(mission.deadlines, mission.dues, strict=True)
     unlimited = with_deadlines(mission, [t for t in timed if not isinstance(t[0], GapLimit)])
-    tries = [(mission, factor)] if mission.deadlines != unlimited.deadlines else []
+    tries = [(mission, factor)] if mission.deadlines != unlimited.deadlines and not is_eased else []
     tries += [(unlimited, factor), (unlimited, factor * _LOOSER_GAPS)][: 1 + bool(site.objectives)]
     found: list[Recovery] = []
     for variant, loosened in tries:
@@ -65,6 +69,8 @@ def recover(
     less = concede(unlimited, planner.is_feasible) if may_concede else None
     if not less or not (held := planner.hold(less[0], factor * _LOOSER_GAPS, tries=3)):
         raise NoPlanError(planner.outcome)
+    dropped = set(begun_jobs(mission).values()).difference(less[0].jobs_by_name)
+    jobs = {name: job for name, job in jobs.items() if name not in dropped}
     return Recovery(held, _queue_again(planner, held, old, jobs), less[1] + _new_gap(held))
 
 
@@ -76,16 +82,26 @@ def stranded(planner: BasePlanner, old: HeldPlan, site: Mission) -> str:
     return next((m.robots[0] for m in alone if not planner.is_feasible(m)), team[0]).name
 
 
+def still_asked(site: Mission, held: Mission) -> Mission:
+    """The site without what the mission of the held plan has given up."""
+    deadlines = tuple(d for d in held.deadlines if not isinstance(d, GapLimit))
+    return replace(site, rules=held.rules, deadlines=deadlines, objectives=held.objectives)
+
+
 def _as_it_was(
     planner: BasePlanner, old: HeldPlan, site: Mission, jobs: Mapping[str, Job]
 ) -> HeldPlan | None:
-    """The old routes as a base plan, if the change leaves them right."""
-    routed = [order.as_promised for order in old.rolling.routed]
-    if any(jobs.get(order.job.name) is not order.job for order in old.rolling.routed):
+    """The old routes as a base plan, if the change leaves them right. A new robot rests."""
+    routed = [order for order in old.rolling.routed if order.job.name in jobs]
+    if any(jobs[order.job.name] is not order.job for order in routed):
         return None
-    return planner.hold_routes(
-        _handed_over(old, site, routed), old.timeline.routes(), old.timeline.period
-    )
+    mission = _handed_over(old, site, [order.as_promised for order in routed])
+    period = old.timeline.period
+    routes = resting(mission, period)
+    for name, route in old.timeline.routes().items():
+        if name in routes:
+            routes[name] = serving_only(route, mission.jobs_by_name)
+    return planner.hold_routes(mission, routes, period)
 
 
 def _begun(old: HeldPlan, jobs: Mapping[str, Job]) -> list[Job]:
@@ -116,6 +132,8 @@ def _queue_again(
     """Give a new plan the jobs that are not begun. Gives those whose promises it cannot keep."""
     rolling, before = held.rolling, old.rolling.orders
     jobs = {n: job for n, job in jobs.items() if n in rolling.orders or not before[n].served}
+    for name, begun in rolling.orders.items():  # It may yet go to another, if its robot fails.
+        begun.job = jobs[name]
     promised = [job for name, job in jobs.items() if before[name].promised and job.due is not None]
     promised.sort(key=lambda job: (job.name not in rolling.orders, job.due))
     for job in promised:

@@ -468,12 +468,14 @@ LATENESS, ROBOT_TIME = 30, 0.3
 """A late tick costs so much more than any wait, and a broken promise as much again. A tick of a
 robot's time is worth so many ticks of service to the jobs still to come."""
 
-PLACES_OF_A_STEP, PLACES_TRIED, STATES_TRIED, REJOININGS_TRIED = 16, 3, 3, 3
+PLACES_OF_A_JOB, PLACES_OF_A_STEP = 64, 16
+PLACES_TRIED, STATES_TRIED, REJOININGS_TRIED = 3, 3, 3
 SPOTS_COMPARED, SPOTS_TRIED, DRIVING_TO_PARK, PASSERS_BY = 300, 6, 0.3, 3
 LEGS_TRIED_AGAIN, ROUNDS_OF_ROUTING, EVICTIONS = 5, 3, 3
 ROBOTS_HASTENED, ROBOTS_GIVING_WAY, MOST_CAUTION = 4, 2, 4
-MOST_FAILURES, MOST_STALLS = 20, 2
-"""After so many failures a job gets a new base plan, and `lomp dispatch` waits for so many."""
+MOST_FAILURES, MOST_STALLS, PAUSE_AFTER_NO_BASE = 20, 2, 10
+"""After so many failures a job gets a new base plan, and `lomp dispatch` waits for so many. If none
+is found, the next is not sought for the time of so many typical jobs."""
 
 LONG_REST, PIECES_OF_A_WAIT = 8, 8
 """From so many ticks on, a wait of the base plan may be disturbed. One that keeps a deadline counts

@@ -166,3 +166,10 @@ def test_a_robot_that_keeps_a_deadline_by_standing_still_leaves_between_times():
     day.submit(carry("b", "s1", "n1"))
     day.drain()
     assert day.ended["b"].expected < 100
+
+
+def test_a_way_may_change_what_the_rules_ask_of_a_robot():
+    day = Day(hall(3, each_robot="G(x1y0 -> G !e3)"))
+    assert day.submit(carry("a", "s1", "n1")).robot == "r0"
+    day.drain()
+    assert day.ended["a"].expected == 3 * 2 + 6 + 5 * 2 + 4

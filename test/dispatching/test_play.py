@@ -107,6 +107,20 @@ def test_a_robot_steps_out_of_a_dead_end_that_a_job_needs():
     assert done_at(mission, plan.robots) == {"visit": 4 * 2 + 5 * 2}
 
 
+def test_a_battery_without_a_charger_lasts_until_a_late_release():
+    site = hall(3, jobs=stream(4, pause=500), each={"battery": {"lasts": 130, "idle": 0}})
+    assert planned(site)[1].cost < 4 * 40
+
+
+def test_a_step_with_many_places_is_served_at_one_nearby():
+    site = hall(1, width=10, jobs={"look": {"steps": ["floor"]}})
+    site["robots"]["r0"] |= {
+        "start": "e3",
+        "labels": {f"x{x}y{y}": ["floor"] for x in range(10) for y in range(4)},
+    }
+    assert played(site)[1].cost == 2
+
+
 @pytest.fixture
 def command(tmp_path, capsys):
     def run(document, *options):

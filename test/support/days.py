@@ -109,6 +109,8 @@ def play_day(document, seed, jobs=40, pause=12, troubles=0.06):
         if chance.random() < troubles / 2:
             x, y = chance.randrange(5), chance.randrange(4)
             day.note(dispatcher.close(Closure(f"x{x}y{y}", f"x{x + 1}y{y}")))
+    for robot in failed:
+        day.note(dispatcher.remove(robot))
     day.note(dispatcher.open(*dispatcher.mission.closures))
     day.drain()
     return day

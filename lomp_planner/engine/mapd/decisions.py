@@ -63,7 +63,7 @@ class Decisions:
             self._windows_at = line.now, line.horizon
             # A job for some robots only would otherwise wait for those that are never spared.
             needs = np.zeros(len(line.bases))
-            for order in (order for order in orders if order.is_choosy and order.is_possible):
+            for order in (order for order in orders if order.is_choosy):
                 needs += order.allowed / order.allowed.sum()
             robots = sorted(range(len(needs)), key=lambda r: (not self._paths.routed[r], -needs[r]))
             self._paths.windows = find_windows(
@@ -88,7 +88,8 @@ class Decisions:
         if not free:
             paths.wanted = ()
             return True
-        windows = [self._windows(robot, own) for robot, own in enumerate(fixed)]
+        release = min(order.job.release for order in free)
+        windows = [self._windows(robot, own, release) for robot, own in enumerate(fixed)]
         moves = int(effort * min(10 + len(free), parameters.JOBS_SEQUENCED / 4))
         self.queues = self._sequencer.sequence(
             line.now, free, self.queues, windows, keepers, moves, trial if hurry else None
@@ -137,8 +138,11 @@ class Decisions:
                 is_shunned = any(until > line.now for until in order.shunned.values())
                 order.failures += 1 if is_shunned or is_busy else parameters.MOST_FAILURES + 1
 
-    def _windows(self, robot: int, fixed: Sequence[Order]) -> list[Window]:
-        """A robot's, after some of its jobs. Past those that are known, it is taken to be free."""
+    def _windows(self, robot: int, fixed: Sequence[Order], release: int) -> list[Window]:
+        """A robot's, after some of its jobs. Past those that are known, it is taken to be free.
+
+        A battery that is never charged ends the last one. It idles until the first ``release``.
+        """
         line = self._timeline
         rows = line.paths[robot]
         tick, vertex = rows[self._paths.end_of(robot, fixed) - 1, [END, VERTEX]].tolist()
@@ -152,8 +156,9 @@ class Decisions:
                 else max(line.horizon, int(rows[-1, END]))
             )
             return [*windows, Window(opens, int(rows[-1, VERTEX]), FAR, -1)]
-        if robot in line.levels:
-            empty = int(rows[0, START] + line.levels[robot])
+        if robot in line.levels and (battery := self._model.mission.robots[robot].battery):
+            saved = (1 - battery.idle) * max(0, release - self._model.typical - tick)
+            empty = int(rows[0, START] + line.levels[robot] + saved)
             return [
                 *windows[:-1],
                 windows[-1]._replace(rejoins=empty),

@@ -72,13 +72,10 @@ class HeldPlan:
             self._present = continued(self.mission, self.plan, now, self.mission)
         return self._present
 
-    def check(self) -> bool:
-        """Make the rolling plan's paths the plan, if the verifier passes them."""
+    def check(self, adopt: bool = True) -> bool:
+        """Whether the verifier passes the rolling plan's paths. It may ``adopt`` them."""
         orders, mission = self.rolling.routed, self.present
-        jobs = (
-            *self._repeating,
-            *(o.as_promised for o in orders),
-        )
+        jobs = (*self._repeating, *(order.as_promised for order in orders))
         if past := mission.past:
             names = {job.name for job in jobs}
             held = {robot: held for robot, held in past.held.items() if held.job in names}
@@ -92,6 +89,8 @@ class HeldPlan:
             _LOG.debug("a change at tick %s was rejected: %s", self.timeline.now, fault)
             self.rolling.model.worker.portfolio.count("rejected_changes")
             return False
+        if not adopt:
+            return True
         self.mission = self._present = mission
         finish = Claim(word.finish, 0) if mission.objectives else None
         status = Status.FEASIBLE if word.cost else Status.OPTIMAL

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -102,16 +103,18 @@ class Kind:
         restful = np.array(letters)[self.letter[self._model.events.of_step[waits]]]
         return np.asarray(restful & (waits >= 0))
 
-    def itinerary(self, job: Job | None) -> Itinerary:
-        """It has no ``ways`` if the job cannot be done. Of very many places, a few are kept."""
-        stops = [self._stops(step) for step in job.steps] if job else []
+    def itinerary(self, job: Job | None, served: int) -> Itinerary:
+        """It has no ``ways`` if the job cannot be done.
+
+        The places of the steps that are ``served`` no longer matter, so the next stands for them.
+        """
+        steps = [job.steps[served]] * served + [*job.steps[served:]] if job else []
+        stops = [self._stops(step) for step in steps]
         if not (job and all(stops)):
             return Itinerary(stops, np.zeros((0, WAY_WIDTH), np.int64))
-        near = self.distance_to(min(stops, key=len)[0].vertex)
-        stops = [
-            sorted(own, key=lambda stop: near[stop.vertex])[: parameters.PLACES_OF_A_STEP]
-            for own in stops
-        ]
+        fewest = min(stops, key=len)
+        anchors = fewest[:: math.ceil(len(fewest) / parameters.PLACES_OF_A_JOB)]
+        stops = [self._handiest(own, anchors) for own in stops]
         for at in reversed(range(len(stops) - 1)):
             onward = (self.choices(stop.vertex, stops[at + 1])[0][0] for stop in stops[at])
             stops[at] = [s._replace(left=left) for s, left in zip(stops[at], onward, strict=True)]
@@ -151,6 +154,15 @@ class Kind:
             states = frozenset(self.type.moves[list(states), letter].ravel().tolist()) - {-1}
         return states
 
+    def _handiest(self, stops: list[Stop], anchors: Sequence[Stop]) -> list[Stop]:
+        """Of very many places, those nearest to each of some others."""
+        if len(stops) <= parameters.PLACES_OF_A_STEP:
+            return stops
+        vertices, count = [stop.vertex for stop in stops], parameters.PLACES_OF_A_STEP
+        times = np.array([self.distance_to(anchor.vertex)[vertices] for anchor in anchors])
+        nearest = times.argsort(axis=1, kind="stable")[:, : math.ceil(count / len(anchors))]
+        return [stops[at] for at in np.unique(nearest).tolist()]
+
     def _way(self, job: Job, first: Stop, stops: Sequence[Sequence[Stop]]) -> list[int]:
         chain = [first]
         for options in stops[1:]:
@@ -172,10 +184,20 @@ class Kind:
         ]
 
     def _after(self, state: int, event: int) -> list[int]:
-        """Where an event leads from a state. If nowhere, then where it leads from any other."""
+        """Where an event leads from a state, and then from those that driving may lead to.
+
+        If nowhere, then where it leads from any other.
+        """
         moves = self.type.moves[:, self.letter[event]]
-        targets = moves[state] if moves[state, 0] >= 0 else moves
-        return sorted(set(targets[targets >= 0].tolist()), key=lambda q: (q != state, q))
+        driving = np.unique(self.letter[np.equal(self._model.events.action, 0)])
+        passed = [state]
+        for each in passed:
+            passed += sorted({*self.type.moves[each, driving].ravel().tolist()} - {-1, *passed})
+        for sources in (passed, range(len(moves))):
+            own = (sorted(moves[q].tolist(), key=lambda target: target != state) for q in sources)
+            if targets := [target for each in own for target in each if target >= 0]:
+                break
+        return list(dict.fromkeys(targets))
 
     def _resting(self, state: int, event: int) -> list[int]:
         """The states in which a robot can wait for ever with this event, the likeliest first."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Flags, Ints
+from lomp_planner.engine.kernels.sequences import ROW
+from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.mapd.model import Itinerary, JobModel
-from lomp_planner.engine.mapd.rows import END, JOB
+from lomp_planner.engine.mapd.rows import END, JOB, VERTEX
 from lomp_planner.mission.model import Job
 
 
@@ -68,15 +71,20 @@ class Order:
         """Whether these rows keep the promise, if there is one."""
         return not self.promised or (self.done_on(rows) or 0) <= (self.job.due or 0)
 
-    def measure(self, model: JobModel) -> None:
-        """Work out who can do it, and the ways in which each kind of robot can."""
-        robots = model.mission.robots
-        allowed = np.array([self.job.allows(robot.name) for robot in robots])
-        kinds = set(np.array(model.kind_of)[allowed].tolist())
-        self.itineraries = [
-            kind.itinerary(self.job if at in kinds else None) for at, kind in enumerate(model.kinds)
-        ]
+    def measure(self, model: JobModel, paths: Sequence[Ints]) -> None:
+        """Work out who can do it from where their paths begin, and the ways in which they can."""
+        served = self.served if self.robot is None else self.served_by(paths[self.robot][:1])
+        allowed = np.array([self.job.allows(robot.name) for robot in model.mission.robots])
+        kind_of, places = np.array(model.kind_of), np.array([rows[0, VERTEX] for rows in paths])
+        self.itineraries = []
+        for at, kind in enumerate(model.kinds):
+            own = allowed & (kind_of == at)
+            job = self.job if own.any() else None
+            self.itineraries.append(kind.itinerary(job, min(served, len(self.job.steps) - 1)))
+            times = model.distances.table[np.ix_(self.itineraries[-1].ways[:, ROW], places[own])]
+            allowed[own] = (times < UNREACHABLE).any(axis=0)
         self.ways = np.vstack([itinerary.ways for itinerary in self.itineraries])
         self.way_counts = [len(itinerary.ways) for itinerary in self.itineraries]
-        self.allowed = allowed & (np.array(self.way_counts)[model.kind_of] > 0)
-        self.is_possible, self.is_choosy = bool(self.allowed.any()), not self.allowed.all()
+        self.allowed = allowed
+        self.is_possible = bool(served or allowed.any())
+        self.is_choosy = bool(allowed.any() and not allowed.all())

@@ -84,7 +84,7 @@ class Play:
         parts = self.worker, self._limited, base.schedule, base.once
         held = HeldPlan(*parts, arriving=False, remembers=True, seed=self.seed)
         if not self.careful:
-            held.rolling.check = lambda: True
+            held.rolling.check = lambda **_: True
         return held
 
     def _rebased(self, held: HeldPlan, stretch: Stretch, stuck: list[Order]) -> HeldPlan | None:

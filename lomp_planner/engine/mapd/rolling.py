@@ -17,15 +17,7 @@ from lomp_planner.engine.mapd.hastening import Hastener
 from lomp_planner.engine.mapd.model import JobModel
 from lomp_planner.engine.mapd.orders import Order
 from lomp_planner.engine.mapd.parking import Parking
-from lomp_planner.engine.mapd.rows import (
-    ACTION,
-    END,
-    FREE,
-    JOB,
-    ROLE,
-    VERTEX,
-    WORKS,
-)
+from lomp_planner.engine.mapd.rows import ACTION, END, FREE, JOB, ROLE, VERTEX, WORKS
 from lomp_planner.engine.mapd.sequencing import Sequencer
 from lomp_planner.engine.mapd.timeline import Timeline
 from lomp_planner.mission.model import Finish, Job
@@ -34,7 +26,8 @@ from lomp_planner.mission.model import Finish, Job
 class RollingPlan:
     """The open ``orders`` by name, on a ``timeline``. ``check`` may refuse any change of a path.
 
-    Where jobs are ``arriving``, it keeps robots ready for those to come.
+    A change that it passes stands, unless it is called with ``adopt=False``. Where jobs are
+    ``arriving``, the plan keeps robots ready for those to come.
     """
 
     def __init__(
@@ -42,7 +35,7 @@ class RollingPlan:
     ) -> None:
         self.model, self.timeline = model, timeline
         self.orders: dict[str, Order] = {}
-        self.check: Callable[[], bool] = lambda: True
+        self.check: Callable[..., bool] = lambda **_: True
         #: The tick at which `improve` is needed again, or FAR.
         self.next_decision = FAR
         self._paths = Assignment(model, timeline, Parking(model, timeline.bases, finish, arriving))
@@ -65,7 +58,7 @@ class RollingPlan:
             self._count = number = self._count + 1
         order = Order(job, number, served=served, done=done, in_base=number in line.names)
         line.names[number], self.orders[job.name], self._numbered[number] = job.name, order, order
-        order.measure(self.model)
+        order.measure(self.model, self.timeline.paths)
         self.next_decision = min(self.next_decision, line.now)
         if len(order.ways):
             self.model.note_job(order.ways)
@@ -85,6 +78,9 @@ class RollingPlan:
         for robot in (robot for robot in holders if robot in serving and not paths[robot][0, JOB]):
             paths[robot] = paths[robot].copy()
             paths[robot][0, [JOB, ROLE]] = serving[robot], WORKS
+        for robot, order in holders.items():
+            order.robot = robot
+            order.measure(self.model, paths)
         for _ in range(parameters.ROUNDS_OF_ROUTING):
             if (failed := self._paths.change(lists, afresh=True)) is None:
                 self._note_times()
@@ -121,14 +117,14 @@ class RollingPlan:
             kept = [o for o in firm if instead or o is not order]
             if instead:
                 order.job, order.promised = instead, False
-                order.measure(self.model)
+                order.measure(self.model, self.timeline.paths)
             else:
                 rows = self.timeline.paths[robot] = self.timeline.paths[robot].copy()
                 rows[rows[:, JOB] == order.number, JOB] = 0
             if self._paths.change({robot: kept}, afresh=True) is not None or not self.check():
-                order.job, order.promised = old
-                order.measure(self.model)
                 self._paths.restore(saved)
+                order.job, order.promised = old
+                order.measure(self.model, self.timeline.paths)
                 return False
         if not instead:
             self._drop(order)
@@ -152,7 +148,7 @@ class RollingPlan:
         if self.model.distances.table.nbytes > parameters.DISTANCES_KEPT:
             self.model.forget_distances()
             for order in self.orders.values():
-                order.measure(self.model)
+                order.measure(self.model, self.timeline.paths)
         return ended
 
     def improve(self, effort: float, hasten: bool = True) -> None:
@@ -189,22 +185,21 @@ class RollingPlan:
         """Make a job ``promised`` if it can be in time. Gives the soonest tick that was found."""
         assert order.job.due is not None
         self._decisions.prepare(order)
-        saved, queues, found = self._paths.save(), self._decisions.queues, []
+        saved, queues, soonest = self._paths.save(), self._decisions.queues, FAR
         for attempt in range(parameters.ROUNDS_OF_ROUTING + 1):
             self._decisions.decide(effort, append=attempt > 1, trial=order, hurry=attempt > 0)
             self._note_times()
-            if order in self.routed and order.expected is not None:
-                found.append(order.expected)
-                if order.expected <= order.job.due:
-                    order.promised = True
-                    if self.check():
-                        return order.expected
-                    order.promised = False
-                    found.pop()
+            if order in self.routed and (tick := order.expected) is not None and tick < soonest:
+                order.promised = tick <= order.job.due
+                if self.check(adopt=order.promised):
+                    if order.promised:
+                        return tick
+                    soonest = tick
+                order.promised = False
             self._paths.restore(saved)
             self._decisions.queues = queues
         self._note_times()
-        return min(found, default=None)
+        return soonest if soonest < FAR else None
 
     def _drop(self, order: Order) -> None:
         del self.orders[order.job.name], self._numbered[order.number]

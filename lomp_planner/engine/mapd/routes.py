@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,14 +38,14 @@ class Stretch(NamedTuple):
     until: int
 
 
-def resting(mission: Mission) -> dict[str, Route]:
+def resting(mission: Mission, period: int = 1) -> dict[str, Route]:
     """Each robot waits for ever where it is."""
     routes = {}
     for robot in mission.robots:
         past = mission.past
         step = past.approaches[robot.name] if past else Approach(robot.start, 0, robot.start, 0)
         first = _Run(step.vertex, step.t, step.action)
-        routes[robot.name] = _route([first], [_Run(step.vertex, step.t + 1)])
+        routes[robot.name] = _route([first], [_Run(step.vertex, step.t + 1, waits=period - 1)])
     return routes
 
 
@@ -62,6 +62,12 @@ def spliced(before: Sequence[Stretch], routes: Routes) -> dict[str, Route]:
         prefix = itertools.chain(*parts, _runs(route, route.runs.prefix))
         whole[name] = _route(prefix, _runs(route, route.runs.suffix))
     return whole
+
+
+def serving_only(route: Route, jobs: Container[str]) -> Route:
+    """The same moves and actions, which serve no job but these."""
+    parts = (_runs(route, rows) for rows in (route.runs.prefix, route.runs.suffix))
+    return _route(*([r if r.job in jobs else r._replace(job=None) for r in p] for p in parts))
 
 
 def serving_once(mission: Mission, schedule: Schedule, once: Collection[str]) -> Schedule:

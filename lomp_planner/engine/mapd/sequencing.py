@@ -79,7 +79,8 @@ class Sequencer:
         for order, (robot, done, sets_out), opening in zip(
             orders, columns.tolist(), opens.tolist(), strict=True
         ):
-            is_possible = robot >= 0 and done - max(now, order.job.release) < UNREACHABLE
+            waited = max(opening - now, done - max(now, order.job.release))
+            is_possible = robot >= 0 and waited < UNREACHABLE
             order.robot, order.expected = (robot, done) if is_possible else (None, None)
             order.sets_out, order.opens = sets_out, opening
         own = (plan.order[robot, : plan.length[robot]].tolist() for robot in range(robots))

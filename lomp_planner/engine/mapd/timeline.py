@@ -84,8 +84,8 @@ class Timeline:
 
     def advance(self, tick: int) -> list[Ints]:
         """Let time pass, and give each robot's arrivals before the tick."""
-        self.reach(tick + 1)
         self.now, passed = tick, []
+        self.reach(tick + 1)
         for robot, rows in enumerate(self.paths):
             passed.append(between(rows, -FAR, tick - 1))
             ahead = between(rows, tick - 1, FAR)
