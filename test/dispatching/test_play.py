@@ -112,6 +112,12 @@ def test_a_battery_without_a_charger_lasts_until_a_late_release():
     assert planned(site)[1].cost < 4 * 40
 
 
+@pytest.mark.parametrize("make", [played, planned])
+def test_under_total_time_a_robot_that_rests_is_not_woken_for_a_late_job(make):
+    _, plan = make(hall(5, jobs=stream(6, pause=100), finish="total_time"))
+    assert plan.cost < 2 * 500
+
+
 def test_a_step_with_many_places_is_served_at_one_nearby():
     site = hall(1, width=10, jobs={"look": {"steps": ["floor"]}})
     site["robots"]["r0"] |= {

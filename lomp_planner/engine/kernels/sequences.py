@@ -39,8 +39,8 @@ class Problem(NamedTuple):
     FROM, until it REJOINS at the target of the row BACK, or anywhere if that is -1. Its last
     window has no end.
 
-    A robot also costs ``rate`` for each tick from ``now`` to the end of its last job. That grows
-    with a ``power`` of those ticks over ``scale``.
+    A robot with jobs also costs ``rate`` for each tick from its entry of ``since`` to the end of
+    the last. That grows with a ``power`` of those ticks over ``scale``.
     """
 
     jobs: Ints
@@ -53,6 +53,7 @@ class Problem(NamedTuple):
     window_first: Ints
     windows: Ints
     now: int
+    since: Ints
     rate: float
     power: int
     scale: float
@@ -163,7 +164,7 @@ def _walk(
             state[DONE], state[TICK], state[VERTEX], state[WINDOW] = done, tick, vertex, window
             plan.order[robot, kept + at], plan.costs[job] = job, cost
     if kept + more:
-        busy = (tick - problem.now) / problem.scale
+        busy = (tick - problem.since[robot]) / problem.scale
         cost += problem.rate * problem.scale * min(busy, 1e6) ** problem.power
     if adopt:
         plan.length[robot], plan.totals[robot] = kept + more, cost

@@ -90,9 +90,10 @@ class Decisions:
             return True
         release = min(order.job.release for order in free)
         windows = [self._windows(robot, own, release) for robot, own in enumerate(fixed)]
+        rests = (line.time_of_rest(r, paths.end_of(r, own)) for r, own in enumerate(fixed))
         moves = int(effort * min(10 + len(free), parameters.JOBS_SEQUENCED / 4))
         self.queues = self._sequencer.sequence(
-            line.now, free, self.queues, windows, keepers, moves, trial if hurry else None
+            line.now, free, self.queues, windows, rests, keepers, moves, trial if hurry else None
         )
         self._note_misfits(free)
         lists = {}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -42,13 +42,15 @@ class Sequencer:
         orders: Sequence[Order],
         queues: Sequence[Sequence[Order]],
         windows: Sequence[Sequence[Window]],
+        rests: Iterable[int],
         keepers: dict[Order, int],
         moves: int,
         urgent: Order | None = None,
     ) -> list[list[Order]]:
         """Better ``queues`` with all of ``orders``, each of which learns its robot and its times.
 
-        Each robot's last window has no end. The ``urgent`` job comes as soon as promises allow.
+        Each robot's last window has no end, and ``rests`` has its time of rest without these jobs.
+        The ``urgent`` job comes as soon as promises allow.
         """
         index = {order: at for at, order in enumerate(orders)}
         robots, jobs = len(queues), len(orders)
@@ -61,6 +63,8 @@ class Sequencer:
             np.empty((2, jobs), np.int32),
         )
         problem = self._problem(now, orders, windows, keepers, urgent)
+        if self._finish is Finish.TOTAL_TIME:
+            problem.since[:] = list(rests)
         for robot, queue in enumerate(queues):
             kept = [
                 at for o in queue if (at := index.get(o, -1)) >= 0 and problem.allowed[at, robot]
@@ -149,6 +153,7 @@ class Sequencer:
             np.cumsum([0, *map(len, windows)]),
             np.array(rows, np.int64),
             now,
+            np.full(len(windows), now),
             float(rate),
             power,
             float(scale),

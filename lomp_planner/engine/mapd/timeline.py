@@ -21,6 +21,7 @@ from lomp_planner.engine.mapd.rows import (
     ROLE,
     START,
     STEP,
+    VERTEX,
     WORKS,
     between,
     joined,
@@ -59,6 +60,8 @@ class Timeline:
             for at, robot in enumerate(mission.robots)
             if robot.battery and self.bases[at].rests
         }
+        rests = mission.past.rests if mission.past else {}
+        self._rests = [rests.get(robot.name, 0) for robot in mission.robots]
         self._history: list[list[Ints]] | None = [[] for _ in self.bases] if remembers else None
         self._routes: dict[int, tuple[Ints, Route]] = {}
         ends = [route.prefix[-1, START] for route in self.bases if route.rests]
@@ -99,6 +102,10 @@ class Timeline:
             self.bookings.book_all()
         return passed
 
+    def time_of_rest(self, robot: int, count: int) -> int:
+        """A robot's, if it did nothing after so many rows of its path."""
+        return self._last_busy(robot, self.paths[robot][:count])
+
     def routes(self) -> dict[str, Route]:
         """From the present on."""
         for robot, rows in enumerate(self.paths):
@@ -124,8 +131,13 @@ class Timeline:
     def _by_name(self, routes: Mapping[int, Route]) -> dict[str, Route]:
         return {robot.name: routes[at] for at, robot in enumerate(self._model.mission.robots)}
 
+    def _last_busy(self, robot: int, rows: Ints) -> int:
+        moves = self._model.graph.steps[rows[:, STEP], SOURCE] != rows[:, VERTEX]
+        is_busy = (moves & (rows[:, STEP] >= 0)) | rows[:, [ACTION, JOB]].any(axis=1)
+        return int(rows[is_busy, END].max(initial=self._rests[robot]))
+
     def _account_for(self, robot: int, rows: Ints) -> None:
-        model = self._model
+        model, self._rests[robot] = self._model, self._last_busy(robot, rows)
         if self._history is not None and len(rows):
             self._history[robot].append(rows)
         for event, tick in rows[:, [EVENT, END]].tolist() if model.deadlines[robot] else ():
