@@ -164,12 +164,12 @@ class Abilities:
     def earliest_of_team(self, job: Job) -> float:
         """`earliest`, for whichever robot may do a one-off job."""
         if holder := self._holder(job):
-            return self.earliest(job, holder)
+            return max(self.earliest(job, holder), job.release)
         ticks = [math.inf]
         for team in self._teams_for(job):
             ticks += (self.earliest(job, robot) for robot in team if self._next_step(job, robot))
             ticks.append(self._walk(job, team, 0, job.counts + 1))
-        return min(ticks)
+        return max(min(ticks), job.release)
 
     def least_duration(self, job: Job) -> float:
         """The fewest ticks from the beginning of a job's first step until it is done.

@@ -128,3 +128,17 @@ def test_an_unproven_service_time_is_named_beside_a_proven_gap():
 def test_the_reference_engine_names_the_key_that_it_lacks(keys, key):
     with pytest.raises(InputError, match=f"does not have {key};"):
         plan(site(**keys), engine="reference")
+
+
+def test_an_action_under_way_does_not_hide_a_due_time_before_the_release():
+    document = {
+        "map": {"edges": [{"between": ["a", "b"], "time": 1}]},
+        "robots": {"r": PATIENT},
+        "actions": {"work": {"at": "a", "time": 4}},
+        "jobs": {"old": job({"do": "work"}, due=30)},
+    }
+    old = mission_from_dict(document)
+    document["jobs"]["new"] = job({"do": "work"}, release=9, due=6)
+    result = plan(continued(old, plan(old), 2, mission_from_dict(document)))
+    assert result.status == "infeasible"
+    assert "before its release" in result.reason
