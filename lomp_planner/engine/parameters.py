@@ -416,7 +416,7 @@ JOINING_ATTEMPTS, JOINING_MARGIN, HOMES_TRIED = 4, 0.2, 500
 
 # Routing a schedule
 
-MOST_SEARCH_NODES, CACHED_CONFLICTS = 200_000, 2**21
+MOST_SEARCH_NODES, CACHED_CONFLICTS, SPANS_KEPT = 200_000, 2**21, 2**22
 PATIENCE, LEAST_PATIENCE = 2, 30
 """A search gives up on a visit that would be later than its own way and so many legs, or ticks."""
 

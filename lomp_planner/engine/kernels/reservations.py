@@ -31,9 +31,6 @@ _LAST, _FIRST, _SOONEST, _PATH, SPAN_WIDTH = range(5)
 
 _NEVER = 2 * FAR
 
-# An index that has grown beyond so many spans lets go of the paths that the search in hand misses.
-_SPANS_KEPT = 2**20
-
 
 class Bookings(NamedTuple):
     """Paths, each a range of ``rows``, which repeat every ``period`` ticks unless that is 0.
@@ -72,7 +69,7 @@ def open_window(floor: Footprints, table: Bookings, begin: int, end: int) -> Non
         first, last = paths[path, FIRST_ROW], paths[path, END_ROW]
         changed = first != paths[path, LINKED] or last != paths[path, LINKED_END]
         outside = paths[path, END] + shift < begin or paths[path, BEGIN] + shift > end
-        if outside and (changed or table.counters[SPANS_USED] > _SPANS_KEPT):
+        if outside and changed:
             first = last = 0
         if first != paths[path, LINKED] or last != paths[path, LINKED_END]:
             relink(floor, table, path, first, last)

@@ -13,12 +13,14 @@ from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.reservations import (
     COUNTERS,
     FIXED,
+    LINKED,
     LIST_WIDTH,
     PATH_WIDTH,
     ROW_WIDTH,
     ROWS_USED,
     SHORT_OF_SPANS,
     SPAN_WIDTH,
+    SPANS_USED,
     Bookings,
     find_blockers,
     open_window,
@@ -112,8 +114,16 @@ class PathTable:
         return self.bookings.rows[path.first : path.end][::-1]
 
     def index(self, begin: int, end: int) -> None:
-        """Let the kernels see the booked paths that matter from ``begin`` to ``end``."""
-        open_window(self._floor, self.bookings, begin, end)
+        """Let the kernels see the booked paths that matter from ``begin`` to ``end``.
+
+        The others stay in the index until it is large and full.
+        """
+        table = self.bookings
+        open_window(self._floor, table, begin, end)
+        if table.counters[SHORT_OF_SPANS] and len(table.spans) > parameters.SPANS_KEPT:
+            table.lists[:] = table.paths[:, LINKED:] = 0
+            table.counters[[SPANS_USED, SHORT_OF_SPANS]] = 0
+            open_window(self._floor, table, begin, end)
         while self.has_grown():
             open_window(self._floor, self.bookings, begin, end)
 

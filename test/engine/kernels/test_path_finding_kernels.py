@@ -34,7 +34,10 @@ def test_a_plan_for_a_random_mission_never_beats_its_bound(briefly, seed):
 
 
 @pytest.mark.parametrize("period", [0, 17])
-def test_the_table_blocks_a_step_just_when_a_body_or_a_full_zone_does(period):
+def test_the_table_blocks_a_step_just_when_a_body_or_a_full_zone_does(period, monkeypatch):
+    # So that the index has to grow, and to forget.
+    monkeypatch.setattr(parameters, "MOST_SEARCH_NODES", 8)
+    monkeypatch.setattr(parameters, "SPANS_KEPT", 40)
     zones = {"z": {"vertices": ["x0y0", "x1y1"], "capacity": 2}}
     trips = [((0, 0), (0, 0)), ((3, 2), (3, 2))]
     mission = mission_from_dict(
