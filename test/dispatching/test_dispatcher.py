@@ -173,3 +173,13 @@ def test_a_way_may_change_what_the_rules_ask_of_a_robot():
     assert day.submit(carry("a", "s1", "n1")).robot == "r0"
     day.drain()
     assert day.ended["a"].expected == 3 * 2 + 6 + 5 * 2 + 4
+
+
+def test_a_job_is_not_put_off_for_ever_to_the_window_after_next():
+    day = Day(hall(4, deadlines={"when": "x2y1", "every": 40, "each_robot": True}), effort=0.05)
+    for number, (source, target) in enumerate(["33", "02", "43", "32"]):
+        day.until(20 * number)
+        day.submit(carry(f"j{number}", f"s{source}", f"n{target}", release=20 * number))
+        day.dispatcher.improve()
+    day.until(600)
+    assert len(day.ended) == 4

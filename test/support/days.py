@@ -47,10 +47,10 @@ def carry(name, source, target, **times):
 class Day:
     """Drives a dispatcher, verifies each plan that it holds, and logs what those plans did."""
 
-    def __init__(self, document, **options):
+    def __init__(self, document, effort=0.1, **options):
         self.told = []
         mission = mission_from_dict(document)
-        self.dispatcher = Dispatcher(mission, tell=self.told.append, effort=0.1, **options)
+        self.dispatcher = Dispatcher(mission, tell=self.told.append, effort=effort, **options)
         self.accepted, self.ended, self.promises = {}, {}, {}
         self.servings = Counter()
 

@@ -175,7 +175,10 @@ class Decisions:
             if order.opens >= self._timeline.horizon:
                 break
             stays = at == count and keepers.get(order) == robot
-            if order.promised or order is trial or order.sets_out <= soon or stays:
+            # A window may recede for ever, as the trips before it are made. A route holds it fast.
+            is_old = order.job.release + self._model.typical < self._timeline.now
+            is_overdue = is_old and not at and not self._paths.routed[robot]
+            if order.promised or order is trial or order.sets_out <= soon or stays or is_overdue:
                 count = at + 1
         return list(queue[:count])
 
