@@ -137,7 +137,8 @@ def _rehearse_paths() -> None:
         least_delay(problem, plan.has_path)
 
     robots = {"r": {"start": "a", "wait": True}}
-    _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": "a"}, search)
+    document = {"map": {"edges": [_LANE]}, "robots": robots, "optimize": "a"}
+    _rehearse(document | {"avoid_collisions": True}, search)
 
 
 def _rehearse_exact_search() -> None:
