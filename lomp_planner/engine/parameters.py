@@ -464,7 +464,7 @@ doubles a job's weight."""
 JOBS_SEQUENCED, JOBS_IN_A_BASE, JOBS_IN_A_RULE = 1000, 20, 5
 JOBS_REMEMBERED, JOBS_TO_LEARN_FROM = 100, 5
 SEQUENCE_HEAT, MAKESPAN_POWER, SERVICE_AT_EQUAL_COST = 0.01, 8, 0.01
-LATENESS, ROBOT_TIME = 30, 0.3
+LATENESS, ROBOT_TIME = 30, 0.6
 """A late tick costs so much more than any wait, and a broken promise as much again. A tick of a
 robot's time is worth so many ticks of service to the jobs still to come."""
 
