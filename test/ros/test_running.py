@@ -19,7 +19,8 @@ def running_node(ros, **options):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_node_ends_in_good_order_however_often_the_signal_comes(ros, number):
-    node = running_node(ros)
+    # The tests themselves may be running under nohup.
+    node = running_node(ros, prefix=["env", "--default-signal"])
     ros.wait_until(lambda: node.popen.send_signal(number) or not node.running, "the end")
     assert node.wait() == 0
     assert "Traceback" not in node.output
