@@ -235,7 +235,7 @@ when its commands cease: it obeys the last one for ever.""",
 At a limit, the exit status is 4, the sizes not reached are null, and `reason`
 says why.""",
     "compile": """\
-It takes a minute or two. A tiny mission is planned without compiled code, and
+It takes a few minutes. A tiny mission is planned without compiled code, and
 the first larger one compiles it if you have not. The code is kept in the first
 writable one of NUMBA_CACHE_DIR, the package's folder and ~/.cache/lomp_planner.
 It is loaded from any of them, even if that is read-only. It suits one kind of

@@ -1,6 +1,6 @@
 """How a process comes by its compiled code, or does without it.
 
-Loading the kernels takes about a second, and compiling them a minute or two. Presolve settles a
+Loading the kernels takes about a second, and compiling them a few minutes. Presolve settles a
 tiny mission sooner than that with the kernels run as plain Python. Deterministic time is the same
 either way, and so is the plan. Once plain Python has had about as long as the compiled code would
 have taken, that is loaded for good: the rule for renting skis (Karlin et al. 1988).
