@@ -113,13 +113,15 @@ def come_to_rest(mission: Mission, routes: Routes, period: int, since: int = 0) 
     endless, routes = replace(mission, robots=robots, finish=Finish.SERVICE_TIME), dict(routes)
     stops: dict[str, list[_Run]] = {}
     for name in [*routes, *routes]:
+        if name in stops:
+            continue
         route = routes[name]
-        runs = list(_before(route, period, int(route.runs.suffix[0, TICK]) + period))
-        runs = [*_before(route, period, max(since, runs[-1].t + runs[-1].waits) + 1)]
+        lap_ends = int(route.runs.suffix[0, TICK]) + period
+        runs = list(_before(route, period, max(since + 1, lap_ends)))
         last = max((at for at, run in enumerate(runs) if run.job), default=0)
         ends = [at for at, run in enumerate(runs) if at >= last and run.t + run.waits >= since]
         ends = [at for at in ends if at == ends[0] or runs[at].waits]
-        for at in ends[: parameters.SPOTS_TRIED] if name not in stops else ():
+        for at in ends[: parameters.SPOTS_TRIED]:
             prefix = [*runs[:at], runs[at]._replace(waits=0)]
             cut = _route(prefix, [_Run(runs[at].vertex, runs[at].t + 1, waits=period - 1)])
             try:
@@ -141,12 +143,13 @@ def _runs(route: Route, rows: Rows, later: int = 0) -> Iterator[_Run]:
 
 def _before(route: Route, period: int, tick: int) -> Iterator[_Run]:
     """The arrivals before a tick."""
-    laps = (_runs(route, route.runs.suffix, lap * period) for lap in itertools.count())
+    onward: Iterable[_Run]
     if route.runs.rests(period):
-        laps = (run for run in [iter([next(_runs(route, route.runs.suffix))._replace(waits=tick)])])
-    for run in itertools.chain(
-        _runs(route, route.runs.prefix), itertools.chain.from_iterable(laps)
-    ):
+        onward = [next(_runs(route, route.runs.suffix))._replace(waits=tick)]
+    else:
+        laps = (_runs(route, route.runs.suffix, lap * period) for lap in itertools.count())
+        onward = itertools.chain.from_iterable(laps)
+    for run in itertools.chain(_runs(route, route.runs.prefix), onward):
         if run.t >= tick:
             return
         yield run._replace(waits=min(run.waits, tick - 1 - run.t))
