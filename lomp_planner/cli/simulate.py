@@ -146,8 +146,8 @@ def _saved_plan(mission: Mission, path: str) -> Plan:
 
 
 def _trial(mission: Mission, plan: Plan, itinerary: Itinerary, args: argparse.Namespace) -> Trial:
-    from lomp_planner.execution.overreach import simulated_overreach
-    from lomp_planner.execution.reporting import every_order_kept
+    from lomp_planner.drivers.overreach import simulated_overreach
+    from lomp_planner.execution.supervision.reporting import every_order_kept
     from lomp_planner.plans.binding import under_way
     from lomp_planner.simulation.trial import Trial
 

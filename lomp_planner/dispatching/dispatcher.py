@@ -24,7 +24,7 @@ from lomp_planner.engine.mapd.recurring import jobs_in, recurring
 from lomp_planner.engine.mapd.routes import Stretch
 from lomp_planner.engine.subsolver import is_tiny
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Absence
+from lomp_planner.execution.handover.point import Absence
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
 from lomp_planner.mission.model import Closure, Condition, Finish, Job, Mission, Robot, Rule, Step
 from lomp_planner.mission.variants import closing, opening, with_robots

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from lomp_planner.execution.handover import Absence
-from lomp_planner.execution.succession import without_absent
+from lomp_planner.execution.handover.point import Absence
+from lomp_planner.execution.handover.succession import without_absent
 from lomp_planner.mission.model import Edge, Mission, Roadmap, Robot
 
 NOBODY = "(nobody)"

@@ -69,6 +69,7 @@ class Announcer:
             level=course.levels.get(move.target, ""),
             ahead=tuple(self._legs(robot)),
             job=move.job or "",
+            source=move.source,
         )
 
     def _legs(self, robot: str) -> Iterator[Leg]:

@@ -2,7 +2,7 @@
 
 An event is a set of arrivals that `precedence` ties together. It counts once all of its robots are
 there, all events before it have counted, and the `timetable` allows it. Its robots leave then, as
-far as `dispatch` lets them.
+far as `traffic` lets them.
 """
 
 from __future__ import annotations
@@ -14,14 +14,14 @@ from dataclasses import replace
 from lomp_planner.execution.agenda import Agenda
 from lomp_planner.execution.announcer import Announcer
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
-from lomp_planner.execution.dispatch import Dispatcher
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Counted, Order, Update, Visit
 from lomp_planner.execution.precedence import Event, Precedence
-from lomp_planner.execution.spacing import Spacing
 from lomp_planner.execution.timetable import APART_SECONDS, Timetable
 from lomp_planner.execution.tracks import Drive, Track
-from lomp_planner.execution.traffic import Squeeze
+from lomp_planner.execution.traffic.hold_points import Squeeze
+from lomp_planner.execution.traffic.release import Releaser
+from lomp_planner.execution.traffic.spacing import Spacing
 from lomp_planner.mission.model import Position
 
 # Times are floats, and a ROS clock's readings are rounded to microseconds.
@@ -68,13 +68,13 @@ class Executor:
         radii = {robot: course.radius for robot, course in itinerary.courses.items()}
         self.spacing = Spacing(radii, clearance, min_clearance, min(tolerance, _MARGIN_METRES))
         spacing = self.spacing if feedback else None
-        self.dispatcher = Dispatcher(
+        self.releaser = Releaser(
             itinerary, self.tracks, self._precedence, self.timetable, spacing, tolerance
         )
         self.announcer = Announcer(itinerary, self.tracks, self.timetable, state.revision)
         for robot, track in self.tracks.items():
             drive = track.drives[0]
-            drive.limit = max(drive.limit, self.dispatcher.set_out(drive.move).limit)
+            drive.limit = max(drive.limit, self.releaser.set_out(drive.move).limit)
             if not isinstance(start, Checkpoint):
                 self._begin(robot, self.timetable.due(drive.move.departs))
         if not isinstance(start, Checkpoint) and not itinerary.begins:
@@ -103,7 +103,7 @@ class Executor:
 
     @property
     def squeeze(self) -> Squeeze | None:
-        return self.dispatcher.squeeze
+        return self.releaser.squeeze
 
     @property
     def is_paused(self) -> bool:
@@ -177,7 +177,7 @@ class Executor:
         if events:
             self._state = replace(self._state, recent=tuple(events))
         if not self.is_paused:
-            announcer.to_order.update(self.dispatcher.release(now, changed))
+            announcer.to_order.update(self.releaser.release(now, changed))
         return tuple(events)
 
     def note_heard(self) -> bool:
@@ -249,9 +249,9 @@ class Executor:
 
     def _time_of(self, event: Event) -> float:
         """When an event counts that waits for no robot."""
-        tracks, dispatcher = [self.tracks[robot] for robot in event.robots], self.dispatcher
+        tracks, releaser = [self.tracks[robot] for robot in event.robots], self.releaser
         drives = [track.drives[0] for track in tracks]
-        is_halted = dispatcher.halts and any(dispatcher.is_halted(drive.move) for drive in drives)
+        is_halted = releaser.halts and any(releaser.is_halted(drive.move) for drive in drives)
         if is_halted or self.is_paused:
             return math.inf
         reached = max([drive.reached_at for drive in drives])
@@ -270,7 +270,7 @@ class Executor:
             move = drives.pop(0).move
             visits.append(self._visit(robot, move.sequence))
             if not drives:
-                drives.append(self.dispatcher.set_out(course.move(move.sequence + 1)))
+                drives.append(self.releaser.set_out(course.move(move.sequence + 1)))
             self._begin(robot, time)
             if course.lap_end(move.sequence) == move.sequence:
                 self.announcer.to_chart.add(robot)

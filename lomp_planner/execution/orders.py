@@ -24,7 +24,7 @@ class Order:
     """Drive from ``origin`` towards ``position``, as far as ``target``: ``progress`` of the way.
 
     The three places are None where the plan has no positions. With ``halt``, stand still.
-    msg/Waypoint.msg describes the other fields.
+    ``source`` is the vertex at ``origin``. msg/Waypoint.msg describes the other fields.
     """
 
     robot: str
@@ -45,6 +45,7 @@ class Order:
     ahead: tuple[Leg, ...] = ()
     dismissed: bool = False
     job: str = ""
+    source: str = ""
 
 
 @dataclass(frozen=True, slots=True)

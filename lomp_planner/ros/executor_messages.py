@@ -15,10 +15,10 @@ from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 
 from lomp_planner import msg
-from lomp_planner.execution.admission import check_runnable
-from lomp_planner.execution.journal import Assignment
 from lomp_planner.execution.orders import Counted, Lap, Leg, Order
-from lomp_planner.execution.status import State, TeamStatus
+from lomp_planner.execution.supervision.admission import check_runnable
+from lomp_planner.execution.supervision.journal import Assignment
+from lomp_planner.execution.supervision.status import State, TeamStatus
 from lomp_planner.geometry import motion
 from lomp_planner.mission.model import Position
 from lomp_planner.ros.drive_messages import fill_pose

@@ -20,12 +20,12 @@ from std_srvs.srv import Trigger
 
 from lomp_planner import msg
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Handover
-from lomp_planner.execution.journal import Assignment, Journal
-from lomp_planner.execution.negotiation import Request
+from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Update
-from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
-from lomp_planner.execution.supervisor import Supervisor
+from lomp_planner.execution.supervision.journal import Assignment, Journal
+from lomp_planner.execution.supervision.negotiation import Request
+from lomp_planner.execution.supervision.status import ExecutorSettings, State, TeamStatus
+from lomp_planner.execution.supervision.supervisor import Supervisor
 from lomp_planner.msg import ExecutorStatus, TeamEvent, TeamPlan
 from lomp_planner.ros import executor_messages as messages
 from lomp_planner.ros import parameters

@@ -10,10 +10,10 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import Header
 
+from lomp_planner.drivers.following import Follower
+from lomp_planner.drivers.kinematics import Limits, require_positive
+from lomp_planner.drivers.overreach import overreach
 from lomp_planner.errors import InputError
-from lomp_planner.execution.following import Follower
-from lomp_planner.execution.kinematics import Limits, require_positive
-from lomp_planner.execution.overreach import overreach
 from lomp_planner.msg import TeamPlan, Waypoint
 from lomp_planner.ros import drive_messages, parameters, waypoints
 from lomp_planner.ros.drive_messages import stamp_seconds

@@ -17,8 +17,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_msgs.msg import Bool
 
+from lomp_planner.drivers.kinematics import require_positive
 from lomp_planner.errors import InputError
-from lomp_planner.execution.kinematics import require_positive
 from lomp_planner.files import write_atomically
 from lomp_planner.msg import RobotPlan
 from lomp_planner.ros import drive_messages, parameters, waypoints

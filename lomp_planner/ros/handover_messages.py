@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lomp_planner import msg
-from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.mission.past import Approach
 from lomp_planner.ros.plan_messages import point
 

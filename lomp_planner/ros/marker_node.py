@@ -11,8 +11,8 @@ from rclpy.parameter import Parameter
 from rclpy.subscription import Subscription
 from visualization_msgs.msg import MarkerArray
 
+from lomp_planner.drivers.kinematics import require_positive
 from lomp_planner.errors import InputError
-from lomp_planner.execution.kinematics import require_positive
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.geometry.motion import Pose
 from lomp_planner.msg import TeamPlan, Waypoint

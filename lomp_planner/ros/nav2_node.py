@@ -13,9 +13,9 @@ from rclpy.action.client import ClientGoalHandle
 from rclpy.node import Node
 from rclpy.task import Future
 
+from lomp_planner.drivers.kinematics import require_positive
+from lomp_planner.drivers.navigation import Navigator, NavigatorSettings
 from lomp_planner.errors import InputError
-from lomp_planner.execution.kinematics import require_positive
-from lomp_planner.execution.navigation import Navigator, NavigatorSettings
 from lomp_planner.geometry.motion import Pose
 from lomp_planner.msg import Arrival, Waypoint
 from lomp_planner.ros import drive_messages, parameters, waypoints

@@ -13,8 +13,8 @@ from geometry_msgs.msg import Point
 import lomp_planner.msg as msg
 from lomp_planner.errors import InputError
 from lomp_planner.execution.conditions import Recurrence
-from lomp_planner.execution.first_records import ONLY_OBJECTIVE
 from lomp_planner.execution.itinerary import Course, Itinerary
+from lomp_planner.execution.supervision.first_records import ONLY_OBJECTIVE
 from lomp_planner.geometry import layout
 from lomp_planner.mission.model import Mission, Position, Robot, Zone
 from lomp_planner.mission.past import Approach, Past

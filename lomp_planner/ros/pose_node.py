@@ -15,7 +15,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
-from lomp_planner.execution.kinematics import require_positive
+from lomp_planner.drivers.kinematics import require_positive
 from lomp_planner.geometry.frames import FrameTree, Link, pose_of
 from lomp_planner.ros import drive_messages, parameters, waypoints
 from lomp_planner.ros.drive_messages import clock_seconds, stamp_seconds

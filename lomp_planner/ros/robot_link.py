@@ -9,8 +9,8 @@ from rclpy.node import Node
 from std_msgs.msg import Header
 
 from lomp_planner.execution.orders import Lap, Order
-from lomp_planner.execution.status import ExecutorSettings
-from lomp_planner.execution.supervisor import Supervisor
+from lomp_planner.execution.supervision.status import ExecutorSettings
+from lomp_planner.execution.supervision.supervisor import Supervisor
 from lomp_planner.msg import Arrival, Waypoint
 from lomp_planner.ros import executor_messages as messages
 from lomp_planner.ros.drive_messages import NEWEST, stamp_seconds

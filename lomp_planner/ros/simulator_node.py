@@ -11,8 +11,8 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from lomp_planner.drivers.kinematics import require_positive
 from lomp_planner.errors import InputError
-from lomp_planner.execution.kinematics import require_positive
 from lomp_planner.geometry import layout
 from lomp_planner.geometry.motion import Pose
 from lomp_planner.msg import RobotPlan

@@ -1,4 +1,4 @@
-"""A robot's `waypoint` topic and the team's roll, as drivers and simulators read them."""
+"""A robot's `waypoint` topic and the team's roster, as drivers and simulators read them."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from collections.abc import Callable
 from geometry_msgs.msg import Point
 from rclpy.node import Node
 
+from lomp_planner.drivers.goals import Goal
 from lomp_planner.errors import InputError
-from lomp_planner.execution.goals import Goal
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.mission.model import Position
 from lomp_planner.msg import Arrival, RobotPlan, TeamPlan, Waypoint

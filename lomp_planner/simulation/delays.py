@@ -16,7 +16,7 @@ from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.orders import Counted
 from lomp_planner.execution.score import Score
 from lomp_planner.execution.tracks import Drive
-from lomp_planner.execution.traffic import Squeeze
+from lomp_planner.execution.traffic.hold_points import Squeeze
 
 # A robot that holds another up reports where it is this often in the course of its move.
 _REPORTS_PER_MOVE = 16
@@ -180,7 +180,7 @@ class Rehearsal:
     def run(self, until: float = math.inf, ends: float = math.inf) -> Trace:
         """Go on until the plan's tick ``until`` is over, or until the time ``ends``."""
         executor, arrivals = self.executor, self.step(until)
-        while executor.first_tick <= until and not executor.dispatcher.is_stuck:
+        while executor.first_tick <= until and not executor.releaser.is_stuck:
             instant = self._next_instant()
             if (self.now if instant is None else instant) > ends + _NOISE:
                 break
@@ -223,7 +223,7 @@ class Rehearsal:
             for text in {*event.objectives, *event.deadlines}:
                 self.met[text].append((event.t, event.time))
         restarted = set(filter(self._obey, executor.announcer.take_robots_with_news()))
-        for robot in executor.dispatcher.looked_at:
+        for robot in executor.releaser.looked_at:
             self._set_alarm(robot, self.now if robot in restarted else self._next_report(robot))
         self._has_begun = True
         return arrivals
@@ -309,7 +309,7 @@ class Rehearsal:
         if now > trip.stops_at:
             trip.restart(now)
         trip.allow(drive.limit)
-        return has_stood and self.executor.dispatcher.holds_up_others(robot)
+        return has_stood and self.executor.releaser.holds_up_others(robot)
 
 
 def random_slowdown(delay: float, seed: int) -> Callable[[str], float]:

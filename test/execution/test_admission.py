@@ -7,8 +7,8 @@ from support.data import PROJECT
 from support.itineraries import itinerary
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.admission import check_runnable
 from lomp_planner.execution.names import check_robot_names
+from lomp_planner.execution.supervision.admission import check_runnable
 
 
 @pytest.mark.parametrize("name", ["", "r-1", "1st", "küche", "a/b", "a b", "r1\n", "~", "r" * 101])
@@ -34,7 +34,8 @@ def test_a_plan_that_would_do_harm_is_refused(plan, cause):
 
 def test_the_executors_logic_imports_no_ros_spot_or_numba():
     code = (
-        "import sys, lomp_planner.execution.supervisor, lomp_planner.execution.admission;"
+        "import sys, lomp_planner.execution.supervision.supervisor;"
+        "import lomp_planner.execution.supervision.admission;"
         "print(sorted({'rclpy', 'spot', 'numba'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], cwd=PROJECT, text=True) == "[]\n"

@@ -6,7 +6,7 @@ import pytest
 from support.itineraries import itinerary, meetings, rehearse
 
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.reporting import lateness_by_robot
+from lomp_planner.execution.supervision.reporting import lateness_by_robot
 from lomp_planner.simulation.delays import Rehearsal
 
 CROSS = {"w": (-2, 0), "e": (2, 0), "n": (0, 2), "s": (0, -2), "o": (0, 0)}
@@ -159,7 +159,7 @@ def test_the_team_stands_rather_than_come_nearer_than_min_clearance():
         for order in orders.values():
             executor.report(order.robot, order.sequence, order.progress, now)
         orders |= {order.robot: order for order in executor.advance(now).orders}
-    assert executor.dispatcher.is_stuck
+    assert executor.releaser.is_stuck
     assert "cannot get through even with a clearance of 0.9 m" in str(executor.squeeze)
 
 

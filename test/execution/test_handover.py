@@ -10,9 +10,9 @@ from support.itineraries import route
 from support.workday import Workday
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Handover
-from lomp_planner.execution.records import Format
-from lomp_planner.execution.succession import successor
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.handover.succession import successor
+from lomp_planner.execution.supervision.records import Format
 from lomp_planner.mission import variants
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.mission.model import Closure

@@ -7,9 +7,9 @@ from support.itineraries import route
 from support.workday import Workday
 
 from lomp_planner import Plan, Route, Status, Stop, mission_from_dict, plan
-from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.handover.succession import successor
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.succession import successor
 from lomp_planner.mission.past import Approach, HeldJob
 
 PACES = pytest.mark.parametrize("pace", ["feedback", "loose"])

@@ -8,9 +8,9 @@ from dataclasses import replace
 import pytest
 from support.itineraries import crowd, itinerary, rehearse
 
-from lomp_planner.execution import traffic
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.spacing import Spacing
+from lomp_planner.execution.traffic import hold_points
+from lomp_planner.execution.traffic.spacing import Spacing
 from lomp_planner.mission.model import Zone
 
 
@@ -54,7 +54,7 @@ def test_a_late_team_moves_just_as_it_does_when_all_pairs_are_compared(loose, mo
             yield rehearse(plan, delay=3, seed=seed, cycles=1, clearance=seed % 3 / 4, loose=loose)
 
     indexed = list(runs())
-    monkeypatch.setattr(traffic, "Neighbours", Everyone)
+    monkeypatch.setattr(hold_points, "Neighbours", Everyone)
     assert [run.arrivals for run in runs()] == [run.arrivals for run in indexed]
     assert sum(arrival.holds for run in indexed for arrival in run.arrivals) > 10
 

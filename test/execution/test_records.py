@@ -10,8 +10,8 @@ from support.desk import Desk
 from support.saved import cut_to
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.journal import Journal
-from lomp_planner.execution.records import Format
+from lomp_planner.execution.supervision.journal import Journal
+from lomp_planner.execution.supervision.records import Format
 
 # The third plan of a run at the loose pace. t has left, s is out, and a change is under way.
 SAVED = Path(__file__).parent / "data" / "version-2"

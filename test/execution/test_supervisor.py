@@ -12,8 +12,8 @@ from support.desk import PLACES, Desk
 from support.itineraries import itinerary
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.journal import Assignment, Journal
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.supervision.journal import Assignment, Journal
+from lomp_planner.execution.supervision.status import ExecutorSettings
 
 FIRST = Assignment("first", "id", itinerary(4, PLACES, pi=[2], p="a@0 | b@2 c@4", q="x@0 y@2"))
 OTHER = Assignment("other", "id", itinerary(4, PLACES, p="b@0 c@2"))

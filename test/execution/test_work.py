@@ -8,7 +8,7 @@ from support.itineraries import itinerary, route
 
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.journal import Assignment
+from lomp_planner.execution.supervision.journal import Assignment
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Status
 

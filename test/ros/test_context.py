@@ -11,7 +11,7 @@ import pytest
 from support.saved import cut_to
 from support.written import mission as written_mission
 
-from lomp_planner.execution.succession import without_absent
+from lomp_planner.execution.handover.succession import without_absent
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Backdrop, Closure, Finish, Mission
 from lomp_planner.mission.past import Past

@@ -21,7 +21,7 @@ from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 from support.witness import EVERYTHING
 
-from lomp_planner.execution.status import State, TeamStatus
+from lomp_planner.execution.supervision.status import State, TeamStatus
 from lomp_planner.ros.drive_messages import stamp_seconds
 from lomp_planner.ros.executor_messages import stamp
 from lomp_planner.ros.executor_node import _news

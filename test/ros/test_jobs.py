@@ -13,9 +13,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 
 from lomp_planner import msg, srv
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.handover.point import Absence, Handover
+from lomp_planner.execution.handover.succession import successor
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.succession import successor
 from lomp_planner.mission.loader import parse_mission
 from lomp_planner.mission.past import Approach, HeldJob
 from lomp_planner.mission.variants import without_robot

@@ -12,7 +12,7 @@ from support.random_missions import timed_mission
 from lomp_planner.srv import ChangeFloor, PlanTeam, PutIn, TakeOut
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
 from lomp_planner.mission.model import Closure
 from lomp_planner.ros.planning.amendments import Amendments

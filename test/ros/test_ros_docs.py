@@ -8,9 +8,9 @@ from support.data import PROJECT
 from support.ros import WARM_UP
 
 # isort: split
-from lomp_planner.execution.kinematics import Limits
-from lomp_planner.execution.navigation import NavigatorSettings
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.drivers.kinematics import Limits
+from lomp_planner.drivers.navigation import NavigatorSettings
+from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.ros.bringup.launch_arguments import ARGUMENTS
 
 PAGE = (PROJECT / "docs" / "ros.md").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ import pytest
 from support.itineraries import crowd, itinerary, latest, rehearse, within_allowance
 
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.spacing import planned_room
+from lomp_planner.execution.traffic.spacing import planned_room
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.mission.model import Finish, Job, Step
 from lomp_planner.plans.history import continued, routes_from

@@ -8,7 +8,7 @@ from support.closed_loop import CONTROL_STEP, LightFloor, run_team
 from support.data import PROJECT
 from support.physics import Floor
 
-from lomp_planner.execution.overreach import simulated_overreach
+from lomp_planner.drivers.overreach import simulated_overreach
 from lomp_planner.mission.loader import load_mission, parse_mission
 from lomp_planner.planner import plan as plan_mission
 

@@ -4,11 +4,11 @@ import itertools
 import math
 from dataclasses import dataclass, field
 
+from lomp_planner.drivers.following import Follower
+from lomp_planner.drivers.goals import Goal
+from lomp_planner.drivers.overreach import simulated_limits
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.following import Follower
-from lomp_planner.execution.goals import Goal
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.overreach import simulated_limits
 from lomp_planner.geometry.layout import start_pose
 from lomp_planner.geometry.motion import STILL
 from lomp_planner.simulation.light_simulator import SimulatedRobot

@@ -1,8 +1,8 @@
 """A supervisor under a clock that the test sets, with robots that are wherever the test says."""
 
-from lomp_planner.execution.journal import Journal
-from lomp_planner.execution.status import ExecutorSettings
-from lomp_planner.execution.supervisor import Supervisor
+from lomp_planner.execution.supervision.journal import Journal
+from lomp_planner.execution.supervision.status import ExecutorSettings
+from lomp_planner.execution.supervision.supervisor import Supervisor
 
 PLACES = {"a": (0, 0), "b": (4, 0), "c": (8, 0), "x": (0, 4), "y": (4, 4)}
 

@@ -6,13 +6,13 @@ import random
 
 from lomp_planner import planner
 from lomp_planner.errors import InputError
-from lomp_planner.execution.admission import check_runnable
+from lomp_planner.execution.handover.succession import successor
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.execution.journal import Assignment, Journal
-from lomp_planner.execution.negotiation import Request
-from lomp_planner.execution.status import ExecutorSettings
-from lomp_planner.execution.succession import successor
-from lomp_planner.execution.supervisor import Supervisor
+from lomp_planner.execution.supervision.admission import check_runnable
+from lomp_planner.execution.supervision.journal import Assignment, Journal
+from lomp_planner.execution.supervision.negotiation import Request
+from lomp_planner.execution.supervision.status import ExecutorSettings
+from lomp_planner.execution.supervision.supervisor import Supervisor
 
 TOLERANCE = 0.1
 

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
+from lomp_planner.drivers.overreach import simulated_limits
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.names import check_robot_names
-from lomp_planner.execution.overreach import simulated_limits
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.files import write_atomically
 from lomp_planner.geometry.body import body_of
 from lomp_planner.geometry.layout import require_positions

@@ -11,10 +11,10 @@ from dataclasses import replace
 from lomp_planner import planner
 from lomp_planner.budget import Progress
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.handover.succession import successor, without_absent
 from lomp_planner.execution.names import check_robot_names
-from lomp_planner.execution.reporting import every_order_kept
-from lomp_planner.execution.succession import successor, without_absent
+from lomp_planner.execution.supervision.reporting import every_order_kept
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.ros.handover_messages import handover_from_message

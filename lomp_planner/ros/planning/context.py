@@ -15,8 +15,8 @@ from functools import lru_cache
 from typing import TypeVar
 
 from lomp_planner.errors import InputError, Place
-from lomp_planner.execution.handover import Handover
-from lomp_planner.execution.records import Format
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.supervision.records import Format
 from lomp_planner.logic.formula import Formula
 from lomp_planner.mission import model
 from lomp_planner.mission.agility import Agility

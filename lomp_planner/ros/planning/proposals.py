@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import lomp_planner.srv as srv
 from lomp_planner.errors import InputError, Place
-from lomp_planner.execution.handover import Absence
+from lomp_planner.execution.handover.point import Absence
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.mission import variants
 from lomp_planner.mission.model import Closure, Mission

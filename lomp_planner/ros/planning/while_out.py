@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.handover.point import Handover
 from lomp_planner.mission.model import Mission, Robot
 from lomp_planner.mission.past import HeldJob
 from lomp_planner.plans.batteries import Levels

@@ -25,8 +25,8 @@ def values(**contents: Value) -> list[Element]:
     return elements
 
 
-def pose(x: float, y: float, z: float, *, roll: float = 0.0, yaw: float = 0.0) -> Element:
-    return values(pose=(x, y, z, roll, 0.0, yaw))[0]
+def pose(x: float, y: float, z: float, *, roster: float = 0.0, yaw: float = 0.0) -> Element:
+    return values(pose=(x, y, z, roster, 0.0, yaw))[0]
 
 
 def geometry(shape: str, **dimensions: Value) -> Element:

@@ -79,7 +79,7 @@ def _wheel(body: Body, side: str, mask: int) -> Element:
         sdf.pose(*body.wheels[side]),
         _inertial(hub, body.wheel_mass, (body.wheel_inertia,) * 3),
         sdf.collision("tread", hub, ball, friction=1.0, mask=mask),
-        sdf.visual("tyre", sdf.pose(0.0, 0.0, 0.0, roll=math.pi / 2), tyre, _DARK),
+        sdf.visual("tyre", sdf.pose(0.0, 0.0, 0.0, roster=math.pi / 2), tyre, _DARK),
         name=f"{side}_wheel",
     )
 

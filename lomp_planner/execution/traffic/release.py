@@ -8,10 +8,10 @@ from collections.abc import Collection, Hashable, Iterator, Mapping
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.precedence import Event, Precedence
-from lomp_planner.execution.spacing import Spacing
 from lomp_planner.execution.timetable import Timetable
 from lomp_planner.execution.tracks import Drive, Track
-from lomp_planner.execution.traffic import Squeeze, Traffic, in_a_circle
+from lomp_planner.execution.traffic.hold_points import Squeeze, Traffic, in_a_circle
+from lomp_planner.execution.traffic.spacing import Spacing
 
 # A robot counts as on its hold point while it may still be rolling. So a jam has to last.
 _JAM_SECONDS = 0.5
@@ -31,7 +31,7 @@ Halt = tuple[int, float]
 """The arrival of a robot that may not count, and the share of the move to it that it may drive."""
 
 
-class Dispatcher:
+class Releaser:
     """Raises the limits of ``tracks``. Without ``spacing``, robots take no notice of each other.
 
     With ``tolerance`` above zero the robots are real: they take time to come to rest, and are

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from lomp_planner.execution.goals import Goal, remaining
+from lomp_planner.drivers.goals import Goal, remaining
 from lomp_planner.geometry.motion import Pose, bearing
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position

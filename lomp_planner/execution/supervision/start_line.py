@@ -7,9 +7,9 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Course, Itinerary
-from lomp_planner.execution.poses import PoseTracker
-from lomp_planner.execution.run import Run
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.supervision.poses import PoseTracker
+from lomp_planner.execution.supervision.run import Run
+from lomp_planner.execution.supervision.status import ExecutorSettings
 
 _REASONS_SHOWN = 4
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Mapping
 
-from lomp_planner.execution.changes import Change
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.run import Run
-from lomp_planner.execution.status import State, TeamStatus
+from lomp_planner.execution.handover.changes import Change
+from lomp_planner.execution.supervision.run import Run
+from lomp_planner.execution.supervision.status import State, TeamStatus
 from lomp_planner.spelling import listing
 
 
@@ -57,8 +57,8 @@ def status_of(run: Run, now: float) -> TeamStatus:
         deadlines_missed=tuple(missed),
         misses=score.misses + len(overdue),
         stuck=tuple(stuck),
-        out=tuple(run.roll.absentees),
-        handover=run.roll.change.handover.id if run.roll.change else "",
+        out=tuple(run.roster.absentees),
+        handover=run.roster.change.handover.id if run.roster.change else "",
     )
 
 
@@ -132,15 +132,15 @@ def _state(
 
 def _hold(run: Run, now: float, stuck: Mapping[str, str]) -> str:
     """Why the team cannot go on, if it cannot."""
-    executor, change = run.executor, run.roll.change
+    executor, change = run.executor, run.roster.change
     if silent := run.silent(now):
         return f"holding the team: no odometry from {', '.join(silent)}"
     if astray := run.astray(now):
         return f"cannot go on after {run.interruption}: {'; '.join(astray)}"
     if change and (change.is_cut or _stands_at(change, executor, now)):
-        reason = change.wish.reason and f" ({change.wish.reason})"
+        reason = change.request.reason and f" ({change.request.reason})"
         return f"holding the team at tick {change.handover.at} for a new plan{reason}"
-    if executor.dispatcher.is_stuck:
+    if executor.releaser.is_stuck:
         return f"holding the team: {executor.squeeze}"
     return "; ".join(f"waiting for {robot}, {trouble}" for robot, trouble in stuck.items())
 
@@ -168,7 +168,7 @@ def _warnings(run: Run) -> Iterator[str]:
         )
     if pace == "loose" and executor.feedback and not executor.is_loose:
         yield every_order_kept(itinerary.keeps_every_order)
-    yield from (f"{robot} is out: {a.absence.reason}" for robot, a in run.roll.absentees.items())
+    yield from (f"{robot} is out: {a.absence.reason}" for robot, a in run.roster.absentees.items())
     if run.policy.failure:
         yield f"no new plan: {run.policy.failure}"
 

@@ -5,8 +5,8 @@ import math
 
 import pytest
 
-from lomp_planner.execution.goals import Goal
-from lomp_planner.execution.navigation import Navigator, NavigatorSettings, path_along
+from lomp_planner.drivers.goals import Goal
+from lomp_planner.drivers.navigation import Navigator, NavigatorSettings, path_along
 
 EAST = Goal((3.0, 0.0), origin=(0.0, 0.0))
 HOME = (0.0, 0.0)

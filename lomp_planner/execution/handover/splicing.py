@@ -8,9 +8,9 @@ from dataclasses import replace
 from lomp_planner.errors import InputError
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.handover.takeover import reversed_drive
 from lomp_planner.execution.itinerary import Course, Itinerary, Move
-from lomp_planner.execution.takeover import reversed_drive
 from lomp_planner.execution.tracks import Track
 from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Route, Stop

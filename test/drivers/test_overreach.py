@@ -5,8 +5,8 @@ import re
 import pytest
 from support.closed_loop import LightFloor, run_team
 
-from lomp_planner.execution.kinematics import Limits
-from lomp_planner.execution.overreach import overreach, simulated_limits, simulated_overreach
+from lomp_planner.drivers.kinematics import Limits
+from lomp_planner.drivers.overreach import overreach, simulated_limits, simulated_overreach
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
 

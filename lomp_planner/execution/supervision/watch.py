@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from lomp_planner.execution.poses import PoseTracker
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.supervision.poses import PoseTracker
+from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.execution.tracks import Track
 
 # After a restart, a robot this many metres from its lane is not where the record says.

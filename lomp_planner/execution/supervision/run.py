@@ -7,17 +7,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import splicing
-from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.journal import Assignment, Journal, Record
+from lomp_planner.execution.handover import splicing
+from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
 from lomp_planner.execution.orders import Order, Update
-from lomp_planner.execution.policy import Policy
-from lomp_planner.execution.poses import PoseTracker
-from lomp_planner.execution.status import ExecutorSettings
+from lomp_planner.execution.supervision.journal import Assignment, Journal, Record
+from lomp_planner.execution.supervision.policy import Policy
+from lomp_planner.execution.supervision.poses import PoseTracker
+from lomp_planner.execution.supervision.status import ExecutorSettings
+from lomp_planner.execution.supervision.watch import Watch
 from lomp_planner.execution.timetable import APART_SECONDS
 from lomp_planner.execution.tracks import Track
-from lomp_planner.execution.watch import Watch
 from lomp_planner.mission.model import Position
 
 # A restarted executor waits at least this long for a handover's answer to be delivered again.
@@ -42,7 +42,7 @@ class Run:
         record = start if isinstance(start, Record) else None
         self.job = start.job if isinstance(start, Record) else start
         self.is_stopped = record is not None and record.is_stopped
-        self.roll = record.roll if record else Roll()
+        self.roster = record.roster if record else Roster()
         self.settings = settings
         self.executor = Executor(
             self.job.itinerary,
@@ -76,9 +76,9 @@ class Run:
         self.history = f" (restarted at event {record.checkpoint.index})"
         self.doubt("the restart", now, is_set_back=now < record.saved_at)
         self.shift(min(0.0, now - record.saved_at))
-        if change := self.roll.change:
+        if change := self.roster.change:
             change.expires = max(change.expires, now + _REDELIVERY_SECONDS)
-            self.executor.dispatcher.halts = change.halts
+            self.executor.releaser.halts = change.halts
 
     def doubt(self, interruption: str, now: float, *, is_set_back: bool) -> None:
         """The robots may be anywhere. Their odometry counts again once it agrees with the plan."""
@@ -90,7 +90,7 @@ class Run:
     @property
     def tracks(self) -> dict[str, Track]:
         """Those of the team, and of the robots that are out."""
-        return {r: each.track for r, each in self.roll.absentees.items()} | self.executor.tracks
+        return {r: each.track for r, each in self.roster.absentees.items()} | self.executor.tracks
 
     def observe(self, robot: str, position: Position, now: float) -> None:
         track = self._track(robot)
@@ -132,10 +132,10 @@ class Run:
         """Go on as before by a clock that has been set forward by ``seconds``, or back."""
         if seconds:
             self.executor.shift(seconds)
-            for absentee in self.roll.absentees.values():
+            for absentee in self.roster.absentees.values():
                 absentee.track.delay(seconds)
-            if self.roll.change:
-                self.roll.change.expires += seconds
+            if self.roster.change:
+                self.roster.change.expires += seconds
 
     def silent(self, now: float) -> list[str]:
         """The silent robots that the team depends on."""
@@ -163,47 +163,47 @@ class Run:
         )
         return max(distances) <= tolerance < max(off)
 
-    def begin(self, wish: Wish, now: float) -> Change:
+    def begin(self, request: ChangeRequest, now: float) -> Change:
         """Halt the team at a point for a new plan. Raises InputError where there is none."""
-        for robot in self.executor.tracks.keys() & wish.out.keys():
+        for robot in self.executor.tracks.keys() & request.out.keys():
             self._take_back_floor(robot, now)
-        change = self.roll.begin(wish, self.executor, self.job.run, self.job.plan_id, now)
-        self.executor.dispatcher.halts, self._is_saved = change.halts, False
+        change = self.roster.begin(request, self.executor, self.job.run, self.job.plan_id, now)
+        self.executor.releaser.halts, self._is_saved = change.halts, False
         return change
 
     def put_back(self, robot: str) -> None:
         """Let a robot that was halted finish its last order, after which it is back."""
-        self.roll.absentees[robot].is_halted, self._is_saved = False, False
+        self.roster.absentees[robot].is_halted, self._is_saved = False, False
 
     def call_off(self, reason: str, now: float) -> None:
         """No plan is coming, so this one goes on."""
-        if change := self.roll.change:
+        if change := self.roster.change:
             self._was_away = not change.awaited(self.executor) or self._was_away
             self.policy.is_second_try ^= True
-            if change.wish.is_request:
+            if change.request.is_request:
                 self.policy.note_failure(reason, now)
-        self.roll.change, self.executor.dispatcher.halts, self._is_saved = None, {}, False
+        self.roster.change, self.executor.releaser.halts, self._is_saved = None, {}, False
 
     def handed_over(self, job: Assignment, change: Change, now: float) -> Run:
         """The run of ``job``, which fits the change and takes over now."""
-        returning = {robot: self.roll.absentees[robot].track for robot in change.wish.back}
+        returning = {robot: self.roster.absentees[robot].track for robot in change.request.back}
         itinerary, state = splicing.joined(
-            self.executor, job.itinerary, change.handover, returning, self.roll.sequences, now
+            self.executor, job.itinerary, change.handover, returning, self.roster.sequences, now
         )
-        roll, parting = self.roll.after(change, self.executor)
+        roster, parting = self.roster.after(change, self.executor)
         job = replace(job, itinerary=itinerary, alias=self.job.name)
-        record = Record(job, replace(state, recent=()), now, roll=roll)
+        record = Record(job, replace(state, recent=()), now, roster=roster)
         run = Run(record, now, self.settings, self._poses, self._journal)
         run._parting = [order for order in parting if order.robot not in itinerary.courses]
         run._was_away = True
-        run.watch.doubted = self.watch.doubted & roll.absentees.keys()
+        run.watch.doubted = self.watch.doubted & roster.absentees.keys()
         return run
 
     def step(self, now: float) -> Update:
         """What the robots are to hear now. It is on disk by the time that this returns."""
         executor, update = self.executor, Update()
         if not executor.is_paused:
-            for absentee in self.roll.absentees.values():
+            for absentee in self.roster.absentees.values():
                 absentee.track.end_timed(now)
             self._apply_policy(now)
         if not executor.is_paused and (self.silent(now) or self.astray(now)):
@@ -226,19 +226,19 @@ class Run:
     def save(self, now: float) -> None:
         self._is_saved = True
         try:
-            record = Record(self.job, self.executor.checkpoint, now, self.is_stopped, self.roll)
+            record = Record(self.job, self.executor.checkpoint, now, self.is_stopped, self.roster)
             self._journal.save(record)
             self.journal_fault = ""
         except InputError as error:
             self.journal_fault = f"a restarted executor could not go on: {error}"
 
     def _track(self, robot: str) -> Track | None:
-        absentee = self.roll.absentees.get(robot)
+        absentee = self.roster.absentees.get(robot)
         return absentee.track if absentee else self.executor.tracks.get(robot)
 
     def _relied_on(self) -> list[str]:
         """Once the team is cut it gets no more floor, so it need not hear of those that leave."""
-        change, robots = self.roll.change, self.executor.tracks if self.executor.feedback else ()
+        change, robots = self.roster.change, self.executor.tracks if self.executor.feedback else ()
         return [robot for robot in robots if not change or change.keeps(robot)]
 
     def _take_back_floor(self, robot: str, now: float) -> None:
@@ -252,11 +252,13 @@ class Run:
             executor.announcer.to_order.add(robot)
 
     def _apply_policy(self, now: float) -> None:
-        if self.roll.change and self.policy.is_needless(self.roll.change, self.executor, now):
+        if self.roster.change and self.policy.is_needless(self.roster.change, self.executor, now):
             self.call_off("the robots have recovered", now)
-        if not self.astray(now) and (wish := self.policy.wish(self.executor, self.roll, now)):
+        if not self.astray(now) and (
+            request := self.policy.request(self.executor, self.roster, now)
+        ):
             try:
-                self.begin(wish, now)
+                self.begin(request, now)
             except InputError as error:
                 self.policy.note_failure(str(error), now)
                 self.policy.is_second_try = False
@@ -265,7 +267,7 @@ class Run:
         """Robots that are out halt and go on with the team, and those that are gone are told."""
         yield from self._parting
         self._parting = []
-        for robot, absentee in self.roll.absentees.items():
+        for robot, absentee in self.roster.absentees.items():
             halt = absentee.is_halted or self.executor.is_paused
             if self._told_to_halt.get(robot) != halt:
                 self._told_to_halt[robot] = halt

@@ -5,10 +5,10 @@ from collections import deque
 
 import pytest
 
+from lomp_planner.drivers.following import Follower
+from lomp_planner.drivers.goals import Goal
+from lomp_planner.drivers.kinematics import Limits
 from lomp_planner.errors import InputError
-from lomp_planner.execution.following import Follower
-from lomp_planner.execution.goals import Goal
-from lomp_planner.execution.kinematics import Limits
 from lomp_planner.geometry.motion import STILL, Pose
 from lomp_planner.geometry.segments import Segment
 

@@ -13,9 +13,9 @@ from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.execution.itinerary import Itinerary, Move
-from lomp_planner.execution.neighbours import Neighbours
-from lomp_planner.execution.spacing import MOST_SQUEEZES, Spacing
 from lomp_planner.execution.tracks import MARGIN_TICKS, Drive, Track
+from lomp_planner.execution.traffic.neighbours import Neighbours
+from lomp_planner.execution.traffic.spacing import MOST_SQUEEZES, Spacing
 from lomp_planner.geometry.segments import Segment
 
 

@@ -12,8 +12,8 @@ from __future__ import annotations
 import itertools
 import math
 
-from lomp_planner.execution.goals import Goal, corner, next_heading, remaining
-from lomp_planner.execution.kinematics import DRIVING_CONE, SETTLING_SECONDS, Limits
+from lomp_planner.drivers.goals import Goal, corner, next_heading, remaining
+from lomp_planner.drivers.kinematics import DRIVING_CONE, SETTLING_SECONDS, Limits
 from lomp_planner.geometry.motion import STILL, Pose, Velocity, bearing, wrapped
 from lomp_planner.mission.model import Position
 

@@ -9,15 +9,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.handover import Handover
-from lomp_planner.execution.journal import Assignment, Journal
-from lomp_planner.execution.negotiation import Request, taken_over
+from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Update
-from lomp_planner.execution.poses import PoseTracker
-from lomp_planner.execution.reporting import status_of
-from lomp_planner.execution.run import Run
-from lomp_planner.execution.start_line import StartLine
-from lomp_planner.execution.status import ExecutorSettings, State, TeamStatus
+from lomp_planner.execution.supervision.journal import Assignment, Journal
+from lomp_planner.execution.supervision.negotiation import Request, taken_over
+from lomp_planner.execution.supervision.poses import PoseTracker
+from lomp_planner.execution.supervision.reporting import status_of
+from lomp_planner.execution.supervision.run import Run
+from lomp_planner.execution.supervision.start_line import StartLine
+from lomp_planner.execution.supervision.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.mission.model import Position
 
 # How long a plan that would replace another waits to hear from robots that only it has.
@@ -72,7 +72,7 @@ class Supervisor:
     @property
     def handover(self) -> Handover | None:
         """The one under way. It is on disk once `step` has been called."""
-        change = self._run.roll.change if self._run else None
+        change = self._run.roster.change if self._run else None
         return change.handover if change else None
 
     def whereabouts(self, robot: str) -> Position | None:
@@ -162,7 +162,7 @@ class Supervisor:
             self._consider(self._offer, now)
         if self._run and self._run.is_back_at_start(now):
             self._start_over(self._run, now)
-        if self._run and (change := self._run.roll.change) and now > change.expires:
+        if self._run and (change := self._run.roster.change) and now > change.expires:
             self.cancel_handover(change.handover.id, "no plan came in time")
         if self._run and (update := self._run.step(now)):
             self._publish(self._run.job, update)
@@ -249,7 +249,7 @@ class Supervisor:
         """Run the plan anew. Its robots know it by another name, so they take its numbers anew."""
         job = replace(old.job, alias=f"{old.job.run}-{old.executor.announcer.revision}-{now:.0f}")
         self._run = Run(job, now, self._settings, self._poses, self._journal)
-        self._run.roll.count = old.roll.count
+        self._run.roster.count = old.roster.count
         if old.executor.is_paused:
             self._run.executor.pause(now)
         self._clock_note = "the clock was set back and the robots with it, so the plan started over"

@@ -18,7 +18,7 @@ from typing import Any, TypeVar, get_type_hints
 from cattrs import Converter
 from cattrs.gen import make_dict_unstructure_fn, override
 
-from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.mission.model import Finish, Zone
 from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Route, Stop

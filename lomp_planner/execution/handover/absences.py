@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from lomp_planner.execution.handover import Absence
+from lomp_planner.execution.handover.point import Absence
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Order
 from lomp_planner.execution.tracks import MARGIN_TICKS, Track

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 
-from lomp_planner.execution.absences import free_to_return
-from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.watch import Watch
+from lomp_planner.execution.handover.absences import free_to_return
+from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
+from lomp_planner.execution.supervision.watch import Watch
 
 # After both kinds of request have failed, the next waits this long, to spare the planner.
 _RETRY_SECONDS = 10.0
@@ -31,13 +31,13 @@ class Policy:
     def note_failure(self, reason: str, now: float) -> None:
         self.failure, self._failed_at = reason, now
 
-    def wish(self, executor: Executor, roll: Roll, now: float) -> Wish | None:
+    def request(self, executor: Executor, roster: Roster, now: float) -> ChangeRequest | None:
         """The change to ask for now, if any. It overrides one that waits for a failed robot."""
-        out, change = self._failed(executor, now), roll.change
+        out, change = self._failed(executor, now), roster.change
         is_resting = not self.is_second_try and 0 <= now - self._failed_at < _RETRY_SECONDS
         if change and not any(map(change.keeps, out)):
             return None
-        back = self.returning(executor, roll, now)
+        back = self.returning(executor, roster, now)
         if not out and not back:
             self.failure = ""
         if is_resting or not (out or back):
@@ -46,7 +46,7 @@ class Policy:
         back = [] if out and self.is_second_try else back
         reasons = [f"{robot} is taken out: {why}" for robot, why in out.items()]
         reason = "; ".join(reasons + [f"{robot} is back" for robot in back])
-        return Wish(
+        return ChangeRequest(
             _LEAD_SECONDS,
             out=out,
             back=tuple(back),
@@ -57,25 +57,25 @@ class Policy:
 
     def is_needless(self, change: Change, executor: Executor, now: float) -> bool:
         """Whether the team has waited long for a plan without robots that work again."""
-        wish = change.wish
+        request = change.request
         if (
-            not (wish.is_request and wish.out)
-            or now < change.expires - wish.timeout + _RETRY_SECONDS
+            not (request.is_request and request.out)
+            or now < change.expires - request.timeout + _RETRY_SECONDS
         ):
             return False
-        is_silent = self._watch.silent(wish.out, now)
-        return not is_silent and wish.out.keys().isdisjoint(self._failed(executor, now))
+        is_silent = self._watch.silent(request.out, now)
+        return not is_silent and request.out.keys().isdisjoint(self._failed(executor, now))
 
-    def returning(self, executor: Executor, roll: Roll, now: float) -> list[str]:
+    def returning(self, executor: Executor, roster: Roster, now: float) -> list[str]:
         """The robots that are out, are heard, have carried out their order, and are not blocked."""
-        ready = [robot for robot, absentee in roll.absentees.items() if not absentee.is_halted]
+        ready = [robot for robot, absentee in roster.absentees.items() if not absentee.is_halted]
         if executor.feedback:
             silent = self._watch.silent(ready, now)
             ready = [r for r in ready if r not in silent and r not in self._watch.doubted]
-            ready = [robot for robot in ready if not roll.absentees[robot].track.is_busy]
+            ready = [robot for robot in ready if not roster.absentees[robot].track.is_busy]
         if not ready:
             return []
-        return free_to_return(executor.itinerary, roll.absentees, ready, self.is_second_try)
+        return free_to_return(executor.itinerary, roster.absentees, ready, self.is_second_try)
 
     def _failed(self, executor: Executor, now: float) -> dict[str, str]:
         if not self._after or not executor.feedback:

@@ -13,8 +13,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from lomp_planner.execution.itinerary import Move, share_a_level
-from lomp_planner.execution.spacing import planned_room
 from lomp_planner.execution.tracks import Drive
+from lomp_planner.execution.traffic.spacing import planned_room
 from lomp_planner.geometry.segments import Segment
 
 # A step ends at most this many times later than the last that it waits for. At that pace it has

@@ -12,13 +12,13 @@ import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from lomp_planner.execution.absences import Absentee, absence_of, blockers
-from lomp_planner.execution.dispatch import Halt
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.first_steps import fitted, standing
-from lomp_planner.execution.handover import Absence
+from lomp_planner.execution.handover.absences import Absentee, absence_of, blockers
+from lomp_planner.execution.handover.first_steps import fitted, standing
+from lomp_planner.execution.handover.point import Absence
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.tracks import Drive, Track
+from lomp_planner.execution.traffic.release import Halt
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.past import Approach
 
@@ -49,7 +49,7 @@ def ahead(executor: Executor, seconds: float, now: float) -> Point:
     for track in executor.tracks.values():
         last = track.last
         ticks.append(track.drives[-1].move.departs + 1)
-        if executor.dispatcher.keeps_apart and not last.move.is_wait:
+        if executor.releaser.keeps_apart and not last.move.is_wait:
             ticks.append(math.ceil(last.move.planned_at(last.limit) - 1e-9))
     point = Point(max(ticks))
     for robot, course in itinerary.courses.items():

@@ -10,8 +10,8 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from lomp_planner.execution.goals import Goal, corner
-from lomp_planner.execution.kinematics import Limits
+from lomp_planner.drivers.goals import Goal, corner
+from lomp_planner.drivers.kinematics import Limits
 from lomp_planner.geometry.body import HEADROOM, top_speed
 from lomp_planner.mission.model import Mission, Position
 from lomp_planner.plans.plan import Plan, Stop

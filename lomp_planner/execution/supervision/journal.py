@@ -16,15 +16,15 @@ from pathlib import Path
 from typing import Any
 
 from lomp_planner.errors import InputError, Place
-from lomp_planner.execution import first_records
-from lomp_planner.execution.absences import Absentee
-from lomp_planner.execution.changes import Change, Roll, Wish
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.conditions import Recurrence
+from lomp_planner.execution.handover.absences import Absentee
+from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
 from lomp_planner.execution.itinerary import Course, Itinerary, Move
 from lomp_planner.execution.orders import Counted, Leg, Order, Visit
-from lomp_planner.execution.records import Format
 from lomp_planner.execution.score import Countdown, Gaps, Score
+from lomp_planner.execution.supervision import first_records
+from lomp_planner.execution.supervision.records import Format
 from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.files import write_atomically
 from lomp_planner.geometry.segments import Segment
@@ -62,7 +62,7 @@ class Record:
     checkpoint: Checkpoint
     saved_at: float
     is_stopped: bool = False
-    roll: Roll = field(default_factory=Roll)
+    roster: Roster = field(default_factory=Roster)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Progress:
     checkpoint: Checkpoint
     saved_at: float
     is_stopped: bool = False
-    roll: Roll = field(default_factory=Roll)
+    roster: Roster = field(default_factory=Roster)
 
 
 _FORMAT = Format(
@@ -82,7 +82,7 @@ _FORMAT = Format(
         "keeps_every_order begins frame allowance",
         Course: "robot route period labels positions levels radius orders first",
         Recurrence: "text prefix suffix period weight every first site",
-        _Progress: "checkpoint saved_at is_stopped roll",
+        _Progress: "checkpoint saved_at is_stopped roll=roster",
         Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
         "standings passed score recent",
         Standing: "sequence shares began_at ends_at",
@@ -91,17 +91,18 @@ _FORMAT = Format(
         Countdown: "due since was_late",
         Counted: "index t time lateness visits objectives deadlines",
         Visit: "robot vertex labels sequence action job",
-        Roll: "absentees sequences change count",
+        Roster: "absentees sequences change count",
         Absentee: "absence track order is_halted",
         Track: "drives began_at moved_at ends_at position stood_at failure",
         Drive: "move limit progress reached_at blocker squeezed_until squeezes",
         Move: "robot sequence source target departs arrives lane action levels job",
         Segment: "start end",
         Order: "robot sequence revision vertex labels due origin position heading progress target "
-        "halt action duration level ahead dismissed job",
+        "halt action duration level ahead dismissed job source",
         Leg: "sequence vertex due position progress target",
-        Change: "wish handover halts expires is_cut",
-        Wish: "lead timeout out halted gone back is_stalled may_turn is_request reason context",
+        Change: "wish=request handover halts expires is_cut",
+        ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
+        "context",
     }
 )
 
@@ -131,7 +132,9 @@ class Journal:
             if self._plan_on_disk is not job:
                 self._write(job.run, "plan", _FORMAT.write(job))
                 self._plan_on_disk = job
-            progress = _Progress(record.checkpoint, record.saved_at, record.is_stopped, record.roll)
+            progress = _Progress(
+                record.checkpoint, record.saved_at, record.is_stopped, record.roster
+            )
             self._write(job.run, "run", _FORMAT.write(progress))
         except InputError:
             self._plan_on_disk = None
@@ -186,4 +189,4 @@ class Journal:
         saved = _FORMAT.read(_Progress, progress)
         if saved.checkpoint.standings.keys() != itinerary.courses.keys():
             raise LookupError("its robots are not the plan's")
-        return Record(assignment, saved.checkpoint, saved.saved_at, saved.is_stopped, saved.roll)
+        return Record(assignment, saved.checkpoint, saved.saved_at, saved.is_stopped, saved.roster)

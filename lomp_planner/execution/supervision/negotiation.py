@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.changes import Change, Wish
-from lomp_planner.execution.journal import Assignment
-from lomp_planner.execution.reporting import status_of
-from lomp_planner.execution.run import Run
-from lomp_planner.execution.splicing import check_fits
-from lomp_planner.execution.start_line import StartLine
-from lomp_planner.execution.status import State
+from lomp_planner.execution.handover.changes import Change, ChangeRequest
+from lomp_planner.execution.handover.splicing import check_fits
+from lomp_planner.execution.supervision.journal import Assignment
+from lomp_planner.execution.supervision.reporting import status_of
+from lomp_planner.execution.supervision.run import Run
+from lomp_planner.execution.supervision.start_line import StartLine
+from lomp_planner.execution.supervision.status import State
 from lomp_planner.spelling import listing
 
 # No handover is asked to wait longer than a day.
@@ -35,21 +35,21 @@ class Request:
     def begin(self, run: Run, now: float) -> Change:
         """Halt ``run`` at a point for a new plan, or raise an InputError."""
         leaving = (*self.take_out, *self.remove)
-        run.roll.check_known([*leaving, *self.put_back], run.executor)
+        run.roster.check_known([*leaving, *self.put_back], run.executor)
         if not (0 <= self.lead <= _MOST_SECONDS and 0 <= self.timeout <= _MOST_SECONDS):
             raise InputError(f"lead and timeout must be from 0 to {_MOST_SECONDS:g} seconds")
-        if not run.roll.absentees.keys() - leaving >= set(self.put_back):
+        if not run.roster.absentees.keys() - leaving >= set(self.put_back):
             raise InputError("only a robot that is out, and is not to stay so, can be put back")
-        if run.roll.change and not any(map(run.roll.change.keeps, leaving)):
+        if run.roster.change and not any(map(run.roster.change.keeps, leaving)):
             raise InputError("another change of plan is under way")
         if astray := run.astray(now):
             raise InputError(f"the robots are not where the plan has them: {'; '.join(astray)}")
         for robot in self.put_back:
             run.put_back(robot)
-        back = run.policy.returning(run.executor, run.roll, now) if self.put_back else []
-        wish = Wish(
+        back = run.policy.returning(run.executor, run.roster, now) if self.put_back else []
+        request = ChangeRequest(
             self.lead,
-            self.timeout or Wish.timeout,
+            self.timeout or ChangeRequest.timeout,
             out=dict.fromkeys(self.take_out, "it was asked for"),
             halted=tuple(self.take_out),
             gone=tuple(dict.fromkeys(self.remove)),
@@ -58,7 +58,7 @@ class Request:
             may_turn=not run.policy.is_second_try,
             context=self.context,
         )
-        return run.begin(wish, now)
+        return run.begin(request, now)
 
 
 def taken_over(
@@ -68,12 +68,12 @@ def taken_over(
 
     The plan has ``waited`` that many seconds. Raises InputError if it will never take over.
     """
-    change = run.roll.change if run else None
+    change = run.roster.change if run else None
     if not (run and change and change.handover.id == job.handover):
         raise InputError("the handover that it answers is not under way")
     check_fits(run.job.itinerary, job.itinerary, change.handover)
     if not waited or run.executor.is_paused:
-        change.expires = now + change.wish.timeout
+        change.expires = now + change.request.timeout
     joiners = start_line.misplaced(job.itinerary, run, now, change.handover.approaches)
     is_elsewhere = joiners.is_certain and waited > _JOINING_SECONDS
     if joiners.robots and (is_elsewhere or now > change.expires):

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.conditions import jobs_done
-from lomp_planner.execution.handover import Absence, Handover
+from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.mission import variants

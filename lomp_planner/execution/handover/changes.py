@@ -6,17 +6,17 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution import takeover
-from lomp_planner.execution.absences import Absentee
-from lomp_planner.execution.dispatch import Halt
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.handover import Handover
+from lomp_planner.execution.handover import takeover
+from lomp_planner.execution.handover.absences import Absentee
+from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Order
+from lomp_planner.execution.traffic.release import Halt
 from lomp_planner.spelling import quoted, suggestion
 
 
 @dataclass(frozen=True)
-class Wish:
+class ChangeRequest:
     """What a change is to do. Robots go ``out`` each for a reason, and stay so if ``halted``.
 
     It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
@@ -40,7 +40,7 @@ class Wish:
 class Change:
     """A handover under way. Until it ``expires`` or a plan takes over, no robot passes its halt."""
 
-    wish: Wish
+    request: ChangeRequest
     handover: Handover
     halts: Mapping[str, Halt]
     expires: float
@@ -69,13 +69,13 @@ class Change:
                     for zone in executor.itinerary.zones
                 )
             )
-            return executor.dispatcher.is_halted(move) and not is_leaving
+            return executor.releaser.is_halted(move) and not is_leaving
 
         return [robot for robot in executor.tracks if self.keeps(robot) and not is_there(robot)]
 
 
 @dataclass
-class Roll:
+class Roster:
     """Who is out, the ``change`` under way, and how many there have been.
 
     ``sequences`` has the last waypoint number of each robot that has left.
@@ -94,22 +94,24 @@ class Roll:
                     f"the team has no robot {quoted(robot)}; {suggestion(robot, known)}"
                 )
 
-    def begin(self, wish: Wish, executor: Executor, run: str, plan_id: str, now: float) -> Change:
+    def begin(
+        self, request: ChangeRequest, executor: Executor, run: str, plan_id: str, now: float
+    ) -> Change:
         """Fix the point for a change, in place of any other. Raises InputError if there is none."""
         tracks = executor.tracks
         staying_out = {
             robot: absentee
             for robot, absentee in self.absentees.items()
-            if robot not in wish.gone and robot not in wish.back
+            if robot not in request.gone and robot not in request.back
         }
-        out = {r: why for r, why in wish.out.items() if r in tracks and r not in wish.gone}
-        if is_cut := bool(wish.is_stalled or out or tracks.keys() & wish.gone):
-            point = takeover.cut(executor, out, wish.gone, staying_out, wish.may_turn)
+        out = {r: why for r, why in request.out.items() if r in tracks and r not in request.gone}
+        if is_cut := bool(request.is_stalled or out or tracks.keys() & request.gone):
+            point = takeover.cut(executor, out, request.gone, staying_out, request.may_turn)
         else:
-            point = takeover.ahead(executor, wish.lead, now)
-        back = {robot: self.absentees[robot] for robot in wish.back}
+            point = takeover.ahead(executor, request.lead, now)
+        back = {robot: self.absentees[robot] for robot in request.back}
         takeover.add_returning(point, back, executor.spacing.radii)
-        if not point.approaches and not wish.gone:
+        if not point.approaches and not request.gone:
             causes = "; ".join(f"{robot}: {each.reason}" for robot, each in point.leaving.items())
             raise InputError(f"no robot would be left ({causes})")
         self.count += 1
@@ -120,15 +122,15 @@ class Roll:
             point.approaches,
             point.counted_before,
             {robot: each.absence for robot, each in staying_out.items()} | point.leaving,
-            wish.is_request,
-            wish.reason,
-            wish.context,
+            request.is_request,
+            request.reason,
+            request.context,
         )
-        self.change = Change(wish, handover, point.halts, now + wish.timeout, is_cut)
+        self.change = Change(request, handover, point.halts, now + request.timeout, is_cut)
         return self.change
 
-    def after(self, change: Change, executor: Executor) -> tuple[Roll, list[Order]]:
-        """The roll under the new plan, and the last orders of the robots that are gone."""
+    def after(self, change: Change, executor: Executor) -> tuple[Roster, list[Order]]:
+        """The roster under the new plan, and the last orders of the robots that are gone."""
         absentees, sequences = dict(self.absentees), dict(self.sequences)
         for robot, track in executor.tracks.items():
             if not change.keeps(robot):
@@ -136,13 +138,13 @@ class Roll:
                 order = executor.announcer.order(robot, halt=False)
                 if absence := change.handover.absent.get(robot):
                     absentees[robot] = Absentee(absence, track, order)
-        for robot in absentees.keys() & change.wish.halted:
+        for robot in absentees.keys() & change.request.halted:
             absentees[robot].is_halted = True
         kept = {robot: each for robot, each in absentees.items() if robot in change.handover.absent}
-        return Roll(kept, sequences, None, self.count), list(self._dismissals(change, executor))
+        return Roster(kept, sequences, None, self.count), list(self._dismissals(change, executor))
 
     def _dismissals(self, change: Change, executor: Executor) -> Iterator[Order]:
-        for robot in change.wish.gone:
+        for robot in change.request.gone:
             absentee = self.absentees.get(robot)
             order = absentee.order if absentee else executor.announcer.order(robot, halt=True)
             yield replace(order, halt=True, dismissed=True)

@@ -1,0 +1,1 @@
+"""What moves robots: one protocol, and the logic of each kind of driver. No ROS."""

@@ -1,0 +1,1 @@
+"""Changing from one plan to the next on a moving team."""

@@ -1,0 +1,1 @@
+"""A plan among real robots, which fail, in a process that may be restarted."""

@@ -1,0 +1,1 @@
+"""Releasing floor to robots, so that no two meet however late they are."""

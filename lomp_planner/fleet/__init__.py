@@ -1,0 +1,1 @@
+"""A running site: jobs, robots and changes, on disk and free of ROS."""
