@@ -12,13 +12,13 @@ from support.saved import cut_to
 from support.written import mission as written_mission
 
 from lomp_planner.execution.handover.succession import without_absent
+from lomp_planner.fleet.replanning import context
+from lomp_planner.fleet.replanning.amendments import Amendments
+from lomp_planner.fleet.replanning.context import Context, Pending, intent_for, pack, unpack
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Backdrop, Closure, Finish, Mission
 from lomp_planner.mission.past import Past
 from lomp_planner.plans.verifier import verify
-from lomp_planner.ros.planning import context
-from lomp_planner.ros.planning.amendments import Amendments
-from lomp_planner.ros.planning.context import Context, Pending, intent_for, pack, unpack
 
 SAVED = Path(__file__).parent / "data" / "context-1"
 RUNNING, PENDING = ((SAVED / f"{name}.txt").read_text().strip() for name in ("context", "pending"))

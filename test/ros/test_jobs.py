@@ -16,6 +16,8 @@ from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.execution.handover.succession import successor
 from lomp_planner.execution.itinerary import Itinerary
+from lomp_planner.fleet.replanning.context import Context, unpack
+from lomp_planner.fleet.replanning.while_out import Carried, with_those_out
 from lomp_planner.mission.loader import parse_mission
 from lomp_planner.mission.past import Approach, HeldJob
 from lomp_planner.mission.variants import without_robot
@@ -26,10 +28,8 @@ from lomp_planner.ros.plan_messages import (
     plan_from_message,
     plan_to_message,
 )
-from lomp_planner.ros.planning.context import Context, unpack
 from lomp_planner.ros.planning.requests import requested_mission
 from lomp_planner.ros.planning.tasks import PlannerSettings
-from lomp_planner.ros.planning.while_out import Carried, with_those_out
 
 SITE = """
 tick: 0.5

@@ -13,10 +13,10 @@ from lomp_planner.srv import ChangeFloor, PlanTeam, PutIn, TakeOut
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Absence, Handover
+from lomp_planner.fleet.replanning.amendments import Amendments
+from lomp_planner.fleet.replanning.context import Context, Pending, intent_for, pack, unpack
 from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
 from lomp_planner.mission.model import Closure
-from lomp_planner.ros.planning.amendments import Amendments
-from lomp_planner.ros.planning.context import Context, Pending, intent_for, pack, unpack
 from lomp_planner.ros.planning.proposals import propose
 from lomp_planner.ros.planning.tasks import FloorChange, PlannerSettings, Proposing
 

@@ -13,7 +13,7 @@ from rclpy.action import ActionClient
 from std_srvs.srv import SetBool, Trigger
 
 from lomp_planner import action
-from lomp_planner.ros.planning.context import Context, unpack
+from lomp_planner.fleet.replanning.context import Context, unpack
 from lomp_planner.ros.planning.proposals import propose
 from lomp_planner.ros.planning.tasks import FloorChange, PlannerSettings, Proposing
 

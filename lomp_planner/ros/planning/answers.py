@@ -15,12 +15,13 @@ from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.handover.succession import successor, without_absent
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.execution.supervision.reporting import every_order_kept
+from lomp_planner.fleet.replanning.amendments import Amendments
+from lomp_planner.fleet.replanning.context import Context, Intent, Pending, intent_for, pack, unpack
+from lomp_planner.fleet.replanning.while_out import Carried, with_those_out
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Plan, Status
 from lomp_planner.ros.handover_messages import handover_from_message
 from lomp_planner.ros.plan_messages import plan_to_message
-from lomp_planner.ros.planning.amendments import Amendments
-from lomp_planner.ros.planning.context import Context, Intent, Pending, intent_for, pack, unpack
 from lomp_planner.ros.planning.proposals import propose
 from lomp_planner.ros.planning.requests import requested_mission
 from lomp_planner.ros.planning.tasks import (
@@ -33,7 +34,6 @@ from lomp_planner.ros.planning.tasks import (
     Request,
     Task,
 )
-from lomp_planner.ros.planning.while_out import Carried, with_those_out
 from lomp_planner.spelling import as_sentence
 from lomp_planner.views.text import printable, seconds
 from lomp_planner.views.verdict import describe_no_plan, finish_name

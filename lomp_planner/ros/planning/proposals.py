@@ -12,11 +12,11 @@ import lomp_planner.srv as srv
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.handover.point import Absence
 from lomp_planner.execution.names import check_robot_names
+from lomp_planner.fleet.replanning import amendments
+from lomp_planner.fleet.replanning.context import Context, Intent, Pending, intent_for, pack, unpack
 from lomp_planner.mission import variants
 from lomp_planner.mission.model import Closure, Mission
 from lomp_planner.mission.places import closures_named
-from lomp_planner.ros.planning import amendments
-from lomp_planner.ros.planning.context import Context, Intent, Pending, intent_for, pack, unpack
 from lomp_planner.ros.planning.requests import requested_mission
 from lomp_planner.ros.planning.tasks import (
     Answer,

@@ -17,6 +17,8 @@ from typing import TypeVar
 from lomp_planner.errors import InputError, Place
 from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.supervision.records import Format
+from lomp_planner.fleet.replanning.amendments import Amendments, Joiner, amended
+from lomp_planner.fleet.replanning.while_out import Carried
 from lomp_planner.logic.formula import Formula
 from lomp_planner.mission import model
 from lomp_planner.mission.agility import Agility
@@ -24,8 +26,6 @@ from lomp_planner.mission.model import Mission, Roadmap
 from lomp_planner.mission.past import HeldJob, Past
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.plan_file import parse_plan
-from lomp_planner.ros.planning.amendments import Amendments, Joiner, amended
-from lomp_planner.ros.planning.while_out import Carried
 
 _Value = TypeVar("_Value")
 _VERSION = "1"
