@@ -26,6 +26,7 @@ class Move:
     """A robot's way to its arrival number ``sequence``. ``lane`` is None without positions.
 
     ``levels`` has the storeys that it is on. With none, it may be on any. Its end serves ``job``.
+    One that ``is_whole`` is released all at once, and for good.
     """
 
     robot: str
@@ -38,6 +39,7 @@ class Move:
     action: str | None = None
     levels: frozenset[str] = frozenset()
     job: str | None = None
+    is_whole: bool = False
 
     @property
     def is_wait(self) -> bool:
@@ -77,7 +79,8 @@ class Course:
     """One robot's route, with the labels, positions and levels of the vertices on it.
 
     Its arrivals are numbered for ever, from ``first`` for the route's first stop. ``orders`` has
-    those of each stop of the prefix and the suffix, or is empty.
+    those of each stop of the prefix and the suffix, or is empty. With ``whole_nodes``, each of
+    its moves `Move.is_whole`.
     """
 
     robot: str
@@ -89,6 +92,7 @@ class Course:
     radius: float = 0.0
     orders: tuple[tuple[int, ...], ...] = ()
     first: int = 0
+    whole_nodes: bool = False
 
     @property
     def is_placed(self) -> bool:
@@ -116,7 +120,17 @@ class Course:
         (left, left_shift), (stop, shift) = self._written(sequence - 1), self._written(sequence)
         ends, times = (left.vertex, stop.vertex), (left.t + left_shift, stop.t + shift)
         lane, levels = self._lanes.get(ends) or self._lanes.setdefault(ends, self._lane(*ends))
-        return Move(self.robot, sequence, *ends, *times, lane, stop.action, levels, stop.job)
+        return Move(
+            self.robot,
+            sequence,
+            *ends,
+            *times,
+            lane,
+            stop.action,
+            levels,
+            stop.job,
+            self.whole_nodes,
+        )
 
     def next_drive(self, sequence: int) -> float:
         """The number of the first move from ``sequence`` on that leaves its vertex, or infinity."""
@@ -354,5 +368,6 @@ def _course(
         {vertex: robot.map.levels[vertex] for vertex in known if vertex in robot.map.levels},
         robot.radius,
         orders.along(mission, robot, route) if orders.names else (),
+        whole_nodes=robot.takes_whole_nodes,
     )
     return course.entered_by(past.approaches[robot.name], past.at) if past and past.at else course

@@ -15,6 +15,7 @@ from lomp_planner.errors import Place
 from lomp_planner.logic.formula import Formula, atom
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.past import Clock, Past
+from lomp_planner.mission.vehicle import Vehicle
 
 Position = tuple[float, float]
 #: The name of the zone of a lift's cabin is this, and then the lift's name.
@@ -170,6 +171,12 @@ class Robot:
     closed_actions: tuple[Action, ...] = ()
     agility: Agility = field(default_factory=Agility)
     battery: Battery | None = None
+    vda5050: Vehicle | None = None
+
+    @property
+    def takes_whole_nodes(self) -> bool:
+        """Whether floor is released to it a whole step at a time, and never taken back."""
+        return self.vda5050 is not None
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -389,6 +396,12 @@ class Mission:
         """Whether radii keep robots apart."""
         sized = any(robot.radius for robot in self.robots)
         return sized and self.avoid_collisions and len(self.robots) > 1
+
+    @property
+    def has_whole_nodes(self) -> bool:
+        """Whether some robot keeps the others off all of each step's floor until the step ends."""
+        whole = any(robot.takes_whole_nodes for robot in self.robots)
+        return whole and self.avoid_collisions and len(self.robots) > 1
 
     @property
     def has_batteries(self) -> bool:

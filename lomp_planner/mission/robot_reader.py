@@ -17,6 +17,7 @@ from lomp_planner.mission.model import Edge, Roadmap, Robot
 from lomp_planner.mission.places import vertices_named
 from lomp_planner.mission.schema import NAME, NAMES, NON_NEGATIVE, POSITIVE, by_name, described
 from lomp_planner.mission.ticks import ticks_up
+from lomp_planner.mission.vehicle import VEHICLE, read_vehicle
 from lomp_planner.spelling import quoted
 
 ROBOT_KEYS = {
@@ -27,6 +28,7 @@ ROBOT_KEYS = {
     "map": MAP,
     "radius": described(NON_NEGATIVE, "In metres. It counts with avoid_collisions.", default=0),
     "battery": described(BATTERY, "It must never run out. An action with charges fills it."),
+    "vda5050": described(VEHICLE, "It is a VDA 5050 vehicle, and is given whole nodes."),
     **AGILITY_KEYS,
     **LIF_KEYS,
 }
@@ -79,6 +81,7 @@ def read_robots(
             radius.non_negative() if (radius := team[name].entries().get("radius")) else 0.0,
             agility=motion.agility,
             battery=read_battery(team[name].get("battery"), tick),
+            vda5050=read_vehicle(team[name].get("vda5050")),
         )
         for name, motion in motions.items()
     )

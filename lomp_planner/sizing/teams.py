@@ -77,7 +77,7 @@ def kinds_of(mission: Mission) -> tuple[Kind, ...]:
         battery = robot.battery and replace(robot.battery, level=0)
         labels = frozenset[str]().union(*robot.own_labels.values())
         jobs = tuple(job.allows(robot.name) for job in mission.jobs)
-        body = robot.speed, robot.radius, battery
+        body = robot.speed, robot.radius, battery, robot.takes_whole_nodes
         kinds[lanes[robot.map], body, labels, robot.actions, jobs].append(robot.name)
     return tuple(map(tuple, kinds.values()))
 

@@ -15,9 +15,10 @@ from lomp_planner.engine.model.batteries import LevelScale
 from lomp_planner.engine.model.rules import Reductions, Rules
 from lomp_planner.engine.model.signals import Arrival, Signals
 from lomp_planner.engine.model.starts import approaches
+from lomp_planner.engine.model.steps import Body, bodies_of
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.mission.model import Action, Edge, Mission, Roadmap, Robot
+from lomp_planner.mission.model import Action, Edge, Mission, Robot
 
 _ByVertex = frozenset[tuple[int, frozenset[str]]]
 
@@ -44,7 +45,7 @@ class TypeTables:
     closed: frozenset[int]
     passing: frozenset[int]
     deadlines: tuple[tuple[frozenset[int], int], ...]
-    body: tuple[Roadmap, float] | None
+    body: Body
 
 
 def type_tables(
@@ -66,7 +67,7 @@ def type_tables(
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
     heard = frozenset(name for rule in listeners for name in rule.propositions)
-    solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
+    bodies = bodies_of(mission)
     types: list[TypeTables] = []
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
@@ -82,8 +83,7 @@ def type_tables(
                 rows = _with_rest(rows, np.array([vertices[v] for v, _ in numbers]), awake)
             rows = levels[index].times(rows, rules.scale, places)
             packed[key] = rows[np.lexsort(rows.T[::-1])].tobytes()
-        edges = packed[key]
-        body = (robot.map, robot.radius) if solid else None
+        edges, body = packed[key], bodies[index]
         # Robots that share their signals have no rule or deadline of their own, but their jobs.
         if (first := first_with.setdefault(id(rules.signals[index]), index)) != index:
             types.append(replace(types[first], edges=edges, levels=levels[index].count, body=body))

@@ -12,11 +12,24 @@ from lomp_planner.engine.kernels.steps import Reservations, Steps
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.graph import conflicts_between, footprints, lay_out
 from lomp_planner.engine.statespace.graph import Graph
-from lomp_planner.mission.model import Mission, Robot
+from lomp_planner.mission.model import Mission, Roadmap, Robot
 
 # What NumPy makes by itself, and the nanoseconds that it takes, for each arc and each conflict.
 _BYTES_PER_ROW = 100
 _WORK_PER_ROW = 150
+
+Body = tuple[tuple[Roadmap, float] | None, bool]
+"""A robot's map and radius where those count, and whether it takes whole nodes."""
+
+
+def bodies_of(mission: Mission) -> list[Body]:
+    """For each robot, all that decides what its steps take up of the floor."""
+    solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
+    whole = mission.has_whole_nodes
+    return [
+        ((r.map, r.radius) if solid else None, whole and r.takes_whole_nodes)
+        for r in mission.robots
+    ]
 
 
 def build_steps(
@@ -35,10 +48,9 @@ def build_steps(
     """
     worker, sources = graph.worker, graph.sources
     worker.memory.claim(_BYTES_PER_ROW * len(sources), sources)
-    solid = mission.avoid_collisions and any(robot.radius for robot in mission.robots)
-    bodies = {(r.map, r.radius) if solid else None: r for r in mission.robots}
-    order = list(bodies)
-    body = np.array([order.index((r.map, r.radius) if solid else None) for r in mission.robots])
+    keys = bodies_of(mission)
+    bodies = dict(zip(keys, mission.robots, strict=True))
+    body = np.array(list(map(list(bodies).index, keys)))
     columns = vertex[sources], vertex[graph.arcs.target], graph.ticks, body[robot_of[sources]]
     rows = np.column_stack([*columns, np.zeros(len(sources))]).astype(np.int64)
     if mission.past:

@@ -66,8 +66,11 @@ class StepGraph:
             [s.action for s in mission.past.approaches.values() if s.action] if mission.past else []
         )
         self.action_names = tuple(dict.fromkeys([None, *actions, *(tag for _, tag in served)]))
-        solid = mission.has_bodies
-        keys = [(r.map, r.actions, r.radius * solid) for r in mission.robots]
+        solid, whole = mission.has_bodies, mission.has_whole_nodes
+        keys = [
+            (r.map, r.actions, r.radius * solid, whole and r.takes_whole_nodes)
+            for r in mission.robots
+        ]
         samples = dict(zip(keys, mission.robots, strict=True))
         numbered = {key: number for number, key in enumerate(samples)}
         self.mobility_of = [numbered[key] for key in keys]

@@ -80,7 +80,7 @@ _FORMAT = Format(
         Assignment: "run plan_id itinerary handover alias message",
         Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
         "keeps_every_order begins frame allowance",
-        Course: "robot route period labels positions levels radius orders first",
+        Course: "robot route period labels positions levels radius orders first whole_nodes",
         Recurrence: "text prefix suffix period weight every first site",
         _Progress: "checkpoint saved_at is_stopped roll=roster",
         Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
@@ -95,7 +95,7 @@ _FORMAT = Format(
         Absentee: "absence track order is_halted",
         Track: "drives began_at moved_at ends_at position stood_at failure",
         Drive: "move limit progress reached_at blocker squeezed_until squeezes",
-        Move: "robot sequence source target departs arrives lane action levels job",
+        Move: "robot sequence source target departs arrives lane action levels job is_whole",
         Segment: "start end",
         Order: "robot sequence revision vertex labels due origin position heading progress target "
         "halt action duration level ahead dismissed job source",

@@ -24,6 +24,7 @@ from lomp_planner.mission import model
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Mission, Roadmap
 from lomp_planner.mission.past import HeldJob, Past
+from lomp_planner.mission.vehicle import Vehicle
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.plan_file import parse_plan
 
@@ -103,7 +104,8 @@ _FORMAT = Format(
         Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids",
         model.Edge: "source target ticks seconds id bulge",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "
-        "battery",
+        "battery vda5050",
+        Vehicle: "manufacturer serial",
         model.Action: "name vertex ticks seconds charges",
         model.Battery: "lasts level idle",
         model.Job: "name steps counts repeat robots place release due weight",
