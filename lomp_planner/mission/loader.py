@@ -38,7 +38,7 @@ from lomp_planner.mission.schema import (
     record,
 )
 from lomp_planner.mission.sources import Sources
-from lomp_planner.mission.variants import with_closures
+from lomp_planner.mission.variants import check_objectives, with_closures
 from lomp_planner.mission.yaml_reader import read_document
 from lomp_planner.spelling import quoted
 
@@ -267,7 +267,8 @@ def _mission(
         allowance=allowance,
         finish=finish,
     )
-    return with_closures(all_open, read_closures(fields.get("closed"), all_open, maps.values()))
+    closures = read_closures(fields.get("closed"), all_open, maps.values())
+    return check_objectives(with_closures(all_open, closures))
 
 
 def _finish(fields: dict[str, Node], jobs: tuple[Job, ...]) -> Finish | None:

@@ -105,7 +105,10 @@ def opening(mission: Mission, *closures: Closure) -> Mission:
 
 
 def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
-    """The mission with just these closures."""
+    """The mission with just these closures.
+
+    A closed place of ``each`` is not asked for, so the result may be left with no objective.
+    """
     closures = tuple(dict.fromkeys(closures))
     robots = tuple(_closed_robots(mission.robots, closures))
     changed = replace(mission, robots=robots, closures=closures, past=None)
@@ -114,10 +117,9 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
         Objective(**vars(condition), weight=entry.weight)
         for entry, _, condition in _spelt_out(mission.objective_entries, robots, places)
     )
-    if mission.objective_entries and not objectives:
-        entry = mission.objective_entries[0]
-        cause = f"nothing is left to optimise: `{entry.text}` has no open place for any robot"
-        raise InputError(cause, entry.place)
+    if mission.objective_entries and not objectives:  # Only closures excuse that.
+        opened = with_closures(mission, ()) if closures else replace(changed, objectives=())
+        check_objectives(opened)
     deadlines = tuple(
         Deadline(
             **vars(condition), every=entry.every, first=entry.first, robot=robot, hard=entry.hard
@@ -125,6 +127,15 @@ def with_closures(mission: Mission, closures: Iterable[Closure]) -> Mission:
         for entry, robot, condition in _spelt_out(mission.deadline_entries, robots, places)
     )
     return replace(changed, objectives=objectives, deadlines=deadlines)
+
+
+def check_objectives(mission: Mission) -> Mission:
+    """The mission, unless it has ``optimize`` and no open place for any entry of that."""
+    if mission.objective_entries and not mission.objectives:
+        entry = mission.objective_entries[0]
+        cause = f"nothing is left to optimise: `{entry.text}` has no open place for any robot"
+        raise InputError(cause, entry.place)
+    return mission
 
 
 def with_goals(mission: Mission, goals: Iterable[Objective]) -> Mission:

@@ -126,3 +126,10 @@ def test_the_reference_engine_names_what_the_paper_lacks():
     team = store(["a", "b"], actions=PICK, closed=["c"], zones={"z": {"vertices": "a"}})
     with pytest.raises(InputError, match=r"`actions`, a list for `optimize`, `zones`.*`closed`"):
         require_papers_model(team)
+
+
+def test_closing_the_only_place_of_an_objective_drops_it_until_that_is_opened():
+    site = mission("a-b", {"each": "shelf"}, labels={"b": "shelf"}, robots={"p": "a", "q": "a"})
+    shut = closing(site, Closure("b"))
+    assert shut.objectives == without_robot(shut, "q").objectives == ()
+    assert opening(shut, Closure("b")).objectives == site.objectives != ()
