@@ -79,7 +79,10 @@ class Driver(Protocol):
 
 
 class Facilities(Protocol):
-    """Doors and lifts. The runtime asks for one, waits until it is granted, and releases it."""
+    """Doors and lifts. The runtime asks for one, waits until it is granted, and releases it.
+
+    It calls them from the driver's thread. After a restart it asks anew for all that it holds.
+    """
 
     def ask(self, passage: Passage, now: float) -> bool:
         """Whether the robot may set out. It is asked again and again until `release`."""
@@ -87,16 +90,25 @@ class Facilities(Protocol):
     def release(self, passage: Passage) -> None:
         """The robot is through, or no longer wants to go."""
 
+    def flush(self, now: float) -> None:
+        """All that the fleet holds has been asked for. Any other hold is an earlier run's."""
+
 
 @dataclass(frozen=True, slots=True)
 class Passage:
     """A robot's use of the ``door`` or the ``lift`` of a ``name``, which is its ``kind``.
 
     A lift is granted once it stands open on ``level``. It is asked for on the level where the robot
-    boards, then on the one where it leaves, and is released only once the robot is outside.
+    boards, then on the one where it leaves, and is released only once the robot is outside. A
+    robot's request for another level takes the place of its last.
     """
 
     kind: str
     name: str
     robot: str
     level: str = ""
+
+    @property
+    def session(self) -> tuple[str, str, str]:
+        """What stays the same from the first request to the release."""
+        return self.kind, self.name, self.robot

@@ -1,4 +1,4 @@
-"""What limits the use of the floor: the ``zones`` and ``closed`` keys, and the robots' radii."""
+"""What limits the use of the floor: ``zones``, ``doors``, ``closed``, and the robots' radii."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from lomp_planner.mission.limits import MAX_CLOSURES, MAX_VALUES
 from lomp_planner.mission.maps.block import LANE_KEYS, lane_record
 from lomp_planner.mission.maps.graph import MapGraph, Step
 from lomp_planner.mission.maps.site import site_zones
-from lomp_planner.mission.model import Closure, Mission, Robot, Zone
+from lomp_planner.mission.model import Closure, Door, Mission, Robot, Zone
 from lomp_planner.mission.places import closures_named, vertices_named
-from lomp_planner.mission.schema import COUNT, NAME, NAMES, described, either, record
+from lomp_planner.mission.schema import COUNT, NAME, NAMES, described, either, list_of, record
 from lomp_planner.spelling import listing, quoted
 
 ZONE_KEYS = {
@@ -22,6 +22,7 @@ ZONE_KEYS = {
     "capacity": described(COUNT, "How many robots may be in it at once."),
 }
 ZONE = record(ZONE_KEYS, ("vertices",))
+DOOR = either(lane_record(LANE_KEYS), list_of(lane_record(LANE_KEYS)))
 _CLOSED_TO = {"robots": described(NAMES, "It is closed to these alone. By default, to all.")}
 _CLOSED_AT = {"at": described(NAMES, "A vertex, a label or a lift, or a list of them.")}
 CLOSURE_KEYS = _CLOSED_AT | LANE_KEYS | _CLOSED_TO
@@ -30,6 +31,7 @@ CLOSURE = either(
 )
 
 _CLOSURE_HINTS = dict.fromkeys(("vertex", "vertices", "label", "lift"), "name it with `at`")
+_DOOR_HINTS = {"time": "give the lane its `time` among the map's `edges`"}
 _ZONE_HINTS = {
     **dict.fromkeys(("at", "nodes", "cells", "labels"), "list its `vertices`"),
     **dict.fromkeys(("max", "limit", "robots"), "the most robots in it is its `capacity`"),
@@ -62,6 +64,31 @@ def read_zones(block: Node | None, maps: Mapping[str, MapGraph]) -> tuple[Zone, 
     )
 
 
+def read_doors(block: Node | None, maps: Iterable[MapGraph]) -> tuple[Door, ...]:
+    """The doors of the map files, and those that the mission names or adds lanes to."""
+    graphs = list(dict.fromkeys(maps))
+    doors: dict[str, dict[Step, float]] = {}
+    for graph in graphs:
+        for name, times in graph.doors.items():
+            doors.setdefault(name, {}).update(times)
+    example = "`gate: {between: [a, b]}`"
+    entries = block.entries(f"a name for each door, as in {example}") if block else {}
+    lanes = {(lane.source, lane.target) for graph in graphs if entries for lane in graph.lanes}
+    for name, about in entries.items():
+        times = doors.setdefault(about.checked_name(name), {})
+        if not (items := about.one_or_list()):
+            raise about.key_error(f"a door needs at least one lane, as in {example}")
+        for item in items:
+            if not isinstance(item.value, dict):
+                raise item.mismatch(f"a lane through the door, as in {example}")
+            item.fields(LANE_KEYS, _DOOR_HINTS)
+            for source, target in _named_lanes(item, graphs, lanes):
+                if source == target:
+                    raise item.error("a door stands between two different vertices")
+                times.setdefault((source, target), 0.0)
+    return tuple(Door(name, frozenset(times), max(times.values())) for name, times in doors.items())
+
+
 def read_closures(node: Node | None, mission: Mission, maps: Iterable[MapGraph]) -> list[Closure]:
     """The closed vertices and lanes of a mission in which all is open so far."""
     graphs = list(dict.fromkeys(maps))
@@ -82,7 +109,7 @@ def read_closures(node: Node | None, mission: Mission, maps: Iterable[MapGraph])
         if "at" in fields:
             found = _closed_places(fields["at"], mission)
         else:
-            found = iter(_closed_lanes(item, graphs, lanes))
+            found = (Closure(b, a, item.place) for a, b in _named_lanes(item, graphs, lanes))
         for closure in found:
             closures += (replace(closure, robot=robot) for robot in robots)
             if len(closures) > MAX_CLOSURES:
@@ -97,13 +124,13 @@ def _closed_places(node: Node, mission: Mission) -> Iterator[Closure]:
         yield from closures_named(item.text("the name of a vertex"), mission, item.place)
 
 
-def _closed_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[Closure]:
-    """``between`` closes each direction that there is."""
+def _named_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[Step]:
+    """``between`` names each direction that there is."""
     sources, targets = (_lane_end(end, graphs) for end in _ends(item))
     source, target, both = sources[0], targets[0], "between" in item.entries()
     ways = list(itertools.product(sources, targets))
     ways += [(b, a) for a, b in ways if both]
-    if found := [Closure(b, a, item.place) for a, b in ways if a == b or (a, b) in lanes]:
+    if found := [(a, b) for a, b in ways if a == b or (a, b) in lanes]:
         return found
     onward = sorted(b for a, b in lanes if a == source)
     raise item.error(

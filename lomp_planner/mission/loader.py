@@ -12,7 +12,15 @@ from lomp_planner.logic.vocabulary import Vocabulary
 from lomp_planner.mission.action_reader import ACTION, action_names, read_actions
 from lomp_planner.mission.condition_reader import DEADLINE, OBJECTIVE, ConditionReader
 from lomp_planner.mission.document import Node, from_data, tidy
-from lomp_planner.mission.floor_reader import CLOSURE, ZONE, check_bodies, read_closures, read_zones
+from lomp_planner.mission.floor_reader import (
+    CLOSURE,
+    DOOR,
+    ZONE,
+    check_bodies,
+    read_closures,
+    read_doors,
+    read_zones,
+)
 from lomp_planner.mission.job_reader import JOB, JobReader
 from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robots
 from lomp_planner.mission.maps.block import MAP, read_labels
@@ -82,6 +90,7 @@ MISSION_KEYS = {
         either(DEADLINE, list_of(DEADLINE)), "Conditions that must hold in time, from the start on."
     ),
     "zones": described(by_name(ZONE), "Parts of the floor that hold only so many robots, by name."),
+    "doors": described(by_name(DOOR), "The lanes through each door that a fleet must ask for."),
     "closed": described(
         either(CLOSURE, list_of(CLOSURE)),
         "Vertices, labels, lanes and lifts that no robot may enter, or some may not.",
@@ -266,6 +275,7 @@ def _mission(
         jobs=jobs,
         allowance=allowance,
         finish=finish,
+        doors=read_doors(fields.get("doors"), maps.values()),
     )
     closures = read_closures(fields.get("closed"), all_open, maps.values())
     return check_objectives(with_closures(all_open, closures))

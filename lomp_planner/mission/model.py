@@ -321,6 +321,18 @@ class Zone:
 
 
 @dataclass(frozen=True)
+class Door:
+    """It must be open for a robot to take one of ``lanes``, which are pairs of source and target.
+
+    ``seconds`` is what a map's ``door_time`` has added to each of them.
+    """
+
+    name: str
+    lanes: frozenset[tuple[str, str]]
+    seconds: float = 0.0
+
+
+@dataclass(frozen=True)
 class Backdrop:
     """An occupancy map's image: metres per pixel, and the pose of its lower left corner."""
 
@@ -359,6 +371,7 @@ class Mission:
     jobs: tuple[Job, ...] = ()
     allowance: float = 0.0
     finish: Finish | None = None
+    doors: tuple[Door, ...] = ()
 
     @property
     def ends(self) -> bool:
@@ -369,6 +382,16 @@ class Mission:
     def robots_by_name(self) -> Mapping[str, Robot]:
         """Its robots."""
         return {robot.name: robot for robot in self.robots}
+
+    @cached_property
+    def lifts(self) -> Mapping[str, Mapping[str, str]]:
+        """For each lift, the level of each of its vertices. One without a level is its own."""
+        levels = ChainMap(*(cast("dict[str, str]", roadmap.levels) for roadmap in self.maps))
+        return {
+            zone.name.removeprefix(LIFT): {v: levels.get(v, v) for v in sorted(zone.vertices)}
+            for zone in self.zones
+            if zone.name.startswith(LIFT) and zone.capacity == 1
+        }
 
     @cached_property
     def jobs_by_name(self) -> Mapping[str, Job]:

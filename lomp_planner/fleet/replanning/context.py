@@ -100,7 +100,9 @@ _FORMAT = Format(
         Joiner: "name like start",
         _Snapshot: "mission maps map_of_robot",
         Mission: "robots rules objectives label_names tick avoid_collisions source backdrop notes "
-        "deadlines zones past closures objective_entries deadline_entries jobs allowance finish",
+        "deadlines zones past closures objective_entries deadline_entries jobs allowance finish "
+        "doors",
+        model.Door: "name lanes seconds",
         Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids",
         model.Edge: "source target ticks seconds id bulge",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "

@@ -61,6 +61,8 @@ class MapGraph:
     implied: dict[str, set[str]] = field(default_factory=dict)
     #: The vertices and the steps that one robot at a time may use, by the name of their zone.
     exclusive: dict[str, tuple[set[str], set[Step]]] = field(default_factory=dict)
+    #: The steps through each door, with the seconds that it adds to them.
+    doors: dict[str, dict[Step, float]] = field(default_factory=dict)
     #: Level and position as an Open-RMF file gives them, by which fleets' graphs are matched.
     waypoints: dict[str, tuple[str, Position]] = field(default_factory=dict)
     #: What tells an Open-RMF graph from the other fleets': the stem of its file's name.

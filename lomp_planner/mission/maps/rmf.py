@@ -36,10 +36,8 @@ class _Event:
     seconds: int
 
 
-_EVENTS = (
-    _Event("door_name", "door_time", "door", "4 s for a door to open and 4 s to close", 8),
-    _Event("dock_name", "dock_time", "dock", "5 s for docking", 5),
-)
+_DOOR = _Event("door_name", "door_time", "door", "4 s for a door to open and 4 s to close", 8)
+_EVENTS = (_DOOR, _Event("dock_name", "dock_time", "dock", "5 s for docking", 5))
 _EDITOR_KEYS = {"drawing", "elevation", "floors", "walls", "models", "measurements"}
 _LANE_OPTIONS = {"speed_limit", "mutex", "door_name", "dock_name", "graph_idx", "is_bidirectional"}
 _LABELS = {"is_charger": "charger", "is_parking_spot": "parking"}
@@ -133,8 +131,11 @@ def _add_lane(graph: MapGraph, entry: Node, names: list[str], options: Mapping[s
         if named := _option(entry, event.option):
             times = options.get(event.key)
             time = times.get(named.text()) if times and isinstance(times.value, dict) else times
+            seconds = 0.0 if time is None else time.non_negative()
+            lane = replace(lane, delay=lane.delay + seconds)
+            if event is _DOOR:
+                graph.doors.setdefault(named.text(), {})[source, target] = seconds
             if time is not None:
-                lane = replace(lane, delay=lane.delay + time.non_negative())
                 continue
             caution = (
                 f"a {event.noun} there takes no time in the plan, and RMF allows "

@@ -158,6 +158,10 @@ def _renamed(graph: MapGraph, names: dict[str, str], synonyms: dict[str, set[str
             name: (set(map(new, vertices)), steps(lanes))
             for name, (vertices, lanes) in graph.exclusive.items()
         },
+        doors={
+            name: {(new(source), new(target)): time for (source, target), time in lanes.items()}
+            for name, lanes in graph.doors.items()
+        },
         waypoints={new(v): place for v, place in graph.waypoints.items()},
         aliases={old: name for old, name in names.items() if old != name},
         doubled=[(lane(old), lane(added)) for old, added in graph.doubled],
