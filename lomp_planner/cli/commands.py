@@ -24,6 +24,7 @@ COMMANDS = (
     "plan",
     "replan",
     "dispatch",
+    "serve",
     "report",
     "check",
     "simulate",

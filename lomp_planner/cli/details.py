@@ -209,6 +209,25 @@ files. Each worker thread runs one search, and --memory-limit is for each. If a
 worker dies, its search moves to another. The sweep waits 10 s for the scheduler
 and 60 s for a worker. Dask runs the code of anyone who can reach it, so use it
 only on a network that you trust.""",
+    "serve": """\
+The address is printed on standard output. SIGINT or SIGTERM stops the server,
+with exit status 0.
+
+A token has 16 to 512 ASCII characters and no space. Once there is one, every
+client gives it, also on loopback and for /metrics, in the header
+`Authorization: Bearer TOKEN`. The server speaks plain HTTP. A proxy that adds
+TLS must pass on the Host header, and its clients count as one address.
+
+A body is JSON in UTF-8, UTF-16 or UTF-32, with Content-Type: application/json.
+A repeated key, NaN or a number beyond 1e12 is a mistake. In a URL, a name is
+percent-encoded, so the job `a/b c` is at /api/jobs/a%2Fb%20c.
+
+DELETE /api/jobs/NAME says what becomes of a load in its body or its query:
+  {"unloaded": true}                             ?unloaded=true
+  {"put_away": [{"do": "drop", "at": "store"}]}  ?put_away=store&do=drop
+
+The history names who asked for each change: the client's address, and any name
+in the header X-Operator. Nothing checks that name.""",
     "world": """\
 The map needs positions, and its levels lie on top of each other. Lanes are grey
 stripes, or blue if they go one way, and labelled vertices are coloured discs.

@@ -23,3 +23,10 @@ def backdrop_picture(backdrop: Backdrop) -> tuple[str, float, float]:
     png = io.BytesIO()
     image.save(png, "PNG")
     return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}", width, height
+
+
+def backdrop_data(backdrop: Backdrop) -> dict[str, str | float]:
+    """The picture with its corner's pose and its size, as a page's map takes them."""
+    uri, width, height = backdrop_picture(backdrop)
+    x, y = backdrop.origin
+    return {"uri": uri, "x": x, "y": y, "yaw": backdrop.yaw, "width": width, "height": height}

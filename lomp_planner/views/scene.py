@@ -14,24 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from lomp_planner.mission.model import Backdrop, Condition, Deadline, Job, Mission, Objective, Robot
+from lomp_planner.mission.model import Condition, Deadline, Job, Mission, Objective, Robot
 from lomp_planner.plans.jobs import Serving
 from lomp_planner.plans.plan import Plan, Route
 from lomp_planner.plans.runs import ACTION, JOB, TICK, VERTEX, WAITS
 from lomp_planner.plans.ticks import Column, Ticks
 from lomp_planner.plans.word import Gap, completions
-from lomp_planner.views.backdrop import backdrop_picture
-from lomp_planner.views.colours import robot_colour
+from lomp_planner.views.backdrop import backdrop_data
+from lomp_planner.views.colours import page_colour
 from lomp_planner.views.figures import Figures, Reserve, Slack
 from lomp_planner.views.floor_plan import FloorPlan
 from lomp_planner.views.highlights import Highlights, JobSteps
 from lomp_planner.views.orders import Order
 from lomp_planner.views.text import in_minutes, one_line, printable
 
-# White text must be legible on a robot's colour.
-_BRIGHTEST = 0.45
-# The page keeps a picture for each colour of a crowd, and nobody tells more than these apart.
-_MOST_COLOURS = 55
 # Of the objectives, and of the deadlines. Each has a meter, which costs a little in every frame.
 _MOST_CONDITIONS = 500
 # The foremost of those that notice a stop.
@@ -92,10 +88,14 @@ class _Scene:
                     plan.bottleneck.vertices if plan.bottleneck else ()
                 ),
                 "laidOut": self._floor.laid_out,
-                "backdrop": mission.backdrop and _backdrop(mission.backdrop),
+                "backdrop": mission.backdrop and backdrop_data(mission.backdrop),
             },
             "robots": [
-                {"name": printable(robot.name), "colour": _colour(index), "radius": robot.radius}
+                {
+                    "name": printable(robot.name),
+                    "colour": page_colour(index),
+                    "radius": robot.radius,
+                }
                 | self._route(robot, plan.robots[robot.name], sites)
                 | self._battery(robot, reserves.get(robot.name))
                 for index, robot in enumerate(mission.robots)
@@ -266,16 +266,3 @@ def _job(job: Job, done: int | None) -> dict[str, Any]:
     """One that repeats is ``done`` so many times in a period."""
     steps = [printable(str(step)) for step in job.steps]
     return {"name": printable(job.name), "steps": steps, "counts": job.counts, "done": done}
-
-
-def _backdrop(backdrop: Backdrop) -> dict[str, Any]:
-    uri, width, height = backdrop_picture(backdrop)
-    x, y = backdrop.origin
-    return {"uri": uri, "x": x, "y": y, "yaw": backdrop.yaw, "width": width, "height": height}
-
-
-def _colour(index: int) -> str:
-    """The robot's hue in RViz and Gazebo, darkened where that is too bright for a page."""
-    red, green, blue = robot_colour(index % _MOST_COLOURS)
-    scale = min(1.0, _BRIGHTEST / (0.25 * red + 0.68 * green + 0.07 * blue))
-    return "#" + "".join(f"{round(255 * scale * part):02x}" for part in (red, green, blue))
