@@ -50,7 +50,7 @@ function(install_entry_point name module destination)
 endfunction()
 
 foreach(node planner_node executor_node follower_node simulator_node marker_node
-    nav2_node pose_node gazebo_node)
+    nav2_node pose_node gazebo_node fleet_node)
   install_entry_point(${node} ${PROJECT_NAME}.ros.${node} lib/${PROJECT_NAME})
 endforeach()
 install_entry_point(lomp ${PROJECT_NAME}.cli.main lib/${PROJECT_NAME})
