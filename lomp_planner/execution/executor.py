@@ -59,19 +59,11 @@ class Executor:
         self.is_loose = loose and feedback and bool(itinerary.orders)
         self._tolerance = tolerance
         self._reporters = reporters
-        state = self._state = start if isinstance(start, Checkpoint) else _opening(itinerary, start)
-        self.timetable = Timetable(itinerary, state, self.is_loose)
+        self._state = start if isinstance(start, Checkpoint) else _opening(itinerary, start)
         self.tracks = {robot: self._restored(robot) for robot in itinerary.courses}
-        self._precedence = Precedence(itinerary, self.tracks)
-        self._precedence.in_step = self._is_in_step
-        self.agenda = Agenda(self._precedence, self._has_arrived, self._time_of)
         radii = {robot: course.radius for robot, course in itinerary.courses.items()}
         self.spacing = Spacing(radii, clearance, min_clearance, min(tolerance, _MARGIN_METRES))
-        spacing = self.spacing if feedback else None
-        self.releaser = Releaser(
-            itinerary, self.tracks, self._precedence, self.timetable, spacing, tolerance
-        )
-        self.announcer = Announcer(itinerary, self.tracks, self.timetable, state.revision)
+        self._assemble()
         for robot, track in self.tracks.items():
             drive = track.drives[0]
             drive.limit = max(drive.limit, self.releaser.set_out(drive.move).limit)
@@ -82,6 +74,20 @@ class Executor:
             event = self._scored(0, 0, start, visits, None)
             self._state = replace(self._state, recent=(event,))
         self._unannounced = list(self._state.recent)
+
+    def extend(self, itinerary: Itinerary) -> None:
+        """Go on with a later horizon. No move under way may change, but for its work."""
+        self._state, self.itinerary = self.checkpoint, itinerary
+        releaser, to_order = self.releaser, self.announcer.to_order
+        for robot, track in self.tracks.items():
+            drive = track.drives[-1]
+            if drive.move != (move := itinerary.courses[robot].move(drive.move.sequence)):
+                drive.move = move
+                to_order.add(robot)
+        self._assemble()
+        self.announcer.to_order, self.announcer.to_chart = to_order, set()
+        self.releaser.halts, self.releaser.squeeze = releaser.halts, releaser.squeeze
+        self.releaser.may_set_out = releaser.may_set_out
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -230,6 +236,18 @@ class Executor:
         """
         return self.is_at_rest or not (self.is_loose and self._state.is_opened)
 
+    def _assemble(self) -> None:
+        itinerary, tracks = self.itinerary, self.tracks
+        self.timetable = Timetable(itinerary, self._state, self.is_loose)
+        self._precedence = Precedence(itinerary, tracks)
+        self._precedence.in_step = self._is_in_step
+        self.agenda = Agenda(self._precedence, self._has_arrived, self._time_of)
+        spacing = self.spacing if self.feedback else None
+        self.releaser = Releaser(
+            itinerary, tracks, self._precedence, self.timetable, spacing, self._tolerance
+        )
+        self.announcer = Announcer(itinerary, tracks, self.timetable, self._state.revision)
+
     def _retime(self, state: Checkpoint, seconds: float) -> None:
         self._state = state
         for track in self.tracks.values():
@@ -251,8 +269,9 @@ class Executor:
         """When an event counts that waits for no robot."""
         tracks, releaser = [self.tracks[robot] for robot in event.robots], self.releaser
         drives = [track.drives[0] for track in tracks]
-        is_halted = releaser.halts and any(releaser.is_halted(drive.move) for drive in drives)
-        if is_halted or self.is_paused:
+        if self.is_paused or any(releaser.is_halted(drive.move) for drive in drives):
+            return math.inf
+        if releaser.silent and any(robot in releaser.silent for robot in event.robots):
             return math.inf
         reached = max([drive.reached_at for drive in drives])
         if not self.is_loose:

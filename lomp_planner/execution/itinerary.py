@@ -287,6 +287,9 @@ class Itinerary:
     ``orders`` names those of `Orders`. Without any, ``keeps_every_order`` says why. A plan that
     ``begins`` after tick 0 goes on from another, and each course opens with a stop of the past.
     With an ``allowance``, lanes and actions are planned longer than they should take.
+
+    One with a ``horizon`` is known only so far, and is extended as time passes. Each course then
+    ends with the robot's first arrival at or after that tick.
     """
 
     courses: Mapping[str, Course]
@@ -301,6 +304,7 @@ class Itinerary:
     begins: int = 0
     frame: str = "map"
     allowance: float = 0.0
+    horizon: int | None = None
 
     @staticmethod
     def of(mission: Mission, plan: Plan) -> Itinerary:

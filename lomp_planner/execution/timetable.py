@@ -34,13 +34,13 @@ class Timetable:
     def earliest(self, event: Event, is_timed: bool = False) -> float:
         """In loose order only objectives, deadlines and what ``is_timed`` wait for their time.
 
-        With an allowance all events do. A robot that spent it on getting ahead would leave its
+        With an allowance or a horizon all events do. A robot that got ahead would leave its
         charger early, and then stand somewhere else on a battery that was planned to be charging.
         """
         if not self._is_loose:
             return self.due(event.t)
         times = [self.not_before]
-        is_timed |= bool(self._itinerary.allowance)
+        is_timed |= bool(self._itinerary.allowance) or self._itinerary.horizon is not None
         if is_timed or any(order < self._timed_orders for order in event.orders):
             times.append(self.due(event.t))
         times += [self.passed[n] + APART_SECONDS for n in event.orders if n in self.passed]

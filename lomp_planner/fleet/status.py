@@ -10,7 +10,7 @@ from lomp_planner.mission.model import Closure, Position
 
 
 class JobState(StrEnum):
-    """A job is ``queued`` until its first step begins, and then ``active``. The others are final."""
+    """A job is ``queued`` until its first step begins, then ``active``. The others are final."""
 
     QUEUED = "queued"
     ACTIVE = "active"

@@ -60,6 +60,11 @@ class Progression:
                 return
             read_block()
 
+    @property
+    def is_violated(self) -> bool:
+        """Whether it is plain already that no word can keep the formula."""
+        return _FALSE in self._residual
+
     def witness(self) -> tuple[Letter, ...]:
         """The shortest word, by the moves made so far, that has the present residual."""
         words: dict[_Residual, tuple[Letter, ...]] = {self._start: ()}

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from lomp_planner.mission.condition_reader import counting_number
-from lomp_planner.mission.document import Node
+from lomp_planner.mission.document import Node, from_data
 from lomp_planner.mission.limits import MAX_CLOSURES, MAX_VALUES
 from lomp_planner.mission.maps.block import LANE_KEYS, lane_record
 from lomp_planner.mission.maps.graph import MapGraph, Step
@@ -94,6 +94,21 @@ def read_closures(node: Node | None, mission: Mission, maps: Iterable[MapGraph])
     graphs = list(dict.fromkeys(maps))
     items = node.one_or_list() if node else []
     lanes = {(lane.source, lane.target) for graph in graphs if items for lane in graph.lanes}
+    return _closures(items, mission, graphs, lanes)
+
+
+def closures_of(entry: object, mission: Mission) -> list[Closure]:
+    """What an entry of ``closed`` names, given as dicts and lists, in a mission that is loaded."""
+    maps = mission.maps
+    graphs = [MapGraph("map", dict(each.labels), aliases=dict(each.aliases)) for each in maps]
+    edges = (edge for each in maps for edge in each.edges + each.closed_edges)
+    lanes = {(edge.source, edge.target) for edge in edges if edge.source != edge.target}
+    return _closures(from_data(entry, "").one_or_list(), mission, graphs, lanes)
+
+
+def _closures(
+    items: list[Node], mission: Mission, graphs: list[MapGraph], lanes: set[Step]
+) -> list[Closure]:
     team = [robot.name for robot in mission.robots]
     closures: list[Closure] = []
     for item in items:

@@ -20,7 +20,8 @@ class ChangeRequest:
     """What a change is to do. Robots go ``out`` each for a reason, and stay so if ``halted``.
 
     It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
-    cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back.
+    cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back. A team on a
+    rolling plan is cut at the tick ``not_before``.
     """
 
     lead: float = 0.0
@@ -34,6 +35,7 @@ class ChangeRequest:
     is_request: bool = False
     reason: str = ""
     context: str = ""
+    not_before: int = 0
 
 
 @dataclass
@@ -106,12 +108,14 @@ class Roster:
         }
         out = {r: why for r, why in request.out.items() if r in tracks and r not in request.gone}
         if is_cut := bool(request.is_stalled or out or tracks.keys() & request.gone):
-            point = takeover.cut(executor, out, request.gone, staying_out, request.may_turn)
+            point = takeover.cut(
+                executor, out, request.gone, staying_out, request.may_turn, request.not_before
+            )
         else:
             point = takeover.ahead(executor, request.lead, now)
         back = {robot: self.absentees[robot] for robot in request.back}
         takeover.add_returning(point, back, executor.spacing.radii)
-        if not point.approaches and not request.gone:
+        if not (point.approaches or request.gone or request.not_before):
             causes = "; ".join(f"{robot}: {each.reason}" for robot, each in point.leaving.items())
             raise InputError(f"no robot would be left ({causes})")
         self.count += 1

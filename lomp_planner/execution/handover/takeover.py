@@ -66,11 +66,15 @@ def cut(
     gone: Collection[str],
     staying_out: Mapping[str, Absentee],
     may_turn: bool,
+    not_before: int = 0,
 ) -> Point:
     """Where the team stands, without the robots that are ``out``, each for its reason, or ``gone``.
 
     A robot that cannot finish its step for one that is out goes back to the vertex that it left, if
     robots ``may_turn`` and it can. Otherwise it is out too.
+
+    A planner that goes on from the old plan needs the slowest robot's tick. One that goes on from
+    what has really happened takes a tick ``not_before`` the present, and the robots' real times.
     """
     tracks = executor.tracks
     absent = _with_those_held_up(executor, out, gone, staying_out)
@@ -81,7 +85,7 @@ def cut(
         robot: track.drives[0] if robot in leaving or robot in gone else track.last
         for robot, track in tracks.items()
     }
-    point = Point(min(drive.move.arrives for drive in drives.values()), leaving=leaving)
+    point = Point(not_before or min(d.move.arrives for d in drives.values()), leaving=leaving)
     at, in_lanes, backs = point.at, [], []
     for robot, drive in sorted(drives.items(), key=lambda item: item[1].move.arrives):
         move = drive.move
@@ -89,6 +93,9 @@ def cut(
         if robot in leaving or robot in gone:
             continue
         may_stay = may_turn and move.departs >= at and _may_return(executor.itinerary, move)
+        if not_before:
+            drive = _as_it_is(executor, drive, at)
+            move, may_stay = drive.move, True
         if robot in turned and drive.limit:
             backs.append(_resumed(reversed_drive(drive), at))
         elif robot in turned or (may_stay and not drive.limit):
@@ -127,6 +134,21 @@ def _resumed(drive: Drive, at: int) -> Drive:
     move = drive.move
     t = at + math.ceil((1 - drive.progress) * move.ticks)
     return Drive(replace(move, departs=t - move.ticks, arrives=t), limit=drive.progress)
+
+
+def _as_it_is(executor: Executor, drive: Drive, at: int) -> Drive:
+    """``drive`` with the times that can be expected of it from tick ``at`` on."""
+    move, track = drive.move, executor.tracks[drive.move.robot]
+    if move.is_idle or not drive.limit or drive.progress == 1:
+        return replace(drive, move=replace(move, departs=at - 1, arrives=at))
+    began = (track.began_at - executor.timetable.start) / executor.itinerary.tick
+    late = began - track.drives[0].move.departs
+    if drive.limit < 1:
+        late = at - move.planned_at(drive.limit)
+    late = max(math.ceil(late - 1e-3), at - move.arrives, 0)
+    return replace(
+        drive, move=replace(move, departs=move.departs + late, arrives=move.arrives + late)
+    )
 
 
 def _may_return(itinerary: Itinerary, move: Move) -> bool:

@@ -24,7 +24,7 @@ from lomp_planner.execution.itinerary import Course, Itinerary, Move
 from lomp_planner.execution.orders import Counted, Leg, Order, Visit
 from lomp_planner.execution.score import Countdown, Gaps, Score
 from lomp_planner.execution.supervision import first_records
-from lomp_planner.execution.supervision.records import Format
+from lomp_planner.execution.supervision.records import Format, Keys
 from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.files import write_atomically
 from lomp_planner.geometry.segments import Segment
@@ -75,36 +75,34 @@ class _Progress:
     roster: Roster = field(default_factory=Roster)
 
 
-_FORMAT = Format(
-    {
-        Assignment: "run plan_id itinerary handover alias message",
-        Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
-        "keeps_every_order begins frame allowance",
-        Course: "robot route period labels positions levels radius orders first whole_nodes",
-        Recurrence: "text prefix suffix period weight every first site",
-        _Progress: "checkpoint saved_at is_stopped roll=roster",
-        Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
-        "standings passed score recent",
-        Standing: "sequence shares began_at ends_at",
-        Score: "gaps countdowns misses missed",
-        Gaps: "last longest",
-        Countdown: "due since was_late",
-        Counted: "index t time lateness visits objectives deadlines",
-        Visit: "robot vertex labels sequence action job",
-        Roster: "absentees sequences change count",
-        Absentee: "absence track order is_halted",
-        Track: "drives began_at moved_at ends_at position stood_at failure",
-        Drive: "move limit progress reached_at blocker squeezed_until squeezes",
-        Move: "robot sequence source target departs arrives lane action levels job is_whole",
-        Segment: "start end",
-        Order: "robot sequence revision vertex labels due origin position heading progress target "
-        "halt action duration level ahead dismissed job source",
-        Leg: "sequence vertex due position progress target",
-        Change: "wish=request handover halts expires is_cut",
-        ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
-        "context",
-    }
-)
+KEYS: Keys = {
+    Assignment: "run plan_id itinerary handover alias message",
+    Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
+    "keeps_every_order begins frame allowance horizon",
+    Course: "robot route period labels positions levels radius orders first whole_nodes",
+    Recurrence: "text prefix suffix period weight every first site",
+    Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
+    "standings passed score recent",
+    Standing: "sequence shares began_at ends_at",
+    Score: "gaps countdowns misses missed",
+    Gaps: "last longest",
+    Countdown: "due since was_late",
+    Counted: "index t time lateness visits objectives deadlines",
+    Visit: "robot vertex labels sequence action job",
+    Roster: "absentees sequences change count",
+    Absentee: "absence track order is_halted",
+    Track: "drives began_at moved_at ends_at position stood_at failure",
+    Drive: "move limit progress reached_at blocker squeezed_until squeezes",
+    Move: "robot sequence source target departs arrives lane action levels job is_whole",
+    Segment: "start end",
+    Order: "robot sequence revision vertex labels due origin position heading progress target "
+    "halt action duration level ahead dismissed job source",
+    Leg: "sequence vertex due position progress target",
+    Change: "wish=request handover halts expires is_cut",
+    ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
+    "context not_before",
+}
+_FORMAT = Format({**KEYS, _Progress: "checkpoint saved_at is_stopped roll=roster"})
 
 
 class Journal:

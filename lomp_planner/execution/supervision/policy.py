@@ -33,7 +33,7 @@ class Policy:
 
     def request(self, executor: Executor, roster: Roster, now: float) -> ChangeRequest | None:
         """The change to ask for now, if any. It overrides one that waits for a failed robot."""
-        out, change = self._failed(executor, now), roster.change
+        out, change = self.failed(executor, now), roster.change
         is_resting = not self.is_second_try and 0 <= now - self._failed_at < _RETRY_SECONDS
         if change and not any(map(change.keeps, out)):
             return None
@@ -64,7 +64,7 @@ class Policy:
         ):
             return False
         is_silent = self._watch.silent(request.out, now)
-        return not is_silent and request.out.keys().isdisjoint(self._failed(executor, now))
+        return not is_silent and request.out.keys().isdisjoint(self.failed(executor, now))
 
     def returning(self, executor: Executor, roster: Roster, now: float) -> list[str]:
         """The robots that are out, are heard, have carried out their order, and are not blocked."""
@@ -77,7 +77,8 @@ class Policy:
             return []
         return free_to_return(executor.itinerary, roster.absentees, ready, self.is_second_try)
 
-    def _failed(self, executor: Executor, now: float) -> dict[str, str]:
+    def failed(self, executor: Executor, now: float) -> dict[str, str]:
+        """The robots to take out, each with the reason."""
         if not self._after or not executor.feedback:
             return {}
         silent = set(self._watch.silent(executor.tracks, now))

@@ -134,7 +134,8 @@ def _hold(run: Run, now: float, stuck: Mapping[str, str]) -> str:
     """Why the team cannot go on, if it cannot."""
     executor, change = run.executor, run.roster.change
     if silent := run.silent(now):
-        return f"holding the team: no odometry from {', '.join(silent)}"
+        whom = "the team" if run.holds_the_team(silent) else "those that depend on it"
+        return f"holding {whom}: no odometry from {', '.join(silent)}"
     if astray := run.astray(now):
         return f"cannot go on after {run.interruption}: {'; '.join(astray)}"
     if change and (change.is_cut or _stands_at(change, executor, now)):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.handover import splicing
 from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
+from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Order, Update
 from lomp_planner.execution.supervision.journal import Assignment, Journal, Record
 from lomp_planner.execution.supervision.policy import Policy
@@ -29,7 +30,7 @@ _PROOF_METRES = 0.2
 
 
 class Run:
-    """An `Executor` that holds the team while a robot is silent, and saves before it speaks."""
+    """An `Executor` that gives a silent robot nothing, and saves before it speaks."""
 
     def __init__(
         self,
@@ -37,7 +38,7 @@ class Run:
         now: float,
         settings: ExecutorSettings,
         poses: PoseTracker,
-        journal: Journal,
+        journal: Journal | None,
     ) -> None:
         record = start if isinstance(start, Record) else None
         self.job = start.job if isinstance(start, Record) else start
@@ -141,6 +142,12 @@ class Run:
         """The silent robots that the team depends on."""
         return self.watch.silent(self._relied_on(), now)
 
+    def holds_the_team(self, silent: Collection[str]) -> bool:
+        """Whether all depend on these robots: in lockstep, or as one may be anywhere."""
+        is_all = len(silent) == len(self.executor.tracks)
+        is_anywhere = not self.watch.doubted.isdisjoint(silent)
+        return bool(silent) and (is_all or is_anywhere or not self.executor.is_loose)
+
     def astray(self, now: float) -> list[str]:
         """For each robot that is not where it was before the `interruption`, where it is."""
         robots = self._relied_on() if self.watch.doubted else ()
@@ -170,6 +177,11 @@ class Run:
         change = self.roster.begin(request, self.executor, self.job.run, self.job.plan_id, now)
         self.executor.releaser.halts, self._is_saved = change.halts, False
         return change
+
+    def extend(self, itinerary: Itinerary) -> None:
+        """Go on with a later horizon."""
+        self.job = replace(self.job, itinerary=itinerary)
+        self.executor.extend(itinerary)
 
     def put_back(self, robot: str) -> None:
         """Let a robot that was halted finish its last order, after which it is back."""
@@ -206,9 +218,12 @@ class Run:
             for absentee in self.roster.absentees.values():
                 absentee.track.end_timed(now)
             self._apply_policy(now)
-        if not executor.is_paused and (self.silent(now) or self.astray(now)):
+        silent = executor.releaser.silent = set() if executor.is_paused else {*self.silent(now)}
+        for robot in silent:
+            executor.tracks[robot].moved_at = now
+        if not executor.is_paused and (self.holds_the_team(silent) or self.astray(now)):
             self._was_away = True
-            for robot in (*self.silent(now), *self.watch.doubted.intersection(executor.tracks)):
+            for robot in self.watch.doubted.intersection(executor.tracks):
                 executor.tracks[robot].moved_at = now
         else:
             if self._was_away:
@@ -225,6 +240,8 @@ class Run:
 
     def save(self, now: float) -> None:
         self._is_saved = True
+        if self._journal is None:
+            return
         try:
             record = Record(self.job, self.executor.checkpoint, now, self.is_stopped, self.roster)
             self._journal.save(record)

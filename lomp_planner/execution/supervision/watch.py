@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from lomp_planner.execution.supervision.poses import PoseTracker
 from lomp_planner.execution.supervision.status import ExecutorSettings
@@ -17,10 +17,14 @@ _PATIENCE_SECONDS = 10.0
 
 
 class Watch:
-    """Judges by odometry from ``since`` on, in seconds. Robots in ``doubted`` may be anywhere."""
+    """Judges by odometry from ``since`` on, in seconds. Robots in ``doubted`` may be anywhere.
+
+    Those in ``lost`` have been silent since then by their driver's word.
+    """
 
     def __init__(self, settings: ExecutorSettings, poses: PoseTracker, since: float) -> None:
         self.doubted: set[str] = set()
+        self.lost: Mapping[str, float] = {}
         self.since = since
         self._settings = settings
         self._poses = poses
@@ -30,11 +34,16 @@ class Watch:
         return robot not in self._settings.self_reporting
 
     def silent(self, robots: Iterable[str], now: float) -> list[str]:
-        return [r for r in robots if self.is_tracked(r) and self._poses.position(r, now) is None]
+        return [
+            robot
+            for robot in robots
+            if robot in self.lost
+            or (self.is_tracked(robot) and self._poses.position(robot, now) is None)
+        ]
 
     def silence(self, robot: str, now: float) -> float:
         """For how long a robot has not been heard."""
-        return now - max(self.since, self._poses.heard_at(robot))
+        return now - max(self.since, self.lost.get(robot, self._poses.heard_at(robot)))
 
     def stall(self, track: Track, tick: float, now: float) -> float:
         """For how long a robot that may move has stood, beyond what its plan has time for."""

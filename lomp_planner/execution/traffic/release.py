@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.precedence import Event, Precedence
@@ -35,7 +35,8 @@ class Releaser:
     """Raises the limits of ``tracks``. Without ``spacing``, robots take no notice of each other.
 
     With ``tolerance`` above zero the robots are real: they take time to come to rest, and are
-    released ahead where ``precedence`` allows it. No robot gets floor beyond its ``halts``.
+    released ahead where ``precedence`` allows it. No robot gets floor beyond its ``halts`` or the
+    itinerary's horizon. One that is ``silent`` gets none at all.
     """
 
     def __init__(
@@ -48,6 +49,9 @@ class Releaser:
         tolerance: float,
     ) -> None:
         self.halts: Mapping[str, Halt] = {}
+        self.silent: Collection[str] = ()
+        self.may_set_out: Callable[[Move], bool] | None = None
+        """Has the last word on a drive that the traffic rules would let begin."""
         self.squeeze: Squeeze | None = None
         """The tightest place so far, or the one at which the team is stuck."""
         self.is_stuck = False
@@ -73,11 +77,13 @@ class Releaser:
 
     def set_out(self, move: Move) -> Drive:
         """The drive for a move that is about to begin."""
-        return Drive(move, limit=float(self._traffic is None or move.is_wait))
+        is_free = self._traffic is None and self._itinerary.horizon is None
+        return Drive(move, limit=float(is_free or move.is_wait))
 
     def is_halted(self, move: Move) -> bool:
-        """Whether a halt keeps the end of ``move`` from counting."""
-        return move.robot in self.halts and move.sequence >= self.halts[move.robot][0]
+        """Whether a halt or the horizon keeps the end of ``move`` from counting."""
+        horizon = self._itinerary.horizon
+        return self._is_at_halt(move) or (horizon is not None and move.arrives >= horizon)
 
     def holds_up_others(self, robot: str) -> bool:
         """Whether some hold point is there for ``robot``."""
@@ -95,6 +101,8 @@ class Releaser:
         in_step, released = self._precedence.in_step, []
         for robot in self.looked_at:
             track = self._tracks[robot]
+            if robot in self.silent:
+                continue
             if track.drives[-1].limit == 1 and (in_step or not self._tolerance):
                 continue
             while self._is_worth_a_look(robot, now):
@@ -125,14 +133,22 @@ class Releaser:
         self._last_looks[robot] = now
         return True
 
+    def _is_at_halt(self, move: Move) -> bool:
+        return move.robot in self.halts and move.sequence >= self.halts[move.robot][0]
+
     def _most(self, move: Move) -> float:
-        return self.halts[move.robot][1] if self.is_halted(move) else 1.0
+        if self._is_at_halt(move):
+            return self.halts[move.robot][1]
+        return 1.0 if (horizon := self._itinerary.horizon) is None else move.share_at(horizon)
 
     def _raise(self, drive: Drive) -> bool:
-        most = self._most(drive.move)
+        most, before = self._most(drive.move), drive.limit
         if self._traffic:
-            return self._traffic.release(drive, most)
-        drive.limit, before = max(drive.limit, most), drive.limit
+            self._traffic.release(drive, most)
+        else:
+            drive.limit = max(before, most)
+        if drive.limit and not before and self.may_set_out and not self.may_set_out(drive.move):
+            drive.limit = 0.0
         return drive.limit > before
 
     def _next_leg(self, track: Track, now: float) -> Move | None:
@@ -197,13 +213,17 @@ class Releaser:
             return set()
         precedence, first = self._precedence, frozenset(self._precedence.first.robots)
         halted = {
-            robot for robot in self.halts if robot in drives and self.is_halted(drives[robot].move)
+            robot
+            for robot in self.halts
+            if robot in drives and self._is_at_halt(drives[robot].move)
         }
         under_way = frozenset(drives.keys() - halted)
         first_absent = frozenset(robot for robot in first if drives[robot].progress < 1)
 
         def awaited(robot: str) -> Collection[Hashable]:
             drive = drives[robot]
+            if robot in self.silent:
+                return []
             if drive.blocker and drive.is_held:
                 return [drive.blocker]
             if robot in halted and drive.progress >= drive.limit:
