@@ -7,3 +7,6 @@ geometry_msgs/Point position  # the vertex
 
 float64 progress  # 0: not released, and only a hint of where the robot turns next
 geometry_msgs/Point target
+
+float64 tolerance
+float64 speed_limit

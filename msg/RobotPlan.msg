@@ -11,3 +11,5 @@ float64 radius  # metres
 # Only where the plan `begins` in mid-mission: the stop that the robot left for its first arrival,
 # which then is at or after `begins`. A robot that is on that vertex already has the two equal.
 Stop origin
+
+SpeedLimit[] speed_limits  # of the lanes that leave the vertices of its route

@@ -34,3 +34,9 @@ Leg[] ahead
 bool dismissed  # the robot has left the team and the floor; `halt` is set too
 
 string job  # the job of which this arrival, or the end of this action, serves a step
+
+# How near to `vertex` the robot must come, in metres. It is less than the executor's
+# `arrival_tolerance` where sites are close together. If the robot is seen to miss a site, it gets
+# this waypoint again, with nothing `ahead` of that site.
+float64 tolerance
+float64 speed_limit  # the most that the map allows on this lane, in m/s; 0 for no limit

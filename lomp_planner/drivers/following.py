@@ -3,8 +3,8 @@
 The robot steers for a point a little way ahead on its lane and turns on the spot while it faces
 elsewhere. Where the next lane is released it rounds the corner on an arc, as fast as keeps it near
 the vertex. It picks the speed that gets it to each vertex when it is due, so an early robot is slow
-and a late one as fast as it may be. It can always stop on the floor that it has been given. It sees
-no obstacles.
+and a late one as fast as the lane allows. It can always stop on the floor that it has been given. It
+sees no obstacles.
 """
 
 from __future__ import annotations
@@ -111,7 +111,7 @@ class Follower:
         goal = self._legs[0]
         is_beyond = math.dist(position, goal.target) < math.dist(goal.stop, goal.target)
         is_lenient = is_beyond or self._parked_at == goal.stop
-        reach = self._limits.goal_tolerance * (2 if is_lenient else 1)
+        reach = min(self._limits.goal_tolerance, goal.tolerance / 2) * (2 if is_lenient else 1)
         is_there = len(self._legs) == 1 and math.dist(position, goal.stop) <= reach
         self._parked_at = goal.stop if is_there else None
         return is_there
@@ -154,12 +154,12 @@ class Follower:
         return forwards > _LEISURE * (leg.due - now)
 
     def _speed(self, position: Position, now: float) -> float:
-        """As fast as the due time asks, and no faster than the corners and the stop allow."""
+        """As fast as the due time asks, and no faster than the lanes, corners and stop allow."""
         limits, legs = self._limits, self._legs
         final = 0.0
         for after, before in itertools.pairwise(reversed(legs)):
             final = limits.approach_speed(after.length, final)
-            final = min(final, limits.corner_speed(corner(before, after)))
+            final = min(final, limits.corner_speed(corner(before, after)), after.speed_limit)
         left = math.dist(position, legs[0].stop)
         to_stop = left + sum(leg.length for leg in legs[1:])
         metres, seconds = math.dist(position, legs[0].target), legs[0].due - now
@@ -169,6 +169,7 @@ class Follower:
                 onward = legs[1].length / (legs[1].due - legs[0].due)
                 metres, seconds = metres + onward * (_PACING_SECONDS - seconds), _PACING_SECONDS
         return min(
+            legs[0].speed_limit,
             limits.approach_speed(left, final),
             to_stop / SETTLING_SECONDS,
             limits.pace(metres, seconds, final),

@@ -16,7 +16,8 @@ class Goal:
 
     Without an ``origin`` the robot heads straight for the target. ``hold`` is a point on the lane
     that it may not pass yet. ``ahead`` has the drives that follow, released or held at their
-    origin. ``run`` and ``sequence`` tell one drive from another on the same lane.
+    origin. ``run`` and ``sequence`` tell one drive from another on the same lane. The robot
+    must come within ``tolerance`` of the target, and keep to ``speed_limit`` on the way.
     """
 
     target: Position
@@ -26,6 +27,8 @@ class Goal:
     ahead: tuple[Goal, ...] = ()
     run: str = ""
     sequence: int = 0
+    tolerance: float = math.inf
+    speed_limit: float = math.inf
 
     @property
     def stop(self) -> Position:
@@ -48,12 +51,19 @@ class Goal:
         return all(map(math.isfinite, numbers)) and all(leg.is_finite() for leg in self.ahead)
 
     def then(
-        self, target: Position, due: float, progress: float = 1.0, stop: Position | None = None
+        self,
+        target: Position,
+        due: float,
+        progress: float = 1.0,
+        stop: Position | None = None,
+        tolerance: float = math.inf,
+        speed_limit: float = math.inf,
     ) -> Goal:
         """This goal with one more drive, which is released ``progress`` of the way: to ``stop``."""
         last = self.ahead[-1] if self.ahead else self
         hold = None if progress >= 1 else stop if stop and progress else last.target
-        leg = Goal(target, due, last.target, hold, run=self.run, sequence=last.sequence + 1)
+        sequence = last.sequence + 1
+        leg = Goal(target, due, last.target, hold, (), self.run, sequence, tolerance, speed_limit)
         return replace(self, ahead=(*self.ahead, leg))
 
     def left(self, position: Position) -> float:
@@ -76,7 +86,8 @@ def remaining(goal: Goal, under_way: Goal | None = None) -> list[Goal]:
     """The released drives of ``goal`` that are left to a robot that is on the drive ``under_way``.
 
     The executor may not yet have seen the robot pass a vertex, or may have counted one that the
-    robot is still short of. Either way the robot neither turns back nor cuts the corner.
+    robot is still short of. Either way the robot neither turns back nor cuts the corner. One that
+    is beyond the last drive has been called back to its end.
     """
     legs = [goal]
     for leg in goal.ahead:
@@ -88,6 +99,8 @@ def remaining(goal: Goal, under_way: Goal | None = None) -> list[Goal]:
     is_next = (under_way.sequence + 1, under_way.stop) == (goal.sequence, goal.origin)
     if is_next and under_way.length and goal.length:
         return [under_way, *legs]
+    if under_way.sequence > legs[-1].sequence:
+        return legs[-1:]
     same = (under_way.sequence, under_way.target)
     return legs[next((n for n, leg in enumerate(legs) if (leg.sequence, leg.target) == same), 0) :]
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.orders import Lap, Leg, Milestone, Order
@@ -16,10 +17,18 @@ _MOST_MILESTONES = 2000
 
 
 class Announcer:
-    """Add a robot to ``to_order`` when it has news, and to ``to_chart`` when its path has."""
+    """Add a robot to ``to_order`` when it has news, and to ``to_chart`` when its path has.
+
+    ``tolerance`` says how near to the end of a move its robot must come.
+    """
 
     def __init__(
-        self, itinerary: Itinerary, tracks: Mapping[str, Track], timetable: Timetable, revision: int
+        self,
+        itinerary: Itinerary,
+        tracks: Mapping[str, Track],
+        timetable: Timetable,
+        revision: int,
+        tolerance: Callable[[Move], float],
     ) -> None:
         self.revision = revision
         self.to_order = set(tracks)
@@ -27,10 +36,11 @@ class Announcer:
         self._itinerary = itinerary
         self._tracks = tracks
         self._timetable = timetable
+        self._tolerance = tolerance
         self._rank = {robot: rank for rank, robot in enumerate(tracks)}
 
     def take_orders(self, halt: bool) -> list[Order]:
-        return [self.order(robot, halt) for robot in self.take_robots_with_news()]
+        return [self._recalled(self.order(robot, halt)) for robot in self.take_robots_with_news()]
 
     def take_robots_with_news(self) -> Iterable[str]:
         self.revision += bool(self.to_order)
@@ -69,19 +79,36 @@ class Announcer:
             level=course.levels.get(move.target, ""),
             ahead=tuple(self._legs(robot)),
             job=move.job or "",
+            tolerance=self._tolerance(move),
+            speed_limit=course.speed_limit(move),
             source=move.source,
         )
 
+    def _recalled(self, order: Order) -> Order:
+        """The order of a robot that has missed a site ends there, so that it comes back."""
+        for index, drive in enumerate(self._tracks[order.robot].drives):
+            if drive.is_missed:
+                return replace(order, ahead=order.ahead[:index])
+        return order
+
     def _legs(self, robot: str) -> Iterator[Leg]:
         """The drives that are released ahead, and the next one as a hint."""
-        drives = self._tracks[robot].drives
-        hint = Drive(self._itinerary.courses[robot].move(drives[-1].move.sequence + 1))
+        course, drives = self._itinerary.courses[robot], self._tracks[robot].drives
+        hint = Drive(course.move(drives[-1].move.sequence + 1))
         for drive in (*drives[1:], hint):
             move, limit = drive.move, drive.limit
             if move.lane is None or move.is_wait:
                 return
-            due = self._due(move)
-            yield Leg(move.sequence, move.target, due, move.lane.end, limit, move.lane.at(limit))
+            yield Leg(
+                sequence=move.sequence,
+                vertex=move.target,
+                due=self._due(move),
+                position=move.lane.end,
+                progress=limit,
+                target=move.lane.at(limit),
+                tolerance=self._tolerance(move),
+                speed_limit=course.speed_limit(move),
+            )
             if not limit:
                 return
 

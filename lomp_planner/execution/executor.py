@@ -13,8 +13,9 @@ from dataclasses import replace
 
 from lomp_planner.execution.agenda import Agenda
 from lomp_planner.execution.announcer import Announcer
+from lomp_planner.execution.arrivals import Sites
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
-from lomp_planner.execution.itinerary import Itinerary
+from lomp_planner.execution.itinerary import Itinerary, Move
 from lomp_planner.execution.orders import Counted, Order, Update, Visit
 from lomp_planner.execution.precedence import Event, Precedence
 from lomp_planner.execution.timetable import APART_SECONDS, Timetable
@@ -22,6 +23,7 @@ from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.execution.traffic.hold_points import Squeeze
 from lomp_planner.execution.traffic.release import Releaser
 from lomp_planner.execution.traffic.spacing import Spacing
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.mission.model import Position
 
 # Times are floats, and a ROS clock's readings are rounded to microseconds.
@@ -30,6 +32,8 @@ _INSTANT = 5e-7
 _EVENTS_AT_ONCE = 100
 # Where the plan has room, bodies keep this far apart, for the error of a follower's path.
 _MARGIN_METRES = 0.1
+# Work waits this long at most for its robot to stand, as a noisy pose never does.
+_SETTLING_SECONDS = 5.0
 
 
 class Executor:
@@ -131,9 +135,15 @@ class Executor:
         self.agenda.reset()
         return self.agenda.next_time
 
-    def observe(self, robot: str, position: Position, now: float, *, judge: bool = True) -> None:
+    def observe(
+        self, robot: str, position: Position, now: float, heading: float = 0, *, judge: bool = True
+    ) -> None:
         """Note where ``robot`` is. Without ``judge``, only `report` can end its move."""
-        self.tracks[robot].observe(position, now, self._tolerance, judge=judge)
+        track, pose = self.tracks[robot], Pose(*position, heading)
+        if track.observe(pose, now, self._tolerance, self._sites[robot], judge=judge):
+            self.announcer.to_order.add(robot)
+        if not judge:
+            track.motion.rests_at = -math.inf
 
     def report(self, robot: str, sequence: int, progress: float, now: float) -> None:
         """Note that ``robot`` has done ``progress`` of a move. Old news changes nothing."""
@@ -246,7 +256,10 @@ class Executor:
         self.releaser = Releaser(
             itinerary, tracks, self._precedence, self.timetable, spacing, self._tolerance
         )
-        self.announcer = Announcer(itinerary, tracks, self.timetable, self._state.revision)
+        self._sites = {robot: Sites(course) for robot, course in itinerary.courses.items()}
+        self.announcer = Announcer(
+            itinerary, tracks, self.timetable, self._state.revision, self._tolerance_at
+        )
 
     def _retime(self, state: Checkpoint, seconds: float) -> None:
         self._state = state
@@ -265,6 +278,21 @@ class Executor:
     def _has_arrived(self, robot: str) -> bool:
         return not self.feedback or self.tracks[robot].drives[0].progress == 1
 
+    def _tolerance_at(self, move: Move) -> float:
+        return self._sites[move.robot].tolerance(move.target, self._tolerance)
+
+    def _ready_at(self, track: Track) -> float:
+        """When the robot has arrived. For work or a ride in a lift, it must stand as well."""
+        move, reached = track.drives[0].move, track.drives[0].reached_at
+        if not (self.feedback and self._tolerance) or track.motion.rests_at <= reached:
+            return reached
+        if (
+            move.is_unseen
+            or not self.itinerary.courses[move.robot].move(move.sequence + 1).is_unseen
+        ):
+            return reached
+        return min(track.motion.rests_at, max(reached, track.began_at) + _SETTLING_SECONDS)
+
     def _time_of(self, event: Event) -> float:
         """When an event counts that waits for no robot."""
         tracks, releaser = [self.tracks[robot] for robot in event.robots], self.releaser
@@ -273,7 +301,7 @@ class Executor:
             return math.inf
         if releaser.silent and any(robot in releaser.silent for robot in event.robots):
             return math.inf
-        reached = max([drive.reached_at for drive in drives])
+        reached = max([self._ready_at(track) for track in tracks])
         if not self.is_loose:
             return max(self.timetable.earliest(event), reached)
         is_timed = any(self.itinerary.is_timed(drive.move) for drive in drives)

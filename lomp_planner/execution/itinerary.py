@@ -80,7 +80,7 @@ class Course:
 
     Its arrivals are numbered for ever, from ``first`` for the route's first stop. ``orders`` has
     those of each stop of the prefix and the suffix, or is empty. With ``whole_nodes``, each of
-    its moves `Move.is_whole`.
+    its moves `Move.is_whole`. ``speed_limits`` has lanes' m/s, by source and then by target.
     """
 
     robot: str
@@ -93,6 +93,7 @@ class Course:
     orders: tuple[tuple[int, ...], ...] = ()
     first: int = 0
     whole_nodes: bool = False
+    speed_limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def is_placed(self) -> bool:
@@ -131,6 +132,10 @@ class Course:
             stop.job,
             self.whole_nodes,
         )
+
+    def speed_limit(self, move: Move) -> float:
+        """In m/s, or 0 for none."""
+        return self.speed_limits.get(move.source, {}).get(move.target, 0.0)
 
     def next_drive(self, sequence: int) -> float:
         """The number of the first move from ``sequence`` on that leaves its vertex, or infinity."""
@@ -361,7 +366,7 @@ def _course(
     visited = {stop.vertex for stop in route.prefix + route.suffix}
     labels = {vertex: robot.map.labels[vertex] for vertex in visited}
     labels |= {vertex: robot.labels[vertex] for vertex in visited & robot.own_labels.keys()}
-    positions = robot.positions
+    positions, limits = robot.positions, robot.map.speed_limits
     known = visited | {past.approaches[robot.name].source} if past else visited
     course = Course(
         robot.name,
@@ -373,5 +378,6 @@ def _course(
         robot.radius,
         orders.along(mission, robot, route) if orders.names else (),
         whole_nodes=robot.takes_whole_nodes,
+        speed_limits={v: limits[v] for v in known if v in limits},
     )
     return course.entered_by(past.approaches[robot.name], past.at) if past and past.at else course

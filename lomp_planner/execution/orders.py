@@ -17,6 +17,8 @@ class Leg:
     position: Position
     progress: float
     target: Position
+    tolerance: float = 0.0
+    speed_limit: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,8 @@ class Order:
     ahead: tuple[Leg, ...] = ()
     dismissed: bool = False
     job: str = ""
+    tolerance: float = 0.0
+    speed_limit: float = 0.0
     source: str = ""
 
 

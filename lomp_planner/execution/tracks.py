@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from lomp_planner.execution.arrivals import Motion, Sites
 from lomp_planner.execution.itinerary import Move
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position
 
@@ -23,7 +25,8 @@ class Drive:
 
     The robot is known to have got to ``progress`` and may go as far as ``limit``. ``blocker`` is
     the robot that it may go no further for. Up to ``squeezed_until`` it makes do with less room,
-    by that many ``squeezes``.
+    by that many ``squeezes``. It ``is_missed`` if the robot was seen to drive past its end too far
+    off, and has to come back.
     """
 
     move: Move
@@ -33,6 +36,7 @@ class Drive:
     blocker: str | None = None
     squeezed_until: float = 0.0
     squeezes: int = 0
+    is_missed: bool = False
 
     @property
     def is_held(self) -> bool:
@@ -56,6 +60,7 @@ class Track:
     position: Position | None = None
     stood_at: Position | None = None
     failure: str = ""
+    motion: Motion = field(default_factory=Motion)
 
     @property
     def active(self) -> Drive:
@@ -92,27 +97,42 @@ class Track:
                     yield drive.move, Segment(self.position, lane.at(drive.progress))
                 yield drive.move, lane.part(drive.progress, drive.limit)
 
-    def observe(self, position: Position, now: float, tolerance: float, *, judge: bool) -> None:
-        """Note where the robot is. Without ``judge``, only `report` can end a move."""
-        came_from, self.position = self.position or position, position
-        if self.stood_at is None:
-            self.stood_at = position
-        elif math.dist(self.stood_at, position) > _STIR_METRES:
-            self.stood_at, self.moved_at, self.failure = position, now, ""
+    def observe(
+        self, pose: Pose, now: float, tolerance: float, sites: Sites | None, *, judge: bool
+    ) -> bool:
+        """Note where the robot is. Without ``judge``, only `report` can end a move.
+
+        Returns whether it has just missed one of its ``sites``.
+        """
+        position = pose.position
+        way, self.position = Segment(self.position or position, position), position
+        self._note_motion(pose, now)
         for index, drive in enumerate(self.drives):
-            lane = drive.move.lane
+            move, lane = drive.move, drive.move.lane
             if drive.progress == 1:
                 continue
-            if lane is None or drive.move.is_unseen:
-                return
+            if lane is None or move.is_unseen:
+                break
+            reach, is_site = tolerance, False
+            if sites and judge and drive.limit == 1 and not move.is_wait:
+                reach, is_site = sites.tolerance(move.target, tolerance), move.target in sites
+            onward = self._floor_after(index)
             progress = 1 - math.dist(position, lane.end) / lane.length if lane.length else 0.0
-            is_there = math.dist(position, lane.at(drive.limit)) <= tolerance
-            if is_there or self._has_passed(index, Segment(came_from, position), tolerance):
+            is_there = math.dist(position, lane.at(drive.limit)) <= reach
+            if is_there or (onward and way.distance(lane.end) <= reach):
+                progress, drive.is_missed = drive.limit, False
+            elif _is_beyond(position, lane, onward, reach) and not (is_site and drive.is_missed):
+                # A robot that was out of sight as it passed gets the benefit of the doubt.
+                is_seen = way.length <= tolerance and not _is_beyond(way.start, lane, onward, reach)
+                drive.is_missed = is_site and is_seen
+                if drive.is_missed:
+                    return True
                 progress = drive.limit
             if judge or progress < 1:
                 self._note(drive, progress, now)
             if drive.progress < 1:
-                return
+                break
+        return False
 
     def report(self, sequence: int, progress: float, now: float) -> None:
         """Take the robot's word for ``progress`` on a move, and so for all before it."""
@@ -149,6 +169,7 @@ class Track:
         """Move every time on by ``seconds``, or back."""
         self.began_at += seconds
         self.moved_at += seconds
+        self.motion.delay(seconds)
         self.ends_at = None if self.ends_at is None else self.ends_at + seconds
         for drive in self.drives:
             drive.reached_at += seconds
@@ -163,12 +184,24 @@ class Track:
             self.failure = ""
         return True
 
-    def _has_passed(self, index: int, way: Segment, tolerance: float) -> bool:
-        """Whether a robot that came along ``way`` has driven through the end of a drive."""
-        lane = self.drives[index].move.lane
-        later = [d.move.lane.part(0, d.limit) for d in self.drives[index + 1 :] if d.move.lane]
-        if lane is None or not later or not self.drives[index + 1].limit:
-            return False
-        off_lane = lane.distance(way.end)
-        is_on_a_later_lane = any(part.distance(way.end) < off_lane for part in later)
-        return way.distance(lane.end) <= tolerance or (off_lane > tolerance and is_on_a_later_lane)
+    def _note_motion(self, pose: Pose, now: float) -> None:
+        if self.motion.note(pose, now):
+            self.moved_at = now
+        if self.stood_at is None:
+            self.stood_at = pose.position
+        elif math.dist(self.stood_at, pose.position) > _STIR_METRES:
+            self.stood_at, self.moved_at, self.failure = pose.position, now, ""
+            self.motion.turned = 0.0
+
+    def _floor_after(self, index: int) -> list[Segment]:
+        """The floor that is released beyond the end of a drive."""
+        later = self.drives[index + 1 :]
+        if not later or not later[0].limit:
+            return []
+        return [drive.move.lane.part(0, drive.limit) for drive in later if drive.move.lane]
+
+
+def _is_beyond(position: Position, lane: Segment, onward: list[Segment], reach: float) -> bool:
+    """Whether a robot has left ``lane`` for one of those ``onward``."""
+    off_lane = lane.distance(position)
+    return off_lane > reach and any(part.distance(position) < off_lane for part in onward)

@@ -28,7 +28,7 @@ class Edge:
 
     ``id`` is what a vehicle calls it, where the map says so. On a curved edge a robot is at most
     ``bulge`` metres from where it would be on the straight line, so its body counts as that much
-    larger.
+    larger. ``speed_limit`` is the most that the map allows there in m/s, or 0 for no limit.
     """
 
     source: str
@@ -37,6 +37,7 @@ class Edge:
     seconds: float
     id: str | None = None
     bulge: float = 0.0
+    speed_limit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,15 @@ class Roadmap:
         """The largest bulge from a source to a target, where an edge is curved."""
         curved = [edge for edge in self.edges + self.closed_edges if edge.bulge]
         return {(e.source, e.target): e.bulge for e in sorted(curved, key=lambda e: e.bulge)}
+
+    @cached_property
+    def speed_limits(self) -> Mapping[str, Mapping[str, float]]:
+        """The lowest speed limit from a source to each target, where an edge has one."""
+        found: dict[str, dict[str, float]] = {}
+        limited = [edge for edge in self.edges + self.closed_edges if edge.speed_limit]
+        for edge in sorted(limited, key=lambda edge: edge.speed_limit):
+            found.setdefault(edge.source, {}).setdefault(edge.target, edge.speed_limit)
+        return found
 
     @cached_property
     def legs(self) -> frozenset[tuple[str, str, int]]:

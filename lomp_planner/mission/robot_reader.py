@@ -106,7 +106,8 @@ def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
     for lane, seconds in zip(graph.lanes, times, strict=True):
         if ticks[seconds] > MAX_TICKS:
             raise _too_long(lane, seconds, tick)
-        edges.append(Edge(lane.source, lane.target, ticks[seconds], seconds, lane.id, lane.bulge))
+        step = (lane.source, lane.target, ticks[seconds], seconds)
+        edges.append(Edge(*step, lane.id, lane.bulge, lane.limit_for(motion.speed)))
     if waits:
         allowed = graph.labels.keys() - graph.no_wait if waits is True else waits
         edges += [Edge(v, v, 1, tick) for v in graph.labels if v in allowed]

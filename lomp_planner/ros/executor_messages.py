@@ -93,6 +93,8 @@ def waypoint_message(order: Order, run: str, header: Header) -> msg.Waypoint:
         ahead=list(map(_leg, order.ahead)),
         dismissed=order.dismissed,
         job=order.job,
+        tolerance=float(order.tolerance),
+        speed_limit=float(order.speed_limit),
     )
 
 
@@ -104,6 +106,8 @@ def _leg(leg: Leg) -> msg.Leg:
         position=point(leg.position),
         progress=float(leg.progress),
         target=point(leg.target),
+        tolerance=float(leg.tolerance),
+        speed_limit=float(leg.speed_limit),
     )
 
 

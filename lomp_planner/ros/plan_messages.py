@@ -159,6 +159,10 @@ def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
     stops = [*robot.prefix, *robot.suffix]
     known = [robot.origin, *stops] if plan.past else stops
     orders = ([tuple(sorted(set(stop.orders)))] * (1 + stop.unlisted) for stop in stops)
+    limits: dict[str, dict[str, float]] = {}
+    for lane in robot.speed_limits:
+        if 0 < lane.speed < math.inf:
+            limits.setdefault(lane.source, {})[lane.target] = lane.speed
     course = Course(
         robot.name,
         plan.robots[robot.name],
@@ -168,6 +172,7 @@ def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
         {stop.vertex: stop.level for stop in known if stop.level},
         robot.radius,
         tuple(itertools.chain.from_iterable(orders)),
+        speed_limits=limits,
     )
     past = plan.past
     return course.entered_by(past.approaches[robot.name], past.at) if past else course
@@ -248,6 +253,11 @@ def _robot_plan(
         radius=float(robot.radius),
         prefix=listed(route.prefix[first:], first),
         suffix=listed(route.suffix, len(route.prefix)),
+        speed_limits=[
+            msg.SpeedLimit(source=source, target=target, speed=float(speed))
+            for source, lanes in sorted(course.speed_limits.items())
+            for target, speed in lanes.items()
+        ],
     )
     if approach:
         message.origin, message.origin.t = described(0), approach.departed

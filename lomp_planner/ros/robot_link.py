@@ -13,7 +13,7 @@ from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.execution.supervision.supervisor import Supervisor
 from lomp_planner.msg import Arrival, Waypoint
 from lomp_planner.ros import executor_messages as messages
-from lomp_planner.ros.drive_messages import NEWEST, stamp_seconds
+from lomp_planner.ros.drive_messages import NEWEST, pose_from_message, stamp_seconds
 from lomp_planner.ros.running import LATCHED
 
 _REMINDER_SECONDS = 5.0
@@ -72,9 +72,9 @@ class RobotLink:
                     f"{self.frame!r}. Set odom_topic to a localised pose, or odom_frame if the "
                     f"two frames coincide"
                 )
-        point = odometry.pose.pose.position
+        point, pose = odometry.pose.pose.position, pose_from_message(odometry.pose.pose)
         stamp = stamp_seconds(odometry.header.stamp)
-        self._supervisor.odometry(self._robot, (point.x, point.y), stamp)
+        self._supervisor.odometry(self._robot, (point.x, point.y), stamp, pose.yaw if pose else 0.0)
 
     def _on_arrival(self, arrival: Arrival) -> None:
         self._supervisor.arrival(

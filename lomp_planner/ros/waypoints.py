@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 from geometry_msgs.msg import Point
 from rclpy.node import Node
@@ -11,7 +12,7 @@ from lomp_planner.drivers.goals import Goal
 from lomp_planner.errors import InputError
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.mission.model import Position
-from lomp_planner.msg import Arrival, RobotPlan, TeamPlan, Waypoint
+from lomp_planner.msg import Arrival, Leg, RobotPlan, TeamPlan, Waypoint
 from lomp_planner.ros import parameters
 from lomp_planner.ros.drive_messages import stamp_seconds
 from lomp_planner.ros.running import LATCHED
@@ -46,11 +47,18 @@ def goal_of(waypoint: Waypoint) -> Goal | None:
         hold=None if waypoint.progress >= 1 else position_of(waypoint.target),
         run=waypoint.run,
         sequence=waypoint.sequence,
+        **_bounds(waypoint),
     )
     for leg in () if waypoint.action else waypoint.ahead:
         vertex, stop = position_of(leg.position), position_of(leg.target)
-        goal = goal.then(vertex, stamp_seconds(leg.due), leg.progress, stop)
+        goal = goal.then(vertex, stamp_seconds(leg.due), leg.progress, stop, **_bounds(leg))
     return goal
+
+
+def _bounds(drive: Waypoint | Leg) -> dict[str, Any]:
+    """In a message, 0 stands for no bound."""
+    figures = {"tolerance": drive.tolerance, "speed_limit": drive.speed_limit}
+    return {name: figure for name, figure in figures.items() if figure > 0}
 
 
 def position_of(point: Point) -> Position:

@@ -84,7 +84,9 @@ def test_a_moving_team_changes_plans_without_standing(tmp_path, pace):
     assert (status.state, status.run, status.handover) == ("running", "plan0", "")
     day.run_for(5)
     since = len(day.events)
-    assert day.run_for(60).lateness < 2
+    lateness = day.run_for(60).lateness
+    actions = len(work_of(day, "p") + work_of(day, "q"))  # Each waits for one more pose.
+    assert lateness < 2 + actions * day.seconds * (pace == "feedback")
     assert "n" not in {visit.vertex for event in day.events[since:] for visit in event.visits}
     check_nothing_lost(day, pace != "clock")
 

@@ -70,10 +70,16 @@ class Record:
 
 def goal_of(order):
     hold = order.target if order.progress < 1 else None
-    goal = Goal(order.position, order.due, order.origin, hold, sequence=order.sequence)
+    goal = Goal(
+        order.position, order.due, order.origin, hold, (), "", order.sequence, *_bounds(order)
+    )
     for leg in () if order.action else order.ahead:
-        goal = goal.then(leg.position, leg.due, leg.progress, leg.target)
+        goal = goal.then(leg.position, leg.due, leg.progress, leg.target, *_bounds(leg))
     return goal
+
+
+def _bounds(drive):
+    return drive.tolerance or math.inf, drive.speed_limit or math.inf
 
 
 def run_team(floor, mission, plan, last_tick, hold_ups=(), *, limits=None, **pace):
@@ -92,7 +98,7 @@ def run_team(floor, mission, plan, last_tick, hold_ups=(), *, limits=None, **pac
         now = step * CONTROL_STEP
         poses = {name: floor.pose(name) for name in robots}
         for name, pose in poses.items():
-            executor.observe(name, pose.position, now)
+            executor.observe(name, pose.position, now, pose.yaw)
             followers[name].observe(pose, now)
         update = executor.advance(now)
         for order in update.orders:

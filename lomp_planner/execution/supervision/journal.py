@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from lomp_planner.errors import InputError, Place
+from lomp_planner.execution.arrivals import Motion
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.conditions import Recurrence
 from lomp_planner.execution.handover.absences import Absentee
@@ -27,6 +28,7 @@ from lomp_planner.execution.supervision import first_records
 from lomp_planner.execution.supervision.records import Format, Keys
 from lomp_planner.execution.tracks import Drive, Track
 from lomp_planner.files import write_atomically
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.geometry.segments import Segment
 
 VERSION = 2
@@ -79,7 +81,8 @@ KEYS: Keys = {
     Assignment: "run plan_id itinerary handover alias message",
     Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
     "keeps_every_order begins frame allowance horizon",
-    Course: "robot route period labels positions levels radius orders first whole_nodes",
+    Course: "robot route period labels positions levels radius orders first whole_nodes "
+    "speed_limits",
     Recurrence: "text prefix suffix period weight every first site",
     Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
     "standings passed score recent",
@@ -91,13 +94,15 @@ KEYS: Keys = {
     Visit: "robot vertex labels sequence action job",
     Roster: "absentees sequences change count",
     Absentee: "absence track order is_halted",
-    Track: "drives began_at moved_at ends_at position stood_at failure",
-    Drive: "move limit progress reached_at blocker squeezed_until squeezes",
+    Track: "drives began_at moved_at ends_at position stood_at failure motion",
+    Motion: "pose seen_at rests_at faced turned",
+    Pose: "x y yaw",
+    Drive: "move limit progress reached_at blocker squeezed_until squeezes is_missed",
     Move: "robot sequence source target departs arrives lane action levels job is_whole",
     Segment: "start end",
     Order: "robot sequence revision vertex labels due origin position heading progress target "
-    "halt action duration level ahead dismissed job source",
-    Leg: "sequence vertex due position progress target",
+    "halt action duration level ahead dismissed job source tolerance speed_limit",
+    Leg: "sequence vertex due position progress target tolerance speed_limit",
     Change: "wish=request handover halts expires is_cut",
     ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
     "context not_before",

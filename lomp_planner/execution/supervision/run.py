@@ -19,6 +19,7 @@ from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.execution.supervision.watch import Watch
 from lomp_planner.execution.timetable import APART_SECONDS
 from lomp_planner.execution.tracks import Track
+from lomp_planner.geometry.motion import Pose
 from lomp_planner.mission.model import Position
 
 # A restarted executor waits at least this long for a handover's answer to be delivered again.
@@ -93,11 +94,14 @@ class Run:
         """Those of the team, and of the robots that are out."""
         return {r: each.track for r, each in self.roster.absentees.items()} | self.executor.tracks
 
-    def observe(self, robot: str, position: Position, now: float) -> None:
+    def observe(self, robot: str, position: Position, now: float, heading: float = 0.0) -> None:
         track = self._track(robot)
         if track and self.executor.feedback and not self.watch.check(robot, track, now):
             tolerance, judge = self.settings.arrival_tolerance, self.watch.is_tracked(robot)
-            track.observe(position, now, tolerance, judge=judge)
+            if track is not self.executor.tracks.get(robot):
+                track.observe(Pose(*position, heading), now, tolerance, None, judge=judge)
+            else:
+                self.executor.observe(robot, position, now, heading, judge=judge)
 
     def report(
         self, robot: str, sequence: int, vertex: str, progress: float, failure: str, now: float

@@ -101,10 +101,10 @@ class Supervisor:
         else:
             self._refused_when_idle = run
 
-    def odometry(self, robot: str, position: Position, stamp: float) -> None:
+    def odometry(self, robot: str, position: Position, stamp: float, heading: float = 0.0) -> None:
         now = self._now()
         if self._poses.note(robot, position, stamp, now) and self._run:
-            self._run.observe(robot, position, now)
+            self._run.observe(robot, position, now, heading)
 
     def arrival(
         self, robot: str, run: str, sequence: int, vertex: str, progress: float, failure: str = ""

@@ -104,7 +104,7 @@ _FORMAT = Format(
         "doors",
         model.Door: "name lanes seconds",
         Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids",
-        model.Edge: "source target ticks seconds id bulge",
+        model.Edge: "source target ticks seconds id bulge speed_limit",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "
         "battery vda5050",
         Vehicle: "manufacturer serial",

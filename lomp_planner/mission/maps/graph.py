@@ -34,6 +34,13 @@ class Lane:
     id: str | None = None
     bulge: float = 0.0
 
+    def limit_for(self, speed: float) -> float:
+        """The m/s to which it holds a robot with the top speed ``speed``, or 0 for no limit."""
+        limit = min(
+            self.speed_limit, speed * self.speed_share if self.speed_share < 1 else math.inf
+        )
+        return limit if limit < math.inf else 0.0
+
 
 @dataclass(eq=False)
 class MapGraph:
