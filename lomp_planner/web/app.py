@@ -18,7 +18,19 @@ from lomp_planner.web.guard import Guard
 from lomp_planner.web.limits import Limits
 from lomp_planner.web.refusals import add_handlers
 
-_SCRIPTS = ("main",)
+_SCRIPTS = (
+    "server",
+    "parts",
+    "dialogs",
+    "site",
+    "motion",
+    "robots",
+    "takts",
+    "jobs",
+    "closures",
+    "history",
+    "main",
+)
 _ABOUT = (
     "Runs a fleet of robots. Times are seconds on the site's clock, which `GET /api/fleet` gives "
     "as `now`. Only a new job's `release` and `due`, and a refusal's `earliest`, count from now."

@@ -40,8 +40,12 @@ function draw(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(element);
 }
 
+/** A strict content security policy forbids `style` as an attribute, but not as a property. */
 function assign(element, attributes) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (name === "style") element.style.cssText = value;
+    else element.setAttribute(name, value);
+  }
 }
 
 function drawButton(parent, text, purpose, onclick) {

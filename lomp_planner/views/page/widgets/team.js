@@ -79,7 +79,7 @@ class TeamView {
     const away = this.points.map((point) => distance(point, pointer));
     const least = Math.min(...away);
     const robot = this.robots[away.indexOf(least)];
-    return least <= Math.max(ROBOT_RADIUS, (robot.radius ?? 0) * this.camera.scale) + 3 ? robot : null;
+    return least <= Math.max(ROBOT_RADIUS, (robot?.radius ?? 0) * this.camera.scale) + 3 ? robot : null;
   }
 
   showMarker(robot, t, point) {
