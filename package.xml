@@ -33,7 +33,7 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- It also needs cattrs and charset-normalizer, for which rosdep has no keys, and a recent
-       Numba, FastAPI, Pydantic, uvicorn and prometheus-client: see docs/install.md. -->
+       Numba, FastAPI, Pydantic, uvicorn, prometheus-client and paho-mqtt: see docs/install.md. -->
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>

@@ -91,6 +91,15 @@ install_test_tools() {
   pip_install -r requirements/test.txt
 }
 
+# The virtual vehicles that the tests drive by VDA 5050. Without them, those tests skip.
+install_vehicles() {
+  say "installing the virtual vehicles"
+  mkdir -p "$workspace/npm"
+  cp requirements/npm/package{,-lock}.json "$workspace/npm"
+  (cd "$workspace/npm" && npm ci --ignore-scripts --no-audit --no-fund) >"$workspace/npm.log" 2>&1 ||
+    fail "npm failed; see $workspace/npm.log"
+}
+
 # Print the shell commands that put the virtual environment and ROS 2 on the search paths.
 underlay() {
   local setup
@@ -177,6 +186,9 @@ when_changed install_base "$(cat requirements/{base,ros-wheels}.txt)"
 if [[ ${1:-} == --test || ${1:-} == --tools ]]; then
   when_changed install_test_tools "$(cat requirements/test.txt)"
   [[ $1 == --test ]] || exit 0
+  if command -v npm >/dev/null; then
+    (when_changed install_vehicles "$(cat requirements/npm/*.json)") || true
+  fi
   when_changed build_stand_ins "$(find requirements/ros-wheels.txt test/interfaces -type f | sort | xargs cat)"
 fi
 when_changed forget_build "$(

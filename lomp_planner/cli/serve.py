@@ -57,7 +57,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="drive simulated robots at SPEED times real time (default: 1)",
     )
     robots.add_argument(
-        "--mqtt", metavar="URL", help="drive VDA 5050 vehicles through this MQTT broker"
+        "--mqtt",
+        metavar="URL",
+        help="drive VDA 5050 vehicles through the broker at mqtt://HOST:PORT, or with TLS at "
+        "mqtts://USER@HOST:PORT; the password is that in LOMP_MQTT_PASSWORD",
+    )
+    parser.add_argument(
+        "--mqtt-ca",
+        metavar="FILE",
+        help="trust the certificate authorities in FILE (default: the system's)",
     )
     parser.add_argument(
         "--delay",
@@ -102,12 +110,19 @@ def run(args: argparse.Namespace) -> int:
 
 def _driver(mission: Mission, args: argparse.Namespace) -> Driver:
     if args.mqtt is None:
+        if args.mqtt_ca:
+            raise InputError("this needs --mqtt", Place(key="--mqtt-ca"))
         from lomp_planner.drivers.simulated import SimulatedRobots
 
         return SimulatedRobots(mission, delay=args.delay, seed=args.seed)
     if args.delay:
         raise InputError("this is for simulated robots; leave it out", Place(key="--delay"))
-    raise InputError("there is no driver for MQTT", Place(key="--mqtt"))
+    from lomp_planner.drivers.vda5050.driver import VdaDriver
+    from lomp_planner.drivers.vda5050.link import Broker, MqttLink
+
+    if len(mission.robots) > 1 and not mission.avoid_collisions:
+        warn("without `avoid_collisions: true`, nothing keeps the vehicles apart")
+    return VdaDriver(mission, MqttLink(Broker.at(args.mqtt), args.mqtt_ca))
 
 
 @contextlib.contextmanager

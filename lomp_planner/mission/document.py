@@ -258,7 +258,7 @@ def from_data(data: object, source: str, line: int | None = None) -> Node:
     def convert(value: object, parent: Node | None, key: str | int, depth: int) -> Node:
         nonlocal count
         count += 1
-        node = Node("", parent, key, line, bare=value is None)
+        node = Node("", parent, key, line, bare=value is None or isinstance(value, Number))
         if count > MAX_VALUES:
             raise too_many_values(Place(source))
         if depth > MAX_NESTING:

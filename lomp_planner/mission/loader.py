@@ -47,6 +47,7 @@ from lomp_planner.mission.schema import (
 )
 from lomp_planner.mission.sources import Sources
 from lomp_planner.mission.variants import check_objectives, with_closures
+from lomp_planner.mission.vehicle import check_vehicles
 from lomp_planner.mission.yaml_reader import read_document
 from lomp_planner.spelling import quoted
 
@@ -241,6 +242,7 @@ def _mission(
     places = dict.fromkeys(sorted(labels), "a label")
     places |= {vertex: "a vertex" for vertex in vertices if vertex not in labels}
     names = places | dict.fromkeys(action_names(actions), "an action")
+    check_vehicles(fields["robots"].entries(), actions, places)
     team = dict.fromkeys(robot.name for robot in robots)
     jobs = JobReader(names, places, actions, team, tick).jobs(fields.get("jobs"), sources, folder)
     vocabulary = Vocabulary(names | {job.name: "a job" for job in jobs}, team, actions)

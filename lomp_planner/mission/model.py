@@ -60,6 +60,8 @@ class Roadmap:
     aliases: Mapping[str, str] = field(default_factory=dict)
     #: For a vertex from a LIF file, its ``nodeId`` and ``mapId`` as they are spelt there.
     node_ids: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    #: For an `Edge.id`, its ``trajectory`` as JSON, in the form of VDA 5050.
+    curves: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def bulges(self) -> Mapping[tuple[str, str], float]:

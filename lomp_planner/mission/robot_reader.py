@@ -122,6 +122,7 @@ def _roadmap(motion: _Motion, tick: float, allowance: float) -> Roadmap:
         cautions=graph.cautions_at(motion.speed),
         aliases=graph.aliases,
         node_ids=graph.node_ids,
+        curves=graph.curves,
     )
 
 

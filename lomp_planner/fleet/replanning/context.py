@@ -24,7 +24,7 @@ from lomp_planner.mission import model
 from lomp_planner.mission.agility import Agility
 from lomp_planner.mission.model import Mission, Roadmap
 from lomp_planner.mission.past import HeldJob, Past
-from lomp_planner.mission.vehicle import Vehicle
+from lomp_planner.mission.vehicle import Vehicle, VehicleAction
 from lomp_planner.plans.plan import Plan
 from lomp_planner.plans.plan_file import parse_plan
 
@@ -103,11 +103,13 @@ _FORMAT = Format(
         "deadlines zones past closures objective_entries deadline_entries jobs allowance finish "
         "doors",
         model.Door: "name lanes seconds",
-        Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids",
+        Roadmap: "edges labels positions levels closed_edges cautions aliases node_ids curves",
         model.Edge: "source target ticks seconds id bulge speed_limit",
         model.Robot: "name start map own_labels speed radius actions closed_actions agility "
         "battery vda5050",
-        Vehicle: "manufacturer serial",
+        Vehicle: "manufacturer serial interface version map_id actions omit repeat_actions stray "
+        "silence",
+        VehicleAction: "name type parameters at",
         model.Action: "name vertex ticks seconds charges",
         model.Battery: "lasts level idle",
         model.Job: "name steps counts repeat robots place release due weight",

@@ -44,6 +44,20 @@ def read_curve(trajectory: Node) -> tuple[Points, str]:
     return (curve, "") if np.isfinite(curve).all() else (points, "has a stretch with no weight")
 
 
+def curve_for_vehicles(trajectory: Node, start: Position) -> dict[str, object]:
+    """A sound NURBS as an order has it: in numbers, from ``start`` on, with knots from 0 to 1."""
+    controls = trajectory.require("controlPoints").items()
+    knots = [knot.number() for knot in trajectory.require("knotVector").items()]
+    if math.dist(read_point(controls[-1]), start) < math.dist(read_point(controls[0]), start):
+        controls, knots = controls[::-1], knots[::-1]
+    keys = ("x", "y", "weight")
+    return {
+        "degree": len(knots) - len(controls) - 1,
+        "knotVector": [abs((knot - knots[0]) / (knots[-1] - knots[0])) for knot in knots],
+        "controlPoints": [{k: n.number() for k in keys if (n := c.get(k))} for c in controls],
+    }
+
+
 def read_point(node: Node) -> Position:
     """The numbers under ``x`` and ``y``."""
     return node.require("x").number(), node.require("y").number()

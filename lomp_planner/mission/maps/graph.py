@@ -83,8 +83,9 @@ class MapGraph:
     #: The file's vertices that are left out, each with the reason, and its steps that are.
     barred: dict[str, str] = field(default_factory=dict)
     barred_steps: set[Step] = field(default_factory=set)
-    #: See `Roadmap.node_ids`.
+    #: See `Roadmap.node_ids` and `Roadmap.curves`.
     node_ids: dict[str, tuple[str, str]] = field(default_factory=dict)
+    curves: dict[str, str] = field(default_factory=dict)
     #: What is wrong with each curve whose course is unknown, with its place.
     untraced: list[str] = field(default_factory=list)
 

@@ -14,7 +14,12 @@ from dataclasses import replace
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.mission.document import Node, tidy
-from lomp_planner.mission.maps.curves import measure_curve, read_curve, read_point
+from lomp_planner.mission.maps.curves import (
+    curve_for_vehicles,
+    measure_curve,
+    read_curve,
+    read_point,
+)
 from lomp_planner.mission.maps.graph import Lane, MapGraph
 from lomp_planner.spelling import listing, quoted, suggestion
 
@@ -164,7 +169,10 @@ def _add_edge(
     limit = node.non_negative() if (node := about.get("maxSpeed")) else 0.0
     lane = Lane(source, target, edge, speed_limit=limit or math.inf, id=spelt.get(name, name))
     if (trajectory := about.get("trajectory")) and trajectory.is_set:
-        lane = _curved(graph, lane, trajectory)
+        lane, is_sound = _curved(graph, lane, trajectory)
+        if is_sound:
+            curve = curve_for_vehicles(trajectory, graph.positions[source])
+            graph.curves[spelt.get(name, name)] = json.dumps(curve)
     if refused or (loads and any(_all([loads], "loadSetNames"))):
         caution = "the map limits the load that a vehicle may have there, and the plan does not"
         graph.add_caution(caution, source, target)
@@ -181,7 +189,8 @@ def _add_edge(
     graph.lanes.append(lane)
 
 
-def _curved(graph: MapGraph, lane: Lane, trajectory: Node) -> Lane:
+def _curved(graph: MapGraph, lane: Lane, trajectory: Node) -> tuple[Lane, bool]:
+    """The lane along a trajectory, and whether that is sound."""
     curve, fault = read_curve(trajectory)
     ends = graph.positions[lane.source], graph.positions[lane.target]
     metres, bulge, miss = measure_curve(curve, ends)
@@ -189,7 +198,7 @@ def _curved(graph: MapGraph, lane: Lane, trajectory: Node) -> Lane:
         fault = f"ends {miss:.3g} m from a node of its edge"
     if fault:
         graph.untraced.append(f"{trajectory.place}: the trajectory {fault}")
-    return replace(lane, metres=metres, bulge=bulge)
+    return replace(lane, metres=metres, bulge=bulge), not fault
 
 
 def _add_station(graph: MapGraph, station: Node, nodes: Mapping[str, Node]) -> None:
