@@ -17,3 +17,6 @@ string[] robots
 int64[] counted_before
 
 string context  # what the planner needs in order to answer; the executor only keeps it
+
+Closure[] closed  # floor that the new plan must keep off, though the running one need not
+bool is_optional  # as in BeginHandover
