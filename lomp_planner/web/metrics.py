@@ -87,7 +87,8 @@ def _of_takts(status: FleetStatus) -> Iterator[Metric]:
         seen[key] += 1
     for name, about, field in (
         ("promise_seconds", "The longest gap that is promised.", "promise"),
-        ("gap_seconds", "The current gap.", "gap"),
+        ("due_seconds", "When it is next due, on the site's clock.", "due"),
+        ("gap_seconds", "The latest gap that has ended.", "gap"),
         ("longest_gap_seconds", "The longest gap so far.", "longest"),
         ("held_total", "How often the condition has held.", "count"),
         ("missed_total", "How often the promise was missed.", "missed"),

@@ -99,12 +99,12 @@ class Job(_Answer):
 class JobInFull(Job):
     """A one-off job, with the request for it."""
 
-    request: Any = _about("The job as it was submitted.")
+    request: Any = _about("The job as it was submitted, or null for one of the mission file's.")
 
     @classmethod
     def of(cls, job: JobRecord) -> JobInFull:
         """The answer for one of the fleet's records."""
-        return cls(**dict(Job.model_validate(job)), request=json.loads(job.document))
+        return cls(**dict(Job.model_validate(job)), request=json.loads(job.document or "null"))
 
 
 class Jobs(_Answer):
@@ -139,7 +139,7 @@ class Takt(_Answer):
     promise: float | None = _about("The deadline's interval, or the longest gap of the plan.")
     last: float | None = _about("When it last held.")
     due: float | None = _about("When it is next due.")
-    gap: float = _about("The current gap.")
+    gap: float = _about("The latest gap that has ended.")
     longest: float = _about("The longest gap so far.")
     count: int = _about("How often it has held.")
     missed: int = _about("How often the promise was missed.")

@@ -11,12 +11,11 @@ class EventList {
   constructor() {
     Object.assign(this, { before: null, events: [], shown: null });
     this.list = new Listing(byId("events"), (event) => event.id, (row, { time, date, kind, subject, text, by }) => {
-      const parts = drawParts(row, { name: "b", when: "time", text: "p", detail: "p" });
-      write(parts.name, subject || kind);
+      const parts = drawParts(row, { name: "span", when: "time", detail: "p" });
+      write(parts.name, prose(text.includes(subject) ? text : `${subject}: ${text}`));
+      tint(parts.name, (kind === "fault" || kind === "deadline") && "trouble");
       write(parts.when, onClock(time));
       assign(parts.when, { title: new Date(1000 * date).toLocaleString() });
-      write(parts.text, prose(text));
-      tint(parts.text, kind === "fault" && "trouble");
       write(parts.detail, by && `by ${by}, ${new Date(1000 * date).toLocaleString()}`);
     });
     const turnTo = (before) => {

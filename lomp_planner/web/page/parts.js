@@ -10,7 +10,12 @@ const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 /** The server's messages quote names in backticks. */
 const prose = (text) => text.replace(/`([^`]*)`/g, "“$1”");
-const sentence = (text) => prose(text).replace(/^\p{Ll}(?=\p{L}* )/u, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+
+/** A first word that may be a name keeps its case. */
+function sentence(text) {
+  const begun = prose(text).replace(/^(an?|the|there|this|that|it|its|no|nothing|all|every|say) /, (word) => word[0].toUpperCase() + word.slice(1));
+  return begun.replace(/\.?$/, ".");
+}
 
 const onClock = (time) => timeOfDay(Math.floor(time));
 
