@@ -16,6 +16,7 @@ from lomp_planner.engine.mapd.recurring import (
     charges,
     never_idle,
     plan_base,
+    recurring,
     with_gap_limits,
     with_reserves,
 )
@@ -24,20 +25,10 @@ from lomp_planner.engine.portfolio import Portfolio, Worker
 from lomp_planner.engine.problem.automata import UnsupportedError
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.engine.subsolver import is_tiny
-from lomp_planner.errors import LompError, WrongPlanError
+from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Finish, Job, Mission
 from lomp_planner.plans.plan import Outcome, Schedule
 from lomp_planner.plans.verifier import checked_word
-
-
-class NoPlanError(LompError):
-    """The work that recurs has no plan, or none was found. ``outcome`` is the search's."""
-
-    def __init__(self, outcome: Outcome) -> None:
-        super().__init__(
-            f"no plan was found: {outcome.limit}" if outcome.limit else "no plan exists"
-        )
-        self.outcome = outcome
 
 
 class BasePlanner:
@@ -88,6 +79,16 @@ class BasePlanner:
             return None
         once = [job.name for job in mission.jobs if not job.repeat]
         return self._on(mission, Schedule(routes, period, 0), once, math.inf)
+
+    def hold_base(
+        self, mission: Mission, base: Schedule, once: Sequence[str], factor: float
+    ) -> HeldPlan | None:
+        """A plan on a base that was made earlier, if that is still right."""
+        try:
+            checked_word(recurring(never_idle(mission), once), base.routes, base.period)
+        except WrongPlanError:
+            return None
+        return self._on(mission, base, once, factor)
 
     def is_feasible(self, mission: Mission) -> bool:
         """Whether a base plan is found that does the jobs that are begun."""

@@ -12,8 +12,7 @@ import numpy as np
 from lomp_planner import planner
 from lomp_planner.budget import Budget
 from lomp_planner.dispatching.dispatcher import Dispatcher
-from lomp_planner.dispatching.planning import NoPlanError
-from lomp_planner.dispatching.records import JobState
+from lomp_planner.dispatching.records import NoPlanError, Refusal
 from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.one_off.bound import prove_by_jobs
 from lomp_planner.engine.mapd.routes import come_to_rest, least_period, spliced
@@ -60,12 +59,20 @@ def _submit_all(
         _advance(dispatcher, release, budget)
         for job in budget.checking(released):
             began = perf_counter()
-            answer = dispatcher.submit(job)
+            if job.due is None:
+                dispatcher.add([job])
+            elif refusal := dispatcher.promise(job):
+                refused[job.name] = _in_words(refusal, mission)
             seconds.append(perf_counter() - began)
-            if answer.state is JobState.REFUSED:
-                refused[job.name] = answer.reason
         dispatcher.improve()
     return refused, seconds
+
+
+def _in_words(refusal: Refusal, mission: Mission) -> str:
+    if refusal.earliest is None:
+        return refusal.reason
+    earliest = in_seconds(refusal.earliest, mission)
+    return f"{refusal.reason} The earliest that could be promised is {earliest}."
 
 
 def _advance(dispatcher: Dispatcher, tick: int, budget: Budget) -> None:
@@ -82,7 +89,7 @@ def _finish(dispatcher: Dispatcher, mission: Mission, budget: Budget) -> Outcome
     bounds = Portfolio(mission, budget.share(math.inf), 1).run(
         lambda worker: prove_by_jobs(worker, mission) if mission.open_jobs else None
     )
-    if left := [status.name for status in dispatcher.open_jobs()]:
+    if left := [*dispatcher.forecasts()]:
         if not bounds.limit or doomed_work(mission, budget):
             return Outcome(None, bottleneck=bounds.bottleneck)
         limit = f"the dispatcher found no way to do {in_words(left)}"

@@ -1,58 +1,78 @@
-"""What the dispatcher says of a job. All times are ticks."""
+"""What the dispatcher is told and what it answers. All times are ticks."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from lomp_planner.engine.kernels.sipp import UNREACHABLE
-from lomp_planner.explain.wording import in_seconds
-from lomp_planner.mission.model import Job, Mission
-
-
-class JobState(StrEnum):
-    """A job is ``queued`` until its first step, and then ``active``. The others are final."""
-
-    QUEUED = "queued"
-    ACTIVE = "active"
-    DONE = "done"
-    REFUSED = "refused"
-    CANCELLED = "cancelled"
-    FAILED = "failed"
+from lomp_planner.errors import LompError
+from lomp_planner.mission.model import Job
+from lomp_planner.mission.past import Past
+from lomp_planner.plans.plan import Outcome, Stop
 
 
 @dataclass(frozen=True)
-class JobStatus:
-    """Only ``due`` is a promise. ``expected`` may move, and for a job that is done it is when.
+class Situation:
+    """All that a dispatcher needs to take over a team that is under way.
 
-    A refused job has a ``reason``, and the ``earliest`` due time that could be promised, if one was
-    found. The refusal is ``proven`` if no plan at all gets the job done in time. A failed job has
-    the ``place`` of its load.
+    Of the open ``jobs``, some are ``promised``. ``holders`` has the robot of each one that is
+    begun, be it only with an action under way. ``reserves`` has the ticks to leave in a battery.
+    """
+
+    past: Past
+    jobs: tuple[Job, ...] = ()
+    promised: frozenset[str] = frozenset()
+    holders: Mapping[str, str] = field(default_factory=dict)
+    reserves: Mapping[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Who is ``expected`` to get a job done, and when. It has a ``due`` while that is a promise.
+
+    A job that cannot get on has a ``reason``.
     """
 
     name: str
-    state: JobState
     robot: str | None = None
     due: int | None = None
     expected: int | None = None
     reason: str = ""
+
+
+@dataclass(frozen=True)
+class Refusal:
+    """Why a due time cannot be promised, and the ``earliest`` that could, if one was found.
+
+    It is ``proven`` if no plan at all gets the job done in time.
+    """
+
+    reason: str
     earliest: int | None = None
     proven: bool = False
-    place: str | None = None
 
 
-def refusal(
-    mission: Mission, job: Job, least: int, earliest: int | None, proven: bool
-) -> JobStatus:
-    """Why a job is refused. No robot can do it before the tick ``least``."""
-    if least - max(job.release, mission.past.at if mission.past else 0) > UNREACHABLE // 2:
-        reason = "No robot can do it."
-    elif least > (job.due or 0):
-        reason = f"No robot can get it done before {in_seconds(least, mission)}, on an empty floor."
-    else:
-        verdict = "It is proven that no plan gets" if proven else "No plan was found that gets"
-        due = in_seconds(job.due or 0, mission)
-        reason = f"{verdict} it done by {due} beside all else that has to be done."
-    if earliest is not None:
-        reason += f" The earliest that could be promised is {in_seconds(earliest, mission)}."
-    return JobStatus(job.name, JobState.REFUSED, reason=reason, earliest=earliest, proven=proven)
+class Stay(NamedTuple):
+    """An arrival, and the number of one-tick waits that follow it."""
+
+    stop: Stop
+    waits: int = 0
+
+
+class NoPlanError(LompError):
+    """The work that recurs has no plan, or none was found. ``outcome`` is the search's."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        super().__init__(
+            f"no plan was found: {outcome.limit}" if outcome.limit else "no plan exists"
+        )
+        self.outcome = outcome
+
+
+class StrandedError(LompError):
+    """The team has no safe plan with this ``robot`` in it."""
+
+    def __init__(self, robot: str) -> None:
+        super().__init__(f"{robot} has no safe way on")
+        self.robot = robot

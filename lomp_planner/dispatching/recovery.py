@@ -1,157 +1,172 @@
-"""A new plan after a failure or a closure, for as much as can still be done.
+"""A plan for a team that is under way, which does as much as can still be done.
 
-The optimised gap is given up first, then due times, and then what `concessions` gives up.
+What gives way, in this order: the limit on the optimised gaps, due times, the next turn of each
+deadline, the batteries' reserves, and then what `concessions` gives up.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from lomp_planner.dispatching.concessions import concede, safety_of
-from lomp_planner.dispatching.planning import BasePlanner, NoPlanError
+from lomp_planner.dispatching.planning import BasePlanner
+from lomp_planner.dispatching.records import Situation, StrandedError
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.held import HeldPlan
-from lomp_planner.engine.mapd.recurring import GapLimit, begun_jobs
-from lomp_planner.engine.mapd.routes import resting, serving_only
-from lomp_planner.explain.wording import in_seconds
 from lomp_planner.mission.model import Job, Mission
 from lomp_planner.mission.variants import with_deadlines, with_robots
-from lomp_planner.plans.history import continued
+from lomp_planner.plans.binding import with_past
 
 # Before a promise is broken, the gaps may grow by this much more.
 _LOOSER_GAPS = 4
+# In the last try before anything is given up, no deadline is due for so many of its intervals.
+_LONGEST_GRACE = 3
 
 
 @dataclass
 class Recovery:
-    """The ``held`` plan, the promises that it has ``broken``, and ``notes`` of all else lost."""
+    """The ``held`` plan for a ``site``, the promises that are ``broken``, and what else is lost.
 
+    ``notes`` has that in words. Robots that are ``laden`` cannot finish the job that they hold, and
+    take no other.
+    """
+
+    site: Mission
     held: HeldPlan
-    broken: list[Job]
+    broken: list[str]
     notes: list[str] = field(default_factory=list)
+    laden: Mapping[str, str] = field(default_factory=dict)
+    reserves: Mapping[str, int] = field(default_factory=dict)
 
 
-def recover(
+def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: float) -> Recovery:
+    """Raises `StrandedError` if no plan is safe."""
+    bare = replace(situation, reserves={})
+    tries = [(situation, 0), (situation, 1), (bare, _LONGEST_GRACE)]
+    missions = [under_way(site, each, grace) for each, grace in tries]
+    for number, (mission, (each, _)) in enumerate(zip(missions, tries, strict=True)):
+        if mission not in missions[number + 1 :]:
+            effort = 1 if mission is not missions[-1] else 3
+            if found := with_promises(planner, site, mission, each, factor, effort):
+                return found
+    if less := concede(missions[-1], planner.is_feasible):
+        assert less[0].past
+        kept = {held.job for held in less[0].past.held.values()}
+        laden = {
+            r: held.job for r, held in situation.past.held.items() if r not in less[0].past.held
+        }
+        laden |= {
+            robot: job
+            for job, robot in situation.holders.items()
+            if job not in kept and job not in less[0].jobs_by_name
+        }
+        if laden:
+            found = recover(planner, *_without_loads(site, situation, laden), factor)
+            return replace(found, laden={**laden, **found.laden})
+        if held := planner.hold(less[0], factor * _LOOSER_GAPS, tries=3):
+            return Recovery(site, held, queue_again(planner, held, bare), less[1])
+    raise StrandedError(_stranded(planner, site, bare))
+
+
+def with_promises(
     planner: BasePlanner,
-    old: HeldPlan,
     site: Mission,
-    jobs: Mapping[str, Job],
+    mission: Mission,
+    situation: Situation,
     factor: float,
-    *,
-    may_concede: bool = True,
-    is_eased: bool = False,
-) -> Recovery:
-    """Go on from the ``old`` plan with a ``site``, and with those of its open ``jobs`` that stay.
-
-    The limits on the gaps stay if they can, unless the site ``is_eased`` and may allow less.
-    Raises `NoPlanError` if no plan is safe, or if it may not give up a rule or a deadline.
-    """
-    mission = _handed_over(old, site, _begun(old, jobs))
-    timed = zip(mission.deadlines, mission.dues, strict=True)
-    unlimited = with_deadlines(mission, [t for t in timed if not isinstance(t[0], GapLimit)])
-    tries = [(mission, factor)] if mission.deadlines != unlimited.deadlines and not is_eased else []
-    tries += [(unlimited, factor), (unlimited, factor * _LOOSER_GAPS)][: 1 + bool(site.objectives)]
+    tries: int = 1,
+) -> Recovery | None:
+    """A plan for all of ``mission`` that breaks as few promises as it can, if one is found."""
     found: list[Recovery] = []
-    for variant, loosened in tries:
-        if held := planner.hold(variant, loosened):
-            notes = _new_gap(held) if variant is unlimited else []
-            found.append(Recovery(held, _queue_again(planner, held, old, jobs), notes))
-        if (found and not found[-1].broken) or (variant is unlimited and not held):
+    for loosened in (factor, factor * _LOOSER_GAPS)[: 1 + bool(site.objectives)]:
+        if held := planner.hold(mission, loosened, tries):
+            broken = queue_again(planner, held, situation)
+            found.append(Recovery(site, held, broken, reserves=situation.reserves))
+        if not held or not found[-1].broken:
             break
-    if (not found or all(each.broken for each in found)) and (
-        same := _as_it_was(planner, old, site, jobs)
-    ):
-        return Recovery(same, _queue_again(planner, same, old, jobs))
-    if found:
-        return min(found, key=lambda recovery: len(recovery.broken))
-    less = concede(unlimited, planner.is_feasible) if may_concede else None
-    if not less or not (held := planner.hold(less[0], factor * _LOOSER_GAPS, tries=3)):
-        raise NoPlanError(planner.outcome)
-    dropped = set(begun_jobs(mission).values()).difference(less[0].jobs_by_name)
-    jobs = {name: job for name, job in jobs.items() if name not in dropped}
-    return Recovery(held, _queue_again(planner, held, old, jobs), less[1] + _new_gap(held))
+    return min(found, key=lambda recovery: len(recovery.broken), default=None)
 
 
-def stranded(planner: BasePlanner, old: HeldPlan, site: Mission) -> str:
-    """Of a team that has no safe plan, a robot that has none even alone, or else the emptiest."""
-    levels = old.present.past.levels if old.present.past else {}
-    team = sorted(site.robots, key=lambda robot: levels.get(robot.name, math.inf))
-    alone = (safety_of(_handed_over(old, with_robots(site, [robot]), [])) for robot in team)
-    return next((m.robots[0] for m in alone if not planner.is_feasible(m)), team[0]).name
+def under_way(site: Mission, situation: Situation, grace: int = 0) -> Mission:
+    """The site with its past and the jobs that are begun, each for its robot alone.
 
-
-def still_asked(site: Mission, held: Mission) -> Mission:
-    """The site without what the mission of the held plan has given up."""
-    deadlines = tuple(d for d in held.deadlines if not isinstance(d, GapLimit))
-    return replace(site, rules=held.rules, deadlines=deadlines, objectives=held.objectives)
-
-
-def _as_it_was(
-    planner: BasePlanner, old: HeldPlan, site: Mission, jobs: Mapping[str, Job]
-) -> HeldPlan | None:
-    """The old routes as a base plan, if the change leaves them right. A new robot rests."""
-    routed = [order for order in old.rolling.routed if order.job.name in jobs]
-    if any(jobs[order.job.name] is not order.job for order in routed):
-        return None
-    mission = _handed_over(old, site, [order.as_promised for order in routed])
-    period = old.timeline.period
-    routes = resting(mission, period)
-    for name, route in old.timeline.routes().items():
-        if name in routes:
-            routes[name] = serving_only(route, mission.jobs_by_name)
-    return planner.hold_routes(mission, routes, period)
-
-
-def _begun(old: HeldPlan, jobs: Mapping[str, Job]) -> list[Job]:
-    """Each is for its robot alone."""
-    holders = ((job, old.rolling.holder(old.rolling.orders[name])) for name, job in jobs.items())
-    names = ((job, old.mission.robots[at].name) for job, at in holders if at is not None)
-    return [replace(job, robots=frozenset([robot])) for job, robot in names]
-
-
-def _handed_over(old: HeldPlan, site: Mission, jobs: Sequence[Job]) -> Mission:
-    """The site with its past, and with some one-off jobs.
-
-    What is left of a rule that was given up stays, since it knows what the robots owe.
+    A deadline is not due before ``grace`` intervals are over, or one interval if it is overdue.
     """
-    limits = [d for d in old.mission.deadlines if isinstance(d, GapLimit)]
-    wanted = replace(
-        site,
-        jobs=(*site.jobs, *jobs),
-        rules=tuple(dict.fromkeys([*site.rules, *old.mission.rules])),
-        deadlines=(*site.deadlines, *limits * (site.objectives == old.mission.objectives)),
-    )
-    return continued(old.mission, old.plan, old.timeline.now, wanted)
+    past, holders, reserves = situation.past, situation.holders, situation.reserves
+    begun = (j for j in situation.jobs if j.name in holders)
+    jobs = (*site.jobs, *(replace(j, robots=frozenset([holders[j.name]])) for j in begun))
+    levels = {
+        robot: max(level - reserves.get(robot, 0), level * 0)
+        for robot, level in past.levels.items()
+    }
+    mission = with_past(replace(reserved(site, reserves), jobs=jobs), replace(past, levels=levels))
+    timed = []
+    for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
+        intervals = grace or int(due < past.at)
+        timed.append(
+            (deadline, max(due, past.at + intervals * max(deadline.every, deadline.first)))
+        )
+    return with_deadlines(mission, timed)
 
 
-def _queue_again(
-    planner: BasePlanner, held: HeldPlan, old: HeldPlan, jobs: Mapping[str, Job]
-) -> list[Job]:
+def reserved(site: Mission, reserves: Mapping[str, int]) -> Mission:
+    """The site with batteries that are smaller by their reserves."""
+    robots = []
+    for robot in site.robots:
+        if (battery := robot.battery) and (reserve := reserves.get(robot.name)):
+            lasts = battery.lasts - reserve
+            robot = replace(
+                robot, battery=replace(battery, lasts=lasts, level=min(battery.level, lasts))
+            )
+        robots.append(robot)
+    return replace(site, robots=tuple(robots))
+
+
+def barred(job: Job, site: Mission, robots: Collection[str]) -> Job:
+    """The job, which these robots may not do."""
+    if not robots:
+        return job
+    allowed = frozenset(site.robots_by_name) if job.robots is None else job.robots
+    return replace(job, robots=allowed.difference(robots))
+
+
+def queue_again(planner: BasePlanner, held: HeldPlan, situation: Situation) -> list[str]:
     """Give a new plan the jobs that are not begun. Gives those whose promises it cannot keep."""
-    rolling, before = held.rolling, old.rolling.orders
-    jobs = {n: job for n, job in jobs.items() if n in rolling.orders or not before[n].served}
-    for name, begun in rolling.orders.items():  # It may yet go to another, if its robot fails.
-        begun.job = jobs[name]
-    promised = [job for name, job in jobs.items() if before[name].promised and job.due is not None]
+    rolling = held.rolling
+    promised = [job for job in situation.jobs if job.name in situation.promised]
     promised.sort(key=lambda job: (job.name not in rolling.orders, job.due))
     for job in promised:
         if order := rolling.orders.get(job.name):
             order.promised = (order.expected or 0) <= (job.due or 0)
         else:
             rolling.promise(rolling.add(job), parameters.ANSWER_EFFORT * planner.effort)
-    for name, job in jobs.items():
-        if name not in rolling.orders:
+    for job in situation.jobs:
+        if job.name not in rolling.orders:
             rolling.add(job)
     held.check()
-    return [job for job in promised if not rolling.orders[job.name].promised]
+    return [job.name for job in promised if not rolling.orders[job.name].promised]
 
 
-def _new_gap(held: HeldPlan) -> list[str]:
-    mission = held.mission
-    limits = [d.every for d in mission.deadlines if isinstance(d, GapLimit)]
-    if not limits:
-        return []
-    gap, most = in_seconds(held.plan.cost or 0, mission), in_seconds(max(limits), mission)
-    return [f"the planned gap is now {gap}, and one-off jobs may lengthen it to {most}"]
+def _without_loads(
+    site: Mission, situation: Situation, laden: Mapping[str, str]
+) -> tuple[Mission, Situation]:
+    holders = {job: robot for job, robot in situation.holders.items() if robot not in laden}
+    jobs = (j for j in situation.jobs if j.name in holders or j.name not in situation.holders)
+    held = {robot: job for robot, job in situation.past.held.items() if robot not in laden}
+    return replace(site, jobs=tuple(barred(job, site, laden) for job in site.jobs)), replace(
+        situation,
+        past=replace(situation.past, held=held),
+        jobs=tuple(barred(job, site, laden) for job in jobs),
+        holders=holders,
+    )
+
+
+def _stranded(planner: BasePlanner, site: Mission, situation: Situation) -> str:
+    """Of a team that has no safe plan, a robot that has none even alone, or else the emptiest."""
+    levels = situation.past.levels
+    team = sorted(site.robots, key=lambda robot: levels.get(robot.name, math.inf))
+    free = Situation(replace(situation.past, held={}))
+    alone = (safety_of(under_way(with_robots(site, [robot]), free)) for robot in team)
+    return next((m.robots[0] for m in alone if not planner.is_feasible(m)), team[0]).name

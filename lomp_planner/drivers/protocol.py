@@ -57,6 +57,8 @@ class Driver(Protocol):
     others end them by their positions, and are silent when those stop coming.
     """
 
+    #: Its name in a site's saved state, which no other kind of driver goes on from.
+    kind: str
     settings: ExecutorSettings
 
     def start(self, saved: Any) -> None:

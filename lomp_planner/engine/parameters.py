@@ -449,6 +449,10 @@ GAP_FACTOR = 2.0
 BASE_PLAN_WORK, BASE_PLAN_SHARE, BASE_PLAN_LEAD = 6e9, 0.7, 2e9
 """A base plan's deterministic time or share of a time limit, and how far others go meanwhile."""
 
+IMPROVING, IMPROVING_SHARE, MOST_MISSES = ((2e10, 20), (8e10, 80)), 0.8, 5
+"""The deterministic time and the seconds of each longer search for a base plan, the share of those
+that it may use, and how many better plans may come too late for a team that jobs have moved."""
+
 RESERVES, RESERVE_WORK = (0.3, 0.15, 0.001), 3e9
 """The shares of a team that a base plan tries to do without, and each try's deterministic time."""
 

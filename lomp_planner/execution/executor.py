@@ -135,6 +135,14 @@ class Executor:
         self.agenda.reset()
         return self.agenda.next_time
 
+    def awaited_by(self, robot: str, now: float) -> list[str]:
+        """The robots for which an arrival that is overdue has to wait."""
+        move = self.tracks[robot].drives[0].move
+        if not self._has_arrived(robot) or now <= self.timetable.due(move.arrives):
+            return []
+        event = self._precedence.event_of(robot)
+        return sorted(event.after) + [r for r in event.robots if not self._has_arrived(r)]
+
     def observe(
         self, robot: str, position: Position, now: float, heading: float = 0, *, judge: bool = True
     ) -> None:

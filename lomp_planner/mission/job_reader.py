@@ -96,6 +96,12 @@ class JobReader:
         entry = from_data({"name": name}, source).require("name")
         return self._jobs(from_data({entry.name(): about}, source).entries())[0]
 
+    def steps(self, node: Node) -> tuple[Step, ...]:
+        """One step or a list of them, as a job has."""
+        if len(items := node.one_or_list()) > MAX_STEPS:
+            raise node.error(f"the job has more steps than the limit of {MAX_STEPS}")
+        return tuple(map(self._step, items))
+
     def jobs(self, block: Node | None, sources: Sources, folder: Path) -> tuple[Job, ...]:
         """The entries of ``jobs``, with the rows of any files that it names."""
         if block is None:
@@ -142,9 +148,7 @@ class JobReader:
         items = about.require("steps").one_or_list()
         if not items:
             raise fields["steps"].error("a job needs at least one step")
-        if len(items) > MAX_STEPS:
-            raise fields["steps"].error(f"the job has more steps than the limit of {MAX_STEPS}")
-        steps = tuple(map(self._step, items))
+        steps = self.steps(fields["steps"])
         counting = [index for index, item in enumerate(items) if _counts(item)]
         if len(counting) > 1:
             cause = f"a job is done at one step, and step {counting[0] + 1} has `counts` already"

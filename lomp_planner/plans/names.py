@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Collection, Iterable
 
+from lomp_planner.logic.formula import Formula
 from lomp_planner.mission.model import Mission, Robot
 
 
@@ -36,3 +37,12 @@ def places_of(mission: Mission, propositions: Collection[str]) -> set[str]:
     for roadmap in mission.maps:
         places.update(*(roadmap.labelled[label] for label in names & roadmap.labelled.keys()))
     return places
+
+
+def jobs_in(mission: Mission, formula: Formula) -> list[str]:
+    """The one-off jobs of which a formula speaks."""
+    names = []
+    for name in formula.propositions:
+        dots = (at for at, letter in enumerate(name) if letter == ".")
+        names += [name, *(name[at + 1 :] for at in dots if name[:at] in mission.robots_by_name)]
+    return [name for name in names if (job := mission.jobs_by_name.get(name)) and not job.repeat]

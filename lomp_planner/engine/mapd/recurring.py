@@ -12,10 +12,11 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.routes import resting, serving_once
 from lomp_planner.errors import WrongPlanError
-from lomp_planner.logic.formula import Formula, Op, apply, atom
+from lomp_planner.logic.formula import Op, apply, atom
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
 from lomp_planner.mission.model import Deadline, Job, Mission, Robot, Rule, Step
 from lomp_planner.mission.variants import with_deadlines
+from lomp_planner.plans.names import jobs_in
 from lomp_planner.plans.plan import Outcome, Schedule
 from lomp_planner.plans.verifier import checked_word
 
@@ -26,15 +27,6 @@ Solver = Callable[..., Outcome]
 @dataclass(frozen=True, kw_only=True)
 class GapLimit(Deadline):
     """Keeps one-off jobs from starving a condition of ``optimize``."""
-
-
-def jobs_in(mission: Mission, formula: Formula) -> list[str]:
-    """The one-off jobs of which a formula speaks."""
-    names = []
-    for name in formula.propositions:
-        dots = (at for at, letter in enumerate(name) if letter == ".")
-        names += [name, *(name[at + 1 :] for at in dots if name[:at] in mission.robots_by_name)]
-    return [name for name in names if (job := mission.jobs_by_name.get(name)) and not job.repeat]
 
 
 def named_jobs(mission: Mission) -> list[str]:

@@ -55,7 +55,7 @@ def successor(old: Mission, plan: Plan, wanted: Mission, handover: Handover) -> 
         new.past,
         approaches={
             **new.past.approaches,
-            **{name: _as_planned(step, at) for name, step in handover.approaches.items()},
+            **{name: as_planned(step, at) for name, step in handover.approaches.items()},
         },
         witnesses={
             formula: (
@@ -114,7 +114,7 @@ def _of_floor(absence: Absence, roadmap: Roadmap, radius: float) -> Iterator[Clo
             yield Closure(target, source)
 
 
-def _as_planned(step: Approach, at: int) -> Approach:
+def as_planned(step: Approach, at: int) -> Approach:
     """A robot that arrives just as the plan begins has no step left."""
     return replace(step, source=step.vertex, departed=at) if step.t == at else step
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 
 from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.handover.absences import free_to_return
@@ -66,9 +67,12 @@ class Policy:
         is_silent = self._watch.silent(request.out, now)
         return not is_silent and request.out.keys().isdisjoint(self.failed(executor, now))
 
-    def returning(self, executor: Executor, roster: Roster, now: float) -> list[str]:
+    def returning(
+        self, executor: Executor, roster: Roster, now: float, barred: Collection[str] = ()
+    ) -> list[str]:
         """The robots that are out, are heard, have carried out their order, and are not blocked."""
         ready = [robot for robot, absentee in roster.absentees.items() if not absentee.is_halted]
+        ready = [robot for robot in ready if robot not in barred]
         if executor.feedback:
             silent = self._watch.silent(ready, now)
             ready = [r for r in ready if r not in silent and r not in self._watch.doubted]

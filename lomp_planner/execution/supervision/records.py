@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
+from enum import StrEnum
 from fractions import Fraction
 from typing import Any, TypeVar, get_type_hints
 
@@ -19,7 +20,7 @@ from cattrs import Converter
 from cattrs.gen import make_dict_unstructure_fn, override
 
 from lomp_planner.execution.handover.point import Absence, Handover
-from lomp_planner.mission.model import Finish, Zone
+from lomp_planner.mission.model import Zone
 from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Route, Stop
 
@@ -55,7 +56,7 @@ class Format:
         converter.register_structure_hook_factory(is_dataclass, self._reader)
         converter.register_unstructure_hook(Fraction, Fraction.as_integer_ratio)
         converter.register_structure_hook(Fraction, lambda pair, _kind: Fraction(*pair))
-        converter.register_structure_hook(Finish, lambda name, _kind: Finish(name))
+        converter.register_structure_hook(StrEnum, lambda name, kind: kind(name))
         converter.register_unstructure_hook(Route, self._write_route)
         converter.register_structure_hook(Route, self._read_route)
         for unsaved in left_out:

@@ -95,7 +95,7 @@ class Run:
         return {r: each.track for r, each in self.roster.absentees.items()} | self.executor.tracks
 
     def observe(self, robot: str, position: Position, now: float, heading: float = 0.0) -> None:
-        track = self._track(robot)
+        track = self.track(robot)
         if track and self.executor.feedback and not self.watch.check(robot, track, now):
             tolerance, judge = self.settings.arrival_tolerance, self.watch.is_tracked(robot)
             if track is not self.executor.tracks.get(robot):
@@ -107,7 +107,7 @@ class Run:
         self, robot: str, sequence: int, vertex: str, progress: float, failure: str, now: float
     ) -> None:
         """Take a robot's word. Of one that is tracked, only that on its work or of giving up."""
-        if not (track := self._track(robot)):
+        if not (track := self.track(robot)):
             return
         for move in (drive.move for drive in track.drives):
             if (move.sequence, move.target) == (sequence, vertex):
@@ -123,7 +123,7 @@ class Run:
 
     def stands_on(self, robot: str) -> str | None:
         """The vertex that the robot is known to have reached and not to have left."""
-        drive = track.last if (track := self._track(robot)) else None
+        drive = track.last if (track := self.track(robot)) else None
         if drive is None or not (drive.progress == 1 or drive.move.is_wait):
             return None
         return drive.move.target
@@ -253,7 +253,8 @@ class Run:
         except InputError as error:
             self.journal_fault = f"a restarted executor could not go on: {error}"
 
-    def _track(self, robot: str) -> Track | None:
+    def track(self, robot: str) -> Track | None:
+        """That of a robot in the team or out of it."""
         absentee = self.roster.absentees.get(robot)
         return absentee.track if absentee else self.executor.tracks.get(robot)
 
