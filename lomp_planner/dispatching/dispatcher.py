@@ -2,7 +2,7 @@
 
 It holds a verified plan that keeps every promise, and replaces it only by another that does. Effort
 is counted in work, so the same calls at the same ticks give the same plans on any machine. It takes
-the team to follow the plan. Where that is no longer so, a new dispatcher takes over the `Situation`.
+the team to follow the plan. Where that is not so, a new dispatcher takes over the `Situation`.
 """
 
 from __future__ import annotations

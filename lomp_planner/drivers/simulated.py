@@ -78,9 +78,7 @@ class SimulatedRobots:
             "loose", clearance=0.0, self_reporting=names, take_out_after=30.0
         )
         self.bodies = {
-            r.name: Body(
-                r.start, r.positions.get(r.start), r.battery and r.battery.level / r.battery.lasts
-            )
+            r.name: Body(r.start, r.positions.get(r.start), _first_charge(r))
             for r in mission.robots
         }
         self._mission, self._delay, self._seed = mission, delay, seed
@@ -116,7 +114,7 @@ class SimulatedRobots:
         old, body.order = body.order, order
         if order.dismissed:
             body.order, body.vertex, body.position, body.fault = None, "", None, ""
-            body.charge = robot.battery and robot.battery.level / robot.battery.lasts
+            body.charge = _first_charge(robot)
         elif old is None or _move(old) != _move(order):
             body.progress, body.seconds = 0.0, self._seconds(robot, order)
             if order.source == order.vertex:
@@ -191,3 +189,7 @@ class SimulatedRobots:
 
 def _move(order: Order) -> tuple[int, str, str]:
     return order.sequence, order.source, order.vertex
+
+
+def _first_charge(robot: Robot) -> float | None:
+    return robot.battery.level / robot.battery.lasts if robot.battery else None

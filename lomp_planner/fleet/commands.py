@@ -105,8 +105,10 @@ class Commands:
             and is_closed(replace(site.mission, closures=(*new,)), drive.move)
         ]
         text = self._floor_has_changed(f"closed {listing([*map(str, new)])}", by)
-        warning = f" {listing([*dict.fromkeys(sent)])} cannot be called back from there; pause if that is unsafe."
-        return text + warning * bool(sent)
+        if not sent:
+            return text
+        robots = listing([*dict.fromkeys(sent)])
+        return f"{text} {robots} cannot be called back from there; pause if that is unsafe."
 
     def open(self, entry: object, by: str) -> str:
         site = self._site

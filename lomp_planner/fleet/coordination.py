@@ -197,7 +197,7 @@ class Coordinator:
         return f"{robot} is {late[robot]:.0f} s late"
 
     def _recall_from_closed_floor(self) -> None:
-        """Legs that were released ahead are taken back from the first that is closed, if allowed."""
+        """Legs that were released ahead are taken back from the first closed one, if allowed."""
         run = self._site.run
         for robot, track in run.executor.tracks.items() if run else ():
             for index in range(track.drives.index(track.active) + 1, len(track.drives)):

@@ -55,18 +55,16 @@ class JobBook:
         on_cancel = about.pop("on_cancel", None)
         job = self._reader.job(name, about)
         check_job(self._site, job)
-        release, due = (
-            node and node.non_negative() for node in map(written.get, ("release", "due"))
-        )
-        now, tick = self._log.now, self._site.tick
-        due = None if due is None else now + due
+        times = {k: node.non_negative() for k in ("release", "due") if (node := written.get(k))}
+        now, tick, release = self._log.now, self._site.tick, times.get("release", 0.0)
+        due = now + times["due"] if "due" in times else None
         job = replace(
             job,
             release=ticks_up(now + release, tick) if release else ticks_down(now, tick),
             due=None if due is None else ticks_down(due, tick),
         )
         text = json.dumps(document, sort_keys=True, default=str)
-        record = JobRecord(job.name, text, _steps(job), now, now + (release or 0), due, by)
+        record = JobRecord(job.name, text, _steps(job), now, now + release, due, by)
         return Entry(record, job, self.steps(on_cancel, "on_cancel"))
 
     def of_mission(self, job: Job) -> Entry:

@@ -53,7 +53,7 @@ class _Rule:
 
 
 class Ledger:
-    """``held`` is by robot. With ``every_letter``, rules hear of those that lack their names too."""
+    """``held`` is by robot. With ``every_letter``, rules also hear those without their names."""
 
     def __init__(self, site: Mission, saved: Debts, every_letter: bool) -> None:
         self._site, self._every_letter = site, every_letter
@@ -135,7 +135,7 @@ class Ledger:
     def share(self, robot: str) -> float | None:
         """Of a battery, by the plan's reckoning."""
         battery = self._site.robots_by_name[robot].battery
-        return battery and min(max(self._batteries[robot].level / battery.lasts, 0.0), 1.0)
+        return max(self._batteries[robot].level / battery.lasts, 0.0) if battery else None
 
     def spend(self, move: Move) -> None:
         """A move has been committed."""

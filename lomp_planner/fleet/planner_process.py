@@ -42,5 +42,5 @@ class PlannerProcess:
 
     def _start(self) -> None:
         self.is_ready = False
-        self._worker = workers.Worker("lomp_planner.fleet.planner")
+        self._worker: workers.Worker = workers.Worker("lomp_planner.fleet.planner")
         self._worker.send(self._speed)

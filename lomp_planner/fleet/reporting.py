@@ -70,7 +70,7 @@ class Reporter:
             reading.position,
             reading.heading,
             reading.level,
-            job=job or (held and held.job),
+            job=job or (held.job if held else None),
             battery=site.ledger.share(name) if reading.charge is None else reading.charge,
         )
         if name in site.team.decisions.gone:
@@ -90,7 +90,7 @@ class Reporter:
                 vertex=vertex,
                 reason=reason or "it waits for a plan",
             )
-        drive = track.active
+        drive, lane = track.active, track.active.move.lane
         activity, reason, waits_for = self._doing(run, name, track)
         ahead = (
             [d.move for d in track.remaining()]
@@ -102,7 +102,7 @@ class Reporter:
         return replace(
             status,
             activity=activity,
-            position=reading.position or (drive.move.lane and drive.move.lane.at(drive.progress)),
+            position=reading.position or (lane.at(drive.progress) if lane else None),
             level=robot.map.levels.get(
                 drive.move.target if drive.progress == 1 else drive.move.source, ""
             ),

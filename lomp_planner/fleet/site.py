@@ -72,7 +72,7 @@ class Site:
         return self.log.now
 
     def set_floor(self, closed: Iterable[Closure], opened: Iterable[Closure]) -> None:
-        """Operators have ``closed`` some floor, and ``opened`` some that the mission file closes."""
+        """Operators have ``closed`` some floor, and ``opened`` some that the mission closes."""
         self.closed, self.opened = tuple(dict.fromkeys(closed)), tuple(dict.fromkeys(opened))
         own = (closure for closure in self._written.closures if closure not in self.opened)
         self.mission = variants.with_closures(self._written, [*own, *self.closed])

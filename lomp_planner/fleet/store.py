@@ -79,10 +79,10 @@ class Store:
     def load(self) -> tuple[Snapshot | None, list[Entry], int]:
         """The snapshot, the open jobs and the last event's id. Raises `InputError`."""
         with self._as_input_error():
-            saved = self._rows("SELECT json_zlib FROM snapshot")
-            snapshot = saved and FORMAT.read(Snapshot, json.loads(zlib.decompress(saved[0][0])))
+            rows = self._rows("SELECT json_zlib FROM snapshot")
+            saved = [FORMAT.read(Snapshot, json.loads(zlib.decompress(row))) for (row,) in rows]
             [(last_id,)] = self._rows("SELECT coalesce(max(id), 0) FROM events")
-            return snapshot or None, self._entries("WHERE is_open ORDER BY id"), last_id
+            return next(iter(saved), None), self._entries("WHERE is_open ORDER BY id"), last_id
 
     def save(
         self, snapshot: Snapshot, jobs: Iterable[tuple[Entry, bool]], events: Iterable[Event]

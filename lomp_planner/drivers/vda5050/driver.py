@@ -33,6 +33,8 @@ _FORMAT = Format(
 class VdaDriver:
     """Drives each robot of ``mission`` as the vehicle that its ``vda5050`` key names."""
 
+    kind = "VDA 5050"
+
     def __init__(self, mission: Mission, link: Link) -> None:
         if others := [robot.name for robot in mission.robots if not robot.vda5050]:
             raise InputError(
