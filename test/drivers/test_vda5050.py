@@ -329,20 +329,24 @@ def test_a_dismissal_cancels_the_order_and_the_vehicle_goes_on_from_where_it_is_
     vehicle.ignored = set()
     runtime.run(6)
     assert (vehicle.nodes, runtime.reading.faults, runtime.reading.lost) == ([], (), "")
-    vehicle.position, vehicle.speed = (1.5, 4), 2
+    vehicle.position, vehicle.speed = (0.25, 4), 2
     vehicle.report()
     runtime.stops, runtime.done = [("f", "")] * 6, 5
-    runtime.until(lambda: runtime.reading.vertex == "f", seconds=5)
+    runtime.run(1)
+    assert runtime.reading.vertex == "f"
     runtime.add("e")
     runtime.finish()
-    assert vehicle.visited == ["f", "e"]
+    assert vehicle.visited == ["e"]
 
 
 def test_an_order_of_an_earlier_master_is_cancelled():
-    _, vehicle = under_way("b")
+    runtime, vehicle = site("b")
+    runtime.until(lambda: vehicle.nodes)
+    vehicle.is_paused = True
+    vehicle.report()
     runtime = Runtime(mission(), vehicle.radio, "f")
     runtime.finish()
-    assert vehicle.visited == ["a", "f"]
+    assert vehicle.visited == ["f"]
 
 
 def test_an_order_is_renewed_before_its_list_of_actions_grows_long():

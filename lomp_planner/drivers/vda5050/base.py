@@ -42,8 +42,7 @@ _FULL = 0.99
 class Move:
     """A drive or an ``action``. Once it is in an update, ``node`` is the sequence id of its end.
 
-    An action that is timed ``ends_at`` a time, once it has begun. The drive to the vertex on which
-    a robot is placed has the ``sequence`` -1.
+    An action that is timed ``ends_at`` a time, once it has begun.
     """
 
     sequence: int
@@ -58,16 +57,15 @@ class Move:
 class Base:
     """What is saved of a vehicle's orders. Their ids begin with ``token``.
 
-    ``moves`` are released and not done, and lead on from ``vertex``. A robot that ``is_new`` there
-    may be on any lane of it. The last move that was released is ``released``, and the last that is
-    over is ``done``, with its ``failure``. The open ``order`` is the last of ``orders``. Its last
-    accepted ``update`` ended on the node ``end``, and the next is ``pending``.
+    ``moves`` are released and not done, and lead on from ``vertex``. The last move that was
+    released is ``released``, and the last that is over is ``done``, with its ``failure``. The open
+    ``order`` is the last of ``orders``. Its last accepted ``update`` ended on the node ``end``, and
+    the next is ``pending``.
     """
 
     token: str = field(default_factory=lambda: f"lomp.{uuid.uuid4().hex[:12]}")
     moves: list[Move] = field(default_factory=list)
     vertex: str = ""
-    is_new: bool = False
     released: int = -1
     done: int = -1
     failure: str = ""
@@ -131,16 +129,13 @@ class OrderBook:
 
     def place(self, vertex: str) -> None:
         """Drop all moves. The robot's floor is ``vertex``, or it has none."""
-        base = self.base
-        base.moves, base.vertex, base.is_new, self.trouble = [], vertex, bool(vertex), ""
+        self.base.moves, self.base.vertex, self.trouble = [], vertex, ""
         self._close()
 
     def floor(self) -> list[Lane]:
         """The lanes that the vehicle may be on. A vertex is a lane from itself to itself."""
         base = self.base
         lanes = [(move.source, move.target) for move in base.moves]
-        if base.is_new:
-            lanes += [(other, base.vertex) for other in self._layout.lanes.neighbours[base.vertex]]
         return [(base.vertex, base.vertex), *lanes] if base.vertex else []
 
     def is_charge_wanted(self, now: float) -> bool:
@@ -222,11 +217,6 @@ class OrderBook:
     def _find_place(self, state: State, position: Position | None) -> None:
         """Make the first move the one that the vehicle is on. It has done those before."""
         base, layout = self.base, self._layout
-        if base.is_new and layout.distance_to(position, base.vertex) > ON_NODE_METRES:
-            lanes = [lane for lane in self.floor() if lane[0] != lane[1] == base.vertex]
-            if lane := min(lanes, key=lambda way: layout.distance(position, way), default=None):
-                base.moves.insert(0, Move(-1, *lane))
-        base.is_new = False
         drives = list(itertools.takewhile(lambda move: not move.action, base.moves))
         if position is None:
             vertex = layout.lanes.vertices.get(state.last_node[0])
@@ -303,8 +293,7 @@ class OrderBook:
     def _give_up(self, cause: str, now: float) -> None:
         self._close()
         self.trouble, self._retry_at = cause, now + _RETRY_SECONDS
-        move = next((move for move in self.base.moves if move.sequence >= 0), None)
-        if move and not move.action:
+        if self.base.moves and not (move := self.base.moves[0]).action:
             self._arrivals.append(Arrival(self._robot, move.sequence, 0.0, cause))
 
     def _close(self, cause: str = "") -> None:
@@ -323,10 +312,8 @@ class OrderBook:
     def _finish(self, move: Move, failure: str = "") -> None:
         base = self.base
         del base.moves[: base.moves.index(move) + 1]
-        base.vertex = move.target
-        if move.sequence >= 0:
-            base.done, base.failure = move.sequence, failure
-            self._tell_done()
+        base.vertex, base.done, base.failure = move.target, move.sequence, failure
+        self._tell_done()
 
     def _tell_done(self) -> None:
         if self.base.done >= 0:

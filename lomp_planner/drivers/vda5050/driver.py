@@ -24,7 +24,7 @@ _KEY = "vda5050"
 _FORMAT = Format(
     {
         Record: "base headers halt halted_at is_dismissed",
-        Base: "token moves vertex is_new released done failure order orders update end pending",
+        Base: "token moves vertex released done failure order orders update end pending",
         Move: "sequence source target action node ends_at",
     }
 )

@@ -22,11 +22,6 @@ class Lanes:
     def __init__(self, roadmap: Roadmap) -> None:
         edges = sorted(roadmap.edges + roadmap.closed_edges, key=lambda edge: -edge.ticks)
         self.edges: dict[Lane, Edge] = {(e.source, e.target): e for e in edges}
-        self.neighbours: dict[str, list[str]] = defaultdict(list)
-        for source, target in self.edges:
-            self.neighbours[target].append(source)
-        for source, target in self.edges:
-            self.neighbours[source].append(target)
         ids = roadmap.node_ids
         self.node_ids = {v: ids[v][0] if v in ids else v for v in roadmap.labels}
         self.vertices = {node: vertex for vertex, node in self.node_ids.items()}

@@ -122,7 +122,8 @@ class Session:
             book.tries, book.tried_at = book.tries + 1, now
             yield self._message("order", book.base.pending)
         # A vehicle that cannot be heard may still hear a pause.
-        command = self._command_for(state, now) if state else "startPause" * self.record.halt
+        blind = "startPause" if self.record.halt else ""
+        command = self._command_for(state, now) if state else blind
         if command != self._command[0]:
             self._command = command, now
         if kind := self._instant_due(state, now):
