@@ -22,6 +22,7 @@ def require_papers_model(mission: Mission) -> None:
         ),
         "`closed`": mission.closures,
         "`radius`": any(robot.radius for robot in mission.robots),
+        "`vda5050` with `avoid_collisions`": mission.has_whole_nodes,
         "a team that is under way": mission.past,
     }
     if keys := [key for key, is_used in used.items() if is_used]:

@@ -1,7 +1,8 @@
 """Discs that move along their routes at steady speeds, and the first moment at which two touch.
 
 In a step a robot moves along one straight line, so the least distance of two steps has a closed
-form. Only steps that overlap in time and share a cell of a grid are compared.
+form. Only steps that overlap in time and share a cell of a grid are compared. Where either robot
+takes whole nodes, each counts as on all of its line at once.
 """
 
 from __future__ import annotations
@@ -34,12 +35,16 @@ _Points = NDArray[np.complex128]
 
 @dataclass(frozen=True)
 class Touch:
-    """At ``time``, in ticks, two robots are ``distance`` metres apart, each on its ``steps``."""
+    """At ``time``, in ticks, two robots are ``distance`` metres apart, each on its ``steps``.
+
+    If it ``is_whole``, that is the distance between the two steps' lines.
+    """
 
     robots: tuple[str, str]
     steps: tuple[tuple[str, str], tuple[str, str]]
     time: float
     distance: float
+    is_whole: bool = False
 
     def __str__(self) -> str:
         one, other = (
@@ -47,6 +52,11 @@ class Touch:
             for robot, (source, target) in zip(self.robots, self.steps, strict=True)
         )
         when = f"{self.time:.2f}".rstrip("0").rstrip(".")
+        if self.is_whole:
+            return (
+                f"{one} and {other} hold floor that is {round(self.distance, 4):g} m apart at tick "
+                f"{when}, as a `vda5050` vehicle takes whole nodes"
+            )
         return f"{one} and {other} are {round(self.distance, 4):g} m apart at tick {when}"
 
 
@@ -56,17 +66,19 @@ def first_touch(
     period: int,
     radii: Sequence[float],
     run: Replay | None = None,
+    *,
+    whole_nodes: bool = False,
 ) -> Touch | None:
     """The earliest close approach of two robots to less than the sum of their ``radii``.
 
     A step between two levels is on both, and a vertex without a level is on all. On a curved
-    edge, the edge's bulge adds to the radius.
-    The caller may have the routes' ``run`` at hand.
+    edge, the edge's bulge adds to the radius. Robots that take whole nodes count as such only with
+    ``whole_nodes``. The caller may have the routes' ``run`` at hand.
     """
     since = mission.past.at if mission.past else 0
     # A slow robot is somewhere else in each lap of the others, so no lap may be left out.
     run = with_approaches(replay(routes, period) if not run or run.cuts else run, mission.past)
-    floor = _Floor(mission, run, radii)
+    floor = _Floor(mission, run, radii, whole_nodes)
     best: tuple[float, int, int, float] | None = None
     rows = np.empty(0, dtype=np.int64)
     for first in range(0, len(run.begin), _BATCH):
@@ -82,19 +94,21 @@ def first_touch(
     one, other = sorted(map(int, pair), key=lambda row: floor.rank[run.robot[row]])
     steps = [(run.vertices[run.source[r]], run.vertices[run.target[r]]) for r in (one, other)]
     names = run.robots[run.robot[one]], run.robots[run.robot[other]]
-    return Touch(names, (steps[0], steps[1]), since + time, distance)
+    is_whole = bool(floor.is_whole[run.robot[pair]].any())
+    return Touch(names, (steps[0], steps[1]), since + time, distance, is_whole)
 
 
 class _Floor:
     """Where the vertices of a replay are, on each robot's map. Points are complex numbers."""
 
-    def __init__(self, mission: Mission, run: Replay, radii: Sequence[float]) -> None:
+    def __init__(self, mission: Mission, run: Replay, radii: Sequence[float], whole: bool) -> None:
         numbers = {robot.name: index for index, robot in enumerate(mission.robots)}
         maps = {roadmap: index for index, roadmap in enumerate(mission.maps)}
         levels: dict[str | None, int] = {None: 0}
         nowhere = math.nan, math.nan
         places = list(itertools.product(maps, run.vertices))
         self.rank = [numbers[name] for name in run.robots]
+        self.is_whole = np.array([whole and mission.robots[i].takes_whole_nodes for i in self.rank])
         self._run = run
         self._radius = np.array([radii[index] for index in self.rank], np.float64)[run.robot]
         curves = [mission.robots[index].map.bulges for index in self.rank]
@@ -115,7 +129,7 @@ class _Floor:
         if not (known := np.isfinite(source + target)).all():
             rows, places, source, target = (a[..., known] for a in (rows, places, source, target))
         radius, begin, end = self._radius[rows], run.begin[rows], run.end[rows]
-        velocity = (target - source) / (end - begin)
+        velocity, is_whole = (target - source) / (end - begin), self.is_whole[run.robot[rows]]
         for one, other in _neighbours(source, target, radius, begin.searchsorted(end)):
             start = np.maximum(begin[other], since)
             apart = source[one] + velocity[one] * (start - begin[one])
@@ -125,6 +139,10 @@ class _Floor:
             back = drift.conjugate()
             share = (-(apart * back).real / np.maximum((drift * back).real, 1e-24)).clip(0, 1)
             distance = abs(apart + share * drift)
+            if self.is_whole.any():
+                held = (is_whole[one] | is_whole[other]).nonzero()[0]
+                lines = [(source[each[held]], target[each[held]]) for each in (one, other)]
+                distance[held], share[held] = _between_lines(*lines[0], *lines[1]), 0
             hit = (distance < radius[one] + radius[other] - _SLACK).nonzero()[0]
             if len(hit):
                 ones, others = self._level[places[:, one[hit]]], self._level[places[:, other[hit]]]
@@ -135,6 +153,21 @@ class _Floor:
                 first = hit[time.argmin()]
                 pair = int(rows[one[first]]), int(rows[other[first]])
                 yield float(time.min()), *pair, float(distance[first])
+
+
+def _between_lines(a: _Points, b: _Points, c: _Points, d: _Points) -> _Floats:
+    """From the line a-b to the line c-d. It is least at one of the ends, or where they cross."""
+
+    def to_line(point: _Points, start: _Points, end: _Points) -> _Floats:
+        way = end - start
+        share = ((point - start) * way.conjugate()).real / np.maximum(abs(way) ** 2, 1e-24)
+        return np.abs(start + share.clip(0, 1) * way - point)
+
+    sides = [abs(((end - c) * (d - c).conjugate()).imag) for end in (a, b)]
+    crossing = a + (b - a) * sides[0] / np.maximum(sides[0] + sides[1], 1e-24)
+    from_one = [to_line(point, c, d) for point in (a, b, crossing)]
+    least: _Floats = np.min([*from_one, to_line(c, a, b), to_line(d, a, b)], axis=0)
+    return least
 
 
 def _neighbours(

@@ -1,8 +1,8 @@
-"""The three rules of ``avoid_collisions`` for points, and the zones, checked on a replay."""
+"""The rules of ``avoid_collisions`` for points, whole nodes and zones, checked on a replay."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import replace
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -23,6 +23,35 @@ def first_collision(run: Replay, past: Past | None = None) -> str | None:
     run, since = with_approaches(run, past), past.at if past else 0
     found = min([*_on_vertices(run, since), *_in_lanes(run)], key=itemgetter(0), default=None)
     return found[1] if found else None
+
+
+def first_shared_node(
+    run: Replay, vehicles: Container[str], past: Past | None = None
+) -> str | None:
+    """The earliest two steps at one time with a vertex in common, one of them of ``vehicles``."""
+    run, since = with_approaches(run, past), past.at if past else 0
+    size = len(run.begin) + 1
+    rows = np.arange(size - 1)
+    # A row overlaps those that follow it up to, but without, the row ``later``.
+    later = run.begin.searchsorted(run.end)
+    leaves = run.source != run.target
+    claims = np.sort(np.append(run.source * size + rows, (run.target * size + rows)[leaves]))
+    row = claims % size
+    is_whole = np.array([robot in vehicles for robot in run.robots])[run.robot[row]]
+    until = claims - row + later[row]
+    by_any, by_vehicle = (np.maximum.accumulate(end)[:-1] for end in (until, until * is_whole))
+    held = np.where(is_whole[1:], by_any, by_vehicle)
+    wrong = (claims[1:] < held).nonzero()[0]
+    if not len(wrong):
+        return None
+    at = wrong[row[wrong + 1].argmin()] + 1
+    holder = ((until[:at] > claims[at]) & (is_whole[:at] | is_whole[at])).argmax()
+    vehicle, other = row[[holder, at] if is_whole[holder] else [at, holder]]
+    vertex, t = run.vertices[claims[at] // size], max(since, int(run.begin[row[at]]))
+    return (
+        f"{_on_step(run, vehicle)} and {_on_step(run, other)} both hold {vertex} at tick {t}, as "
+        f"{run.robots[run.robot[vehicle]]} is a `vda5050` vehicle and takes whole nodes"
+    )
 
 
 def first_overfull(run: Replay, zones: Sequence[Zone], past: Past | None = None) -> str | None:
@@ -53,6 +82,12 @@ def with_approaches(run: Replay, past: Past | None) -> Replay:
     new = np.array(sorted(rows), dtype=np.int64).reshape(-1, len(_COLUMNS)).T
     columns = [np.append(*pair) for pair in zip(new, attrgetter(*_COLUMNS)(run), strict=True)]
     return _with_rows(replace(run, vertices=list(number)), columns)
+
+
+def _on_step(run: Replay, row: int) -> str:
+    source, target = run.vertices[run.source[row]], run.vertices[run.target[row]]
+    where = f"on {source}" if source == target else f"from {source} to {target}"
+    return f"{run.robots[run.robot[row]]} {where}"
 
 
 def _with_rows(run: Replay, columns: list[Column]) -> Replay:

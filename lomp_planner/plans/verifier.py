@@ -15,7 +15,7 @@ from lomp_planner.mission.past import Letter
 from lomp_planner.plans.batteries import Levels
 from lomp_planner.plans.binding import on_floor, under_way
 from lomp_planner.plans.bodies import first_touch
-from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.collisions import first_collision, first_overfull, first_shared_node
 from lomp_planner.plans.finish import as_promised, check_late, checked_finish
 from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
@@ -101,11 +101,16 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
 def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:
     if mission.avoid_collisions and (collision := first_collision(run, mission.past)):
         raise WrongPlanError(collision)
+    if mission.has_whole_nodes:
+        vehicles = {robot.name for robot in mission.robots if robot.takes_whole_nodes}
+        if shared := first_shared_node(run, vehicles, mission.past):
+            raise WrongPlanError(shared)
     if mission.zones and (excess := first_overfull(run, mission.zones, mission.past)):
         raise WrongPlanError(excess)
     if mission.has_bodies:
         radii = {robot.name: robot.radius for robot in mission.robots}
-        if touch := first_touch(mission, routes, run.period, list(radii.values()), run):
+        sizes = list(radii.values())
+        if touch := first_touch(mission, routes, run.period, sizes, run, whole_nodes=True):
             needed = sum(radii[name] for name in touch.robots)
             curve = "" if touch.distance < needed else ", and more on a curved edge"
             raise WrongPlanError(f"{touch}, and their radii need {needed:g} m{curve}")

@@ -3,6 +3,8 @@
 A *step* is one way to spend time on the floor: a lane, a wait or an action, by one kind of body. It
 answers for its last instant and not for its first. Two steps conflict for an interval of *offsets*,
 the ticks by which the other begins after the one. An interval with ``low > high`` is empty.
+
+Where either of two steps is *whole*, each holds all of its floor for as long as it lasts.
 """
 
 from __future__ import annotations
@@ -15,7 +17,7 @@ from numpy.typing import NDArray
 
 from lomp_planner.engine.kernels.jit import Indices, Ints, helper, kernel, subroutine
 
-SOURCE, TARGET, TICKS, ELAPSED, SOURCE_LEVEL, TARGET_LEVEL = range(6)
+SOURCE, TARGET, TICKS, ELAPSED, SOURCE_LEVEL, TARGET_LEVEL, WHOLE = range(7)
 X, Y, X_SPEED, Y_SPEED, RADIUS = range(5)
 
 # Two centres may be this much nearer than their radii allow, in metres, as rounding has it.
@@ -25,9 +27,9 @@ _NOISE = 1e-9
 class Footprints(NamedTuple):
     """What each step takes up of the floor.
 
-    ``steps`` has the columns from SOURCE to TARGET_LEVEL. A step that a replan finds under way
-    counts from its ELAPSED ticks on, and level 0 is on all levels. ``lines`` has the columns from X
-    to RADIUS, in metres and ticks, and no rows where robots have no bodies.
+    ``steps`` has the columns from SOURCE to WHOLE. A step that a replan finds under way counts from
+    its ELAPSED ticks on, and level 0 is on all levels. ``lines`` has the columns from X to RADIUS,
+    in metres and ticks, and no rows where robots have no bodies.
 
     Only a step that ends on one of ``near[near_first[v]:near_first[v + 1]]`` can conflict with one
     that begins on v. Step s is in the zones ``zones[zone_first[s]:zone_first[s + 1]]``.
@@ -51,6 +53,10 @@ def rule_offsets(steps: Ints, one: int, other: int) -> tuple[int, int]:
         steps[other, TARGET],
         steps[other, TICKS],
     )
+    if steps[one, WHOLE] | steps[other, WHOLE] and (
+        source in (its_source, its_target) or target in (its_source, its_target)
+    ):
+        return 1 - its_ticks, ticks - 1
     if target == its_target:
         low = (ticks if source != target else 1) - its_ticks
         high = ticks - (its_ticks if its_source != target else 1)
@@ -74,6 +80,9 @@ def body_offsets(steps: Ints, lines: NDArray[np.float64], one: int, other: int) 
         return 1, 0
     first = steps[one, ELAPSED] + 1 - steps[other, TICKS]
     last = steps[one, TICKS] - steps[other, ELAPSED] - 1
+    if steps[one, WHOLE] | steps[other, WHOLE]:
+        gap = min(_sweep_gap(steps, lines, one, other), _sweep_gap(steps, lines, other, one))
+        return (first, last) if gap < reach else (1, 0)
     nearest, high = first, last
     while nearest < high:
         middle = (nearest + high) // 2
@@ -148,6 +157,23 @@ def _distance(steps: Ints, lines: NDArray[np.float64], one: int, other: int, off
     moment = max(moment, max(steps[one, ELAPSED], offset + steps[other, ELAPSED]))
     moment = min(moment, min(steps[one, TICKS], offset + steps[other, TICKS]))
     return math.sqrt((x + moment * dx) ** 2 + (y + moment * dy) ** 2)
+
+
+@subroutine
+def _sweep_gap(steps: Ints, lines: NDArray[np.float64], one: int, other: int) -> float:
+    """The least distance to the other's line from either end of one, or from where they cross."""
+    dx, dy = lines[one, X_SPEED] * steps[one, TICKS], lines[one, Y_SPEED] * steps[one, TICKS]
+    its_dx = lines[other, X_SPEED] * steps[other, TICKS]
+    its_dy = lines[other, Y_SPEED] * steps[other, TICKS]
+    x, y = lines[one, X] - lines[other, X], lines[one, Y] - lines[other, Y]
+    area, square = dx * its_dy - dy * its_dx, its_dx * its_dx + its_dy * its_dy
+    crossing = (y * its_dx - x * its_dy) / area if area else 0.0
+    gap = math.inf
+    for share in (0.0, 1.0, min(max(crossing, 0.0), 1.0)):
+        px, py = x + share * dx, y + share * dy
+        along = min(max((px * its_dx + py * its_dy) / square, 0.0), 1.0) if square else 0.0
+        gap = min(gap, math.sqrt((px - along * its_dx) ** 2 + (py - along * its_dy) ** 2))
+    return gap
 
 
 @subroutine

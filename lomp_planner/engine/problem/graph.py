@@ -18,6 +18,7 @@ from lomp_planner.engine.kernels.conflicts import (
     SOURCE,
     TARGET,
     TICKS,
+    WHOLE,
     X_SPEED,
     Footprints,
     find_conflicts,
@@ -150,7 +151,9 @@ def lay_out(
 
     Row i is a step of ``robots[robot_of[i]]``.
     """
-    steps = np.hstack([rows, np.zeros((len(rows), 2), np.int64)])
+    steps = np.hstack([rows, np.zeros((len(rows), WHOLE - ELAPSED), np.int64)])
+    if mission.has_whole_nodes:
+        steps[:, WHOLE] = np.array([robot.takes_whole_nodes for robot in robots])[robot_of]
     lines = np.zeros((len(rows) * mission.has_bodies, RADIUS + 1))
     storeys: dict[str | None, int] = {None: 0}
     for roadmap in dict.fromkeys(robot.map for robot in robots if mission.has_bodies):
@@ -163,7 +166,7 @@ def lay_out(
             ends = rows[own, :TICKS].tolist()
             radius = radius + [roadmap.bulges.get((names[u], names[v]), 0.0) for u, v in ends]
         lines[own] = np.column_stack([source, (target - source) / rows[own, TICKS, None], radius])
-        steps[own, ELAPSED + 1 :] = level[rows[own, :TICKS]]
+        steps[own, ELAPSED + 1 : WHOLE] = level[rows[own, :TICKS]]
     return steps, lines
 
 
@@ -174,6 +177,8 @@ def footprints(
     pairs = [np.zeros(0, np.int64)]
     if mission.avoid_collisions:
         pairs += [steps[:, SOURCE] * len(names) + steps[:, end] for end in (SOURCE, TARGET)]
+    if mission.has_whole_nodes:
+        pairs.append(_two_steps_on(np.unique(np.concatenate(pairs)), len(names), memory))
     if len(lines):
         pairs.append(_within_reach(steps, lines, len(names), memory))
     vertex, near = np.divmod(np.unique(np.concatenate(pairs)), len(names))
@@ -213,6 +218,14 @@ def _spread(items: Ints, begins: Ints, ends: Ints, memory: Memory) -> tuple[Ints
     memory.claim(_BYTES_PER_PAIR * int(counts.sum()), counts)
     shifts = np.repeat(begins - (np.cumsum(counts) - counts), counts)
     return np.repeat(items, counts), shifts + np.arange(len(shifts))
+
+
+def _two_steps_on(pairs: Ints, size: int, memory: Memory) -> Ints:
+    """``u * size + w`` wherever the sorted ``pairs`` have ``u * size + v`` and ``v * size + w``."""
+    source, target = np.divmod(pairs, size)
+    first = np.searchsorted(source, np.arange(size + 1))
+    origin, at = _spread(source, first[target], first[target + 1], memory)
+    return origin * size + target[at]
 
 
 def _within_reach(steps: Ints, lines: NDArray[np.float64], size: int, memory: Memory) -> Ints:
