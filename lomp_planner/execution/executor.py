@@ -372,7 +372,7 @@ def _opening(itinerary: Itinerary, now: float) -> Checkpoint:
     for robot, course in itinerary.courses.items():
         move = course.move(course.first + 1)
         share = 0.0 if move.action and move.arrives > begins else move.share_at(begins)
-        standings[robot] = Standing(move.sequence, ((share, share),), now)
+        standings[robot] = Standing(move.sequence, ((share, move.released(share)),), now)
     start = now - begins * itinerary.tick
     state = Checkpoint(start, now, index=-1, t=begins, is_opened=not begins, standings=standings)
     return replace(state, score=state.score.begun(itinerary, lambda t: start + t * itinerary.tick))

@@ -26,7 +26,7 @@ class Move:
     """A robot's way to its arrival number ``sequence``. ``lane`` is None without positions.
 
     ``levels`` has the storeys that it is on. With none, it may be on any. Its end serves ``job``.
-    One that ``is_whole`` is released all at once, and for good.
+    One that ``is_whole`` is released all at once, and for good. ``bulge`` is as on an `Edge`.
     """
 
     robot: str
@@ -40,6 +40,7 @@ class Move:
     levels: frozenset[str] = frozenset()
     job: str | None = None
     is_whole: bool = False
+    bulge: float = 0.0
 
     @property
     def is_wait(self) -> bool:
@@ -65,6 +66,10 @@ class Move:
         """When the plan has the robot that share of the way along."""
         return self.departs + progress * self.ticks
 
+    def released(self, share: float) -> float:
+        """The share that the robot has to be given if it is to drive ``share`` of the way."""
+        return float(share > 0) if self.is_whole else share
+
     def share_at(self, t: int) -> float:
         """How far along the plan has the robot at tick ``t``."""
         return min(max((t - self.departs) / self.ticks, 0.0), 1.0)
@@ -80,7 +85,8 @@ class Course:
 
     Its arrivals are numbered for ever, from ``first`` for the route's first stop. ``orders`` has
     those of each stop of the prefix and the suffix, or is empty. With ``whole_nodes``, each of
-    its moves `Move.is_whole`. ``speed_limits`` has lanes' m/s, by source and then by target.
+    its moves `Move.is_whole`. ``speed_limits`` has lanes' m/s, by source and then by target,
+    and ``bulges`` is from `bulges_of`.
     """
 
     robot: str
@@ -94,6 +100,7 @@ class Course:
     first: int = 0
     whole_nodes: bool = False
     speed_limits: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    bulges: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     @property
     def is_placed(self) -> bool:
@@ -121,17 +128,9 @@ class Course:
         (left, left_shift), (stop, shift) = self._written(sequence - 1), self._written(sequence)
         ends, times = (left.vertex, stop.vertex), (left.t + left_shift, stop.t + shift)
         lane, levels = self._lanes.get(ends) or self._lanes.setdefault(ends, self._lane(*ends))
-        return Move(
-            self.robot,
-            sequence,
-            *ends,
-            *times,
-            lane,
-            stop.action,
-            levels,
-            stop.job,
-            self.whole_nodes,
-        )
+        bulge = self.bulges.get(left.vertex, {}).get(stop.vertex, 0.0) if self.bulges else 0.0
+        about = lane, stop.action, levels, stop.job, self.whole_nodes, bulge
+        return Move(self.robot, sequence, *ends, *times, *about)
 
     def speed_limit(self, move: Move) -> float:
         """In m/s, or 0 for none."""
@@ -359,6 +358,15 @@ class Itinerary:
         return dict(found)
 
 
+def bulges_of(mission: Mission, robot: Robot) -> dict[str, dict[str, float]]:
+    """The bulge of each curved lane, by its source and target, where vehicles have to mind it."""
+    found: dict[str, dict[str, float]] = {}
+    if robot.map.bulges and mission.has_bodies and mission.has_whole_nodes:
+        for (source, target), bulge in robot.map.bulges.items():
+            found.setdefault(source, {})[target] = bulge
+    return found
+
+
 def _course(
     mission: Mission, plan: Plan, robot: Robot, orders: Orders, past: Past | None
 ) -> Course:
@@ -379,5 +387,6 @@ def _course(
         orders.along(mission, robot, route) if orders.names else (),
         whole_nodes=robot.takes_whole_nodes,
         speed_limits={v: limits[v] for v in known if v in limits},
+        bulges=bulges_of(mission, robot),
     )
     return course.entered_by(past.approaches[robot.name], past.at) if past and past.at else course

@@ -150,8 +150,11 @@ class Track:
     def give_back(self, metres: float, spare: float) -> None:
         """Keep only the lane that the robot is on, and only ``metres`` more of that.
 
-        It keeps all of the lane if less than ``spare`` metres would be left.
+        It keeps all of the lane if less than ``spare`` metres would be left. Whole nodes are
+        never given back.
         """
+        if self.drives[0].move.is_whole:
+            return
         drive = next((d for d in self.remaining() if d.progress < d.limit), self.last)
         del self.drives[self.drives.index(drive) + 1 :]
         move, lane = drive.move, drive.move.lane

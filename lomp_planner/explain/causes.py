@@ -48,7 +48,12 @@ class Promise:
     job: str
 
 
-Cause = Deadline | Zone | Closure | Robot | Obligation | Charge | Load | Job | Promise
+@dataclass(frozen=True)
+class WholeNodes:
+    """That the vehicles hold all of each step's floor until it ends."""
+
+
+Cause = Deadline | Zone | Closure | Robot | WholeNodes | Obligation | Charge | Load | Job | Promise
 """A robot stands for its radius, and a one-off job for its being done just once."""
 
 
@@ -84,6 +89,8 @@ def describe_causes(mission: Mission, causes: Sequence[Cause]) -> str:
             parts.append(_battery(mission, cause.robot))
         elif isinstance(cause, Load):
             parts.append(f"the job {cause.job} that {cause.robot} holds")
+    if WholeNodes() in causes:
+        parts.append("the whole nodes of `vda5050` vehicles (each holds both ends of its lane)")
     if jobs := [_job(mission, c, Promise(c.name) in causes) for c in causes if isinstance(c, Job)]:
         parts.append(f"the {'jobs' if jobs[1:] else 'job'} {in_words(jobs)}")
     if bodies := [cause for cause in causes if isinstance(cause, Robot)]:
@@ -111,6 +118,8 @@ def _causes(mission: Mission) -> list[Cause]:
     charges = [Charge(robot) for robot in mission.robots if robot.battery]
     zones = [zone for zone in mission.zones if zone.capacity < len(mission.robots)]
     floor: list[Cause] = [*mission.closures, *zones, *bodies]
+    if mission.has_whole_nodes:
+        floor.append(WholeNodes())
     return [*obligations, *loads, *floor, *charges, *mission.deadlines, *jobs, *promises]
 
 
@@ -136,6 +145,8 @@ def _with_only(mission: Mission, causes: Sequence[Cause]) -> Mission:
             levels={name: level for name, level in past.levels.items() if name in limited},
         )
     robots = (r if r.name in sized else replace(r, radius=0.0) for r in opened.robots)
+    if WholeNodes() not in causes:
+        robots = (replace(robot, vda5050=None) for robot in robots)
     return replace(
         mission,
         robots=tuple(r if r.name in limited else replace(r, battery=None) for r in robots),

@@ -6,7 +6,7 @@ import itertools
 import math
 
 from lomp_planner.mission.model import Mission
-from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.collisions import first_collision, first_overfull, first_shared_node
 from lomp_planner.plans.replay import single_ticks
 
 
@@ -21,6 +21,8 @@ def doomed_outset(mission: Mission) -> str | None:
     # Whatever a robot does next, it is on its first vertex, and in its zones, for that tick.
     run = single_ticks(firsts)
     fault = first_collision(run, past) if mission.avoid_collisions else None
+    if past and mission.has_whole_nodes:
+        fault = fault or first_shared_node(run, mission.vehicles, past)
     if not (fault := fault or first_overfull(run, mission.zones, past)):
         return None
     where = f"where they are at tick {past.at}" if past else "their starts"

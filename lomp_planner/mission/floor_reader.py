@@ -154,6 +154,17 @@ def _named_lanes(item: Node, graphs: list[MapGraph], lanes: set[Step]) -> list[S
     )
 
 
+def vehicle_notes(team: Mapping[str, Node], robots: tuple[Robot, ...], avoid: bool) -> list[str]:
+    """A warning if nothing keeps vehicles apart, which they leave to their master."""
+    vehicle = next((robot for robot in robots if robot.takes_whole_nodes), None)
+    if vehicle is None or avoid or len(robots) == 1:
+        return []
+    return [
+        f"{team[vehicle.name].require('vda5050').place}: without `avoid_collisions: true`, "
+        "vehicles are sent into each other's way, and may collide or block each other for good"
+    ]
+
+
 def check_bodies(
     team: Mapping[str, Node], robots: tuple[Robot, ...], maps: Mapping[str, MapGraph], avoid: bool
 ) -> list[str]:

@@ -20,6 +20,7 @@ from lomp_planner.mission.floor_reader import (
     read_closures,
     read_doors,
     read_zones,
+    vehicle_notes,
 )
 from lomp_planner.mission.job_reader import JOB, JobReader
 from lomp_planner.mission.limits import MAX_ALLOWANCE, MAX_ROBOTS, too_many_robots
@@ -259,6 +260,7 @@ def _mission(
         )
     avoid_collisions = "avoid_collisions" in fields and fields["avoid_collisions"].flag()
     notes = check_bodies(fields["robots"].entries(), robots, maps, avoid_collisions)
+    notes += vehicle_notes(fields["robots"].entries(), robots, avoid_collisions)
     notes += speed_notes(fields["robots"].entries(), maps)
     conditions = ConditionReader(vocabulary, labels, tick)
     all_open = Mission(

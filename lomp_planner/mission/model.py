@@ -435,8 +435,12 @@ class Mission:
     @property
     def has_whole_nodes(self) -> bool:
         """Whether some robot keeps the others off all of each step's floor until the step ends."""
-        whole = any(robot.takes_whole_nodes for robot in self.robots)
-        return whole and self.avoid_collisions and len(self.robots) > 1
+        return bool(self.vehicles) and self.avoid_collisions and len(self.robots) > 1
+
+    @cached_property
+    def vehicles(self) -> frozenset[str]:
+        """The names of the robots that take whole nodes."""
+        return frozenset(robot.name for robot in self.robots if robot.takes_whole_nodes)
 
     @property
     def has_batteries(self) -> bool:

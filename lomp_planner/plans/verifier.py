@@ -101,10 +101,8 @@ def _check_outline(mission: Mission, plan: Plan) -> int:
 def _check_floor(mission: Mission, routes: Mapping[str, Route], run: Replay) -> None:
     if mission.avoid_collisions and (collision := first_collision(run, mission.past)):
         raise WrongPlanError(collision)
-    if mission.has_whole_nodes:
-        vehicles = {robot.name for robot in mission.robots if robot.takes_whole_nodes}
-        if shared := first_shared_node(run, vehicles, mission.past):
-            raise WrongPlanError(shared)
+    if mission.has_whole_nodes and (both := first_shared_node(run, mission.vehicles, mission.past)):
+        raise WrongPlanError(both)
     if mission.zones and (excess := first_overfull(run, mission.zones, mission.past)):
         raise WrongPlanError(excess)
     if mission.has_bodies:

@@ -42,7 +42,7 @@ def absence_of(track: Track, reason: str, radius: float, clearance: float) -> Ab
         tuple(dict.fromkeys(vertices)),
         (lines[0].start, *(line.end for line in lines)) if lines else (),
         frozenset().union(*(drive.move.levels for drive in drives)),
-        radius,
+        radius + max(drive.move.bulge for drive in drives),
         clearance,
     )
 
@@ -74,7 +74,7 @@ def blockers(
             and d.move.departs < move.departs
             for d in theirs.remaining()
         )
-        is_near = rest and absence.obstructs(rest, move.levels, radius)
+        is_near = rest and absence.obstructs(rest, move.levels, radius + move.bulge)
         if move.target in absence.vertices or is_ahead or is_near:
             found.append(robot)
     return found

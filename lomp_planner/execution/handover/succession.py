@@ -87,8 +87,9 @@ def without_absent(mission: Mission, absent: Mapping[str, Absence]) -> Mission:
     closures = [closure for zone in zones if zone.capacity < 1 for closure in _of_zone(zone)]
     if mission.avoid_collisions:
         for roadmap, robots in mission.maps.items():
-            for absence, radius in itertools.product(absent.values(), {r.radius for r in robots}):
-                closures += _of_floor(absence, roadmap, radius)
+            bodies = {(robot.radius, robot.takes_whole_nodes): robot for robot in robots}
+            for absence, robot in itertools.product(absent.values(), bodies.values()):
+                closures += _of_floor(absence, roadmap, robot)
     mission = replace(mission, zones=tuple(zone for zone in zones if zone.capacity > 0))
     return variants.with_closures(mission, [*mission.closures, *closures])
 
@@ -98,7 +99,7 @@ def _of_zone(zone: Zone) -> Iterator[Closure]:
     yield from (Closure(target, source) for source, target in sorted(zone.lanes))
 
 
-def _of_floor(absence: Absence, roadmap: Roadmap, radius: float) -> Iterator[Closure]:
+def _of_floor(absence: Absence, roadmap: Roadmap, robot: Robot) -> Iterator[Closure]:
     yield from (Closure(vertex) for vertex in absence.vertices if vertex in roadmap.labels)
     steps, positions, levels = absence.steps, roadmap.positions, roadmap.levels
     for edge in roadmap.edges:
@@ -109,7 +110,9 @@ def _of_floor(absence: Absence, roadmap: Roadmap, radius: float) -> Iterator[Clo
         if not is_blocked and source in positions and target in positions:
             storeys = frozenset(levels[v] for v in ends if source in levels and target in levels)
             lane = Segment(positions[source], positions[target])
-            is_blocked = absence.obstructs(lane, storeys, radius)
+            is_curved = robot.takes_whole_nodes and robot.radius + absence.radius > 0
+            bulge = edge.bulge if is_curved else 0.0
+            is_blocked = absence.obstructs(lane, storeys, robot.radius + bulge)
         if is_blocked:
             yield Closure(target, source)
 

@@ -98,7 +98,7 @@ def cut(
             move, may_stay = drive.move, True
         if robot in turned and drive.limit:
             backs.append(_resumed(reversed_drive(drive), at))
-        elif robot in turned or (may_stay and not drive.limit):
+        elif robot in turned or (not drive.limit and (may_stay or _is_shut_in(executor, move))):
             point.steps.append(standing(move, at, max(at, move.departs), on_target=False))
         elif drive.limit == 1:
             point.steps.append(standing(move, at, move.arrives, on_target=True))
@@ -155,6 +155,15 @@ def _may_return(itinerary: Itinerary, move: Move) -> bool:
     """Whether no order is known to mind the robot's arriving again on the vertex that it left."""
     course, left = itinerary.courses[move.robot], move.sequence - 1
     return bool(course.stop(left).action or not course.orders_at(left))
+
+
+def _is_shut_in(executor: Executor, move: Move) -> bool:
+    """Whether whole nodes may keep a robot that has yet to set out from doing so at the cut."""
+    others = (track.last.move for robot, track in executor.tracks.items() if robot != move.robot)
+    return executor.itinerary.avoid_collisions and any(
+        (move.is_whole or other.is_whole) and executor.spacing.touch(move, other)
+        for other in others
+    )
 
 
 def _with_those_held_up(

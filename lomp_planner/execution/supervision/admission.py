@@ -5,7 +5,7 @@ from __future__ import annotations
 from lomp_planner.errors import InputError, LimitReachedError
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.names import check_robot_names
-from lomp_planner.plans.collisions import first_collision, first_overfull
+from lomp_planner.plans.collisions import first_collision, first_overfull, first_shared_node
 from lomp_planner.plans.plan import Route
 from lomp_planner.plans.replay import replay
 
@@ -67,4 +67,7 @@ def _meeting(itinerary: Itinerary) -> str | None:
         return f"it keeps robots apart, but cannot be checked: {error}"
     if itinerary.avoid_collisions and (collision := first_collision(run)):
         return f"it has avoid_collisions set, but {collision}"
+    vehicles = {robot for robot, course in itinerary.courses.items() if course.whole_nodes}
+    if itinerary.avoid_collisions and vehicles and (shared := first_shared_node(run, vehicles)):
+        return f"it has avoid_collisions set, but {shared}"
     return first_overfull(run, itinerary.zones)

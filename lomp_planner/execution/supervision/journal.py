@@ -82,7 +82,7 @@ KEYS: Keys = {
     Itinerary: "courses tick period avoid_collisions objectives deadlines zones orders "
     "keeps_every_order begins frame allowance horizon",
     Course: "robot route period labels positions levels radius orders first whole_nodes "
-    "speed_limits",
+    "speed_limits bulges",
     Recurrence: "text prefix suffix period weight every first site",
     Checkpoint: "start counted_at lateness index t revision paused_at not_before is_opened "
     "standings passed score recent",
@@ -98,7 +98,7 @@ KEYS: Keys = {
     Motion: "pose seen_at rests_at faced turned",
     Pose: "x y yaw",
     Drive: "move limit progress reached_at blocker squeezed_until squeezes is_missed",
-    Move: "robot sequence source target departs arrives lane action levels job is_whole",
+    Move: "robot sequence source target departs arrives lane action levels job is_whole bulge",
     Segment: "start end",
     Order: "robot sequence revision vertex labels due origin position heading progress target "
     "halt action duration level ahead dismissed job source tolerance speed_limit",

@@ -3,6 +3,9 @@
 Wherever two moves come together, the robot that the plan has there first goes first. The other
 leaves on time and is held short. Every rule makes a robot wait for something that the plan has
 earlier, so no circle of waiting robots can form. See docs/design/guarantees.md.
+
+Where either of two moves is whole there is no hold point: the later one does not begin until the
+earlier one is over.
 """
 
 from __future__ import annotations
@@ -38,11 +41,15 @@ class Squeeze:
 
 @dataclass(frozen=True)
 class _Priorities:
-    """The moves of others that go before ``move``: on the floor, and out of a zone."""
+    """The moves of others that go before ``move``: on the floor, and out of a zone.
+
+    Those of ``in_whole`` must be over before it begins, or else not have been released.
+    """
 
     move: Move
     on_floor: list[Move]
     out_of_zone: list[Move]
+    in_whole: list[Move]
 
 
 class Traffic:
@@ -114,6 +121,11 @@ class Traffic:
                 return 0.0, other.robot
         if move.is_wait or not self._avoids:
             return 1.0, None
+        for other, progress in self._unfinished(priorities.in_whole):
+            if progress < 1 and (other.arrives <= move.departs or self._is_released(other)):
+                return 0.0, other.robot
+        if move.is_whole:
+            return 1.0, None
         ahead = list(self._unfinished(priorities.on_floor))
         limit, blocker = 1.0, None
         for other, progress in ahead:
@@ -141,7 +153,8 @@ class Traffic:
                 yield other, other.lane.part(progress, 1.0)
         for robot in self._neighbours.robots_near(move):
             if robot not in self._floors:
-                self._floors[robot] = list(self._tracks[robot].floor())
+                floor = self._tracks[robot].floor()
+                self._floors[robot] = [part for part in floor if not part[0].is_whole]
             yield from self._floors[robot]
 
     def _unfinished(self, moves: list[Move]) -> Iterator[tuple[Move, float]]:
@@ -151,14 +164,26 @@ class Traffic:
             if move.sequence >= active.move.sequence:
                 yield move, active.progress if move.sequence == active.move.sequence else 0.0
 
+    def _is_released(self, move: Move) -> bool:
+        last = self._tracks[move.robot].last
+        return last.limit > 0 and move.sequence <= last.move.sequence
+
     def _priorities_over(self, move: Move) -> _Priorities:
         """Waits need no priority, as the move that ends one starts at the same place."""
         known = self._priorities.get(move.robot)
         if known is None or known.move is not move:
             near = self._neighbours.moves_near(move) if self._avoids and not move.is_wait else []
-            on_floor = [other for other in near if self._goes_first(other, move)]
+            on_floor, in_whole = [], []
+            for other in near:
+                if move.is_whole or other.is_whole:
+                    # Moves that the plan has at one time touch only as it takes over from another.
+                    if self._spacing.touch(move, other, nearly=other.arrives <= move.departs):
+                        in_whole.append(other)
+                elif self._goes_first(other, move):
+                    on_floor.append(other)
             out_of_zone = self._neighbours.moves_out_of_zones(move) if self._zones else []
-            known = self._priorities[move.robot] = _Priorities(move, on_floor, out_of_zone)
+            known = _Priorities(move, on_floor, out_of_zone, in_whole)
+            self._priorities[move.robot] = known
         return known
 
     def _goes_first(self, other: Move, move: Move) -> bool:

@@ -146,10 +146,10 @@ class Neighbours:
             return _NOWHERE
         key = (move.robot, move.source, move.target)
         if key not in self._footprints:
-            positions, pad = self._courses[move.robot].positions, self._padding
+            positions, pad = self._courses[move.robot].positions, self._padding + move.bulge
             ends = [positions[vertex] for vertex in key[1:] if vertex in positions]
             box, cells = _NOWHERE.box, []
-            if ends and pad:
+            if ends and self._padding:
                 xs, ys = zip(*ends, strict=True)
                 box = (min(xs) - pad, min(ys) - pad, max(xs) + pad, max(ys) + pad)
                 left, bottom, right, top = (int(side // self._cell) for side in box)

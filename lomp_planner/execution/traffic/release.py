@@ -1,4 +1,8 @@
-"""Giving robots floor: on the move under way, and in loose order on those after it."""
+"""Giving robots floor: on the move under way, and in loose order on those after it.
+
+A vehicle that takes whole nodes gets all of a move or none, and its legs as far ahead as the way is
+clear. In VDA 5050 these are its base.
+"""
 
 from __future__ import annotations
 
@@ -98,12 +102,12 @@ class Releaser:
             self._traffic.look(moved)
         robots = set(moved).union(*(self._followers.pop(robot, ()) for robot in moved))
         self.looked_at = sorted(robots, key=self._precedence.rank.__getitem__)
-        in_step, released = self._precedence.in_step, []
+        released = []
         for robot in self.looked_at:
             track = self._tracks[robot]
             if robot in self.silent:
                 continue
-            if track.drives[-1].limit == 1 and (in_step or not self._tolerance):
+            if track.drives[-1].limit == 1 and not self._goes_ahead(track):
                 continue
             while self._is_worth_a_look(robot, now):
                 drive = track.drives[-1]
@@ -138,8 +142,9 @@ class Releaser:
 
     def _most(self, move: Move) -> float:
         if self._is_at_halt(move):
-            return self.halts[move.robot][1]
-        return 1.0 if (horizon := self._itinerary.horizon) is None else move.share_at(horizon)
+            return move.released(self.halts[move.robot][1])
+        horizon = self._itinerary.horizon
+        return 1.0 if horizon is None else move.released(move.share_at(horizon))
 
     def _raise(self, drive: Drive) -> bool:
         most, before = self._most(drive.move), drive.limit
@@ -153,21 +158,43 @@ class Releaser:
 
     def _next_leg(self, track: Track, now: float) -> Move | None:
         """The move after the robot's last, if it need not stop in between."""
-        if self._precedence.in_step or not self._tolerance:
+        last = track.drives[-1].move
+        if not self._goes_ahead(track) or not _is_a_drive(last) or self._has_enough(track):
             return None
-        first, last, legs = track.drives[0].move, track.drives[-1].move, len(track.drives) - 1
-        seconds = (last.arrives - first.arrives) * self._itinerary.tick
-        if legs >= _MOST_LEGS or (legs >= _FEWEST_LEGS and seconds >= _AHEAD_SECONDS):
+        if self.is_halted(last) or not self._precedence.is_alone(last):
             return None
-        if not _is_a_drive(last) or self.is_halted(last) or not self._precedence.is_alone(last):
-            return None
-        event = Event(last.arrives, (last.robot,), frozenset(self._precedence.orders(last)))
-        if self._timetable.earliest(event) > now + _BRAKING_SECONDS:
-            return None
-        if self._itinerary.is_timed(last) and self._timetable.due(last.arrives) > now:
+        if not self._may_pass(last, now):
             return None
         move = self._itinerary.courses[last.robot].move(last.sequence + 1)
-        return move if _is_a_drive(move) and not self._doubles_back(track, move) else None
+        if not _is_a_drive(move) or (self._tolerance and self._doubles_back(track, move)):
+            return None
+        return move
+
+    def _goes_ahead(self, track: Track) -> bool:
+        """Whether the robot may be given legs beyond its next arrival."""
+        is_real = self._tolerance > 0 or track.drives[0].move.is_whole
+        return is_real and not self._precedence.in_step
+
+    def _has_enough(self, track: Track) -> bool:
+        """Whether it has all the legs that it needs. A vehicle's count from where it is."""
+        first, last, legs = track.drives[0].move, track.drives[-1].move, len(track.drives) - 1
+        if last.is_whole:
+            return last.sequence - track.active.move.sequence >= _MOST_LEGS
+        seconds = (last.arrives - first.arrives) * self._itinerary.tick
+        return legs >= _MOST_LEGS or (legs >= _FEWEST_LEGS and seconds >= _AHEAD_SECONDS)
+
+    def _may_pass(self, move: Move, now: float) -> bool:
+        """Whether it is time to let the robot through the end of ``move``.
+
+        A vehicle stops where it serves a job, and may be early wherever no order minds.
+        """
+        orders = frozenset(self._precedence.orders(move))
+        if move.is_whole and (move.job or not orders):
+            return not move.job
+        event = Event(move.arrives, (move.robot,), orders)
+        if self._timetable.earliest(event) > now + _BRAKING_SECONDS:
+            return False
+        return not self._itinerary.is_timed(move) or self._timetable.due(move.arrives) <= now
 
     def _doubles_back(self, track: Track, move: Move) -> bool:
         """Whether a pose on ``move`` could be taken for one on an earlier drive, or the reverse."""

@@ -73,6 +73,15 @@ class Spacing:
         width = self.width(one, other)
         return max(self.clearance, width and width + self.margin)
 
+    def touch(self, move: Move, other: Move, *, nearly: bool = False) -> bool:
+        """Whether two moves have a vertex or any floor in common, or come within `reach`."""
+        if not {move.source, move.target}.isdisjoint((other.source, other.target)):
+            return True
+        if not (move.lane and other.lane and share_a_level(move.levels, other.levels)):
+            return False
+        distance = (self.reach if nearly else self.width)(move.robot, other.robot)
+        return move.lane.encounter(other.lane, distance + move.bulge + other.bulge) is not None
+
     def goes_first(self, other: Move, move: Move) -> bool:
         """Whether the two moves come too near, at a place where the plan has ``other`` first."""
         if not (move.lane and other.lane):
