@@ -129,8 +129,8 @@ class Course:
         ends, times = (left.vertex, stop.vertex), (left.t + left_shift, stop.t + shift)
         lane, levels = self._lanes.get(ends) or self._lanes.setdefault(ends, self._lane(*ends))
         bulge = self.bulges.get(left.vertex, {}).get(stop.vertex, 0.0) if self.bulges else 0.0
-        about = lane, stop.action, levels, stop.job, self.whole_nodes, bulge
-        return Move(self.robot, sequence, *ends, *times, *about)
+        robot, action, job, is_whole = self.robot, stop.action, stop.job, self.whole_nodes
+        return Move(robot, sequence, *ends, *times, lane, action, levels, job, is_whole, bulge)
 
     def speed_limit(self, move: Move) -> float:
         """In m/s, or 0 for none."""

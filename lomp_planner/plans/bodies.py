@@ -161,7 +161,8 @@ def _between_lines(a: _Points, b: _Points, c: _Points, d: _Points) -> _Floats:
     def to_line(point: _Points, start: _Points, end: _Points) -> _Floats:
         way = end - start
         share = ((point - start) * way.conjugate()).real / np.maximum(abs(way) ** 2, 1e-24)
-        return np.abs(start + share.clip(0, 1) * way - point)
+        distance: _Floats = np.abs(start + share.clip(0, 1) * way - point)
+        return distance
 
     sides = [abs(((end - c) * (d - c).conjugate()).imag) for end in (a, b)]
     crossing = a + (b - a) * sides[0] / np.maximum(sides[0] + sides[1], 1e-24)

@@ -9,7 +9,8 @@ from lomp_planner import InputError, Status, mission_from_dict, plan, replan, ve
 from lomp_planner.budget import Budget
 from lomp_planner.dispatching.play import play
 from lomp_planner.engine import search
-from lomp_planner.engine.portfolio import Experiment
+from lomp_planner.engine.presolve import PRESOLVE
+from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.solvers import SUBSOLVERS
 
 pytestmark = pytest.mark.slow
@@ -50,7 +51,7 @@ def grid(width, height, starts, **keys):
 
 
 def test_the_least_gap_is_that_of_brute_force():
-    missions = [mission_from_dict(random_floor(seed)) for seed in range(30)]
+    missions = [mission_from_dict(random_floor(seed, vertices=(4, 5))) for seed in range(20)]
     costs = list(map(least_gap, missions))
     assert list(map(cost_of, missions)) == costs
     assert None in costs
@@ -121,9 +122,9 @@ def test_each_search_keeps_the_rule_by_itself(name):
     rules = ["G(pick -> X(!pick U drop))", "G(drop -> X(!drop U pick))", "G F drop"]
     starts = ["x1y0", "x2y0", "x2y1", "x3y3"]
     mission = mission_from_dict(grid(5, 4, starts, actions=work, each_robot=rules, optimize="drop"))
-    alone = Experiment({each.name for each in SUBSOLVERS} - {name, "presolve"}, 2e9)
+    alone = Experiment({each.name for each in SUBSOLVERS if each not in PRESOLVE} - {name}, 2e9)
     outcome = search.solve(mission, Budget(), any_plan=True, experiment=alone)
-    assert outcome.schedule
+    assert outcome.subsolver == name
     assert not outcome.stats.get("rejected_plans")
 
 

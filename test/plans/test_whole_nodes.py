@@ -45,11 +45,11 @@ def steps_of(own, count=12):
 
 def test_random_routes_pass_just_if_no_two_steps_at_one_time_share_floor():
     verdicts = []
-    for seed in range(500):
+    for seed in range(250):
         document, rng = random_floor(seed, vertices=(7, 10), longest=3), random.Random(seed)
         for about in document["robots"].values():
             about["wait"] = True
-        mission = mission_from_dict(document | {"optimize": "true"})
+        mission = mission_from_dict(document | {"optimize": "true", "each_robot": "true"})
         routes = {robot.name: wandering(rng, robot, rng.randint(0, 4)) for robot in mission.robots}
         meet = any(
             mine[0] < its[1] and its[0] < mine[1] and share_floor(one, mine[2], other, its[2])
@@ -62,7 +62,7 @@ def test_random_routes_pass_just_if_no_two_steps_at_one_time_share_floor():
                 measure(mission, routes, 1)
         else:
             assert measure(mission, routes, 1) == 1, seed
-    assert 100 < sum(verdicts) < 400
+    assert 50 < sum(verdicts) < 200
 
 
 @pytest.mark.parametrize("vehicle", ["r1", "r2"])

@@ -53,6 +53,7 @@ def random_floor(seed, robots=(2, 3), vertices=(4, 6), longest=2):
         "map": {"vertices": places, "edges": edges},
         "robots": team,
         "actions": {"work": {"at": "site", "time": rng.randint(1, 2)}},
+        "each_robot": "G F work",
         "optimize": "work",
     }
     return with_vehicles(document, list(team)[: -1 if rng.random() < 0.4 else None])
@@ -99,21 +100,25 @@ def ticks_of_team(mission):
 
 
 def least_gap(mission):
-    """The least longest time between two ends of work, or None."""
+    """The least longest time between two ends of work, if each robot works for ever, or None."""
     graph = ticks_of_team(mission)
-    ends = {s for s in graph if any(works and not left for *_, left, works in s)}
-    hops = nx.DiGraph()
-    for begin in ends:
-        frontier, seen, ticks = {begin}, set(), 0
-        while frontier:
-            reached, ticks = {s for state in frontier for s in graph[state]} - seen, ticks + 1
-            hops.add_edges_from(((begin, end) for end in reached & ends), ticks=ticks)
-            frontier, seen = reached - ends, seen | reached
-    for gap in sorted({ticks for *_, ticks in hops.edges(data="ticks")}):
-        short = nx.DiGraph((a, b) for a, b, ticks in hops.edges(data="ticks") if ticks <= gap)
-        if not nx.is_directed_acyclic_graph(short):
-            return gap
-    return None
+    done = {s: {r for r, (*_, left, works) in enumerate(s) if works and not left} for s in graph}
+
+    def has_a_fair_cycle(timed):
+        parts = nx.strongly_connected_components(timed)
+        parts = (part for part in parts if len(part) > 1 or timed.has_edge(*part, *part))
+        return any(len(set().union(*(done[s] for s, _ in p))) == len(mission.robots) for p in parts)
+
+    if not has_a_fair_cycle(nx.DiGraph(((a, 0), (b, 0)) for a, b in graph.edges)):
+        return None
+    timed, since = nx.DiGraph(), {state for state in graph if done[state]}
+    gap = 0
+    while not has_a_fair_cycle(timed):
+        gap += 1
+        steps = [(a, b) for a in since for b in graph[a]]
+        timed.add_edges_from(((a, gap - 1), (b, 0 if done[b] else gap)) for a, b in steps)
+        since = {b for _, b in steps if not done[b]}
+    return gap
 
 
 def least_makespan(mission, goals):
