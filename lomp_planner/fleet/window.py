@@ -8,7 +8,7 @@ from dataclasses import replace
 from lomp_planner.dispatching.records import Stay
 from lomp_planner.execution.conditions import Orders
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.itinerary import Course, Itinerary
+from lomp_planner.execution.itinerary import Course, Itinerary, bulges_of
 from lomp_planner.logic.formula import Formula, Op
 from lomp_planner.mission.model import Mission
 from lomp_planner.mission.past import MAX_TICK, Past
@@ -103,6 +103,7 @@ class Window:
             first,
             whole_nodes=robot.takes_whole_nodes,
             speed_limits={vertex: limits[vertex] for vertex in vertices if vertex in limits},
+            bulges=bulges_of(self._site, robot),
         )
 
     def _about(self, name: str, stop: Stop) -> tuple[tuple[int, ...], bool]:
