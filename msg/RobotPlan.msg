@@ -13,3 +13,5 @@ float64 radius  # metres
 Stop origin
 
 SpeedLimit[] speed_limits  # of the lanes that leave the vertices of its route
+
+bool whole_nodes  # It is a VDA 5050 vehicle: each drive is released all at once, and for good.
