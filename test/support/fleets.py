@@ -1,14 +1,28 @@
 """A fleet of simulated robots in this process, with a planner that answers at once."""
 
+import contextlib
 import itertools
 import math
+import random
 from collections import Counter
 
 from lomp_planner import mission_from_dict
 from lomp_planner.drivers.simulated import SimulatedRobots
+from lomp_planner.fleet.errors import ConflictError
 from lomp_planner.fleet.fleet import Fleet
 from lomp_planner.fleet.planner import Planner
 from lomp_planner.fleet.store import Store
+
+TROUBLES = [
+    *("cancel", "kill", "recover") * 2,
+    "break down",
+    "fall silent",
+    "fail an action",
+    "take out",
+    "put back",
+    "close",
+    "pause",
+]
 
 
 def carry(source, target, **keys):
@@ -105,3 +119,72 @@ class Shift:
             room = math.dist(one.position, other.position) - team[a].radius - team[b].radius
             assert len(levels) > 1 or room > -1e-6, (self.now, a, b, one, other)
             assert not one.vertex or one.vertex != other.vertex, (self.now, a, b)
+
+
+def troubled_day(shift, seed, jobs=30, pause=12, troubles=0.3):
+    """Jobs arrive and are cancelled, robots fail, lanes close, and the process is killed.
+
+    At the end all is put right, and the open jobs are done. Gives the names of those accepted.
+    """
+    chance, accepted, team = random.Random(seed), [], list(shift.bodies)
+    for number in range(jobs):
+        shift.run(chance.uniform(0, 2 * pause))
+        places = [f"{side}{chance.randrange(1, 6)}" for side in "sn"]
+        due = {"due": chance.randrange(30, 200)} if chance.random() < 0.4 else {}
+        with contextlib.suppress(ConflictError):
+            accepted.append(shift.submit(f"j{number}", carry(*places, **due)).name)
+        shift.run(chance.uniform(0, pause / 2))
+        with contextlib.suppress(ConflictError):
+            if chance.random() < troubles:
+                _trouble(shift, chance, chance.choice(team))
+        shift.fleet.commit()
+    shift.commands.resume("")
+    for body in shift.bodies.values():
+        body.fault, body.silent, body.failure = "", False, ""
+    if closures := shift.status.closed:
+        shift.commands.open([{"from": c.source, "to": c.target} for c in closures], "")
+    for name in team:
+        _put_back(shift, name)
+    shift.drain(1500)
+    return accepted
+
+
+def _trouble(shift, chance, robot):
+    commands, body = shift.commands, shift.bodies[robot]
+    match chance.choice(TROUBLES):
+        case "cancel" if jobs := shift.status.jobs:
+            load = chance.choice([(None, False), (None, True), ({"do": "drop"}, False)])
+            commands.cancel(chance.choice(jobs).name, "", *load)
+        case "break down":
+            body.fault = "its drive has failed"
+        case "fall silent":
+            body.silent = True
+        case "fail an action":
+            body.failure = "it has slipped"
+        case "recover":
+            for body in shift.bodies.values():
+                body.fault, body.silent = "", False
+        case "take out":
+            commands.take_out(robot, "", gone=chance.random() < 0.5)
+        case "put back":
+            commands.put_back(robot, "", "")
+        case "close":
+            x, y = chance.randrange(5), chance.randrange(4)
+            commands.close({"between": [f"x{x}y{y}", f"x{x + 1}y{y}"]}, "")
+        case "pause":
+            commands.pause("")
+            shift.run(chance.uniform(0, 40))
+            commands.resume("")
+        case "kill":
+            shift.kill()
+
+
+def _put_back(shift, robot):
+    if robot not in shift.fleet.site.team.decisions.gone:
+        shift.commands.put_back(robot, "", "")
+        return
+    for vertex in (f"{side}{y}" for y in range(4) for side in "we"):
+        with contextlib.suppress(ConflictError):
+            shift.commands.put_back(robot, "", vertex)
+            shift.until(lambda: shift.robot(robot).activity == "idle" or shift.bodies[robot].order)
+            return
