@@ -14,6 +14,7 @@ from lomp_planner.engine.mapd.held import HeldPlan
 from lomp_planner.engine.mapd.recurring import (
     begun_jobs,
     charges,
+    charging_late,
     never_idle,
     plan_base,
     recurring,
@@ -111,7 +112,10 @@ class BasePlanner:
             self.outcome = plan_base(part, partial(self._solve, work=work), once, ends and not once)
             if part is not mission:
                 self.outcome = replace(self.outcome, lower_bound=0, bottleneck=None)
-            if plan := self._on(mission, self.outcome.schedule, once, factor):
+            base = self.outcome.schedule
+            if base and not (once or ends):
+                base = charging_late(part, base)
+            if plan := self._on(mission, base, once, factor):
                 yield plan
 
     def _solve(self, mission: Mission, work: float, any_plan: bool = False) -> Outcome:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lomp_planner.drivers.protocol import Arrival, Reading
@@ -13,8 +13,9 @@ from lomp_planner.execution.orders import Order
 from lomp_planner.execution.supervision.journal import KEYS
 from lomp_planner.execution.supervision.records import Format
 from lomp_planner.execution.supervision.status import ExecutorSettings
+from lomp_planner.geometry.motion import bearing
 from lomp_planner.geometry.segments import Segment
-from lomp_planner.mission.model import Mission, Position, Robot
+from lomp_planner.mission.model import Edge, Mission, Position, Roadmap, Robot
 
 _EPSILON = 1e-9
 # A robot that stands reports its battery this often.
@@ -85,7 +86,7 @@ class SimulatedRobots:
         self._now = 0.0
         self._told: dict[str, tuple[float, object]] = {}
         self._lanes = {
-            roadmap: {(e.source, e.target): e.seconds for e in roadmap.edges + roadmap.closed_edges}
+            roadmap: {(e.source, e.target): e.seconds for e in _slowest_first(roadmap)}
             for roadmap in mission.maps
         }
         self._actions = {
@@ -111,7 +112,10 @@ class SimulatedRobots:
 
     def send(self, order: Order) -> None:
         body, robot = self.bodies[order.robot], self._mission.robots_by_name[order.robot]
-        old, body.order = body.order, order
+        old = body.order
+        while old and order.sequence < old.sequence and (onward := _onward(order)):
+            order = onward
+        body.order = order
         if order.dismissed:
             body.order, body.vertex, body.position, body.fault = None, "", None, ""
             body.charge = _first_charge(robot)
@@ -137,7 +141,10 @@ class SimulatedRobots:
         for robot in self._mission.robots:
             body, name = self.bodies[robot.name], robot.name
             was_busy = body.is_busy
-            self._live(robot, body, passed)
+            left = self._live(robot, body, passed)
+            while body.order and body.progress == 1 and (onward := _onward(body.order)):
+                self.send(onward)
+                left = self._live(robot, body, left, is_onward=True)
             order, state = body.order, (body.order, body.fault, body.silent)
             told_at, told = self._told.get(name, (-math.inf, None))
             if not was_busy and told == state and now - told_at < _IDLE_SECONDS:
@@ -150,13 +157,16 @@ class SimulatedRobots:
             heading, level = (order.heading, order.level) if order else (0.0, "")
             faults = tuple(filter(None, (body.fault, "its battery is empty" * (body.charge == 0))))
             yield Reading(name, body.position, heading, level, body.vertex, body.charge, "", faults)
-            if order and body.progress:
+            if order and not body.progress:
+                yield Arrival(name, order.sequence - 1)  # It may have driven on to this leg.
+            elif order:
                 has_failed = bool(order.action and body.failure) and body.progress == 1
                 yield Arrival(name, order.sequence, body.progress, body.failure * has_failed)
                 body.failure *= not has_failed
 
-    def _live(self, robot: Robot, body: Body, seconds: float) -> None:
-        order, battery, share = body.order, robot.battery, 0.0
+    def _live(self, robot: Robot, body: Body, seconds: float, is_onward: bool = False) -> float:
+        """Let time pass. Gives the seconds that the robot has left after its move."""
+        order, share = body.order, 0.0
         if order and body.is_busy:
             on_time = 1 - (order.due - self._now) / order.duration
             progress = min(body.progress + seconds / body.seconds, max(on_time, body.progress))
@@ -166,25 +176,57 @@ class SimulatedRobots:
                 body.vertex = order.vertex if progress == 1 else ""
                 if order.origin and order.position:
                     body.position = Segment(order.origin, order.position).at(progress)
+        busy = min(share * body.seconds, seconds)
+        self._use_battery(robot, body, share, busy, 0.0 if is_onward else seconds)
+        return seconds - busy
+
+    def _use_battery(
+        self, robot: Robot, body: Body, share: float, busy: float, seconds: float
+    ) -> None:
+        """``seconds`` have passed. The robot was ``busy`` for some, with that ``share`` of a move."""
+        order, battery = body.order, robot.battery
         if not (battery and order) or body.charge is None:
             return
         lasts = battery.lasts * self._mission.tick
         action = self._actions.get((robot.name, order.action, order.vertex))
         if action and action.charges:
             body.charge = min(body.charge + share * action.charges / battery.lasts, 1.0)
-        elif not self._mission.ends or share:
-            busy = min(share * body.seconds, seconds)
+        else:
             used = busy + (seconds - busy) * float(battery.idle)
             body.charge = max(body.charge - body.drain * used / lasts, 0.0)
 
     def _seconds(self, robot: Robot, order: Order) -> float:
         action = self._actions.get((robot.name, order.action, order.vertex))
         lane = self._lanes[robot.map].get((order.source, order.vertex), order.duration)
-        seconds = action.seconds if action else min(lane, order.duration)
+        seconds = action.seconds if action else lane
         if self._delay and (action or order.source != order.vertex):
             chance = random.Random(f"{self._seed} {order.robot} {order.sequence}")
             seconds *= 1 + self._delay * chance.random()
         return max(seconds, _EPSILON)
+
+
+def _slowest_first(roadmap: Roadmap) -> list[Edge]:
+    return sorted(roadmap.edges + roadmap.closed_edges, key=lambda edge: -edge.seconds)
+
+
+def _onward(order: Order) -> Order | None:
+    """The order for the next leg, if that has been released."""
+    if not (order.ahead and (leg := order.ahead[0]).progress and order.position):
+        return None
+    return replace(
+        order,
+        sequence=leg.sequence,
+        source=order.vertex,
+        vertex=leg.vertex,
+        due=leg.due,
+        duration=max(leg.due - order.due, _EPSILON),
+        origin=order.position,
+        position=leg.position,
+        heading=bearing(order.position, leg.position),
+        progress=leg.progress,
+        target=leg.target,
+        ahead=order.ahead[1:],
+    )
 
 
 def _move(order: Order) -> tuple[int, str, str]:

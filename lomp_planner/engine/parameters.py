@@ -453,6 +453,9 @@ IMPROVING, IMPROVING_SHARE, MOST_MISSES = ((2e10, 20), (8e10, 80)), 0.8, 5
 """The deterministic time and the seconds of each longer search for a base plan, the share of those
 that it may use, and how many better plans may come too late for a team that jobs have moved."""
 
+HALVINGS_OF_A_DELAY = 5
+"""The steps of the bisection that puts off a base plan's charges."""
+
 RESERVES, RESERVE_WORK = (0.3, 0.15, 0.001), 3e9
 """The shares of a team that a base plan tries to do without, and each try's deterministic time."""
 

@@ -354,13 +354,13 @@ class Executor:
         return Visit(robot, stop.vertex, labels, sequence, stop.action or "", stop.job or "")
 
     def _begin(self, robot: str, time: float) -> None:
-        """The robot's first drive begins. In loose order a wait is over whenever it suits."""
+        """The robot's first drive begins. A loose or rolling plan takes no word on a wait."""
         track = self.tracks[robot]
         drive = track.drives[0]
         track.began_at, track.moved_at = time, max(track.moved_at, time)
         is_timed = robot not in self._reporters and drive.move.is_unseen
         track.ends_at = time + drive.move.ticks * self.itinerary.tick if is_timed else None
-        if self.is_loose and drive.move.is_idle:
+        if drive.move.is_idle and (self.is_loose or self.itinerary.horizon is not None):
             drive.progress = 1.0
         self.announcer.to_order.add(robot)
 

@@ -283,6 +283,7 @@ class Coordinator:
             self._planning_seconds = min(time.monotonic() - self._asked_at, _MOST_PLANNING_SECONDS)
         if reply.stranded:
             site.team.strand(reply.stranded, "no safe way on was found for it", site.now)
+            self._cause = f"{reply.stranded} has no safe way on"
         if not reply.succeeded:
             self.failure = reply.error
             return False

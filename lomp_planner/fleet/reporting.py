@@ -168,7 +168,7 @@ class Reporter:
             yield robot, f"{robot} has no way to finish {job}, and keeps its load"
         for each in robots:
             name = each.name
-            is_new = each.activity is Activity.SILENT and site.now < self._alerts_from
+            is_new = site.readings[name].lost and site.now < self._alerts_from
             if each.activity in (Activity.OUT, Activity.SILENT, Activity.STUCK) and not is_new:
                 yield name, f"{name} is {each.activity}: {each.reason}"
             if (passage := self._passages.awaited(name)) and each.late > _LONG_WAIT_SECONDS:

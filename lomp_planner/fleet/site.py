@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -65,6 +66,7 @@ class Site:
                 saved.run, log.now
             )
             self.upset = "the fleet was restarted"
+            self.takts.follow(self.mission, math.ceil(log.now / mission.tick))
         self._drop_what_the_mission_lacks()
 
     @property

@@ -10,7 +10,8 @@ CHARGING = {"charge": {"at": ["w3", "e3"], "time": 40, "charges": 900}}
 SITES = {
     "bodies": hall(5, each=BODIES, allowance=0.2),
     "points": hall(6, lane=1),
-    "rules": hall(4, each=BODIES, each_robot="G(n1 -> X(!n1 U s1))", formula="G !x2y2"),
+    "rules": hall(4, each=BODIES, each_robot="G(pick -> X(!pick U drop))", formula="G !x2y2"),
+    "lockstep": hall(3, each_robot="G(x3y1 -> X !x3y1)"),
     "takt": hall(4, each=BODIES, jobs=LINE, deadlines={"when": "line", "every": 90}),
     "batteries": hall(4, each={"battery": {"lasts": 900, "idle": 0.1}}, actions=CHARGING),
     "vehicles": hall(5, each=BODIES, allowance=0.2),

@@ -64,6 +64,16 @@ def spliced(before: Sequence[Stretch], routes: Routes) -> dict[str, Route]:
     return whole
 
 
+def postponed(route: Route, ticks: int) -> Route:
+    """The route in which the robot first waits so long where its first step ends."""
+    runs = route.runs
+    first, *rest = (*_runs(route, runs.prefix, ticks),) or (*_runs(route, runs.suffix, ticks),)
+    prefix = [first._replace(t=first.t - ticks, waits=first.waits + ticks), *rest]
+    if not runs.loop:
+        prefix = [first._replace(t=first.t - ticks, waits=ticks - 1)]
+    return _route(prefix, _runs(route, runs.suffix, ticks))
+
+
 def serving_only(route: Route, jobs: Container[str]) -> Route:
     """The same moves and actions, which serve no job but these."""
     parts = (_runs(route, rows) for rows in (route.runs.prefix, route.runs.suffix))

@@ -93,5 +93,6 @@ def _still_driving(move: Move, handover: Handover) -> Approach:
     lane = (move.source, move.target)
     others = (step for step in handover.approaches.values() if (step.source, step.vertex) == lane)
     behind = [step.departed - 1 for step in others if step.t > move.arrives]
-    departed = min(move.departs, handover.at - 1, *behind)
+    late = handover.approaches[move.robot].t - move.arrives
+    departed = min(move.departs + max(late, 0), handover.at - 1, *behind)
     return Approach(move.source, departed, move.target, move.arrives, move.action)

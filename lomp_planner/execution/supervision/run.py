@@ -212,6 +212,9 @@ class Run:
         run = Run(record, now, self.settings, self._poses, self._journal)
         run._parting = [order for order in parting if order.robot not in itinerary.courses]
         run._was_away = True
+        for robot, track in run.executor.tracks.items():
+            if track.is_busy and (before := self.executor.tracks.get(robot)) and before.is_busy:
+                track.moved_at = before.moved_at
         run.watch.doubted = self.watch.doubted & roster.absentees.keys()
         return run
 
@@ -274,6 +277,8 @@ class Run:
             executor.announcer.to_order.add(robot)
 
     def _apply_policy(self, now: float) -> None:
+        if self.job.itinerary.horizon is not None:
+            return  # Whoever extends a rolling plan also changes it.
         if self.roster.change and self.policy.is_needless(self.roster.change, self.executor, now):
             self.call_off("the robots have recovered", now)
         if not self.astray(now) and (

@@ -1,0 +1,206 @@
+"""A running site when robots fail, floor closes, batteries run low and operators step in."""
+
+import pytest
+from support.days import hall
+from support.fleets import Shift, carry
+
+from lomp_planner import mission_from_dict
+from lomp_planner.drivers.facilities import SimulatedFacilities
+from lomp_planner.errors import InputError
+from lomp_planner.fleet.errors import ConflictError
+
+LINE = {"line": carry("s0", "n0", repeat=True)}
+
+
+def test_a_silent_robot_holds_up_only_those_that_depend_on_it(tmp_path):
+    shift = Shift(hall(3), tmp_path)
+    shift.submit("first", carry("s0", "n0", robots="r0"))
+    shift.submit("behind", carry("s0", "n1", robots="r2"))
+    shift.submit("apart", carry("s5", "n5", robots="r1"))
+    shift.until(lambda: shift.job("first").state == "active")
+    shift.bodies["r0"].silent = True
+    shift.run(28)
+    assert [shift.job(name).state for name in ("behind", "apart")] == ["queued", "done"]
+    assert (shift.robot("r0").activity, shift.robot("r2").waits_for) == ("silent", "r0")
+    assert shift.status.totals["plans"] == 1
+    shift.until(lambda: shift.robot("r0").activity == "out")
+    shift.run(20)
+    assert shift.job("first").reason == "It goes on when r0 is back."
+    shift.bodies["r0"].silent = False
+    shift.drain()
+    assert set(shift.actions_done.values()) == {1}
+    assert shift.alerts == []
+
+
+def test_a_robot_that_is_taken_off_fails_its_job_and_frees_its_floor(tmp_path):
+    shift = Shift(hall(2), tmp_path)
+    shift.submit("held", carry("s0", "n0"))
+    shift.until(lambda: shift.job("held").state == "active")
+    shift.commands.take_out("r0", "Ann", gone=False)
+    shift.submit("next", carry("s0", "n1"))
+    shift.run(60)
+    assert (shift.job("held").state, shift.job("next").state) == ("active", "queued")
+    shift.commands.take_out("r0", "Ann", gone=True)
+    shift.drain()
+    assert shift.job("held").reason == "r0 was taken off with its load near s0."
+    assert (shift.job("next").state, shift.job("next").robot) == ("done", "r1")
+    with pytest.raises(ConflictError, match="r1 is on"):
+        shift.commands.put_back("r0", "Ann", shift.robot("r1").vertex)
+    with pytest.raises(InputError, match="no vertex 'w9'"):
+        shift.commands.put_back("r0", "Ann", "w9")
+    shift.commands.put_back("r0", "Ann", "w3")
+    shift.submit("last", carry("s2", "n2", robots="r0"))
+    shift.drain()
+    changes = shift.store.events(0, None, ["change"], 9)
+    assert [(event.by, event.text) for event in changes][-1] == ("Ann", "put r0 back on w3")
+
+
+def test_the_last_robot_may_be_moved_by_hand_with_its_load(tmp_path):
+    shift = Shift(hall(1, each_robot="G(pick -> X(!pick U drop))"), tmp_path)
+    shift.submit("a", carry("s1", "n1"))
+    shift.until(lambda: shift.job("a").served)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.run(30)
+    assert shift.status.state == "halted"
+    shift.commands.put_back("r0", "", "e3")
+    shift.drain()
+    assert shift.history("action") == ["pick on s1, for a", "drop on n1, for a"]
+
+
+def test_a_failed_robot_takes_its_room_in_a_zone(tmp_path):
+    shift = Shift(hall(2, zones={"lift": {"vertices": ["w0", "s3"]}}), tmp_path)
+    shift.run(5)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.submit("a", carry("s3", "n3"))
+    shift.run(60)
+    assert shift.job("a").reason == "No robot can do it at present."
+    shift.commands.take_out("r0", "", gone=True)
+    shift.drain()
+
+
+@pytest.mark.parametrize("ahead", [1, 2, 3])
+def test_robots_stop_short_of_a_closure(tmp_path, ahead):
+    shift = Shift(hall(1, height=6), tmp_path)
+    shift.submit("a", carry("s0", "n0"))
+    shift.until(lambda: shift.job("a").served and shift.robot("r0").vertex == "x0y1")
+    lane = f"x0y{ahead}", f"x0y{ahead + 1}"
+    assert "called back" not in shift.commands.close({"between": lane}, "")
+    shift.drain()
+    assert lane not in shift.lanes
+
+
+def test_a_closure_elsewhere_moves_no_promise(tmp_path):
+    shift = Shift(hall(1), tmp_path)
+    expected = shift.submit("a", carry("s0", "n0", due=30)).expected
+    shift.run(5)
+    shift.commands.close("x5y3", "")
+    shift.drain()
+    assert (shift.job("a").ended, shift.status.totals["plans"]) == (expected, 1)
+
+
+def test_a_closure_costs_only_what_it_must_and_opening_restores_it(tmp_path):
+    deadlines = [{"when": "n5", "every": 90}, {"when": "s0", "every": 90}]
+    shift = Shift(hall(3, deadlines=deadlines, formula="G F n4"), tmp_path)
+    shift.submit("laden", carry("s1", "n5"))
+    shift.until(lambda: shift.job("laden").served)
+    robot = shift.job("laden").robot
+    shift.commands.close(["n5", "n4"], "")
+    shift.submit("free", carry("s2", "n2"))
+    shift.run(300)
+    assert set(shift.alerts) >= {
+        "of the rule `G F n4`, only what it forbids is kept",
+        "the deadline of 90 s for `n5` is given up",
+        f"{robot} has no way to finish laden, and keeps its load",
+    }
+    assert (shift.job("free").state, shift.status.takts[1].missed) == ("done", 0)
+    assert shift.job("free").robot != robot
+    shift.commands.open(["n5", "n4"], "")
+    shift.drain()
+    shift.run(200)
+    assert (shift.job("laden").state, shift.alerts) == ("done", [])
+
+
+def test_a_robot_that_is_shut_in_stops_nobody(tmp_path):
+    shift = Shift(
+        hall(
+            2,
+            each={"battery": {"lasts": 900}},
+            actions={"charge": {"at": ["w3", "e3"], "time": 30, "charges": 900}},
+        ),
+        tmp_path,
+    )
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.until(lambda: shift.job("a").state == "active")
+    shift.commands.close("x0y0", "")
+    shift.submit("b", carry("s5", "n5"))
+    shift.until(lambda: shift.job("b").state == "done")
+    assert "r0 is out: no safe way on was found for it" in shift.alerts
+    shift.commands.open("x0y0", "")
+    shift.drain()
+
+
+def test_after_a_pause_a_takt_is_late_once_and_keeps_its_interval(tmp_path):
+    shift = Shift(hall(2, jobs=LINE, deadlines={"when": "line", "every": 50}), tmp_path)
+    shift.run(75)
+    shift.commands.pause("")
+    shift.run(1)
+    places = [robot.position for robot in shift.status.robots]
+    shift.run(300)
+    assert [robot.position for robot in shift.status.robots] == places
+    assert shift.alerts == ["line is overdue"]
+    shift.commands.resume("")
+    shift.run(500)
+    [takt] = shift.status.takts
+    assert (takt.missed, takt.promise, shift.alerts) == (1, 50, [])
+    assert takt.gap <= 50 < 300 < takt.longest
+
+
+def test_a_rule_does_not_hear_twice_of_the_vertex_on_which_a_robot_was_held(tmp_path):
+    doors = {"gate": {"between": ["x0y0", "s0"]}}
+    mission = mission_from_dict(hall(2, each_robot="G(x0y0 -> X(!x0y0 W pick))", doors=doors))
+    facilities = SimulatedFacilities(mission)
+    facilities.jammed.add("gate")
+    shift = Shift(mission, tmp_path, facilities=facilities)
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.run(10)
+    assert (shift.robot("r0").vertex, shift.robot("r0").reason) == (
+        "x0y0",
+        "it waits for the door gate",
+    )
+    shift.commands.pause("")
+    shift.commands.resume("")
+    facilities.jammed.clear()
+    shift.drain()
+    assert (shift.history("fault"), shift.status.totals["plans"]) == ([], 2)
+
+
+@pytest.mark.parametrize("drain", [1.0, 1.3])
+def test_a_robot_that_is_emptier_than_planned_charges_in_time(tmp_path, drain):
+    charging = {"charge": {"at": ["w3", "e3"], "time": 40, "charges": 1200}}
+    document = hall(2, each={"battery": {"lasts": 1200}}, actions=charging, jobs=LINE)
+    shift = Shift(document | {"deadlines": {"when": "line", "every": 60}}, tmp_path)
+    shift.bodies["r0"].drain, lowest = drain, 1
+    while shift.now < 1500:
+        shift.run(2)
+        lowest = min(lowest, shift.bodies["r0"].charge)
+    assert lowest > 0
+    assert shift.status.totals["charges"] >= 2
+    assert any("emptier" in text for text in shift.history("plan")) == (drain > 1)
+
+
+@pytest.mark.parametrize("robots", [1, 3])
+def test_a_robot_with_a_full_battery_takes_a_job_and_does_not_charge_first(tmp_path, robots):
+    charging = {"charge": {"at": ["w3", "e3"], "time": 2700, "charges": 21600}}
+    battery = {"lasts": 21600, "level": 0.8, "idle": 0.2}
+    shift = Shift(hall(robots, each={"battery": battery}, actions=charging), tmp_path)
+    for number in range(robots):
+        shift.submit(f"j{number}", carry("s1", "n1", robots=f"r{number}"))
+    shift.drain(seconds=120)
+    assert not shift.history("charge")
+
+
+def test_a_team_that_falls_behind_is_planned_afresh(tmp_path):
+    shift = Shift(hall(1, jobs=LINE, optimize="line"), tmp_path, delay=1.0)
+    shift.run(400)
+    assert any("late" in text for text in shift.history("plan"))
+    assert shift.robot("r0").late < 45
