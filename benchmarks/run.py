@@ -17,6 +17,7 @@ import easy
 import hard
 from ablation import ablation
 from bench import Bench
+from day import day
 from orders import orders
 from paths import paths
 from simulation import simulation
@@ -33,6 +34,7 @@ SECTIONS = {
     "paths": paths,
     "orders": orders,
     "simulation": simulation,
+    "day": day,
     "command": easy.command,
     "node": easy.node,
     "lomap": easy.lomap,
@@ -53,6 +55,7 @@ def parse_options() -> argparse.Namespace:
     add("--seed", type=int, default=0, help="of the missions that are generated without --cases")
     add("--only", default="*", metavar="PATTERNS", help="only the cases that match, such as a*,b*")
     add("--time-limit", type=float, metavar="S", help="for each plan (default: 10, 30 for a site)")
+    add("--hours", type=float, default=24, help="simulated in the section `day` (default: 24)")
     add("--work", type=float, default=5, metavar="S", help="deterministic seconds in the ablation")
     add("--off", default="*", metavar="PATTERNS", help="all that the ablation may switch off")
     add("--checker", metavar="COMMAND", help="judges the plan on its standard input")

@@ -183,7 +183,7 @@ class SimulatedRobots:
     def _use_battery(
         self, robot: Robot, body: Body, share: float, busy: float, seconds: float
     ) -> None:
-        """``seconds`` have passed. The robot was ``busy`` for some, with that ``share`` of a move."""
+        """Of ``seconds``, the robot was ``busy`` for some with that ``share`` of a move."""
         order, battery = body.order, robot.battery
         if not (battery and order) or body.charge is None:
             return

@@ -104,7 +104,7 @@ class Fleet:
             grid = tick / math.ceil(tick / _GRID_SECONDS)
             due = [arrival, self.coordinator.next_time]
             if site.run:
-                due.append(site.run.executor.next_count)
+                due.append(site.run.executor.agenda.next_time)
             soon = min((t for t in due if t > now), default=math.inf)
             soon = math.ceil(min(soon, now + _LONGEST_STEP) / grid - 1e-6) * grid
             if self._has_held_robots():
