@@ -3,8 +3,8 @@
 The robot steers for a point a little way ahead on its lane and turns on the spot while it faces
 elsewhere. Where the next lane is released it rounds the corner on an arc, as fast as keeps it near
 the vertex. It picks the speed that gets it to each vertex when it is due, so an early robot is slow
-and a late one as fast as the lane allows. It can always stop on the floor that it has been given. It
-sees no obstacles.
+and a late one as fast as the lane allows. It can always stop on the floor that it has been given.
+It sees no obstacles.
 """
 
 from __future__ import annotations

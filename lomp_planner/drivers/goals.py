@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from lomp_planner.geometry.motion import bearing, wrapped
+from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position
 
 
@@ -33,6 +34,11 @@ class Goal:
     @property
     def stop(self) -> Position:
         return self.hold or self.target
+
+    @property
+    def lane(self) -> Segment:
+        """The floor that is released."""
+        return Segment(self.origin or self.stop, self.stop)
 
     @property
     def length(self) -> float:

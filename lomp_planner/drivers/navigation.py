@@ -9,16 +9,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
-from lomp_planner.drivers.goals import Goal, remaining
-from lomp_planner.geometry.motion import Pose, bearing
+from lomp_planner.drivers.goals import Goal, next_heading, remaining
+from lomp_planner.drivers.paths import SHARPEST_BEND, path_along, stretch, turn_to
+from lomp_planner.geometry.motion import Pose, wrapped
 from lomp_planner.geometry.segments import Segment
 from lomp_planner.mission.model import Position
 
-# Nav2's controllers expect a pose about every cell of the costmap, which is 5 cm as shipped.
-_SPACING = 0.05
 # A hold point behind a moving robot shifts all the time. The server hears of it this often.
 _EXTENSION_SECONDS = 0.2
 # The pose that shows an arrival may come a moment after the server's word of it.
@@ -26,6 +25,12 @@ _POSE_LAG_SECONDS = 0.5
 # A server that has died or restarted never answers. Nav2 itself aborts a robot that makes no
 # progress after 10 s, so longer than that without an answer means that none will come.
 _SILENCE_SECONDS = 15.0
+# A robot that stands sets out only if it faces within this many radians of its path.
+_FACING = 0.5
+# The robot is to stop within this share of the tolerance, which leaves the rest for noise.
+_AIM = 2 / 3
+# Lengths that differ by less than this many metres are the same.
+_HAIR = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,9 @@ class PathServer(Protocol):
     def follow(self, ticket: int, path: Sequence[Pose]) -> None:
         """Replace the path. Its end, good or bad, is to be told to `Navigator.ended`."""
 
+    def limit_speed(self, speed: float) -> None:
+        """Keep to ``speed`` m/s, which may be infinite. This is said at every step."""
+
     def cancel(self) -> None:
         """Stop the robot."""
 
@@ -50,17 +58,41 @@ class PathServer(Protocol):
         """Say that the robot cannot get on. It is sent again all the same."""
 
 
+@dataclass(frozen=True)
+class _Request:
+    """A path to ``stop``, which goes on ``beyond`` it to ``end``. A turn has no ``stop``."""
+
+    end: Pose
+    stop: Position | None = None
+    beyond: float = 0.0
+
+    def is_overrun(self, position: Position) -> bool:
+        """Whether the robot has got to the part of the path that is not meant to be driven."""
+        if self.stop is None or not self.beyond:
+            return False
+        return Segment(self.stop, self.end.position).nearest(position) > 0
+
+
 class Navigator:
-    """One robot's dealings with its path server. Call `step` several times a second."""
+    """One robot's dealings with its path server. Call `step` several times a second.
+
+    A server ends a path some way short. Once that has been too far from a vertex, paths go on
+    beyond their last vertex by as much as it takes.
+    """
 
     def __init__(self, server: PathServer, settings: NavigatorSettings) -> None:
         self._server = server
         self._settings = settings
         self._goal: Goal | None = None
+        self._legs: list[Goal] = []  # the first is under way
+        self._behind: Goal | None = None  # the leg before those
         self._ticket = 0
-        self._end: Position | None = None  # of the path that the server is following
+        self._request: _Request | None = None  # that the server is following
         self._not_before = -math.inf
-        self._success: tuple[Position, float] | None = None  # not yet borne out by the pose
+        self._success: tuple[_Request, float] | None = None  # not yet borne out by the pose
+        self._shortfall = 0.0
+        self._turned_to: float | None = None  # since it last drove
+        self._is_cautious = False  # the whole stretch has failed, so a part of it is tried
         self._setbacks = 0
         self._landmark: Position | None = None  # where the robot last made headway
         self._heard_at = -math.inf
@@ -70,99 +102,163 @@ class Navigator:
         """Replace the goal. With None, the robot stops."""
         self._goal = goal if goal is not None and goal.is_finite() else None
         if self._goal is None:
+            self._turned_to = None
             self._rest()
+        else:
+            self._legs = remaining(self._goal, self._legs[0] if self._legs else None)
 
     def ended(self, ticket: int, failure: str, now: float) -> None:
         """Note the end of a path: a success, unless there is a ``failure``.
 
         Nav2 aborts each path that a newer one replaces, so only the newest counts.
         """
-        if ticket == self._ticket and self._end is not None:
-            if failure:
-                self._set_back(failure, now)
-            else:
-                self._success, self._end = (self._end, now), None
+        request = self._request
+        if ticket != self._ticket or request is None:
+            return
+        if failure:
+            self._set_back(failure, now)
+            return
+        self._request = None
+        if request.stop:
+            self._success, self._is_cautious = (request, now), False
 
-    def step(self, position: Position | None, now: float) -> None:
-        """Act on where the robot is. Without a position nothing new is asked for."""
+    def step(self, pose: Pose | None, now: float) -> None:
+        """Act on where the robot is. Without a pose nothing new is asked for."""
         if now < self._now:
             self._not_before = self._heard_at = now
             self._success = None
         self._now = now
-        if self._goal is None or position is None:
+        if self._goal is None or pose is None:
             return
-        tolerance = self._settings.arrival_tolerance
+        position, tolerance = pose.position, self._settings.arrival_tolerance
         if self._landmark is None or math.dist(position, self._landmark) > tolerance:
             self._landmark, self._heard_at, self._setbacks = position, now, 0
-        legs = _without_loop(remaining(self._goal), 2 * tolerance)
-        end = legs[-1].stop
-        if math.dist(position, end) <= tolerance and end != self._end:
-            # The server may finish its approach to a nearby end, but not drive off to an old one.
-            if self._end is None or math.dist(self._end, end) > tolerance:
-                self._rest()
-        elif self._success is not None and self._success[0] == end:
-            if now - self._success[1] > _POSE_LAG_SECONDS:
-                self._set_back(self._ended_short(math.dist(position, end)), now)
-        elif self._end is not None and now - self._heard_at > _SILENCE_SECONDS:
-            self._set_back(
-                f"Nav2 has neither moved it nor answered for {_SILENCE_SECONDS:g} s", now
-            )
-        elif end != self._end and now >= self._not_before:
-            self._send(path_along(legs, position), now)
+        while len(self._legs) > 1 and self._has_passed(self._goal, position):
+            self._behind, self._is_cautious = self._legs.pop(0), False
+        if self._request and now - self._heard_at > _SILENCE_SECONDS:
+            silence = f"Nav2 has neither moved it nor answered for {_SILENCE_SECONDS:g} s"
+            self._set_back(silence, now)
+        elif len(self._legs) == 1 and self._distance_in_reaches(self._legs[0], position) <= 1:
+            self._stay(pose, next_heading(self._goal, self._legs), now)
+        else:
+            self._go(pose, now)
+        self._server.limit_speed(self._speed_limit(position))
 
-    def _send(self, path: Sequence[Pose], now: float) -> None:
-        if self._end is None:
+    def _reach(self, leg: Goal) -> float:
+        """How near to the stop of ``leg`` the robot must come."""
+        usual = self._settings.arrival_tolerance
+        return usual if leg.hold or not leg.length else min(usual, leg.tolerance)
+
+    def _distance_in_reaches(self, leg: Goal, position: Position) -> float:
+        return math.dist(position, leg.stop) / self._reach(leg)
+
+    def _stretch(self) -> Sequence[Goal]:
+        legs = stretch(self._legs, self._settings.arrival_tolerance)
+        return legs[:1] if self._is_cautious else legs
+
+    def _is_approaching(self, stop: Position, position: Position) -> bool:
+        """Whether the server may finish its path, which ends near ``stop``."""
+        request = self._request
+        if request is None or request.stop is None or request.is_overrun(position):
+            return False
+        return math.dist(request.stop, stop) <= self._settings.arrival_tolerance
+
+    def _has_passed(self, goal: Goal, position: Position) -> bool:
+        """Whether the first leg is over. If the robot has missed a site, it will be called back."""
+        leg = self._legs[0]
+        distance = self._distance_in_reaches(leg, position)
+        is_there = distance <= 1 or leg.sequence < goal.sequence
+        if len(self._stretch()) > 1:
+            return is_there or leg.left(position) <= 0
+        return distance <= _AIM or (is_there and not self._is_approaching(leg.stop, position))
+
+    def _stay(self, pose: Pose, onward: float | None, now: float) -> None:
+        """Use a wait to turn towards the next lane."""
+        if not self._is_approaching(self._legs[0].stop, pose.position):
+            self._success = None
+            if onward is None or not self._turns(pose, onward, _FACING, now):
+                self._rest()
+
+    def _go(self, pose: Pose, now: float) -> None:
+        legs, position = self._stretch(), pose.position
+        if self._success and self._success[0].stop == legs[-1].stop:
+            if now - self._success[1] > _POSE_LAG_SECONDS:
+                self._fall_short(self._success[0], legs[-1], position, now)
+            return
+        stop = self._request.stop if self._request else None
+        is_on_its_way = stop and (
+            stop == legs[-1].stop or (self._is_cautious and legs[0].lane.distance(stop) < _HAIR)
+        )
+        if is_on_its_way or now < self._not_before:
+            return
+        if self._is_cautious and len(stretch(self._legs, self._settings.arrival_tolerance)) == 1:
+            legs = [_first_half(legs[0], position)]
+        beyond = self._beyond(legs[-1])
+        path = path_along(legs, position, beyond)
+        if path and not self._turns(pose, path[0].yaw, SHARPEST_BEND if stop else _FACING, now):
+            self._turned_to = None
+            self._send(_Request(path[-1], legs[-1].stop, beyond), path, now)
+
+    def _fall_short(self, request: _Request, leg: Goal, position: Position, now: float) -> None:
+        """A success has left the robot too far off: a setback, unless a longer path helps."""
+        self._success = None
+        self._shortfall = max(self._shortfall, math.dist(position, request.end.position))
+        if self._beyond(leg) < request.beyond + _HAIR:
+            reason = (
+                f"Nav2 reports success {math.dist(position, leg.stop):.2f} m from the goal. Keep "
+                f"its xy_goal_tolerance below {self._reach(leg):.2g} m"
+            )
+            self._set_back(reason, now)
+
+    def _beyond(self, leg: Goal) -> float:
+        """A server that drove to the very end would still leave the robot within the tolerance."""
+        metres = 0.0 if leg.hold else self._shortfall - _AIM * self._reach(leg)
+        return min(max(metres, 0.0), self._settings.arrival_tolerance)
+
+    def _turns(self, pose: Pose, heading: float, slack: float, now: float) -> bool:
+        """Have the robot face ``heading``, unless that was tried. Returns whether it is turning."""
+        if self._turned_to is not None and abs(wrapped(heading - self._turned_to)) <= _FACING:
+            return self._request is not None
+        if abs(wrapped(heading - pose.yaw)) <= slack:
+            return False
+        self._turned_to, path = heading, turn_to(heading, pose.position)
+        self._send(_Request(path[-1]), path, now)
+        return True
+
+    def _speed_limit(self, position: Position) -> float:
+        """That of a lane holds until the robot is off it. MPPI would also turn more slowly."""
+        if self._request and self._request.stop is None:
+            return math.inf
+        leg, behind = self._legs[0], self._behind
+        if behind and behind.lane.distance(position) < leg.lane.distance(position) - _HAIR:
+            return min(leg.speed_limit, behind.speed_limit)
+        self._behind = None
+        return leg.speed_limit
+
+    def _send(self, request: _Request, path: Sequence[Pose], now: float) -> None:
+        if self._request is None:
             self._heard_at = now
         self._ticket += 1
-        self._end, self._success = path[-1].position, None
+        self._request, self._success = request, None
         self._not_before = now + _EXTENSION_SECONDS
         self._server.follow(self._ticket, path)
 
     def _rest(self) -> None:
-        if self._end is not None:
+        if self._request:
             self._server.cancel()
-        self._end, self._success, self._setbacks = None, None, 0
+        self._request, self._success, self._setbacks, self._is_cautious = None, None, 0, False
 
     def _set_back(self, reason: str, now: float) -> None:
         self._server.cancel()  # A rejected path leaves the one before it running.
-        self._end, self._success = None, None
+        if self._request and self._request.stop:
+            self._is_cautious = not self._is_cautious
+        self._request, self._success = None, None
         self._not_before = now + self._settings.retry_delay
         self._setbacks += 1
         if self._setbacks >= self._settings.attempts:
             self._server.give_up(reason)
 
-    def _ended_short(self, metres: float) -> str:
-        return (
-            f"Nav2 reports success {metres:.2f} m from the goal. Keep its xy_goal_tolerance below "
-            f"arrival_tolerance, which is {self._settings.arrival_tolerance:g} m"
-        )
 
-
-def path_along(legs: Sequence[Goal], position: Position) -> list[Pose]:
-    """Poses along ``legs``, from abeam of ``position``. Each faces the way that it is reached."""
-    first = Segment(legs[0].origin or position, legs[0].stop)
-    start = first.at(first.nearest(position))
-    if start == first.end and len(legs) == 1:
-        start = position
-    path: list[Pose] = []
-    for leg in legs:
-        lane, yaw = Segment(start, leg.stop), bearing(start, leg.stop)
-        count = math.ceil(lane.length / _SPACING)
-        shares = (number / count for number in range(bool(path), count + 1)) if count else ()
-        path += [Pose(*lane.at(share), yaw) for share in shares]
-        start = leg.stop
-    return path
-
-
-def _without_loop(legs: Sequence[Goal], room: float) -> Sequence[Goal]:
-    """As many of ``legs`` as end ``room`` from the lanes before the last.
-
-    A server takes a robot that is near the end of its path to have arrived, however it got there.
-    """
-    lanes = [Segment(leg.origin or leg.stop, leg.stop) for leg in legs]
-    for number, leg in enumerate(legs):
-        for earlier in range(number):
-            detour = sum(lane.length for lane in lanes[earlier + 1 : number + 1])
-            if detour > 2 * room > 2 * lanes[earlier].distance(leg.stop):
-                return legs[:number]
-    return legs
+def _first_half(leg: Goal, position: Position) -> Goal:
+    """``leg``, held half-way between the robot and its stop."""
+    return replace(leg, hold=leg.lane.at((1 + leg.lane.nearest(position)) / 2))

@@ -37,6 +37,8 @@ robots:
   r1:
     start: dock
     speed: 1.0              # m/s
+    # acceleration: 1.0     # m/s/s; without these two, a real robot falls behind its plan
+    # turn_rate: 1.5        # rad/s
     wait: true              # only a robot with `wait` can stand still
     # battery: {lasts: 3600}
   r2: {start: hall, wait: true}
@@ -52,6 +54,8 @@ robots:
   r1:
     start: {start}
     speed: 1.0              # m/s
+    # acceleration: 1.0     # m/s/s; without these two, a real robot falls behind its plan
+    # turn_rate: 1.5        # rad/s
     wait: true              # only a robot with `wait` can stand still
     # battery: {{lasts: 3600}}
   # r2: {{start: {other}, wait: true}}

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from action_msgs.msg import GoalStatus
@@ -28,7 +29,9 @@ _STEP_SECONDS = 0.05
 _POSE_TIMEOUT_SECONDS = 2.0
 # Time for the last cancels to leave before the node's connections close.
 _FAREWELL_SECONDS = 0.2
-_PLUGINS = ("controller_id", "goal_checker_id", "progress_checker_id")
+_PLUGINS = ("controller_id", "goal_checker_id", "progress_checker_id", "path_handler_id")
+# A speed limit is said again this often, as a Nav2 that has restarted knows of none.
+_REPEAT_SECONDS = 1.0
 
 
 class Nav2Node(Node):
@@ -40,7 +43,10 @@ class Nav2Node(Node):
         self.action = parameters.topic(self, "action", "follow_path")
         self.odom_topic = parameters.odom_topic(self)
         self.odom_frame = parameters.setting(self, "odom_frame", "")
-        self.plugins = {name: parameters.setting(self, name, "") for name in _PLUGINS}
+        self.limit_type = drive_messages.optional_type("nav2_msgs.msg", "SpeedLimit")
+        self.limit_topic = parameters.topic(self, "speed_limit_topic", "speed_limit")
+        self.max_speed = require_positive("max_speed", parameters.number(self, "max_speed", 0.5))
+        self.plugins = self._read_plugins()
         self.settings = self._read_settings()
         self._pilots: list[_Pilot] = []
         waypoints.serve_robots(self, lambda robot: self._pilots.append(_Pilot(self, robot)))
@@ -50,8 +56,17 @@ class Nav2Node(Node):
         """Cancel first: Nav2 would drive on to the end of its path."""
         for pilot in self._pilots:
             pilot.cancel()
+            pilot.limit_speed(math.inf)
         time.sleep(_FAREWELL_SECONDS)
         super().destroy_node()
+
+    def _read_plugins(self) -> dict[str, str]:
+        """The plugins that are named. Not every release of Nav2 has every kind."""
+        plugins = {name: text for name in _PLUGINS if (text := parameters.setting(self, name, ""))}
+        for name in plugins:
+            if not hasattr(self.action_type.Goal, name):
+                raise InputError(f"{name} is set, but this release of Nav2 has no such plugin")
+        return plugins
 
     def _read_settings(self) -> NavigatorSettings:
         tolerance, delay = (
@@ -80,7 +95,12 @@ class _Pilot:
         self._stepped_at = 0.0
         self._handles: dict[int, ClientGoalHandle] = {}  # accepted, and not yet ended
         self._asked = self._cancelled = 0  # the last ticket of each kind
-        action = node.action if node.action.startswith("/") else waypoints.topic(robot, node.action)
+        self._limit = (math.inf, 0.0)  # the last that Nav2 was told, and when
+        action, limits = (
+            name if name.startswith("/") else waypoints.topic(robot, name)
+            for name in (node.action, node.limit_topic)
+        )
+        self._limits = node.create_publisher(node.limit_type, limits, 10)
         self._action = node.resolve_topic_name(action)
         self._client = ActionClient(node, node.action_type, action)
         self._replies = node.create_publisher(Arrival, waypoints.topic(robot, "arrival"), 10)
@@ -94,7 +114,7 @@ class _Pilot:
         self._stepped_at = now
         pose = self._odometry.pose(self._node.odom_frame or header.frame_id)
         is_fresh = 0 <= now - self._odometry.taken_at <= _POSE_TIMEOUT_SECONDS
-        self._navigator.step(pose.position if pose and is_fresh else None, now)
+        self._navigator.step(pose if is_fresh else None, now)
 
     def follow(self, ticket: int, path: Sequence[Pose]) -> None:
         if not self._client.server_is_ready():
@@ -108,6 +128,14 @@ class _Pilot:
             drive_messages.fill_pose(goal.path.poses[-1].pose, pose)
         self._asked = ticket
         self._client.send_goal_async(goal).add_done_callback(partial(self._on_answer, ticket))
+
+    def limit_speed(self, speed: float) -> None:
+        """Nav2 takes 0 for no limit, and would raise its top speed to a limit that is higher."""
+        (last, told_at), now = self._limit, self._stepped_at
+        if speed != last or (speed < math.inf and abs(now - told_at) >= _REPEAT_SECONDS):
+            self._limit = (speed, now)
+            figure = min(speed, self._node.max_speed) if speed < math.inf else 0.0
+            self._limits.publish(self._node.limit_type(speed_limit=float(figure)))
 
     def cancel(self) -> None:
         """A goal that Nav2 has yet to accept is cancelled when it does."""
@@ -125,7 +153,7 @@ class _Pilot:
     def _on_answer(self, ticket: int, answer: Future) -> None:
         handle = answer.result()
         if not handle.accepted:
-            self._end(ticket, "Nav2 rejects its path, as it does while it is not active")
+            self._end(ticket, _rejection(self._node.plugins))
         elif ticket <= self._cancelled == self._asked:
             handle.cancel_goal_async()
         else:
@@ -148,6 +176,16 @@ class _Pilot:
         if failure and ticket >= self._asked:
             self._node.get_logger().warning(f"{self._name}: {failure}")
         self._navigator.ended(ticket, failure, clock_seconds(self._node))
+
+
+def _rejection(plugins: Mapping[str, str]) -> str:
+    """Nav2 gives no reason. From Lyrical on it also rejects a plugin that it cannot find."""
+    names = " or ".join(f"{name} {text!r}" for name, text in plugins.items())
+    fault = f"has no {names}, or " if plugins else ""
+    return (
+        f"Nav2 rejects its path. Either it is not active, or it {fault}has several plugins of a "
+        "kind and none is named, as by controller_id. Its log says which"
+    )
 
 
 def _cause(result: object) -> str:

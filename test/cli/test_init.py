@@ -34,9 +34,10 @@ def test_the_example_plans_with_no_warning_and_also_without_collisions(tmp_path)
 def test_what_the_comments_suggest_can_be_planned(tmp_path):
     assert main(["init"]) == 0
     text = (tmp_path / "mission.yaml").read_text()
-    text = re.sub(r"# (battery|charge|deadlines|allowance):", r"\1:", text)
+    text = re.sub(r"# (acceleration|turn_rate|battery|charge|deadlines|allowance):", r"\1:", text)
     mission = lomp_planner.parse_mission(text.replace("optimize: delivery", ""))
     assert (mission.has_batteries, len(mission.deadlines), mission.allowance) == (True, 1, 0.2)
+    assert (mission.robots[0].agility.acceleration, mission.robots[0].agility.turn_rate) == (1, 1.5)
     assert lomp_planner.plan(mission).status == "optimal"
 
 

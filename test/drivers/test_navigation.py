@@ -6,7 +6,9 @@ import math
 import pytest
 
 from lomp_planner.drivers.goals import Goal
-from lomp_planner.drivers.navigation import Navigator, NavigatorSettings, path_along
+from lomp_planner.drivers.navigation import Navigator, NavigatorSettings
+from lomp_planner.drivers.paths import path_along
+from lomp_planner.geometry.motion import Pose
 
 EAST = Goal((3.0, 0.0), origin=(0.0, 0.0))
 HOME = (0.0, 0.0)
@@ -23,16 +25,19 @@ class Bench:
         self.ticket = ticket
         self.paths.append(path)
 
+    def limit_speed(self, speed):
+        self.speed_limit = speed
+
     def cancel(self):
         self.cancels += 1
 
     def give_up(self, reason):
         self.failures.append(reason)
 
-    def wait(self, seconds, position=HOME):
+    def wait(self, seconds, position=HOME, yaw=0.0):
         for _ in range(round(seconds / 0.1)):
             self.now += 0.1
-            self.navigator.step(position, self.now)
+            self.navigator.step(Pose(*position, yaw), self.now)
 
     def end(self, failure=""):
         self.navigator.ended(self.ticket, failure, self.now)
@@ -42,11 +47,11 @@ class Bench:
         return [path[-1].position for path in self.paths]
 
 
-def test_a_path_runs_along_the_lanes_from_abeam_of_the_robot():
+def test_a_path_runs_from_the_robot_onto_its_lanes_and_along_them():
     goal = EAST.then((3.0, 2.0), 0)
     path = path_along([goal, *goal.ahead], (1.0, 0.4))
-    assert (path[0].position, path[-1].position, path[-1].yaw) == ((1, 0), (3, 2), math.pi / 2)
-    assert all(pose.y == 0 or pose.x == 3 for pose in path)
+    assert (path[0].position, path[-1].position, path[-1].yaw) == ((1, 0.4), (3, 2), math.pi / 2)
+    assert all(pose.y == 0 or pose.x == 3 for pose in path if pose.x >= 2)
     steps = [math.dist(a.position, b.position) for a, b in itertools.pairwise(path)]
     assert 0.04 < min(steps) <= max(steps) < 0.051
 
@@ -60,14 +65,14 @@ def test_a_robot_that_has_strayed_past_its_stop_is_led_back(goal):
 def test_the_path_is_sent_once_and_grows_with_the_released_floor():
     bench = Bench(Goal((3.0, 0.0), origin=HOME, hold=(1.0, 0.0)))
     bench.wait(2)
-    bench.navigator.aim(EAST.then((3.0, 2.0), 0, 0.5, (3.0, 1.0)).then((5.0, 2.0), 0, 0))
+    bench.navigator.aim(EAST.then((5.0, 2.0), 0, 0.5, (4.0, 1.0)).then((7.0, 2.0), 0, 0))
     bench.wait(2)
-    assert (bench.ends, bench.cancels) == ([(1, 0), (3, 1)], 0)
+    assert (bench.ends, bench.cancels) == ([(1, 0), (4, 1)], 0)
 
 
 def test_the_abort_of_a_path_that_was_replaced_is_no_setback():
     bench = Bench()
-    bench.navigator.aim(EAST.then((3.0, 2.0), 0))
+    bench.navigator.aim(EAST.then((5.0, 2.0), 0))
     bench.wait(1)
     bench.navigator.ended(bench.ticket - 1, "aborted", bench.now)
     bench.wait(5)
@@ -75,8 +80,49 @@ def test_the_abort_of_a_path_that_was_replaced_is_no_setback():
 
 
 def test_a_path_never_ends_beside_its_own_beginning():
-    ring = Goal((1.0, 0.0), origin=HOME).then((1.0, 1.0), 0).then((0.0, 1.0), 0).then(HOME, 0)
-    assert Bench(ring).ends == [(0, 1)]
+    ring = Goal((2.0, 0.0), origin=HOME)
+    for corner in [(3.0, 1.0), (3.0, 2.0), (2.0, 3.0), (0.0, 3.0), (-1.0, 2.0), (-1.0, 1.0), HOME]:
+        ring = ring.then(corner, 0)
+    assert Bench(ring).ends == [(-1, 1)]
+
+
+def test_a_path_ends_at_a_sharp_corner_where_the_robot_turns_before_it_goes_on():
+    bench = Bench(EAST.then((3.0, 2.0), 0))
+    bench.wait(1, (2.9, 0))
+    assert bench.paths[1] == [Pose(2.9, 0, pytest.approx(math.pi / 2, abs=0.15))] * 2
+    bench.end()
+    bench.wait(1, (2.9, 0), yaw=1.4)
+    assert bench.ends == [(3, 0), (2.9, 0), (3, 2)]
+
+
+def test_a_server_that_ignores_headings_is_asked_to_turn_only_once():
+    bench = Bench(Goal((-3.0, 0.0), origin=HOME))
+    bench.end()
+    bench.wait(1)
+    assert bench.ends == [HOME, (-3, 0)]
+
+
+@pytest.mark.parametrize(("goal", "part"), [(EAST, (1.5, 0)), (EAST.then((5.0, 2.0), 0), (3, 0))])
+def test_a_path_that_has_failed_is_followed_by_a_part_of_it(goal, part):
+    bench = Bench(goal)
+    whole = bench.ends[0]
+    bench.end("no way")
+    bench.wait(3)
+    bench.wait(0.1, (part[0] - 0.25, 0))
+    bench.end()
+    bench.wait(1, (part[0] - 0.25, 0), yaw=0.3)
+    assert bench.ends[:2] == [whole, part]
+    assert (bench.ends[2], bench.failures) == (pytest.approx(whole, abs=0.06), [])
+
+
+def test_a_server_that_stops_short_of_a_tight_tolerance_is_led_on_but_stopped_on_the_vertex():
+    bench = Bench(Goal((3.0, 0.0), origin=HOME, tolerance=0.15))
+    bench.wait(0.1, (2.75, 0))
+    bench.end()
+    bench.wait(1, (2.75, 0))
+    assert (bench.ends[1], bench.cancels) == (pytest.approx((3.15, 0)), 0)
+    bench.wait(0.1, (3.01, 0))
+    assert (len(bench.paths), bench.cancels) == (2, 1)
 
 
 def test_a_halt_cancels_and_the_next_goal_sends_again():
@@ -109,6 +155,10 @@ def test_a_success_that_the_pose_bears_out_is_the_end():
 def test_the_third_setback_in_a_row_is_reported_and_the_robot_is_still_sent(failure, reason):
     bench = Bench()
     bench.wait(0.1, (2.5, 0))
+    if not failure:  # A longer path is tried first.
+        bench.end()
+        bench.wait(1, (2.5, 0))
+        del bench.paths[0]
     for attempt in range(3):
         assert (len(bench.paths), bench.failures) == (attempt + 1, [])
         bench.end(failure)

@@ -1,22 +1,26 @@
 """A program that answers `follow_path` as Nav2's controller server does, for a robot of its own.
 
 As there, a new goal waits in a slot and aborts the old one when it takes over, a cancel ends both,
-a server that is not active rejects, and success is declared `xy_goal_tolerance` from the end. The
-robot is located as with AMCL: `odom` counts from where it was switched on, and the correction is
+and a server that is not active rejects. The robot drives as support/controllers.py says. It
+is located as with AMCL: `odom` counts from where it was switched on, and the correction is
 stamped a second ahead. It prints a line for each thing that happens to a goal.
 """
 
 import math
 import time
 
+from controllers import Controller
 from geometry_msgs.msg import TransformStamped
 from nav2_msgs.action import FollowPath
+from nav2_msgs.msg import SpeedLimit
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 from tf2_msgs.msg import TFMessage
 
+from lomp_planner.geometry.motion import Pose
+from lomp_planner.ros.drive_messages import pose_from_message
 from lomp_planner.ros.running import LATCHED, run_node
 
 STEP = 0.05
@@ -36,9 +40,10 @@ class ControllerServer(Node):
         super().__init__("controller_server")
         for name, default in PARAMETERS.items():
             self.declare_parameter(name, default)
-        self.position = self.origin = tuple(self.value("start"))
+        self.origin = tuple(self.value("start"))
+        self.controller = Controller(Pose(*self.origin), turn_rate=4.0)
         self.current = self.pending = None
-        self.path, self.ends = [], {}
+        self.ends = {}
         is_shared = self.value("shared_tree")
         self.prefix = self.get_namespace().rpartition("/")[2] + "/" if is_shared else ""
         self.tf = self.create_publisher(TFMessage, "/tf" if is_shared else "tf", 100)
@@ -55,10 +60,15 @@ class ControllerServer(Node):
             goal_callback=self.on_goal,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
         )
+        self.create_subscription(SpeedLimit, "speed_limit", self.on_limit, 10)
         self.create_timer(STEP, self.step)
 
     def value(self, name):
         return self.get_parameter(name).value
+
+    def on_limit(self, limit):
+        self.controller.speed_limit = limit.speed_limit
+        print(f"limit {limit.speed_limit:g}.", flush=True)
 
     def on_goal(self, _goal):
         print("asked", flush=True)
@@ -79,6 +89,9 @@ class ControllerServer(Node):
             print(how, flush=True)
 
     def step(self):
+        controller = self.controller
+        controller.speed = self.value("speed")
+        controller.xy_goal_tolerance = self.value("xy_goal_tolerance")
         if any(handle and handle.is_cancel_requested for handle in (self.current, self.pending)):
             self.finish(self.current, "abort")
             self.finish(self.pending, "abort")
@@ -86,35 +99,26 @@ class ControllerServer(Node):
         if self.pending:
             self.finish(self.current, "abort")
             self.current, self.pending = self.pending, None
-            path = [(p.pose.position.x, p.pose.position.y) for p in self.current.request.path.poses]
-            self.path = path[path.index(min(path, key=self.distance)) :]
-        if self.current and self.value("blocked"):
-            self.finish(self.current, "abort", FollowPath.Result.FAILED_TO_MAKE_PROGRESS)
-            self.current = None
-        elif self.current and self.distance(self.path[-1]) <= self.value("xy_goal_tolerance"):
+            controller.follow(pose_from_message(p.pose) for p in self.current.request.path.poses)
+        if not self.current or self.value("blocked"):
+            controller.path = []
+        outcome = controller.step(STEP)
+        if outcome == "succeed":
             self.finish(self.current, "succeed")
+        elif not controller.path:
+            self.finish(self.current, "abort", FollowPath.Result.FAILED_TO_MAKE_PROGRESS)
+        if not controller.path:
             self.current = None
-        elif self.current:
-            self.drive(self.value("speed") * STEP)
         self.locate()
-
-    def distance(self, point):
-        return math.dist(self.position, point)
-
-    def drive(self, metres):
-        while len(self.path) > 1 and self.distance(self.path[0]) < metres:
-            del self.path[0]
-        share = min(1.0, metres / self.distance(self.path[0]))
-        ends = zip(self.position, self.path[0], strict=True)
-        self.position = tuple(here + share * (there - here) for here, there in ends)
 
     def locate(self):
         """The frame `odom` is turned by a quarter against the map."""
-        x, y = self.position[0] - self.origin[0], self.position[1] - self.origin[1]
+        pose = self.controller.pose
+        x, y, yaw = pose.x - self.origin[0], pose.y - self.origin[1], pose.yaw - math.pi / 2
         correction = self.link("map", "odom", *self.origin, math.pi / 2)
         correction.header.stamp.sec += 1
         self.tf.publish(TFMessage(transforms=[correction]))
-        self.tf.publish(TFMessage(transforms=[self.link("odom", "base_footprint", y, -x)]))
+        self.tf.publish(TFMessage(transforms=[self.link("odom", "base_footprint", y, -x, yaw)]))
 
     def link(self, parent, child, x, y, yaw=0.0):
         link = TransformStamped(child_frame_id=self.prefix + child)

@@ -5,5 +5,6 @@ find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(nav_msgs REQUIRED)
 
-rosidl_generate_interfaces(${PROJECT_NAME} action/FollowPath.action DEPENDENCIES nav_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} action/FollowPath.action msg/SpeedLimit.msg
+  DEPENDENCIES nav_msgs)
 ament_package()

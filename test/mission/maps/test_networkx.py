@@ -9,12 +9,26 @@ from support.mistakes import changed, on_map, refusal, seconds
 
 from lomp_planner import mission_from_dict
 
+NETWORKX = tuple(map(int, nx.__version__.split(".")[:2]))
+
+
+def node_link(graph, key):
+    """Before networkx 3.4 the argument that names the list of edges was `link`."""
+    return json.dumps(nx.node_link_data(graph, **{"edges" if NETWORKX >= (3, 4) else "link": key}))
+
+
+def graphml(graph):
+    if NETWORKX < (3, 2) and not hasattr(np, "float_"):
+        pytest.skip("this networkx cannot write GraphML beside NumPy 2")
+    return "\n".join(nx.generate_graphml(graph))
+
+
 WRITERS = {
-    "edges": lambda graph: json.dumps(nx.node_link_data(graph, edges="edges")),
-    "links": lambda graph: json.dumps(nx.node_link_data(graph, edges="links")),
+    "edges": lambda graph: node_link(graph, "edges"),
+    "links": lambda graph: node_link(graph, "links"),
     "adjacency": lambda graph: json.dumps(nx.adjacency_data(graph)),
     "cytoscape": lambda graph: json.dumps(nx.cytoscape_data(graph)),
-    "graphml": lambda graph: "\n".join(nx.generate_graphml(graph)),
+    "graphml": graphml,
 }
 GRAPHML = """\
 <?xml version="1.0" encoding="UTF-8"?>
