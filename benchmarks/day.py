@@ -110,7 +110,7 @@ class _Day:
                 fleet.simulate(min(self._agenda[0][0], end))
                 places = [body.position for body in self._robots.bodies.values()]
                 self.nearest = min(self.nearest, pdist(places).min())
-        median, most = np.percentile(self._answers, [50, 99])
+        median, most = np.percentile(self._answers or [0], [50, 99])
         return {
             "until (h)": number(end / HOUR, 1),
             **{key: count - before[key] for key, count in self._totals().items()},
