@@ -193,8 +193,9 @@ class Dispatcher:
     def withdraw(self, name: str, instead: Job | None = None) -> bool:
         """Drop an open job, or give it other steps from here on. False if that needs a new plan."""
         rolling = self._held.rolling
-        order = rolling.orders.get(name)
-        return order is not None and not order.in_base and rolling.withdraw(order, instead)
+        if (order := rolling.orders.get(name)) is None:
+            return instead is None and name not in self.laden.values()
+        return not order.in_base and rolling.withdraw(order, instead)
 
     def change(self, mission: Mission) -> bool:
         """Go on with other closures, if a plan is found that gives up nothing."""

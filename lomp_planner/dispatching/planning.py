@@ -45,11 +45,13 @@ class BasePlanner:
     def hold(self, mission: Mission, factor: float, tries: int = 1) -> HeldPlan | None:
         """A plan for the work that recurs and the jobs that are begun, if one is found.
 
-        The work doubles with each try. One that lets no step under way go to waste is preferred.
+        The work doubles with each try, and with no ``tries`` there is only a hasty one. A plan that
+        lets no step under way go to waste is preferred.
         """
-        for attempt in range(tries):
+        works = [self._work * 2**attempt for attempt in range(tries)]
+        for work in works or [self.effort * parameters.HASTY_WORK]:
             found = None
-            for plan in self._candidates(mission, factor, self._work * 2**attempt):
+            for plan in self._candidates(mission, factor, work, is_hasty=not tries):
                 if plan.wastes_no_step:
                     return plan
                 found = found or plan
@@ -96,19 +98,22 @@ class BasePlanner:
         solve = partial(self._solve, work=self._work / 2, any_plan=True)
         return bool(plan_base(mission, solve, [*begun_jobs(mission).values()]).schedule)
 
-    def _candidates(self, mission: Mission, factor: float, work: float) -> Iterator[HeldPlan]:
+    def _candidates(
+        self, mission: Mission, factor: float, work: float, is_hasty: bool
+    ) -> Iterator[HeldPlan]:
         """First come robots that charge as if they always worked, and so are ready for any job."""
         begun, ways = tuple(begun_jobs(mission).values()), [(mission, mission.ends)]
         cautious = never_idle(mission)
         if any(map(charges, mission.robots)) and (mission.ends or cautious is not mission):
             ways.insert(0, (cautious, False))
-        for part in with_reserves(cautious):
-            quickly = partial(self._solve, work=self.effort * parameters.RESERVE_WORK)
+        quickly = partial(self._solve, work=min(work, self.effort * parameters.RESERVE_WORK))
+        for part in itertools.islice(with_reserves(cautious), 1 if is_hasty else None):
             self.outcome = plan_base(part, quickly, begun)
             if plan := self._on(mission, self.outcome.schedule, begun, factor):
                 yield plan
         choices = [begun, ()] if mission.objectives or mission.deadlines else [(), begun]
-        for (part, ends), once in itertools.product(ways, dict.fromkeys(choices)):
+        variants = itertools.product(ways, dict.fromkeys(choices))
+        for (part, ends), once in itertools.islice(variants, 1 if is_hasty else None):
             self.outcome = plan_base(part, partial(self._solve, work=work), once, ends and not once)
             if part is not mission:
                 self.outcome = replace(self.outcome, lower_bound=0, bottleneck=None)

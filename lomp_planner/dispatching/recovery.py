@@ -6,6 +6,7 @@ deadline, the batteries' reserves, and then what `concessions` gives up.
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
@@ -44,14 +45,20 @@ class Recovery:
 def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: float) -> Recovery:
     """Raises `StrandedError` if no plan is safe."""
     bare = replace(situation, reserves={})
-    tries = [(situation, 0), (situation, 1), (bare, _LONGEST_GRACE)]
-    missions = [under_way(site, each, grace) for each, grace in tries]
-    for number, (mission, (each, _)) in enumerate(zip(missions, tries, strict=True)):
-        if mission not in missions[number + 1 :]:
-            effort = 1 if mission is not missions[-1] else 3
-            if found := with_promises(planner, site, mission, each, factor, effort):
+    last = under_way(site, bare, _LONGEST_GRACE)
+    ladder = [(under_way(site, situation, grace), 0) for grace in parameters.GRACES]
+    ladder.append((under_way(site, situation, 1), 1))
+    is_feasible = functools.cache(lambda: planner.is_feasible(last) or planner.outcome.limit)
+    for number, (mission, tries) in enumerate(ladder):
+        if mission != last and all(mission != later for later, _ in ladder[number + 1 :]):
+            if found := with_promises(planner, site, mission, situation, factor, tries):
                 return found
-    if less := concede(missions[-1], planner.is_feasible):
+            if not is_feasible():
+                break
+    else:
+        if found := with_promises(planner, site, last, bare, factor, tries=3):
+            return found
+    if less := concede(last, planner.is_feasible):
         assert less[0].past
         kept = {held.job for held in less[0].past.held.values()}
         laden = {
@@ -89,10 +96,11 @@ def with_promises(
     return min(found, key=lambda recovery: len(recovery.broken), default=None)
 
 
-def under_way(site: Mission, situation: Situation, grace: int = 0) -> Mission:
+def under_way(site: Mission, situation: Situation, grace: float = 0) -> Mission:
     """The site with its past and the jobs that are begun, each for its robot alone.
 
-    A deadline is not due before ``grace`` intervals are over, or one interval if it is overdue.
+    A deadline is not due before ``grace`` intervals are over, and one that is overdue gets a
+    quarter of one at least.
     """
     past, holders, reserves = situation.past, situation.holders, situation.reserves
     begun = (j for j in situation.jobs if j.name in holders)
@@ -104,10 +112,9 @@ def under_way(site: Mission, situation: Situation, grace: int = 0) -> Mission:
     mission = with_past(replace(reserved(site, reserves), jobs=jobs), replace(past, levels=levels))
     timed = []
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
-        intervals = grace or int(due < past.at)
-        timed.append(
-            (deadline, max(due, past.at + intervals * max(deadline.every, deadline.first)))
-        )
+        intervals = grace or parameters.GRACES[1] * (due < past.at)
+        soonest = past.at + math.ceil(intervals * max(deadline.every, deadline.first))
+        timed.append((deadline, max(due, soonest)))
     return with_deadlines(mission, timed)
 
 

@@ -456,6 +456,9 @@ that it may use, and how many better plans may come too late for a team that job
 HALVINGS_OF_A_DELAY = 5
 """The steps of the bisection that puts off a base plan's charges."""
 
+HASTY_WORK, GRACES = 1.5e9, (0, 0.25, 0.5)
+"""A team under way first gets hasty tries, in which no deadline is due for such a share of it."""
+
 RESERVES, RESERVE_WORK = (0.3, 0.15, 0.001), 3e9
 """The shares of a team that a base plan tries to do without, and each try's deterministic time."""
 

@@ -118,6 +118,8 @@ class Coordinator:
         if reply := self._planning.receive():
             asked, self._asked = self._asked, None
             self._take(asked, reply)
+        while site.dropped:
+            self.withdraw(site.dropped.pop())
         if not site.is_paused:
             self._watch()
             if self._asked is None and self._planning.is_ready and (request := self._next()):

@@ -24,6 +24,7 @@ from lomp_planner.fleet.team import Team
 from lomp_planner.fleet.window import Window, without_work
 from lomp_planner.mission import variants
 from lomp_planner.mission.model import Closure, Mission
+from lomp_planner.plans.plan import Stop
 
 # A robot that fails so many actions in a row is taken out for a while.
 _MOST_FAILURES = 3
@@ -33,7 +34,8 @@ _TAKE_OUT_SECONDS = 30.0
 class Site:
     """``mission`` has the closures that are in force, and of its jobs those that repeat.
 
-    ``upset`` says why the plan no longer fits what the team does, if it does not.
+    ``upset`` says why the plan no longer fits what the team does, if it does not. The planner has
+    yet to hear of the jobs that were ``dropped``.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Site:
         self.takts = Takts(mission.tick, saved.takts, log)
         self.team = Team(self._open, saved.team, self.readings)
         self._failures = Counter[str]()
+        self.dropped: list[str] = []
         self.run: Run | None = None
         if saved.run:
             self.follow(Run(saved.run, log.now, self.settings, self.poses, None)).restart(
@@ -140,10 +143,18 @@ class Site:
     def _fail_action(self, run: Run, drive: Drive, failure: str) -> None:
         """The action becomes a wait, so that nothing counts it as done."""
         move, robot = drive.move, drive.move.robot
-        self.upset = f"{robot} has failed to {move.action} on {move.target}: {failure}"
-        self.log.add(Kind.FAULT, robot, self.upset)
+        cause = f"{robot} has failed to {move.action} on {move.target}: {failure}"
+        self.log.add(Kind.FAULT, robot, cause)
+        # The plan can go on without a one-off job, unless the mission counts on the action too.
+        is_heard = self.window.is_heard(robot, Stop(move.target, move.arrives, move.action))
+        if move.job in self.jobs.open and not (
+            is_heard or self.ledger.is_charge(move.action, move.target)
+        ):
+            self.dropped.append(move.job or "")
+        else:
+            self.upset = cause
         if move.job:
-            self.drop_load(robot, JobState.FAILED, self.upset)
+            self.drop_load(robot, JobState.FAILED, cause)
         drive.move, drive.progress = replace(move, action=None, job=None), 1.0
         if robot in run.executor.tracks:
             run.extend(without_work(run.job.itinerary, robot, move.sequence))

@@ -40,6 +40,10 @@ class Window:
         """Why each robot waits for all others, if it does."""
         return self._kept.objection
 
+    def is_heard(self, robot: str, stop: Stop) -> bool:
+        """Whether any rule or condition takes notice of an arrival."""
+        return self._about(robot, stop)[1]
+
     def opened(
         self, team: Mission, past: Past, stays: Mapping[str, Sequence[Stay]], horizon: int
     ) -> Itinerary:
@@ -77,7 +81,7 @@ class Window:
         last: Stop | None = None
         is_spare = False
         for stop, waits in stays:
-            is_heard = self._about(robot, Stop(stop.vertex, 0))[1]
+            is_heard = self.is_heard(robot, Stop(stop.vertex, 0))
             ticks = range(stop.t + (1 if is_heard else max(waits, 1)), stop.t + waits + 1)
             for each in (stop, *(Stop(stop.vertex, t) for t in ticks)):
                 is_idle = last is not None and each == Stop(last.vertex, each.t)

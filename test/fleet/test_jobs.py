@@ -124,6 +124,7 @@ def test_a_failed_action_fails_its_job_and_no_other(shift):
     shift.drain()
     assert [shift.job(name).state for name in "ab"] == ["failed", "done"]
     assert shift.job("a").reason == "r0 has failed to pick on s0: the pallet is askew"
+    assert shift.status.totals["plans"] == 1
 
 
 def test_nothing_is_promised_before_a_robot_is_heard_or_during_a_pause(shift):
