@@ -96,7 +96,8 @@ class BasePlanner:
     def is_feasible(self, mission: Mission) -> bool:
         """Whether a base plan is found that does the jobs that are begun."""
         solve = partial(self._solve, work=self._work / 2, any_plan=True)
-        return bool(plan_base(mission, solve, [*begun_jobs(mission).values()]).schedule)
+        self.outcome = plan_base(mission, solve, [*begun_jobs(mission).values()])
+        return self.outcome.schedule is not None
 
     def _candidates(
         self, mission: Mission, factor: float, work: float, is_hasty: bool
@@ -107,9 +108,13 @@ class BasePlanner:
         if any(map(charges, mission.robots)) and (mission.ends or cautious is not mission):
             ways.insert(0, (cautious, False))
         quickly = partial(self._solve, work=min(work, self.effort * parameters.RESERVE_WORK))
-        for part in itertools.islice(with_reserves(cautious), 1 if is_hasty else None):
-            self.outcome = plan_base(part, quickly, begun)
-            if plan := self._on(mission, self.outcome.schedule, begun, factor):
+        # Robots that have begun a job are best left free to finish it as any other.
+        holders = [mission.robots[at].name for at in begun_jobs(mission)]
+        spared = [(part, ()) for part in with_reserves(recurring(cautious), holders) if begun]
+        spared = spared[:1] + [(part, begun) for part in with_reserves(cautious)]
+        for part, once in spared[: 1 + bool(begun)] if is_hasty else spared:
+            self.outcome = plan_base(part, quickly, once)
+            if plan := self._on(mission, self.outcome.schedule, once, factor):
                 yield plan
         choices = [begun, ()] if mission.objectives or mission.deadlines else [(), begun]
         variants = itertools.product(ways, dict.fromkeys(choices))

@@ -24,6 +24,7 @@ from lomp_planner.plans.binding import with_past
 _LOOSER_GAPS = 4
 # In the last try before anything is given up, no deadline is due for so many of its intervals.
 _LONGEST_GRACE = 3
+_OVERDUE_GRACE = 0.5
 
 
 @dataclass
@@ -44,20 +45,10 @@ class Recovery:
 
 def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: float) -> Recovery:
     """Raises `StrandedError` if no plan is safe."""
+    if found := _with_grace(planner, site, situation, factor):
+        return found
     bare = replace(situation, reserves={})
     last = under_way(site, bare, _LONGEST_GRACE)
-    ladder = [(under_way(site, situation, grace), 0) for grace in parameters.GRACES]
-    ladder.append((under_way(site, situation, 1), 1))
-    is_feasible = functools.cache(lambda: planner.is_feasible(last) or planner.outcome.limit)
-    for number, (mission, tries) in enumerate(ladder):
-        if mission != last and all(mission != later for later, _ in ladder[number + 1 :]):
-            if found := with_promises(planner, site, mission, situation, factor, tries):
-                return found
-            if not is_feasible():
-                break
-    else:
-        if found := with_promises(planner, site, last, bare, factor, tries=3):
-            return found
     if less := concede(last, planner.is_feasible):
         assert less[0].past
         kept = {held.job for held in less[0].past.held.values()}
@@ -72,9 +63,33 @@ def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: f
         if laden:
             found = recover(planner, *_without_loads(site, situation, laden), factor)
             return replace(found, laden={**laden, **found.laden})
-        if held := planner.hold(less[0], factor * _LOOSER_GAPS, tries=3):
-            return Recovery(site, held, queue_again(planner, held, bare), less[1])
+        rest, notes = less
+        assert rest.past
+        asked = replace(
+            site, rules=rest.rules, deadlines=rest.deadlines, objectives=rest.objectives
+        )
+        past = replace(situation.past, witnesses=rest.past.witnesses)
+        if found := _with_grace(planner, asked, replace(situation, past=past), factor):
+            return replace(found, notes=notes)
     raise StrandedError(_stranded(planner, site, bare))
+
+
+def _with_grace(
+    planner: BasePlanner, site: Mission, situation: Situation, factor: float
+) -> Recovery | None:
+    """A plan for the whole site, with ever more time for the deadlines that are nearly due."""
+    bare = replace(situation, reserves={})
+    last = under_way(site, bare, _LONGEST_GRACE)
+    ladder = [(under_way(site, situation, grace), 0) for grace in parameters.GRACES]
+    ladder.append((under_way(site, situation, 1), 1))
+    may_exist = functools.cache(lambda: planner.is_feasible(last) or planner.outcome.limit)
+    for number, (mission, tries) in enumerate(ladder):
+        if mission != last and all(mission != later for later, _ in ladder[number + 1 :]):
+            if found := with_promises(planner, site, mission, situation, factor, tries):
+                return found
+            if not may_exist():
+                return None
+    return with_promises(planner, site, last, bare, factor, tries=3)
 
 
 def with_promises(
@@ -99,8 +114,7 @@ def with_promises(
 def under_way(site: Mission, situation: Situation, grace: float = 0) -> Mission:
     """The site with its past and the jobs that are begun, each for its robot alone.
 
-    A deadline is not due before ``grace`` intervals are over, and one that is overdue gets a
-    quarter of one at least.
+    A deadline is not due before ``grace`` intervals are over, and one that is overdue gets more.
     """
     past, holders, reserves = situation.past, situation.holders, situation.reserves
     begun = (j for j in situation.jobs if j.name in holders)
@@ -112,7 +126,7 @@ def under_way(site: Mission, situation: Situation, grace: float = 0) -> Mission:
     mission = with_past(replace(reserved(site, reserves), jobs=jobs), replace(past, levels=levels))
     timed = []
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
-        intervals = grace or parameters.GRACES[1] * (due < past.at)
+        intervals = grace + _OVERDUE_GRACE * (due < past.at)
         soonest = past.at + math.ceil(intervals * max(deadline.every, deadline.first))
         timed.append((deadline, max(due, soonest)))
     return with_deadlines(mission, timed)

@@ -113,10 +113,11 @@ def never_idle(mission: Mission) -> Mission:
     return mission if robots == mission.robots else replace(mission, robots=robots)
 
 
-def with_reserves(mission: Mission) -> Iterator[Mission]:
+def with_reserves(mission: Mission, first: Collection[str] = ()) -> Iterator[Mission]:
     """For a team with deadlines alone: variants in which ever fewer robots do none of its work.
 
     Their time is then free in one piece, where all robots' rests would be too short for a job.
+    Those that are ``first`` are spared first.
     """
     if mission.objectives or not any(deadline.robot is None for deadline in mission.deadlines):
         return
@@ -124,7 +125,8 @@ def with_reserves(mission: Mission) -> Iterator[Mission]:
     busy = mission.past.held if mission.past else {}
     team = frozenset(mission.robots_by_name)
     spare = sorted(
-        (r.name for r in mission.robots[::-1] if r.name not in busy), key=named.__contains__
+        (r.name for r in mission.robots[::-1] if r.name not in busy),
+        key=lambda name: (name in named, name not in first),
     )
     for count in dict.fromkeys(math.ceil(share * len(team)) for share in parameters.RESERVES):
         reserve = set(spare[: min(count, len(team) - 1)])
