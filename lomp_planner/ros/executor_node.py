@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import gc
-import os
 import time
 from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
-from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.clock import Clock, ClockType
@@ -38,14 +36,6 @@ _RECENT_EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOC
 _STEP_SECONDS = 0.025
 _SHORTEST_STEP_SECONDS = 0.002
 _STATUS_SECONDS = 0.5
-_NUMBERS = (
-    "clearance",
-    "min_clearance",
-    "arrival_tolerance",
-    "silence_timeout",
-    "stall_timeout",
-    "take_out_after",
-)
 
 
 class ExecutorNode(Node):
@@ -53,8 +43,10 @@ class ExecutorNode(Node):
 
     def __init__(self) -> None:
         super().__init__("executor_node")
-        self._settings = self._read_settings()
-        self._supervisor = Supervisor(self._settings, self._open_journal(), self._now, self._send)
+        pace = parameters.setting(self, "pace", ExecutorSettings.pace)
+        self._settings = parameters.executor_settings(self, pace)
+        journal = Journal(parameters.state_dir(self))
+        self._supervisor = Supervisor(self._settings, journal, self._now, self._send)
         self._links: dict[str, RobotLink] = {}
         self._status: TeamStatus | None = None
         self._reported_at = 0.0
@@ -74,21 +66,6 @@ class ExecutorNode(Node):
         # A timer on the node's clock would stand still with it, and so would the status.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_STEP_SECONDS, self._step, clock=steady)
-
-    def _read_settings(self) -> ExecutorSettings:
-        return ExecutorSettings(
-            pace=parameters.setting(self, "pace", ExecutorSettings.pace),
-            odom_topic=parameters.odom_topic(self),
-            odom_frame=parameters.setting(self, "odom_frame", ""),
-            self_reporting=frozenset(parameters.names(self, "self_reporting")),
-            action_reporting=frozenset(parameters.names(self, "action_reporting")),
-            goal_pose=parameters.setting(self, "goal_pose", ExecutorSettings.goal_pose),
-            **{n: parameters.number(self, n, getattr(ExecutorSettings, n)) for n in _NUMBERS},
-        )
-
-    def _open_journal(self) -> Journal:
-        default = Path(os.environ.get("ROS_HOME") or "~/.ros") / "lomp_planner"
-        return Journal(Path(parameters.setting(self, "state_dir", "") or default).expanduser())
 
     def _now(self) -> float:
         return float(round(self.get_clock().now().nanoseconds, -3) / 1e9)

@@ -16,7 +16,6 @@ from std_msgs.msg import Header
 from lomp_planner import msg
 from lomp_planner.errors import InputError
 from lomp_planner.execution.names import check_robot_names
-from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.fleet.service import Service
 from lomp_planner.fleet.status import Activity, FleetStatus, Kind
 from lomp_planner.mission.loader import load_mission
@@ -28,7 +27,6 @@ from lomp_planner.ros.fleet.driver import RosDriver
 from lomp_planner.ros.fleet.facilities import RosFacilities
 from lomp_planner.ros.fleet.requests import Requests
 from lomp_planner.ros.running import LATCHED, run_node
-from lomp_planner.spelling import listing
 
 _STEP_SECONDS = 0.1
 _STATUS_SECONDS = 0.5
@@ -44,13 +42,14 @@ class FleetNode(Node):
         self._to_close = ExitStack()
         super().__init__("fleet_node")
         settings = parameters.executor_settings(self, pace="loose")
-        mission = self._read_mission(settings)
+        mission = self._read_mission()
         self._frame = parameters.setting(self, "frame_id", "map")
+        simulates_facilities = parameters.setting(self, "simulate_facilities", False)
         self._service = Service(
             mission,
             RosDriver(self, mission.robots_by_name, settings, self._frame),
-            parameters.state_dir(self, Path("fleet", self.get_namespace().lstrip("/"))),
-            facilities=RosFacilities(self),
+            parameters.state_dir(self, f"fleet{self.get_namespace()}"),
+            facilities=None if simulates_facilities else RosFacilities(self),
             clock=lambda: clock_seconds(self),
         )
         self._to_start: list[AbstractContextManager[object]] = [self._service, *self._page()]
@@ -72,17 +71,11 @@ class FleetNode(Node):
         self._to_close.close()
         super().destroy_node()
 
-    def _read_mission(self, settings: ExecutorSettings) -> Mission:
+    def _read_mission(self) -> Mission:
         if not (path := parameters.setting(self, "mission", "")):
             raise InputError("the fleet needs a mission file: set its parameter `mission`")
         mission = load_mission(Path(path).expanduser())
         check_robot_names(mission.robots_by_name, mission.source)
-        unplaced = {r.name for r in mission.robots if len(r.positions) < len(r.labels)}
-        if unseen := sorted(unplaced - settings.self_reporting):
-            raise InputError(
-                f"nothing can tell when {listing(unseen)} arrive: give every vertex a `position`, "
-                "or list those robots in `self_reporting`"
-            )
         for note in mission.notes:
             self.get_logger().warning(note)
         return mission

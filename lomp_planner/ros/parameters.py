@@ -2,16 +2,27 @@
 
 from __future__ import annotations
 
+import os
 import re
+from pathlib import Path
 from typing import TypeVar, cast
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from lomp_planner.errors import InputError
+from lomp_planner.execution.supervision.status import ExecutorSettings
 
 _Value = TypeVar("_Value", str, bool, int)
 _RELATIVE_TOPIC = re.compile(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+_EXECUTOR_NUMBERS = (
+    "clearance",
+    "min_clearance",
+    "arrival_tolerance",
+    "silence_timeout",
+    "stall_timeout",
+    "take_out_after",
+)
 
 
 def setting(node: Node, name: str, default: _Value) -> _Value:
@@ -57,6 +68,25 @@ def topic(node: Node, name: str, default: str) -> str:
     if not _RELATIVE_TOPIC.fullmatch(value.removeprefix("/")):
         raise InputError(f"{name} must be a ROS name such as {default}, not {value!r}")
     return value
+
+
+def executor_settings(node: Node, pace: str) -> ExecutorSettings:
+    """Those that executor_node and fleet_node share."""
+    return ExecutorSettings(
+        pace=pace,
+        odom_topic=odom_topic(node),
+        odom_frame=setting(node, "odom_frame", ""),
+        self_reporting=frozenset(names(node, "self_reporting")),
+        action_reporting=frozenset(names(node, "action_reporting")),
+        goal_pose=setting(node, "goal_pose", ExecutorSettings.goal_pose),
+        **{n: number(node, n, getattr(ExecutorSettings, n)) for n in _EXECUTOR_NUMBERS},
+    )
+
+
+def state_dir(node: Node, within: str = "") -> Path:
+    """The folder for what outlives the node. By default it lies ``within`` the package's own."""
+    default = Path(os.environ.get("ROS_HOME") or "~/.ros", "lomp_planner", within)
+    return Path(setting(node, "state_dir", "") or default).expanduser()
 
 
 def _untyped(node: Node, name: str, default: object, read_only: bool) -> object:

@@ -47,7 +47,7 @@ def plan_to_message(mission: Mission, plan: Plan, frame_id: str = "map") -> msg.
         message.bottleneck_vertices = list(plan.bottleneck.vertices)
     if plan.robots:
         _fill_itinerary(message, mission, Itinerary.of(mission, plan), mission.past or plan.past)
-        _fill_map(message, mission)
+        fill_map(message, mission)
         _fill_finish(message, mission, plan)
         message.id = uuid.uuid4().hex
     return message
@@ -280,7 +280,8 @@ def _condition(condition: Recurrence) -> msg.Condition:
     return msg.Condition(longest_gap=condition.longest_gap, **fields)
 
 
-def _fill_map(message: msg.TeamPlan, mission: Mission) -> None:
+def fill_map(message: msg.TeamPlan, mission: Mission) -> None:
+    """Set the sites, the lanes and the zones."""
     levels = {vertex: level for each in mission.maps for vertex, level in each.levels.items()}
     actions = defaultdict(set)
     for action in (action for robot in mission.robots for action in robot.actions):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Odometry, Path
@@ -10,7 +12,7 @@ from std_msgs.msg import Header
 
 from lomp_planner.execution.orders import Lap, Order
 from lomp_planner.execution.supervision.status import ExecutorSettings
-from lomp_planner.execution.supervision.supervisor import Supervisor
+from lomp_planner.mission.model import Position
 from lomp_planner.msg import Arrival, Waypoint
 from lomp_planner.ros import executor_messages as messages
 from lomp_planner.ros.drive_messages import NEWEST, pose_from_message, stamp_seconds
@@ -19,15 +21,30 @@ from lomp_planner.ros.running import LATCHED
 _REMINDER_SECONDS = 5.0
 
 
+class Listener(Protocol):
+    """Whoever takes the robots' news: a `Supervisor`, or the fleet's driver."""
+
+    def whereabouts(self, robot: str) -> Position | None:
+        """Where the robot is, if its odometry is fresh."""
+
+    def odometry(self, robot: str, position: Position, stamp: float, heading: float) -> None:
+        """Take a pose, with the time at which the robot took it."""
+
+    def arrival(
+        self, robot: str, run: str, sequence: int, vertex: str, progress: float, failure: str
+    ) -> None:
+        """Take the fields of an `Arrival`."""
+
+
 class RobotLink:
     """``frame`` is that of the plan's positions."""
 
     def __init__(
-        self, node: Node, robot: str, supervisor: Supervisor, settings: ExecutorSettings
+        self, node: Node, robot: str, listener: Listener, settings: ExecutorSettings
     ) -> None:
         self.frame = ""
         self._robot = robot
-        self._supervisor = supervisor
+        self._listener = listener
         self._settings = settings
         self._logger = node.get_logger()
         self._has_warned = False
@@ -45,7 +62,7 @@ class RobotLink:
         self._waypoints.publish(messages.waypoint_message(order, run, header))
         if not self._settings.goal_pose:
             return
-        goal = self._supervisor.whereabouts(self._robot) if order.halt else order.target
+        goal = self._listener.whereabouts(self._robot) if order.halt else order.target
         self._goal = None if goal is None else messages.goal_message(goal, order.heading, header)
         if self._goal is not None:
             self._goals.publish(self._goal)
@@ -74,10 +91,10 @@ class RobotLink:
                 )
         point, pose = odometry.pose.pose.position, pose_from_message(odometry.pose.pose)
         stamp = stamp_seconds(odometry.header.stamp)
-        self._supervisor.odometry(self._robot, (point.x, point.y), stamp, pose.yaw if pose else 0.0)
+        self._listener.odometry(self._robot, (point.x, point.y), stamp, pose.yaw if pose else 0.0)
 
     def _on_arrival(self, arrival: Arrival) -> None:
-        self._supervisor.arrival(
+        self._listener.arrival(
             self._robot,
             arrival.run,
             arrival.sequence,

@@ -1,7 +1,8 @@
-"""simulator_node: a mission's robots without physics. `cmd_vel` in, `odom` out."""
+"""simulator_node: a mission's robots without physics. `cmd_vel` in, `odom` and batteries out."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from builtin_interfaces.msg import Time
@@ -10,19 +11,25 @@ from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Float64
 
 from lomp_planner.drivers.kinematics import require_positive
 from lomp_planner.errors import InputError
 from lomp_planner.geometry import layout
-from lomp_planner.geometry.motion import Pose
+from lomp_planner.geometry.motion import STILL, Pose
 from lomp_planner.msg import RobotPlan
 from lomp_planner.ros import drive_messages, parameters, waypoints
 from lomp_planner.ros.drive_messages import clock_seconds, stamp_seconds
 from lomp_planner.ros.running import run_node
 from lomp_planner.ros.simulated_robot import Crewing, joining_pose, placed_mission, reporters
+from lomp_planner.simulation.battery import SimulatedBattery
 from lomp_planner.simulation.light_simulator import SimulatedRobot, require_delay
 from lomp_planner.simulation.touches import Disc, touches
 from lomp_planner.simulation.work import Worker
+
+_BATTERY_SECONDS = 0.5
+_UNMEASURED = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,9 @@ class SimulatorNode(Node):
         self._bases: dict[str, _Base] = {}
         for robot in mission.robots:
             self._place(robot.name, layout.start_pose(robot), robot.radius)
+            if robot.battery:
+                battery = SimulatedBattery(robot, robot.battery, mission.tick)
+                self._bases[robot.name].gauge = _Gauge(self, robot.name, battery)
         waypoints.read_team(self, self._on_robot)
         self.add_on_set_parameters_callback(self._on_parameters)
         self.create_timer(1 / rate, self._step)
@@ -99,6 +109,7 @@ class _Base:
     def __init__(self, node: Node, name: str, settings: _Settings) -> None:
         self.robot: SimulatedRobot | None = None
         self.radius = 0.0
+        self.gauge: _Gauge | None = None
         self._node = node
         self._name = name
         self._settings = settings
@@ -134,6 +145,10 @@ class _Base:
         self._odometry.header.stamp = now
         drive_messages.fill_odometry(self._odometry, self.robot.pose, self.robot.velocity)
         self._poses.publish(self._odometry)
+        if self.gauge:
+            waypoint = self._crewing.waypoint
+            action = "" if waypoint.halt else waypoint.action
+            self.gauge.step(now, action, is_moving=self.robot.velocity != STILL)
         return Disc(self._name, self.robot.pose.position, self.radius, self._crewing.waypoint.level)
 
     def _remove(self) -> None:
@@ -144,6 +159,29 @@ class _Base:
             self.robot.held = self._crewing.held
             command = drive_messages.command_from_message(message)
             self.robot.drive(command, clock_seconds(self._node))
+
+
+class _Gauge:
+    """One robot's `battery_state`, and `set_battery`, which takes a share from 0 to 1."""
+
+    def __init__(self, node: Node, name: str, battery: SimulatedBattery) -> None:
+        self._battery, self._logger = battery, node.get_logger()
+        self._state = BatteryState(present=True, **dict.fromkeys(_UNMEASURED, math.nan))
+        self._states = node.create_publisher(BatteryState, f"{name}/battery_state", 1)
+        node.create_subscription(Float64, f"{name}/set_battery", self._on_share, 1)
+
+    def step(self, now: Time, action: str, *, is_moving: bool) -> None:
+        seconds, state = stamp_seconds(now), self._state
+        self._battery.advance(seconds, action, is_moving=is_moving)
+        if abs(seconds - stamp_seconds(state.header.stamp)) >= _BATTERY_SECONDS:
+            state.header.stamp, state.percentage = now, self._battery.share
+            self._states.publish(state)
+
+    def _on_share(self, share: Float64) -> None:
+        if 0 <= share.data <= 1:
+            self._battery.share = share.data
+        else:
+            self._logger.warning(f"set_battery takes a share from 0 to 1, not {share.data:g}")
 
 
 def main() -> int:

@@ -51,6 +51,19 @@ def test_hardware_goes_by_the_clock_and_is_warned_where_robots_must_not_meet(tea
     assert team(sim="none", pace="feedback").notices == ()
 
 
+def test_a_fleet_takes_the_place_of_the_planner_and_the_executor(team, tmp_path):
+    started = nodes(team(fleet="true", port="8080"))
+    assert list(started) == ["fleet_node", "follower_node", "simulator_node", "marker_node"]
+    fleet = started["fleet_node"]
+    assert (fleet["port"], fleet["state_dir"]) == (8080, str(tmp_path / "fleet"))
+    assert started["follower_node"]["pace"] == "loose"
+    assert nodes(team(fleet="true", sim="none"))["fleet_node"].keys() == {"mission", "port"}
+    with pytest.raises(InputError, match="needs fleet:=true"):
+        team(port="8080")
+    with pytest.raises(InputError, match="loose pace"):
+        team(fleet="true", pace="clock")
+
+
 def test_a_follower_on_hardware_keeps_its_own_speed_limit(team):
     started = nodes(team(sim="none", follower="True"))
     assert "max_speed" not in started["follower_node"]

@@ -74,7 +74,7 @@ class Arrangement:
 
 
 def arrange(given: Mapping[str, str], folder: Path) -> Arrangement:
-    """Check the launch arguments and their mission. Gazebo's files are written to ``folder``."""
+    """Check the launch arguments and their mission. A simulation's files go to ``folder``."""
     values = Values(given)
     mission = load_mission(values.path("mission") or default_mission())
     check_robot_names((robot.name for robot in mission.robots), mission.source)
@@ -84,7 +84,10 @@ def arrange(given: Mapping[str, str], folder: Path) -> Arrangement:
 
     setup = choose_setup(values, mission)
     notices = list(setup.notices)
-    programs = [_planner(values, mission), _executor(values, mission, setup)]
+    if values.switch("fleet"):
+        programs = [_fleet(values, mission, setup, folder)]
+    else:
+        programs = [_planner(values, mission), _executor(values, mission, setup)]
     if setup.follower:
         programs.append(_follower(values, mission, setup))
     if setup.nav2:
@@ -157,6 +160,15 @@ def _executor(values: Values, mission: Mission, setup: Setup) -> Program:
         parameters["take_out_after"] = seconds
     parameters |= _given(values, "clearance", "min_clearance", "arrival_tolerance")
     return Program("executor_node", parameters)
+
+
+def _fleet(values: Values, mission: Mission, setup: Setup, folder: Path) -> Program:
+    parameters = dict(_executor(values, mission, setup).parameters)
+    del parameters["pace"]
+    parameters |= {"mission": mission.source, "port": values.whole_number("port")}
+    if setup.sim != "none":  # Its robots begin on their starts, so an earlier state would not fit.
+        parameters |= {"state_dir": str(folder / "fleet"), "simulate_facilities": True}
+    return Program("fleet_node", parameters, is_vital=True)
 
 
 def _follower(values: Values, mission: Mission, setup: Setup) -> Program:

@@ -38,7 +38,13 @@ def choose_setup(values: Values, mission: Mission) -> Setup:
         if is_on:
             require_positions(mission, argument)
     is_watched = follower or tf or sim != "none"
-    pace = values.choice("pace", auto="loose" if nav2 else "feedback" if is_watched else "clock")
+    fleet = values.switch("fleet")
+    usual_pace = "loose" if nav2 or fleet else "feedback" if is_watched else "clock"
+    pace = values.choice("pace", auto=usual_pace)
+    if fleet and pace != "loose":
+        raise InputError("a fleet always runs at the loose pace", Place(key=f"pace:={pace}"))
+    if values.whole_number("port") and not fleet:
+        raise InputError("the operator's page needs fleet:=true", Place(key="port"))
     if pace == "clock" and values.number("take_out_after"):
         cause = "needs pace:=feedback or pace:=loose, as the clock sees no robot"
         raise InputError(cause, Place(key="take_out_after"))

@@ -30,6 +30,8 @@ class Argument:
 
 ARGUMENTS = {
     "mission": Argument("", "The mission file; by default the bundled three_robots.yaml"),
+    "fleet": Argument("false", "Run fleet_node, which takes jobs as they come", _SWITCH),
+    "port": Argument("0", "With fleet:=true, the port of the operator's page; 0: no page"),
     "sim": Argument(
         _AUTO,
         "What stands in for the robots; auto: light, or none with Nav2",

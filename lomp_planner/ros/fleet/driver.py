@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 import uuid
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -15,7 +16,7 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
 
 from lomp_planner.drivers.protocol import Arrival, Reading
-from lomp_planner.execution.orders import Order
+from lomp_planner.execution.orders import Leg, Order
 from lomp_planner.execution.supervision.poses import PoseTracker
 from lomp_planner.execution.supervision.status import ExecutorSettings
 from lomp_planner.mission.model import Position
@@ -37,6 +38,8 @@ class RosDriver:
     Its waypoints keep their `run` through restarts, so that no robot does an action twice.
     """
 
+    kind = "ROS"
+
     def __init__(
         self, node: Node, robots: Iterable[str], settings: ExecutorSettings, frame: str
     ) -> None:
@@ -46,7 +49,7 @@ class RosDriver:
         self._now = self._offset = 0.0
         self._poses = PoseTracker(settings.silence_timeout)
         self._orders: dict[str, Order] = {}
-        self._unsent: list[Order] = []
+        self._unsent: dict[str, Order] = {}
         self._readings = {robot: Reading(robot) for robot in robots}
         self._odometry: dict[str, tuple[Position, float, float]] = {}
         self._batteries: dict[str, tuple[BatteryState, float]] = {}
@@ -60,8 +63,9 @@ class RosDriver:
             node.create_subscription(BatteryState, f"{robot}/battery_state", on_battery, NEWEST)
 
     def start(self, saved: Any) -> None:
-        if isinstance(saved, dict) and "run" in saved:  # Another driver may have run the site.
-            self._run, self._revision = saved["run"], saved["revision"]
+        if saved:
+            # A pause on a full disk sends revisions that are not saved.
+            self._run, self._revision = saved["run"], max(saved["revision"], time.time_ns() // 1000)
 
     def poll(self, now: float) -> Iterator[Reading | Arrival]:
         self._now, self._offset = now, clock_seconds(self._node) - now
@@ -87,17 +91,16 @@ class RosDriver:
 
     def send(self, order: Order) -> None:
         self._revision += 1
-        self._orders[order.robot] = order
-        self._unsent.append(replace(order, revision=self._revision))
+        order = replace(order, revision=self._revision)
+        self._orders[order.robot] = self._unsent[order.robot] = order
 
     def save(self) -> Any:
         return {"run": self._run, "revision": self._revision}
 
     def flush(self, now: float) -> None:
         header = Header(stamp=stamp(now + self._offset), frame_id=self._frame)
-        for order in self._unsent:
-            if link := self._links.get(order.robot):
-                link.send_order(_later(order, self._offset), self._run, header)
+        for robot, order in self._unsent.items():
+            self._links[robot].send_order(_later(order, self._offset), self._run, header)
         self._unsent.clear()
         for robot, link in self._links.items():
             if self._is_overdue(robot, now):
@@ -123,7 +126,7 @@ class RosDriver:
     def _fits(self, arrival: Arrival, vertex: str) -> bool:
         """Whether no order has since given the arrival's number to a move that ends elsewhere."""
         order = self._orders.get(arrival.robot)
-        moves = (order, *order.ahead) if order else ()
+        moves: list[Order | Leg] = [order, *order.ahead] if order else []
         return all(move.vertex == vertex for move in moves if move.sequence == arrival.sequence)
 
     def _reading(self, robot: str) -> Reading:

@@ -94,9 +94,7 @@ class Requests:
 
     def _put_in(self, request: srv.PutIn.Request) -> Future[str]:
         if request.like:
-            raise InputError(
-                "a fleet has the robots of its mission file: add it there, and restart"
-            )
+            raise InputError("add a new robot to the mission file, and restart the fleet")
         return self._service.put_back(request.robot, _BY, vertex=request.start)
 
     async def _submit(self, goal: DoJob.Goal) -> GoalResponse:

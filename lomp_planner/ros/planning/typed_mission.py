@@ -26,8 +26,8 @@ def mission_document(request: Request) -> _Entry:
         optimize=[_condition(entry) | {"weight": entry.weight} for entry in request.objectives],
         deadlines=[_deadline(entry) for entry in request.deadlines],
         zones=_by_name(request.zones, _zone, "zones"),
-        closed=list(map(_closure, request.closed)),
-        jobs=_by_name(request.jobs, _job, "jobs"),
+        closed=list(map(closure_entry, request.closed)),
+        jobs=_by_name(request.jobs, job_entry, "jobs"),
         allowance=request.allowance,
         finish=request.finish,
     )
@@ -47,7 +47,8 @@ def closed_entry(place: msg.Closure | srv.ChangeFloor.Request) -> str | _Entry:
     )
 
 
-def _closure(closure: msg.Closure) -> str | _Entry:
+def closure_entry(closure: msg.Closure | srv.ChangeFloor.Request) -> str | _Entry:
+    """An entry of `closed`, with the robots that it is for."""
     entry = closed_entry(closure)
     if not closure.robots:
         return entry
@@ -112,10 +113,15 @@ def _action(work: msg.Action) -> _Entry:
     )
 
 
-def _job(job: msg.Job) -> _Entry:
-    steps = [_given(do=step.action, at=list(step.at), counts=step.counts) for step in job.steps]
-    entry: _Entry = {"steps": steps, "repeat": job.repeat}
-    entry |= _given(robots=list(job.robots), release=job.release)
+def step_entries(steps: list[msg.Step]) -> list[_Entry]:
+    """A job's `steps`."""
+    return [_given(do=step.action, at=list(step.at), counts=step.counts) for step in steps]
+
+
+def job_entry(job: msg.Job) -> _Entry:
+    """An entry of `jobs`, without its name."""
+    entry: _Entry = {"steps": step_entries(job.steps)}
+    entry |= _given(repeat=job.repeat, robots=list(job.robots), release=job.release)
     entry |= {} if job.due == -1 else {"due": job.due}
     return entry | ({} if job.weight == 1 else {"weight": job.weight})
 
