@@ -88,11 +88,11 @@ def _port(text: str) -> int:
 def run(args: argparse.Namespace) -> int:
     """Serve until SIGINT or SIGTERM."""
     from lomp_planner.fleet.service import Service
-    from lomp_planner.mission.loader import load_mission
+    from lomp_planner.mission.loader import load_site
     from lomp_planner.web.server import WebServer, read_token
 
     token = read_token(args.token_file)
-    mission = load_mission(args.mission)
+    mission = load_site(args.mission)
     for assumption in mission.notes:
         warn(assumption)
     service = Service(mission, _driver(mission, args), args.state, speed=args.sim or 1.0)
@@ -104,6 +104,7 @@ def run(args: argparse.Namespace) -> int:
             note("Without --state, jobs and history are lost when the server stops.")
         say(f"Serving at {server.url}")
         while not received:
+            service.check()
             time.sleep(0.1)
     return common.EXIT_OK
 

@@ -255,6 +255,8 @@ class Coordinator:
         site = self._site
         if reply.error:
             site.log.add(Kind.FAULT, "planner", f"the planner has failed: {reply.error}")
+            if asked is None and self._cause:
+                self.failure = reply.error
         is_wanted = isinstance(asked, messages.Promise) and self._is_in_hand
         if isinstance(asked, messages.Start):
             if self._restart is None or site.upset or site.is_paused:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from dataclasses import replace
 from typing import Any
@@ -23,22 +22,22 @@ from lomp_planner.fleet.passages import Passages
 from lomp_planner.fleet.reporting import Reporter
 from lomp_planner.fleet.site import Site
 from lomp_planner.fleet.snapshot import Snapshot
-from lomp_planner.fleet.status import Alert, FleetState
+from lomp_planner.fleet.status import Activity, Alert, FleetState, FleetStatus, Kind
 from lomp_planner.fleet.store import Store
 from lomp_planner.mission.model import Mission
 
-_LOG = logging.getLogger("lomp_planner.fleet")
 # A simulated step is no shorter than the first of these seconds, and no longer than the second.
 _SHORTEST_STEP, _LONGEST_STEP = 0.02, 1.0
 # Simulated robots that are late are noticed to arrive about this often, and so all in one step.
 _GRID_SECONDS = 0.25
+_UNDER_WAY = (Activity.DRIVING, Activity.WORKING, Activity.WAITING, Activity.STUCK)
 
 
 class Fleet:
     """Goes on from what is in ``store``. A new site's clock begins at the machine's ``epoch``.
 
-    ``status`` shows only what is on disk. While there is a ``storage_fault``, no robot gets any
-    more floor. Doors and lifts are simulated unless there are ``facilities``.
+    ``status`` shows jobs and history as they are on disk. While there is a ``storage_fault``, no
+    robot gets any more floor. Doors and lifts are simulated unless there are ``facilities``.
     """
 
     def __init__(
@@ -68,7 +67,7 @@ class Fleet:
         self.commands = Commands(site, self.coordinator, driver, store.job)
         self._passages = Passages(mission, facilities or SimulatedFacilities(mission))
         self._reporter = Reporter(site, self.coordinator, self._passages)
-        self._has_news, self._saved_driver = True, saved.driver
+        self._has_news, self._has_moved, self._saved_driver = True, False, saved.driver
         driver.start(saved.driver)
         self.status = self._reporter.status()
 
@@ -111,36 +110,36 @@ class Fleet:
                 soon = min(soon, now + grid)
             now = min(until, max(min(soon, hold), now + _SHORTEST_STEP))
             self._has_news = True
+            self._has_moved |= min(arrival, hold) < math.inf
         self.step(now)
 
-    def commit(self) -> None:
+    def commit(self, *, lazily: bool = False) -> None:
         """Save what has changed, tell the robots, and renew `status`.
 
-        Where saving fails, the robots hear of nothing but a pause.
+        Where saving fails, the robots hear of nothing but a pause. ``lazily``, a simulation is not
+        saved if nothing but time has passed.
         """
         site, status = self.site, self._reporter.status()
+        has_records = site.log.unsaved or site.jobs.unsaved or self.storage_fault
+        if lazily and self._simulated and not (has_records or self._has_moved):
+            self.status = status
+            return
         driver = self._driver.save()
-        is_changed = self._has_news or site.log.unsaved or site.jobs.unsaved
         try:
-            if is_changed or self.storage_fault or driver != self._saved_driver:
+            if has_records or self._has_news or driver != self._saved_driver:
                 jobs = [
                     (entry, name in site.jobs.open) for name, entry in site.jobs.unsaved.items()
                 ]
                 self._store.save(self._snapshot(driver), jobs, site.log.unsaved)
         except StorageError as error:
-            self._note_fault(str(error))
-            for name in site.jobs.retract():
-                self.coordinator.withdraw(name)
-            self.coordinator.refuse_offers("nothing can be saved")
-            if site.is_paused:
-                self._driver.flush(site.now)
+            self._halt(str(error), status)
             return
         if self.storage_fault:
             site.upset = "the disk has room again"
         site.log.unsaved.clear()
         site.jobs.note_saved()
-        self._has_news, self._saved_driver, self.storage_fault = False, driver, ""
-        self.status = status
+        self._has_news = self._has_moved = False
+        self.status, self._saved_driver, self.storage_fault = status, driver, ""
         self._driver.flush(site.now)
 
     def _may_set_out(self, move: Move) -> bool:
@@ -151,13 +150,32 @@ class Fleet:
         tracks = self.site.run.executor.tracks.values() if self.site.run else ()
         return any(track.drives[0].is_held for track in tracks)
 
-    def _note_fault(self, fault: str) -> None:
+    def _halt(self, fault: str, unsaved: FleetStatus) -> None:
+        """New jobs are undone. Of what is ``unsaved``, robots, closures and a pause are shown."""
+        site, alerts = self.site, self.status.alerts
+        for name in site.jobs.retract():
+            self.coordinator.withdraw(name)
+        self.coordinator.refuse_offers("nothing can be saved")
         if not self.storage_fault:
-            _LOG.error("%s", fault)
             text = f"{fault}. No job is accepted and the robots stop, until there is room"
-            alerts = (Alert("disk", text, self.site.now), *self.status.alerts)
-            self.status = replace(self.status, state=FleetState.HALTED, alerts=alerts)
+            site.log.add(Kind.FAULT, "disk", text)
+            alerts = (Alert("disk", text, site.now), *alerts)
         self.storage_fault = fault
+        self.status = replace(
+            self.status,
+            now=unsaved.now,
+            state=FleetState.PAUSED if site.is_paused else FleetState.HALTED,
+            robots=tuple(
+                replace(robot, activity=Activity.WAITING, reason="nothing can be saved")
+                if robot.activity in _UNDER_WAY
+                else robot
+                for robot in unsaved.robots
+            ),
+            alerts=alerts,
+            closed=unsaved.closed,
+        )
+        if site.is_paused:
+            self._driver.flush(site.now)
 
     def _snapshot(self, driver: Any) -> Snapshot:
         site, record = self.site, None

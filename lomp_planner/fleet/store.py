@@ -32,6 +32,7 @@ CREATE TABLE jobs (
     is_open INTEGER NOT NULL, ended REAL, json TEXT NOT NULL
 );
 CREATE INDEX jobs_by_state ON jobs (state, id);
+CREATE INDEX jobs_by_end ON jobs (is_open, ended);
 CREATE TABLE events (
     id INTEGER PRIMARY KEY, time REAL NOT NULL, date REAL NOT NULL, kind TEXT NOT NULL,
     subject TEXT NOT NULL, text TEXT NOT NULL, by TEXT NOT NULL, seconds REAL
@@ -44,7 +45,18 @@ _SAVE_JOB = """
 INSERT INTO jobs (name, state, is_open, ended, json) VALUES (?1, ?2, ?3, ?4, ?5)
 ON CONFLICT (name) DO UPDATE SET state = ?2, is_open = ?3, ended = ?4, json = ?5
 """
+# Each uses an index, as the robots wait meanwhile. The last event stays, for its id.
+_PRUNE = (
+    """DELETE FROM events WHERE id < coalesce(
+        (SELECT id FROM events WHERE time >= :since ORDER BY id LIMIT 1),
+        (SELECT max(id) FROM events))""",
+    "DELETE FROM events WHERE id <= (SELECT max(id) FROM events) - :events",
+    "DELETE FROM jobs WHERE is_open = 0 AND ended < :since",
+    "DELETE FROM jobs WHERE NOT is_open AND id <= (SELECT max(id) FROM jobs) - :jobs",
+)
 _PRUNE_SECONDS = 3600
+# The write-ahead log is copied back at 4 MB. It grows further only while another program reads.
+_LOG_BYTES = 8 * 2**20
 
 
 class Store:
@@ -68,6 +80,8 @@ class Store:
                 cause = f"it is of version {version}, and this release reads up to {VERSION}"
                 raise InputError(cause, Place(str(self.path)))
             self._writer.execute("PRAGMA journal_mode = WAL")
+            self._writer.execute("PRAGMA synchronous = FULL")
+            self._writer.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
             if not version:
                 self._writer.executescript(_SCHEMA)
             self._opened = opened.pop_all()
@@ -82,31 +96,29 @@ class Store:
             rows = self._rows("SELECT json_zlib FROM snapshot")
             saved = [FORMAT.read(Snapshot, json.loads(zlib.decompress(row))) for (row,) in rows]
             [(last_id,)] = self._rows("SELECT coalesce(max(id), 0) FROM events")
-            return next(iter(saved), None), self._entries("WHERE is_open ORDER BY id"), last_id
+            return next(iter(saved), None), self._entries("WHERE is_open = 1 ORDER BY id"), last_id
 
     def save(
         self, snapshot: Snapshot, jobs: Iterable[tuple[Entry, bool]], events: Iterable[Event]
     ) -> None:
         """All or nothing. Each job comes with whether it is open. Raises `StorageError`."""
         content = zlib.compress(json.dumps(FORMAT.write(snapshot)).encode(), 1)
-        rows = (
+        job_rows = [
             (e.record.name, e.record.state, is_open, e.record.ended, json.dumps(FORMAT.write(e)))
             for e, is_open in jobs
-        )
+        ]
+        rows = content, job_rows, list(map(_row, events))
         try:
-            with self._writer as connection:
-                connection.execute("REPLACE INTO snapshot VALUES (1, ?)", [content])
-                connection.executemany(_SAVE_JOB, rows)
-                connection.executemany(
-                    "REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", map(_row, events)
-                )
-                if snapshot.now - self._pruned_at > _PRUNE_SECONDS:
-                    self._prune(snapshot.now)
-        except sqlite3.Error as error:
-            # Once the log is copied back, its own room on the disk can be written again.
-            with contextlib.suppress(sqlite3.Error):
+            try:
+                self._write(*rows)
+            except sqlite3.Error:
+                # Once the log is copied back, its own room on the disk can be written again.
                 self._writer.execute("PRAGMA wal_checkpoint(RESTART)")
-            raise StorageError(f"{self.path.name} cannot be written: {error}") from error
+                self._write(*rows)
+        except sqlite3.Error as error:
+            raise StorageError(f"{self.path.name} cannot be written: {_cause(error)}") from error
+        if snapshot.now - self._pruned_at > _PRUNE_SECONDS:
+            self._prune(snapshot.now)
 
     def job(self, name: str) -> Entry | None:
         return next(iter(self._entries("WHERE name = ?", _storable(name))), None)
@@ -132,21 +144,19 @@ class Store:
     def _connect(self) -> sqlite3.Connection:
         return sqlite3.connect(self.path, check_same_thread=False, timeout=1)
 
+    def _write(self, snapshot: bytes, jobs: list[Any], events: list[Any]) -> None:
+        with self._writer as connection:
+            connection.execute("REPLACE INTO snapshot VALUES (1, ?)", [snapshot])
+            connection.executemany(_SAVE_JOB, jobs)
+            connection.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", events)
+
     def _prune(self, now: float) -> None:
-        for table, is_old, most in (
-            ("events", "time < ?", MOST_EVENTS),
-            ("jobs", "ended < ?", MOST_JOBS),
-        ):
-            self._writer.execute(
-                f"DELETE FROM {table} WHERE ({is_old} OR id <= (SELECT max(id) FROM {table}) - ?) "
-                + (
-                    "AND NOT is_open"
-                    if table == "jobs"
-                    else "AND id < (SELECT max(id) FROM events)"
-                ),
-                [now - KEPT_SECONDS, most],
-            )
+        """It needs room too, but can wait for it."""
         self._pruned_at = now
+        limits = {"since": now - KEPT_SECONDS, "events": MOST_EVENTS, "jobs": MOST_JOBS}
+        with contextlib.suppress(sqlite3.Error), self._writer as connection:
+            for statement in _PRUNE:
+                connection.execute(statement, limits)
 
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._reading:
@@ -161,8 +171,18 @@ class Store:
         try:
             yield
         except (OSError, ValueError, zlib.error, sqlite3.Error) as error:
-            cause = f"the site's state cannot be kept here: {getattr(error, 'strerror', error)}"
+            cause = f"the site's state cannot be kept here: {_cause(error)}"
             raise InputError(cause, Place(str(self.path))) from None
+
+
+def _cause(error: Exception) -> str:
+    """SQLite's "disk I/O error" is also what a quota, or a lack of room for its index, gives."""
+    name = getattr(error, "sqlite_errorname", "")
+    if name == "SQLITE_FULL":
+        return "the disk is full"
+    if name.startswith("SQLITE_IOERR"):
+        return "the disk is full, or is failing"
+    return str(getattr(error, "strerror", None) or error)
 
 
 def _any(column: str, values: Collection[object]) -> str:

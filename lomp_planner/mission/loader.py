@@ -170,6 +170,13 @@ def mission_from_dict(
     return _mission(root, Path(folder or ""), Sources(allowed_dirs), formula, optimize)
 
 
+def load_site(path: PathLike) -> Mission:
+    """As ``load_mission``, for a fleet. Its jobs arrive later, so it may have nothing to do yet."""
+    sources = Sources()
+    root = read_document(sources.read_text(path), os.fspath(path), sources.notes)
+    return _mission(root, Path(path).parent, sources, None, None, Finish.SERVICE_TIME)
+
+
 def load_maps(path: PathLike) -> dict[str, MapGraph]:
     """Each robot's map in a mission file, whose starts and formulas may still be wrong."""
     sources = Sources()
@@ -227,7 +234,12 @@ def _own_names(root: Node) -> Iterator[str]:
 
 
 def _mission(
-    root: Node, folder: Path, sources: Sources, formula: str | None, optimize: str | None
+    root: Node,
+    folder: Path,
+    sources: Sources,
+    formula: str | None,
+    optimize: str | None,
+    default_aim: Finish | None = None,
 ) -> Mission:
     source = root.place.file
     fields = _fields(root)
@@ -250,7 +262,7 @@ def _mission(
     rules = read_rules(fields, vocabulary)
     finish = _finish(fields, jobs)
     has_deadlines = "deadlines" in fields and fields["deadlines"].is_set
-    if not ("optimize" in fields or has_deadlines or finish):
+    if not ("optimize" in fields or has_deadlines or (finish := finish or default_aim)):
         if not jobs and "jobs" in fields and fields["jobs"].is_set:
             raise fields["jobs"].error("there is nothing to do: no order stands below the header")
         raise InputError(

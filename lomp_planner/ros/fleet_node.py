@@ -18,7 +18,7 @@ from lomp_planner.errors import InputError
 from lomp_planner.execution.names import check_robot_names
 from lomp_planner.fleet.service import Service
 from lomp_planner.fleet.status import Activity, FleetStatus, Kind
-from lomp_planner.mission.loader import load_mission
+from lomp_planner.mission.loader import load_site
 from lomp_planner.mission.model import Mission
 from lomp_planner.ros import parameters
 from lomp_planner.ros.drive_messages import clock_seconds
@@ -74,7 +74,7 @@ class FleetNode(Node):
     def _read_mission(self) -> Mission:
         if not (path := parameters.setting(self, "mission", "")):
             raise InputError("the fleet needs a mission file: set its parameter `mission`")
-        mission = load_mission(Path(path).expanduser())
+        mission = load_site(Path(path).expanduser())
         check_robot_names(mission.robots_by_name, mission.source)
         for note in mission.notes:
             self.get_logger().warning(note)
@@ -104,6 +104,7 @@ class FleetNode(Node):
             return
         while self._to_start:
             self._to_close.enter_context(self._to_start.pop(0))
+        self._service.check()
         waiting, self._next_step = self._next_step, None
         if waiting is not None:
             waiting.set_result(None)
