@@ -8,9 +8,11 @@ from dataclasses import replace
 
 from lomp_planner.drivers.protocol import Driver
 from lomp_planner.errors import InputError, Place
-from lomp_planner.fleet.coordination import Coordinator, Offer, is_closed
+from lomp_planner.fleet.commitments import is_closed
+from lomp_planner.fleet.coordination import Coordinator
 from lomp_planner.fleet.errors import ConflictError, UnknownError
 from lomp_planner.fleet.jobs import Entry
+from lomp_planner.fleet.offers import Offer
 from lomp_planner.fleet.site import Site
 from lomp_planner.fleet.status import JobRecord, JobState, Kind
 from lomp_planner.mission.floor_reader import closures_of

@@ -9,20 +9,14 @@ from __future__ import annotations
 import math
 import statistics
 import time
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
 
 from lomp_planner.errors import InputError
-from lomp_planner.execution.itinerary import Move
-from lomp_planner.fleet import messages
-from lomp_planner.fleet.errors import ConflictError
-from lomp_planner.fleet.jobs import Entry
+from lomp_planner.fleet import commitments, messages
 from lomp_planner.fleet.messages import Outlook, Planning, Reply, Request
+from lomp_planner.fleet.offers import Offers
 from lomp_planner.fleet.restart import Restart, cut, has_come_to_rest
 from lomp_planner.fleet.site import Site
 from lomp_planner.fleet.status import FleetState, Kind
-from lomp_planner.fleet.takts import GRACE_SECONDS
 from lomp_planner.fleet.team import Lineup
 from lomp_planner.mission.model import Job, Mission
 
@@ -39,14 +33,6 @@ _RETRY_SECONDS = 10.0
 _MOST_PLANNING_SECONDS = 15.0
 
 
-@dataclass(frozen=True)
-class Offer:
-    """A job whose due time is to be promised. ``answer`` gets the refusal, or None."""
-
-    entry: Entry
-    answer: Callable[[ConflictError | None], None]
-
-
 class Coordinator:
     """Keeps ``site`` supplied with plans. A site that ``is_simulated`` waits for them.
 
@@ -55,7 +41,7 @@ class Coordinator:
 
     def __init__(self, site: Site, planning: Planning, is_simulated: bool) -> None:
         self.outlook, self.failure = Outlook(), ""
-        self.offers: deque[Offer] = deque()
+        self.offers = Offers(site, _STEP_SECONDS, self.withdraw)
         self._site, self._planning, self._is_simulated = site, planning, is_simulated
         self._tick, self._horizon = site.mission.tick, 0
         self._lead = _IDLE_SECONDS if is_simulated else _lead_for(site.mission)
@@ -66,7 +52,7 @@ class Coordinator:
         self._restart: Restart | None = None
         self._new_jobs: list[str] = []
         self._withdrawals: dict[str, Job | None] = {}
-        self._has_new_floor = self._is_idle = self._is_in_hand = False
+        self._has_new_floor = self._is_idle = False
         self._planned_at, self._retry_at, self._heard_at = site.now, -math.inf, math.inf
         self._asked_at = self._planning_seconds = 0.0
 
@@ -126,25 +112,7 @@ class Coordinator:
                 self._asked, self._asked_at = request, time.monotonic()
                 self._planning.send(request)
         if self.offers and (obstacle := self._obstacle()):
-            self.refuse_offers(obstacle)
-
-    def refuse_offers(self, obstacle: str) -> None:
-        """Of all that wait. One that the planner has in hand is withdrawn from it."""
-        if self.offers and isinstance(self._asked, messages.Promise):
-            self._is_in_hand = False
-            self.withdraw(self._asked.job.name)
-        while self.offers:
-            self.offers.pop().answer(ConflictError(f"Nothing can be promised while {obstacle}."))
-
-    def committed(self, robot: str) -> list[Move]:
-        """The moves of a robot of the team, from the one under way to the horizon."""
-        assert self._site.run
-        executor = self._site.run.executor
-        course, first = (
-            executor.itinerary.courses[robot],
-            executor.tracks[robot].drives[0].move.sequence,
-        )
-        return [*map(course.move, range(first, course.first + len(course.route.prefix)))]
+            self.offers.refuse_all(obstacle)
 
     def _obstacle(self) -> str:
         if self._site.is_paused:
@@ -168,7 +136,8 @@ class Coordinator:
         self._lineup, self._restart, self._retry_at = lineup, None, -math.inf
         self._has_new_floor = False
         self._withdrawals.clear()
-        self._recall_from_closed_floor()
+        if site.run:
+            commitments.recall_from_closed_floor(site.run.executor, site.mission)
         cut(site, lineup, math.ceil(now / self._tick))
 
     def _conflict(self) -> str:
@@ -177,37 +146,19 @@ class Coordinator:
             return ""
         if self._cause:
             return self._cause
-        team = self._site.run.executor.tracks if self._site.run else ()
-        for move in (move for robot in team for move in self.committed(robot)):
-            if move.job in self._withdrawals:
-                return f"{move.job} is cancelled"
-            if self._has_new_floor and is_closed(self._site.mission, move):
-                return "the floor has changed"
-        return ""
+        site, floor = self._site, self._site.mission if self._has_new_floor else None
+        return commitments.conflict(site.run.executor, floor, self._withdrawals) if site.run else ""
 
     def _delay(self) -> str:
         site = self._site
         if self._cause or site.now < self._planned_at + _CALM_SECONDS:
             return ""
-        late = site.lateness()
-        if late[robot := max(late, key=late.__getitem__)] <= max(
-            _MOST_LATE_SECONDS, 2 * self._tick
-        ):
+        robot, late = max(site.lateness().items(), key=lambda item: item[1])
+        if late <= max(_MOST_LATE_SECONDS, 2 * self._tick):
             return ""
         if site.team.lineup(site.run, _BRIEF_PATIENCE_SECONDS, site.now).out:
             return ""  # That robot is taken out soon, or recovers.
-        return f"{robot} is {late[robot]:.0f} s late"
-
-    def _recall_from_closed_floor(self) -> None:
-        """Legs that were released ahead are taken back from the first closed one, if allowed."""
-        run = self._site.run
-        for robot, track in run.executor.tracks.items() if run else ():
-            for index in range(track.drives.index(track.active) + 1, len(track.drives)):
-                move = track.drives[index].move
-                if run and not move.is_whole and is_closed(self._site.mission, move):
-                    del track.drives[index:]
-                    run.executor.announcer.to_order.add(robot)
-                    break
+        return f"{robot} is {late:.0f} s late"
 
     def _next(self) -> Request | None:
         site = self._site
@@ -223,9 +174,7 @@ class Coordinator:
             until = self._tick_in(self._lead + _STEP_SECONDS)
             return messages.Advance(until, self._tick_in(1.5 * _IDLE_SECONDS))
         if self.offers:
-            job, self._is_in_hand = self.offers[0].entry.job, True
-            lag = math.ceil(self._lag() / self._tick)
-            return messages.Promise(replace(job, due=(job.due or 0) - lag))
+            return self.offers.request()
         names, self._new_jobs = self._new_jobs, []
         jobs = tuple(site.jobs.open[name].job for name in names if name in site.jobs.open)
         return messages.Add(jobs) if jobs else None
@@ -257,14 +206,12 @@ class Coordinator:
             site.log.add(Kind.FAULT, "planner", f"the planner has failed: {reply.error}")
             if asked is None and self._cause:
                 self.failure = reply.error
-        is_wanted = isinstance(asked, messages.Promise) and self._is_in_hand
+        self.offers.take(reply, is_outdated=bool(self._cause))
         if isinstance(asked, messages.Start):
-            if self._restart is None or site.upset or site.is_paused:
-                return
-            if not self._take_over(self._restart, reply):
-                return
-        elif is_wanted and (reply.error or not self._cause):
-            self._answer(self.offers.popleft(), reply)
+            if self._restart and not (site.upset or site.is_paused):
+                self._take_over(self._restart, reply)
+        elif not self._cause and (reply.succeeded or reply.refusal):
+            self._note_another_gap(asked, reply.outlook)
         if self._cause:
             return
         if not (reply.succeeded or reply.refusal):
@@ -272,16 +219,12 @@ class Coordinator:
             return
         if isinstance(asked, messages.Advance) and site.run:
             site.run.extend(site.window.extended(site.run.executor, reply.stays, reply.horizon))
-        elif not isinstance(asked, messages.Start) and reply.outlook.gap != self.outlook.gap:
-            self._log_plan("the floor has changed", reply.outlook)
-        if isinstance(asked, messages.Advance) and reply.outlook.gap != self.outlook.gap:
-            self._log_plan("a better one was found", reply.outlook)
         self._is_idle = isinstance(asked, messages.Advance) and reply.horizon == asked.at_least
         self._horizon, self.outlook = reply.horizon, reply.outlook
         for forecast in reply.forecasts:
             site.jobs.note(forecast)
 
-    def _take_over(self, restart: Restart, reply: Reply) -> bool:
+    def _take_over(self, restart: Restart, reply: Reply) -> None:
         site = self._site
         if not self._is_simulated:
             self._planning_seconds = min(time.monotonic() - self._asked_at, _MOST_PLANNING_SECONDS)
@@ -290,37 +233,19 @@ class Coordinator:
             self._cause = f"{reply.stranded} has no safe way on"
         if not reply.succeeded:
             self.failure = reply.error
-            return False
+            return
         restart.take_over(reply)
         self._log_plan(self._cause, reply.outlook)
         assert self._lineup is not None
         self._cause, self.failure, self._planned_at = "", "", site.now
         self._lineup = Lineup(obstacles=self._lineup.obstacles)
-        return True
 
-    def _answer(self, offer: Offer, reply: Reply) -> None:
-        site, record, refusal = self._site, offer.entry.record, reply.refusal
-        earliest = refusal.earliest if refusal else None
-        reason = refusal.reason if refusal else reply.error
-        if reply.succeeded:
-            # The team may have stood at its horizon while the planner thought.
-            earliest = next(f.expected for f in reply.forecasts if f.name == record.name) or 0
-            if earliest * self._tick + self._lag() <= (record.due or 0) + GRACE_SECONDS:
-                offer.answer(None)
-                return
-            reason = "The team is too far behind its plan."
-            self.withdraw(record.name)
-        seconds = None
-        if earliest is not None:
-            seconds = math.ceil(
-                earliest * self._tick + self._lag() + _STEP_SECONDS - site.now + self._tick
-            )
-            reason += f" It could be promised in {seconds} s."
-        offer.answer(ConflictError(reason, seconds))
-
-    def _lag(self) -> float:
-        late = max(self._site.lateness().values(), default=0.0)
-        return late if late > GRACE_SECONDS else 0.0
+    def _note_another_gap(self, asked: Request | None, outlook: Outlook) -> None:
+        if isinstance(asked, messages.ChangeFloor):
+            self._log_plan(_CAUSES[messages.ChangeFloor], outlook)
+        elif outlook.gap != self.outlook.gap:
+            is_better = (outlook.gap or 0) < (self.outlook.gap or 0)
+            self._log_plan("a better one was found" if is_better else "a job needed one", outlook)
 
     def _log_plan(self, cause: str, outlook: Outlook) -> None:
         gap = outlook.gap and outlook.gap * self._tick
@@ -335,16 +260,6 @@ _CAUSES: dict[type, str] = {
     messages.Withdraw: "a job is cancelled",
     messages.ChangeFloor: "the floor has changed",
 }
-
-
-def is_closed(mission: Mission, move: Move) -> bool:
-    """Whether a move ends on a vertex that is closed to its robot, or takes such a lane."""
-    return any(
-        closure.target == move.target
-        and closure.source in (None, move.source)
-        and closure.robot in (None, move.robot)
-        for closure in mission.closures
-    )
 
 
 def _lead_for(mission: Mission) -> float:

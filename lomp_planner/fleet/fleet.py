@@ -155,7 +155,7 @@ class Fleet:
         site, alerts = self.site, self.status.alerts
         for name in site.jobs.retract():
             self.coordinator.withdraw(name)
-        self.coordinator.refuse_offers("nothing can be saved")
+        self.coordinator.offers.refuse_all("nothing can be saved")
         if not self.storage_fault:
             text = f"{fault}. No job is accepted and the robots stop, until there is room"
             site.log.add(Kind.FAULT, "disk", text)

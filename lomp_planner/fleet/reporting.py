@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from lomp_planner.execution.supervision.run import Run
 from lomp_planner.execution.tracks import Track
+from lomp_planner.fleet.commitments import committed
 from lomp_planner.fleet.coordination import Coordinator
 from lomp_planner.fleet.passages import Passages
 from lomp_planner.fleet.site import Site
@@ -95,7 +96,7 @@ class Reporter:
         ahead = (
             [d.move for d in track.remaining()]
             if name in run.roster.absentees
-            else self._coordinator.committed(name)
+            else committed(run.executor, name)
         )
         moves = [move for move in ahead if move.sequence >= drive.move.sequence]
         has_left = drive.progress or activity is Activity.DRIVING

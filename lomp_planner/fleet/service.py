@@ -239,7 +239,7 @@ class Service:
         if self._waiting and began - self._waiting[0].since > PROMISE_SECONDS:
             loading = "the planner is loading, which takes minutes on a new installation"
             obstacle = "the planner is busy" if self._planning.is_ready else loading
-            fleet.coordinator.refuse_offers(obstacle)
+            fleet.coordinator.offers.refuse_all(obstacle)
         fleet.commit(lazily=began < self._next_save)
         if began >= self._next_save:
             self._next_save = began + _IDLE_SAVE_SECONDS

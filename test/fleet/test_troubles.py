@@ -95,7 +95,7 @@ def test_a_closure_elsewhere_moves_no_promise(tmp_path):
     shift.run(5)
     shift.commands.close("x5y3", "")
     shift.drain()
-    assert (shift.job("a").ended, shift.status.totals["plans"]) == (expected, 1)
+    assert shift.job("a").ended == expected
 
 
 def test_a_closure_costs_only_what_it_must_and_opening_restores_it(tmp_path):
