@@ -55,8 +55,14 @@ _PRUNE = (
     "DELETE FROM jobs WHERE NOT is_open AND id <= (SELECT max(id) FROM jobs) - :jobs",
 )
 _PRUNE_SECONDS = 3600
-# The write-ahead log is copied back at 4 MB. It grows further only while another program reads.
-_LOG_BYTES = 8 * 2**20
+# The write-ahead log is copied back at 256 kB, or it could take the room that this needs. It grows
+# further only while another program reads, and is then cut back to 1 MB.
+_SETTINGS = """
+PRAGMA journal_mode = WAL;
+PRAGMA synchronous = FULL;
+PRAGMA wal_autocheckpoint = 64;
+PRAGMA journal_size_limit = 1048576;
+"""
 
 
 class Store:
@@ -65,6 +71,7 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "fleet.sqlite"
         self._reading, self._pruned_at = threading.Lock(), -float(_PRUNE_SECONDS)
+        self._has_failed = False
         with contextlib.ExitStack() as opened, self._as_input_error():
             folder.mkdir(parents=True, exist_ok=True)
             lock = opened.enter_context((folder / "lock").open("a"))
@@ -79,9 +86,7 @@ class Store:
             if version > VERSION:
                 cause = f"it is of version {version}, and this release reads up to {VERSION}"
                 raise InputError(cause, Place(str(self.path)))
-            self._writer.execute("PRAGMA journal_mode = WAL")
-            self._writer.execute("PRAGMA synchronous = FULL")
-            self._writer.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+            self._writer.executescript(_SETTINGS)
             if not version:
                 self._writer.executescript(_SCHEMA)
             self._opened = opened.pop_all()
@@ -109,14 +114,13 @@ class Store:
         ]
         rows = content, job_rows, list(map(_row, events))
         try:
+            self._write(*rows)
+        except sqlite3.Error:
             try:
                 self._write(*rows)
-            except sqlite3.Error:
-                # Once the log is copied back, its own room on the disk can be written again.
-                self._writer.execute("PRAGMA wal_checkpoint(RESTART)")
-                self._write(*rows)
-        except sqlite3.Error as error:
-            raise StorageError(f"{self.path.name} cannot be written: {_cause(error)}") from error
+            except sqlite3.Error as error:
+                cause = f"{self.path.name} cannot be written: {_cause(error)}"
+                raise StorageError(cause) from error
         if snapshot.now - self._pruned_at > _PRUNE_SECONDS:
             self._prune(snapshot.now)
 
@@ -145,10 +149,15 @@ class Store:
         return sqlite3.connect(self.path, check_same_thread=False, timeout=1)
 
     def _write(self, snapshot: bytes, jobs: list[Any], events: list[Any]) -> None:
+        """After a failure the log is first copied back, so that its room can be written again."""
+        if self._has_failed:
+            self._writer.execute("PRAGMA wal_checkpoint(RESTART)")
+        self._has_failed = True
         with self._writer as connection:
             connection.execute("REPLACE INTO snapshot VALUES (1, ?)", [snapshot])
             connection.executemany(_SAVE_JOB, jobs)
             connection.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?, ?, ?)", events)
+        self._has_failed = False
 
     def _prune(self, now: float) -> None:
         """It needs room too, but can wait for it."""
