@@ -110,8 +110,9 @@ class BasePlanner:
         quickly = partial(self._solve, work=min(work, self.effort * parameters.RESERVE_WORK))
         # Robots that have begun a job are best left free to finish it as any other.
         holders = [mission.robots[at].name for at in begun_jobs(mission)]
-        spared = [(part, ()) for part in with_reserves(recurring(cautious), holders) if begun]
-        spared = spared[:1] + [(part, begun) for part in with_reserves(cautious)]
+        spared = [(part, begun) for part in with_reserves(cautious)]
+        if begun and (part := next(with_reserves(recurring(cautious), holders), None)):
+            spared.insert(0, (part, ()))
         for part, once in spared[: 1 + bool(begun)] if is_hasty else spared:
             self.outcome = plan_base(part, quickly, once)
             if plan := self._on(mission, self.outcome.schedule, once, factor):

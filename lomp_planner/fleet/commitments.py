@@ -37,7 +37,7 @@ def conflict(executor: Executor, floor: Mission | None, cancelled: Container[str
 
 
 def recall_from_closed_floor(executor: Executor, mission: Mission) -> None:
-    """Take back the legs that were released ahead, from the first closed one, if that is allowed."""
+    """Take back the legs that were released ahead, from the first closed one, if allowed."""
     for robot, track in executor.tracks.items():
         for index in range(track.drives.index(track.active) + 1, len(track.drives)):
             move = track.drives[index].move
