@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -121,11 +122,16 @@ class Distances:
     def next_steps(self, mobility: int, target: int) -> Ints:
         """For each vertex, the first step of a quickest way to the target, or -1."""
         own, times = self._graph.mobilities[mobility].steps, self.to(Way(mobility), target)
-        source, onward, ticks = self._graph.steps[own].T[: TICKS + 1]
+        source, onward, ticks = self._columns[:, own]
         quickest = np.flatnonzero(times[source] == ticks + times[onward])
         steps = np.full(len(times), -1)
         steps[source[quickest]] = own.start + quickest
         return steps
+
+    @cached_property
+    def _columns(self) -> Ints:
+        """The steps' sources, targets and ticks, each in one piece of memory."""
+        return np.ascontiguousarray(self._graph.steps.T[: TICKS + 1])
 
     def _measure(self, way: Way, target: int, times: Indices) -> None:
         """An arrival on a barred vertex is an event, which is allowed only on the target."""

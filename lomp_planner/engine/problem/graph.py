@@ -178,10 +178,10 @@ def footprints(
     if mission.avoid_collisions:
         pairs += [steps[:, SOURCE] * len(names) + steps[:, end] for end in (SOURCE, TARGET)]
     if mission.has_whole_nodes:
-        pairs.append(_two_steps_on(np.unique(np.concatenate(pairs)), len(names), memory))
+        pairs.append(_two_steps_on(_distinct(pairs), len(names), memory))
     if len(lines):
         pairs.append(_within_reach(steps, lines, len(names), memory))
-    vertex, near = np.divmod(np.unique(np.concatenate(pairs)), len(names))
+    vertex, near = np.divmod(_distinct(pairs), len(names))
     within = _zone_rows(mission, names, steps)
     return Footprints(
         steps,
@@ -210,6 +210,11 @@ def conflicts_between(floor: Footprints, ones: Ints, others: Ints, memory: Memor
     return np.block(
         [[pairs[by_rule], offsets[by_rule, :2]], [pairs[by_body], offsets[by_body, 2:]]]
     )
+
+
+def _distinct(parts: Sequence[Ints]) -> Ints:
+    """In order. With counts NumPy sorts, which for this many is far quicker than its hashing."""
+    return np.unique(np.concatenate(parts), return_counts=True)[0]
 
 
 def _spread(items: Ints, begins: Ints, ends: Ints, memory: Memory) -> tuple[Ints, Ints]:
