@@ -16,18 +16,22 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from lomp_planner import msg
+from lomp_planner import msg, srv
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.supervision.journal import Assignment, Journal
-from lomp_planner.execution.supervision.negotiation import Request
+from lomp_planner.execution.supervision.negotiation import KeepOff, Request
 from lomp_planner.execution.supervision.status import ExecutorSettings, State, TeamStatus
 from lomp_planner.execution.supervision.supervisor import Supervisor
 from lomp_planner.msg import ExecutorStatus, TeamEvent, TeamPlan
 from lomp_planner.ros import executor_messages as messages
 from lomp_planner.ros import parameters
-from lomp_planner.ros.handover_messages import handover_to_message
+from lomp_planner.ros.handover_messages import (
+    closures_from_messages,
+    closures_to_messages,
+    handover_to_message,
+)
 from lomp_planner.ros.robot_link import RobotLink
 from lomp_planner.ros.running import LATCHED, run_node
 from lomp_planner.srv import BeginHandover, CancelHandover
@@ -63,6 +67,7 @@ class ExecutorNode(Node):
             self.create_service(Trigger, command.__name__, partial(self._on_command, command))
         self.create_service(BeginHandover, "begin_handover", self._on_begin)
         self.create_service(CancelHandover, "cancel_handover", self._on_cancel)
+        self.create_service(srv.KeepOff, "keep_off", self._on_keep_off)
         # A timer on the node's clock would stand still with it, and so would the status.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_STEP_SECONDS, self._step, clock=steady)
@@ -106,6 +111,22 @@ class ExecutorNode(Node):
             response.success, response.handover = True, handover_to_message(handover)
             response.message = f"a new plan can take over at tick {handover.at}"
         self._step()
+        return response
+
+    def _on_keep_off(
+        self, request: srv.KeepOff.Request, response: srv.KeepOff.Response
+    ) -> srv.KeepOff.Response:
+        try:
+            closed, opened = map(closures_from_messages, (request.closed, request.opened))
+            undone = self._supervisor.keep_off(
+                KeepOff(closed, opened, request.lead, request.timeout)
+            )
+        except InputError as error:
+            response.message = str(error)
+        else:
+            response.success, response.opened = True, closures_to_messages(undone)
+        self._step()
+        response.plan_id = self._supervisor.status().plan_id
         return response
 
     def _on_cancel(

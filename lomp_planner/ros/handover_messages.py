@@ -1,9 +1,13 @@
-"""Conversions for the `Handover` message, which the executor writes and the planner reads."""
+"""Conversions for what the planner and the executor say to each other in a handover."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from lomp_planner import msg
+from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Absence, Handover
+from lomp_planner.mission.model import Closure
 from lomp_planner.mission.past import Approach
 from lomp_planner.ros.plan_messages import point
 
@@ -23,6 +27,8 @@ def handover_to_message(handover: Handover) -> msg.Handover:
         absent=[_absence_message(robot, absence) for robot, absence in handover.absent.items()],
         robots=list(handover.counted_before),
         counted_before=list(handover.counted_before.values()),
+        closed=closures_to_messages(handover.closed),
+        is_optional=handover.is_optional,
     )
 
 
@@ -42,7 +48,32 @@ def handover_from_message(message: msg.Handover) -> Handover:
         message.is_request,
         message.reason,
         message.context,
+        closures_from_messages(message.closed),
+        message.is_optional,
     )
+
+
+def closures_to_messages(closures: Iterable[Closure]) -> list[msg.Closure]:
+    messages = []
+    for closure in closures:
+        place = {"vertex": closure.target}
+        if closure.source is not None:
+            place = {"source": closure.source, "target": closure.target}
+        messages.append(msg.Closure(**place, robots=[closure.robot] if closure.robot else []))
+    return messages
+
+
+def closures_from_messages(messages: Iterable[msg.Closure]) -> tuple[Closure, ...]:
+    """Raises `InputError` for one that is neither a vertex nor a lane in one direction."""
+    closures = []
+    for message in messages:
+        ends = bool(message.source), bool(message.target)
+        if message.between or ends != (not message.vertex,) * 2:
+            raise InputError("give either a `vertex`, or a `source` and a `target`")
+        for robot in message.robots or [None]:
+            target, source = message.vertex or message.target, message.source or None
+            closures.append(Closure(target, source, robot=robot))
+    return tuple(closures)
 
 
 def _absence_message(robot: str, absence: Absence) -> msg.Absence:

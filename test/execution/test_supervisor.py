@@ -12,6 +12,7 @@ from support.desk import PLACES, Desk
 from support.itineraries import itinerary
 
 from lomp_planner.errors import InputError
+from lomp_planner.execution.supervision import journal
 from lomp_planner.execution.supervision.journal import Assignment, Journal
 from lomp_planner.execution.supervision.status import ExecutorSettings
 
@@ -294,11 +295,23 @@ def test_a_state_folder_that_cannot_be_made_is_an_error(tmp_path):
 def test_only_old_records_are_deleted(clock, tmp_path):
     clock.at(101, OTHER)
     (tmp_path / "notes.json").touch()
-    for name in ("first.run.json", "other.plan.json", "notes.json"):
+    (tmp_path / ".lomp-1.tmp").touch()
+    for name in ("first.run.json", "other.plan.json", "notes.json", ".lomp-1.tmp"):
         os.utime(tmp_path / name, (0, 0))
     Journal(tmp_path)
     names = sorted(path.name for path in tmp_path.iterdir())
     assert names == ["notes.json", "other.plan.json", "other.run.json"]
+
+
+def test_a_running_executor_keeps_one_plan_and_the_latest_redirects(clock, tmp_path, monkeypatch):
+    monkeypatch.setattr(journal, "_KEPT_REDIRECTS", 3)
+    for number in range(10):
+        clock.at(101 + number, replace(OTHER, run=f"run{number}"))
+        os.utime(tmp_path / f"run{number}.run.json", (0, 0))  # As after a pause of years.
+        clock.supervisor.refuse(f"bad{number}", "it is nonsense")
+        assert (tmp_path / f"run{number}.plan.json").exists()
+    names = sorted(path.name for path in tmp_path.iterdir())
+    assert (len(names), names[-2:]) == (5, ["run9.plan.json", "run9.run.json"])
 
 
 @pytest.mark.parametrize(

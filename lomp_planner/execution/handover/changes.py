@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import starmap
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.handover import takeover
+from lomp_planner.execution.handover import closures, takeover
 from lomp_planner.execution.handover.absences import Absentee
 from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Order
 from lomp_planner.execution.traffic.release import Halt
+from lomp_planner.mission.model import Closure
 from lomp_planner.spelling import quoted, suggestion
 
 
@@ -21,7 +24,8 @@ class ChangeRequest:
 
     It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
     cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back. A team on a
-    rolling plan is cut at the tick ``not_before``.
+    rolling plan is cut at the tick ``not_before``. The team never waits for one that
+    ``is_optional``.
     """
 
     lead: float = 0.0
@@ -36,6 +40,7 @@ class ChangeRequest:
     reason: str = ""
     context: str = ""
     not_before: int = 0
+    is_optional: bool = False
 
 
 @dataclass
@@ -75,18 +80,30 @@ class Change:
 
         return [robot for robot in executor.tracks if self.keeps(robot) and not is_there(robot)]
 
+    def is_holding(self, executor: Executor, now: float) -> bool:
+        """Whether the team, or a robot that has got ahead of it, would now wait at the point."""
+
+        def is_held(robot: str, halt: Halt) -> bool:
+            drive = executor.tracks[robot].last
+            return not drive.move.is_wait and (drive.move.sequence, drive.progress) >= halt
+
+        is_due = now >= executor.timetable.due(self.handover.at) and not self.awaited(executor)
+        return not executor.is_paused and (is_due or any(starmap(is_held, self.halts.items())))
+
 
 @dataclass
 class Roster:
     """Who is out, the ``change`` under way, and how many there have been.
 
-    ``sequences`` has the last waypoint number of each robot that has left.
+    ``sequences`` has the last waypoint number of each robot that has left. ``closed`` is the floor
+    that has been closed since the running plan was made.
     """
 
     absentees: dict[str, Absentee] = field(default_factory=dict)
     sequences: dict[str, int] = field(default_factory=dict)
     change: Change | None = None
     count: int = 0
+    closed: tuple[Closure, ...] = ()
 
     def check_known(self, robots: Collection[str], executor: Executor) -> None:
         known = [*executor.tracks, *self.absentees]
@@ -107,12 +124,15 @@ class Roster:
             if robot not in request.gone and robot not in request.back
         }
         out = {r: why for r, why in request.out.items() if r in tracks and r not in request.gone}
-        if is_cut := bool(request.is_stalled or out or tracks.keys() & request.gone):
-            point = takeover.cut(
-                executor, out, request.gone, staying_out, request.may_turn, request.not_before
-            )
-        else:
-            point = takeover.ahead(executor, request.lead, now)
+        barred = closures.first_entries(executor, self.closed).values()
+        latest = min((move.departs for move in barred), default=math.inf)
+        is_cut = bool(request.is_stalled or out or tracks.keys() & request.gone)
+        if not is_cut:
+            point = takeover.ahead(executor, request.lead, now, latest)
+            is_cut = point.at > latest
+        if is_cut:
+            terms = request.may_turn, request.not_before, barred
+            point = takeover.cut(executor, out, request.gone, staying_out, *terms)
         back = {robot: self.absentees[robot] for robot in request.back}
         takeover.add_returning(point, back, executor.spacing.radii)
         if not (point.approaches or request.gone or request.not_before):
@@ -129,6 +149,8 @@ class Roster:
             request.is_request,
             request.reason,
             request.context,
+            self.closed,
+            request.is_optional,
         )
         self.change = Change(request, handover, point.halts, now + request.timeout, is_cut)
         return self.change

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 
 from lomp_planner.execution.itinerary import share_a_level
 from lomp_planner.geometry.segments import Segment
-from lomp_planner.mission.model import Position, Zone
+from lomp_planner.mission.model import Closure, Position, Zone
 from lomp_planner.mission.past import Approach
 
 
@@ -56,3 +56,5 @@ class Handover:
     is_request: bool = False
     reason: str = ""
     context: str = ""
+    closed: tuple[Closure, ...] = ()
+    is_optional: bool = False

@@ -41,11 +41,11 @@ class Point:
         }
 
 
-def ahead(executor: Executor, seconds: float, now: float) -> Point:
-    """The first tick that is at least ``seconds`` away and beyond all floor given so far."""
+def ahead(executor: Executor, seconds: float, now: float, latest: float = math.inf) -> Point:
+    """The first tick that is beyond all floor given so far, and ``seconds`` away or ``latest``."""
     itinerary, first = executor.itinerary, executor.first_tick
     on_time = (now - executor.timetable.due(0)) / itinerary.tick
-    ticks = [first, math.ceil(min(on_time, first) + seconds / itinerary.tick)]
+    ticks = [first, math.ceil(min(min(on_time, first) + seconds / itinerary.tick, latest))]
     for track in executor.tracks.values():
         last = track.last
         ticks.append(track.drives[-1].move.departs + 1)
@@ -67,11 +67,12 @@ def cut(
     staying_out: Mapping[str, Absentee],
     may_turn: bool,
     not_before: int = 0,
+    barred: Collection[Move] = (),
 ) -> Point:
     """Where the team stands, without the robots that are ``out``, each for its reason, or ``gone``.
 
     A robot that cannot finish its step for one that is out goes back to the vertex that it left, if
-    robots ``may_turn`` and it can. Otherwise it is out too.
+    robots ``may_turn`` and it can. Otherwise it is out too. None sets out on a ``barred`` move.
 
     A planner that goes on from the old plan needs the slowest robot's tick. One that goes on from
     what has really happened takes a tick ``not_before`` the present, and the robots' real times.
@@ -98,7 +99,9 @@ def cut(
             move, may_stay = drive.move, True
         if robot in turned and drive.limit:
             backs.append(_resumed(reversed_drive(drive), at))
-        elif robot in turned or (not drive.limit and (may_stay or _is_shut_in(executor, move))):
+        elif robot in turned or (
+            not drive.limit and (may_stay or move in barred or _is_shut_in(executor, move))
+        ):
             point.steps.append(standing(move, at, max(at, move.departs), on_target=False))
         elif drive.limit == 1:
             point.steps.append(standing(move, at, move.arrives, on_target=True))

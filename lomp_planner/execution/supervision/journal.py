@@ -11,6 +11,7 @@ import contextlib
 import json
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ from lomp_planner.geometry.segments import Segment
 
 VERSION = 2
 _KEPT_SECONDS = 30 * 24 * 3600
+_KEPT_REDIRECTS = 1000
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ KEYS: Keys = {
     Countdown: "due since was_late",
     Counted: "index t time lateness visits objectives deadlines",
     Visit: "robot vertex labels sequence action job",
-    Roster: "absentees sequences change count",
+    Roster: "absentees sequences change count closed",
     Absentee: "absence track order is_halted",
     Track: "drives began_at moved_at ends_at position stood_at failure motion",
     Motion: "pose seen_at rests_at faced turned",
@@ -105,13 +107,17 @@ KEYS: Keys = {
     Leg: "sequence vertex due position progress target tolerance speed_limit",
     Change: "wish=request handover halts expires is_cut",
     ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
-    "context not_before",
+    "context not_before is_optional",
 }
 _FORMAT = Format({**KEYS, _Progress: "checkpoint saved_at is_stopped roll=roster"})
 
 
 class Journal:
-    """The records in one folder. Those untouched for 30 days are deleted."""
+    """The records in one folder, which other executors may share.
+
+    A plan is deleted once it is replaced, and only a redirect is left of it. The latest 1,000 of
+    those are kept. Whatever else is untouched for 30 days is deleted, but for the running plan.
+    """
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -122,35 +128,32 @@ class Journal:
         except OSError as error:
             cause = f"cannot keep the executor's progress here: {error.strerror}. Set state_dir"
             raise InputError(cause, Place(str(folder))) from None
-        for path in folder.glob("*.run.json"):
-            with contextlib.suppress(OSError):
-                if path.stat().st_mtime < time.time() - _KEPT_SECONDS:
-                    path.unlink()
-                    self._path(path.name.removesuffix(".run.json"), "plan").unlink()
+        self._prune(running="")
 
     def save(self, record: Record) -> None:
         """Raises InputError where it fails, and leaves a record that `recall` refuses."""
         job = record.job
-        try:
-            if self._plan_on_disk is not job:
+        with self._voided_by_failure(job.run):
+            if self._plan_on_disk is not job or not self._path(job.run, "plan").exists():
                 self._write(job.run, "plan", _FORMAT.write(job))
                 self._plan_on_disk = job
             progress = _Progress(
                 record.checkpoint, record.saved_at, record.is_stopped, record.roster
             )
             self._write(job.run, "run", _FORMAT.write(progress))
-        except InputError:
-            self._plan_on_disk = None
-            with contextlib.suppress(OSError):  # An empty file fits on a full disk.
-                self._path(job.run, "run").write_bytes(b"")
-            raise
 
     def redirect(self, run: str, instead: str) -> None:
         """Note that ``run`` was refused or replaced, and that ``instead`` is the one to go on.
 
         A run that is redirected to itself was stopped before it started.
         """
-        self._write(run, "run", {"instead": instead})
+        try:
+            with self._voided_by_failure(run):
+                self._write(run, "run", {"instead": instead})
+        finally:
+            with contextlib.suppress(OSError):
+                self._path(run, "plan").unlink()
+            self._prune(running=instead)
 
     def recall(self, run: str) -> Record | None:
         """The record of ``run``, or of what ran instead. None for a plan that is new."""
@@ -167,6 +170,35 @@ class Journal:
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             cause = "it was begun before, and the record of how far it got is damaged"
             raise InputError(cause, Place(str(path))) from None
+
+    @contextlib.contextmanager
+    def _voided_by_failure(self, run: str) -> Iterator[None]:
+        """A restart must not go on from a record that the robots have left behind."""
+        try:
+            yield
+        except InputError:
+            with contextlib.suppress(OSError):  # An empty file fits on a full disk.
+                self._path(run, "run").write_bytes(b"")
+            raise
+
+    def _prune(self, running: str) -> None:
+        touched = {}
+        for pattern in ("*.run.json", "*.plan.json", ".lomp-*.tmp"):  # A kill leaves a draft.
+            for path in self._folder.glob(pattern):
+                with contextlib.suppress(OSError):
+                    touched[path.name] = path.stat().st_mtime
+        redirects, stale, long_ago = [], [], time.time() - _KEPT_SECONDS
+        for name in sorted(touched, key=touched.__getitem__, reverse=True):
+            run = name.removesuffix(".json").rpartition(".")[0]
+            if run == running:
+                continue
+            if touched.get(f"{run}.run.json", touched[name]) < long_ago:
+                stale.append(name)
+            elif name.endswith(".run.json") and f"{run}.plan.json" not in touched:
+                redirects.append(name)
+        for name in stale + redirects[_KEPT_REDIRECTS:]:
+            with contextlib.suppress(OSError):
+                (self._folder / name).unlink()
 
     def _path(self, run: str, kind: str) -> Path:
         return self._folder / f"{run}.{kind}.json"

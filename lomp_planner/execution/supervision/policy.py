@@ -1,4 +1,4 @@
-"""When the executor itself asks for a new plan: to take out robots that fail, and put them back."""
+"""When the executor itself asks for a new plan: for closed floor, or robots that fail or return."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 
 from lomp_planner.execution.executor import Executor
+from lomp_planner.execution.handover import closures
 from lomp_planner.execution.handover.absences import free_to_return
 from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
 from lomp_planner.execution.supervision.watch import Watch
@@ -36,16 +37,18 @@ class Policy:
         """The change to ask for now, if any. It overrides one that waits for a failed robot."""
         out, change = self.failed(executor, now), roster.change
         is_resting = not self.is_second_try and 0 <= now - self._failed_at < _RETRY_SECONDS
-        if change and not any(map(change.keeps, out)):
+        if change and not change.request.is_optional and not any(map(change.keeps, out)):
             return None
         back = self.returning(executor, roster, now)
-        if not out and not back:
+        if not (is_needed := out or back or roster.closed):
             self.failure = ""
-        if is_resting or not (out or back):
+        if is_resting or not is_needed:
             return None
         # A return that no plan allows must not keep the others waiting for a robot that has failed.
         back = [] if out and self.is_second_try else back
         reasons = [f"{robot} is taken out: {why}" for robot, why in out.items()]
+        if roster.closed:
+            reasons.append(closures.describe(roster.closed))
         reason = "; ".join(reasons + [f"{robot} is back" for robot in back])
         return ChangeRequest(
             _LEAD_SECONDS,

@@ -19,8 +19,9 @@ from typing import Any, TypeVar, get_type_hints
 from cattrs import Converter
 from cattrs.gen import make_dict_unstructure_fn, override
 
+from lomp_planner.errors import Place
 from lomp_planner.execution.handover.point import Absence, Handover
-from lomp_planner.mission.model import Zone
+from lomp_planner.mission.model import Closure, Zone
 from lomp_planner.mission.past import Approach
 from lomp_planner.plans.plan import Route, Stop
 
@@ -34,7 +35,10 @@ _KEYS: Keys = {
     Zone: "name vertices capacity lanes from_map",
     Approach: "source departed vertex t action",
     Absence: "reason route vertices floor levels radius clearance",
-    Handover: "id plan_id at approaches counted_before absent is_request reason context",
+    Handover: "id plan_id at approaches counted_before absent is_request reason context "
+    "closed is_optional",
+    Closure: "target source place robot",
+    Place: "file line column key",
 }
 
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Mapping
 
 from lomp_planner.execution.executor import Executor
+from lomp_planner.execution.handover import closures
 from lomp_planner.execution.handover.changes import Change
 from lomp_planner.execution.supervision.run import Run
 from lomp_planner.execution.supervision.status import State, TeamStatus
@@ -141,6 +142,8 @@ def _hold(run: Run, now: float, stuck: Mapping[str, str]) -> str:
     if change and (change.is_cut or _stands_at(change, executor, now)):
         reason = change.request.reason and f" ({change.request.reason})"
         return f"holding the team at tick {change.handover.at} for a new plan{reason}"
+    if run.roster.closed and not change and executor.releaser.halts:
+        return f"holding the team: {closures.describe(run.roster.closed)}"
     if executor.releaser.is_stuck:
         return f"holding the team: {executor.squeeze}"
     return "; ".join(f"waiting for {robot}, {trouble}" for robot, trouble in stuck.items())
@@ -170,6 +173,8 @@ def _warnings(run: Run) -> Iterator[str]:
     if pace == "loose" and executor.feedback and not executor.is_loose:
         yield every_order_kept(itinerary.keeps_every_order)
     yield from (f"{robot} is out: {a.absence.reason}" for robot, a in run.roster.absentees.items())
+    if run.roster.closed:
+        yield f"{closures.describe(run.roster.closed)}, and no plan for that has taken over"
     if run.policy.failure:
         yield f"no new plan: {run.policy.failure}"
 

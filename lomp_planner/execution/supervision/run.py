@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from lomp_planner.errors import InputError
 from lomp_planner.execution.executor import Executor
-from lomp_planner.execution.handover import splicing
+from lomp_planner.execution.handover import closures, splicing
 from lomp_planner.execution.handover.changes import Change, ChangeRequest, Roster
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.execution.orders import Order, Update
@@ -20,7 +20,7 @@ from lomp_planner.execution.supervision.watch import Watch
 from lomp_planner.execution.timetable import APART_SECONDS
 from lomp_planner.execution.tracks import Track
 from lomp_planner.geometry.motion import Pose
-from lomp_planner.mission.model import Position
+from lomp_planner.mission.model import Closure, Position
 
 # A restarted executor waits at least this long for a handover's answer to be delivered again.
 _REDELIVERY_SECONDS = 10.0
@@ -80,7 +80,7 @@ class Run:
         self.shift(min(0.0, now - record.saved_at))
         if change := self.roster.change:
             change.expires = max(change.expires, now + _REDELIVERY_SECONDS)
-            self.executor.releaser.halts = change.halts
+        self._halt()
 
     def doubt(self, interruption: str, now: float, *, is_set_back: bool) -> None:
         """The robots may be anywhere. Their odometry counts again once it agrees with the plan."""
@@ -178,6 +178,7 @@ class Run:
         """Halt the team at a point for a new plan. Raises InputError where there is none."""
         for robot in self.executor.tracks.keys() & request.out.keys():
             self._take_back_floor(robot, now)
+        self._was_away |= bool(self.executor.releaser.halts and not self.roster.change)
         change = self.roster.begin(request, self.executor, self.job.run, self.job.plan_id, now)
         self.executor.releaser.halts, self._is_saved = change.halts, False
         return change
@@ -192,13 +193,18 @@ class Run:
         self.roster.absentees[robot].is_halted, self._is_saved = False, False
 
     def call_off(self, reason: str, now: float) -> None:
-        """No plan is coming, so this one goes on."""
-        if change := self.roster.change:
-            self._was_away = not change.awaited(self.executor) or self._was_away
+        """No plan is coming, so this one goes on, unless it leads into closed floor."""
+        if (change := self.roster.change) and not change.request.is_optional:
             self.policy.is_second_try ^= True
             if change.request.is_request:
                 self.policy.note_failure(reason, now)
-        self.roster.change, self.executor.releaser.halts, self._is_saved = None, {}, False
+        self._drop_change()
+
+    def keep_off(self, closed: tuple[Closure, ...]) -> None:
+        """Make this the floor that is closed under the plan, in place of any change under way."""
+        self.roster.closed = closed
+        self.policy = Policy(self.settings.take_out_after, self.watch)
+        self._drop_change()
 
     def handed_over(self, job: Assignment, change: Change, now: float) -> Run:
         """The run of ``job``, which fits the change and takes over now."""
@@ -260,6 +266,17 @@ class Run:
         """That of a robot in the team or out of it."""
         absentee = self.roster.absentees.get(robot)
         return absentee.track if absentee else self.executor.tracks.get(robot)
+
+    def _drop_change(self) -> None:
+        change, halts = self.roster.change, self.executor.releaser.halts
+        self._was_away |= not change.awaited(self.executor) if change else bool(halts)
+        self.roster.change, self._is_saved = None, False
+        self._halt()
+
+    def _halt(self) -> None:
+        change, executor = self.roster.change, self.executor
+        halts = change.halts if change else closures.halts_for(executor, self.roster.closed)
+        executor.releaser.halts = halts
 
     def _relied_on(self) -> list[str]:
         """Once the team is cut it gets no more floor, so it need not hear of those that leave."""

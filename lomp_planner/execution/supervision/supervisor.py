@@ -12,13 +12,13 @@ from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.orders import Update
 from lomp_planner.execution.supervision.journal import Assignment, Journal
-from lomp_planner.execution.supervision.negotiation import Request, taken_over
+from lomp_planner.execution.supervision.negotiation import KeepOff, Request, taken_over
 from lomp_planner.execution.supervision.poses import PoseTracker
 from lomp_planner.execution.supervision.reporting import status_of
 from lomp_planner.execution.supervision.run import Run
 from lomp_planner.execution.supervision.start_line import StartLine
 from lomp_planner.execution.supervision.status import ExecutorSettings, State, TeamStatus
-from lomp_planner.mission.model import Position
+from lomp_planner.mission.model import Closure, Position
 
 # How long a plan that would replace another waits to hear from robots that only it has.
 _DISCOVERY_SECONDS = 10.0
@@ -55,6 +55,7 @@ class Supervisor:
         self._known_runs: set[str] = set()
         self._refusal = ""
         self._refused_when_idle = ""
+        self._optional = ""  # The latest such handover, whose plan may be dropped in silence.
         self._clock_note = ""
         self._start_line = StartLine(settings, self._poses)
 
@@ -119,14 +120,24 @@ class Supervisor:
         """Fix a point for a new plan, or raise an InputError."""
         if (run := self._under_way()) is None:
             raise InputError("no plan is under way")
-        handover, self._refusal = request.begin(run, self._now()).handover, ""
+        handover = request.begin(run, self._now()).handover
+        if request.is_optional:
+            self._optional = handover.id
+        else:
+            self._refusal = ""
         return handover
+
+    def keep_off(self, request: KeepOff) -> tuple[Closure, ...]:
+        """Returns the closures that are undone, or raises an InputError."""
+        if (run := self._under_way()) is None:
+            raise InputError("no plan is under way")
+        return request.apply(run, self._now())
 
     def cancel_handover(self, handover: str, reason: str) -> bool:
         """Go on with the running plan. False if that handover is not under way."""
-        if not (self._run and self.handover and self.handover.id == handover):
+        if not (self._run and self.handover and self._is_under_way(handover)):
             return False
-        if not self.handover.is_request:
+        if not (self.handover.is_request or self.handover.is_optional):
             self._refusal = f"the change of plan was called off: {reason}"
         self._run.call_off(reason, self._now())
         return True
@@ -162,8 +173,12 @@ class Supervisor:
             self._consider(self._offer, now)
         if self._run and self._run.is_back_at_start(now):
             self._start_over(self._run, now)
-        if self._run and (change := self._run.roster.change) and now > change.expires:
-            self.cancel_handover(change.handover.id, "no plan came in time")
+        if self._run and (change := self._run.roster.change):
+            is_dispensable = change.request.is_optional and not self._offer
+            if now > change.expires or (
+                is_dispensable and change.is_holding(self._run.executor, now)
+            ):
+                self.cancel_handover(change.handover.id, "no plan came in time")
         if self._run and (update := self._run.step(now)):
             self._publish(self._run.job, update)
             if self._run.executor.note_heard():
@@ -210,6 +225,9 @@ class Supervisor:
     def _under_way(self) -> Run | None:
         return self._run if self._run and not self._run.is_stopped else None
 
+    def _is_under_way(self, handover: str) -> bool:
+        return self.handover is not None and self.handover.id == handover
+
     def _consider(self, job: Assignment, now: float) -> None:
         if self._offered_at is None:
             self._offered_at = now
@@ -232,6 +250,10 @@ class Supervisor:
         if not self._run and (match := _HANDOVER_ID.fullmatch(job.handover)):
             self._recall(match[1], now)
         old, waited = self._under_way(), now - (self._offered_at or now)
+        if old and job.handover == self._optional and not self._is_under_way(job.handover):
+            self._offer = None
+            self._redirect(job.run, old.job.run)
+            return
         try:
             new = taken_over(job, old, self._start_line, now, waited)
         except InputError as error:
@@ -250,6 +272,7 @@ class Supervisor:
         job = replace(old.job, alias=f"{old.job.run}-{old.executor.announcer.revision}-{now:.0f}")
         self._run = Run(job, now, self._settings, self._poses, self._journal)
         self._run.roster.count = old.roster.count
+        self._run.keep_off(old.roster.closed)
         if old.executor.is_paused:
             self._run.executor.pause(now)
         self._clock_note = "the clock was set back and the robots with it, so the plan started over"

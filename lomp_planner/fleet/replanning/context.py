@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import TypeVar
 
-from lomp_planner.errors import InputError, Place
+from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Handover
 from lomp_planner.execution.supervision.records import Format
 from lomp_planner.fleet.replanning.amendments import Amendments, Joiner, amended
@@ -120,9 +120,7 @@ _FORMAT = Format(
         model.Deadline: f"{_CONDITION} every first robot hard",
         model.Visit: "vertex label",
         model.ConditionEntry: "text formula each each_robot weight every first hard place",
-        model.Closure: "target source place robot",
         Formula: "op operands name",
-        Place: "file line column key",
     },
     # A backdrop names a file. The past is in the plan's document.
     left_out=(model.Backdrop, Past),
