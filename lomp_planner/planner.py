@@ -102,6 +102,11 @@ def concluded(mission: Mission, outcome: Outcome, budget: Budget) -> Plan:
     return _Run(_load("fast"), budget, gap=0).conclude(mission, outcome)
 
 
+def first_outcome(mission: Mission, budget: Budget) -> Outcome:
+    """The first schedule that is found, or that there is none, with no time spent on why."""
+    return _Run(_load("fast"), budget, gap=0)._run(mission, None, any_plan=True)
+
+
 def replan(
     mission: Mission,
     plan: Plan,

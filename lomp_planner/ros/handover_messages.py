@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from lomp_planner import msg
 from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Absence, Handover
+from lomp_planner.fleet.replanning.tasks import Offer
 from lomp_planner.mission.model import Closure
 from lomp_planner.mission.past import Approach
 from lomp_planner.ros.plan_messages import point
@@ -51,6 +52,12 @@ def handover_from_message(message: msg.Handover) -> Handover:
         closures_from_messages(message.closed),
         message.is_optional,
     )
+
+
+def offer_from_message(plan: msg.TeamPlan) -> Offer:
+    names = ("id", "status", "begins", "handover", "context", "keeps_every_order", "gives_way")
+    robots = tuple(robot.name for robot in plan.robots)
+    return Offer(robots=robots, body=plan, **{name: getattr(plan, name) for name in names})
 
 
 def closures_to_messages(closures: Iterable[Closure]) -> list[msg.Closure]:

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
@@ -17,29 +18,22 @@ from rclpy.node import Node
 from rclpy.task import Future
 
 import lomp_planner.action as action
-import lomp_planner.msg as msg
 import lomp_planner.srv as srv
 from lomp_planner.cli.progress import describe_progress
 from lomp_planner.errors import InputError
+from lomp_planner.fleet.replanning import tasks
+from lomp_planner.fleet.replanning.changes import Changes
+from lomp_planner.fleet.replanning.pool import Pool, Ticket
+from lomp_planner.fleet.replanning.tasks import INVALID, Answer, Caller, Change, Report, Task
 from lomp_planner.ros import parameters
 from lomp_planner.ros.bundled import config_folder
-from lomp_planner.ros.planning.changes import Caller, Changes
+from lomp_planner.ros.planning import requests
 from lomp_planner.ros.planning.executor_link import ExecutorLink
-from lomp_planner.ros.planning.pool import Pool, Ticket
-from lomp_planner.ros.planning.tasks import (
-    INVALID,
-    Answer,
-    Change,
-    FloorChange,
-    PlannerSettings,
-    Proposing,
-    Replanning,
-    Report,
-    Request,
-    Task,
-)
+from lomp_planner.ros.planning.requests import PlannerSettings, sendable
+from lomp_planner.ros.planning.typed_mission import Request
 from lomp_planner.ros.running import run_node
 
+_WORKER = "lomp_planner.ros.planning.worker"
 _POLL_SECONDS = 0.01
 _QUIET_SECONDS = 1.0
 _LOG_SECONDS = 5.0
@@ -57,25 +51,28 @@ class PlannerNode(Node):
         self._to_close = ExitStack()
         super().__init__("planner_node")
         self._settings = _settings(self)
-        self._time_limit = _limit("time_limit", parameters.number(self, "time_limit", 60.0))
-        self._memory_limit = _limit("memory_limit", parameters.number(self, "memory_limit", 0.0))
+        time_limit = _limit("time_limit", parameters.number(self, "time_limit", 60.0))
+        memory_limit = _limit("memory_limit", parameters.number(self, "memory_limit", 0.0))
         replan_time = parameters.number(self, "replan_time", 2.0)
         if not 0 <= replan_time < math.inf:
             raise InputError(f"replan_time must be a number from 0 up, not {replan_time:g}")
+        keep_improving = parameters.setting(self, "keep_improving", True)
         autostart = parameters.setting(self, "autostart", False)
         size = parameters.setting(self, "max_parallel", 2)
         if size < 1:
             raise InputError(f"max_parallel must be 1 or more, not {size}")
 
-        self._link = ExecutorLink(self, self._wake)
+        self._link = ExecutorLink(self, parameters.setting(self, "frame_id", "map"), self._wake)
         self.get_logger().info("Warming up. On a new installation this compiles the planner.")
-        self._pool = Pool(size, self._log_progress)
+        new_pool = partial(Pool, _WORKER, size, self._log_progress)
+        self._pool = new_pool()
         self._to_close.callback(self._pool.close)
-        lead = replan_time + _LEAD_MARGIN_SECONDS
-        self._usual = Caller(
-            self._log, self._log_progress, lambda: False, self._time_limit, replan_time, lead
-        )
-        self._changes = Changes(self._pool, self._link, self._task, self._usual)
+        self._pool.warm_up()
+        terms = time_limit, replan_time, replan_time + _LEAD_MARGIN_SECONDS, 0.0, memory_limit
+        self._usual = Caller(self._log, self._log_progress, lambda: False, *terms)
+        background = new_pool if keep_improving else None
+        self._changes = Changes(self._pool, self._link.view, self._usual, background)
+        self._to_close.callback(self._changes.close)
         # Planning goes by the wall clock, also while simulated time stands still.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self._timer = self.create_timer(_POLL_SECONDS, self._poll, clock=steady)
@@ -104,15 +101,20 @@ class PlannerNode(Node):
 
         def offer(kind: type, name: str, submit: Callable[..., Future]) -> None:
             async def serve(request: object, response: object) -> object:
-                (await submit(request)).fill(response)
+                answer = await submit(request)
+                requests.fill(response, answer, self._link.message(answer.plan))
                 return response
 
             self.create_service(kind, name, serve, callback_group=overlapping)
 
-        offer(srv.ChangeFloor, "close", lambda place: self._change(FloorChange(place, True)))
-        offer(srv.ChangeFloor, "open", lambda place: self._change(FloorChange(place, False)))
-        offer(srv.TakeOut, "take_out", self._change)
-        offer(srv.PutIn, "put_in", self._change)
+        changes: list[tuple[type, str, Callable[[Any], Change]]] = [
+            (srv.ChangeFloor, "close", partial(requests.floor_change, tasks.Close)),
+            (srv.ChangeFloor, "open", partial(requests.floor_change, tasks.Open)),
+            (srv.TakeOut, "take_out", lambda r: tasks.TakeOut(r.robot, r.gone)),
+            (srv.PutIn, "put_in", lambda r: tasks.PutIn(r.robot, r.start, r.like)),
+        ]
+        for kind, name, read in changes:
+            offer(kind, name, partial(self._change, read))
         offer(srv.PlanTeam, "plan_team", partial(self._submit, on_report=self._log_progress))
 
     async def _execute_goal(self, goal: ServerGoalHandle) -> action.PlanTeam.Result:
@@ -127,7 +129,7 @@ class PlannerNode(Node):
             goal.succeed()
         else:
             goal.abort()
-        answer.fill(result := action.PlanTeam.Result())
+        requests.fill(result := action.PlanTeam.Result(), answer, self._link.message(answer.plan))
         return result
 
     def _submit(
@@ -140,25 +142,32 @@ class PlannerNode(Node):
         future = Future(executor=self.executor)
 
         def on_answer(answer: Answer) -> None:
-            future.set_result(self._conclude(request, answer, is_cancelled()))
+            if request.execute and not request.go_on and answer.plan.robots:
+                answer = self._execute(answer, is_cancelled())
+            self._log(answer)
+            future.set_result(answer)
 
+        usual = self._usual
         try:
             own_limit = _limit("time_limit", request.time_limit)
+            mission = requests.mission_source(request, self._settings)
         except InputError as error:
             on_answer(Answer(INVALID, str(error)))
             return future
-        time_limit = own_limit or self._time_limit
+        time_limit = own_limit or usual.time_limit
         if request.go_on:
-            patience = math.inf if own_limit else self._usual.patience
-            terms = time_limit, patience, request.lead or self._usual.lead, request.gap
-            self._changes.submit(request, Caller(on_answer, on_report, is_cancelled, *terms))
+            patience = math.inf if own_limit else usual.patience
+            terms = patience, request.lead or usual.lead, request.gap, usual.memory_limit
+            caller = Caller(on_answer, on_report, is_cancelled, time_limit, *terms)
+            self._changes.submit(tasks.GoOn(mission, request.best_effort), caller)
         else:
-            task = self._task(request, time_limit)
+            work = tasks.Planning(mission, request.gap, request.best_effort, request.execute)
+            task = Task(work, time_limit, usual.memory_limit)
             self._pool.submit(Ticket(task, on_answer, on_report, is_cancelled))
         self._wake()
         return future
 
-    def _change(self, change: Change) -> Future:
+    def _change(self, read: Callable[[Any], Change], request: object) -> Future:
         """A future for the `Answer` to one of the small services."""
         future = Future(executor=self.executor)
 
@@ -166,12 +175,12 @@ class PlannerNode(Node):
             self._log(answer)
             future.set_result(answer)
 
-        self._changes.submit(change, replace(self._usual, on_answer=on_answer))
+        try:
+            self._changes.submit(read(request), replace(self._usual, on_answer=on_answer))
+        except InputError as error:
+            on_answer(Answer(INVALID, str(error)))
         self._wake()
         return future
-
-    def _task(self, work: Request | Proposing | Replanning, time_limit: float | None) -> Task:
-        return Task(work, self._settings, time_limit, self._memory_limit)
 
     def _wake(self) -> None:
         if self._timer.is_canceled():
@@ -188,43 +197,39 @@ class PlannerNode(Node):
 
         The executor may be heard at any time or never, so the plan leaves the last word to it.
         """
-        request = srv.PlanTeam.Request(execute=True)
+        view, usual = self._link.view, self._usual
 
         def on_answer(answer: Answer) -> None:
-            if self._link.is_under_way:
+            if view.is_under_way:
                 self.get_logger().info("A plan is under way already, so autostart leaves it alone.")
-            else:
-                answer.plan.gives_way = True
-                self._conclude(request, answer, is_cancelled=False)
+                return
+            if answer.plan.robots:
+                plan = replace(answer.plan, gives_way=True)
+                answer = self._execute(replace(answer, plan=plan), is_cancelled=False)
+            self._log(answer)
 
-        task = self._task(request, self._time_limit)
-        self._pool.submit(
-            Ticket(task, on_answer, self._log_progress, lambda: self._link.is_under_way)
-        )
-
-    def _conclude(self, request: Request, answer: Answer, is_cancelled: bool) -> Answer:
-        """Date the plan, execute it if that was asked for, and log the outcome."""
-        answer.plan.status = answer.plan.status or msg.TeamPlan.UNKNOWN
-        self._link.stamp(answer.plan)
-        if request.execute and not request.go_on and answer.plan.robots:
-            answer = self._execute(answer, is_cancelled)
-        self._log(answer)
-        return answer
+        try:
+            mission = requests.mission_source(srv.PlanTeam.Request(), self._settings)
+        except InputError as error:
+            on_answer(Answer(INVALID, str(error)))
+            return
+        task = Task(tasks.Planning(mission, to_run=True), usual.time_limit, usual.memory_limit)
+        self._pool.submit(Ticket(task, on_answer, self._log_progress, lambda: view.is_under_way))
 
     def _execute(self, answer: Answer, is_cancelled: bool) -> Answer:
         outcome = "It is not executed, because the goal was cancelled."
         if not is_cancelled:
-            self._link.publish(answer.plan)
+            self._link.view.offer(answer.plan)
             outcome = "The plan is published on team_plan."
-            if self._link.is_under_way:
+            if self._link.view.is_under_way:
                 outcome += " Another is under way: to take over from it, ask with `go_on`."
         return replace(answer, message=f"{answer.message} {outcome}")
 
     def _log(self, answer: Answer) -> None:
         for warning in answer.warnings:
-            self.get_logger().warning(warning)
-        line = f"{answer.status}: {answer.message.removeprefix(f'{answer.status}: ')}"
-        if answer.plan.robots or answer.in_force:
+            self.get_logger().warning(sendable(warning))
+        line = sendable(f"{answer.status}: {answer.message.removeprefix(f'{answer.status}: ')}")
+        if answer.plan.robots or (answer.in_force and isinstance(answer, tasks.Proposal)):
             self.get_logger().info(line)
         else:
             self.get_logger().error(line)
@@ -243,10 +248,7 @@ def _settings(node: Node) -> PlannerSettings:
         if not folder.is_dir():
             raise InputError(f"mission_dirs names {folder}, which is not a folder")
     nearby = [mission.parent] if mission else []
-    frame_id = parameters.setting(node, "frame_id", "map")
-    return PlannerSettings(
-        mission, tuple(folders or dict.fromkeys([*nearby, config_folder()])), frame_id
-    )
+    return PlannerSettings(mission, tuple(folders or dict.fromkeys([*nearby, config_folder()])))
 
 
 def _absolute(path: str) -> Path:

@@ -1,12 +1,16 @@
 """Jobs, batteries and a mission without `optimize`, from the request to the waypoints."""
 
-import itertools
+import random
 from dataclasses import replace
 
 import pytest
+from support.deliveries import Deliveries
+from support.full_disk import full_disk
 from support.itineraries import route
-from support.ros import LATCHED, WARM_UP
+from support.rings import stopping
+from support.ros import WARM_UP
 from support.witness import EVERYTHING
+from support.yard import orders, yard
 
 # isort: split
 from rclpy.serialization import deserialize_message, serialize_message
@@ -16,7 +20,6 @@ from lomp_planner.errors import InputError
 from lomp_planner.execution.handover.point import Absence, Handover
 from lomp_planner.execution.handover.succession import successor
 from lomp_planner.execution.itinerary import Itinerary
-from lomp_planner.fleet.replanning.context import Context, unpack
 from lomp_planner.fleet.replanning.while_out import Carried, with_those_out
 from lomp_planner.mission.loader import parse_mission
 from lomp_planner.mission.past import Approach, HeldJob
@@ -28,8 +31,7 @@ from lomp_planner.ros.plan_messages import (
     plan_from_message,
     plan_to_message,
 )
-from lomp_planner.ros.planning.requests import requested_mission
-from lomp_planner.ros.planning.tasks import PlannerSettings
+from lomp_planner.ros.planning.requests import PlannerSettings, mission_source
 
 SITE = """
 tick: 0.5
@@ -79,14 +81,14 @@ def test_messages_say_what_the_file_says():
         deadlines=[msg.Deadline(when="feed", every=12.0, hard=True)],
         closed=[msg.Closure(vertex="lab", robots=["r1"])],
     )
-    typed, written = requested_mission(request, PlannerSettings()), parse_mission(SITE)
+    typed, written = mission_source(request, PlannerSettings()).read(), parse_mission(SITE)
     for key in ("robots", "jobs", "objectives", "closures", "allowance"):
         assert getattr(typed, key) == getattr(written, key), key
     assert [(d.text, d.every, d.hard) for d in typed.deadlines] == [("feed", 24, True)]
     request.jobs += [msg.Job(name="call", steps=steps, release=2.0, due=9.0, weight=3)]
     request.jobs += [msg.Job(name="look", steps=steps)]
     request.finish = "makespan"
-    typed = requested_mission(request, PlannerSettings())
+    typed = mission_source(request, PlannerSettings()).read()
     assert [(j.release, j.due, j.weight) for j in typed.open_jobs] == [(4, 18, 3), (0, None, 1)]
     assert typed.ends
 
@@ -226,47 +228,36 @@ def test_real_nodes_run_work_that_ends_until_it_is_done_and_then_take_more(ros):
 
 
 @pytest.mark.slow
-def test_real_nodes_carry_a_job_and_a_level_through_a_take_out_and_two_restarts(ros):
-    events = ros.listen(msg.TeamEvent, "team_event", EVERYTHING)
-    waypoints = ros.listen(msg.Waypoint, "r1/waypoint", EVERYTHING)
-    plans = ros.listen(msg.TeamPlan, "running_plan", LATCHED)
-    planner, executor = ros.start("planner_node"), ros.start("executor_node")
-
-    def ask(kind, name, **fields):
-        return ros.result(ros.client(kind, name, WARM_UP).call_async(kind.Request(**fields)))
-
-    def served():
-        visits = (v for event in {e.index: e for e in events}.values() for v in event.visits)
-        return [visit.action or visit.vertex for visit in visits if visit.job == "feed"]
-
-    # The deadline is r1's own, so the mission goes on without it.
-    mission = SITE.replace(
-        "feed, every: 12, each_robot: false", "feed | lab, every: 12, each_robot: true"
-    )
-    ros.client(srv.TakeOut, "take_out", WARM_UP)
-    first = ask(srv.PlanTeam, "plan_team", mission_yaml=mission, execute=True)
-    assert (first.status, first.plan.cost, first.plan.allowance) == ("optimal", 0, 0.25)
-    assert "keep every deadline" in first.message
-    ros.wait_until(served, "the pick")
-    out = ask(srv.TakeOut, "take_out", robot="r1")
-    assert out.success, out.message
-    assert "r1 is out with the job feed" in out.warnings[0]
-    ros.wait_until(lambda: len(plans[-1].robots) == 1, "the plan without r1")
-    carried = unpack(Context, plans[-1].context).while_out["r1"]
-
-    executor.kill()
-    count = len(plans)
-    ros.start_successor("executor_node", ["begin_handover"])
-    ros.wait_until(lambda: len(plans) > count, "the new executor to take the planner's plan up")
-    planner.kill()
-    ros.start_successor("planner_node", ["put_in"])
-    back = ask(srv.PutIn, "put_in", robot="r1")
-    assert back.success, back.message
-    ros.wait_until(lambda: len(plans[-1].robots) == 2, "the plan with r1")
-    past = unpack(Context, plans[-1].context).plan.past
-    assert (past.held["r1"], past.levels["r1"]) == (carried.job, carried.level)
-    assert carried.level < 30
-    ros.wait_until(lambda: len(served()) > 3, "the next job")
-    assert served()[:4] == list(itertools.islice(itertools.cycle(["pick", "press", "rack"]), 4))
-    assert {w.action or w.vertex for w in waypoints if w.job == "feed"} == {"pick", "press", "rack"}
+def test_no_job_is_lost_or_done_twice_when_nodes_are_killed_and_the_disk_is_full(ros, seed=0):
+    chance, file = random.Random(seed), ros.folder / "yard.json"
+    file.write_text(yard(**orders(2, pause=0)))
+    settings = {
+        "planner_node": {"mission": file, "autostart": True, "keep_improving": False},
+        "executor_node": {"pace": "feedback", "arrival_tolerance": 0.1, "silence_timeout": 4},
+    }
+    services = {"planner_node": ["close"], "executor_node": ["keep_off"]}
+    waypoints = [ros.listen(msg.Waypoint, f"{r}/waypoint", EVERYTHING) for r in ("r1", "r2")]
+    nodes = {name: ros.start(name, **each) for name, each in settings.items()}
+    ros.start("simulator_node", mission=file, **stopping())
+    ros.start("follower_node", robots=["r1", "r2"])
+    team = Deliveries(ros)
+    with full_disk(nodes["executor_node"].popen.pid):
+        team.status(lambda status: "could not go on" in status.warning, "the warning")
+        team.await_events(1)
+    team.status(lambda status: "could not go on" not in status.warning, "the record")
+    for name in ("executor_node", "planner_node"):
+        ros.spin_for(chance.uniform(0, 3))
+        client = ros.client(srv.ChangeFloor, "close" if name == "executor_node" else "open")
+        client.call_async(srv.ChangeFloor.Request(vertex="lab"))
+        ros.spin_for(chance.uniform(0, 1))
+        nodes[name].kill()
+        nodes[name] = ros.start_successor(name, services[name], **settings[name])
+        team.await_news()
+        team.status(lambda status: status.plan_id and not status.handover, "the plan to go on")
+    team.status(lambda status: status.state == "done", "the work to end")
+    visits = [v for event in {e.index: e for e in team.events}.values() for v in event.visits]
+    steps = [(job, action) for job in ("j0", "j1") for action in ("drop", "pick")]
+    assert sorted((visit.job, visit.action) for visit in visits if visit.action) == steps
+    assert sorted({(w.job, w.action) for each in waypoints for w in each if w.job}) == steps
+    team.judge()
     assert not any("Traceback" in process.output for process in ros.processes)

@@ -173,6 +173,15 @@ def test_the_answer_names_a_rule_that_minds_empty_letters(ask):
     assert response.plan.keeps_every_order in response.message
 
 
+def test_best_effort_stretches_the_deadlines(ask):
+    request = {"robots": [shuttle()], "deadlines": [Deadline(when="a", every=4.0)]}
+    refused = ask(**request)
+    assert (refused.status, "`best_effort`" in refused.message) == ("infeasible", True)
+    relaxed = ask(**request, best_effort=True)
+    assert (relaxed.status, plan_from_message(relaxed.plan).stretch) == (TeamPlan.RELAXED, 1.5)
+    assert "factor of 1.5" in relaxed.message
+
+
 def test_a_change_without_an_executor_is_refused(graph, ask):
     assert ask(go_on=True).status == "refused"
     response = graph.call(ChangeFloor, "close", vertex="a")
@@ -200,6 +209,7 @@ def test_requests_sent_together_each_get_their_own_answer(graph):
         ({"time_limit": -1.0}, "time_limit"),
         ({"time_limit": float("nan")}, "time_limit"),
         ({"gap": -0.1}, "gap"),
+        ({"lead": float("nan"), "go_on": True}, "lead"),
         ({"lead": 1.0}, "only with `go_on`"),
         ({"avoid_collisions": True}, "only with `robots`"),
         ({"closed": [Closure(vertex="a")]}, "only with `robots`"),

@@ -74,9 +74,8 @@ def _own_closures(mission: Mission, changes: Amendments) -> set[Closure]:
     return set(mission.closures)
 
 
-def closing(mission: Mission, changes: Amendments, closures: Sequence[Closure]) -> Amendments:
-    """With these closed as well."""
-    variants.closing(mission, *closures)
+def closing(changes: Amendments, closures: Sequence[Closure]) -> Amendments:
+    """With these closed as well, whether or not the map has them."""
     shut = set(closures)
     return replace(
         changes,

@@ -58,13 +58,15 @@ class Intent:
 class Context:
     """A plan as JSON, with what it was made for and the handover that it answered.
 
-    ``while_out`` is what the robots carry that the handover left out.
+    ``while_out`` is what the robots carry that the handover left out, and the loads that robots of
+    the team cannot deliver. ``given_up`` says what else of the mission the plan does not keep.
     """
 
     intent: Intent
     document: str
     handover: Handover | None = None
     while_out: Mapping[str, Carried] = field(default_factory=dict)
+    given_up: tuple[str, ...] = ()
 
     @property
     def plan(self) -> Plan:
@@ -91,7 +93,7 @@ class _Snapshot:
 _CONDITION = "text formula site visit place"
 _FORMAT = Format(
     {
-        Context: "intent document handover while_out",
+        Context: "intent document handover while_out given_up",
         Carried: "job level",
         HeldJob: "job served",
         Pending: "plan_id intent",

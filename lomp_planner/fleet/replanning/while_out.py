@@ -3,6 +3,7 @@
 The level is the plan's, since nothing measures it. It is taken not to fall while the robot is out.
 A robot that was moved by hand keeps both too. Only one that is `gone` begins afresh.
 Meanwhile a one-off job of its own counts as failed, so that no other robot is sent to do it.
+The same goes for the job of a robot in the team that closed floor keeps from delivering.
 """
 
 from __future__ import annotations
@@ -45,7 +46,11 @@ def with_those_out(
     if not (while_out or old.jobs or old.has_batteries):
         return successor, {}
     old, plan = under_way(old, plan), on_floor(old, plan)
-    carried = {**while_out, **{r.name: _carried(old, plan, r, handover) for r in old.robots}}
+    carried = dict(while_out)
+    for robot in old.robots:
+        now = _carried(old, plan, robot, handover)
+        is_aside = robot.name in while_out
+        carried[robot.name] = replace(now, job=while_out[robot.name].job) if is_aside else now
     held = {name: each.job for name, each in carried.items() if each.job}
     assert successor.past
     failed = successor.past.failed
@@ -66,6 +71,20 @@ def with_those_out(
         if name in handover.absent
     }
     return with_past(replace(successor, notes=(*noted.notes, *waiting)), past), out
+
+
+def begun_jobs(old: Mission, plan: Plan, handover: Handover, successor: Mission) -> dict[str, str]:
+    """The job whose first action each robot is in the middle of, by the running ``plan``."""
+    assert successor.past
+    routes, begun = on_floor(old, plan).robots, {}
+    for robot in routes.keys() & handover.approaches.keys() - successor.past.held.keys():
+        until = handover.counted_before.get(robot, handover.at)
+        onward = routes[robot].runs.since(until, plan.period or 1)
+        _, _, action, name = next(onward.arrivals(onward.rows[:1]))
+        job = successor.jobs_by_name.get(name or "")
+        if job and action and action == job.steps[0].action == handover.approaches[robot].action:
+            begun[robot] = job.name
+    return dict(sorted(begun.items()))
 
 
 def _carried(old: Mission, plan: Plan, robot: Robot, handover: Handover) -> Carried:

@@ -1,143 +1,102 @@
-"""The planner node's view of the executor: its plan, its status and its handovers."""
+"""The planner's `Link` to the executor, on topics and services."""
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from builtin_interfaces.msg import Time
+from rclpy.client import Client
 from rclpy.node import Node
 
 import lomp_planner.msg as msg
 import lomp_planner.srv as srv
-from lomp_planner.ros.running import LATCHED
+from lomp_planner.errors import InputError
+from lomp_planner.execution.handover.point import Handover
+from lomp_planner.execution.supervision.negotiation import KeepOff, Request
+from lomp_planner.execution.supervision.status import State, TeamStatus
+from lomp_planner.fleet.replanning.link import ExecutorView, KeptOff
+from lomp_planner.fleet.replanning.tasks import Offer
+from lomp_planner.ros import handover_messages as messages
+from lomp_planner.ros.planning.requests import sendable
+from lomp_planner.ros.running import DISCOVERY_SECONDS, LATCHED
 
-#: How long the executor may be away, as for a restart, before a change is given up.
-ABSENCE_SECONDS = 20.0
-# The executor reports twice a second, so this is several reports that did not come.
-_SILENCE_SECONDS = 5.0
-# After so many statuses, none can be older than the call that began a handover.
-_FRESH_REPORTS = 4
-_UNDER_WAY = (
-    msg.ExecutorStatus.RUNNING,
-    msg.ExecutorStatus.HOLDING,
-    msg.ExecutorStatus.PAUSED,
-    msg.ExecutorStatus.DONE,
-)
+_Result = TypeVar("_Result")
 
 
 class ExecutorLink:
-    """Keeps the last message of each of the executor's topics, and publishes `team_plan`.
+    """Keeps ``view`` up to date, and calls ``on_request`` when a handover appears."""
 
-    A restarted executor finds its record through `team_plan`. So the running plan is repeated there
-    if this planner has offered none, or one that has given way. ``on_request`` is called when a
-    handover appears.
-    """
+    discovery_seconds = DISCOVERY_SECONDS
 
-    def __init__(self, node: Node, on_request: Callable[[], None]) -> None:
-        self.status = msg.ExecutorStatus()
-        self.running = msg.TeamPlan()
-        self.handover = msg.Handover()
-        self.reports = 0
-        self._heard_at = -math.inf
-        self._offered: msg.TeamPlan | None = None
-        self._on_request = on_request
+    def __init__(self, node: Node, frame_id: str, on_request: Callable[[], None]) -> None:
+        self.view = ExecutorView(self)
+        self._node, self._frame_id, self._on_request = node, frame_id, on_request
         self._plans = node.create_publisher(msg.TeamPlan, "team_plan", LATCHED)
-        self._node = node
         node.create_subscription(msg.ExecutorStatus, "executor_status", self._on_status, LATCHED)
         node.create_subscription(msg.TeamPlan, "running_plan", self._on_running, LATCHED)
         node.create_subscription(msg.Handover, "handover", self._on_handover, LATCHED)
-        self.begin = node.create_client(srv.BeginHandover, "begin_handover")
+        self._begin = node.create_client(srv.BeginHandover, "begin_handover")
+        self._keep_off = node.create_client(srv.KeepOff, "keep_off")
         self._cancel = node.create_client(srv.CancelHandover, "cancel_handover")
 
-    @property
-    def is_alive(self) -> bool:
-        return time.monotonic() - self._heard_at < _SILENCE_SECONDS
+    def is_ready(self) -> bool:
+        return all(c.service_is_ready() for c in (self._begin, self._keep_off, self._cancel))
 
-    @property
-    def is_under_way(self) -> bool:
-        """Whether a plan runs, or only waits to go on. One that is done may be given more work."""
-        return self.is_alive and self.status.state in _UNDER_WAY
+    def begin(self, request: Request) -> Future[Handover]:
+        message = srv.BeginHandover.Request(**vars(request))
+        return _call(self._begin, message, lambda r: messages.handover_from_message(r.handover))
 
-    @property
-    def is_waking(self) -> bool:
-        """Whether a plan is about to run. A restarted executor is idle until it has its record."""
-        if self.status.state == msg.ExecutorStatus.IDLE:
-            return bool(self.running.robots)
-        return bool(self.status.state == msg.ExecutorStatus.STARTING)
-
-    @property
-    def is_in_step(self) -> bool:
-        """Whether the three topics tell of the same moment, and the services can be called."""
-        if not self.is_under_way:
-            return self.is_alive and not self.is_waking
-        agree = (self.running.id, self.handover.id) == (self.status.plan_id, self.status.handover)
-        return agree and self.begin.service_is_ready() and self._cancel.service_is_ready()
-
-    def stamp(self, plan: msg.TeamPlan) -> None:
-        """Date a plan, unless it has a date. The executor tells a repeat by it."""
-        if plan.header.stamp == Time():
-            plan.header.stamp = self._node.get_clock().now().to_msg()
-
-    def publish(self, plan: msg.TeamPlan) -> None:
-        self._offered = plan
-        self._plans.publish(plan)
+    def keep_off(self, request: KeepOff) -> Future[KeptOff]:
+        closed, opened = map(messages.closures_to_messages, (request.closed, request.opened))
+        message = srv.KeepOff.Request(**vars(request) | {"closed": closed, "opened": opened})
+        return _call(
+            self._keep_off,
+            message,
+            lambda reply: KeptOff(reply.plan_id, messages.closures_from_messages(reply.opened)),
+        )
 
     def call_off(self, handover: str, reason: str) -> None:
-        """Let the old plan go on. If the executor does not get this, the handover times out."""
-        self._cancel.call_async(srv.CancelHandover.Request(id=handover, reason=reason))
+        self._cancel.call_async(srv.CancelHandover.Request(id=handover, reason=sendable(reason)))
+
+    def offer(self, plan: Offer) -> None:
+        self._plans.publish(self.message(plan))
+
+    def message(self, plan: Offer) -> msg.TeamPlan:
+        """The plan with a date and a frame, unless it has them. The executor knows it by those."""
+        message: msg.TeamPlan = plan.body or msg.TeamPlan(status=msg.TeamPlan.UNKNOWN)
+        if message.header.stamp == Time() and plan is not self.view.running:
+            message.header.stamp = self._node.get_clock().now().to_msg()
+            message.header.frame_id, message.gives_way = self._frame_id, plan.gives_way
+        return message
 
     def _on_status(self, status: msg.ExecutorStatus) -> None:
-        self.status, self._heard_at = status, time.monotonic()
-        self.reports += 1
-        self._repeat_running()
+        known = ("pace", "refusal", "plan_id", "handover", "stuck", "silent")
+        fields = {name: getattr(status, name) for name in known}
+        self.view.hear_status(TeamStatus(State(status.state), status.message, **fields))
 
     def _on_running(self, plan: msg.TeamPlan) -> None:
-        self.running = plan
-        self._repeat_running()
-
-    def _repeat_running(self) -> None:
-        offered, running = self._offered, self.running
-        goes_on = self.is_under_way and self.status.plan_id == running.id
-        is_due = offered is None or (offered.gives_way and goes_on and offered.id != running.id)
-        if running.robots and is_due:
-            self.publish(running)
+        self.view.hear_running(messages.offer_from_message(plan))
 
     def _on_handover(self, handover: msg.Handover) -> None:
-        self.handover = handover
+        self.view.hear_handover(messages.handover_from_message(handover) if handover.id else None)
         if handover.id:
             self._on_request()
 
 
-class HandoverWatch:
-    """Reads a handover's end from the executor's status, which may lag behind its services."""
+def _call(client: Client, request: object, read: Callable[[Any], _Result]) -> Future[_Result]:
+    result: Future[_Result] = Future()
+    call = client.call_async(request)
 
-    def __init__(self, link: ExecutorLink, handover: msg.Handover) -> None:
-        self._link = link
-        self._id = handover.id
-        self._fresh_from = link.reports + _FRESH_REPORTS
-        self._old_refusal = link.status.refusal
-        self._alive_at = time.monotonic()
+    def on_reply(_call: object) -> None:
+        if result.cancelled() or (reply := call.result()) is None:
+            return
+        if reply.success:
+            result.set_result(read(reply))
+        else:
+            result.set_exception(InputError(reply.message))
 
-    def has_ended(self) -> bool:
-        """Whether a plan has taken over, or the handover was called off or replaced."""
-        status = self._link.status
-        if status.handover == self._id:
-            self._fresh_from, self._old_refusal = 0, status.refusal
-            return False
-        if self._link.running.handover == self._id and self._link.running.id == status.plan_id:
-            return True
-        return self._link.reports >= self._fresh_from and not self._link.is_waking
-
-    def is_over(self) -> bool:
-        """Whether it has ended, or the executor has been away too long to wait for."""
-        if self._link.is_under_way:
-            self._alive_at = time.monotonic()
-        return self.has_ended() or time.monotonic() - self._alive_at > ABSENCE_SECONDS
-
-    @property
-    def refusal(self) -> str:
-        """The executor's reason for the end, unless it has none or has put another first."""
-        status = self._link.status
-        return "" if status.handover or status.refusal == self._old_refusal else status.refusal
+    call.add_done_callback(on_reply)
+    result.add_done_callback(lambda _: result.cancelled() and client.remove_pending_request(call))
+    return result

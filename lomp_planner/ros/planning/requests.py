@@ -1,16 +1,18 @@
-"""The mission that a `PlanTeam` request asks for."""
+"""From the services' requests to the planner's records, and from its answers to the responses."""
 
 from __future__ import annotations
 
 import math
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
+import lomp_planner.msg as msg
+import lomp_planner.srv as srv
 from lomp_planner.errors import InputError, Place
-from lomp_planner.mission.loader import load_mission, mission_from_dict, parse_mission
-from lomp_planner.mission.model import Mission
-from lomp_planner.ros.planning.tasks import PlannerSettings, Request
-from lomp_planner.ros.planning.typed_mission import mission_document
+from lomp_planner.fleet.replanning.tasks import Answer, FloorChange, MissionSource
+from lomp_planner.ros.planning.typed_mission import Request, closed_entry, mission_document
+from lomp_planner.views.text import printable
 
 _SOURCES = ("mission_file", "mission_yaml", "robots")
 _ONLY_WITH_ROBOTS = (
@@ -28,32 +30,59 @@ _ONLY_WITH_ROBOTS = (
 )
 
 
-def requested_mission(request: Request, settings: PlannerSettings) -> Mission:
-    """The mission of a request, read without leaving ``settings.mission_dirs``."""
+@dataclass(frozen=True)
+class PlannerSettings:
+    """The node's parameters that bear on a request."""
+
+    mission: Path | None = None
+    mission_dirs: tuple[Path, ...] = ()
+
+
+def mission_source(request: Request, settings: PlannerSettings) -> MissionSource:
+    """The mission of a request, to be read without leaving ``settings.mission_dirs``."""
     _check_fields(request)
-    folders = settings.mission_dirs
-    rules = {"formula": request.formula or None, "optimize": request.optimize or None}
+    folders, rules = settings.mission_dirs, (request.formula or None, request.optimize or None)
     if request.robots:
-        document = mission_document(request)
-        return mission_from_dict(document, source="robots", allowed_dirs=(), **rules)
+        return MissionSource(mission_document(request), (), *rules)
     if request.mission_yaml:
-        folder = folders[0] if folders else None
-        return parse_mission(
-            request.mission_yaml,
-            source="mission_yaml",
-            folder=folder,
-            allowed_dirs=folders,
-            **rules,
-        )
+        return MissionSource(request.mission_yaml, folders, *rules)
     if request.mission_file:
-        return load_mission(_find(request.mission_file, folders), allowed_dirs=folders, **rules)
+        return MissionSource(_find(request.mission_file, folders), folders, *rules)
     if settings.mission is None:
         raise InputError(
             "the request has no mission_file, mission_yaml or robots, and the node has no "
             "`mission` parameter"
         )
     # Whoever started the node chose this file, so its maps may lie anywhere.
-    return load_mission(settings.mission, **rules)
+    return MissionSource(settings.mission, None, *rules)
+
+
+def floor_change(kind: type[FloorChange], place: srv.ChangeFloor.Request) -> FloorChange:
+    """Raises `InputError` unless the request names one place."""
+    closed_entry(place)
+    source, target = place.between or (place.source or None, place.target or place.vertex)
+    return kind(target, source, bool(place.between), tuple(place.robots))
+
+
+def fill(response: object, answer: Answer, plan: msg.TeamPlan) -> None:
+    """Set those fields that a service's response or the action's result has."""
+    values = {
+        "success": answer.in_force,
+        "status": answer.status,
+        "message": sendable(answer.message),
+        "plan": plan,
+        "conflict": list(map(sendable, answer.conflict)),
+        "warnings": list(map(sendable, answer.warnings)),
+        "planning_seconds": answer.planning_seconds,
+    }
+    for name, value in values.items():
+        if hasattr(response, name):
+            setattr(response, name, value)
+
+
+def sendable(text: str) -> str:
+    """A ROS string ends at a zero byte, and cannot hold half of a surrogate pair."""
+    return printable(text, keep="\n\t")
 
 
 def _check_fields(request: Request) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
+import lomp_planner.action as action
 import lomp_planner.msg as msg
 import lomp_planner.srv as srv
 from lomp_planner.errors import InputError, Place
-from lomp_planner.ros.planning.tasks import Request
 
+Request: TypeAlias = srv.PlanTeam.Request | action.PlanTeam.Goal
 _Entry = dict[str, Any]
 
 

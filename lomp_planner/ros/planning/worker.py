@@ -1,38 +1,21 @@
-"""The process that plans for the planner node.
-
-It sends `Ready` once it is warm, or else the cause as `Unfit`. For each `Task` that it then
-receives, it sends each `Report` and one `Answer`.
-"""
+"""The planner node's worker process, which also makes each plan's message."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-from lomp_planner import planner, workers
-from lomp_planner.mission.loader import parse_mission
-from lomp_planner.ros.planning.answers import answer
-from lomp_planner.ros.planning.tasks import Report
-
-_REHEARSAL = "{map: {edges: [{between: [a, b], time: 1}]}, robots: {r: {start: a}}, optimize: b}"
-
-
-@dataclass(frozen=True)
-class Unfit:
-    """The worker cannot plan, for this ``cause``."""
-
-    cause: str
+from lomp_planner.fleet.replanning import worker
+from lomp_planner.fleet.replanning.tasks import Offer
+from lomp_planner.mission.model import Mission
+from lomp_planner.plans.plan import Plan
+from lomp_planner.ros.handover_messages import offer_from_message
+from lomp_planner.ros.plan_messages import plan_to_message
 
 
 def main(descriptor: int) -> None:
     """Serve the connection with that file descriptor."""
-    workers.serve(descriptor, answer, _warm_up)
+    worker.serve(descriptor, _export)
 
 
-def _warm_up(send: workers.Send) -> None:
-    try:
-        planner.warm_up(lambda progress: send(Report(progress)))
-        planner.plan(parse_mission(_REHEARSAL))
-    except Exception as error:
-        send(Unfit(f"{type(error).__name__}: {error}"))
-    else:
-        send(workers.Ready())
+def _export(mission: Mission, plan: Plan, context: str, handover: str) -> Offer:
+    message = plan_to_message(mission, plan)
+    message.context, message.handover = context, handover
+    return offer_from_message(message)

@@ -1,4 +1,4 @@
-"""The planner node's queue for worker processes, driven by `Pool.poll`, which never waits.
+"""The planner's queue for worker processes, driven by `Pool.poll`, which never waits.
 
 A search that overruns its limits is ended, and a worker that has grown is replaced.
 """
@@ -9,12 +9,12 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.errors import InputError
+from lomp_planner.fleet.replanning.tasks import BUSY, ERROR, Answer, Report, Task
 from lomp_planner.plans.plan import Status
-from lomp_planner.ros.planning.tasks import BUSY, ERROR, Answer, Report, Task
-from lomp_planner.ros.planning.worker import Unfit
 from lomp_planner.workers import Cancel, Lost, Ready, Worker
 
 MAX_WAITING = 32
@@ -28,6 +28,13 @@ _MEMORY_MARGIN = 1.25
 _GRACE_WITH_A_PLAN_SECONDS = 120.0
 # A worker that is left this much larger than it began is replaced.
 _KEPT_MEGABYTES = 32
+
+
+@dataclass(frozen=True)
+class Unfit:
+    """A worker cannot plan, for this ``cause``."""
+
+    cause: str
 
 
 @dataclass(eq=False)
@@ -44,11 +51,24 @@ class Ticket:
         return self.task.time_limit or math.inf
 
 
-class _Worker(Worker):
-    """The node's end of one worker process, which holds it to the limits of its job."""
+class Workers(Protocol):
+    """What changes need of a `Pool`."""
 
-    def __init__(self) -> None:
-        super().__init__(Unfit.__module__)
+    @property
+    def at_rest(self) -> bool: ...
+
+    def submit(self, job: Ticket, *, is_urgent: bool = False) -> None: ...
+
+    def poll(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class _Worker(Worker):
+    """The pool's end of one worker process, which holds it to the limits of its job."""
+
+    def __init__(self, module: str) -> None:
+        super().__init__(module)
         self._warm_megabytes = 0.0
         self._memory_limit = self._deadline = math.inf
         self._cancel_sent = self._has_plan = False
@@ -129,18 +149,24 @@ class _Worker(Worker):
 
 
 class Pool:
-    """Up to ``size`` workers, of which one is kept warm, and the jobs that wait for them."""
+    """Up to ``size`` workers, of which one is kept warm, and the jobs that wait for them.
 
-    def __init__(self, size: int, on_warming: Callable[[Report], None]) -> None:
-        """Return once the first worker is warm. Raises `InputError` if it cannot start."""
+    Each runs the ``main`` of ``module``, which calls `worker.serve`.
+    """
+
+    def __init__(self, module: str, size: int, on_warming: Callable[[Report], None]) -> None:
+        self._module = module
         self._size = size
         self._on_warming = on_warming
         self._waiting: dict[Ticket, float] = {}
-        first = _Worker()
-        self._workers = [first]
+        self._workers = [_Worker(module)]
+
+    def warm_up(self) -> None:
+        """Return once the first worker is warm. Raises `InputError` if it cannot start."""
+        first = self._workers[0]
         while not first.ready:
             first.connection.poll(None)
-            first.poll(on_warming)
+            first.poll(self._on_warming)
             if first.ended:
                 raise InputError(f"the planner cannot start: {first.failure}. See docs/install.md")
 
@@ -206,4 +232,4 @@ class Pool:
         overdue = sum(now - since > _PATIENCE_SECONDS for since in self._waiting.values())
         busy = sum(worker.job is not None for worker in self._workers)
         if len(self._workers) < min(self._size, max(1, busy + overdue)):
-            self._workers.append(_Worker())
+            self._workers.append(_Worker(self._module))

@@ -8,30 +8,30 @@ from types import SimpleNamespace
 import psutil
 import pytest
 from support.data import PROJECT
-from support.planner_node import HARD
-from support.ros import DEADLINE
+from support.hard_mission import hard_mission
 
-# isort: split
-from lomp_planner.srv import PlanTeam
+from lomp_planner.fleet.replanning import pool as pools
+from lomp_planner.fleet.replanning.tasks import MissionSource, Planning, Task
 
-from lomp_planner.ros.planning import pool as pools
-from lomp_planner.ros.planning.tasks import PlannerSettings, Task
+pytestmark = pytest.mark.slow
 
-SETTINGS = PlannerSettings(mission=PROJECT / "config" / "paper_example.yaml")
+HARD, EXAMPLE = hard_mission(), PROJECT / "config" / "paper_example.yaml"
+DEADLINE = 60.0
 
 
 @pytest.fixture
 def pool():
     others = set(psutil.Process().children())
-    with contextlib.closing(pools.Pool(1, lambda _: None)) as pool:
+    with contextlib.closing(pools.Pool("support.control_room", 1, lambda _: None)) as pool:
+        pool.warm_up()
         (pool.first_worker,) = set(psutil.Process().children()) - others
         yield pool
 
 
-def submit(pool, text="", **limits):
+def submit(pool, mission=EXAMPLE, **limits):
     """Lists that gain the job's answer and reports."""
     answers, reports = [], []
-    task = Task(PlanTeam.Request(mission_yaml=text), SETTINGS, **limits)
+    task = Task(Planning(MissionSource(mission, None)), **limits)
     pool.submit(pools.Ticket(task, answers.append, reports.append))
     return answers, reports
 
@@ -63,7 +63,7 @@ def test_a_worker_that_has_a_plan_gets_the_time_to_deliver_it(pool, monkeypatch)
     def has_plan():
         return any(report.progress.best_cost for report in reports)
 
-    task = Task(PlanTeam.Request(mission_yaml=HARD), SETTINGS)
+    task = Task(Planning(MissionSource(HARD)))
     pool.submit(pools.Ticket(task, answers.append, reports.append, has_plan))
     assert poll_until(pool, answers).status == "feasible"
 
