@@ -73,9 +73,10 @@ class Replan:
     ) -> Found:
         """The best that is found. The first report comes at once."""
         budget = Budget(task.time_limit, task.memory_limit, cancel)
-        search = _Search(work, task, budget, lambda p: on_report(Report(p, self.mission.tick)))
+        tick = self.mission.tick
+        search = _Search(work, task.memory_limit, budget, lambda p: on_report(Report(p, tick)))
         may_concede = bool(self._handover.closed or self._running.given_up)
-        on_report(Report(Progress(), self.mission.tick))
+        on_report(Report(Progress(), tick))
         patience = search.share() if may_concede else math.inf
         whole = search.run(self._old, self._plan, self.mission, self._intent.best_effort, patience)
         if whole.plan.robots or not may_concede or budget.cancelled:
@@ -151,7 +152,7 @@ class _Search:
     """The searches of one task, which share its ``budget``."""
 
     work: Replanning
-    task: Task
+    memory_limit: float | None
     budget: Budget
     on_progress: Callable[[Progress], None]
     last_found: Outcome = field(default_factory=lambda: Outcome(None))
@@ -174,7 +175,7 @@ class _Search:
     ) -> Found:
         """Replan, until the task's patience is over with a plan, or ``first_plan_by`` without."""
         stop, began, causes = _Stop(self.budget), self.budget.elapsed, []
-        limit = max(self.budget.time_limit - began, _LEAST_SECONDS)
+        limit = max(round(self.budget.time_limit - began, 1), 0.1)
 
         def on_progress(progress: Progress) -> None:
             self.on_progress(replace(progress, seconds=began + progress.seconds))
@@ -191,8 +192,8 @@ class _Search:
             plan,
             self.work.handover.at,
             mission,
-            time_limit=self.task.time_limit and (limit if began > 1 else self.task.time_limit),
-            memory_limit=self.task.memory_limit,
+            time_limit=limit,
+            memory_limit=self.memory_limit,
             gap=self.work.gap,
             best_effort=best_effort,
             cancel=stop,
@@ -200,7 +201,7 @@ class _Search:
         )
         if causes:
             found = replace(found, reason=found.reason.replace("planning was cancelled", causes[0]))
-        is_stopped = bool(causes) or self.budget.is_out_of_time
+        is_stopped = bool(causes) or self.budget.elapsed - began >= limit
         return Found(mission, found, is_stopped and found.status is not Status.OPTIMAL)
 
 
