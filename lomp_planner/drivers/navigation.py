@@ -107,15 +107,18 @@ class Navigator:
         else:
             self._legs = remaining(self._goal, self._legs[0] if self._legs else None)
 
-    def ended(self, ticket: int, failure: str, now: float) -> None:
+    def ended(self, ticket: int, failure: str, now: float, *, was_tried: bool = True) -> None:
         """Note the end of a path: a success, unless there is a ``failure``.
 
-        Nav2 aborts each path that a newer one replaces, so only the newest counts.
+        Nav2 aborts each path that a newer one replaces, so only the newest counts. A path that
+        the server never took up is not to blame, and is asked for again.
         """
         request = self._request
         if ticket != self._ticket or request is None:
             return
         if failure:
+            if not was_tried:
+                self._request = self._turned_to = None
             self._set_back(failure, now)
             return
         self._request = None

@@ -118,7 +118,7 @@ class _Pilot:
 
     def follow(self, ticket: int, path: Sequence[Pose]) -> None:
         if not self._client.server_is_ready():
-            self._end(ticket, f"no Nav2 offers {self._action}")
+            self._end(ticket, f"no Nav2 offers {self._action}", was_tried=False)
             return
         goal = self._node.action_type.Goal(**self._node.plugins)
         goal.path.header.frame_id = self._waypoint.header.frame_id
@@ -153,7 +153,7 @@ class _Pilot:
     def _on_answer(self, ticket: int, answer: Future) -> None:
         handle = answer.result()
         if not handle.accepted:
-            self._end(ticket, _rejection(self._node.plugins))
+            self._end(ticket, _rejection(self._node.plugins), was_tried=False)
         elif ticket <= self._cancelled == self._asked:
             handle.cancel_goal_async()
         else:
@@ -172,19 +172,18 @@ class _Pilot:
         else:
             self._end(ticket, f"Nav2 has aborted its path{_cause(result)}")
 
-    def _end(self, ticket: int, failure: str) -> None:
+    def _end(self, ticket: int, failure: str, *, was_tried: bool = True) -> None:
         if failure and ticket >= self._asked:
             self._node.get_logger().warning(f"{self._name}: {failure}")
-        self._navigator.ended(ticket, failure, clock_seconds(self._node))
+        self._navigator.ended(ticket, failure, clock_seconds(self._node), was_tried=was_tried)
 
 
 def _rejection(plugins: Mapping[str, str]) -> str:
     """Nav2 gives no reason. From Lyrical on it also rejects a plugin that it cannot find."""
-    names = " or ".join(f"{name} {text!r}" for name, text in plugins.items())
-    fault = f"has no {names}, or " if plugins else ""
+    names = ", ".join(f"{name} {text!r}" for name, text in plugins.items()) or "none"
     return (
-        f"Nav2 rejects its path. Either it is not active, or it {fault}has several plugins of a "
-        "kind and none is named, as by controller_id. Its log says which"
+        "Nav2 rejects its path: either it is not active, or it cannot find or choose a plugin "
+        f"(this node names {names}). Its log says which"
     )
 
 

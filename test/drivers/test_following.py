@@ -248,3 +248,28 @@ def test_a_robot_that_may_reverse_does_so_only_in_a_hurry(due, backs):
     trace = drive(follower, Pose(0, 0, math.pi), due + 2, lag=1)
     assert (min(command.linear for _, _, command in trace) < 0) is backs
     assert arrival_time(trace, (3, 0)) <= due
+
+
+def test_a_lanes_speed_limit_holds_from_its_start_to_its_end_however_late_the_robot_is():
+    goal = EAST.then((4.0, 0.0), 0, speed_limit=0.15).then((7.0, 0.0), 0)
+    trace = drive(aimed(goal), Pose(0, 0), 20)
+    assert max(c.linear for _, pose, c in trace if 3 <= pose.x <= 3.94) == pytest.approx(0.15)
+    assert max(c.linear for _, pose, c in trace if pose.x > 4) == pytest.approx(1)
+
+
+def test_it_parks_nearer_than_usual_where_the_waypoint_demands_it():
+    goal = Goal((3.0, 0.0), origin=(0.0, 0.0), tolerance=0.1)
+    _, pose, _ = drive(aimed(goal, goal_tolerance=0.25), Pose(2.8, 0), 5)[-1]
+    assert math.dist(pose.position, (3, 0)) <= 0.1
+
+
+def test_a_robot_that_is_called_back_returns_only_to_the_vertex_that_it_missed():
+    shorter = EAST.then((3.0, 1.0), 0)
+    follower = aimed(shorter.then((6.0, 1.0), 0))
+    now, pose, _ = next(each for each in drive(follower, Pose(0, 0), 20) if each[1].x > 3.4)
+    follower = aimed(shorter.then((6.0, 1.0), 0))
+    drive(follower, Pose(0, 0), now)
+    follower.aim(shorter)
+    trace = drive(follower, pose, 10, start=now)
+    assert math.dist(trace[-1][1].position, (3, 1)) <= 0.1
+    assert min(pose.y for _, pose, _ in trace) > 0.8

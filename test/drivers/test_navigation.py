@@ -95,6 +95,13 @@ def test_a_path_ends_at_a_sharp_corner_where_the_robot_turns_before_it_goes_on()
     assert bench.ends == [(3, 0), (2.9, 0), (3, 2)]
 
 
+def test_a_turn_that_the_server_never_took_up_is_asked_for_again():
+    bench = Bench(Goal((-3.0, 0.0), origin=HOME))
+    bench.navigator.ended(bench.ticket, "not active", bench.now, was_tried=False)
+    bench.wait(3)
+    assert bench.ends == [HOME, HOME]
+
+
 def test_a_server_that_ignores_headings_is_asked_to_turn_only_once():
     bench = Bench(Goal((-3.0, 0.0), origin=HOME))
     bench.end()

@@ -121,6 +121,19 @@ def test_a_lanes_speed_limit_goes_to_nav2_but_never_raises_its_top_speed(ros):
         robot.until_served(f"limit {told}.\n")
 
 
+def test_a_kind_of_plugin_that_this_nav2_lacks_is_refused_by_name(ros):
+    code = (
+        "from nav2_msgs.action import FollowPath as F; print(F.Goal.get_fields_and_field_types())"
+    )
+    probe = ros.run(sys.executable, "-c", code)
+    assert probe.wait() == 0
+    if "path_handler_id" in probe.output:
+        pytest.skip("this Nav2 has path handlers")
+    driver = ros.start("nav2_node", namespace="r1", path_handler_id="PathHandler")
+    assert driver.wait() != 0
+    assert "path_handler_id is set, but this release of Nav2 has no such plugin" in driver.output
+
+
 def test_a_goal_that_is_accepted_only_after_a_pause_is_cancelled_then(ros):
     robot = Robot(ros, answer_delay=1.5, speed=0.1)
     robot.send((40.0, 1.0))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 import support.ros  # noqa: F401
 
@@ -8,7 +10,11 @@ from rclpy.serialization import deserialize_message, serialize_message
 from lomp_planner.errors import InputError
 from lomp_planner.mission.loader import parse_mission
 from lomp_planner.plans.plan import Plan, Route, Status, Stop
-from lomp_planner.ros.plan_messages import plan_from_message, plan_to_message
+from lomp_planner.ros.plan_messages import (
+    itinerary_from_message,
+    plan_from_message,
+    plan_to_message,
+)
 
 MISSION = parse_mission("""
 tick: 0.5
@@ -36,6 +42,14 @@ PLAN = Plan(
 def test_a_plan_survives_the_wire():
     wire = serialize_message(plan_to_message(MISSION, PLAN))
     assert plan_from_message(deserialize_message(wire, TeamPlan)) == PLAN
+
+
+def test_a_lanes_speed_limit_reaches_the_executor_in_its_direction_alone():
+    r1, r2 = MISSION.robots
+    edges = tuple(replace(edge, speed_limit=0.15 * (edge.source == "a")) for edge in r1.edges)
+    mission = replace(MISSION, robots=(replace(r1, map=replace(r1.map, edges=edges)), r2))
+    course = itinerary_from_message(plan_to_message(mission, PLAN)).courses["r1"]
+    assert [course.speed_limit(course.move(number)) for number in (1, 2)] == [0.15, 0]
 
 
 def test_stops_carry_their_robots_labels_and_a_position_where_there_is_one():
