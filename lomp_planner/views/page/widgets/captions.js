@@ -16,7 +16,8 @@ const overlap = (one, other) =>
  */
 function drawCaptions(layer, spots, named, lanePoints, size, others) {
   const boxOf = (spot) => ({ ...spot, width: 2 * spot.radius, height: 2 * spot.radius });
-  const taken = [...others, ...spots.filter((spot) => spot.place.labels).map(boxOf)];
+  const sites = spots.filter((spot) => spot.place.labels);
+  const taken = [...others, ...sites.map(boxOf)];
   taken.push({ x: size.width, y: 0, width: 90, height: 230 }); // The buttons.
   taken.push({ x: size.width, y: size.height, width: 240, height: 76 }); // Those of the levels.
   const obstacles = lanePoints.map((point) => ({ ...point, width: 5, height: 5 }));
@@ -28,6 +29,7 @@ function drawCaptions(layer, spots, named, lanePoints, size, others) {
     const lines = captionLines(spot.place).slice(0, size.width < NARROW_MAP ? 1 : 2);
     const choices = captionBoxes(spot, lines)
       .filter((box) => onScreen(box) && !taken.some((other) => overlap(box, other)))
+      .filter((box) => !isMisleading(box, spot, sites))
       .map((box) => ({ box, covered: obstacles.filter((point) => overlap(box, point)).length }))
       .sort((one, other) => one.covered - other.covered);
     if (!choices.length || (choices[0].covered && !spot.place.labels)) continue;
@@ -38,6 +40,12 @@ function drawCaptions(layer, spots, named, lanePoints, size, others) {
       draw(layer, "text", { x: box.x, y, class: line.kind, "text-anchor": "middle" }, line.text);
     });
   }
+}
+
+/** Whether a caption is right above or below another site, and would be taken for that one's. */
+function isMisleading(box, spot, sites) {
+  const isInLine = (site) => Math.abs(site.x - box.x) < site.radius && distance(site, box) < distance(spot, box);
+  return sites.some(isInLine);
 }
 
 function captionLines(place) {
