@@ -31,7 +31,7 @@ _LAST_ID = 2**63 - 1
 _REFUSALS = {
     404: "There is no job or robot of that name.",
     409: "It cannot be done as things stand.",
-    507: "It could not be written to disk, and so was not done.",
+    507: "It could not be saved. Only a pause or a closure is in force even so.",
 }
 
 

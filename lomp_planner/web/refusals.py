@@ -63,6 +63,8 @@ def _diagnose(error: Exception) -> tuple[int, str]:
 
 def _mistake(found: Mapping[str, Any]) -> str:
     where = ".".join(map(str, found["loc"][1:])) or "the body"
+    if found["type"] == "missing":
+        return f"{where} is missing"
     if found["type"] in ("dict_type", "model_attributes_type"):
         return f"{where}: expected a JSON object"
     if found["type"] == "extra_forbidden":

@@ -28,7 +28,8 @@ class Closures {
     site.offerPlaces(place);
     place.onchange = () => {
       lane.replaceChildren();
-      addOptions(lane, ["", ...site.neighbours(place.value)], (name) => (name ? `lane to ${name}` : "the place itself"));
+      const others = site.neighbours(site.place(place.value)).map(({ name }) => name);
+      addOptions(lane, ["", ...others.sort(byName)], (name) => (name ? `lane to ${name}` : "the place itself"));
     };
     place.onchange();
     byId("closing").onsubmit = (event) => {

@@ -12,7 +12,7 @@ class EventList {
     Object.assign(this, { before: null, events: [], shown: null });
     this.list = new Listing(byId("events"), (event) => event.id, (row, { time, date, kind, subject, text, by }) => {
       const parts = drawParts(row, { name: "span", when: "time", detail: "p" });
-      write(parts.name, prose(text.includes(subject) ? text : `${subject}: ${text}`));
+      write(parts.name, prose(kind === "action" || kind === "charge" ? `${subject}: ${text}` : text));
       tint(parts.name, (kind === "fault" || kind === "deadline") && "trouble");
       write(parts.when, onClock(time));
       assign(parts.when, { title: new Date(1000 * date).toLocaleString() });

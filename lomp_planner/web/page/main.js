@@ -58,7 +58,7 @@ class Desk {
     this.fleet = fleet;
     showHeading(fleet);
     showTakts(fleet);
-    alertList.show(fleet.alerts);
+    showAlerts(fleet);
     for (const part of [this.map, this.robots, this.closures]) part.update(fleet);
     if (withLists) this.listing = this.refreshLists(fleet).finally(() => (this.listing = null));
   }

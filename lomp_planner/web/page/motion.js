@@ -1,17 +1,25 @@
 // The live map. The server is asked a few times a second, and the robots glide between its answers.
 
 const LAG_MILLISECONDS = 500; // The map is so far behind, so that it knows where each robot goes next.
-const MOST_SAMPLES = 60;
+const MOST_SAMPLES = 100;
+const AT_A_PLACE = 0.3; // Metres.
 const MOST_ROUTES = 8; // Of a larger team, only the chosen robot's is drawn.
 const ROUTE_LANES = 40;
 const PLACE_REACH = 14;
 const LANE_REACH = 12;
 
+const prefersStillness = matchMedia("(prefers-reduced-motion)");
+
 /** A track whose stops are the positions that the server has told. */
 class LiveTrack extends Track {
-  constructor(site, name) {
-    super({ ...site.looks.get(name), name, colour: site.colourOf(name) });
-    this.site = site;
+  constructor(site, camera, name) {
+    super({ name, colour: site.colourOf(name) });
+    Object.assign(this, { site, camera, body: site.looks.get(name)?.radius ?? 0 });
+  }
+
+  /** A body is to scale once it has room for its name. A smaller one is a badge. */
+  get radius() {
+    return this.body * this.camera.scale < ROBOT_RADIUS ? 0 : this.body;
   }
 
   /** Note a robot's status at the time `t`. Returns whether it has a place on the map. */
@@ -27,19 +35,29 @@ class LiveTrack extends Track {
       return false;
     }
     const point = { x, y, level };
-    if (!times.length) this.add(t - 1, { ...point });
-    else if (t <= times.at(-1)) {
-      places[places.length - 1] = point;
-      return true;
-    } else if (passed && passed.level === level) {
-      // It has turned a corner since the last answer, and a straight line would cut that.
-      const [before, after] = [distance(places.at(-1), passed), distance(passed, point)];
-      const share = before / (before + after);
-      if (share > 0.01 && share < 0.99) this.add(times.at(-1) + share * (t - times.at(-1)), { ...passed });
-    }
-    this.add(t, point);
+    if (t <= times.at(-1)) places[places.length - 1] = point;
+    else if (times.length) this.addWay(t, [...(passed && bound ? this.corners(passed, bound, point) : []), point]);
+    else for (const time of [t - 1, t]) this.add(time, { ...point });
     this.forget(times.length - MOST_SAMPLES);
     return true;
+  }
+
+  /** The places from one that it has `passed` to the lane that it is on, lest it cut across the floor. */
+  corners(passed, bound, point) {
+    const offLane = (place) => distanceToLine(point, place, bound);
+    const [from] = this.site.neighbours(bound).sort((one, other) => offLane(one) - offLane(other));
+    return this.site.way(passed, distance(point, bound) < AT_A_PLACE ? bound : from);
+  }
+
+  /** Pass `points` at a steady speed, and be at the last of them at `t`. */
+  addWay(t, points) {
+    const lengths = points.map((point, index) => distance(points[index - 1] ?? this.places.at(-1), point));
+    const pace = (t - this.times.at(-1)) / lengths.reduce((sum, length) => sum + length);
+    points.slice(0, -1).forEach((point, index) => {
+      const time = this.times.at(-1) + pace * lengths[index];
+      if (this.times.at(-1) < time && time < t) this.add(time, { ...point });
+    });
+    this.add(t, points.at(-1));
   }
 
   forget(count) {
@@ -99,9 +117,9 @@ class LiveMap {
 
   update({ now, robots, closed }) {
     const { view, tracks } = this;
-    const from = this.playback && performance.now() - this.playback.since < 4 * LAG_MILLISECONDS ? this.time() : now;
-    this.playback = { from, to: now, since: performance.now() };
-    for (const { name } of robots) if (!tracks.has(name)) tracks.set(name, new LiveTrack(this.site, name));
+    const glides = !prefersStillness.matches && performance.now() - this.playback?.since < 4 * LAG_MILLISECONDS;
+    this.playback = { from: glides ? this.time() : now, to: now, since: performance.now() };
+    for (const { name } of robots) if (!tracks.has(name)) tracks.set(name, new LiveTrack(this.site, view.camera, name));
     const shown = robots.filter((robot) => tracks.get(robot.name).note(now, robot)).map(({ name }) => tracks.get(name));
     const isSameTeam = shown.length === view.team.robots.length && shown.every((track, index) => track === view.team.robots[index]);
     view.team.robots = shown;

@@ -1,7 +1,8 @@
 // What the lists and the dialogs are made of. An update leaves alone what has not changed, so that
 // it disturbs no focus, selection or scrolling.
 
-const NOTICE_MILLISECONDS = 6000;
+const NOTICE_MILLISECONDS = 3000;
+const MILLISECONDS_A_LETTER = 80;
 
 const byId = (id) => document.getElementById(id);
 const counted = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
@@ -113,7 +114,7 @@ function notify(text, mood) {
   write(byId("notice"), text);
   tint(byId("notice"), mood);
   clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => write(byId("notice"), ""), NOTICE_MILLISECONDS * (mood ? 2 : 1));
+  noticeTimer = setTimeout(() => write(byId("notice"), ""), NOTICE_MILLISECONDS + MILLISECONDS_A_LETTER * text.length);
 }
 
 /** A command that needs no dialog. */

@@ -16,7 +16,7 @@ const ACTIVITIES = {
   out: "Taken out",
   gone: "Off the floor",
 };
-const ROBOT_MOODS = { waiting: "caution", out: "caution", gone: "caution", stuck: "trouble", silent: "trouble" };
+const ROBOT_MOODS = { out: "caution", gone: "caution", stuck: "trouble", silent: "trouble" };
 
 const isOut = (robot) => robot.activity === "out" || robot.activity === "gone";
 
@@ -54,9 +54,9 @@ class RobotList {
       parts.meter.hidden = battery === null;
       fillMeter(parts.meter, battery, battery < LOW_BATTERY ? "trouble" : "good");
       write(parts.battery, battery === null ? "" : percent(battery));
-      write(parts.doing, this.describe(robot));
-      tint(parts.doing, ROBOT_MOODS[robot.activity]);
-      write(parts.detail, joined(job ? `Job ${job}` : "No job", prose(reason), late >= NOTABLY_LATE && `${roughly(late)} behind`));
+      write(parts.doing, joined(this.describe(robot), job && `job\u00a0${job}`));
+      tint(parts.doing, robot.waits_for ? "caution" : ROBOT_MOODS[robot.activity]);
+      write(parts.detail, joined(prose(reason), late >= NOTABLY_LATE && `${roughly(late)} behind`));
       write(parts.act, isOut(robot) ? "Put back" : "Take out");
       assign(parts.act, { "aria-label": `${parts.act.textContent} ${name}` });
       parts.act.onclick = () => (isOut(robot) ? this.putBack(robot) : this.takeOut(robot));
@@ -65,14 +65,17 @@ class RobotList {
     };
   }
 
-  describe({ activity, action, vertex, route, waits_for }) {
+  describe({ activity, action, vertex, position, route, waits_for }) {
     if (waits_for) return `Waiting for ${waits_for}`;
     if (activity === "gone" || !vertex) return ACTIVITIES[activity];
-    if (activity === "working" && action) return `Working: ${action} at ${vertex}`;
+    if (activity === "working" && action) return `Doing ${action} at ${vertex}`;
     if (activity === "driving") {
-      return `Driving to ${[vertex, ...route].find((name) => this.site.place(name)?.labels) ?? route.at(-1) ?? vertex}`;
+      const goal = [vertex, ...route].find((name) => this.site.place(name)?.labels);
+      return goal ? `Driving to ${goal}` : `Driving via ${route.at(-1) ?? vertex}`;
     }
-    return `${ACTIVITIES[activity]} ${activity === "idle" || activity === "charging" ? "at" : "near"} ${vertex}`;
+    const place = this.site.place(vertex);
+    const isThere = !position || !place || distance(place, { x: position[0], y: position[1] }) < AT_A_PLACE;
+    return `${ACTIVITIES[activity]} ${isThere ? "at" : "on the way to"} ${vertex}`;
   }
 
   takeOut({ name, job, activity }) {

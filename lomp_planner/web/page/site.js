@@ -1,5 +1,7 @@
 // What does not change: the floor, the robots' looks, and the places and actions that steps may name.
 
+const MOST_SEARCHED = 500;
+
 class Site {
   /** `facts` is the answer of /api/map. */
   constructor(facts) {
@@ -10,6 +12,7 @@ class Site {
     this.looks = new Map(this.robots.map((robot) => [robot.name, robot]));
     this.levels = new Set(places.map((place) => place.level));
     this.ends = lanes.map(([source, target]) => [places[source], places[target]]);
+    this.adjacent = grouped(this.ends.flatMap(([one, other]) => [[one, other], [other, one]]), ([place]) => place);
     this.work = this.actions.filter((action) => !action.charges);
   }
 
@@ -21,9 +24,21 @@ class Site {
     return this.looks.get(robot)?.colour ?? "var(--muted)";
   }
 
-  neighbours(name) {
-    const lanes = this.ends.filter((ends) => ends.some((place) => place.name === name));
-    return [...new Set(lanes.flat().map((place) => place.name))].filter((other) => other !== name).sort(byName);
+  /** The places that a lane joins to this one, whichever way it goes. */
+  neighbours(place) {
+    return this.adjacent.get(place)?.map(([, other]) => other) ?? [];
+  }
+
+  /** The places of a way with the fewest lanes, or none if that is not short. */
+  way(from, to) {
+    const before = new Map([[from, null]]);
+    for (const place of before.keys()) {
+      if (before.has(to) || before.size > MOST_SEARCHED) break;
+      for (const next of this.neighbours(place)) if (!before.has(next)) before.set(next, place);
+    }
+    const way = [];
+    for (let place = to; before.has(place); place = before.get(place)) way.unshift(place);
+    return way;
   }
 
   /** Every place as an option, with those where something is done first. */

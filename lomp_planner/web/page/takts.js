@@ -16,11 +16,12 @@ const taktList = new Listing(byId("takts"), (takt) => takt.index, (row) => {
     const used = usedShare(takt, now);
     const mood = used > 1 ? "trouble" : used > NEARLY_DUE && !takt.is_optimised ? "caution" : "good";
     const next = due !== null && (due < now ? `${roughly(now - due)} overdue` : `due ${fromNow(due, now)}`);
+    const since = last !== null && `last ${fromNow(last, now)}`;
     write(parts.name, takt.name);
     write(parts.promise, joined(promise === null ? "no promise yet" : `every ${roughly(promise)}`, missed > 0 && `missed ${missed}×`));
     tint(parts.promise, missed > 0 && "trouble");
     fillMeter(parts.meter, used, mood);
-    write(parts.detail, joined(last === null ? "Not done yet" : `Done ${count}×`, next, longest > 0 && `longest gap ${roughly(longest)}`));
+    write(parts.detail, joined(next || since, longest > 0 && `longest gap ${roughly(longest)}`, `done ${count}×`));
     tint(parts.detail, used > 1 && mood);
   };
 });
@@ -34,9 +35,13 @@ function showTakts({ takts, now }) {
   write(byId("recurring").querySelector("h2 span"), note);
 }
 
-const alertList = new Listing(byId("alerts"), ({ subject, since, text }) => `${subject}\n${since}\n${text}`, (row, alert) => {
-  const parts = drawParts(row, { subject: "b", text: "span", since: "small" });
-  write(parts.subject, alert.subject);
-  write(parts.text, prose(alert.text));
-  write(parts.since, `since ${onClock(alert.since)}`);
+const alertList = new Listing(byId("alerts"), ({ since, text }) => `${since} ${text}`, (row, { since, text }) => {
+  row.append(prose(text));
+  draw(row, "small", {}, `since ${onClock(since)}`);
 });
+
+function showAlerts({ alerts }) {
+  alertList.show(alerts);
+  byId("alert-count").hidden = !alerts.length;
+  write(byId("alert-count"), counted(alerts.length, "alert"));
+}
