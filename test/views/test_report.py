@@ -6,13 +6,13 @@ import itertools
 import json
 import math
 import re
-import shutil
 from collections import Counter
 from dataclasses import replace
 
 import pytest
 from PIL import Image
 from support import ending, milk_run
+from support.browsers import DESK, MILLISECONDS, PHONE, chromium
 from support.itineraries import route
 from support.rings import planned_ring, save
 from support.shifts import shift
@@ -25,27 +25,13 @@ from lomp_planner.views.report import report, widgets
 
 playwright = pytest.importorskip("playwright.sync_api")
 
-OFFLINE = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-]
-MILLISECONDS = 120_000
 HOSTILE = "</script><b>"
-DESK, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 720}
 
 
 @pytest.fixture(scope="module")
 def browser():
-    executable = shutil.which("chromium") or shutil.which("chromium-browser")
-    if executable is None:
-        pytest.skip("Chromium is not installed")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=executable, args=OFFLINE)
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture
