@@ -13,7 +13,8 @@ from functools import partial
 
 from lomp_planner.budget import Budget
 from lomp_planner.dispatching.dispatcher import Dispatcher
-from lomp_planner.engine import parameters, search
+from lomp_planner.dispatching.planning import solve_and_tidy
+from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.mapd.recurring import never_idle, plan_base
 from lomp_planner.errors import LimitReachedError
@@ -61,7 +62,7 @@ class Improver:
         self._tick, self._cancel = dispatcher.now + lead, threading.Event()
         mission, once = dispatcher.prospect(self._tick)
         budget = Budget(self._speed and seconds * parameters.IMPROVING_SHARE, cancel=self._cancel)
-        solve = partial(search.solve, budget=budget, work=work * self._effort)
+        solve = partial(solve_and_tidy, budget=budget, work=work * self._effort)
         pool = ThreadPoolExecutor(1, "improver")
         self._search = pool.submit(plan_base, never_idle(mission), solve, once)
         pool.shutdown(wait=False)

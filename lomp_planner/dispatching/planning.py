@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+import psutil
+
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters, search, start
 from lomp_planner.engine.mapd.held import HeldPlan
@@ -30,6 +32,16 @@ from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Finish, Job, Mission
 from lomp_planner.plans.plan import Outcome, Schedule
 from lomp_planner.plans.verifier import checked_word
+
+
+def solve_and_tidy(
+    mission: Mission, budget: Budget, work: float, any_plan: bool = False
+) -> Outcome:
+    """A search that gives its threads' memory back to the system, as a site runs for months."""
+    try:
+        return search.solve(mission, budget, any_plan, work=work)
+    finally:
+        psutil.heap_trim()
 
 
 class BasePlanner:
@@ -130,7 +142,7 @@ class BasePlanner:
                 yield plan
 
     def _solve(self, mission: Mission, work: float, any_plan: bool = False) -> Outcome:
-        return search.solve(mission, self._budget, any_plan, work=work)
+        return solve_and_tidy(mission, self._budget, work, any_plan)
 
     def _on(
         self, mission: Mission, base: Schedule | None, once: Sequence[str], factor: float
