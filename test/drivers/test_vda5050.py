@@ -69,7 +69,8 @@ def test_lost_repeated_and_late_messages_and_our_restarts_do_no_harm(seed, by_th
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_vehicle_that_restarts_does_each_action_once_or_fails_it(seed):
-    radio, chance = Radio(seed, loss=0.2, repeats=0.2, delay=0.1), random.Random(seed).random
+    """The radio makes no copies here, as a vehicle that has restarted cannot tell one."""
+    radio, chance = Radio(seed, loss=0.2, delay=0.3), random.Random(seed).random
     vehicle, runtime = Vehicle(radio), Runtime(mission(), radio, "b c !pick d e !drop f !pick a")
     while runtime.done < len(runtime.stops) - 1:
         assert radio.now < 900, (runtime.reading, runtime.saved)
@@ -123,6 +124,22 @@ def test_a_reading_tells_where_it_stands_and_its_charge():
     reading = runtime.reading
     assert (reading.position, reading.vertex, reading.charge) == ((4, 0), "b", 0.8)
     assert (reading.lost, reading.faults) == ("", ())
+
+
+def test_a_visualization_moves_the_position_unless_it_is_late():
+    runtime, vehicle = site()
+    runtime.run(3)
+    for x, vehicle.clock_error in ((0.1, 0), (0.2, -0.5)):
+        vehicle.say("visualization", {"agvPosition": {"x": x, "y": 0, "theta": 0, "mapId": ""}})
+    vehicle.radio.tell(vehicle.topic("visualization"), {})
+    runtime.step()
+    assert (runtime.reading.position, runtime.reading.faults) == ((0.1, 0), ())
+
+
+def test_a_vehicle_beside_its_node_is_not_taken_to_be_on_a_later_lane():
+    runtime, vehicle = site("b a f", position=(0, 0.45))
+    runtime.finish()
+    assert vehicle.visited == ["b", "a", "f"]
 
 
 def test_a_failed_action_is_reported_and_the_vehicle_gets_further_moves():

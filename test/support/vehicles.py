@@ -86,7 +86,10 @@ class Radio:
 
 
 class Vehicle:
-    """``visited`` has the nodes that it drove to, and ``worked`` the actions that it began."""
+    """``visited`` has the nodes that it drove to, and ``worked`` the actions that it began.
+
+    It drives a trajectory straight from one control point to the next.
+    """
 
     def __init__(self, radio, position=(0, 0), serial="a0", *, by_the_book=False, speed=2.0):
         self.radio, self.position, self.serial, self.speed = radio, position, serial, speed
@@ -95,6 +98,7 @@ class Vehicle:
         self.known = {"pick", "drop", "startCharging"}
         self.failing, self.ignored, self.overrides = set(), set(), {}
         self.visited, self.worked, self.clock_error = [], [], 0.0
+        self.charge = 80
         radio.vehicles.append(self)
         self.restart()
 
@@ -132,7 +136,7 @@ class Vehicle:
                 "mapId": "local",
                 "positionInitialized": True,
             },
-            "batteryState": {"batteryCharge": 80, "charging": self.is_charging},
+            "batteryState": {"batteryCharge": self.charge, "charging": self.is_charging},
             "driving": self.is_driving,
             "paused": self.is_paused,
             "operatingMode": "AUTOMATIC",
@@ -166,6 +170,7 @@ class Vehicle:
     def step(self):
         before = copy.deepcopy((self.last, self.actions, self.is_driving))
         self.is_driving = False
+        self.charge = min(100, self.charge + self.is_charging * STEP)
         if self.is_paused or self.overrides.get("operatingMode") == "MANUAL":
             pass
         elif self.work:
@@ -190,6 +195,8 @@ class Vehicle:
 
     def _take(self, order):
         first, *rest = order["nodes"]
+        for node, edge in zip(rest, order["edges"], strict=True):
+            node["way"] = edge.get("trajectory", {}).get("controlPoints", [])[1:-1]
         joint, is_busy = (first["nodeId"], first["sequenceId"]), self.nodes or self.work
         is_new = order["orderId"] != self.order
         actions = [action for node in order["nodes"] for action in node["actions"]]
@@ -229,11 +236,15 @@ class Vehicle:
 
     def _drive(self):
         node, (x, y) = self.nodes[0], self.position
-        goal = node["nodePosition"]["x"], node["nodePosition"]["y"]
+        point = [*node.get("way", ()), node["nodePosition"]][0]
+        goal = point["x"], point["y"]
         share = self.speed * STEP / max(math.dist((x, y), goal), 1e-9)
-        self.is_driving = share < 1 or len(self.nodes) > 1
+        self.is_driving = share < 1 or len(self.nodes) > 1 or bool(node.get("way"))
         if share < 1:
             self.position = x + (goal[0] - x) * share, y + (goal[1] - y) * share
+            return
+        if node.get("way"):
+            self.position, node["way"] = goal, node["way"][1:]
             return
         self.position, self.last = goal, (node["nodeId"], node["sequenceId"])
         self.nodes.pop(0)

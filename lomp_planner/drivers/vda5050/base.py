@@ -215,15 +215,19 @@ class OrderBook:
         base.pending, self.tries = {**ids, "nodes": nodes, "edges": edges}, 0
 
     def _find_place(self, state: State, position: Position | None) -> None:
-        """Make the first move the one that the vehicle is on. It has done those before."""
+        """Make the first move the first that the vehicle may be on. It has done those before."""
         base, layout = self.base, self._layout
         drives = list(itertools.takewhile(lambda move: not move.action, base.moves))
+        if not drives or (
+            position and layout.distance_to(position, base.vertex) <= layout.vehicle.stray
+        ):
+            return
         if position is None:
             vertex = layout.lanes.vertices.get(state.last_node[0])
             reached = [move for move in drives if move.target == vertex != drives[0].source]
         else:
             distances = [layout.distance(position, (m.source, m.target)) for m in drives]
-            index = distances.index(min(distances)) if drives else 0
+            index = [d <= min(distances) + ON_NODE_METRES for d in distances].index(True)
             reached = drives[:index][-1:]
         if reached:
             self._finish(reached[0])
@@ -231,7 +235,7 @@ class OrderBook:
     def _note_drives(self, state: State) -> None:
         """Just after a new order, a vehicle's last node may still be one of the order before."""
         for move in self.base.moves:
-            node = self._layout.lanes.node_ids[move.target], move.node
+            node = self._layout.node_id(move.target), move.node
             if self._is_accepted(move) and node == state.last_node and move.node not in state.nodes:
                 if not move.action:
                     self._finish(move)

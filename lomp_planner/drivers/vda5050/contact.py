@@ -11,6 +11,7 @@ from lomp_planner.mission.vehicle import Vehicle
 from lomp_planner.spelling import quoted
 
 TOPICS = ("state", "connection", "visualization")
+_HEADER = {"headerId", "timestamp", "version", "manufacturer", "serialNumber"}
 # A malformed message is shown for this long.
 _SHOWN_SECONDS = 60.0
 
@@ -18,8 +19,9 @@ _SHOWN_SECONDS = 60.0
 class Contact:
     """``state`` was ``heard_at`` a time. ``pose`` may be newer. ``version`` is the vehicle's own.
 
-    A ``stranger`` is not spoken to, for that reason. While the state ``is_doubted``, a newer one
-    should be asked for, by the instant action whose id is ``question``.
+    A ``stranger`` is not spoken to, and one that is ``offline`` is so until its next state, each
+    for that reason. While the state ``is_doubted``, a newer one should be asked for, by the instant
+    action whose id is ``question``.
     """
 
     def __init__(self, vehicle: Vehicle) -> None:
@@ -28,7 +30,7 @@ class Contact:
         self.version = ""
         self.heard_at = -math.inf
         self.stranger = ""
-        self.is_offline = False
+        self.offline = ""
         self.is_doubted = False
         self.question = ""
         self._vehicle = vehicle
@@ -47,10 +49,8 @@ class Contact:
 
     def absence(self, now: float) -> str:
         """Why ``state`` cannot be taken for the vehicle's present one."""
-        if self.stranger:
-            return self.stranger
-        if self.is_offline:
-            return "it is offline"
+        if self.stranger or self.offline:
+            return self.stranger or self.offline
         if self.state is None:
             return f"it has not been heard on {self.topic('state')}"
         silence = self._vehicle.silence
@@ -69,10 +69,11 @@ class Contact:
             return None  # A retained message has been cleared.
         try:
             body = messages.decode(message.payload)
-            if not (is_ours and body["version"].startswith("2.")):
-                self._note_stranger(interface, topic, body, message.is_retained)
-            else:
+            if topic == "visualization" and not body.keys() >= _HEADER:
+                return None  # Its schema demands no key.
+            if messages.is_driven(body) and is_ours:
                 return self._note(topic, body, message.is_retained, now)
+            self._note_stranger(interface, topic, body, message.is_retained)
         except MalformedError as error:
             if is_ours:
                 self._malformed = f"it has sent a malformed {topic} message: {error}", now
@@ -83,7 +84,7 @@ class Contact:
         is_elsewhere = interface != self._vehicle.interface
         if not is_there or (self.version and (is_elsewhere or is_retained)):
             return
-        if not body["version"].startswith("2."):
+        if not messages.is_driven(body):
             version = shown(body["version"])
             self.stranger = f"it speaks VDA 5050 {version}, and only 2.0 and 2.1 are driven"
         elif is_elsewhere:
@@ -97,14 +98,15 @@ class Contact:
         news = None
         if topic == "connection":
             is_online = messages.is_online(body)
-            self.is_offline |= not is_online
+            self.offline = self.offline if is_online else "it is offline"
             self.is_doubted = True
             if not is_online and self.stranger:
                 return None
         elif topic == "visualization" and not is_retained:
             pose = messages.read_pose(body)
-            if pose and self.state and "timestamp" in body:
-                self._note_pose(pose, messages.stamp_of({**body, "headerId": 0})[0])
+            time, _ = messages.stamp_of(body)
+            if pose and self.state and time >= self._pose_time:
+                self.pose, self._pose_time = pose, time
         elif not is_retained:
             news = self._note_state(messages.read_state(body), messages.stamp_of(body), now)
         self.version, self.stranger = body["version"], ""
@@ -117,10 +119,6 @@ class Contact:
             self.is_doubted = True
             return None
         self.state, self._stamp, self.heard_at = state, stamp, now
-        self.is_offline, self.is_doubted, self.question = False, False, ""
+        self.offline, self.is_doubted, self.question = "", False, ""
         self.pose, self._pose_time = state.pose, stamp[0]
         return state
-
-    def _note_pose(self, pose: Pose, time: float) -> None:
-        if time >= self._pose_time:
-            self.pose, self._pose_time = pose, time

@@ -23,8 +23,7 @@ class Lanes:
         edges = sorted(roadmap.edges + roadmap.closed_edges, key=lambda edge: -edge.ticks)
         self.edges: dict[Lane, Edge] = {(e.source, e.target): e for e in edges}
         ids = roadmap.node_ids
-        self.node_ids = {v: ids[v][0] if v in ids else v for v in roadmap.labels}
-        self.vertices = {node: vertex for vertex, node in self.node_ids.items()}
+        self.vertices = {ids[v][0] if v in ids else v: v for v in roadmap.labels}
         self.map_ids = {**roadmap.levels, **{v: name for v, (_, name) in ids.items() if name}}
         levels: dict[str, set[str]] = defaultdict(set)
         for vertex, name in self.map_ids.items():
@@ -34,7 +33,10 @@ class Lanes:
 
 
 class Layout:
-    """Makes the nodes, edges and actions of orders, and measures how far a vehicle is from them."""
+    """Makes the nodes, edges and actions of orders, and measures how far a vehicle is from them.
+
+    A saved move may name a vertex or an action that the mission no longer has.
+    """
 
     def __init__(self, robot: Robot, vehicle: Vehicle, lanes: Lanes) -> None:
         self.vehicle = vehicle
@@ -44,9 +46,12 @@ class Layout:
         self._work = {action.name: action for action in robot.actions + robot.closed_actions}
         self._mapped = {action.name: action for action in vehicle.actions}
 
+    def node_id(self, vertex: str) -> str:
+        return self._robot.map.node_ids.get(vertex, (vertex, ""))[0]
+
     def node(self, vertex: str, sequence: int, pose: Pose | None, deviation: float = 0.0) -> Json:
         """A released node. Without a ``deviation``, the vehicle keeps to its maker's."""
-        node = {"nodeId": self.lanes.node_ids[vertex], "sequenceId": sequence, "released": True}
+        node = {"nodeId": self.node_id(vertex), "sequenceId": sequence, "released": True}
         if position := self.positions.get(vertex):
             place = {"x": position[0], "y": position[1], "mapId": self._map_id(vertex, pose)}
             if deviation:
@@ -56,7 +61,7 @@ class Layout:
 
     def edge(self, lane: Lane, sequence: int) -> Json:
         """A released edge. One that the layout does not name is called by its ends."""
-        start, end = (self.lanes.node_ids[vertex] for vertex in lane)
+        start, end = (self.node_id(vertex) for vertex in lane)
         known = self.lanes.edges.get(lane) if start != end else None
         name = known.id if known and known.id else f"{start}-{end}"
         ends = {"startNodeId": start, "endNodeId": end}
@@ -73,7 +78,7 @@ class Layout:
         mapped = self._mapped.get(name, VehicleAction(name))
         parameters = json.loads(mapped.parameters)
         for place, more in sorted(mapped.at, key=lambda entry: entry[0] == vertex):
-            if place == vertex or place in self._robot.labels[vertex]:
+            if place == vertex or place in self._robot.labels.get(vertex, ()):
                 parameters |= json.loads(more)
         pairs = [{"key": key, "value": value} for key, value in parameters.items()]
         return {**action, "actionParameters": pairs} if pairs else action
@@ -82,11 +87,11 @@ class Layout:
         """An action that is not mapped goes by its own name, unless it charges."""
         if name in self._mapped and self._mapped[name].type:
             return self._mapped[name].type
-        return name if self._work[name].charges is None else CHARGE
+        return CHARGE if name in self._work and self._work[name].charges is not None else name
 
     def seconds_of(self, name: str) -> float:
         """How long an action takes, before the allowance."""
-        return self._work[name].seconds
+        return self._work[name].seconds if name in self._work else 0.0
 
     def sendable(self, keys: Json) -> Json:
         """``keys`` without those that this vehicle must not be sent."""

@@ -93,16 +93,21 @@ class State:
 
 
 def decode(payload: bytes) -> Json:
-    """A message with a version in its header."""
+    """Any message."""
     try:
         message = json.loads(payload)
     except (ValueError, RecursionError):
         raise MalformedError("it is not JSON") from None
     if not isinstance(message, dict):
         raise MalformedError("it is not an object")
-    if not re.match(r"[0-9]{1,3}\.[0-9]", _get(message, "version", str)):
-        raise MalformedError("`version` is no version")
     return message
+
+
+def is_driven(message: Json) -> bool:
+    """Whether its major version is the one that is driven."""
+    if not (major := re.match(r"([0-9]{1,3})\.[0-9]", _get(message, "version", str))):
+        raise MalformedError("`version` is no version")
+    return major[1] == "2"
 
 
 def stamp_of(message: Json) -> tuple[float, float]:

@@ -77,7 +77,9 @@ class Session:
     def note_link(self, is_up: bool, now: float) -> None:
         """After an outage the vehicle may have any state."""
         if not is_up:
-            self._linked_at, self.contact.is_offline = None, self.contact.state is not None
+            self._linked_at = None
+            if self.contact.state:
+                self.contact.offline = "it has not been heard since the broker was away"
         elif self._linked_at is None:
             self._linked_at = now
 
@@ -254,11 +256,11 @@ class Session:
             return command if not is_again or now - sent_at >= wait else ""
         if state is None or contact.is_doubted:
             wait = _pace(now - max(linked_at, contact.heard_at))
-            is_news = contact.is_doubted and not contact.is_offline
+            is_news = contact.is_doubted and not contact.offline
             return "stateRequest" if now - sent_at >= (REPEAT_SECONDS if is_news else wait) else ""
         if book.is_in_doubt or (book.base.pending and book.tries):
             wait = _pace(book.tries * REPEAT_SECONDS)
-        elif book.base.moves and not book.is_timed and not self.record.halt:
+        elif book.base.moves and not book.is_timed and self._can_take_order(state, now):
             wait = _UNDER_WAY_SECONDS
         else:
             wait = _IDLE_SHARE * self._layout.vehicle.silence
