@@ -82,6 +82,18 @@ def test_a_simulation_is_saved_lazily_only_while_nothing_happens(tmp_path):
     assert [saved_after(4), saved_after(1)] == [24, 25]
 
 
+def test_while_nothing_can_be_saved_robots_hear_of_nothing_but_a_pause(tmp_path):
+    shift, halts = Shift(hall(2), tmp_path), []
+    shift.submit("a", carry("s5", "n0", robots="r0"))
+    shift.robots.flush = lambda _: halts.append([b.order.halt for b in shift.bodies.values()])
+    shift.store._writer.execute("PRAGMA query_only = 1")
+    shift.run(5)
+    assert (shift.status.state, halts) == ("halted", [])
+    shift.commands.pause("")
+    shift.fleet.step(shift.now)
+    assert (shift.status.state, halts) == ("paused", [[True, True]])
+
+
 def test_only_a_fleet_takes_a_mission_with_nothing_to_do(tmp_path):
     path = tmp_path / "site.yaml"
     path.write_text("{map: {edges: [{between: [a, b], time: 1}]}, robots: {r: {start: a}}}")
