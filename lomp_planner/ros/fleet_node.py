@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import time
 from contextlib import AbstractContextManager, ExitStack
@@ -34,6 +35,20 @@ _LAST_PORT = 65535
 _LOGGED = (Kind.JOB, Kind.CHANGE, Kind.CHARGE)
 
 
+class _RosLog(logging.Handler):
+    """The fleet logs its faults with Python's `logging`."""
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(logging.WARNING)
+        self._logger = node.get_logger()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno > logging.WARNING:
+            self._logger.error(self.format(record))
+        else:
+            self._logger.warning(self.format(record))
+
+
 class FleetNode(Node):
     """Connects a fleet's `Service` to ROS."""
 
@@ -41,6 +56,7 @@ class FleetNode(Node):
         # ROS also destroys a node whose construction has failed half way.
         self._to_close = ExitStack()
         super().__init__("fleet_node")
+        logging.getLogger("lomp_planner.fleet").addHandler(_RosLog(self))
         settings = parameters.executor_settings(self, pace="loose")
         mission = self._read_mission()
         self._frame = parameters.setting(self, "frame_id", "map")
@@ -125,10 +141,6 @@ class FleetNode(Node):
         self._reported = status
 
     def _log(self, status: FleetStatus, last: FleetStatus) -> None:
-        known = {(alert.subject, alert.since) for alert in last.alerts}
-        for alert in status.alerts:
-            if (alert.subject, alert.since) not in known:
-                self.get_logger().warning(alert.text)
         if last.robots and status.last_event > last.last_event:
             for event in self._service.history(after=last.last_event, kinds=_LOGGED):
                 if event.id <= status.last_event:

@@ -59,6 +59,24 @@ def test_the_default_launch_drives_its_robots_and_answers_the_ros2_command(ros):
     assert "process has died" not in team.output
 
 
+def test_a_fleet_does_the_job_of_the_ros2_command(ros):
+    team = launch(
+        ros,
+        SHUTTLE.replace("optimize: b", "finish: service_time").replace(
+            "start: a", "start: a, wait: true"
+        ),
+        fleet="true",
+    )
+    name, job = f"{ros.namespace}/do_job", "{job: {name: visit, steps: [{at: [b]}, {at: [a]}]}}"
+    goal = ros.run("ros2", "action", "send_goal", "-f", name, "lomp_planner/action/DoJob", job)
+    assert goal.wait(WARM_UP) == 0
+    assert "status: done" in goal.output
+    assert "status: SUCCEEDED" in goal.output
+    assert team.stop() == 0
+    assert "Traceback" not in team.output
+    assert "process has died" not in team.output
+
+
 def test_stamped_commands_odd_names_and_a_parameter_file(ros):
     file = ros.folder / "site.yaml"
     file.write_text("/**/planner_node: {ros__parameters: {time_limit: 12.5}}")

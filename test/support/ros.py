@@ -178,6 +178,7 @@ class Ros:
         process = self.start(executable, name=name, **parameters)
 
         def is_found():
+            assert process.running, f"{name} has ended"
             if (name, self.namespace) not in self.node.get_node_names_and_namespaces():
                 return False
             offered = self.node.get_service_names_and_types_by_node(name, self.namespace)

@@ -126,9 +126,10 @@ class Requests:
         return DoJob.Result(status=job.state.value, message=_account(job), job=job_message(job))
 
     async def _ended(self, goal: ServerGoalHandle) -> JobRecord:
-        told, told_at = None, -math.inf
+        name, told, told_at = goal.request.job.name, None, -math.inf
         while True:
-            job = self._service.job(goal.request.job.name)
+            shown = (job for job in self._service.status.jobs if job.name == name)
+            job = next(shown, None) or self._service.job(name)  # That reads the disk.
             if job.state not in _OPEN and goal not in self._cancelling:
                 return job
             if job != told or time.monotonic() - told_at >= _FEEDBACK_SECONDS:
