@@ -16,6 +16,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from lomp_planner.action import DoJob
 from lomp_planner.msg import Arrival, FleetStatus, Job, Passage, PassageRequests, Step, Waypoint
 from lomp_planner.srv import CancelJob, ChangeFloor, PutIn, TakeOut
+from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
@@ -237,22 +238,26 @@ def test_the_services_show_in_the_status(site):
     site.wait_until_running()
 
 
-def test_a_drained_robot_charges_before_work_that_it_could_not_finish(site):
+def test_a_drained_robot_charges_in_time_and_one_that_is_gone_comes_back(site):
     ros, told = site.ros, site.waypoints["r2"]
     drain = ros.node.create_publisher(Float64, "r2/set_battery", 1)
     ros.wait_until(drain.get_subscription_count, "the simulator")
+    batteries = ros.listen(BatteryState, "r2/battery_state")
+    ros.wait_until(lambda: batteries, "the battery")
     told.clear()
-    drain.publish(Float64(data=0.1))
-    site.wait_for_robot("r2", lambda robot: 0 < robot.battery <= 0.1)
+    drain.publish(Float64(data=0.01))
+    ros.wait_until(lambda: any(w.action for w in told), "a charge", WARM_UP)
     site.submit(Job(name="spill", steps=[do("scrub", "bench")], robots=["r2"]))
     working = site.wait_for_robot("r2", lambda robot: robot.action == "scrub")
     assert working.battery > 400 / 2000
     assert next(w.action for w in told if w.action) == "charge"
+    assert 0 < min(battery.percentage for battery in batteries) < 0.011
     assert ros.call(TakeOut, "take_out", robot="r2", gone=True).success
     site.wait_for_robot("r2", lambda robot: robot.activity == "gone")
-    assert ros.call(PutIn, "put_in", robot="r2", start="home2").success
-    back = site.wait_for_robot("r2", lambda robot: robot.activity == "idle")
-    assert math.dist((back.position.x, back.position.y), (1, 1)) < 0.2
+    poses = ros.listen(Odometry, "r2/odom")
+    assert ros.call(PutIn, "put_in", robot="r2", start="cellar").success
+    ros.wait_until(lambda: poses and poses[-1].pose.pose.position.x == -50, "the simulator")
+    site.wait_for_robot("r2", lambda r: r.vertex == "cellar" and r.activity in ("idle", "waiting"))
 
 
 def test_no_job_is_lost_or_done_twice_when_the_node_is_killed(ros):
