@@ -32,7 +32,7 @@ def test_the_table_has_every_launch_argument():
 
 def test_every_parameter_of_a_node_is_described():
     source = "".join(path.read_text() for path in PROJECT.glob("lomp_planner/ros/*.py"))
-    declared = set(re.findall(r'parameters\.\w+\((?:self|node), "(\w+)"', source))
+    declared = set(re.findall(r'(?:parameters\.\w+|setting)\((?:self|node), "(\w+)"', source))
     assert {"state_dir", "whole_team"} <= declared
     for settings in (ExecutorSettings, Limits, NavigatorSettings):
         declared |= {field.name for field in fields(settings)}

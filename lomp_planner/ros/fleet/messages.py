@@ -11,7 +11,8 @@ from std_msgs.msg import Header
 
 from lomp_planner import msg
 from lomp_planner.fleet.status import FleetState, FleetStatus, JobRecord, RobotStatus, TaktStatus
-from lomp_planner.mission.model import Closure, Mission
+from lomp_planner.mission.model import Mission
+from lomp_planner.ros.handover_messages import closures_to_messages
 from lomp_planner.ros.plan_messages import fill_map, point
 
 
@@ -24,7 +25,7 @@ def status_message(status: FleetStatus, header: Header) -> msg.FleetStatus:
         jobs=list(map(job_message, status.jobs)),
         takts=list(map(_takt, status.takts)),
         alerts=[alert.text for alert in status.alerts],
-        closed=list(map(_closure, status.closed)),
+        closed=closures_to_messages(status.closed),
     )
 
 
@@ -73,13 +74,6 @@ def roster_message(mission: Mission, places: Mapping[str, str], header: Header) 
 def number(value: float | None) -> float:
     """In a message, -1 stands for none."""
     return -1.0 if value is None else float(value)
-
-
-def _closure(closure: Closure) -> msg.Closure:
-    robots = [closure.robot] if closure.robot else []
-    if closure.source is None:
-        return msg.Closure(vertex=closure.target, robots=robots)
-    return msg.Closure(source=closure.source, target=closure.target, robots=robots)
 
 
 def _robot(robot: RobotStatus) -> msg.RobotStatus:
