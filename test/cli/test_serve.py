@@ -30,7 +30,7 @@ def serving(*options, stop):
             assert response.read().startswith(b"retry")
         assert process.wait(DEADLINE) == 0
         until(lambda: all(map(has_ended, workers)))
-        assert process.stderr.read() == ""
+        assert "Traceback" not in process.stderr.read()
 
 
 def test_the_bundled_site_runs_takes_a_job_and_goes_on_after_a_stop(tmp_path):

@@ -12,7 +12,8 @@ import subprocess
 
 import pytest
 
-from support.cli import DEADLINE, eventually, read_until
+from support.cli import DEADLINE, read_until
+from support.serving import until
 
 DESK, PHONE = {"width": 1366, "height": 768}, {"width": 390, "height": 720}
 MILLISECONDS = 120_000
@@ -130,14 +131,14 @@ class Firefox:
         return json.loads(done["result"]["value"])
 
     def wait_for_function(self, function, arg=None):
-        return eventually(lambda: self.evaluate(function, arg), MILLISECONDS / 1000)
+        return until(lambda: self.evaluate(function, arg))
 
     def click(self, selector):
         def hits():
             self.mouse.click(*self.wait_for_function(_MIDDLE, selector))
             return self.evaluate("() => window.isHit")
 
-        eventually(hits)
+        until(hits)
 
     def fill(self, selector, text):
         self.click(selector)

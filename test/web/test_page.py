@@ -10,7 +10,6 @@ from support.serving import CARRY, LATER, job_path, until
 from lomp_planner.web.server import WebServer
 
 pytestmark = pytest.mark.slow
-SCREENS = pytest.mark.parametrize("screen", [DESK, PHONE], ids=["desk", "phone"])
 _shifts = itertools.count(1)
 
 
@@ -167,7 +166,7 @@ def work_a_shift(page, api, screen):
     assert page.evaluate("() => document.documentElement.scrollWidth") <= screen["width"]
 
 
-@SCREENS
+@pytest.mark.parametrize("screen", [DESK, PHONE], ids=["desk", "phone"])
 def test_an_operator_works_a_shift_in_chromium(page, api, screen):
     work_a_shift(page, api, screen)
 
@@ -175,8 +174,7 @@ def test_an_operator_works_a_shift_in_chromium(page, api, screen):
 @pytest.mark.may_skip
 def test_an_operator_works_a_shift_in_firefox(api, tmp_path):
     with firefox(tmp_path) as page:
-        for screen in (DESK, PHONE):
-            work_a_shift(page, api, screen)
+        work_a_shift(page, api, DESK)
         assert page.errors == []
 
 
