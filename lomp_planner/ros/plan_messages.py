@@ -172,6 +172,7 @@ def _course(robot: msg.RobotPlan, plan: Plan) -> Course:
         {stop.vertex: stop.level for stop in known if stop.level},
         robot.radius,
         tuple(itertools.chain.from_iterable(orders)),
+        whole_nodes=robot.whole_nodes,
         speed_limits=limits,
     )
     past = plan.past
@@ -251,6 +252,7 @@ def _robot_plan(
         name=robot.name,
         speed=float(robot.speed),
         radius=float(robot.radius),
+        whole_nodes=course.whole_nodes,
         prefix=listed(route.prefix[first:], first),
         suffix=listed(route.suffix, len(route.prefix)),
         speed_limits=[

@@ -23,7 +23,7 @@ map:
   edges: [{between: [a, küche], time: 1}, {from: door, to: a, time: 1.5}]
 robots:
   r1: {start: a, speed: 0.25, labels: {küche: [scan]}}
-  r2: {start: door}
+  r2: {start: door, vda5050: {manufacturer: acme, serial: a0}}
 optimize: food & !r2.a | door
 """)
 PLAN = Plan(
@@ -50,6 +50,11 @@ def test_a_lanes_speed_limit_reaches_the_executor_in_its_direction_alone():
     mission = replace(MISSION, robots=(replace(r1, map=replace(r1.map, edges=edges)), r2))
     course = itinerary_from_message(plan_to_message(mission, PLAN)).courses["r1"]
     assert [course.speed_limit(course.move(number)) for number in (1, 2)] == [0.15, 0]
+
+
+def test_the_executor_hears_which_robots_take_whole_nodes():
+    courses = itinerary_from_message(plan_to_message(MISSION, PLAN)).courses
+    assert (courses["r1"].whole_nodes, courses["r2"].whole_nodes) == (False, True)
 
 
 def test_stops_carry_their_robots_labels_and_a_position_where_there_is_one():
