@@ -16,7 +16,7 @@ from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.fleet.service import Service
-from lomp_planner.fleet.status import JobState, Kind
+from lomp_planner.fleet.status import FleetStatus, JobState, Kind
 from lomp_planner.mission.document import tidy
 from lomp_planner.views.text import one_line
 from lomp_planner.web import metrics, records, stream
@@ -88,10 +88,17 @@ async def _result(request: Future[_T], closing: threading.Event) -> _T:
 def _add_views(router: APIRouter, service: Service) -> None:
     site = functools.cache(lambda: describe_site(service.mission))
 
-    @router.get("/api/fleet")
-    async def get_fleet(jobs: Limit = 100) -> records.Fleet:
+    # Each snapshot is written out once, however many ask: the fleet's thread needs the processor.
+    latest: tuple[FleetStatus, int, str] | None = None
+
+    @router.get("/api/fleet", response_model=records.Fleet)
+    async def get_fleet(jobs: Limit = 100) -> Response:
         """The robots, the open jobs, the takts, the alerts and what is closed."""
-        return records.Fleet.of(service.status, jobs)
+        nonlocal latest
+        status = service.status
+        if latest is None or latest[0] is not status or latest[1] != jobs:
+            latest = status, jobs, records.Fleet.of(status, jobs).model_dump_json()
+        return Response(latest[2], media_type="application/json")
 
     @router.get("/api/map")
     def get_map() -> records.Site:

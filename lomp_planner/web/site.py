@@ -35,10 +35,15 @@ def describe_site(mission: Mission) -> Site:
 
 
 def _floor(mission: Mission, actions: list[Action]) -> Floor:
-    """A place has its labels or, if it has none, its actions."""
+    """A place has its labels or, if it has none, its actions. A second name is no label here."""
     plan = FloorPlan(mission)
     places = plan.places()
-    labels = {vertex: own for floor in mission.maps for vertex, own in floor.labels.items() if own}
+    labels = {
+        vertex: kinds
+        for floor in mission.maps
+        for vertex, own in floor.labels.items()
+        if (kinds := [name for name in own if name not in floor.aliases])
+    }
     work = defaultdict(set)
     for action in actions:
         for vertex in action.at:
