@@ -7,6 +7,7 @@ import heapq
 import itertools
 import logging
 import random
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -34,7 +35,10 @@ def day(bench: Bench) -> str:
     """Jobs, misses, the time of an answer and memory, for each sixth of the day."""
     logging.getLogger("lomp_planner.fleet").setLevel(logging.ERROR)
     shift, began = _Day(bench.folder / "day", bench.options.seed), time.perf_counter()
-    rows = [shift.run(bench.options.hours * HOUR / PARTS) for _ in range(PARTS)]
+    rows = []
+    for _ in range(PARTS):
+        rows.append(shift.run(bench.options.hours * HOUR / PARTS))
+        print(rows[-1], file=sys.stderr)
     growth = {key: float(rows[-1][key]) / float(rows[1][key]) for key in ("MB", "answer (ms)")}
     bench.faults += [f"{key} grew {by:.2f} times" for key, by in growth.items() if by > FLAT]
     bench.faults += ["two robots touched"] * (shift.nearest < 2 * RADIUS)

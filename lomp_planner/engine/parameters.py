@@ -453,8 +453,8 @@ IMPROVING, IMPROVING_SHARE, MOST_MISSES = ((2e10, 20), (8e10, 80)), 0.8, 5
 """The deterministic time and the seconds of each longer search for a base plan, the share of those
 that it may use, and how many better plans may come too late for a team that jobs have moved."""
 
-HALVINGS_OF_A_DELAY = 5
-"""The steps of the bisection that puts off a base plan's charges."""
+LOW_BATTERY, HALVINGS_OF_A_DELAY = 0.25, 5
+"""The share down to which a base plan's charges are put off, and the steps of that bisection."""
 
 HASTY_WORK, GRACES = 1.5e9, (0, 0.25, 0.5)
 """A team under way first gets hasty tries, in which no deadline is due for such a share of it."""

@@ -163,7 +163,7 @@ def plan_base(
 
 
 def charging_late(mission: Mission, base: Schedule) -> Schedule:
-    """A base plan that only the batteries ask for, put off for as long as they last.
+    """A base plan that only the batteries ask for, put off until one of them is low.
 
     A search may send a full robot to charge at once, and no job could then call it back.
     """
@@ -171,8 +171,12 @@ def charging_late(mission: Mission, base: Schedule) -> Schedule:
     mains = replace(part, robots=tuple(replace(robot, battery=None) for robot in part.robots))
     if part.objectives or not part.has_batteries or not _verified(mains, resting(mains), 1):
         return base
-    levels = (first_level(part, robot) for robot in part.robots if robot.battery)
-    best, ticks, step = base, 0, int(min(levels))
+    levels = (
+        first_level(part, r) - parameters.LOW_BATTERY * r.battery.lasts
+        for r in part.robots
+        if r.battery
+    )
+    best, ticks, step = base, 0, max(int(min(levels)), 0)
     for _ in range(parameters.HALVINGS_OF_A_DELAY):
         if not (step := step // 2):
             break
