@@ -10,6 +10,7 @@ import functools
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from lomp_planner.dispatching.concessions import concede, safety_of
 from lomp_planner.dispatching.planning import BasePlanner
@@ -24,6 +25,7 @@ from lomp_planner.plans.binding import with_past
 _LOOSER_GAPS = 4
 # In the last try before anything is given up, no deadline is due for so many of its intervals.
 _LONGEST_GRACE = 3
+# A deadline that is overdue gets this share of its interval besides.
 _OVERDUE_GRACE = 0.5
 
 
@@ -48,23 +50,12 @@ def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: f
     if found := _with_grace(planner, site, situation, factor):
         return found
     bare = replace(situation, reserves={})
-    last = under_way(site, bare, _LONGEST_GRACE)
-    if less := concede(last, planner.is_feasible):
-        assert less[0].past
-        kept = {held.job for held in less[0].past.held.values()}
-        laden = {
-            r: held.job for r, held in situation.past.held.items() if r not in less[0].past.held
-        }
-        laden |= {
-            robot: job
-            for job, robot in situation.holders.items()
-            if job not in kept and job not in less[0].jobs_by_name
-        }
-        if laden:
-            found = recover(planner, *_without_loads(site, situation, laden), factor)
-            return replace(found, laden={**laden, **found.laden})
+    if less := concede(under_way(site, bare, _LONGEST_GRACE), planner.is_feasible):
         rest, notes = less
         assert rest.past
+        if laden := _laden(situation, rest):
+            found = recover(planner, *_without_loads(site, situation, laden), factor)
+            return replace(found, laden={**laden, **found.laden})
         asked = replace(
             site, rules=rest.rules, deadlines=rest.deadlines, objectives=rest.objectives
         )
@@ -72,6 +63,14 @@ def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: f
         if found := _with_grace(planner, asked, replace(situation, past=past), factor):
             return replace(found, notes=notes)
     raise StrandedError(_stranded(planner, site, bare))
+
+
+def _laden(situation: Situation, rest: Mission) -> dict[str, str]:
+    """The job of each robot that does not finish it in what is left of the mission."""
+    assert rest.past
+    held = situation.past.held
+    laden = {robot: held[robot].job for robot in held if robot not in rest.past.held}
+    return laden | {r: job for job, r in situation.holders.items() if job not in rest.jobs_by_name}
 
 
 def _with_grace(
@@ -119,10 +118,7 @@ def under_way(site: Mission, situation: Situation, grace: float = 0) -> Mission:
     past, holders, reserves = situation.past, situation.holders, situation.reserves
     begun = (j for j in situation.jobs if j.name in holders)
     jobs = (*site.jobs, *(replace(j, robots=frozenset([holders[j.name]])) for j in begun))
-    levels = {
-        robot: max(level - reserves.get(robot, 0), level * 0)
-        for robot, level in past.levels.items()
-    }
+    levels = {r: max(level - reserves.get(r, 0), Fraction(0)) for r, level in past.levels.items()}
     mission = with_past(replace(reserved(site, reserves), jobs=jobs), replace(past, levels=levels))
     timed = []
     for deadline, due in zip(mission.deadlines, mission.dues, strict=True):
@@ -138,9 +134,8 @@ def reserved(site: Mission, reserves: Mapping[str, int]) -> Mission:
     for robot in site.robots:
         if (battery := robot.battery) and (reserve := reserves.get(robot.name)):
             lasts = battery.lasts - reserve
-            robot = replace(
-                robot, battery=replace(battery, lasts=lasts, level=min(battery.level, lasts))
-            )
+            smaller = replace(battery, lasts=lasts, level=min(battery.level, lasts))
+            robot = replace(robot, battery=smaller)
         robots.append(robot)
     return replace(site, robots=tuple(robots))
 
@@ -154,11 +149,17 @@ def barred(job: Job, site: Mission, robots: Collection[str]) -> Job:
 
 
 def queue_again(planner: BasePlanner, held: HeldPlan, situation: Situation) -> list[str]:
-    """Give a new plan the jobs that are not begun. Gives those whose promises it cannot keep."""
+    """Give a new plan the jobs that are not begun. Gives those whose promises it cannot keep.
+
+    A promise that was broken earlier is made again, if it can be kept beside the others.
+    """
     rolling = held.rolling
-    promised = [job for job in situation.jobs if job.name in situation.promised]
-    promised.sort(key=lambda job: (job.name not in rolling.orders, job.due))
-    for job in promised:
+    timed = [job for job in situation.jobs if job.due is not None]
+    timed.sort(key=lambda job: (job.name not in rolling.orders, job.due))
+    promised = [job for job in timed if job.name in situation.promised]
+    broken = [job for job in timed if job.name not in situation.promised]
+    broken = [job for job in broken if (job.due or 0) >= situation.past.at]
+    for job in promised + broken:
         if order := rolling.orders.get(job.name):
             order.promised = (order.expected or 0) <= (job.due or 0)
         else:
@@ -176,7 +177,8 @@ def _without_loads(
     holders = {job: robot for job, robot in situation.holders.items() if robot not in laden}
     jobs = (j for j in situation.jobs if j.name in holders or j.name not in situation.holders)
     held = {robot: job for robot, job in situation.past.held.items() if robot not in laden}
-    return replace(site, jobs=tuple(barred(job, site, laden) for job in site.jobs)), replace(
+    site = replace(site, jobs=tuple(barred(job, site, laden) for job in site.jobs))
+    return site, replace(
         situation,
         past=replace(situation.past, held=held),
         jobs=tuple(barred(job, site, laden) for job in jobs),

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from lomp_planner.drivers.protocol import Driver
 from lomp_planner.errors import InputError, Place
+from lomp_planner.execution.itinerary import Move
 from lomp_planner.fleet.commitments import is_closed
 from lomp_planner.fleet.coordination import Coordinator
 from lomp_planner.fleet.errors import ConflictError, UnknownError
@@ -18,7 +19,9 @@ from lomp_planner.fleet.status import JobRecord, JobState, Kind
 from lomp_planner.mission.floor_reader import closures_of
 from lomp_planner.mission.limits import MAX_JOBS
 from lomp_planner.mission.model import Closure
-from lomp_planner.spelling import listing, quoted, suggestion
+from lomp_planner.spelling import quoted, suggestion
+
+_MOST_NAMED = 6
 
 
 class Commands:
@@ -34,12 +37,8 @@ class Commands:
         driver: Driver,
         stored: Callable[[str], Entry | None],
     ) -> None:
-        self._site, self._coordinator, self._driver, self._stored = (
-            site,
-            coordinator,
-            driver,
-            stored,
-        )
+        self._site, self._coordinator = site, coordinator
+        self._driver, self._stored = driver, stored
         self._offered: dict[str, tuple[Entry, Future[Entry]]] = {}
 
     def submit(self, name: object, job: Mapping[str, object], by: str) -> Future[Entry]:
@@ -79,11 +78,14 @@ class Commands:
             site.jobs.end(name, JobState.CANCELLED, by=by)
             self._coordinator.withdraw(name)
         elif unloaded:
-            site.drop_load(record.robot or "", JobState.CANCELLED, "Its load was taken off.", by)
+            reason = "Its load was taken off."
+            if action := self._action_for(record):
+                reason += f" {record.robot} cannot break off the {action} that it has begun."
+            site.drop_load(record.robot or "", JobState.CANCELLED, reason, by)
             self._coordinator.withdraw(name)
         elif steps := steps or entry.on_cancel:
-            self._check_is_not_ending(entry)
-            self._coordinator.withdraw(name, site.jobs.put_away(name, steps, by))
+            kept = self._steps_to_keep(entry)
+            self._coordinator.withdraw(name, site.jobs.put_away(name, kept, steps, by))
         else:
             raise ConflictError(
                 f"{record.robot} has begun {quoted(name)}, so it has a load: give the steps that "
@@ -97,20 +99,13 @@ class Commands:
         if not (new := [c for c in closures if c not in site.mission.closures]):
             return "That is closed already."
         site.set_floor([*site.closed, *new], (c for c in site.opened if c not in new))
-        tracks = site.run.tracks if site.run else {}
-        sent = [
-            robot
-            for robot, track in tracks.items()
-            for drive in track.remaining()
-            if drive.limit and drive.progress < 1 and (drive is track.active or drive.move.is_whole)
-            if not drive.move.is_wait
-            and is_closed(replace(site.mission, closures=(*new,)), drive.move)
-        ]
-        text = self._floor_has_changed(f"closed {listing([*map(str, new)])}", by)
+        text = self._floor_has_changed(f"closed {_in_words(new)}", by)
+        sent = [robot for robot in site.readings if self._is_sent_onto(robot, new)]
         if not sent:
             return text
-        robots = listing([*dict.fromkeys(sent)])
-        return f"{text} {robots} cannot be called back from there; pause if that is unsafe."
+        return (
+            f"{text} {', '.join(sent)} cannot be called back from there; pause if that is unsafe."
+        )
 
     def open(self, entry: object, by: str) -> str:
         site = self._site
@@ -122,7 +117,7 @@ class Commands:
             return "That is open already."
         site.set_floor((c for c in site.closed if c not in undone), [*site.opened, *undone])
         site.team.retry()
-        return self._floor_has_changed(f"opened {listing([*map(str, undone)])}", by)
+        return self._floor_has_changed(f"opened {_in_words(undone)}", by)
 
     def pause(self, by: str) -> str:
         site = self._site
@@ -151,14 +146,13 @@ class Commands:
             return f"{robot} is out already."
         if not gone:
             decisions.halted[robot] = "an operator has taken it out"
-            self._halt(robot, True)
+            site.halt_absentees()
             return self._logged(robot, f"took {robot} out", by)
         place = site.readings[robot].vertex or site.team.vertex_of(robot)
-        site.drop_load(
-            robot, JobState.FAILED, f"{robot} was taken off with its load near {place}.", by
-        )
-        site.ledger.forget(robot)
         self._lift(robot)
+        reason = f"{robot} was taken off with its load near {place}."
+        site.drop_load(robot, JobState.FAILED, reason, by)
+        site.ledger.forget(robot)
         decisions.gone |= {robot}
         decisions.placed.pop(robot, None)
         return self._logged(robot, f"took {robot} off the floor", by)
@@ -166,20 +160,24 @@ class Commands:
     def put_back(self, robot: str, by: str, vertex: str) -> str:
         site, team, decisions = self._site, self._site.team, self._site.team.decisions
         self._check_robot(robot)
-        is_in_team = site.run is not None and robot in site.run.executor.tracks
-        if is_in_team and robot not in (*decisions.halted, *decisions.lifted):
-            if vertex and site.run and vertex != site.run.tracks[robot].last.move.target:
+        track = site.track(robot)
+        if track and site.run and robot in site.run.executor.tracks and not team.kept_out(robot):
+            if vertex and vertex != track.last.move.target:
                 raise ConflictError(f"{robot} is in the team; to move it, first take it out.")
             return f"{robot} is in the team already."
         if vertex:
             vertex = self._vertex_for(robot, vertex)
-            self._lift(robot)
+            move = self._lift(robot)
+            if move and move.job:
+                reason = f"{robot} was moved in the middle of {move.action} on {move.target}."
+                site.drop_load(robot, JobState.FAILED, reason, by)
             decisions.placed[robot] = vertex
         decisions.gone -= {robot}
         decisions.halted.pop(robot, None)
-        self._halt(robot, False)
+        site.halt_absentees()
         team.retry()
-        return self._logged(robot, f"put {robot} back" + f" on {vertex}" * bool(vertex), by)
+        text = f"put {robot} back on {vertex}" if vertex else f"put {robot} back"
+        return self._logged(robot, text, by)
 
     def _find(self, name: str) -> Entry | None:
         jobs = self._site.jobs
@@ -196,16 +194,36 @@ class Commands:
             site.jobs.accept(entry)
             future.set_result(entry)
 
-    def _check_is_not_ending(self, entry: Entry) -> None:
-        """The action of a step that is under way cannot be undone, so it has to be a kept one."""
-        run, record = self._site.run, entry.record
-        track = run.track(record.robot or "") if run else None
+    def _action_for(self, record: JobRecord) -> str | None:
+        """The action that is under way for a job."""
+        track = self._site.track(record.robot or "")
         move = track.drives[0].move if track else None
-        if record.served and move and move.action and move.job == record.name:
-            raise ConflictError(
-                f"{record.robot} is in the middle of {move.action} for {quoted(record.name)}; "
-                "cancel it when that is over."
-            )
+        return move.action if move and move.job == record.name else None
+
+    def _steps_to_keep(self, entry: Entry) -> int:
+        """Those that are served, and one whose action is under way, as that cannot be undone."""
+        record = entry.record
+        if not (action := self._action_for(record)):
+            return record.served
+        if record.served + 1 < len(entry.job.steps):
+            return record.served + 1
+        raise ConflictError(
+            f"{record.robot} is in the middle of {action}, the last step of {quoted(record.name)}."
+        )
+
+    def _is_sent_onto(self, robot: str, closures: list[Closure]) -> bool:
+        """Whether a robot has floor there that cannot be taken back."""
+        site, track = self._site, self._site.track(robot)
+        if not (site.run and track):
+            return False
+        mission = replace(site.mission, closures=tuple(closures))
+        keeps_all = robot in site.run.roster.absentees or site.readings[robot].lost
+        for drive in track.remaining():
+            is_firm = keeps_all or drive is track.active or drive.move.is_whole
+            is_ahead = drive.limit > 0 and drive.progress < 1 and not drive.move.is_wait
+            if is_firm and is_ahead and is_closed(mission, drive.move):
+                return True
+        return False
 
     def _closures(self, entry: object) -> list[Closure]:
         if not (closures := closures_of(entry, self._site.mission)):
@@ -226,28 +244,33 @@ class Commands:
         if (vertex := roadmap.aliases.get(name, name)) not in roadmap.labels:
             cause = f"the map has no vertex {quoted(name)}; {suggestion(name, roadmap.labels)}"
             raise InputError(cause, Place(key="vertex"))
-        if other := site.team.occupant(robot, vertex, site.run):
+        if other := site.team.occupant(robot, vertex, site.run, site.team.outside(site.run)):
             raise ConflictError(f"{other} is on {vertex}, or may drive there; choose another.")
         return vertex
 
-    def _halt(self, robot: str, is_halted: bool) -> None:
-        """One that is in the team is halted when it leaves it."""
-        if self._site.run and (absentee := self._site.run.roster.absentees.get(robot)):
-            absentee.is_halted = is_halted
+    def _lift(self, robot: str) -> Move | None:
+        """The robot is no longer where the run has it, and drops whatever it was told.
 
-    def _lift(self, robot: str) -> None:
-        """The robot is no longer where the run has it, and drops whatever it was told."""
-        run, decisions = self._site.run, self._site.team.decisions
+        Gives the action that it was in the middle of.
+        """
+        site, run, decisions = self._site, self._site.run, self._site.team.decisions
         decisions.halted.pop(robot, None)
-        if run and robot in run.tracks and robot not in decisions.lifted:
-            decisions.lifted |= {robot}
-            announcer, absentee = run.executor.announcer, run.roster.absentees.get(robot)
-            announcer.revision += 1
-            order = absentee.order if absentee else announcer.order(robot, halt=True)
-            self._driver.send(
-                replace(order, halt=True, dismissed=True, revision=announcer.revision)
-            )
+        if not (run and site.track(robot)):
+            return None
+        announcer, absentee = run.executor.announcer, run.roster.absentees.get(robot)
+        announcer.revision += 1
+        order = absentee.order if absentee else announcer.order(robot, halt=True)
+        self._driver.send(replace(order, halt=True, dismissed=True, revision=announcer.revision))
+        unfinished = site.settle(robot)
+        decisions.lifted |= {robot}
+        return unfinished
 
     def _logged(self, subject: str, text: str, by: str) -> str:
         self._site.log.add(Kind.CHANGE, subject, text, by)
         return f"{text[0].upper()}{text[1:]}."
+
+
+def _in_words(closures: list[Closure]) -> str:
+    named = ", ".join(map(str, closures[:_MOST_NAMED]))
+    more = len(closures) - _MOST_NAMED
+    return f"{named} and {more} more" if more > 0 else named

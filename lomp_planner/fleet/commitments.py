@@ -36,9 +36,11 @@ def conflict(executor: Executor, floor: Mission | None, cancelled: Container[str
     return ""
 
 
-def recall_from_closed_floor(executor: Executor, mission: Mission) -> None:
-    """Take back the legs that were released ahead, from the first closed one, if allowed."""
+def recall_from_closed_floor(executor: Executor, mission: Mission, unheard: Container[str]) -> None:
+    """Take back legs that were released ahead, from the first closed one, if the robot can hear."""
     for robot, track in executor.tracks.items():
+        if robot in unheard:
+            continue
         for index in range(track.drives.index(track.active) + 1, len(track.drives)):
             move = track.drives[index].move
             if not move.is_whole and is_closed(mission, move):

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 import statistics
-import time
 
 from lomp_planner.errors import InputError
 from lomp_planner.fleet import commitments, messages
@@ -101,15 +100,17 @@ class Coordinator:
     def step(self) -> None:
         """Call it before the robots get any floor."""
         site = self._site
-        if reply := self._planning.receive():
-            asked, self._asked = self._asked, None
-            self._take(asked, reply)
         while site.dropped:
             self.withdraw(site.dropped.pop())
+        if reply := self._planning.receive():
+            asked, self._asked = self._asked, None
+            if self._cause and not site.is_paused:
+                self._watch()  # A plan for a team or a floor that has just changed is of no use.
+            self._take(asked, reply)
         if not site.is_paused:
             self._watch()
             if self._asked is None and self._planning.is_ready and (request := self._next()):
-                self._asked, self._asked_at = request, time.monotonic()
+                self._asked, self._asked_at = request, site.now
                 self._planning.send(request)
         if self.offers and (obstacle := self._obstacle()):
             self.offers.refuse_all(obstacle)
@@ -137,7 +138,8 @@ class Coordinator:
         self._has_new_floor = False
         self._withdrawals.clear()
         if site.run:
-            commitments.recall_from_closed_floor(site.run.executor, site.mission)
+            unheard = site.run.watch.lost
+            commitments.recall_from_closed_floor(site.run.executor, site.mission, unheard)
         cut(site, lineup, math.ceil(now / self._tick))
 
     def _conflict(self) -> str:
@@ -227,7 +229,7 @@ class Coordinator:
     def _take_over(self, restart: Restart, reply: Reply) -> None:
         site = self._site
         if not self._is_simulated:
-            self._planning_seconds = min(time.monotonic() - self._asked_at, _MOST_PLANNING_SECONDS)
+            self._planning_seconds = min(site.now - self._asked_at, _MOST_PLANNING_SECONDS)
         if reply.stranded:
             site.team.strand(reply.stranded, "no safe way on was found for it", site.now)
             self._cause = f"{reply.stranded} has no safe way on"

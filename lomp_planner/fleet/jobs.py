@@ -55,9 +55,9 @@ class JobBook:
         on_cancel = about.pop("on_cancel", None)
         job = self._reader.job(name, about)
         check_job(self._site, job)
-        times = {k: node.non_negative() for k in ("release", "due") if (node := written.get(k))}
-        now, tick, release = self._log.now, self._site.tick, times.get("release", 0.0)
-        due = now + times["due"] if "due" in times else None
+        now, tick = self._log.now, self._site.tick
+        release = node.non_negative() if (node := written.get("release")) else 0.0
+        due = now + node.non_negative() if (node := written.get("due")) else None
         job = replace(
             job,
             release=ticks_up(now + release, tick) if release else ticks_down(now, tick),
@@ -98,7 +98,8 @@ class JobBook:
 
     def accept(self, entry: Entry) -> None:
         record = entry.record
-        self._newly_accepted += [record.name] if record.document else []
+        if record.document:
+            self._newly_accepted.append(record.name)
         self.open[record.name] = self.unsaved[record.name] = entry
         self._log.totals["accepted"] += 1
         self._log.add(Kind.JOB, record.name, f"{record.name} was accepted", record.by)
@@ -148,19 +149,17 @@ class JobBook:
         entry = self.open[name]
         self._change(entry, served=served)
         if served == entry.job.counts + 1 and not entry.record.is_withdrawn:
-            due = entry.record.due
-            late = 0 if due is None or time <= due + GRACE_SECONDS else math.ceil(time - due)
-            self._log.totals["late"] += bool(late)
-            self._change(entry, expected=time)
-            self._conclude(entry, JobState.DONE, f"It was {late} s late." if late else "", time)
-        if served == len(entry.job.steps):
+            self._note_done(entry, time)
+        if served == len(entry.job.steps) and entry.record.is_withdrawn:
             self.end(name, JobState.CANCELLED, "Its load was put away.")
+        elif served == len(entry.job.steps):
+            self.end(name, JobState.DONE)
 
-    def put_away(self, name: str, steps: tuple[Step, ...], by: str) -> Job:
-        """Give a job that is begun other steps in place of its rest."""
+    def put_away(self, name: str, kept: int, steps: tuple[Step, ...], by: str) -> Job:
+        """Give a job that is begun other ``steps`` after those of its own that are ``kept``."""
         entry = self.open[name]
-        kept = entry.job.steps[: max(entry.record.served, 1)]
-        entry.job = replace(entry.job, steps=kept + steps, counts=len(kept + steps) - 1, due=None)
+        steps = entry.job.steps[:kept] + steps
+        entry.job = replace(entry.job, steps=steps, counts=len(steps) - 1, due=None)
         self._change(entry, steps=_steps(entry.job), is_withdrawn=True, promised=False, due=None)
         self._log.add(Kind.JOB, name, f"{name} is cancelled once its load is put away", by)
         return entry.job
@@ -172,6 +171,14 @@ class JobBook:
             self._change(entry, expected=None, promised=False)
             self._conclude(entry, state, reason, self._log.now, by)
         return entry.record
+
+    def _note_done(self, entry: Entry, time: float) -> None:
+        due, reason = entry.record.due, ""
+        if due is not None and time > due + GRACE_SECONDS:
+            reason = f"It was {math.ceil(time - due)} s late."
+            self._log.totals["late"] += 1
+        self._change(entry, expected=time)
+        self._conclude(entry, JobState.DONE, reason, time)
 
     def _conclude(
         self, entry: Entry, state: JobState, reason: str, time: float, by: str = ""

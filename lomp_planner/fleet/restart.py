@@ -6,24 +6,23 @@ This one way serves a failure, a closure, an empty battery, a late team and a re
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from lomp_planner.dispatching.records import Situation
+from lomp_planner.dispatching.records import Forecast, Situation, Stay
 from lomp_planner.execution.checkpoint import Checkpoint, Standing
 from lomp_planner.execution.handover.changes import Change, ChangeRequest
 from lomp_planner.execution.handover.point import Absence
 from lomp_planner.execution.handover.succession import as_planned, without_absent
-from lomp_planner.execution.itinerary import Move
 from lomp_planner.execution.supervision.journal import Assignment, Record
 from lomp_planner.execution.supervision.run import Run
-from lomp_planner.fleet.ledger import planned_level
+from lomp_planner.fleet.ledger import Account
 from lomp_planner.fleet.messages import Reply
 from lomp_planner.fleet.site import Site
 from lomp_planner.fleet.status import JobState, Kind
 from lomp_planner.fleet.team import Lineup
-from lomp_planner.mission.model import Mission
-from lomp_planner.mission.past import Approach, Past
+from lomp_planner.mission.model import Job, Mission
+from lomp_planner.mission.past import Approach, HeldJob, Letter, Past
 
 _GONE = Absence("it has been taken off the floor", (), ())
 
@@ -34,21 +33,23 @@ def cut(site: Site, lineup: Lineup, at: int) -> Change | None:
         return None
     request = ChangeRequest(
         out={robot: lineup.reasons[robot] for robot in lineup.out},
-        halted=tuple(site.team.decisions.halted),
         gone=lineup.lifted,
         back=lineup.back,
         is_stalled=True,
         not_before=max(at, 1),
+        one_way=tuple(_unable_to_turn(site.mission, run)),
     )
-    change = run.begin(request, site.now)
-    turns = (
-        (site.mission.robots_by_name[robot].map, step)
-        for robot, step in change.handover.approaches.items()
-        if step.source != step.vertex and step.vertex != run.tracks[robot].last.move.target
-    )
-    if all(any((e.source, e.target) == (s.source, s.vertex) for e in m.edges) for m, s in turns):
-        return change
-    return run.begin(replace(request, may_turn=False), site.now)
+    return run.begin(request, site.now)
+
+
+def _unable_to_turn(mission: Mission, run: Run) -> Iterator[str]:
+    """The robots that are held in a lane whose way back is closed, or is none."""
+    for name, track in run.executor.tracks.items():
+        robot, move = mission.robots_by_name.get(name), track.last.move
+        if robot and 0 < track.last.limit < 1:
+            back = (move.target, move.source)
+            if all((edge.source, edge.target) != back for edge in robot.map.edges):
+                yield name
 
 
 def has_come_to_rest(site: Site) -> bool:
@@ -67,26 +68,18 @@ class Restart:
 
     def __init__(self, site: Site, lineup: Lineup, at: int) -> None:
         self._site, self._lineup, self._change = site, lineup, cut(site, lineup, at)
-        handover = self._change.handover if self._change else None
-        self.at = at = handover.at if handover else at
-        steps = {r: as_planned(s, at) for r, s in handover.approaches.items()} if handover else {}
-        steps |= {r: Approach(vertex, at, vertex, at) for r, vertex in lineup.joining.items()}
-        self._steps = {r.name: steps[r.name] for r in site.mission.robots if r.name in steps}
-        self._absent = {name: _GONE for name in site.readings if name not in steps}
-        self._absent |= {r: site.team.absence(r, vertex) for r, vertex in lineup.obstacles.items()}
-        self._absent |= handover.absent if handover else {}
-        self.team = self.with_floor(site.mission) if steps else None
-        for rule in site.ledger.forgive():
+        self.at = self._change.handover.at if self._change else at
+        self._steps = self._first_steps()
+        self._absent = self._absences()
+        self.team = self.with_floor(site.mission) if self._steps else None
+        #: The move that each robot is on, or was about to begin, unless it comes from outside.
+        self._moves = {r: track.last.move for r in self._steps if (track := site.track(r))}
+        repeated = self._repeated()
+        for rule in site.ledger.forgive(repeated):
             site.log.add(Kind.FAULT, rule, f"the rule `{rule}` was broken, and holds anew from now")
-        moves = self._moves()
-        staying = {r: m for r, m in moves.items() if m.source == steps[r].vertex != m.target}
-        self._rules = site.ledger.witnesses(staying)
-        now = site.now / site.mission.tick
-        accounts = (
-            (r, site.ledger.on_arrival(r, step, moves.get(r), site.readings[r].charge, now))
-            for r, step in self._steps.items()
-        )
-        self._batteries = {robot: account for robot, account in accounts if account}
+        self._rules = site.ledger.states(repeated)
+        self._accounts = dict(self._batteries())
+        self._certain = dict(self._certain_steps())
         self.situation = self._situation()
 
     def with_floor(self, mission: Mission) -> Mission:
@@ -97,7 +90,8 @@ class Restart:
         """Run the plan that was made for this."""
         site, decisions, old = self._site, self._site.team.decisions, self._site.run
         assert self.team
-        itinerary = site.window.opened(self.team, self.situation.past, reply.stays, reply.horizon)
+        stays = {robot: self._as_ordered(robot, own) for robot, own in reply.stays.items()}
+        itinerary = site.window.opened(self.team, self.situation.past, stays, reply.horizon)
         job = Assignment("fleet", str(site.log.totals["plans"]), itinerary)
         if old and self._change:
             for robot in self._lineup.lifted:
@@ -110,47 +104,122 @@ class Restart:
             site.follow(Run(record, site.now, site.settings, site.poses, None))
         decisions.lifted = frozenset()
         decisions.placed = {r: v for r, v in decisions.placed.items() if r not in self._steps}
-        site.ledger.go_on_from(self._rules, self._batteries)
-        site.takts.follow(self.team, self.at)
-        self._hold_up_jobs(reply.outlook.laden)
+        if self._lineup.lifted or self._lineup.back:
+            site.team.retry()  # There is more free floor now.
+        site.ledger.go_on_from(self._rules, self._accounts)
+        site.watch_takts(self.at)
+        self._note_unplanned_jobs(reply.outlook.laden)
 
-    def _moves(self) -> dict[str, Move]:
-        """The move that each robot of the new team is on, or was about to begin."""
-        tracks = self._site.run.tracks if self._site.run else {}
-        known = (robot for robot in self._steps if robot not in self._lineup.joining)
-        return {robot: tracks[robot].last.move for robot in known}
+    def _first_steps(self) -> dict[str, Approach]:
+        at, joining = self.at, self._lineup.joining
+        steps = {robot: Approach(vertex, at, vertex, at) for robot, vertex in joining.items()}
+        if self._change:
+            steps |= {r: as_planned(s, at) for r, s in self._change.handover.approaches.items()}
+        return {robot: steps[robot] for robot in self._site.readings if robot in steps}
+
+    def _absences(self) -> dict[str, Absence]:
+        site = self._site
+        absent = {robot: _GONE for robot in site.readings if robot not in self._steps}
+        for robot, vertex in self._lineup.obstacles.items():
+            absent[robot] = site.team.absence(robot, vertex)
+        if self._change:
+            absent |= self._change.handover.absent
+        return absent
+
+    def _repeated(self) -> Letter:
+        """What the robots emit once more that stay where their moves would have begun."""
+        names = frozenset[str]()
+        for robot, move in self._moves.items():
+            step = self._steps[robot]
+            if step.t == self.at and step.vertex == move.source != move.target:
+                names |= self._site.signals(robot, step.vertex)
+        return names
+
+    def _batteries(self) -> Iterator[tuple[str, Account]]:
+        site, now = self._site, self._site.now / self._site.mission.tick
+        for robot, step in self._steps.items():
+            if site.mission.robots_by_name[robot].battery:
+                move, measured = self._moves.get(robot), site.readings[robot].charge
+                yield robot, site.ledger.on_arrival(robot, step, move, measured, now)
+
+    def _certain_steps(self) -> Iterator[tuple[str, tuple[Job, int]]]:
+        """The robots whose action under way serves a job, each with the steps that it has then.
+
+        The planner is told that these are served, so that it cannot plan them a second time. That
+        will not do where it could take the same action for a further step, or has to see a
+        repeating job done for the sake of a rule.
+        """
+        site = self._site
+        for robot, move in self._moves.items():
+            if not (move.action and (job := site.job(move.job))):
+                continue
+            served = site.ledger.served(robot, job) + 1
+            further = job.steps[served : served + 1] or [j.steps[0] for j in site.mission.jobs]
+            is_heard = site.ledger.is_heard(frozenset([job.name, f"{robot}.{job.name}"]))
+            if not (is_heard or any(site.can_serve(move, step) for step in further)):
+                yield robot, (job, served)
 
     def _situation(self) -> Situation:
         site, steps = self._site, self._steps
         holders = site.jobs.holders()
-        entries = [e for n, e in site.jobs.open.items() if n not in holders or holders[n] in steps]
-        dues = site.takts.dues(site.mission)
-        past = Past(
-            self.at,
-            steps,
-            {formula: word for formula, state in self._rules.items() if (word := state.witness())},
-            tuple(dues.values()),
-            tuple(dues),
-            held={robot: held for robot, held in site.ledger.held.items() if robot in steps},
-            levels={robot: planned_level(account) for robot, account in self._batteries.items()},
-            done={
-                entry.job.name: math.floor((entry.record.ended or 0) / site.mission.tick)
-                for entry in entries
-                if entry.record.state is JobState.DONE
-            },
-        )
+        unplanned = {job for job, robot in holders.items() if robot not in steps}
+        unplanned |= {
+            job.name for job, served in self._certain.values() if served == len(job.steps)
+        }
+        entries = [entry for name, entry in site.jobs.open.items() if name not in unplanned]
+        done = {
+            entry.job.name: math.floor((entry.record.ended or 0) / site.mission.tick)
+            for entry in entries
+            if entry.record.state is JobState.DONE
+        }
+        for job, served in self._certain.values():
+            if served == job.counts + 1 and not (job.repeat or job.name in unplanned):
+                done[job.name] = self.at
         return Situation(
-            past,
+            self._past(done),
             tuple(entry.job for entry in entries),
             frozenset(entry.job.name for entry in entries if entry.wants_a_promise),
-            {job: robot for job, robot in holders.items() if robot in steps},
-            {robot: each.reserve for robot, each in self._batteries.items() if each.reserve},
+            {job: robot for job, robot in holders.items() if job not in unplanned},
+            {robot: each.reserve for robot, each in self._accounts.items() if each.reserve},
         )
 
-    def _hold_up_jobs(self, laden: Mapping[str, str]) -> None:
-        site = self._site
-        for job, robot in site.jobs.holders().items():
+    def _past(self, done: Mapping[str, int]) -> Past:
+        site, steps = self._site, self._steps
+        held = {robot: held for robot, held in site.ledger.held.items() if robot in steps}
+        coming = []
+        for robot, (job, served) in self._certain.items():
+            held[robot], step = HeldJob(job.name, served), steps[robot]
+            if served == len(job.steps):
+                del held[robot]
+            if job.repeat and served == job.counts + 1:
+                coming.append((site.signals(robot, step.vertex, step.action, job.name), step.t))
+        dues = site.takts.dues(coming)
+        words = {formula: state.now.witness() for formula, state in self._rules.items()}
+        levels = {
+            robot: site.ledger.planned_level(robot, account, steps[robot])
+            for robot, account in self._accounts.items()
+        }
+        witnesses = {formula: word for formula, word in words.items() if word}
+        return Past(self.at, steps, witnesses, (*dues.values(),), (*dues,), held, levels, done)
+
+    def _as_ordered(self, robot: str, stays: list[Stay]) -> list[Stay]:
+        """An action under way serves the job for which it was ordered, unless that has ended."""
+        move, (stop, waits) = self._moves.get(robot), stays[0]
+        if not (move and move.action and move.job):
+            return stays
+        job = move.job if self._site.job(move.job) else stop.job or move.job
+        return [Stay(replace(stop, job=job), waits), *stays[1:]]
+
+    def _note_unplanned_jobs(self, laden: Mapping[str, str]) -> None:
+        """The planner has no word on the jobs that are held up, or are in their last action."""
+        jobs = self._site.jobs
+        for name, robot in jobs.holders().items():
             if robot not in self._steps:
-                site.jobs.hold_up(job, f"It goes on when {robot} is back.")
+                jobs.hold_up(name, f"It goes on when {robot} is back.")
             elif robot in laden:
-                site.jobs.hold_up(job, f"{robot} has no way to finish it at present.")
+                jobs.hold_up(name, f"{robot} has no way to finish it at present.")
+        for robot, (job, served) in self._certain.items():
+            if served == len(job.steps):
+                t = self._steps[robot].t
+                is_in_time = job.due is not None and t <= job.due
+                jobs.note(Forecast(job.name, robot, job.due if is_in_time else None, t))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from lomp_planner.fleet.history import Log
 from lomp_planner.fleet.status import Kind, TaktStatus
 from lomp_planner.logic.evaluate import Lasso
 from lomp_planner.logic.formula import Op
-from lomp_planner.mission.model import Condition, Deadline, Mission
+from lomp_planner.mission.model import Condition, Deadline
 from lomp_planner.mission.past import Clock, Letter
 
 GRACE_SECONDS = 0.5
@@ -42,9 +42,9 @@ class Takts:
         self._conditions: dict[str, Condition] = {}
         self._hearing: dict[str | None, list[str]] = {}
 
-    def follow(self, team: Mission, begins: int) -> None:
-        """Watch the conditions of ``team``. A new deadline counts from the tick ``begins``."""
-        conditions = {_key(c): c for c in (*team.deadlines, *team.objectives)}
+    def follow(self, watched: Iterable[Condition], begins: int) -> None:
+        """Watch just these conditions. A new deadline counts from the tick ``begins``."""
+        conditions = {_key(condition): condition for condition in watched}
         for key in self._conditions.keys() - conditions.keys():
             self.tallies[key].last = self.tallies[key].due = None
         self._conditions, self._hearing = conditions, defaultdict(list)
@@ -52,18 +52,19 @@ class Takts:
             tally = self.tallies.setdefault(key, Tally())
             if isinstance(condition, Deadline) and tally.due is None:
                 tally.due = (begins + condition.first) * self._tick
-            always = [None] * _holds(condition, frozenset())
-            for name in always or condition.formula.propositions:
+            holds_unheard = _holds(condition, frozenset())
+            for name in [None] if holds_unheard else condition.formula.propositions:
                 self._hearing[name].append(key)
 
-    def dues(self, team: Mission) -> dict[Clock, int]:
-        """The tick at which each deadline that is being watched is next due."""
-        tallies = ((d, self.tallies.get(_key(d), Tally())) for d in team.deadlines)
-        return {
-            deadline.clock: math.floor(tally.due / self._tick + 1e-3)
-            for deadline, tally in tallies
-            if tally.due is not None
-        }
+    def dues(self, coming: Iterable[tuple[Letter, int]]) -> dict[Clock, int]:
+        """The tick at which each deadline is due, after the letters ``coming`` at their ticks."""
+        dues, coming = {}, list(coming)
+        for key, deadline in self._conditions.items():
+            due = self.tallies[key].due
+            if isinstance(deadline, Deadline) and due is not None:
+                met = (t + deadline.every for letter, t in coming if _holds(deadline, letter))
+                dues[deadline.clock] = max([math.floor(due / self._tick + 1e-3), *met])
+        return dues
 
     def read(self, letter: Letter, time: float) -> None:
         """An event has been committed."""
@@ -73,22 +74,25 @@ class Takts:
 
     def statuses(self, gap_limits: Mapping[str, int]) -> Iterator[TaktStatus]:
         for key, condition in self._conditions.items():
-            tally, is_optimised = self.tallies[key], not isinstance(condition, Deadline)
-            ticks = getattr(condition, "every", None) or gap_limits.get(condition.text)
+            tally = self.tallies[key]
+            ticks = _interval(condition) or gap_limits.get(condition.text)
             yield TaktStatus(
                 condition.text,
-                is_optimised,
-                ticks and ticks * self._tick,
-                *(tally.last, tally.due, tally.gap, tally.longest, tally.count, tally.missed),
+                is_optimised=not isinstance(condition, Deadline),
+                promise=ticks and ticks * self._tick,
+                last=tally.last,
+                due=tally.due,
+                gap=tally.gap,
+                longest=tally.longest,
+                count=tally.count,
+                missed=tally.missed,
             )
 
     def _count(self, condition: Condition, tally: Tally, time: float) -> None:
         if tally.last is not None:
             tally.gap = time - tally.last
-            tally.longest, tally.unlogged = (
-                max(tally.longest, tally.gap),
-                max(tally.unlogged, tally.gap),
-            )
+            tally.longest = max(tally.longest, tally.gap)
+            tally.unlogged = max(tally.unlogged, tally.gap)
         tally.last, tally.count = time, tally.count + 1
         if isinstance(condition, Deadline) and tally.due is not None:
             if (late := time - tally.due) > GRACE_SECONDS:
@@ -103,7 +107,11 @@ class Takts:
 
 
 def _key(condition: Condition) -> str:
-    return f"{condition.text} every {getattr(condition, 'every', 0)}"
+    return f"{condition.text} every {_interval(condition)}"
+
+
+def _interval(condition: Condition) -> int:
+    return condition.every if isinstance(condition, Deadline) else 0
 
 
 def _holds(condition: Condition, letter: Letter) -> bool:

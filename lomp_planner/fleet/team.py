@@ -81,11 +81,8 @@ class Team:
     def strand(self, robot: str, reason: str, now: float) -> None:
         """Leave a robot out until the next `retry`. Each pause is twice as long as the last."""
         self._stranded[robot] = reason
-        self._pause = (
-            min(2 * self._pause, _LONGEST_PAUSE)
-            if now < self._retry_at + self._pause
-            else _FIRST_PAUSE
-        )
+        is_again = now < self._retry_at + self._pause
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE) if is_again else _FIRST_PAUSE
         self._retry_at = now + self._pause
 
     def retry(self, now: float = math.inf) -> None:
@@ -99,23 +96,26 @@ class Team:
 
     def lineup(self, run: Run | None, patience: float, now: float) -> Lineup:
         """A robot is taken out once it has been silent or stuck for ``patience`` seconds."""
-        decisions, team = self.decisions, self._site.robots_by_name
-        reasons, out, back, lifted, inside = {}, [], [], [], set[str]()
-        if run:
-            policy, tracks = Policy(patience, run.watch), run.tracks
-            lifted = [robot for robot in tracks if robot in decisions.lifted or robot not in team]
-            inside = tracks.keys() - lifted
-            reasons = policy.failed(run.executor, now) | self._stranded | decisions.halted
-            out = sorted(reasons.keys() & run.executor.tracks.keys() & inside)
-            back = policy.returning(run.executor, run.roster, now, barred={*reasons, *lifted})
-        joining, obstacles = dict[str, str](), {}
-        for name in (name for name in team if name not in inside and name not in decisions.gone):
-            vertex = self.vertex_of(name)
-            if not self.hindrance(name, run, joining):
-                joining[name] = vertex
-            else:
+        joining, obstacles = dict[str, str](), dict[str, str]()
+        for name, vertex in self.outside(run).items():
+            if self.hindrance(name, run, joining):
                 obstacles[name] = vertex
-        return Lineup(tuple(out), tuple(lifted), tuple(back), joining, obstacles, reasons)
+            else:
+                joining[name] = vertex
+        if run is None:
+            return Lineup(joining=joining, obstacles=obstacles)
+        policy, team = Policy(patience, run.watch), self._site.robots_by_name
+        lifted = tuple(r for r in run.tracks if r in self.decisions.lifted or r not in team)
+        reasons = policy.failed(run.executor, now) | self._stranded | self.decisions.halted
+        out = sorted(r for r in reasons if r in run.executor.tracks and r not in lifted)
+        back = policy.returning(run.executor, run.roster, now, barred={*reasons, *lifted})
+        return Lineup(tuple(out), lifted, tuple(back), joining, obstacles, reasons)
+
+    def outside(self, run: Run | None) -> dict[str, str]:
+        """The robots that are on the floor and not in the run, each with its vertex."""
+        inside = run.tracks.keys() - self.decisions.lifted if run else set()
+        names = (name for name in self._readings if name not in inside)
+        return {name: self.vertex_of(name) for name in names if name not in self.decisions.gone}
 
     def vertex_of(self, name: str) -> str:
         """The vertex that a robot outside the team is on or nearest to, as far as is known."""
@@ -141,31 +141,28 @@ class Team:
         if reason := self.kept_out(name) or self._readings[name].lost:
             return reason
         if self.distance(name, vertex) > _NEAR_METRES:
+            if name in self.decisions.placed:
+                return f"it is not on {vertex}, where it was said to be"
             return f"it is not on a vertex; the nearest is {vertex}"
         if other := self.occupant(name, vertex, run, joining):
             return f"{other} is too near to {vertex}"
         return ""
 
     def occupant(
-        self, name: str, vertex: str, run: Run | None, joining: Mapping[str, str] = {}
+        self, name: str, vertex: str, run: Run | None, standing: Mapping[str, str]
     ) -> str | None:
-        """Another robot whose floor leaves no room for this one on a vertex."""
+        """A robot of the run, or one ``standing`` on a vertex, that leaves this one no room."""
         robot, site = self._site.robots_by_name[name], self._site
         own = _standing(robot, vertex, robot.positions.get(vertex), "")
-        others = dict(self._floors(name, run, joining))
+        others = dict(self._floors(run, standing))
+        others.pop(name, None)
         for zone in (zone for zone in site.zones if own.is_in(zone)):
             within = [other for other, absence in others.items() if absence.is_in(zone)]
             if len(within) >= zone.capacity:
                 return within[0]
-        for other, absence in others.items() if site.avoid_collisions else ():
-            lines = map(Segment, absence.floor, absence.floor[1:])
-            room = min((line.distance(p) for line in lines for p in own.floor), default=math.inf)
-            is_near = (
-                share_a_level(own.levels, absence.levels) and room < own.radius + absence.radius
-            )
-            if is_near or vertex in absence.route:
-                return other
-        return None
+        if not site.avoid_collisions:
+            return None
+        return next((other for other, absence in others.items() if _touch(own, absence)), None)
 
     def absence(self, name: str, vertex: str) -> Absence:
         """The floor that a robot outside the team blocks."""
@@ -174,13 +171,13 @@ class Team:
         return _standing(robot, vertex, position, "it is outside the team")
 
     def _floors(
-        self, name: str, run: Run | None, joining: Mapping[str, str]
+        self, run: Run | None, standing: Mapping[str, str]
     ) -> Iterator[tuple[str, Absence]]:
-        team = self._site.robots_by_name
-        for other, track in run.tracks.items() if run else ():
-            if other != name and other in team and other not in self.decisions.lifted:
+        team, tracks = self._site.robots_by_name, run.tracks if run else {}
+        for other, track in tracks.items():
+            if other in team and other not in self.decisions.lifted:
                 yield other, absence_of(track, "", team[other].radius, 0.0)
-        for other, vertex in joining.items():
+        for other, vertex in standing.items():
             yield other, _standing(team[other], vertex, team[other].positions.get(vertex), "")
 
     def _find_nearest(self, name: str, position: Position, level: str) -> str:
@@ -188,6 +185,14 @@ class Team:
         places, levels = robot.positions, robot.map.levels
         on_level = [vertex for vertex in places if levels.get(vertex) == level]
         return min(on_level or places, key=lambda vertex: math.dist(places[vertex], position))
+
+
+def _touch(standing: Absence, other: Absence) -> bool:
+    if standing.vertices[0] in other.route:
+        return True
+    lines = map(Segment, other.floor, other.floor[1:])
+    room = min((line.distance(at) for line in lines for at in standing.floor), default=math.inf)
+    return share_a_level(standing.levels, other.levels) and room < standing.radius + other.radius
 
 
 def _standing(robot: Robot, vertex: str, position: Position | None, reason: str) -> Absence:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from lomp_planner.dispatching.records import Stay
@@ -31,9 +31,7 @@ class Window:
             deadlines=tuple(c for c in site.deadlines if not _is_any_of(c.formula)),
         )
         self._kept = Orders.of(joint)
-        self._known: dict[
-            tuple[str, str, str | None, str | None], tuple[tuple[int, ...], bool]
-        ] = {}
+        self._known: dict[tuple[str | None, ...], tuple[tuple[int, ...], bool]] = {}
 
     @property
     def keeps_every_order(self) -> str:
@@ -68,28 +66,42 @@ class Window:
     def extended(
         self, executor: Executor, stays: Mapping[str, Sequence[Stay]], horizon: int
     ) -> Itinerary:
-        """The executor's itinerary with more ``stays``, whose first is its last stop anew."""
+        """The executor's itinerary with more ``stays``, whose first is its last stop anew.
+
+        If that ends an action, the executor knows better what has become of it.
+        """
         courses = {}
         for robot, course in executor.itinerary.courses.items():
             first = executor.tracks[robot].drives[0].move.sequence - 1
-            kept = course.route.prefix[first - course.first : -1]
-            courses[robot] = self._course(robot, [*kept, *self._stops(robot, stays[robot])], first)
+            *kept, last = course.route.prefix[first - course.first :]
+            anew, *more = self._stops(robot, stays[robot])
+            stops = [*kept, last if stays[robot][0].stop.action else anew, *more]
+            courses[robot] = self._course(robot, stops, first)
         return replace(executor.itinerary, courses=courses, horizon=horizon)
 
-    def _stops(self, robot: str, stays: Iterable[Stay]) -> Iterator[Stop]:
+    def _stops(self, robot: str, stays: Iterable[Stay]) -> list[Stop]:
         """Waits of which the mission takes no notice are made one."""
-        last: Stop | None = None
+        stops: list[Stop] = []
         is_spare = False
         for stop, waits in stays:
             is_heard = self.is_heard(robot, Stop(stop.vertex, 0))
-            ticks = range(stop.t + (1 if is_heard else max(waits, 1)), stop.t + waits + 1)
-            for each in (stop, *(Stop(stop.vertex, t) for t in ticks)):
-                is_idle = last is not None and each == Stop(last.vertex, each.t)
-                if last and not (is_spare and is_idle):
-                    yield last
-                last, is_spare = each, is_idle and not is_heard
-        assert last
-        yield last
+            first_wait = 1 if is_heard else max(waits, 1)
+            ticks = range(stop.t + first_wait, stop.t + waits + 1)
+            for each in (self._if_wanted(robot, stop), *(Stop(stop.vertex, t) for t in ticks)):
+                is_idle = bool(stops) and each == Stop(stops[-1].vertex, each.t)
+                if is_spare and is_idle:
+                    stops.pop()
+                stops.append(each)
+                is_spare = is_idle and not is_heard
+        return stops
+
+    def _if_wanted(self, robot: str, stop: Stop) -> Stop:
+        """A plan may pass time with an action that nothing asks for. The robot only waits then."""
+        if not stop.action or stop.job or self.is_heard(robot, stop):
+            return stop
+        actions = self._site.robots_by_name[robot].actions
+        is_charge = any(action.charges for action in actions if action.name == stop.action)
+        return stop if is_charge else Stop(stop.vertex, stop.t)
 
     def _course(self, name: str, stops: list[Stop], first: int) -> Course:
         robot, vertices = self._site.robots_by_name[name], {stop.vertex for stop in stops}
@@ -116,7 +128,9 @@ class Window:
         job = stop.job if stop.job in site.jobs_by_name else None
         if (key := (name, stop.vertex, stop.action, job)) not in self._known:
             robot = site.robots_by_name[name]
-            names = site.signals(robot, *key[1:]) if stop.vertex in robot.labels else frozenset()
+            names = frozenset[str]()
+            if stop.vertex in robot.labels:
+                names = site.signals(robot, stop.vertex, stop.action, job)
             orders = {order for each in names for order in self._kept.of_name.get(each, ())}
             is_heard = bool(self._heard.objection) or not names.isdisjoint(self._heard.of_name)
             self._known[key] = tuple(sorted(orders)), is_heard

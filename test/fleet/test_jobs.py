@@ -91,7 +91,7 @@ def test_a_job_can_be_cancelled_until_its_first_step_begins(shift, seconds):
     shift.run(seconds)
     assert shift.commands.cancel("a", "", None, False).state == "cancelled"
     shift.run(60)
-    assert not shift.work
+    assert not shift.actions_done
 
 
 def test_a_begun_job_is_cancelled_only_with_word_of_its_load(shift):
@@ -115,6 +115,58 @@ def test_a_job_may_say_in_advance_where_its_load_goes(shift):
     shift.commands.cancel("a", "", None, False)
     shift.drain()
     assert shift.history("action") == ["pick on s0, for a", "drop on n0, for a"]
+
+
+def test_a_cancelled_job_keeps_the_step_that_is_under_way(shift):
+    job = carry("s0", "n0")
+    job["steps"].append({"do": "drop", "at": "n5"})
+    shift.submit("a", job)
+    shift.until(lambda: shift.robot("r0").action == "drop")
+    shift.commands.cancel("a", "", {"do": "drop", "at": "n1"}, False)
+    shift.until(lambda: shift.job("a").served == 2 and shift.robot("r0").action)
+    shift.drain()
+    assert [deed.vertex for deed in shift.deeds if deed.action] == ["s0", "n0", "n1"]
+
+
+def test_a_place_of_a_cancelled_job_does_not_pass_for_putting_its_load_away(shift):
+    shift.submit("a", {"steps": [{"do": "pick", "at": "s0"}, "x0y2", {"do": "drop", "at": "n0"}]})
+    shift.until(lambda: shift.job("a").served and shift.robot("r0").vertex == "x0y2")
+    shift.run(1.5)
+    shift.commands.cancel("a", "", {"do": "drop", "at": "n3"}, False)
+    shift.drain()
+    assert shift.history("action") == ["pick on s0, for a", "drop on n3, for a"]
+
+
+@pytest.mark.parametrize(("action", "vertex"), [("pick", "s0"), ("drop", "n0")])
+def test_an_action_counts_though_its_vertex_is_closed_meanwhile(shift, action, vertex):
+    shift.submit("a", carry("s0", "n0"))
+    shift.until(lambda: shift.robot("r0").action == action)
+    shift.commands.close(vertex, "")
+    shift.run(40)
+    assert (shift.job("a").state, shift.alerts) == ("done", [])
+    assert shift.actions_done == {("a", "pick"): 1, ("a", "drop"): 1}
+
+
+def test_a_robot_that_is_shut_in_as_it_picks_keeps_its_load(shift):
+    shift.submit("a", carry("s0", "n0"))
+    shift.until(lambda: shift.job("a").state == "active")
+    shift.commands.close("x0y0", "")
+    shift.run(20)
+    assert shift.job("a").served == 1
+    shift.commands.open("x0y0", "")
+    shift.drain()
+    assert shift.actions_done == {("a", "pick"): 1, ("a", "drop"): 1}
+
+
+def test_a_promise_is_made_again_once_its_robot_is_back(shift):
+    shift.submit("a", carry("s0", "n0", due=300))
+    shift.until(lambda: shift.job("a").served)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.run(10)
+    assert "a can no longer be promised by its due time" in shift.alerts
+    shift.commands.put_back("r0", "", "")
+    shift.until(lambda: shift.robot("r0").action == "drop")
+    assert (shift.job("a").promised, shift.alerts) == (True, [])
 
 
 def test_a_failed_action_fails_its_job_and_no_other(shift):

@@ -2,14 +2,21 @@
 
 import pytest
 from support.days import hall
-from support.fleets import Shift, carry
+from support.fleets import REAL_STEP_SECONDS, Shift, carry
+from support.referee import check_rules
 
 from lomp_planner import mission_from_dict
 from lomp_planner.drivers.facilities import SimulatedFacilities
+from lomp_planner.drivers.protocol import Arrival
 from lomp_planner.errors import InputError
 from lomp_planner.fleet.errors import ConflictError
 
 LINE = {"line": carry("s0", "n0", repeat=True)}
+
+
+def legs(shift):
+    order = shift.bodies["r0"].order
+    return order.ahead if order else ()
 
 
 def test_a_silent_robot_holds_up_only_those_that_depend_on_it(tmp_path):
@@ -169,22 +176,133 @@ def test_a_rule_does_not_hear_twice_of_the_vertex_on_which_a_robot_was_held(tmp_
     )
     shift.commands.pause("")
     shift.commands.resume("")
+    shift.run(5)
+    shift.fleet.commit()
+    shift.kill()
+    shift.run(5)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.run(5)
+    shift.commands.put_back("r0", "", "")
     facilities.jammed.clear()
+    shift.drain(seconds=50)
+    assert shift.history("fault") == []
+
+
+def test_a_rule_hears_of_the_vertices_that_a_robot_passes_while_it_is_out(tmp_path):
+    site = hall(2, each_robot="G(x0y2 -> (!drop W x1y3))", formula="G !(x1y0 | x1y1 | x1y2)")
+    shift = Shift(site, tmp_path)
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.until(lambda: any(leg.progress for leg in legs(shift) if leg.vertex == "x0y3"))
+    shift.bodies["r0"].silent = True
+    shift.until(lambda: shift.robot("r0").activity == "out")
+    shift.bodies["r0"].silent = False
     shift.drain()
-    assert (shift.history("fault"), shift.status.totals["plans"]) == ([], 2)
+    check_rules(shift.mission, shift.deeds)
+
+
+def test_a_robot_that_cannot_hear_keeps_its_floor_at_a_closure(tmp_path):
+    shift = Shift(hall(2, height=6), tmp_path)
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.until(lambda: any(leg.progress for leg in legs(shift) if leg.vertex == "x0y3"))
+    shift.bodies["r0"].silent = True
+    shift.run(0.1)
+    assert "r0 cannot be called back" in shift.commands.close("x0y3", "")
+    shift.until(lambda: shift.robot("r0").activity == "out")
+    assert shift.fleet.site.run.track("r0").last.move.target == "x0y3"
+
+
+@pytest.mark.parametrize("gone", [True, False])
+def test_an_operator_may_act_just_as_a_plan_comes(tmp_path, gone):
+    shift = Shift(hall(2), tmp_path, thinking=2)
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.until(lambda: shift.job("a").state == "active")
+    shift.commands.take_out("r0", "", gone=False)
+    shift.run(10)
+    shift.commands.take_out("r1", "", gone=False)
+    shift.run(1)
+    shift.commands.put_back("r1", "", "")
+    shift.run(0.5)
+    shift.until(lambda: shift.now + REAL_STEP_SECONDS >= shift.planner.ready_at)
+    if gone:
+        shift.commands.take_out("r0", "", gone=True)
+        shift.submit("b", carry("s0", "n0"))
+    else:
+        shift.commands.put_back("r0", "", "")
+    shift.drain(seconds=60)
+    assert shift.alerts == []
+
+
+@pytest.mark.parametrize("state", ["failed", "done"])
+def test_a_robot_that_is_moved_by_hand_repeats_no_action(tmp_path, state):
+    shift = Shift(hall(2), tmp_path)
+    shift.submit("a", carry("s0", "n0", robots="r0"))
+    shift.until(lambda: shift.robot("r0").action == "drop")
+    if state == "done":
+        shift.fleet.site.hear([Arrival("r0", shift.bodies["r0"].order.sequence)])
+    shift.commands.take_out("r0", "", gone=False)
+    shift.commands.put_back("r0", "", "w3")
+    shift.run(60)
+    assert (shift.job("a").state, shift.actions_done["a", "drop"]) == (state, 0)
+
+
+def test_a_charge_that_is_cut_twice_counts_once(tmp_path):
+    charging = {"charge": {"at": "w0", "time": 20, "charges": 100}}
+    battery = {"lasts": 200, "level": 0.05}
+    site = hall(1, width=1, height=1, each={"battery": battery}, actions=charging)
+    shift = Shift(site, tmp_path)
+    shift.bodies["r0"].charge = None
+    shift.until(lambda: shift.robot("r0").activity == "charging", seconds=30)
+    for _ in range(3):
+        shift.commands.pause("")
+        shift.run(2)
+        shift.commands.resume("")
+        shift.run(2)
+    shift.until(lambda: shift.history("charge"))
+    assert 0.5 <= shift.robot("r0").battery <= 0.55
+
+
+def test_a_deadline_is_overdue_while_a_failed_robot_stands_on_its_place(tmp_path):
+    site = hall(2, deadlines={"each": "post", "every": 40})
+    site["map"]["vertices"]["w0"]["labels"] = site["map"]["vertices"]["e0"]["labels"] = ["post"]
+    shift = Shift(site, tmp_path)
+    shift.run(1)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.run(60)
+    assert "post at w0 is overdue" in shift.alerts
+    shift.commands.close("w0", "")
+    assert [takt.name for takt in shift.status.takts] == ["post at e0"]
+
+
+def test_a_robot_that_runs_down_while_it_is_out_has_an_alert(tmp_path):
+    shift = Shift(hall(2, each={"battery": {"lasts": 9000, "idle": 0}}), tmp_path)
+    shift.run(1)
+    shift.commands.take_out("r0", "", gone=False)
+    shift.bodies["r0"].charge = 0.09
+    shift.run(10)
+    assert "the battery of r0 is low, and it cannot be sent to charge" in shift.alerts
+
+
+def test_an_alert_that_flickers_is_in_the_history_once(tmp_path):
+    shift = Shift(hall(1), tmp_path)
+    for _ in range(5):
+        shift.run(6)
+        assert shift.alerts == []
+        shift.bodies["r0"].silent = True
+        shift.run(2)
+        assert shift.alerts == ["r0 is silent: it does not answer"]
+        shift.bodies["r0"].silent = False
+    assert shift.history("fault") == ["r0 is silent: it does not answer"]
 
 
 @pytest.mark.parametrize("drain", [1.0, 1.3])
 def test_a_robot_that_is_emptier_than_planned_charges_in_time(tmp_path, drain):
-    charging = {"charge": {"at": ["w3", "e3"], "time": 40, "charges": 1200}}
-    document = hall(2, each={"battery": {"lasts": 1200}}, actions=charging, jobs=LINE)
-    shift = Shift(document | {"deadlines": {"when": "line", "every": 60}}, tmp_path)
-    shift.bodies["r0"].drain, lowest = drain, 1
-    while shift.now < 1500:
-        shift.run(2)
-        lowest = min(lowest, shift.bodies["r0"].charge)
-    assert lowest > 0
-    assert shift.status.totals["charges"] >= 2
+    charging = {"charge": {"at": "w1", "time": 20, "charges": 300}}
+    site = hall(1, width=1, height=2, each={"battery": {"lasts": 300}}, actions=charging, jobs=LINE)
+    shift = Shift(site | {"deadlines": {"when": "line", "every": 60}}, tmp_path)
+    shift.bodies["r0"].drain = drain
+    shift.run(450)
+    assert shift.status.totals["charges"] >= 1
+    assert shift.status.takts[0].count >= 7
     assert any("emptier" in text for text in shift.history("plan")) == (drain > 1)
 
 

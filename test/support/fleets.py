@@ -1,17 +1,15 @@
-"""A fleet of simulated robots in this process, with a planner that answers at once."""
+"""A fleet of simulated robots in this process, under the eyes of a referee."""
 
 import contextlib
-import itertools
-import math
 import random
 from collections import Counter
 
 from lomp_planner import mission_from_dict
-from lomp_planner.drivers.simulated import SimulatedRobots
 from lomp_planner.fleet.errors import ConflictError
 from lomp_planner.fleet.fleet import Fleet
 from lomp_planner.fleet.planner import Planner
 from lomp_planner.fleet.store import Store
+from support.referee import Deed, WatchedRobots
 
 TROUBLES = [
     *("cancel", "kill", "recover") * 2,
@@ -20,28 +18,59 @@ TROUBLES = [
     "fail an action",
     "take out",
     "put back",
+    "move by hand",
     "close",
+    "open",
     "pause",
 ]
+REAL_STEP_SECONDS = 0.5
 
 
 def carry(source, target, **keys):
     return {"steps": [{"do": "pick", "at": source}, {"do": "drop", "at": target}], **keys}
 
 
-class Shift:
-    """Checks at each step that no two bodies touch, and notes the actions that robots really do."""
+class SlowPlanner(Planner):
+    """By the ``clock``, a new plan takes so many ``seconds``, and other replies a fifth of that."""
 
-    def __init__(self, document, folder, delay=0.0, seed=0, effort=0.1, **options):
+    def __init__(self, clock, seconds, effort):
+        super().__init__(effort=effort)
+        self.clock, self.seconds, self.ready_at = clock, seconds, 0
+
+    def send(self, request):
+        super().send(request)
+        is_quick = type(request).__name__ not in ("Start", "ChangeFloor")
+        self.ready_at = self.clock() + self.seconds / (5 if is_quick else 1)
+
+    def receive(self):
+        return super().receive() if self.clock() >= self.ready_at else None
+
+
+class Disguised:
+    """Simulated robots that the fleet takes for real, so that no clock waits for the planner."""
+
+    def __init__(self, robots):
+        self._robots = robots
+
+    def __getattr__(self, name):
+        return getattr(self._robots, name)
+
+
+class Shift:
+    """``deeds`` are what the robots really do. A new plan takes ``thinking`` seconds."""
+
+    def __init__(self, document, folder, delay=0.0, seed=0, effort=0.1, thinking=0, **options):
         self.mission = mission_from_dict(document) if isinstance(document, dict) else document
         self.folder, self.delay, self.seed, self.effort = folder, delay, seed, effort
-        self.options, self.work, self.lanes = options, {}, set()
+        self.thinking, self.options, self.deeds = thinking, options, []
         self.start()
 
     def start(self):
-        self.robots = SimulatedRobots(self.mission, self.delay, self.seed)
-        self.store, self.planner = Store(self.folder), Planner(effort=self.effort)
-        self.fleet = Fleet(self.mission, self.robots, self.planner, self.store, **self.options)
+        self.robots = WatchedRobots(self.mission, self.delay, self.seed, self.deeds, self._closures)
+        self.store = Store(self.folder)
+        self.planner = SlowPlanner(lambda: self.now, self.thinking, self.effort)
+        driver = Disguised(self.robots) if self.thinking else self.robots
+        self.fleet = Fleet(self.mission, driver, self.planner, self.store, **self.options)
         self.commands, self.bodies = self.fleet.commands, self.robots.bodies
 
     def kill(self):
@@ -49,7 +78,7 @@ class Shift:
         self.planner.close()
         self.store.close()
         self.start()
-        self.work = {key: each for key, each in self.work.items() if each[-1] <= self.now}
+        self.deeds[:] = [deed for deed in self.deeds if deed.time <= self.now]
 
     @property
     def now(self):
@@ -66,7 +95,13 @@ class Shift:
 
     @property
     def actions_done(self):
-        return Counter((job, action) for job, action, _ in self.work.values())
+        return Counter((deed.job, deed.action) for deed in self.deeds if deed.action)
+
+    @property
+    def lanes(self):
+        """Those on which a robot has set out."""
+        lanes = {(b.order.source, b.order.vertex) for b in self.bodies.values() if b.is_busy}
+        return lanes | {(deed.source, deed.vertex) for deed in self.deeds}
 
     def robot(self, name):
         return next(robot for robot in self.status.robots if robot.name == name)
@@ -100,25 +135,13 @@ class Shift:
         self.until(lambda: not self.fleet.site.jobs.open, seconds)
 
     def step(self, end):
-        orders = {name: body.order for name, body in self.bodies.items() if body.is_busy}
-        self.fleet.simulate(end)
-        for name, order in orders.items():
-            body = self.bodies[name]
-            if not order.action:
-                self.lanes.add((order.source, order.vertex))
-            elif body.progress == 1 or body.order is None or body.order.sequence > order.sequence:
-                self.work.setdefault((name, order.sequence), (order.job, order.action, self.now))
-        if self.mission.avoid_collisions:
-            self._check_apart()
+        if self.thinking:
+            self.fleet.step(min(end, self.now + REAL_STEP_SECONDS))
+        else:
+            self.fleet.simulate(end)
 
-    def _check_apart(self):
-        team = self.mission.robots_by_name
-        placed = [(name, body) for name, body in self.bodies.items() if body.position]
-        for (a, one), (b, other) in itertools.combinations(placed, 2):
-            levels = {body.order.level for body in (one, other) if body.order}
-            room = math.dist(one.position, other.position) - team[a].radius - team[b].radius
-            assert len(levels) > 1 or room > -1e-6, (self.now, a, b, one, other)
-            assert not one.vertex or one.vertex != other.vertex, (self.now, a, b)
+    def _closures(self):
+        return self.fleet.site.mission.closures
 
 
 def troubled_day(shift, seed, jobs=30, pause=12, troubles=0.3):
@@ -126,31 +149,42 @@ def troubled_day(shift, seed, jobs=30, pause=12, troubles=0.3):
 
     At the end all is put right, and the open jobs are done. Gives the names of those accepted.
     """
-    chance, accepted, team = random.Random(seed), [], list(shift.bodies)
+    chance, accepted = random.Random(seed), []
     for number in range(jobs):
         shift.run(chance.uniform(0, 2 * pause))
-        places = [f"{side}{chance.randrange(1, 6)}" for side in "sn"]
-        due = {"due": chance.randrange(30, 200)} if chance.random() < 0.4 else {}
         with contextlib.suppress(ConflictError):
-            accepted.append(shift.submit(f"j{number}", carry(*places, **due)).name)
+            accepted.append(shift.submit(f"j{number}", _job(shift, chance, pause)).name)
         shift.run(chance.uniform(0, pause / 2))
-        with contextlib.suppress(ConflictError):
-            if chance.random() < troubles:
-                _trouble(shift, chance, chance.choice(team))
-        shift.fleet.commit()
-    shift.commands.resume("")
-    for body in shift.bodies.values():
-        body.fault, body.silent, body.failure = "", False, ""
-    if closures := shift.status.closed:
-        shift.commands.open([{"from": c.source, "to": c.target} for c in closures], "")
-    for name in team:
-        _put_back(shift, name)
-    shift.drain(1500)
+        while chance.random() < troubles:
+            with contextlib.suppress(ConflictError):
+                _trouble(shift, chance, chance.choice([*shift.bodies]))
+            shift.fleet.commit()
+            shift.run(chance.choice([0, 0.01, 1, 4]))
+    _recover(shift)
+    _open_all(shift)
+    for robot in shift.bodies:
+        _put_back(shift, robot)
+    shift.drain(120 * pause)
     return accepted
+
+
+def _job(shift, chance, pause):
+    """It carries a load. Some also go by a place, have a due time, or count before their end."""
+    robot = shift.mission.robots[0]
+    picks, drops = ([a.vertex for a in robot.actions if a.name == n] for n in ("pick", "drop"))
+    job = carry(chance.choice(picks), chance.choice(drops))
+    if chance.random() < 0.3:
+        job["steps"].insert(chance.randrange(3), chance.choice(picks + drops))
+    if chance.random() < 0.2 and job["steps"][-1] in picks + drops:
+        job["steps"][1]["counts"] = True
+    if chance.random() < 0.4:
+        job["due"] = chance.randrange(3 * pause, 16 * pause)
+    return job
 
 
 def _trouble(shift, chance, robot):
     commands, body = shift.commands, shift.bodies[robot]
+    lane = chance.choice([e for e in shift.mission.robots[0].edges if e.source != e.target])
     match chance.choice(TROUBLES):
         case "cancel" if jobs := shift.status.jobs:
             load = chance.choice([(None, False), (None, True), ({"do": "drop"}, False)])
@@ -162,15 +196,21 @@ def _trouble(shift, chance, robot):
         case "fail an action":
             body.failure = "it has slipped"
         case "recover":
-            for body in shift.bodies.values():
-                body.fault, body.silent = "", False
+            _recover(shift)
         case "take out":
-            commands.take_out(robot, "", gone=chance.random() < 0.5)
+            commands.take_out(robot, "", gone=(gone := chance.random() < 0.5))
+            shift.deeds += [Deed(shift.now, robot)] if gone else []
         case "put back":
-            commands.put_back(robot, "", "")
+            _put_back(shift, robot)
+        case "move by hand":
+            commands.take_out(robot, "", gone=False)
+            commands.put_back(robot, "", chance.choice(shift.mission.robots).start)
         case "close":
-            x, y = chance.randrange(5), chance.randrange(4)
-            commands.close({"between": [f"x{x}y{y}", f"x{x + 1}y{y}"]}, "")
+            commands.close(
+                chance.choice([lane.target, {"from": lane.source, "to": lane.target}]), ""
+            )
+        case "open":
+            _open_all(shift)
         case "pause":
             commands.pause("")
             shift.run(chance.uniform(0, 40))
@@ -179,12 +219,22 @@ def _trouble(shift, chance, robot):
             shift.kill()
 
 
+def _recover(shift):
+    for body in shift.bodies.values():
+        body.fault, body.silent, body.failure = "", False, ""
+
+
+def _open_all(shift):
+    for closure in shift.status.closed:
+        lane = {"from": closure.source, "to": closure.target}
+        shift.commands.open(lane if closure.source else closure.target, "")
+
+
 def _put_back(shift, robot):
     if robot not in shift.fleet.site.team.decisions.gone:
         shift.commands.put_back(robot, "", "")
         return
-    for vertex in (f"{side}{y}" for y in range(4) for side in "we"):
+    for vertex in (*(each.start for each in shift.mission.robots), "n0", "n1", "s0", "s1"):
         with contextlib.suppress(ConflictError):
             shift.commands.put_back(robot, "", vertex)
-            shift.until(lambda: shift.robot(robot).activity == "idle" or shift.bodies[robot].order)
             return

@@ -23,9 +23,9 @@ class ChangeRequest:
     """What a change is to do. Robots go ``out`` each for a reason, and stay so if ``halted``.
 
     It is called off unless a plan comes within ``timeout`` seconds. A team that ``is_stalled``
-    cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back. A team on a
-    rolling plan is cut at the tick ``not_before``. The team never waits for one that
-    ``is_optional``.
+    cannot drive on for ``lead`` seconds. Robots that are held up ``may_turn`` back, unless their
+    lane is ``one_way``. A team on a rolling plan is cut at the tick ``not_before``.
+    The team never waits for a change that ``is_optional``.
     """
 
     lead: float = 0.0
@@ -41,6 +41,7 @@ class ChangeRequest:
     context: str = ""
     not_before: int = 0
     is_optional: bool = False
+    one_way: tuple[str, ...] = ()
 
 
 @dataclass
@@ -131,7 +132,8 @@ class Roster:
             point = takeover.ahead(executor, request.lead, now, latest)
             is_cut = point.at > latest
         if is_cut:
-            terms = request.may_turn, request.not_before, barred
+            turning = tracks.keys() - request.one_way if request.may_turn else set()
+            terms = turning, request.not_before, barred
             point = takeover.cut(executor, out, request.gone, staying_out, *terms)
         back = {robot: self.absentees[robot] for robot in request.back}
         takeover.add_returning(point, back, executor.spacing.radii)

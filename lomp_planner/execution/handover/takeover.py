@@ -65,22 +65,22 @@ def cut(
     out: Mapping[str, str],
     gone: Collection[str],
     staying_out: Mapping[str, Absentee],
-    may_turn: bool,
+    may_turn: Collection[str],
     not_before: int = 0,
     barred: Collection[Move] = (),
 ) -> Point:
     """Where the team stands, without the robots that are ``out``, each for its reason, or ``gone``.
 
     A robot that cannot finish its step for one that is out goes back to the vertex that it left, if
-    robots ``may_turn`` and it can. Otherwise it is out too. None sets out on a ``barred`` move.
+    it ``may_turn`` and can. Otherwise it is out too. None sets out on a ``barred`` move.
 
     A planner that goes on from the old plan needs the slowest robot's tick. One that goes on from
     what has really happened takes a tick ``not_before`` the present, and the robots' real times.
     """
     tracks = executor.tracks
     absent = _with_those_held_up(executor, out, gone, staying_out)
-    held_up = [robot for robot in absent if robot in tracks and robot not in out]
-    turned = _able_to_turn(executor, held_up, absent, gone) if may_turn else []
+    held_up = [robot for robot in absent if robot in may_turn and robot not in out]
+    turned = _able_to_turn(executor, held_up, absent, gone)
     leaving = {r: absence for r, (absence, _) in absent.items() if r in tracks and r not in turned}
     drives = {
         robot: track.drives[0] if robot in leaving or robot in gone else track.last
@@ -93,10 +93,12 @@ def cut(
         point.halts[robot], point.counted_before[robot] = (move.sequence, 0.0), move.arrives
         if robot in leaving or robot in gone:
             continue
-        may_stay = may_turn and move.departs >= at and _may_return(executor.itinerary, move)
         if not_before:
             drive = _as_it_is(executor, drive, at)
             move, may_stay = drive.move, True
+        else:
+            is_early = robot in may_turn and move.departs >= at
+            may_stay = is_early and _may_return(executor.itinerary, move)
         if robot in turned and drive.limit:
             backs.append(_resumed(reversed_drive(drive), at))
         elif robot in turned or (
@@ -215,6 +217,8 @@ def _able_to_turn(
             if name in absent
         )
         is_free = not (itinerary.avoid_collisions and (is_wanted or is_obstructed))
-        if is_free and _may_return(itinerary, move):
+        # A rolling plan's ledger sees to it that no rule hears twice of a robot that only stays.
+        may_stay = itinerary.horizon is not None and not drive.limit
+        if is_free and (may_stay or _may_return(itinerary, move)):
             turned.append(robot)
     return turned

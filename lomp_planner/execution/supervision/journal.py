@@ -107,7 +107,7 @@ KEYS: Keys = {
     Leg: "sequence vertex due position progress target tolerance speed_limit",
     Change: "wish=request handover halts expires is_cut",
     ChangeRequest: "lead timeout out halted gone back is_stalled may_turn is_request reason "
-    "context not_before is_optional",
+    "context not_before is_optional one_way",
 }
 _FORMAT = Format({**KEYS, _Progress: "checkpoint saved_at is_stopped roll=roster"})
 
