@@ -29,6 +29,8 @@ _SILENCE_SECONDS = 15.0
 _FACING = 0.5
 # The robot is to stop within this share of the tolerance, which leaves the rest for noise.
 _AIM = 2 / 3
+# A robot is on its lane, or on a corner, within this many metres.
+_ON_METRES = 0.1
 # Lengths that differ by less than this many metres are the same.
 _HAIR = 0.01
 
@@ -76,8 +78,8 @@ class _Request:
 class Navigator:
     """One robot's dealings with its path server. Call `step` several times a second.
 
-    A server ends a path some way short. Once that has been too far from a vertex, paths go on
-    beyond their last vertex by as much as it takes.
+    A server ends a path some way short. So a path goes on beyond a corner, or the robot would set
+    out beside its next lane, and beyond any vertex once that has been necessary to reach one.
     """
 
     def __init__(self, server: PathServer, settings: NavigatorSettings) -> None:
@@ -141,10 +143,10 @@ class Navigator:
         if self._request and now - self._heard_at > _SILENCE_SECONDS:
             silence = f"Nav2 has neither moved it nor answered for {_SILENCE_SECONDS:g} s"
             self._set_back(silence, now)
-        elif len(self._legs) == 1 and self._distance_in_reaches(self._legs[0], position) <= 1:
+        elif len(self._legs) == 1 and self._is_within_reach(self._legs[0], position):
             self._stay(pose, next_heading(self._goal, self._legs), now)
         else:
-            self._go(pose, now)
+            self._go(self._goal, pose, now)
         self._server.limit_speed(self._speed_limit(position))
 
     def _reach(self, leg: Goal) -> float:
@@ -152,8 +154,8 @@ class Navigator:
         usual = self._settings.arrival_tolerance
         return usual if leg.hold or not leg.length else min(usual, leg.tolerance)
 
-    def _distance_in_reaches(self, leg: Goal, position: Position) -> float:
-        return math.dist(position, leg.stop) / self._reach(leg)
+    def _is_within_reach(self, leg: Goal, position: Position) -> bool:
+        return math.dist(position, leg.stop) <= self._reach(leg)
 
     def _stretch(self) -> Sequence[Goal]:
         legs = stretch(self._legs, self._settings.arrival_tolerance)
@@ -169,11 +171,11 @@ class Navigator:
     def _has_passed(self, goal: Goal, position: Position) -> bool:
         """Whether the first leg is over. If the robot has missed a site, it will be called back."""
         leg = self._legs[0]
-        distance = self._distance_in_reaches(leg, position)
-        is_there = distance <= 1 or leg.sequence < goal.sequence
+        is_there = self._is_within_reach(leg, position) or leg.sequence < goal.sequence
         if len(self._stretch()) > 1:
             return is_there or leg.left(position) <= 0
-        return distance <= _AIM or (is_there and not self._is_approaching(leg.stop, position))
+        is_on = math.dist(position, leg.stop) <= _ON_METRES
+        return is_there and (is_on or not self._is_approaching(leg.stop, position))
 
     def _stay(self, pose: Pose, onward: float | None, now: float) -> None:
         """Use a wait to turn towards the next lane."""
@@ -182,7 +184,7 @@ class Navigator:
             if onward is None or not self._turns(pose, onward, _FACING, now):
                 self._rest()
 
-    def _go(self, pose: Pose, now: float) -> None:
+    def _go(self, goal: Goal, pose: Pose, now: float) -> None:
         legs, position = self._stretch(), pose.position
         if self._success and self._success[0].stop == legs[-1].stop:
             if now - self._success[1] > _POSE_LAG_SECONDS:
@@ -194,13 +196,30 @@ class Navigator:
         )
         if is_on_its_way or now < self._not_before:
             return
-        if self._is_cautious and len(stretch(self._legs, self._settings.arrival_tolerance)) == 1:
-            legs = [_first_half(legs[0], position)]
-        beyond = self._beyond(legs[-1])
+        if self._is_cautious:
+            legs, beyond = self._first_part(position)
+        else:
+            is_corner = _turns_aside(legs[-1], next_heading(goal, legs))
+            beyond = max(self._beyond(legs[-1]), self._usual_shortfall if is_corner else 0.0)
         path = path_along(legs, position, beyond)
         if path and not self._turns(pose, path[0].yaw, SHARPEST_BEND if stop else _FACING, now):
             self._turned_to = None
             self._send(_Request(path[-1], legs[-1].stop, beyond), path, now)
+
+    @property
+    def _usual_shortfall(self) -> float:
+        """About how far from the end of a path a server stops, if the tolerance suits it."""
+        return _AIM * self._settings.arrival_tolerance
+
+    def _first_part(self, position: Position) -> tuple[list[Goal], float]:
+        """Less to try, and how far beyond it: back onto the lane, one lane, or half of one."""
+        leg, lane = self._legs[0], self._legs[0].lane
+        share, aside = lane.nearest(position), lane.distance(position)
+        if _ON_METRES < aside < (1 - share) * lane.length:
+            return [replace(leg, hold=lane.at(share + aside / lane.length))], self._usual_shortfall
+        if len(stretch(self._legs, self._settings.arrival_tolerance)) == 1:
+            leg = replace(leg, hold=lane.at((1 + share) / 2))
+        return [leg], self._beyond(leg)
 
     def _fall_short(self, request: _Request, leg: Goal, position: Position, now: float) -> None:
         """A success has left the robot too far off: a setback, unless a longer path helps."""
@@ -262,6 +281,8 @@ class Navigator:
             self._server.give_up(reason)
 
 
-def _first_half(leg: Goal, position: Position) -> Goal:
-    """``leg``, held half-way between the robot and its stop."""
-    return replace(leg, hold=leg.lane.at((1 + leg.lane.nearest(position)) / 2))
+def _turns_aside(leg: Goal, onward: float | None) -> bool:
+    """Whether the lane after ``leg`` leads neither straight on nor straight back."""
+    if leg.hold or leg.heading is None or onward is None:
+        return False
+    return _FACING < abs(wrapped(onward - leg.heading)) < math.pi - _FACING

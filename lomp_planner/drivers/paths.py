@@ -21,7 +21,7 @@ _BEND_METRES = 0.7
 # A robot passes a corner at a distance of up to this many metres for each radian.
 _CUT_PER_RADIAN = 0.25
 # A robot that is beside its lane joins it this many metres further on.
-_JOINING_METRES = 1.0
+_JOINING_METRES = 0.5
 # Nav2's controllers expect a pose about every cell of the costmap, which is 5 cm as shipped.
 _SPACING = 0.05
 

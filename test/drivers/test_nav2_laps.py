@@ -14,6 +14,7 @@ from lomp_planner.execution.executor import Executor
 from lomp_planner.execution.itinerary import Itinerary
 from lomp_planner.geometry.layout import start_pose
 from lomp_planner.geometry.motion import Pose
+from lomp_planner.geometry.segments import Segment
 
 STEP = 0.05
 TOLERANCE = 0.3
@@ -107,6 +108,8 @@ def test_sharp_corners_are_driven_on_time_and_each_is_visited(places, kind, loos
     assert len(laps.gaps) >= 2
     assert max(laps.gaps) <= 1.05 * laps.plan.cost * laps.plan.tick
     assert max(laps.misses()) <= TOLERANCE
+    lanes = [Segment(a, b) for a, b in itertools.pairwise([*places, places[0]])]
+    assert all(min(lane.distance(p.position) for lane in lanes) < 0.15 for p, _ in laps.trace)
 
 
 @KINDS

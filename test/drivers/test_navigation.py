@@ -83,16 +83,16 @@ def test_a_path_never_ends_beside_its_own_beginning():
     ring = Goal((2.0, 0.0), origin=HOME)
     for corner in [(3.0, 1.0), (3.0, 2.0), (2.0, 3.0), (0.0, 3.0), (-1.0, 2.0), (-1.0, 1.0), HOME]:
         ring = ring.then(corner, 0)
-    assert Bench(ring).ends == [(-1, 1)]
+    assert Bench(ring).ends == [pytest.approx((-1, 0.8))]
 
 
-def test_a_path_ends_at_a_sharp_corner_where_the_robot_turns_before_it_goes_on():
+def test_a_path_ends_just_beyond_a_sharp_corner_where_the_robot_turns_before_it_goes_on():
     bench = Bench(EAST.then((3.0, 2.0), 0))
-    bench.wait(1, (2.9, 0))
-    assert bench.paths[1] == [Pose(2.9, 0, pytest.approx(math.pi / 2, abs=0.15))] * 2
+    bench.wait(1, (2.95, 0))
+    assert bench.paths[1] == [Pose(2.95, 0, pytest.approx(math.pi / 2, abs=0.15))] * 2
     bench.end()
-    bench.wait(1, (2.9, 0), yaw=1.4)
-    assert bench.ends == [(3, 0), (2.9, 0), (3, 2)]
+    bench.wait(1, (2.95, 0), yaw=1.4)
+    assert bench.ends == [pytest.approx((3.2, 0)), (2.95, 0), (3, 2)]
 
 
 def test_a_turn_that_the_server_never_took_up_is_asked_for_again():
@@ -120,6 +120,15 @@ def test_a_path_that_has_failed_is_followed_by_a_part_of_it(goal, part):
     bench.wait(1, (part[0] - 0.25, 0), yaw=0.3)
     assert bench.ends[:2] == [whole, part]
     assert (bench.ends[2], bench.failures) == (pytest.approx(whole, abs=0.06), [])
+
+
+def test_a_robot_that_fails_beside_its_lane_is_first_led_back_onto_it():
+    bench = Bench()
+    bench.end("collision ahead")
+    bench.wait(3, (1, -0.2))
+    bench.end()
+    bench.wait(1, (1, -0.2), yaw=0.8)
+    assert bench.ends[1:] == [(1, -0.2), pytest.approx((1.34, 0.14), abs=0.01)]
 
 
 def test_a_server_that_stops_short_of_a_tight_tolerance_is_led_on_but_stopped_on_the_vertex():
