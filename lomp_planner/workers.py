@@ -133,7 +133,7 @@ def serve(
     threading.Thread(target=_listen, args=(connection, tasks), daemon=True).start()
 
     def send(message: object) -> None:
-        with sending:
+        with sending, contextlib.suppress(ConnectionError):  # `_listen` is about to end all.
             connection.send(message)
 
     prepare(send)

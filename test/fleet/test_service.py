@@ -23,8 +23,9 @@ def fleet():
     robots = SimulatedRobots(mission)
     with service.Service(mission, robots) as running:
         running.robots = robots
-        running.worker = lambda: next(iter(set(psutil.Process().children()) - others), None)
-        eventually(running.worker).send_signal(signal.SIGSTOP)
+        [running.worker] = eventually(lambda: set(psutil.Process().children()) - others)
+        eventually(lambda: running.worker.cmdline() not in ([], psutil.Process().cmdline()))
+        running.worker.send_signal(signal.SIGSTOP)
         yield running
 
 
@@ -40,9 +41,9 @@ def test_a_promise_that_does_not_come_is_refused_and_other_jobs_are_taken(fleet,
 
 def test_a_planner_that_dies_or_hangs_is_shown_and_replaced_ever_more_slowly(fleet, monkeypatch):
     monkeypatch.setattr(planner_process, "_LOADING_SECONDS", 0)
-    (first := fleet.worker()).kill()
+    fleet.worker.kill()
     eventually(lambda: any("does not answer" in alert.text for alert in fleet.status.alerts))
-    assert has_ended(first)
+    assert has_ended(fleet.worker)
     assert fleet.status.state == "halted"
     with pytest.raises(ConflictError, match="the fleet has no plan: its process"):
         fleet.submit("a", carry("s0", "n0", due=500), "").result(DEADLINE)
