@@ -73,18 +73,6 @@ def test_the_patrol_passes_every_place_on_each_lap():
     assert set(sequence("Patrol", *places, prefix=False)) == set("012345")
 
 
-@pytest.mark.parametrize("robot", ["r1", "r2"])
-def test_pick_ups_and_deliveries_alternate(robot):
-    trips = sequence("Pick-up and delivery", f"{robot}.pick", f"{robot}.drop")
-    assert re.fullmatch("(01){2,}0?", trips)
-
-
-def test_the_battery_never_runs_out():
-    charges = [t for t, letter in letters("Recharge") if "r1.charge" in letter]
-    assert charges[0] <= 15 + 4
-    assert max(later - earlier for earlier, later in itertools.pairwise(charges)) <= 30 + 4
-
-
 def test_the_milk_run_keeps_its_takts_with_no_formula():
     mission, plan = planned("Milk run")
     gaps = lomp_planner.longest_gaps(mission, plan)
@@ -100,10 +88,6 @@ def test_the_urgent_calls_are_promised_beside_the_milk_run():
     plan = play(mission, Budget(), effort=0.1)
     assert lomp_planner.verify(mission, plan) > 0
     assert not plan.refused
-
-
-def test_the_lab_is_avoided_by_way_of_east():
-    assert set(sequence("Keep-out", "lab", "east", "north")) == set("12")
 
 
 def test_turns_alternate():

@@ -22,6 +22,12 @@ warning. Curly quotes, no-break spaces and decomposed accents are read as their
 plain forms, and YAML's anchors and `<<` work. In YAML, a decimal comma, a unit
 after a number, a tab as indentation or a custom tag is refused with its line.
 
+Orders in a CSV file may stand beside other entries of `jobs`, or alone as
+`jobs: orders.csv`. Headers may have any case and order, and a unit, as in
+`Due (min)`. That of `name` may also be `job`, `order` or `id`. A warning lists
+the other columns. Semicolons, tabs and decimal commas work, and an ambiguous
+1.200 is refused.
+
 A .scen file gives path finding, whose cost is the sum of the times at which the
 robots come to rest (`finish: total_time`).
 
@@ -37,6 +43,10 @@ of what lies on its routes. You also get a warning if a robot's `speed` has no
 effect because every edge has a `time`, or if an edge's length, or its time at
 that `speed`, is under 0.4 of the straight line's.
 
+Nav2 route graphs
+  A time or a speed limit counts if it is above zero, and of two limits the
+  slower applies. `cost`, `penalty`, `operations` and differences of `frame` are
+  ignored.
 Nav2 route graphs and networkx
   Coordinates are taken for degrees if all lie within the range of longitude and
   latitude and the median edge is shorter than 0.02. They become metres east and
@@ -49,13 +59,19 @@ Nav2 occupancy maps
   A pixel is free if it is opaque and its darkness is at most `free_thresh`, or
   in `raw` mode if its value is 0. `negate` is obeyed, and the origin's yaw is
   ignored, as in Nav2. The image may be PGM, PNG, BMP, JPEG, GIF or TIFF. If its
-  path leads nowhere, a file of that name beside the YAML file is read.
+  path leads nowhere, a file of that name beside the YAML file is read. At
+  `free_thresh: 0.25`, unmapped grey space counts as free, and a plan that
+  crosses it gets a warning.
 Open-RMF
   A robot is in a mutex group while it drives one of its lanes, or takes a step
   from or to one of its waypoints. A place that two fleets' graphs share may go
   by either name. A name that means different places gets its file as a suffix,
   as in L1_4_in_0. A plan's JSON uses the names in each robot's own file. A
   .building.yaml is refused, with the command that generates its nav graphs.
+  Waypoints on one level and within 5 cm are the same place. `wait: true` leaves
+  out pass-through points. The labels `charger` and `parking` are not given if
+  those names are in use. For `door_time` and `dock_time`, RMF itself allows 4 s
+  to open a door, 4 s to close it and 5 s to dock.
 LIF
   A body on a `trajectory` counts as larger by the most that the curve strays
   from the straight line, so a plan may leave more room than is needed. If a
@@ -63,6 +79,9 @@ LIF
 MovingAI
   The cells . G S E e r are passable, and @ O T W are not. The `type` line may be
   missing, and the header may be just `rows,columns`.
+patrolling_sim
+  An edge's length in metres is its cost times the resolution, which may differ
+  from the straight line between its ends.
 
 {_CELLS}""",
     "plan": """\
@@ -92,11 +111,25 @@ proven. The JSON gains a proven `stretch_bound`, below which there is no plan,
 and the deadlines that set the factor as `stretch_set_by`. The other commands
 read such a plan with the unchanged mission.
 
+Where they apply, the JSON also has:
+  cost_from_start  the cost if the gaps of the prefix counted too
+  finish           beside `optimize`, the service time's `cost` and `lower_bound`,
+                   which `optimal` then covers too
+  late, stretch    in a relaxed plan, the late jobs and the factor on deadlines
+  refused          from `lomp dispatch`, each refused job with the reason
+  bottleneck       what sets the lower bound: a `text`, and its `vertices`
+  asides           the solvers that could not handle the mission, and why
+  past             after a replan, what the team carries over, with the jobs that
+                   are `done` or `failed`
+
 The JSON's `stats` have the time to the verified plan (`planning_seconds`) and to
 the first one (`first_plan_seconds`), the `states` explored, and counters that
 may change. `cost_from_start` counts from time 0 or from a replan's tick, and
 `lomp check` does not check it. If one solver fails, the others go on, and a
 warning reports the fault.
+
+Loading the mission, compiling the engine and tidying the final plan do not count
+towards --time-limit.
 
 Ctrl-C prints the best plan so far. A second Ctrl-C ends the command at once.""",
     "replan": """\
@@ -121,7 +154,7 @@ broken. A refusal gives the earliest time that could be promised, and says
 whether it is proven. The exit status is 0 even if jobs are refused.
 
 Effort is counted in work and not in seconds, so the result is the same on any
-machine.
+machine. --json gives what the team did as a plan.
 
 No rule, deadline or `optimize` may name a one-off job. To plan with all jobs
 known in advance, use `lomp plan`.""",
@@ -151,7 +184,8 @@ job's service time, and a warning names the jobs that missed their `due`.
 
 With an `allowance`, --delay multiplies a step's time before the allowance and
 the rounding. Waits are never late in a mission with an `allowance`, a `finish`
-or a one-off job. The result does not depend on --jobs or --scheduler.
+or a one-off job. The result does not depend on --jobs or --scheduler. Past the
+allowance, --pace loose makes up lost time, which the pace `feedback` never does.
 
 An objective's gaps count from the start of the cycle, and a deadline's from time
 0. A battery is used in full while its robot drives or works, at `idle` while it
@@ -225,6 +259,30 @@ percent-encoded, so the job `a/b c` is at /api/jobs/a%2Fb%20c.
 DELETE /api/jobs/NAME says what becomes of a load in its body or its query:
   {"unloaded": true}                             ?unloaded=true
   {"put_away": [{"do": "drop", "at": "store"}]}  ?put_away=store&do=drop
+
+Every refusal is JSON with a `reason`:
+  401  the token is missing or wrong
+  403  the Origin is foreign, or without a token the Host is
+  404  there is no such job or robot
+  408  the body took over 10 s
+  409  it cannot be done now; for a job, `earliest` is a `due` that could be
+       promised. A job also gets this if the planner has not answered in 50 s
+  413  the body has over 64 KiB
+  415  the body is not application/json
+  422  the request has a mistake, or its JSON nests deeper than 16
+  429  one address has made over 300 requests a second, beyond a burst of 1,000,
+       or 32 event streams are open
+  503  the server is stopping, or the request has met a fault in lomp
+  507  the disk is full; the reason says if a change holds all the same
+
+An answer lists 100 jobs or events, or on request up to 1,000. /api/history takes
+a `kind`, and an id as `after` or `before`. /api/events resumes from the header
+Last-Event-ID.
+
+The mission's rules cannot name a one-off job, and its own one-off jobs are taken
+only at the first start. A --state folder serves one fleet at a time. Events and
+ended jobs are deleted after 90 days on the site's clock, or beyond the latest
+2,000,000 events and 500,000 jobs. A deleted job's name is free again.
 
 The history names who asked for each change: the client's address, and any name
 in the header X-Operator. Nothing checks that name.""",

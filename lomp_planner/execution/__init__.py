@@ -1,1 +1,1 @@
-"""Running a plan: when each robot may go, path following and simulation. No ROS."""
+"""Running a plan: when each robot may go, changes of plan, and robots that fail. No ROS."""

@@ -53,7 +53,7 @@ def test_many_unlike_robots_on_one_map(monkeypatch):
 
 
 def test_the_manual_states_every_limit():
-    page = (PROJECT / "docs" / "mission-file.md").read_text().partition("## Limits")[2]
+    page = (PROJECT / "docs" / "design" / "limits.md").read_text(encoding="utf-8")
     values = {name: value for name, value in (vars(limits) | vars(parser)).items() if "MAX" in name}
     for name, value in values.items():
         stated = f"{value // 2**20} MB" if "BYTES" in name else f"{value:,.0f}"
