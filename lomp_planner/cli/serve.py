@@ -123,6 +123,8 @@ def _driver(mission: Mission, args: argparse.Namespace) -> Driver:
 
     if len(mission.robots) > 1 and not mission.avoid_collisions:
         warn("without `avoid_collisions: true`, nothing keeps the vehicles apart")
+    if mission.doors or mission.lifts:
+        warn("doors and lifts are only simulated, so the vehicles must open real ones themselves")
     return VdaDriver(mission, MqttLink(Broker.at(args.mqtt), args.mqtt_ca))
 
 

@@ -41,7 +41,8 @@ def solve_and_tidy(
     try:
         return search.solve(mission, budget, any_plan, work=work)
     finally:
-        psutil.heap_trim()
+        if hasattr(psutil, "heap_trim"):  # A system ROS may bring a psutil from before 7.2.
+            psutil.heap_trim()
 
 
 class BasePlanner:
