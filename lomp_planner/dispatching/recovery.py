@@ -12,12 +12,15 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
+from lomp_planner.budget import Budget
 from lomp_planner.dispatching.concessions import concede, safety_of
 from lomp_planner.dispatching.planning import BasePlanner
 from lomp_planner.dispatching.records import Situation, StrandedError
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.held import HeldPlan
+from lomp_planner.explain.abilities import Abilities
 from lomp_planner.mission.model import Job, Mission
+from lomp_planner.mission.past import HeldJob
 from lomp_planner.mission.variants import with_deadlines, with_robots
 from lomp_planner.plans.binding import with_past
 
@@ -47,15 +50,17 @@ class Recovery:
 
 def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: float) -> Recovery:
     """Raises `StrandedError` if no plan is safe."""
-    if found := _with_grace(planner, site, situation, factor):
-        return found
     bare = replace(situation, reserves={})
-    if less := concede(under_way(site, bare, _LONGEST_GRACE), planner.is_feasible):
+    laden = _cut_off(site, bare)
+    if not laden and (found := _with_grace(planner, site, situation, factor)):
+        return found
+    less = None if laden else concede(under_way(site, bare, _LONGEST_GRACE), planner.is_feasible)
+    if laden := _laden(situation, less[0]) if less else laden:
+        found = recover(planner, *_without_loads(site, situation, laden), factor)
+        return replace(found, laden={**laden, **found.laden})
+    if less:
         rest, notes = less
         assert rest.past
-        if laden := _laden(situation, rest):
-            found = recover(planner, *_without_loads(site, situation, laden), factor)
-            return replace(found, laden={**laden, **found.laden})
         asked = replace(
             site, rules=rest.rules, deadlines=rest.deadlines, objectives=rest.objectives
         )
@@ -63,6 +68,18 @@ def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: f
         if found := _with_grace(planner, asked, replace(situation, past=past), factor):
             return replace(found, notes=notes)
     raise StrandedError(_stranded(planner, site, bare))
+
+
+def _cut_off(site: Mission, situation: Situation) -> dict[str, str]:
+    """The job of each robot that has no way to its later steps, which a search is slow to find."""
+    if not site.closures:
+        return {}
+    mission = under_way(site, situation)
+    held = {robot: HeldJob(job, 1) for job, robot in situation.holders.items()}
+    held = {r: job for r, job in held.items() if len(mission.jobs_by_name[job.job].steps) > 1}
+    held |= situation.past.held
+    abilities = Abilities(replace(mission, past=replace(situation.past, held=held)), Budget())
+    return {r.name: held[r.name].job for r in mission.robots if abilities.cannot_finish(r)}
 
 
 def _laden(situation: Situation, rest: Mission) -> dict[str, str]:
@@ -81,14 +98,17 @@ def _with_grace(
     last = under_way(site, bare, _LONGEST_GRACE)
     ladder = [(under_way(site, situation, grace), 0) for grace in parameters.GRACES]
     ladder.append((under_way(site, situation, 1), 1))
-    may_exist = functools.cache(lambda: planner.is_feasible(last) or planner.outcome.limit)
+    is_feasible = functools.cache(lambda: planner.is_feasible(last))
     for number, (mission, tries) in enumerate(ladder):
         if mission != last and all(mission != later for later, _ in ladder[number + 1 :]):
             if found := with_promises(planner, site, mission, situation, factor, tries):
                 return found
-            if not may_exist():
-                return None
-    return with_promises(planner, site, last, bare, factor, tries=3)
+            if not is_feasible():
+                if not planner.outcome.limit:
+                    return None
+                break
+    # A team with loads waits for no more than one full search.
+    return with_promises(planner, site, last, bare, factor, 1 if situation.past.held else 3)
 
 
 def with_promises(

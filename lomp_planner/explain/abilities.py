@@ -96,7 +96,7 @@ class Abilities:
         for robot in self.budget.checking(self._mission.robots):
             if robot.battery and (sentence := self._runs_out(robot, robot.battery)):
                 yield sentence
-            if sentence := self._cannot_finish(robot):
+            if sentence := self.cannot_finish(robot):
                 yield sentence
 
     def first_charge(self, robot: Robot) -> FirstCharge | None:
@@ -273,7 +273,8 @@ class Abilities:
             cause = f"every way to one from {start} is closed"
         return f"The battery of {robot.name} cannot reach {haven}: {cause}."
 
-    def _cannot_finish(self, robot: Robot) -> str | None:
+    def cannot_finish(self, robot: Robot) -> str | None:
+        """Why a robot has no way to the rest of the job that it holds, if it has none."""
         past = self._mission.past
         if not past or not (held := past.held.get(robot.name)):
             return None

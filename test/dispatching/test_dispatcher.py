@@ -5,10 +5,13 @@ from dataclasses import replace
 import pytest
 from support.days import Day, carry, hall
 
-from lomp_planner.dispatching.records import Refusal
+from lomp_planner.dispatching.dispatcher import Dispatcher
+from lomp_planner.dispatching.planning import BasePlanner
+from lomp_planner.dispatching.records import Refusal, Situation
 from lomp_planner.errors import InputError
 from lomp_planner.mission.loader import mission_from_dict
 from lomp_planner.mission.model import Closure, Job, Step
+from lomp_planner.mission.past import Approach, HeldJob, Past
 from lomp_planner.mission.variants import closing
 
 LINE = {"line": {"steps": [{"do": "pick", "at": "s0"}, {"do": "drop", "at": "n0"}], "repeat": True}}
@@ -143,3 +146,12 @@ def test_a_job_is_not_put_off_for_ever_to_the_window_after_next():
         day.dispatcher.improve()
     day.until(600)
     assert len(day.ended) == 4
+
+
+def test_a_load_whose_place_is_closed_is_set_aside_without_a_search_for_it(monkeypatch):
+    site = closing(mission_from_dict(hall(2)), Closure("n0"))
+    steps = {"r0": Approach("s0", 9, "s0", 9), "r1": Approach("e0", 9, "e0", 9)}
+    past = Past(9, steps, held={"r0": HeldJob("a", 1)})
+    monkeypatch.setattr(BasePlanner, "_solve", lambda *_, **__: pytest.fail("it searched"))
+    situation = Situation(past, (carry("a", "s0", "n0"),), holders={"a": "r0"})
+    assert Dispatcher(site, situation).laden == {"r0": "a"}
