@@ -25,7 +25,8 @@ _POSE_LAG_SECONDS = 0.5
 # A server that has died or restarted never answers. Nav2 itself aborts a robot that makes no
 # progress after 10 s, so longer than that without an answer means that none will come.
 _SILENCE_SECONDS = 15.0
-# A robot that stands sets out only if it faces within this many radians of its path.
+# A robot that stands, or is at the end of its path, sets out only if it faces within this many
+# radians of the next. From a standstill MPPI takes 5 s over a bend of 60°.
 _FACING = 0.5
 # The robot is to stop within this share of the tolerance, which leaves the rest for noise.
 _AIM = 2 / 3
@@ -202,7 +203,8 @@ class Navigator:
             is_corner = _turns_aside(legs[-1], next_heading(goal, legs))
             beyond = max(self._beyond(legs[-1]), self._usual_shortfall if is_corner else 0.0)
         path = path_along(legs, position, beyond)
-        if path and not self._turns(pose, path[0].yaw, SHARPEST_BEND if stop else _FACING, now):
+        slack = _FACING if stop in (None, legs[0].origin) else SHARPEST_BEND
+        if path and not self._turns(pose, path[0].yaw, slack, now):
             self._turned_to = None
             self._send(_Request(path[-1], legs[-1].stop, beyond), path, now)
 

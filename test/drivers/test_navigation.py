@@ -95,6 +95,14 @@ def test_a_path_ends_just_beyond_a_sharp_corner_where_the_robot_turns_before_it_
     assert bench.ends == [pytest.approx((3.2, 0)), (2.95, 0), (3, 2)]
 
 
+def test_a_robot_that_has_braked_for_a_vertex_turns_there_even_for_a_gentle_bend():
+    bench = Bench()
+    bench.wait(0.5, (2.95, 0))
+    bench.navigator.aim(EAST.then((4.0, 1.0), 0))
+    bench.wait(0.5, (2.95, 0))
+    assert bench.ends == [(3, 0), (2.95, 0)]
+
+
 def test_a_turn_that_the_server_never_took_up_is_asked_for_again():
     bench = Bench(Goal((-3.0, 0.0), origin=HOME))
     bench.navigator.ended(bench.ticket, "not active", bench.now, was_tried=False)
