@@ -18,8 +18,8 @@ SHARPEST_BEND = 1.15
 """The radians through which a path may bend. MPPI takes 60° in its stride, and crawls round 90°."""
 # Corners that are less than this many metres apart make one bend.
 _BEND_METRES = 0.7
-# A robot passes a corner at a distance of up to this many metres for each radian.
-_CUT_PER_RADIAN = 0.25
+# Pure pursuit passes a corner at about this many metres for each radian, and MPPI at half of it.
+_CUT_PER_RADIAN = 0.2
 # A robot that is beside its lane joins it this many metres further on.
 _JOINING_METRES = 0.5
 # Nav2's controllers expect a pose about every cell of the costmap, which is 5 cm as shipped.
