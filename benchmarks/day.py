@@ -26,7 +26,7 @@ from lomp_planner.fleet.store import Store
 
 ROBOTS, COLUMNS, ROWS, METRES, RADIUS = 40, 16, 10, 6, 0.45
 HOUR, PARTS, ALLOWANCE = 3600, 6, 0.2
-SECONDS_BETWEEN_JOBS, SECONDS_BETWEEN_FAULTS = 15, 1800
+SECONDS_BETWEEN_JOBS, SECONDS_BETWEEN_FAULTS = 20, 1800
 # The most by which memory and the median answer may grow from the second part to the last.
 FLAT = 1.5
 

@@ -71,14 +71,19 @@ def recover(planner: BasePlanner, site: Mission, situation: Situation, factor: f
 
 
 def _cut_off(site: Mission, situation: Situation) -> dict[str, str]:
-    """The job of each robot that has no way to its later steps, which a search is slow to find."""
-    if not site.closures:
-        return {}
+    """The job of each robot that has no way to its later steps.
+
+    Raises `StrandedError` for one that has none to a charger. A search is slow to find either.
+    """
     mission = under_way(site, situation)
+    assert mission.past
     held = {robot: HeldJob(job, 1) for job, robot in situation.holders.items()}
     held = {r: job for r, job in held.items() if len(mission.jobs_by_name[job.job].steps) > 1}
     held |= situation.past.held
-    abilities = Abilities(replace(mission, past=replace(situation.past, held=held)), Budget())
+    abilities = Abilities(replace(mission, past=replace(mission.past, held=held)), Budget())
+    for robot in mission.robots:
+        if robot.battery and abilities.runs_out(robot, robot.battery):
+            raise StrandedError(robot.name)
     return {r.name: held[r.name].job for r in mission.robots if abilities.cannot_finish(r)}
 
 

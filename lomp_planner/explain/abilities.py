@@ -94,7 +94,7 @@ class Abilities:
     def stranded(self) -> Iterator[str]:
         """A sentence for each robot that must run out, or that cannot finish the job it holds."""
         for robot in self.budget.checking(self._mission.robots):
-            if robot.battery and (sentence := self._runs_out(robot, robot.battery)):
+            if robot.battery and (sentence := self.runs_out(robot, robot.battery)):
                 yield sentence
             if sentence := self.cannot_finish(robot):
                 yield sentence
@@ -247,7 +247,8 @@ class Abilities:
         past = self._mission.past
         return past.approaches[robot.name].vertex if past else robot.start
 
-    def _runs_out(self, robot: Robot, battery: Battery) -> str | None:
+    def runs_out(self, robot: Robot, battery: Battery) -> str | None:
+        """Why a robot's battery cannot last to a charger or a rest, if it cannot."""
         """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
         paths, start = self._on(robot), self._start(robot)
         if self._mission.ends and not self.can_rest(robot):
