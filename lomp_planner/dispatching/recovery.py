@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -19,7 +19,7 @@ from lomp_planner.dispatching.records import Situation, StrandedError
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.held import HeldPlan
 from lomp_planner.explain.abilities import Abilities
-from lomp_planner.mission.model import Job, Mission
+from lomp_planner.mission.model import Job, Mission, Robot
 from lomp_planner.mission.past import HeldJob
 from lomp_planner.mission.variants import with_deadlines, with_robots
 from lomp_planner.plans.binding import with_past
@@ -212,9 +212,22 @@ def _without_loads(
 
 
 def _stranded(planner: BasePlanner, site: Mission, situation: Situation) -> str:
-    """Of a team that has no safe plan, a robot that has none even alone, or else the emptiest."""
-    levels = situation.past.levels
-    team = sorted(site.robots, key=lambda robot: levels.get(robot.name, math.inf))
-    free = Situation(replace(situation.past, held={}))
-    alone = (safety_of(under_way(with_robots(site, [robot]), free)) for robot in team)
-    return next((m.robots[0] for m in alone if not planner.is_feasible(m)), team[0]).name
+    """The robot to leave out of a team that has no safe plan.
+
+    That is one that has none even alone, or else the emptiest if the batteries are the cause, or
+    else the last to get out of its lane.
+    """
+    past, free = situation.past, Situation(replace(situation.past, held={}))
+
+    def is_safe(robots: Sequence[Robot]) -> bool:
+        return planner.is_feasible(safety_of(under_way(with_robots(site, robots), free)))
+
+    team = sorted(site.robots, key=lambda robot: past.levels.get(robot.name, math.inf))
+    if lost := next((robot for robot in team if not is_safe([robot])), None):
+        return lost.name
+    if past.levels and is_safe([replace(robot, battery=None) for robot in site.robots]):
+        return team[0].name
+    steps = past.approaches
+    return max(
+        steps, key=lambda robot: (steps[robot].source != steps[robot].vertex, steps[robot].t)
+    )

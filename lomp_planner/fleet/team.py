@@ -23,7 +23,7 @@ from lomp_planner.mission.model import Mission, Position, Robot
 # A robot that is put in must stand this near to a vertex.
 _NEAR_METRES = 0.5
 # The seconds for which a stranded robot is left out.
-_FIRST_PAUSE, _LONGEST_PAUSE = 60.0, 3600.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 15.0, 3600.0
 
 
 @dataclass

@@ -6,10 +6,20 @@ from support.fleets import REAL_STEP_SECONDS, Shift, carry
 from support.referee import check_rules
 
 from lomp_planner import mission_from_dict
+from lomp_planner.budget import Budget
+from lomp_planner.dispatching.planning import BasePlanner
+from lomp_planner.dispatching.records import Situation
+from lomp_planner.dispatching.recovery import under_way
 from lomp_planner.drivers.facilities import SimulatedFacilities
 from lomp_planner.drivers.protocol import Arrival
 from lomp_planner.errors import InputError
+from lomp_planner.execution.handover.first_steps import fitted
+from lomp_planner.execution.itinerary import Move
+from lomp_planner.execution.tracks import Drive
 from lomp_planner.fleet.errors import ConflictError
+from lomp_planner.geometry.segments import Segment
+from lomp_planner.mission.model import Job, Step
+from lomp_planner.mission.past import Approach, HeldJob, Past
 
 LINE = {"line": carry("s0", "n0", repeat=True)}
 
@@ -243,6 +253,27 @@ def test_a_robot_that_is_moved_by_hand_repeats_no_action(tmp_path, state):
     shift.commands.put_back("r0", "", "w3")
     shift.run(60)
     assert (shift.job("a").state, shift.actions_done["a", "drop"]) == (state, 0)
+
+
+def test_a_late_robot_gets_away_from_a_junction_before_the_next_arrives():
+    def drive(robot, source, start, departs):
+        lane = Segment(start, (0, 0))
+        return Drive(Move(robot, 1, source, "x", departs, departs + 6, lane), limit=0.5)
+
+    drives = [drive("a", "west", (-3, 0), 8), drive("b", "north", (0, 3), 9)]
+    first, second = fitted(drives, [], 12, {"a": 0.2, "b": 0.4}, is_retimed=True)
+    assert first == drives[0].move
+    assert second.lane.at(second.share_at(first.arrives + 1))[1] >= 0.6
+
+
+def test_a_robot_with_a_load_makes_way_for_those_that_rest_in_its_bays():
+    site = mission_from_dict(hall(5, width=4, height=3, each={"radius": 0.6}))
+    places = {"r0": "x1y2", "r1": "n3", "r2": "x2y2", "r3": "s3", "r4": "n2"}
+    steps = {robot: Approach(vertex, 9, vertex, 9) for robot, vertex in places.items()}
+    job = Job("a", (Step(("s0",), "pick"), Step(("n3",), "drop"), Step(("n2",))), 2)
+    situation = Situation(Past(9, steps, held={"r2": HeldJob("a", 1)}), (job,), holders={"a": "r2"})
+    planner = BasePlanner(site, Budget(), effort=0.1, remembers=False)
+    assert planner.hold(under_way(site, situation), factor=2, tries=0), "it took a whole search"
 
 
 def test_a_charge_that_is_cut_twice_counts_once(tmp_path):

@@ -70,6 +70,22 @@ class Assignment:
             self.restore(first, touched)
         return failed
 
+    def clear_floor(self, lists: Lists) -> None:
+        """Send every robot aside, and off the places where these jobs have yet to be served.
+
+        One that is shut in a bay goes after those in front of it.
+        """
+        needed = {
+            stop.vertex
+            for robot, orders in lists.items()
+            for order in orders
+            for stops in order.itineraries[self._model.kind_of[robot]].stops[order.served :]
+            for stop in stops
+        }
+        left = [*range(len(self.routed))]
+        while (stuck := [robot for robot in left if not self._evict(robot, needed)]) != left:
+            left = stuck
+
     def _evict(self, robot: int, needed: Collection[int]) -> bool:
         """Send a robot off that could not get out of a job's way in time, before that is routed."""
         rows = self._timeline.paths[robot][: self.end_of(robot, self.routed[robot])]

@@ -81,7 +81,9 @@ class RollingPlan:
         for robot, order in holders.items():
             order.robot = robot
             order.measure(self.model, paths)
-        for _ in range(parameters.ROUNDS_OF_ROUTING):
+        for attempt in range(2 * parameters.ROUNDS_OF_ROUTING):
+            if attempt == parameters.ROUNDS_OF_ROUTING:
+                self._paths.clear_floor(lists)
             if (failed := self._paths.change(lists, afresh=True)) is None:
                 self._note_times()
                 return True

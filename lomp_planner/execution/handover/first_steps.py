@@ -11,6 +11,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from lomp_planner.execution.itinerary import Move, share_a_level
 from lomp_planner.execution.tracks import Drive
@@ -33,21 +34,28 @@ def standing(move: Move, at: int, t: int, *, on_target: bool) -> Move:
 
 
 def fitted(
-    drives: Sequence[Drive], fixed: Sequence[Move], at: int, radii: Mapping[str, float]
+    drives: Sequence[Drive],
+    fixed: Sequence[Move],
+    at: int,
+    radii: Mapping[str, float],
+    is_retimed: bool = False,
 ) -> Iterator[Move]:
     """A step for each of ``drives`` in turn, which follows those ``fixed`` and those before it.
 
     Each is the drive's own move if that will do. Where none will, the planner is left to say so.
+    A team that ``is_retimed`` has lost the old plan's spacing, so each step also leaves time for
+    the robots ahead to get away.
     """
     steps = list(fixed)
     for index, drive in enumerate(drives):
         behind = sum(_lane(other.move) == _lane(drive.move) for other in drives[index + 1 :])
         last = max((step.arrives for step in steps), default=at)
-        tries = _tries(drive, at, at - 1 - behind, last)
-        first = next(tries)
-        step = next(
-            (s for s in itertools.chain([first], tries) if _fits(s, steps, at, radii)), first
-        )
+        tries = partial(_tries, drive, at, at - 1 - behind, last)
+        fitting = (step for step in tries() if _fits(step, steps, at, radii))
+        step = next(fitting, None) or next(tries())
+        if is_retimed:
+            later = itertools.chain([step], itertools.islice(fitting, _MOST_TRIES))
+            step = next((each for each in later if _leaves_time(each, steps, radii)), step)
         steps.append(step)
         yield step
 
@@ -76,6 +84,20 @@ def _fits(step: Move, others: Sequence[Move], at: int, radii: Mapping[str, float
         width = radii[step.robot] + radii[other.robot]
         if share_a_level(step.levels, other.levels) and planned_room(step, other, at) < width:
             return False
+    return True
+
+
+def _leaves_time(step: Move, others: Sequence[Move], radii: Mapping[str, float]) -> bool:
+    """Whether each robot that arrives earlier can drive off by a body's width at this pace."""
+    if not (step.lane and step.lane.length):
+        return True
+    for other in others:
+        if other.lane and other.arrives < step.arrives and share_a_level(step.levels, other.levels):
+            width = radii[step.robot] + radii[other.robot]
+            until = other.arrives + width * step.ticks / step.lane.length
+            way = step.lane.part(step.share_at(other.arrives), step.share_at(math.ceil(until)))
+            if way.distance(other.lane.end) < width:
+                return False
     return True
 
 

@@ -25,9 +25,13 @@ from lomp_planner.mission.past import Approach
 
 @dataclass
 class Point:
-    """Where each robot halts, what it does first under the new plan, and who is to be left out."""
+    """Where each robot halts, what it does first under the new plan, and who is to be left out.
+
+    One that ``is_retimed`` has the robots' real times, and not the old plan's.
+    """
 
     at: int
+    is_retimed: bool = False
     halts: dict[str, Halt] = field(default_factory=dict)
     counted_before: dict[str, int] = field(default_factory=dict)
     steps: list[Move] = field(default_factory=list)
@@ -86,8 +90,8 @@ def cut(
         robot: track.drives[0] if robot in leaving or robot in gone else track.last
         for robot, track in tracks.items()
     }
-    point = Point(not_before or min(d.move.arrives for d in drives.values()), leaving=leaving)
-    at, in_lanes, backs = point.at, [], []
+    at = not_before or min(drive.move.arrives for drive in drives.values())
+    point, in_lanes, backs = Point(at, is_retimed=not_before > 0, leaving=leaving), [], []
     for robot, drive in sorted(drives.items(), key=lambda item: item[1].move.arrives):
         move = drive.move
         point.halts[robot], point.counted_before[robot] = (move.sequence, 0.0), move.arrives
@@ -109,7 +113,8 @@ def cut(
             point.steps.append(standing(move, at, move.arrives, on_target=True))
         else:
             in_lanes.append(drive)
-    point.steps += list(fitted(in_lanes + backs[::-1], point.steps, at, executor.spacing.radii))
+    radii = executor.spacing.radii
+    point.steps += list(fitted(in_lanes + backs[::-1], point.steps, at, radii, point.is_retimed))
     return point
 
 
@@ -123,7 +128,7 @@ def add_returning(point: Point, back: Mapping[str, Absentee], radii: Mapping[str
         else:
             in_lanes.append(_resumed(drive, at))
     radii = {**radii, **{robot: each.absence.radius for robot, each in back.items()}}
-    point.steps += list(fitted(in_lanes, point.steps, at, radii))
+    point.steps += list(fitted(in_lanes, point.steps, at, radii, point.is_retimed))
 
 
 def reversed_drive(drive: Drive) -> Drive:
