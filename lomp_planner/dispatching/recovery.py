@@ -214,8 +214,8 @@ def _without_loads(
 def _stranded(planner: BasePlanner, site: Mission, situation: Situation) -> str:
     """The robot to leave out of a team that has no safe plan.
 
-    That is one that has none even alone, or else the emptiest if the batteries are the cause, or
-    else the last to get out of its lane.
+    That is one that has none even alone, by proof if there is one. Otherwise it is the emptiest if
+    the batteries are the cause, or else the last to get out of its lane.
     """
     past, free = situation.past, Situation(replace(situation.past, held={}))
 
@@ -223,8 +223,14 @@ def _stranded(planner: BasePlanner, site: Mission, situation: Situation) -> str:
         return planner.is_feasible(safety_of(under_way(with_robots(site, robots), free)))
 
     team = sorted(site.robots, key=lambda robot: past.levels.get(robot.name, math.inf))
-    if lost := next((robot for robot in team if not is_safe([robot])), None):
-        return lost.name
+    doubtful = []
+    for robot in team:
+        if not is_safe([robot]):
+            if not planner.outcome.limit:
+                return robot.name
+            doubtful.append(robot.name)
+    if doubtful:
+        return doubtful[0]
     if past.levels and is_safe([replace(robot, battery=None) for robot in site.robots]):
         return team[0].name
     steps = past.approaches
