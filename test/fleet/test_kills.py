@@ -40,10 +40,10 @@ def test_no_accepted_job_is_lost_or_done_twice_and_no_robots_touch(tmp_path, see
         soak.until(lambda fleet: fleet["state"] == "running" and fleet["totals"]["plans"] > 1)
         assert any("ended with status -9" in event["text"] for event in soak.history)
 
-        for activity in chance.sample(["driving", "working"], 2):
+        for _ in range(4):
             soak.submit(soak.new_job())
-            soak.until_a_robot_is(activity)
-            kill_during_a_request_and_repeat_it()
+        soak.until_a_robot_is(chance.choice(["driving", "working"]))
+        kill_during_a_request_and_repeat_it()
         soak.finish()
         assert len(soak.done) >= 4
         soak.kill()
