@@ -105,7 +105,9 @@ def _with_grace(
     ladder.append((under_way(site, situation, 1), 1))
     is_feasible = functools.cache(lambda: planner.is_feasible(last))
     for number, (mission, tries) in enumerate(ladder):
-        if mission != last and all(mission != later for later, _ in ladder[number + 1 :]):
+        # A gap is improved in the background, so a hasty plan for it is always worth a try.
+        is_first_try = bool(site.objectives) and not number
+        if is_first_try or mission not in [last, *(later for later, _ in ladder[number + 1 :])]:
             if found := with_promises(planner, site, mission, situation, factor, tries):
                 return found
             if not is_feasible():

@@ -13,6 +13,9 @@ from lomp_planner.fleet.messages import Promise, Reply
 from lomp_planner.fleet.site import Site
 from lomp_planner.fleet.takts import GRACE_SECONDS
 
+# A long lane is longer than this share of all.
+_LONG_LANE = 0.9
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -26,6 +29,7 @@ class Offers(deque[Offer]):
     """In order of arrival. The planner takes the team to be on time, so its lag is allowed for.
 
     A refusal's earliest time has a ``margin`` of seconds, so that it still holds when asked for.
+    While robots have work it has two long lanes more, as one may take a wrong turn meanwhile.
     ``withdraw`` takes a job back from the planner.
     """
 
@@ -33,6 +37,9 @@ class Offers(deque[Offer]):
         super().__init__()
         self._site, self._tick, self._withdraw = site, site.mission.tick, withdraw
         self._margin = margin + self._tick
+        edges = (edge for roadmap in site.mission.maps for edge in roadmap.edges)
+        lanes = sorted(edge.ticks for edge in edges if edge.source != edge.target) or [0]
+        self._detour = 2 * lanes[int(_LONG_LANE * len(lanes))] * self._tick
         self._in_hand: Offer | None = None
 
     def request(self) -> Promise:
@@ -68,7 +75,10 @@ class Offers(deque[Offer]):
     def _conflict(self, reason: str, earliest: int | None) -> ConflictError:
         if earliest is None:
             return ConflictError(reason)
-        seconds = math.ceil(earliest * self._tick + self._lag() + self._margin - self._site.now)
+        site, mission = self._site, self._site.mission
+        has_work = site.jobs.open or mission.objectives or mission.deadlines or mission.rules
+        margin = self._margin + (self._detour if has_work else 0)
+        seconds = math.ceil(earliest * self._tick + self._lag() + margin - site.now)
         return ConflictError(f"{reason} It could be promised in {seconds} s.", seconds)
 
     def _lag(self) -> float:
