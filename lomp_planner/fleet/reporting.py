@@ -116,7 +116,7 @@ class Reporter:
         return replace(
             status,
             activity=activity,
-            position=status.position or (move.lane and move.lane.at(drive.progress)),
+            position=status.position or (move.lane.at(drive.progress) if move.lane else None),
             level=levels.get(move.target if drive.progress == 1 else move.source, ""),
             vertex=move.target if has_left else move.source,
             route=tuple(each.target for each in onward if not each.is_wait),
