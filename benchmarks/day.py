@@ -41,7 +41,8 @@ def day(bench: Bench) -> str:
         print(rows[-1], file=sys.stderr)
     growth = {key: float(rows[-1][key]) / float(rows[1][key]) for key in ("MB", "answer (ms)")}
     bench.faults += [f"{key} grew {by:.2f} times" for key, by in growth.items() if by > FLAT]
-    bench.faults += ["two robots touched"] * (shift.nearest < 2 * RADIUS)
+    if shift.nearest < 2 * RADIUS:
+        bench.faults.append("two robots touched")
     return (
         f"{table(rows)}\n\nFrom the second row to the last, memory changed by a factor of "
         f"{growth['MB']:.2f} and the median answer by {growth['answer (ms)']:.2f}. The nearest "
