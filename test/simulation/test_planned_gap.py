@@ -13,6 +13,7 @@ from lomp_planner.mission.loader import load_mission, parse_mission
 from lomp_planner.planner import plan as plan_mission
 
 pytestmark = pytest.mark.slow
+WITH_A_GAP = [p for p in sorted(PROJECT.glob("config/*.yaml")) if load_mission(p).objectives]
 
 
 @functools.cache
@@ -23,7 +24,7 @@ def planned(path):
 
 @pytest.mark.parametrize("loose", [False, True], ids=["feedback", "loose"])
 @pytest.mark.parametrize("simulator", ["light", "mujoco"])
-@pytest.mark.parametrize("path", sorted(PROJECT.glob("config/*.yaml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", WITH_A_GAP, ids=lambda path: path.stem)
 def test_the_measured_gap_is_within_5_per_cent_of_the_planned_one(path, simulator, loose):
     mission, plan = planned(path)
     robots, solid = mission.robots, mission.avoid_collisions
