@@ -113,7 +113,7 @@ def main(descriptor: int) -> None:
     def do(task: Request | float, *_: object) -> object:
         if not isinstance(task, float):
             return planners[0].answer(task)
-        planner.warm_up()
+        planner.warm_up(lambda progress: _LOG.warning("The planner is %s.", progress.activity))
         planners.append(Planner(task))
         return workers.Ready()
 
