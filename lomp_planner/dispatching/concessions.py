@@ -7,7 +7,6 @@ as in QuickXplain (Junker 2004).
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +16,7 @@ from lomp_planner.explain.wording import as_code, in_seconds
 from lomp_planner.logic.formula import Op, apply, atom
 from lomp_planner.logic.safety import safety_part
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
-from lomp_planner.mission.model import Deadline, Job, Mission, Objective, Robot, Rule
+from lomp_planner.mission.model import Deadline, Job, Mission, Objective, Rule, reachable
 from lomp_planner.mission.past import HeldJob
 from lomp_planner.mission.variants import with_deadlines
 
@@ -152,7 +151,7 @@ def _put_back(
             half = len(demands) // 2
             yield from (*left_over(demands[:half]), *left_over(demands[half:])) if half else demands
 
-    reach = {robot.name: _reach(robot) for robot in mission.robots}
+    reach = {robot.name: reachable(robot.map, [robot.start]) for robot in mission.robots}
     for group in groups:
         verdicts = [(demand, _is_cut_off(mission, demand, reach)) for demand in group]
         lost += [(demand, None) for demand, is_cut_off in verdicts if is_cut_off]
@@ -160,17 +159,6 @@ def _put_back(
             others = instead(demand) if isinstance(demand, tuple) else ()
             lost.append((demand, next((other for other in others if take([other])), None)))
     return asking(kept), lost
-
-
-def _reach(robot: Robot) -> set[str]:
-    onward = defaultdict(list)
-    for edge in robot.edges:
-        onward[edge.source].append(edge.target)
-    seen, frontier = {robot.start}, [robot.start]
-    while frontier:
-        frontier += (new := [vertex for vertex in onward[frontier.pop()] if vertex not in seen])
-        seen.update(new)
-    return seen
 
 
 def _is_cut_off(mission: Mission, demand: _Demand, reach: Mapping[str, set[str]]) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from lomp_planner.errors import InputError, Place
 from lomp_planner.geometry.motion import Pose, bearing
-from lomp_planner.mission.model import Mission, Position, Roadmap, Robot
+from lomp_planner.mission.model import Mission, Position, Robot, reachable
 from lomp_planner.spelling import listing
 
 
@@ -79,19 +79,8 @@ def start_pose(robot: Robot) -> Pose:
 
 
 def _unplaced(mission: Mission) -> list[str]:
-    teams = mission.maps.items()
-    unplaced = (_reachable(floor, robots) - floor.positions.keys() for floor, robots in teams)
+    unplaced = (
+        reachable(floor, (robot.start for robot in robots)) - floor.positions.keys()
+        for floor, robots in mission.maps.items()
+    )
     return sorted(set[str]().union(*unplaced))
-
-
-def _reachable(floor: Roadmap, robots: list[Robot]) -> set[str]:
-    targets = defaultdict(list)
-    for edge in floor.edges:
-        targets[edge.source].append(edge.target)
-    seen = {robot.start for robot in robots}
-    frontier = list(seen)
-    while frontier:
-        fresh = set(targets[frontier.pop()]) - seen
-        seen |= fresh
-        frontier.extend(fresh)
-    return seen

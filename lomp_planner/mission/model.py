@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import ChainMap, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from fractions import Fraction
@@ -94,6 +94,20 @@ class Roadmap:
 
     def __hash__(self) -> int:
         return hash((len(self.labels), len(self.edges), self.edges[:1]))
+
+
+def reachable(floor: Roadmap, starts: Iterable[str]) -> set[str]:
+    """The starts, and every vertex to which open edges lead from them."""
+    targets = defaultdict(list)
+    for edge in floor.edges:
+        targets[edge.source].append(edge.target)
+    seen = set(starts)
+    frontier = list(seen)
+    while frontier:
+        fresh = set(targets[frontier.pop()]) - seen
+        seen |= fresh
+        frontier.extend(fresh)
+    return seen
 
 
 @dataclass(frozen=True, slots=True)
