@@ -186,8 +186,7 @@ class JobBook:
         name = entry.record.name
         self._change(entry, state=state, reason=reason, ended=time)
         self._log.totals[state.value] += 1
-        verb = "has" if state is JobState.FAILED else "is"
-        text = f"{name} {verb} {state}. {reason}" if reason else f"{name} {verb} {state}"
+        text = entry.record.state_in_words + (f". {reason}" if reason else "")
         self._log.add(Kind.JOB, name, text, by, time - entry.record.release)
 
     def _change(self, entry: Entry, **fields: Any) -> None:

@@ -44,6 +44,12 @@ class JobRecord:
     reason: str = ""
     is_withdrawn: bool = False
 
+    @property
+    def state_in_words(self) -> str:
+        """Such as "j1 is done", or "j1 has failed"."""
+        verb = "has" if self.state is JobState.FAILED else "is"
+        return f"{self.name} {verb} {self.state}"
+
 
 class Activity(StrEnum):
     """A robot that is ``out`` of the team keeps its floor. One that is ``gone`` has none."""

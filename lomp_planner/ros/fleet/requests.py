@@ -159,5 +159,4 @@ def _status_of(error: LompError) -> str:
 def _account(job: JobRecord) -> str:
     if job.is_withdrawn and job.state in _OPEN:
         return f"{job.name} is cancelled once its load is put away."
-    verb = "has" if job.state is JobState.FAILED else "is"
-    return f"{job.name} {verb} {job.state}. {job.reason}".strip()
+    return f"{job.state_in_words}. {job.reason}".strip()
