@@ -66,11 +66,6 @@ class Coordinator:
         return FleetState.PLANNING if self._cause or self._site.upset else FleetState.RUNNING
 
     @property
-    def is_asking(self) -> bool:
-        """Whether a reply is awaited."""
-        return self._asked is not None
-
-    @property
     def is_holding_up(self) -> bool:
         """Whether robots would soon stand for want of the planner's reply."""
         is_busy = self._asked is not None or not self._planning.is_ready
