@@ -25,7 +25,7 @@ from lomp_planner.engine.mapd.recurring import (
 )
 from lomp_planner.engine.mapd.routes import Routes
 from lomp_planner.engine.portfolio import Portfolio, Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.engine.subsolver import is_tiny
 from lomp_planner.errors import WrongPlanError

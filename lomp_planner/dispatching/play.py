@@ -17,6 +17,7 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.one_off.bound import prove_by_jobs
 from lomp_planner.engine.mapd.routes import come_to_rest, least_period, spliced
 from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.errors import WrongPlanError
 from lomp_planner.explain.wording import in_seconds, in_words
 from lomp_planner.explain.work import doomed_work
@@ -87,7 +88,11 @@ def _finish(dispatcher: Dispatcher, mission: Mission, budget: Budget) -> Outcome
     while (tick := dispatcher.next_change) is not None and not dispatcher.is_at_a_loss:
         _advance(dispatcher, tick, budget)
     bounds = Portfolio(mission, budget.share(math.inf), 1).run(
-        lambda worker: prove_by_jobs(worker, mission) if mission.open_jobs else None
+        lambda worker: (
+            prove_by_jobs(worker, StepGraph(mission, worker.memory, {}))
+            if mission.open_jobs
+            else None
+        )
     )
     if left := [*dispatcher.forecasts()]:
         if not bounds.limit or doomed_work(mission, budget):

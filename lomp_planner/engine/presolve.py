@@ -13,9 +13,10 @@ from lomp_planner.engine.exact.pacing import digits_of_size
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.model.batteries import levels_of, without_batteries
 from lomp_planner.engine.model.ledger import free_jobs
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.subsolver import (
     Instance,
     Stage,
@@ -62,7 +63,8 @@ def _team_of(worker: Worker, instance: Instance, mission: Mission) -> Team:
         mission = replace(mission, objectives=(_stand_in_objective(mission),))
     if mission is not instance.mission:
         rules = sort_rules(mission, instance.translator, Reductions())
-    return replace(build_team(worker, mission, rules, Reductions()), hint=instance.hint)
+    problem = replace(instance.problem, mission=mission, rules=rules)
+    return replace(build_team(worker, problem, Reductions()), hint=instance.hint)
 
 
 def count(worker: Worker, instance: Instance) -> None:
@@ -123,7 +125,8 @@ def models_of_finish(
             rules = sort_rules(model, instance.translator, reductions)
             has_work = any(robot.actions for robot in mission.robots)
             is_deaf = has_work and all(map(instance.translator.ignores_empty_letters, rules.team))
-            team = build_team(worker, model, rules, replace(reductions, unheard_actions=is_deaf))
+            problem = build_problem(worker, model, rules)
+            team = build_team(worker, problem, replace(reductions, unheard_actions=is_deaf))
         yield team
 
 

@@ -11,10 +11,10 @@ from lomp_planner.budget import MEGABYTE, Budget
 from lomp_planner.engine import parameters, start
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.mapd.recurring import recurring
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.polish.search import polish
 from lomp_planner.engine.portfolio import Portfolio, Worker, defect_warning, is_strict
 from lomp_planner.engine.presolve import PRESOLVE
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.runtime.findings import Experiment, Finding
 from lomp_planner.engine.subsolver import Instance, Subsolver, run_subsolvers
 from lomp_planner.errors import InputError, LimitReachedError

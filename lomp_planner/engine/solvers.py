@@ -89,7 +89,7 @@ def _on_the_model(bound: Run) -> Run:
 def _schedule_shifts(worker: Worker, instance: Instance) -> None:
     is_crowd = instance.has_streams and len(instance.mission.robots) > parameters.MOST_IN_SHIFTS
     if not (is_crowd and worker.synchronise().incumbent):
-        search_schedules(worker, instance.mission, instance.rules)
+        search_schedules(worker, instance.problem)
 
 
 def _scheduler_share(instance: Instance) -> float:
@@ -153,7 +153,7 @@ def _has_work(instance: Instance) -> bool:
 def _bound_workload(worker: Worker, instance: Instance) -> None:
     from lomp_planner.engine.bounds.workload.bound import prove_by_workload
 
-    prove_by_workload(worker, instance.mission, instance.rules)
+    prove_by_workload(worker, instance.problem)
 
 
 def _search_jobs(worker: Worker, instance: Instance) -> None:
@@ -187,7 +187,7 @@ SUBSOLVERS = (
     # The work over travel times, and then the traffic.
     Subsolver(
         "timetables",
-        lambda w, i: search_timetables(w, i.mission, i.rules),
+        lambda w, i: search_timetables(w, i.problem),
         Stage.START,
         applies=lambda i: i.has_streams,
         share=lambda i: 1 if i.is_large_floor else min(1, 2 * _scheduler_share(i)),
@@ -202,7 +202,7 @@ SUBSOLVERS = (
     ),
     Subsolver(
         "second_timetables",
-        lambda w, i: search_timetables(w, i.mission, i.rules, seed=1),
+        lambda w, i: search_timetables(w, i.problem, seed=1),
         Stage.START,
         applies=lambda i: i.is_large_floor,
         delay=lambda _: parameters.SECOND_TIMETABLES_DELAY,
@@ -300,14 +300,14 @@ SUBSOLVERS = (
     ),
     Subsolver(
         "path_finder",
-        lambda w, i: search_paths(w, i.mission, i.rules, i.translator),
+        lambda w, i: search_paths(w, i.problem, i.translator),
         Stage.START,
         applies=lambda i: is_path_finding(i.mission),
         finish=True,
     ),
     Subsolver(
         "job_bound",
-        lambda w, i: prove_by_jobs(w, i.mission),
+        lambda w, i: prove_by_jobs(w, i.problem.graph),
         Stage.START,
         applies=lambda i: bool(i.mission.open_jobs),
         memory_share=parameters.JOB_BOUND_MEMORY_SHARE,

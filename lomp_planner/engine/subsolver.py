@@ -14,9 +14,10 @@ from functools import cached_property, partial
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.bounds.demands import GoalDemand
-from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.problem import Problem, build_problem
+from lomp_planner.engine.problem.rules import Rules
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Outcome, Plan
@@ -35,8 +36,9 @@ class Instance:
     With a ``finish``, the ``rules`` know nothing of one-off jobs. ``solve_part`` is the whole
     engine, for a subsolver that needs a plan for a part of the mission.
 
-    Presolve sets ``team`` and the fields after it, which `Stage.START` must not read. ``digits``
-    is the team's size. Where ``team`` relaxes the batteries, ``safe_team`` restricts them.
+    All subsolvers read one ``problem``, which is built as the run begins. Presolve sets ``team``
+    and the fields after it, which `Stage.START` must not read. ``digits`` is the team's size. Where
+    ``team`` relaxes the batteries, ``safe_team`` restricts them.
     """
 
     mission: Mission
@@ -45,6 +47,7 @@ class Instance:
     hint: Plan | None = None
     any_plan: bool = False
     solve_part: Callable[[Worker, Mission], Outcome] | None = None
+    problem: Problem = field(init=False)
     team: Team = field(init=False)
     safe_team: Team = field(init=False)
     digits: float = 0
@@ -133,6 +136,7 @@ def run_subsolvers(worker: Worker, instance: Instance, subsolvers: Sequence[Subs
     """Take the subsolvers through their stages. This worker does the presolve."""
     subsolvers = [s for s in subsolvers if s.finish == bool(instance.mission.finish)]
     start, presolve, on_team = ([s for s in subsolvers if s.stage is stage] for stage in Stage)
+    instance.problem = build_problem(worker, instance.mission, instance.rules)
     if not instance.is_tiny:
         _start(worker, instance, start)
     _run_in_order(worker, instance, presolve[:1])

@@ -26,7 +26,6 @@ from lomp_planner.engine.mapf.pairs import least_delay
 from lomp_planner.engine.mapf.problem import PathProblem, Trip
 from lomp_planner.engine.mapf.reservations import PathTable
 from lomp_planner.engine.mapf.tasks import Task
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import Team, build_team
 from lomp_planner.engine.patrol.search import search_tours
 from lomp_planner.engine.periodic.annealer import ConflictAnnealer
@@ -34,7 +33,8 @@ from lomp_planner.engine.periodic.model import CyclicModel
 from lomp_planner.engine.periodic.pattern import CyclicPattern
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Portfolio, Worker
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.repair.first_plan import search_first_plan
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.engine.schedule.streams import search_timetables
@@ -68,7 +68,9 @@ def _rehearse(document: object, search: Callable[[Worker, Team], object]) -> Non
     mission, budget = mission_from_dict(document), Budget()
     rules = sort_rules(mission, Translator(budget), Reductions())
     Portfolio(mission, budget, rules.scale, any_plan=True).run(
-        lambda worker: search(worker, build_team(worker, mission, rules, Reductions()))
+        lambda worker: search(
+            worker, build_team(worker, build_problem(worker, mission, rules), Reductions())
+        )
     )
 
 
@@ -106,9 +108,9 @@ def _rehearse_cyclic_lns() -> None:
 
 def _rehearse_scheduler() -> None:
     def search(worker: Worker, team: Team) -> None:
-        table = PathTable(worker, StepGraph(team.mission, worker.memory).footprints, 1, 0)
+        table = PathTable(worker, team.problem.graph.footprints, 1, 0)
         table.blockers(0, table.add([(0, 0, 1)]))
-        search_schedules(worker, team.mission, team.rules)
+        search_schedules(worker, team.problem)
 
     robots = {"r": {"start": "a", "wait": True}}
     _rehearse({"map": {"edges": [_LANE]}, "robots": robots, "optimize": {"each": True}}, search)
@@ -118,7 +120,7 @@ def _rehearse_timetables() -> None:
     edges = [_LANE, {"between": ["a", "c"], "time": 1}]
     robots = {"r": {"start": "b", "wait": True}, "s": {"start": "c", "wait": True}}
     document = {"map": {"edges": edges}, "robots": robots, "optimize": "b"}
-    _rehearse(document, lambda worker, team: search_timetables(worker, team.mission, team.rules))
+    _rehearse(document, lambda worker, team: search_timetables(worker, team.problem))
 
 
 def _rehearse_jobs() -> None:
@@ -130,7 +132,7 @@ def _rehearse_jobs() -> None:
 
 def _rehearse_paths() -> None:
     def search(worker: Worker, team: Team) -> None:
-        graph, one = StepGraph(team.mission, worker.memory), np.zeros((1, 1), np.int32)
+        graph, one = team.problem.graph, np.zeros((1, 1), np.int32)
         trip = Trip(Task(one[0], one, one == 0), vertex=0, goal=1)
         problem = PathProblem(worker, graph, 0 * graph.action, [trip])
         plan = WorkingPlan(problem, dict(enumerate(find_paths(problem) or ())))

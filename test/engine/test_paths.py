@@ -77,6 +77,16 @@ def test_a_robot_that_sets_out_as_the_plan_begins_is_not_in_the_first_letter():
     assert outcome.schedule.cost == outcome.lower_bound == 7
 
 
+@pytest.mark.parametrize("radius", [0, 0.3])
+@pytest.mark.parametrize("only", ["path_finder", "exact_finish"])
+def test_a_robot_that_comes_from_a_vertex_that_is_gone_holds_only_its_arrival(only, radius):
+    trips = [((0, 0), (2, 0)), ((1, 0), (0, 0))]
+    mission = mission_from_dict(on_grid(["..."], trips, robot={"radius": radius}))
+    steps = {"r0": Approach("x0y0", 5, "x0y0", 5), "r1": Approach("gone", 4, "x1y0", 9)}
+    outcome = solve(with_past(mission, Past(5, steps)), only=only)
+    assert outcome.schedule.cost == outcome.lower_bound == 7 + 10
+
+
 def test_a_place_that_is_too_far_to_count_is_not_taken_for_out_of_reach():
     lanes = [{"between": [f"v{at}", f"v{at + 1}"], "time": 10**6} for at in range(1100)]
     robots = {f"r{at}": {"start": f"v{at}", "wait": ["v0", "v1100"]} for at in range(2)}

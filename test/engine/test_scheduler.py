@@ -11,8 +11,9 @@ from support.sites import grid
 import lomp_planner
 from lomp_planner import Plan, Status, mission_from_dict, verify
 from lomp_planner.budget import Budget
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.schedule.search import search_schedules
 from lomp_planner.logic.translation import Translator
@@ -36,7 +37,7 @@ def scheduled(mission, work=3e8, any_plan=False, target=None):
     budget, experiment = Budget(), Experiment(deterministic_limit=work, target=target)
     rules = sort_rules(mission, Translator(budget), Reductions())
     outcome = Portfolio(mission, budget, rules.scale, any_plan, experiment=experiment).run(
-        lambda worker: search_schedules(worker, mission, rules)
+        lambda worker: search_schedules(worker, build_problem(worker, mission, rules))
     )
     assert outcome.stats["rejected_plans"] == 0
     if not (found := outcome.schedule):

@@ -6,8 +6,8 @@ import threading
 import pytest
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine.model.rules import Reductions, sort_rules
-from lomp_planner.engine.model.signals import team_signals
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
+from lomp_planner.engine.problem.signals import team_signals
 from lomp_planner.errors import LimitReachedError
 from lomp_planner.logic.splitting import split
 from lomp_planner.logic.translation import Translator

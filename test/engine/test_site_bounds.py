@@ -15,8 +15,9 @@ from lomp_planner.engine.bounds.workload import bound as workload
 from lomp_planner.engine.bounds.workload.patrols import prove_by_cover
 from lomp_planner.engine.bounds.workload.rates import prove_by_rates
 from lomp_planner.engine.bounds.workload.relief import prove_by_relief
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import INFEASIBLE, Portfolio
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.logic.translation import Translator
 
 
@@ -26,7 +27,9 @@ def bound(mission, bounds=workload.BOUNDS):
         mission = mission_from_dict(mission)
     rules = sort_rules(mission, Translator(Budget()), Reductions())
     found = Portfolio(mission, Budget(), rules.scale).run(
-        lambda worker: workload.prove_by_workload(worker, mission, rules, bounds)
+        lambda worker: workload.prove_by_workload(
+            worker, build_problem(worker, mission, rules), bounds
+        )
     )
     cost = math.inf if found.lower_bound >= INFEASIBLE else found.lower_bound
     return cost, found.bottleneck and found.bottleneck.text

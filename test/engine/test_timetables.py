@@ -10,8 +10,9 @@ from support.sites import grid
 from lomp_planner import Plan, Status, mission_from_dict, verify
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.engine.search import solve
@@ -54,7 +55,7 @@ def timetabled(mission, cost=None, work=3e9):
     rules = sort_rules(mission, Translator(budget), Reductions())
     experiment = Experiment(deterministic_limit=work, target=target)
     outcome = Portfolio(mission, budget, rules.scale, not cost, experiment=experiment).run(
-        lambda worker: search_timetables(worker, mission, rules)
+        lambda worker: search_timetables(worker, build_problem(worker, mission, rules))
     )
     assert outcome.stats["rejected_plans"] == 0
     if not (found := outcome.schedule):

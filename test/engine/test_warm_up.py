@@ -18,9 +18,9 @@ from lomp_planner import mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine.kernels.compiler import machine
 from lomp_planner.engine.kernels.jit import KERNELS, interpreted
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
 from lomp_planner.engine.presolve import PRESOLVE
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.runtime.findings import Experiment
 from lomp_planner.engine.subsolver import Instance, run_subsolvers
 from lomp_planner.logic.translation import Translator

@@ -5,10 +5,11 @@ from lomp_planner.budget import Budget
 from lomp_planner.engine.bounds.density import prove_by_density
 from lomp_planner.engine.exact.search import search_exactly
 from lomp_planner.engine.exact.windows import search_windows
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.model.team import build_team
 from lomp_planner.engine.periodic.search import search_patterns
 from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.logic.translation import Translator
 
 ALL_REDUCTIONS = Reductions()
@@ -21,7 +22,7 @@ def run(mission, search, reductions=ALL_REDUCTIONS):
     rules = sort_rules(mission, Translator(budget), reductions)
 
     def job(worker):
-        search(worker, build_team(worker, mission, rules, reductions))
+        search(worker, build_team(worker, build_problem(worker, mission, rules), reductions))
 
     outcome = Portfolio(mission, budget, rules.scale).run(job)
     if found := outcome.schedule:

@@ -49,10 +49,7 @@ class Abstraction(Team):
         every = np.ones(len(graph), np.bool_)
         concrete = graph.subgraph(every, graph.times(every), graph.times(~abstract))
         off_map = np.where(abstract, len(self.names), self.vertex).astype(np.int32)
-        mission = replace(self.mission, past=None)
-        steps, step = build_steps(
-            concrete, mission, self.rules.scale, self.names, off_map, self.robot_of
-        )
+        steps, step = build_steps(concrete, self.problem, off_map, self.robot_of, under_way=False)
         by_arc = np.full(len(graph.arcs.target), len(steps.about), np.int32)
         by_arc[~abstract[graph.arcs.target]] = step
         return steps._replace(
@@ -120,7 +117,7 @@ def abstract_team(model: BoundModel, vertices: Ints, pause: Pause) -> Abstractio
     phase = np.zeros(len(graph), np.int64)
     return replace(
         Abstraction(*(getattr(team, field.name) for field in fields(team))),
-        rules=replace(team.rules, team=rules),
+        problem=replace(team.problem, rules=replace(team.rules, team=rules)),
         members=tuple(replace(member, deadlines=()) for member in team.members),
         classes=tuple(
             SymmetryClass(k.slots, np.unique(image[k.nodes]), phase, 1) for k in team.classes

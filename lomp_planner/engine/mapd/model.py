@@ -18,19 +18,11 @@ from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
 from lomp_planner.engine.kernels.sequences import ROW, TO_END, WAY_WIDTH
 from lomp_planner.engine.kernels.sipp import UNREACHABLE, Agent
 from lomp_planner.engine.mapd.rows import EVENT, REPEATS, STATE
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import (
-    Events,
-    RobotType,
-    UnsupportedError,
-    own_automata,
-    predicate_of,
-    robot_types,
-    served_places,
-)
+from lomp_planner.engine.problem.automata import RobotType, own_automata, predicate_of, robot_types
 from lomp_planner.engine.problem.distances import Distances, Way
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import UnsupportedError, build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.schedule.team_rules import TeamNeeds, team_needs
 from lomp_planner.engine.schedule.work import WorkGraph
 from lomp_planner.logic.formula import Op
@@ -224,9 +216,9 @@ class JobModel:
     def __init__(self, worker: Worker, mission: Mission) -> None:
         self.worker, self.mission = worker, mission
         self.rules = rules = sort_rules(mission, Translator(Budget()), Reductions())
-        self.graph = graph = StepGraph(mission, worker.memory, served_places(rules))
-        worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
-        self.events, self.distances = Events(graph, rules), Distances(worker, graph)
+        problem = build_problem(worker, mission, rules)
+        self.graph = graph = problem.graph
+        self.events, self.distances = problem.events, Distances(worker, graph)
         #: About the ticks that a robot takes for a job, over the last ``jobs_seen``.
         self.typical, self.jobs_seen, self._mean = 1, 0, 0.0
         self.busy = np.zeros(len(graph.names), np.int64)
@@ -245,7 +237,7 @@ class JobModel:
             needs = TeamNeeds()
         team = [at for at, owner in enumerate(rules.owners) if owner is None]
         tests = [predicate_of(rules.deadlines[at]) for at in team]
-        types = robot_types(worker, graph, self.events, rules, tests, needs.any_barred)
+        types = robot_types(worker, problem, tests, needs.any_barred)
         self.kinds: list[Kind] = []
         self.kind_of = [0] * len(mission.robots)
         self.deadlines: list[dict[int, list[int]]] = [defaultdict(list) for _ in mission.robots]

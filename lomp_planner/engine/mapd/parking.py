@@ -15,7 +15,8 @@ from lomp_planner.engine.mapd.base import BaseRoute
 from lomp_planner.engine.mapd.model import JobModel
 from lomp_planner.engine.mapd.orders import Order
 from lomp_planner.engine.mapd.rows import STEP, VERTEX, joined
-from lomp_planner.engine.problem.graph import StepGraph, conflicts_between
+from lomp_planner.engine.problem.footprints import conflicts_between
+from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.mission.model import Finish
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters
-from lomp_planner.engine.model.starts import parts_with_witnesses, states_after
+from lomp_planner.engine.problem.starts import parts_with_witnesses, states_after
 from lomp_planner.logic.automata import Automaton
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Mission

@@ -24,7 +24,7 @@ from lomp_planner.engine.mapd.recurring import (
     with_reserves,
 )
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.mission.model import Mission
 
 

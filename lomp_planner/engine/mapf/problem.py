@@ -23,9 +23,9 @@ from lomp_planner.engine.kernels.robots import (
 )
 from lomp_planner.engine.mapf.tasks import NO_RULES, Task
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
 from lomp_planner.engine.problem.distances import Network
 from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import UnsupportedError
 
 
 class Trip(NamedTuple):

@@ -24,13 +24,10 @@ from lomp_planner.engine.mapf.lns import TwinSearch, WorkingPlan
 from lomp_planner.engine.mapf.narrowing import match_goals, narrowed
 from lomp_planner.engine.mapf.pairs import least_delay
 from lomp_planner.engine.mapf.problem import PathProblem, Trip
-from lomp_planner.engine.mapf.routes import routes_to_rest
 from lomp_planner.engine.mapf.tasks import MissionTasks
-from lomp_planner.engine.model.rules import Rules
-from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import Events, UnsupportedError, served_places
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError
+from lomp_planner.engine.problem.routes import route_of
 from lomp_planner.logic.formula import Op, apply
 from lomp_planner.logic.translation import Translator
 from lomp_planner.mission.model import Finish, Mission, first_level
@@ -44,10 +41,10 @@ def is_path_finding(mission: Mission) -> bool:
     return mission.ends and not (mission.open_jobs or is_held)
 
 
-def search_paths(worker: Worker, mission: Mission, rules: Rules, translator: Translator) -> None:
+def search_paths(worker: Worker, problem: Problem, translator: Translator) -> None:
     """Prove a bound, and offer ever better plans for a mission that `is_path_finding`."""
     try:
-        _PathSearch(worker, mission, rules, translator).run()
+        _PathSearch(worker, problem, translator).run()
     except UnsupportedError as reason:
         worker.stand_aside(str(reason))
 
@@ -55,11 +52,14 @@ def search_paths(worker: Worker, mission: Mission, rules: Rules, translator: Tra
 class _PathSearch:
     """Ticks count from the plan's beginning."""
 
-    def __init__(self, worker: Worker, mission: Mission, rules: Rules, translator: Translator):
-        self._worker, self._mission = worker, mission
-        self._graph = graph = StepGraph(mission, worker.memory, served_places(rules))
-        worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
-        self._events = events = Events(graph, rules)
+    def __init__(self, worker: Worker, problem: Problem, translator: Translator):
+        mission, rules, graph, events = (
+            problem.mission,
+            problem.rules,
+            problem.graph,
+            problem.events,
+        )
+        self._worker, self._problem, self._mission = worker, problem, mission
         # Of a deadline, the search knows only that it recurs. The verifier has the last word.
         recurring = (apply(Op.ALWAYS, apply(Op.EVENTUALLY, d.formula)) for d in mission.deadlines)
         automata = [*rules.team.values(), *map(translator.automaton, recurring)]
@@ -70,20 +70,13 @@ class _PathSearch:
         self._proves = not (long_waits or mission.jobs)
         self._at = mission.past.at if mission.past else 0
         self._is_makespan = mission.finish is Finish.MAKESPAN
-        self._firsts, trips = [], []
-        for index, (robot, first) in enumerate(
-            zip(mission.robots, approaches(mission), strict=True)
-        ):
-            action = events.action[self._tasks.first_events[index]]
-            vertex, action = (
-                graph.numbers[first.vertex],
-                action or graph.action_names.index(first.action),
-            )
-            self._firsts.append((vertex, first.t, action))
+        trips = []
+        for index, (robot, first) in enumerate(zip(mission.robots, problem.firsts, strict=True)):
+            action = events.action[self._tasks.first_events[index]] or first.action
             rested = mission.past.rests.get(robot.name, 0) if mission.past else 0
             unmoved = first.t if action or first.source != first.vertex else rested - self._at
             level = first_level(mission, robot) if robot.battery else None
-            approach = graph.approaches.get(index, -1)
+            vertex, approach = graph.numbers[first.vertex], graph.approaches.get(index, -1)
             trips.append(Trip(self._tasks.tasks[index], vertex, -1, approach, unmoved, level))
         self._whole = PathProblem(worker, graph, events.of_step, trips, self._tasks.team_rules)
         self._bound, self._next_offer = 0, 0.0
@@ -253,7 +246,9 @@ class _PathSearch:
         if self._best is None or self._best[0] >= self._offered:
             return None
         cost, paths = self._best
-        routes = routes_to_rest(self._graph, self._events, self._firsts, paths())
+        firsts, routes = self._tasks.first_events, {}
+        for at, (robot, path) in enumerate(zip(self._mission.robots, paths(), strict=True)):
+            routes[robot.name] = route_of(self._problem, at, firsts[at], path, lap=1)
         return Schedule(routes, 1, self._in_mission_ticks(cost))
 
     def _prove(self, bound: int, why: str) -> None:
@@ -266,7 +261,7 @@ class _PathSearch:
             self._worker.prove_infeasible(Bottleneck(why))
 
     def _in_mission_ticks(self, cost: int) -> int:
-        return cost + self._at * (1 if self._is_makespan else len(self._firsts))
+        return cost + self._at * (1 if self._is_makespan else len(self._mission.robots))
 
 
 def _is_door(problem: PathProblem) -> Flags:

@@ -21,11 +21,11 @@ import numpy as np
 
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
 from lomp_planner.engine.kernels.robots import MOST_RULE_STATES, TeamRules
-from lomp_planner.engine.model.rules import Rules
-from lomp_planner.engine.model.signals import Arrival
-from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import Events, UnsupportedError
+from lomp_planner.engine.problem.problem import Events, UnsupportedError
+from lomp_planner.engine.problem.rules import Rules
+from lomp_planner.engine.problem.signals import Arrival
+from lomp_planner.engine.problem.starts import approaches
 from lomp_planner.logic.automata import Automaton, Transition
 from lomp_planner.mission.model import Mission
 

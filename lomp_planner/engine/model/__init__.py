@@ -1,1 +1,1 @@
-"""A mission in the arrays that every bound and search reads."""
+"""The problem multiplied out, graph times automata, for the solvers that go tick by tick."""

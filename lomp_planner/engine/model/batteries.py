@@ -15,9 +15,9 @@ from functools import reduce
 import numpy as np
 
 from lomp_planner.engine.kernels.jit import Ints
-from lomp_planner.engine.model.jobs import RESTS
-from lomp_planner.engine.model.signals import Arrival
-from lomp_planner.engine.model.starts import approaches
+from lomp_planner.engine.problem.jobs import RESTS
+from lomp_planner.engine.problem.signals import Arrival
+from lomp_planner.engine.problem.starts import approaches
 from lomp_planner.logic.formula import FALSE, Op, apply, atom
 from lomp_planner.mission.limits import MAX_TICKS
 from lomp_planner.mission.model import Deadline, Mission, Robot, first_level

@@ -9,7 +9,7 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import SLOT_BITS
 from lomp_planner.engine.model.robot_types import TypeTables
-from lomp_planner.engine.model.rules import Rules
+from lomp_planner.engine.problem.rules import Rules
 from lomp_planner.engine.statespace.monitors import Alphabet
 from lomp_planner.logic.automata import Automaton
 from lomp_planner.logic.formula import Op

@@ -20,9 +20,9 @@ from lomp_planner.engine.kernels.best_first import (
     Ledger,
 )
 from lomp_planner.engine.kernels.jit import FAR, Ints
-from lomp_planner.engine.model.jobs import held_steps
 from lomp_planner.engine.model.team import Team
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.jobs import held_steps
 from lomp_planner.engine.statespace.best_first import TOO_COSTLY
 from lomp_planner.engine.statespace.graph import Graph, new_heap
 from lomp_planner.errors import LimitReachedError

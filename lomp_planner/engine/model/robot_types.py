@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import operator
 from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 
 import numpy as np
 
+from lomp_planner.engine.kernels.conflicts import TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.model.batteries import LevelScale
-from lomp_planner.engine.model.rules import Reductions, Rules
-from lomp_planner.engine.model.signals import Arrival, Signals
-from lomp_planner.engine.model.starts import approaches
-from lomp_planner.engine.model.steps import Body, bodies_of
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.problem import Problem
+from lomp_planner.engine.problem.rules import Reductions, Rules
+from lomp_planner.engine.problem.signals import Arrival, Signals
+from lomp_planner.engine.statespace.graph import ranges
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.mission.model import Action, Edge, Mission, Robot
+from lomp_planner.mission.model import Mission, Robot
 
 _ByVertex = frozenset[tuple[int, frozenset[str]]]
 
@@ -45,45 +46,40 @@ class TypeTables:
     closed: frozenset[int]
     passing: frozenset[int]
     deadlines: tuple[tuple[frozenset[int], int], ...]
-    body: Body
+    body: int
 
 
 def type_tables(
     worker: Worker,
-    mission: Mission,
-    rules: Rules,
+    problem: Problem,
     numbers: Mapping[Arrival, int],
     reductions: Reductions,
     levels: Sequence[LevelScale],
 ) -> list[TypeTables]:
     """Each robot's type, with vertices as ``numbers`` has them."""
-    vertices = {vertex: number for (vertex, action), number in numbers.items() if action is None}
-    lanes = {m: _edge_rows(m.edges, vertices, rules.scale) for m in mission.maps}
-    unfinished = {(a.vertex, a.action) for a in approaches(mission) if a.action}
+    mission, rules, vertices = problem.mission, problem.rules, problem.graph.numbers
     served = served_by(rules)
+    every_served = frozenset[Arrival]().union(*served)
     places = [(v, rules.servings[w].action if w and w in rules.servings else w) for v, w in numbers]
     awake = len(numbers) - len(vertices) * mission.ends
     packed: dict[object, bytes] = {}
     shared = [rule for rule, by in zip(rules.deadlines, rules.owners, strict=True) if by is None]
     listeners = *rules.team.values(), rules.pi, *rules.objectives, *shared
     heard = frozenset(name for rule in listeners for name in rule.propositions)
-    bodies = bodies_of(mission)
     types: list[TypeTables] = []
     first_with: dict[int, int] = {}
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
         unheard = _unheard(robot, rules.signals[index]) if reductions.unheard_actions else ()
         if (key := (robot.map, robot.actions, served[index], levels[index], unheard)) not in packed:
-            rows = _with_work(
-                lanes[robot.map], robot.actions, unfinished | served[index], numbers, rules
-            )
-            if unheard:
-                rows = rows[~np.isin(rows[:, 1], [numbers[at] for at in unheard])]
+            rows = _edge_rows(problem, index, numbers, awake)
+            unused = (every_served - served[index]).union(unheard)
+            rows = rows[~np.isin(rows[:, 1], [numbers[at] for at in unused])]
             if mission.ends:
                 rows = _with_rest(rows, np.array([vertices[v] for v, _ in numbers]), awake)
             rows = levels[index].times(rows, rules.scale, places)
             packed[key] = rows[np.lexsort(rows.T[::-1])].tobytes()
-        edges, body = packed[key], bodies[index]
+        edges, body = packed[key], problem.graph.body_of[index]
         # Robots that share their signals have no rule or deadline of their own, but their jobs.
         if (first := first_with.setdefault(id(rules.signals[index]), index)) != index:
             types.append(replace(types[first], edges=edges, levels=levels[index].count, body=body))
@@ -152,40 +148,18 @@ def served_by(rules: Rules) -> list[frozenset[Arrival]]:
     return [found[id(signals)] for signals in rules.signals]
 
 
-def _edge_rows(edges: Sequence[Edge], numbers: Mapping[str, int], scale: int) -> Ints:
-    """Rows (source, target, ticks)."""
-    values = (x for e in edges for x in (numbers[e.source], numbers[e.target], e.ticks // scale))
-    return np.fromiter(values, np.int64, 3 * len(edges)).reshape(-1, 3)
-
-
-def _with_work(
-    lanes: Ints,
-    actions: Sequence[Action],
-    others: Set[Arrival],
-    numbers: Mapping[Arrival, int],
-    rules: Rules,
-) -> Ints:
-    """The rows of ``lanes``, with a vertex for the end of each action and for ``others``.
-
-    Those serve a step, and have the ways in of the arrival that they copy. Or they end an action
-    that is under way, which it may be that nobody can begin any more.
-    """
-    if not actions and not others:
-        return lanes
-    loops = [
-        (numbers[a.vertex, None], numbers[a.vertex, a.name], a.ticks // rules.scale)
-        for a in actions
-    ]
-    rows = np.vstack([lanes, *loops])
-    copied = [
-        (numbers[vertex, rules.servings[tag].action], numbers[vertex, tag])
-        for vertex, tag in others
-        if tag and tag in rules.servings
-    ]
-    rows = np.vstack([rows, *(rows[rows[:, 1] == old] + (0, new - old, 0) for old, new in copied)])
-    ends = {(numbers[at[0], None], numbers[at]) for at in others} | {loop[:2] for loop in loops}
-    copies = [rows[rows[:, 0] == vertex] + (end - vertex, 0, 0) for vertex, end in ends]
-    return np.vstack([rows, *copies])
+def _edge_rows(problem: Problem, robot: int, numbers: Mapping[Arrival, int], awake: int) -> Ints:
+    """Rows (source, target, ticks) between arrivals, each of which has its vertex's steps out."""
+    graph = problem.graph
+    first = graph.mobilities[graph.mobility_of[robot]].first
+    vertex = np.array([graph.numbers[name] for name, _ in numbers][:awake])
+    counts = np.diff(first)[vertex]
+    step = ranges(first[vertex], counts)
+    arrival, action = graph.steps[step, TARGET], graph.action[step]
+    for row in np.flatnonzero(action):
+        arrival[row] = numbers[graph.names[arrival[row]], graph.action_names[action[row]]]
+    ticks = graph.steps[step, TICKS] // problem.rules.scale
+    return np.column_stack([np.arange(awake).repeat(counts), arrival, ticks])
 
 
 def _unheard(robot: Robot, signals: Signals) -> tuple[Arrival, ...]:

@@ -14,8 +14,8 @@ from lomp_planner.engine.kernels.expand import Motion, open_floor
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.monitor import STATE_SHIFT, STATE_WORD
 from lomp_planner.engine.model.robot_types import TypeTables
-from lomp_planner.engine.model.starts import starting_from
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.starts import starting_from
 from lomp_planner.engine.statespace.explorer import Explorer
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules

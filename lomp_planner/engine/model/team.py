@@ -18,14 +18,14 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.batteries import levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.jobs import RESTS
 from lomp_planner.engine.model.robot_types import TypeTables, served_by, type_tables
 from lomp_planner.engine.model.robots import Reduced, Start, reduce_robots
-from lomp_planner.engine.model.rules import Reductions, Rules
-from lomp_planner.engine.model.signals import Arrival
-from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.model.steps import build_steps
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.jobs import RESTS
+from lomp_planner.engine.problem.problem import Problem
+from lomp_planner.engine.problem.rules import Reductions, Rules
+from lomp_planner.engine.problem.signals import Arrival
 from lomp_planner.engine.statespace.graph import Graph
 from lomp_planner.engine.statespace.monitors import Alphabet, Rulebook, compile_rules
 from lomp_planner.mission.model import Mission, first_level
@@ -77,14 +77,13 @@ class Team:
     """Robots in slots, ordered by type and class. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
-    ``vertex``, ``action``, ``job`` and ``letters`` are by node, and ``names`` by vertex. An
+    ``vertex``, ``action``, ``job`` and ``letters`` are by node. An
     ``action`` is a place in ``action_names`` and a ``job`` in ``job_names``, where 0 is for none.
     Also by node are the state of the `job_automaton` that is ``held``, and whether the robot
     ``rests``.
     """
 
-    mission: Mission
-    rules: Rules
+    problem: Problem
     reductions: Reductions
     members: tuple[Member, ...]
     classes: tuple[SymmetryClass, ...]
@@ -93,7 +92,6 @@ class Team:
     vertex: Indices
     letters: Ints
     alphabet: Alphabet
-    names: tuple[str, ...]
     action: Indices
     action_names: tuple[str | None, ...]
     job: Indices
@@ -101,6 +99,21 @@ class Team:
     held: Ints
     rests: Flags
     hint: Plan | None = None
+
+    @property
+    def mission(self) -> Mission:
+        """The problem's."""
+        return self.problem.mission
+
+    @property
+    def rules(self) -> Rules:
+        """The problem's."""
+        return self.problem.rules
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The vertices' names."""
+        return self.problem.graph.names
 
     @cached_property
     def rulebook(self) -> Rulebook:
@@ -138,9 +151,7 @@ class Team:
 
     def steps(self, graph: Graph) -> tuple[Steps, Indices]:
         """Which steps exclude which, and the step of each arc of a graph on the team's nodes."""
-        return build_steps(
-            graph, self.mission, self.rules.scale, self.names, self.vertex, self.robot_of
-        )
+        return build_steps(graph, self.problem, self.vertex, self.robot_of)
 
     @cached_property
     def robot_of(self) -> Indices:
@@ -170,12 +181,16 @@ class Team:
         return np.asarray((self.letters & self.alphabet.letters([propositions])).any(axis=1))
 
 
-def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reductions) -> Team:
+def build_team(worker: Worker, problem: Problem, reductions: Reductions) -> Team:
     """Reduce the robots of each type, and lay them side by side."""
-    names = tuple(dict.fromkeys(vertex for roadmap in mission.maps for vertex in roadmap.labels))
+    mission, rules, names, firsts = (
+        problem.mission,
+        problem.rules,
+        problem.graph.names,
+        problem.firsts,
+    )
     actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
     arrivals: list[Arrival] = [(name, None) for name in names]
-    firsts = approaches(mission)
     ends = [(a.vertex, a.name) for a in actions]
     ends += [(a.vertex, a.action) for a in firsts if a.action]
     arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
@@ -184,7 +199,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}
     levels = levels_of(mission)
     robots_of: dict[TypeTables, list[int]] = {}
-    for index, each in enumerate(type_tables(worker, mission, rules, numbers, reductions, levels)):
+    for index, each in enumerate(type_tables(worker, problem, numbers, reductions, levels)):
         robots_of.setdefault(each, []).append(index)
     types = list(robots_of)
     parts: list[Reduced] = []
@@ -231,8 +246,7 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
             action[number] = action_names.index(serving.action if serving else work)
     cycles = _cycles(graph, recurrent)
     return Team(
-        mission,
-        rules,
+        problem,
         reductions,
         members,
         classes,
@@ -241,7 +255,6 @@ def build_team(worker: Worker, mission: Mission, rules: Rules, reductions: Reduc
         vertex[arrival],
         letters,
         alphabet,
-        names,
         action[arrival],
         action_names,
         job[arrival],

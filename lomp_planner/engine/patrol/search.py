@@ -71,7 +71,7 @@ def _with_own_rules(worker: Worker, team: Team) -> Team:
     if len(team.members) > 1 or not team.rules.team or marks > MARKS_PER_WORD or team.mission.past:
         return team
     own = replace(team.rules, own=(rules,), team={})
-    return build_team(worker, team.mission, own, team.reductions)
+    return build_team(worker, replace(team.problem, rules=own), team.reductions)
 
 
 def _goal_lists(team: Team) -> Iterator[Sequence[Goal]]:

@@ -1,1 +1,1 @@
-"""What solvers share: one graph, its conflicts, the robots' automata and distances on demand."""
+"""What all solvers share: one graph, its conflicts, the rules' automata and distances on demand."""

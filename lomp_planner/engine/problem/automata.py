@@ -1,8 +1,7 @@
 """Robot types: each robot's own rules as one small automaton, which is kept apart from the map.
 
-An *event* is an arrival that some rule or condition can hear: on a vertex, or at the end of an
-action there. Event 0 is every other arrival. Robots that move alike and whose rules and conditions
-hear them alike are of one *type*, and can take each other's place.
+Robots that move alike and whose rules and conditions hear them alike are of one *type*, and can
+take each other's place.
 """
 
 from __future__ import annotations
@@ -17,15 +16,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lomp_planner.engine.kernels.conflicts import TARGET
 from lomp_planner.engine.kernels.jit import Flags, Indices
-from lomp_planner.engine.model.rules import Rules
-from lomp_planner.engine.model.signals import without_name
-from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError, charges_of
+from lomp_planner.engine.problem.rules import Rules
+from lomp_planner.engine.problem.signals import without_name
 from lomp_planner.logic.automata import Automaton
-from lomp_planner.mission.model import Battery, Robot
+from lomp_planner.mission.model import Battery
 
 Names = frozenset[str]
 _Letter = tuple[tuple[int, ...], ...]
@@ -35,16 +32,15 @@ _MOST_STATES = 2000
 _WORK_PER_MOVE, _WORK_PER_ROBOT = 1500, 100_000
 
 
-class UnsupportedError(Exception):
-    """A solver cannot take this mission. The message says why, in words for users."""
-
-
 @dataclass(frozen=True)
 class Predicate:
     """A test of one robot's arrival, which fails unless that emits one of ``propositions``."""
 
     propositions: tuple[str, ...]
     holds: Callable[[Names], bool]
+
+
+_NEVER = Predicate((), lambda _: False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +67,14 @@ class RobotType:
     battery: Battery | None
     chargers: frozenset[int]
 
+    @property
+    def components(self) -> Indices:
+        """Each state's strongly connected component."""
+        links = np.zeros((len(self.moves),) * 2, np.bool_)
+        for state, _, target in self.marks:
+            links[state, target] = True
+        return strong_components(links)
+
     def stays(self, letter: int) -> Flags:
         """For each state, whether the letter can leave it as it is."""
         return np.asarray(
@@ -78,40 +82,11 @@ class RobotType:
         )
 
 
-class Events:
-    """The mission's events, each with its ``vertex`` and ``action``.
+def strong_components(links: Flags) -> Indices:
+    """For each vertex of a directed graph, the number of its strongly connected component."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
 
-    ``at`` finds one by those two, and ``of_step`` by the step that ends in it.
-    """
-
-    def __init__(self, graph: StepGraph, rules: Rules) -> None:
-        distinct = {id(signals): signals for signals in rules.signals}.values()
-        arrivals = dict.fromkeys(at for signals in distinct for at in signals)
-        arrivals |= dict.fromkeys(at for robot in graph.mission.robots for at in _charges(robot))
-        self.numbers = {arrival: number for number, arrival in enumerate(arrivals, 1)}
-        self.vertex = [-1, *(graph.numbers[vertex] for vertex, _ in arrivals)]
-        self.action = [0, *(graph.action_names.index(action) for _, action in arrivals)]
-        self.at = {at: event for event, at in enumerate(zip(self.vertex, self.action, strict=True))}
-        plain, targets = np.zeros(len(graph.names), np.int32), graph.steps[:, TARGET]
-        for (vertex, action), event in self.at.items():
-            plain[vertex] += 0 if action else event
-        self.of_step: Indices = plain[targets]
-        for step in np.flatnonzero(graph.action):
-            self.of_step[step] = self.at.get((targets[step], graph.action[step]), 0)
-        #: For each of the graph's actions, the real one, and the job whose step it serves.
-        self.meanings = [
-            (served.action, served.job)
-            if (served := rules.servings.get(name or ""))
-            else (name, None)
-            for name in graph.action_names
-        ]
-
-
-def served_places(rules: Rules) -> dict[tuple[str, str], str | None]:
-    """The vertices and tags by which some robot can serve a job's step, with the step's action."""
-    distinct = {id(signals): signals for signals in rules.signals if rules.servings}.values()
-    tagged = ((v, tag) for signals in distinct for v, tag in signals if tag in rules.servings)
-    return {(vertex, tag): rules.servings[tag].action for vertex, tag in tagged if tag}
+    return np.asarray(connected_components(links, connection="strong")[1])
 
 
 def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
@@ -124,7 +99,7 @@ def own_automata(rules: Rules) -> tuple[list[list[Automaton]], list[Automaton]]:
     return alone, shared
 
 
-def twins(rules: Rules, listeners: Sequence[Sequence[Automaton]], public: Names) -> list[int]:
+def _twins(rules: Rules, listeners: Sequence[Sequence[Automaton]], public: Names) -> list[int]:
     """For each robot, the first that its own ``listeners`` and the ``public`` names hear alike."""
     firsts: dict[object, int] = {}
     known: dict[tuple[int, ...], int] = {}
@@ -132,12 +107,12 @@ def twins(rules: Rules, listeners: Sequence[Sequence[Automaton]], public: Names)
     for robot, (own, signals) in enumerate(zip(listeners, rules.signals, strict=True)):
         if (same := (id(signals), *map(id, own))) not in known:
             heard = without_name(signals, (name for a in own for name in a.propositions), public)
-            known[same] = firsts.setdefault((shapes(own), heard), robot)
+            known[same] = firsts.setdefault((_shapes(own), heard), robot)
         found.append(known[same])
     return found
 
 
-def shapes(automata: Iterable[Automaton]) -> tuple[Automaton, ...]:
+def _shapes(automata: Iterable[Automaton]) -> tuple[Automaton, ...]:
     """The automata without the names that they hear, or their past."""
     return tuple(replace(a, propositions=("",) * len(a.propositions), initial=0) for a in automata)
 
@@ -168,15 +143,18 @@ class _Member(NamedTuple):
 
 def robot_types(
     worker: Worker,
-    graph: StepGraph,
-    events: Events,
-    rules: Rules,
+    problem: Problem,
     predicates: Sequence[Predicate],
-    barred: Predicate,
+    barred: Predicate = _NEVER,
+    relaxed: bool = False,
 ) -> list[RobotType]:
-    """Group the robots. No arrival is allowed at which ``barred`` holds."""
-    mission, alone = graph.mission, own_automata(rules)[0]
-    firsts = approaches(mission)
+    """Group the robots. No arrival is allowed at which ``barred`` holds.
+
+    A type allows only what its robots can do, which suits a search. A ``relaxed`` one allows all of
+    that and more, which suits a bound: it has no marks, and empty letters may come at any time.
+    """
+    mission, rules, events, firsts = problem.mission, problem.rules, problem.events, problem.firsts
+    alone = own_automata(rules)[0]
     soonest = min(first.t for first in firsts)
     groups: dict[_Likeness, list[_Member]] = defaultdict(list)
     owned: list[list[int]] = [[] for _ in firsts]
@@ -193,23 +171,23 @@ def robot_types(
         letters = ((event, _letter(automata, names)) for event, names in signals.items())
         heard = frozenset(item for item in letters if any(item[1]))
         passing = _events_that_pass(tests, signals)
-        return groups[_Likeness(mobility, shapes(automata), heard, passing, *clocks)]
+        return groups[_Likeness(mobility, _shapes(automata), heard, passing, *clocks)]
 
     listeners = [
         (*rules.own[robot], *alone[robot], *(rules.deadlines[at] for at in own))
         for robot, own in enumerate(owned)
     ]
     public = frozenset(name for test in (barred, *predicates) for name in test.propositions)
-    for robot, twin in enumerate(twins(rules, listeners, public)):
+    for robot, twin in enumerate(_twins(rules, listeners, public)):
         first, own = firsts[robot], owned[robot]
         worker.advance(_WORK_PER_ROBOT)
         battery = mission.robots[robot].battery
         group = group_of(
             twin,
-            graph.mobility_of[robot],
+            problem.graph.mobility_of[robot],
             tuple(mission.deadlines[at].every for at in own),
             battery and replace(battery, level=0),
-            frozenset(map(events.numbers.__getitem__, _charges(mission.robots[robot]))),
+            frozenset(map(events.numbers.__getitem__, charges_of(mission.robots[robot]))),
         )
         # The team's first letter is an empty one to the rules of a robot that arrives later.
         states: list[Iterable[int]] = [*rules.own_starts[robot]]
@@ -221,11 +199,16 @@ def robot_types(
         arrivals = rules.served_as(robot, arrival) if first.action else [arrival]
         numbers = [events.numbers.get(arrival, 0) for arrival in arrivals]
         group.append(_Member(robot, states, numbers, own))
-    return [_robot_type(worker, *group, len(events.vertex)) for group in groups.items()]
+    product = _RelaxedProduct if relaxed else _Product
+    return [
+        _robot_type(worker, like, members, product(like, len(events.vertex)))
+        for like, members in groups.items()
+    ]
 
 
-def _robot_type(worker: Worker, like: _Likeness, members: list[_Member], events: int) -> RobotType:
-    product = _Product(like.automata, dict(sorted(like.letters)), events)
+def _robot_type(
+    worker: Worker, like: _Likeness, members: list[_Member], product: _Product
+) -> RobotType:
     starts = []
     for member in members:
         options = [(event, product.after(member.states, event)) for event in member.events]
@@ -256,10 +239,6 @@ def predicate_of(condition: Automaton) -> Predicate:
     )
 
 
-def _charges(robot: Robot) -> list[tuple[str, str]]:
-    return [(a.vertex, a.name) for a in robot.actions if a.charges] if robot.battery else []
-
-
 def _letter(automata: Sequence[Automaton], names: Names) -> _Letter:
     return tuple(
         tuple(at for at, name in enumerate(automaton.propositions) if name in names)
@@ -283,9 +262,8 @@ def _events_that_pass(
 class _Product:
     """The part of a product of automata that the robots of one type can reach."""
 
-    def __init__(
-        self, automata: Sequence[Automaton], letters: dict[int, _Letter], events: int
-    ) -> None:
+    def __init__(self, like: _Likeness, events: int) -> None:
+        automata, letters = like.automata, dict(sorted(like.letters))
         numbered = (replace(a, propositions=tuple(map(str, range(_width(a))))) for a in automata)
         self._automata = list(numbered)
         self._shifts = [0, *itertools.accumulate(a.mark_count for a in automata)]
@@ -364,6 +342,22 @@ class _Product:
             for target in settled if holding and settled else [move.target]:
                 moves[target] |= move.marks << self._shifts[at]
         return list(moves.items())
+
+
+class _RelaxedProduct(_Product):
+    """An automaton reads its empty letters only before the next that it hears, and any number."""
+
+    def after(self, states: Sequence[Iterable[int]], event: int) -> tuple[int, ...]:
+        """The states themselves, since a first arrival may count as any of several events."""
+        return super().after(states, 0)
+
+    def _moves_of_one(self, at: int, state: int, holding: tuple[int, ...]) -> list[tuple[int, int]]:
+        if not holding:
+            return [(state, 0)]
+        automaton, names, waited = self._automata[at], set(map(str, holding)), [state]
+        for other in waited:
+            waited += {move.target for move in automaton.step(other, ())}.difference(waited)
+        return sorted({(m.target, 0) for other in waited for m in automaton.step(other, names)})
 
 
 def _idles(automaton: Automaton, state: int) -> bool:

@@ -1,34 +1,25 @@
-"""The one graph on which all robots move: its steps in arrays, and what they take up of the floor.
+"""The one graph on which all robots move: its lanes, waits and actions in arrays.
 
 Nothing in it grows with the ticks, and robots that move alike share their steps.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import chain
 
 import numpy as np
-from numpy.typing import NDArray
 
-from lomp_planner.engine.kernels.conflicts import (
-    ELAPSED,
-    RADIUS,
-    SOURCE,
-    TARGET,
-    TICKS,
-    WHOLE,
-    X_SPEED,
-    Footprints,
-    find_conflicts,
-)
+from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS, Footprints
 from lomp_planner.engine.kernels.jit import Indices, Ints
+from lomp_planner.engine.problem.footprints import footprints, lay_out
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.mission.model import Mission, Robot
 
-# What NumPy and SciPy make by themselves for each step, and for each pair that is near.
-_BYTES_PER_STEP, _BYTES_PER_PAIR = 250, 100
+# What NumPy makes by itself for each step.
+_BYTES_PER_STEP = 250
 
 
 @dataclass(frozen=True)
@@ -53,30 +44,31 @@ class StepGraph:
     ``action`` has each step's place in ``action_names``, where 0 is for none. A step that serves a
     job is a copy of the plain one, with the job's tag for its action. ``served`` has the vertices
     and tags for those, each with the real action. Robot r moves as ``mobilities[mobility_of[r]]``.
-    In a replan it first finishes the step ``approaches[r]``.
+    It takes up the floor as ``bodies[body_of[r]]`` does. In a replan it first finishes the step
+    ``approaches[r]``, whose source may be a vertex that no map has any more.
     """
 
     def __init__(
-        self, mission: Mission, memory: Memory, served: Mapping[tuple[str, str], str | None] = {}
+        self, mission: Mission, memory: Memory, served: Mapping[tuple[str, str], str | None]
     ) -> None:
         self.mission, self._memory, self._served = mission, memory, served
-        self.names = tuple(dict.fromkeys(name for own in mission.maps for name in own.labels))
+        firsts = mission.past.approaches.values() if mission.past else ()
+        vertices = chain(*(own.labels for own in mission.maps), (step.source for step in firsts))
+        self.names = tuple(dict.fromkeys(vertices))
         self.numbers = {name: number for number, name in enumerate(self.names)}
         actions = [action.name for robot in mission.robots for action in robot.actions]
-        actions += (
-            [s.action for s in mission.past.approaches.values() if s.action] if mission.past else []
-        )
+        actions += [step.action for step in firsts if step.action]
         self.action_names = tuple(dict.fromkeys([None, *actions, *(tag for _, tag in served)]))
         solid, whole = mission.has_bodies, mission.has_whole_nodes
-        keys = [
-            (r.map, r.actions, r.radius * solid, whole and r.takes_whole_nodes)
-            for r in mission.robots
+        shapes = [
+            (solid and (r.map, r.radius), whole and r.takes_whole_nodes) for r in mission.robots
         ]
-        samples = dict(zip(keys, mission.robots, strict=True))
-        numbered = {key: number for number, key in enumerate(samples)}
-        self.mobility_of = [numbered[key] for key in keys]
-        memory.claim(_BYTES_PER_STEP * sum(len(r.edges) for r in samples.values()), self)
-        robots, parts = list(samples.values()), list(map(self._rows_of, samples.values()))
+        self.body_of, samples = _numbered(shapes)
+        self.bodies = [mission.robots[sample] for sample in samples]
+        pairs = zip(mission.robots, self.body_of, strict=True)
+        self.mobility_of, robots = _numbered([(r.map, r.actions, body) for r, body in pairs])
+        memory.claim(_BYTES_PER_STEP * sum(len(mission.robots[r].edges) for r in robots), self)
+        parts = [self._rows_of(mission.robots[robot]) for robot in robots]
         self.mobilities, count = [], 0
         for rows in parts:
             self.mobilities.append(self._mobility(rows, count))
@@ -84,11 +76,11 @@ class StepGraph:
         self.approaches: dict[int, int] = {}
         for index, row in self._steps_under_way():
             self.approaches[index] = count + len(self.approaches)
-            robots.append(mission.robots[index])
+            robots.append(index)
             parts.append(np.array([row], np.int64))
-        rows, robot_of = np.vstack(parts), np.repeat(range(len(parts)), list(map(len, parts)))
+        rows, body = np.vstack(parts), np.take(self.body_of, robots).repeat(list(map(len, parts)))
         self.action = rows[:, -1].astype(np.int32)
-        self.steps, self._lines = lay_out(mission, self.names, rows[:, :-1], robots, robot_of)
+        self.steps, self._lines = lay_out(mission, self.names, rows[:, :-1], self.bodies, body)
 
     @cached_property
     def footprints(self) -> Footprints:
@@ -136,140 +128,15 @@ class StepGraph:
         past, found = self.mission.past, []
         for index, robot in enumerate(self.mission.robots):
             if past and (step := past.approaches[robot.name]).t > past.at:
-                target = self.numbers[step.vertex]
-                source = self.numbers[step.source] if step.source in robot.map.labels else target
+                source, target = self.numbers[step.source], self.numbers[step.vertex]
                 ticks, elapsed = step.t - step.departed, past.at - step.departed
                 action = self.action_names.index(step.action)
                 found.append((index, (source, target, ticks, elapsed, action)))
         return found
 
 
-def lay_out(
-    mission: Mission, names: Sequence[str], rows: Ints, robots: Sequence[Robot], robot_of: Ints
-) -> tuple[Ints, NDArray[np.float64]]:
-    """The ``steps`` and ``lines`` of `Footprints`, from rows (source, target, ticks, elapsed).
-
-    Row i is a step of ``robots[robot_of[i]]``.
-    """
-    steps = np.hstack([rows, np.zeros((len(rows), WHOLE - ELAPSED), np.int64)])
-    if mission.has_whole_nodes:
-        steps[:, WHOLE] = np.array([robot.takes_whole_nodes for robot in robots])[robot_of]
-    lines = np.zeros((len(rows) * mission.has_bodies, RADIUS + 1))
-    storeys: dict[str | None, int] = {None: 0}
-    for roadmap in dict.fromkeys(robot.map for robot in robots if mission.has_bodies):
-        own = np.array([robot.map == roadmap for robot in robots])[robot_of]
-        position = np.array([roadmap.positions.get(name, (0.0, 0.0)) for name in names], np.float64)
-        level = np.array([storeys.setdefault(roadmap.levels.get(v), len(storeys)) for v in names])
-        source, target = position[rows[own, SOURCE]], position[rows[own, TARGET]]
-        radius = np.array([robot.radius for robot in robots])[robot_of[own]]
-        if roadmap.bulges:
-            ends = rows[own, :TICKS].tolist()
-            radius = radius + [roadmap.bulges.get((names[u], names[v]), 0.0) for u, v in ends]
-        lines[own] = np.column_stack([source, (target - source) / rows[own, TICKS, None], radius])
-        steps[own, ELAPSED + 1 : WHOLE] = level[rows[own, :TICKS]]
-    return steps, lines
-
-
-def footprints(
-    mission: Mission, names: Sequence[str], steps: Ints, lines: NDArray[np.float64], memory: Memory
-) -> Footprints:
-    """The steps with their zones, and the vertices that are near each other."""
-    pairs = [np.zeros(0, np.int64)]
-    if mission.avoid_collisions:
-        pairs += [steps[:, SOURCE] * len(names) + steps[:, end] for end in (SOURCE, TARGET)]
-    if mission.has_whole_nodes:
-        pairs.append(_two_steps_on(_distinct(pairs), len(names), memory))
-    if len(lines):
-        pairs.append(_within_reach(steps, lines, len(names), memory))
-    vertex, near = np.divmod(_distinct(pairs), len(names))
-    within = _zone_rows(mission, names, steps)
-    return Footprints(
-        steps,
-        lines,
-        np.searchsorted(vertex, np.arange(len(names) + 1)),
-        near.astype(np.int32),
-        np.searchsorted(within[:, 0], np.arange(len(steps) + 1)),
-        within[:, 1].astype(np.int32),
-        np.array([zone.capacity for zone in mission.zones], np.int64),
-    )
-
-
-def conflicts_between(floor: Footprints, ones: Ints, others: Ints, memory: Memory) -> Ints:
-    """Rows (one, other, low, high) for the offsets at which steps of the two lists conflict."""
-    others = others[np.argsort(floor.steps[others, TARGET], kind="stable")]
-    into = np.searchsorted(floor.steps[others, TARGET], np.arange(len(floor.near_first)))
-    source = floor.steps[ones, SOURCE]
-    one, at = _spread(ones, floor.near_first[source], floor.near_first[source + 1], memory)
-    one, at = _spread(one, into[floor.near[at]], into[floor.near[at] + 1], memory)
-    pairs, offsets = np.column_stack([one, others[at]]), np.empty((len(at), 4), np.int64)
-    find_conflicts(floor.steps, floor.lines, pairs, offsets)
-    # The rules' interval mostly lies within that of the bodies.
-    apart = (offsets[:, 0] < offsets[:, 2]) | (offsets[:, 1] > offsets[:, 3])
-    by_rule = (offsets[:, 0] <= offsets[:, 1]) & (apart | (offsets[:, 2] > offsets[:, 3]))
-    by_body = offsets[:, 2] <= offsets[:, 3]
-    return np.block(
-        [[pairs[by_rule], offsets[by_rule, :2]], [pairs[by_body], offsets[by_body, 2:]]]
-    )
-
-
-def _distinct(parts: Sequence[Ints]) -> Ints:
-    """In order. With counts NumPy sorts, which for this many is far quicker than its hashing."""
-    return np.unique(np.concatenate(parts), return_counts=True)[0]
-
-
-def _spread(items: Ints, begins: Ints, ends: Ints, memory: Memory) -> tuple[Ints, Ints]:
-    """Each item beside each number of its range."""
-    counts = ends - begins
-    memory.claim(_BYTES_PER_PAIR * int(counts.sum()), counts)
-    shifts = np.repeat(begins - (np.cumsum(counts) - counts), counts)
-    return np.repeat(items, counts), shifts + np.arange(len(shifts))
-
-
-def _two_steps_on(pairs: Ints, size: int, memory: Memory) -> Ints:
-    """``u * size + w`` wherever the sorted ``pairs`` have ``u * size + v`` and ``v * size + w``."""
-    source, target = np.divmod(pairs, size)
-    first = np.searchsorted(source, np.arange(size + 1))
-    origin, at = _spread(source, first[target], first[target + 1], memory)
-    return origin * size + target[at]
-
-
-def _within_reach(steps: Ints, lines: NDArray[np.float64], size: int, memory: Memory) -> Ints:
-    """``v * size + w`` wherever a body on a step from v may touch one on a step to w."""
-    from scipy.spatial import KDTree  # Slow to import, and few missions need it.
-
-    way = lines[:, X_SPEED:RADIUS] * steps[:, TICKS, None]
-    ends = np.vstack([lines[:, :X_SPEED], lines[:, :X_SPEED] + way])
-    vertex = np.concatenate([steps[:, SOURCE], steps[:, TARGET]])
-    centre, reach = np.zeros((size, 2)), np.zeros(size)
-    centre[vertex] = ends
-    # Two maps may put one vertex in different places, so its reach includes the difference.
-    extent = np.tile(np.hypot(*way.T) + lines[:, RADIUS], 2) + np.hypot(*(ends - centre[vertex]).T)
-    np.maximum.at(reach, vertex, extent)
-    used = np.unique(vertex)
-    tree, radii = KDTree(centre[used]), 2 * reach[used]
-    counts = tree.query_ball_point(centre[used], radii, return_length=True)
-    memory.claim(_BYTES_PER_PAIR * int(counts.sum()), counts)
-    one, other = (
-        np.repeat(used, counts),
-        used[np.concatenate(tree.query_ball_point(centre[used], radii))],
-    )
-    near = np.hypot(*(centre[one] - centre[other]).T) <= reach[one] + reach[other]
-    return np.concatenate([(one * size + other)[near], (other * size + one)[near]])
-
-
-def _zone_rows(mission: Mission, names: Sequence[str], steps: Ints) -> Ints:
-    """Sorted rows (step, zone)."""
-    numbers = {name: number for number, name in enumerate(names)} if mission.zones else {}
-    lane, found = steps[:, SOURCE] * len(names) + steps[:, TARGET], [np.zeros((0, 2), np.int64)]
-    for index, zone in enumerate(mission.zones):
-        vertices = [numbers[name] for name in zone.vertices if name in numbers]
-        lanes = [
-            numbers[a] * len(names) + numbers[b] for a, b in zone.lanes if {a, b} <= numbers.keys()
-        ]
-        covered = np.flatnonzero(
-            np.isin(steps[:, :TICKS], vertices).any(axis=1) | np.isin(lane, lanes)
-        )
-        found.append(np.column_stack([covered, np.full(len(covered), index)]))
-    within = np.vstack(found)
-    ordered: Ints = within[np.argsort(within[:, 0], kind="stable")]
-    return ordered
+def _numbered(keys: Sequence[Hashable]) -> tuple[list[int], list[int]]:
+    """Each key's number among the distinct ones, and for each of those a place that has it."""
+    places = {key: place for place, key in enumerate(keys)}
+    numbers = {key: number for number, key in enumerate(places)}
+    return [numbers[key] for key in keys], list(places.values())

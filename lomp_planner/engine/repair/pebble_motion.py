@@ -19,8 +19,7 @@ from lomp_planner.engine.mapf.lacam import find_paths
 from lomp_planner.engine.mapf.problem import PathProblem, Trip
 from lomp_planner.engine.mapf.tasks import Task, determinise
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.engine.repair.model import RoutingModel
 from lomp_planner.engine.repair.rounds import Round
 from lomp_planner.engine.repair.route_table import RouteTable, RouteTask, fits
@@ -82,11 +81,11 @@ def move_pebbles(
 
 
 class _Floor:
-    """The shared ``graph``, with the ``step`` that each of the team's arcs takes there, or -1."""
+    """The problem's ``graph``, with the ``step`` there of each of the team's arcs, or -1."""
 
     def __init__(self, worker: Worker, model: RoutingModel) -> None:
         self.model, team, arcs = model, model.team, model.digraph
-        self.graph = graph = StepGraph(team.mission, worker.memory)
+        self.graph = graph = team.problem.graph
         numbers: dict[tuple[int, ...], int] = {}
         for at, mobility in enumerate(graph.mobilities):
             own = np.arange(mobility.steps.start, mobility.steps.stop)

@@ -14,7 +14,8 @@ from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Indices, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.problem.distances import Distances, Way
-from lomp_planner.engine.problem.graph import StepGraph, conflicts_between
+from lomp_planner.engine.problem.footprints import conflicts_between
+from lomp_planner.engine.problem.graph import StepGraph
 from lomp_planner.engine.runtime.memory import Memory
 
 # Standing on a route counts this many times as much as standing beside it.

@@ -15,7 +15,7 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.engine.schedule.site import SiteModel
 
 _NOISE = 1e-6

@@ -14,8 +14,8 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
-from lomp_planner.engine.model.starts import approaches
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import UnsupportedError
+from lomp_planner.engine.problem.starts import approaches
 from lomp_planner.engine.schedule.work import WorkGraph, components
 from lomp_planner.mission.model import Mission
 

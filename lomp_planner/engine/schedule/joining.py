@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.conflicts import TICKS
 from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE, Query
 from lomp_planner.engine.mapf.reservations import NO_PATH, Path, PathTable
-from lomp_planner.engine.schedule.routes import route_of
+from lomp_planner.engine.problem.routes import route_of
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.timetable import Stream, Timetable
 from lomp_planner.engine.schedule.work import WorkGraph
@@ -247,10 +247,6 @@ class _Joining:
 
     def _route_of(self, robot: _Robot, period: int) -> Route:
         rows, end = self._table.rows(robot.way), robot.way.until
-        if robot.seat:
-            lap = robot.seat.rows(end, end + period)
-        else:
-            lap = np.array([[rows[-1, 0], end, period]])
-        self._site.worker.advance(200_000 + 200 * len(lap))
-        event = robot.work.event[robot.start]
-        return route_of(self._site, robot.number, event, rows, lap, not robot.seat)
+        lap = robot.seat.rows(end, end + period) if robot.seat else period
+        self._site.worker.advance(200_000 + 200 * np.size(lap) // 3)
+        return route_of(self._site.problem, robot.number, robot.work.event[robot.start], rows, lap)

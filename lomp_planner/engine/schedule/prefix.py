@@ -19,11 +19,11 @@ from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TICKS
 from lomp_planner.engine.kernels.jit import FAR
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
+from lomp_planner.engine.problem.routes import route_of
 from lomp_planner.engine.schedule.backlog import Backlog
 from lomp_planner.engine.schedule.demands import Demand
 from lomp_planner.engine.schedule.entry import Entry, entries
 from lomp_planner.engine.schedule.parking import park_between_visits
-from lomp_planner.engine.schedule.routes import route_of
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.tours import Assignment, Tours, TourTask
 from lomp_planner.engine.schedule.traffic import Agenda, LegRouter, TimedVisit
@@ -81,7 +81,8 @@ class _Prefix:
             event = self._entry.work(tour).event[start]
             lap = self._after(tour, joins[tour], joins[tour].leaves + entry.period)
             there, again = (np.vstack([v.path for v in visits]) for visits in (prefix[1:], lap))
-            route = route_of(site, robot, event, there, again, self._entry.rests(tour))
+            onward = entry.period if entry.rests(tour) else again
+            route = route_of(site.problem, robot, event, there, onward, site.action_ticks)
             routes[site.mission.robots[robot].name] = route
         return routes
 

@@ -16,9 +16,8 @@ from dataclasses import replace
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
-from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError, build_problem
 from lomp_planner.engine.schedule.charges import with_long_charges, with_rests
 from lomp_planner.engine.schedule.parking import park_between_visits, rest_the_idle
 from lomp_planner.engine.schedule.pattern import (
@@ -32,21 +31,20 @@ from lomp_planner.engine.schedule.shift import fit_shift, robots_at_work
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.tours import Tours
 from lomp_planner.engine.schedule.traffic import Agenda, LegRouter
-from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Schedule
 
 _LOG = logging.getLogger(__name__)
 
 
-def search_schedules(worker: Worker, mission: Mission, rules: Rules) -> None:
+def search_schedules(worker: Worker, problem: Problem) -> None:
     """Offer ever cheaper plans, until many rounds have brought none."""
     try:
-        site = SiteModel(worker, mission, rules)
-        if longer := with_long_charges(mission, parameters.LEGS_PER_CHARGE * site.leg):
-            site = SiteModel(worker, longer, rules)
+        site = SiteModel(worker, problem)
+        if longer := with_long_charges(problem.mission, parameters.LEGS_PER_CHARGE * site.leg):
+            site = SiteModel(worker, build_problem(worker, longer, problem.rules))
         if rested := with_rests(site.mission, site.work_share()):
-            _Search(site.with_batteries_of(rested), rules, hopeful=True).run()
-        _Search(site, rules).run()
+            _Search(site.with_batteries_of(rested), hopeful=True).run()
+        _Search(site).run()
     except UnsupportedError as reason:
         worker.stand_aside(f"the work cannot be scheduled over travel times, as {reason}")
 
@@ -70,9 +68,9 @@ def _setback(pattern: Pattern | None, slowed: Pattern | None, highest: int) -> f
 class _Search:
     """A ``hopeful`` search counts on the robots' rests, so its plans may run a battery flat."""
 
-    def __init__(self, site: SiteModel, rules: Rules, hopeful: bool = False) -> None:
+    def __init__(self, site: SiteModel, hopeful: bool = False) -> None:
         self._hopeful = hopeful
-        self._site, self._scale, self._chance = site, rules.scale, random.Random(0)
+        self._site, self._scale, self._chance = site, site.rules.scale, random.Random(0)
         self._margin = parameters.FIRST_MARGIN * site.has_traffic
         self._lowest, self._highest = 1, FAR
         self._refused, self._routing_time = 0, 0.0

@@ -15,19 +15,10 @@ import numpy as np
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE, Agent
-from lomp_planner.engine.model.rules import Rules
-from lomp_planner.engine.model.starts import approaches
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import (
-    Events,
-    Predicate,
-    UnsupportedError,
-    predicate_of,
-    robot_types,
-    served_places,
-)
+from lomp_planner.engine.problem.automata import Predicate, predicate_of, robot_types
 from lomp_planner.engine.problem.distances import Distances
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError
 from lomp_planner.engine.schedule.bays import Bays
 from lomp_planner.engine.schedule.demands import (
     Cluster,
@@ -53,17 +44,14 @@ class SiteModel:
     bays, and counts on work for each robot that cannot rest.
     """
 
-    def __init__(
-        self, worker: Worker, mission: Mission, rules: Rules, streams: bool = False
-    ) -> None:
-        self.worker, self.mission, self.rules = worker, mission, rules
-        self.graph = graph = StepGraph(mission, worker.memory, served_places(rules))
-        worker.advance(parameters.WORK_PER_STEP * len(graph.steps))
-        self.events, self.distances = Events(graph, rules), Distances(worker, graph)
-        self.firsts, needs, goals = approaches(mission), team_needs(rules), self._goals()
+    def __init__(self, worker: Worker, problem: Problem, streams: bool = False) -> None:
+        mission, rules, graph = problem.mission, problem.rules, problem.graph
+        self.worker, self.problem, self.mission, self.rules = worker, problem, mission, rules
+        self.graph, self.events, self.distances = graph, problem.events, Distances(worker, graph)
+        self.firsts, needs, goals = problem.firsts, team_needs(rules), self._goals()
         recurring = [*(test for test, _, _ in goals), *needs.recur]
         tests = [*recurring, *needs.answers, *chain(*needs.once)]
-        kinds = robot_types(worker, graph, self.events, rules, tests, needs.any_barred)
+        kinds = robot_types(worker, problem, tests, needs.any_barred)
         works = [WorkGraph(graph, self.events, kind) for kind in kinds]
         self.places_of_work = sorted(
             {graph.numbers[a.vertex] for r in mission.robots for a in r.actions}

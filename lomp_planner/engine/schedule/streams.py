@@ -16,23 +16,21 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.jit import FAR
-from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError
 from lomp_planner.engine.schedule.circulation import Circulation, WorkNetwork
 from lomp_planner.engine.schedule.demands import Demand
 from lomp_planner.engine.schedule.joining import join_streams, restless
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.timetable import Roads, Timetable
-from lomp_planner.mission.model import Mission
 
 _LOG = logging.getLogger(__name__)
 
 
-def search_timetables(worker: Worker, mission: Mission, rules: Rules, seed: int = 0) -> None:
+def search_timetables(worker: Worker, problem: Problem, seed: int = 0) -> None:
     """Offer ever cheaper plans until some rounds have brought none, or leave the site to shifts."""
     try:
-        site = SiteModel(worker, mission, rules, streams=True)
+        site = SiteModel(worker, problem, streams=True)
         if (
             site.has_objectives
             and not any(site.once)

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field
 from functools import reduce
 from operator import or_
 
-from lomp_planner.engine.model.rules import Rules
-from lomp_planner.engine.problem.automata import Names, Predicate, UnsupportedError, own_automata
+from lomp_planner.engine.problem.automata import Names, Predicate, own_automata
+from lomp_planner.engine.problem.problem import UnsupportedError
+from lomp_planner.engine.problem.rules import Rules
 from lomp_planner.logic.automata import Automaton
 
 _EMPTY: Names = frozenset()

@@ -20,7 +20,7 @@ from lomp_planner.engine.kernels.modulo_routing import (
 )
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.kernels.timetable import LENGTH, NEXT, NODE, ROBOT, SIDE, SPAN, TICK
-from lomp_planner.engine.problem.automata import UnsupportedError
+from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.engine.schedule.circulation import Circulation, WorkNetwork
 from lomp_planner.engine.statespace.graph import new_heap
 

@@ -16,12 +16,13 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TARGET, TICKS
-from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
+from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
-from lomp_planner.engine.model.starts import approaches
-from lomp_planner.engine.problem.automata import Events, RobotType, UnsupportedError
+from lomp_planner.engine.problem.automata import RobotType, strong_components
 from lomp_planner.engine.problem.distances import Distances, Way
 from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import Events, UnsupportedError
+from lomp_planner.engine.problem.starts import approaches
 
 Node = tuple[int, int, int]
 """A vertex, an action or 0, and a state."""
@@ -53,10 +54,7 @@ class WorkGraph:
         self.stable = kind.stays(0)
         idle = {q: kind.marks[q, 0, q] for q in np.flatnonzero(self.stable).tolist()}
         self._idle_marks = defaultdict(int, idle)
-        links = np.zeros((len(kind.moves),) * 2, np.bool_)
-        for state, _, target in kind.marks:
-            links[state, target] = True
-        self._parts = strong_components(links)
+        self._parts = kind.components
         self.free = self._free_states(idle)
         #: For each node, the states that lead to it, and the marks of each such move.
         self._entries: dict[Node, dict[int, int]] = defaultdict(dict)
@@ -261,13 +259,6 @@ class WorkGraph:
             exits += kept
             first.append(len(exits))
         return np.array(first), np.array(exits, np.int64).reshape(-1, 2)
-
-
-def strong_components(links: Flags) -> Indices:
-    """For each vertex of a directed graph, the number of its strongly connected component."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
-    return np.asarray(connected_components(links, connection="strong")[1])
 
 
 def components(times: Ints) -> Sequence[Ints]:

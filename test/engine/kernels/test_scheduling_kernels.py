@@ -11,9 +11,10 @@ from lomp_planner.budget import Budget
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.sipp import Query
 from lomp_planner.engine.mapf.reservations import PathTable
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
-from lomp_planner.engine.problem.graph import conflicts_between
+from lomp_planner.engine.problem.footprints import conflicts_between
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.schedule.site import SiteModel
 from lomp_planner.engine.schedule.tours import Tours, TourTask
 from lomp_planner.logic.translation import Translator
@@ -37,7 +38,9 @@ def on_site(check, robots=4, **keys):
     mission, budget, results = mission_from_dict(document), Budget(), []
     rules = sort_rules(mission, Translator(budget), Reductions())
     Portfolio(mission, budget, rules.scale).run(
-        lambda worker: results.append(check(SiteModel(worker, mission, rules)))
+        lambda worker: results.append(
+            check(SiteModel(worker, build_problem(worker, mission, rules)))
+        )
     )
     assert results
 

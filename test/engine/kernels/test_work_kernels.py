@@ -9,8 +9,9 @@ from lomp_planner import mission_from_dict
 from lomp_planner.budget import Budget
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.search import search_jobs
-from lomp_planner.engine.model.rules import Reductions, sort_rules
 from lomp_planner.engine.portfolio import Portfolio
+from lomp_planner.engine.problem.problem import build_problem
+from lomp_planner.engine.problem.rules import Reductions, sort_rules
 from lomp_planner.engine.schedule.streams import search_timetables
 from lomp_planner.logic.translation import Translator
 
@@ -24,8 +25,9 @@ def on_grid(**keys):
 def test_a_timetable_keeps_two_corners_visited():
     mission = on_grid(optimize=["x0y2", "x2y0"])
     rules = sort_rules(mission, Translator(Budget()), Reductions())
-    search = partial(search_timetables, mission=mission, rules=rules)
-    outcome = Portfolio(mission, Budget(), 1, any_plan=True).run(search)
+    outcome = Portfolio(mission, Budget(), 1, any_plan=True).run(
+        lambda worker: search_timetables(worker, build_problem(worker, mission, rules))
+    )
     assert outcome.stats["rejected_plans"] == 0
     assert outcome.schedule.cost <= 8
 

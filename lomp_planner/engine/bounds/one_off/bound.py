@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.jit import Ints
 from lomp_planner.engine.portfolio import Worker
 from lomp_planner.engine.problem.distances import Distances
 from lomp_planner.engine.problem.graph import StepGraph
-from lomp_planner.mission.model import Finish, Job, Mission, Step
+from lomp_planner.mission.model import Finish, Job, Step
 from lomp_planner.plans.plan import Bottleneck
 
 # Nanoseconds for a step of a job and one mobility, and for a task in a queue.
@@ -41,26 +41,25 @@ class _Outline(NamedTuple):
     work: list[int]
 
 
-def prove_by_jobs(worker: Worker, mission: Mission) -> None:
+def prove_by_jobs(worker: Worker, graph: StepGraph) -> None:
     """Bound the ``finish``, or show that due times cannot be met. Leaving out a job is sound."""
-    bounds = _Bounds(worker, mission)
+    bounds = _Bounds(worker, graph)
     for queue in bounds.queues:
         if tasks := queue.overdue():
             text = (
                 f"{_named(t.job for t in tasks)} cannot all be in time, as they queue {queue.name}"
             )
             worker.prove_infeasible(Bottleneck(text, queue.vertices))
-    if mission.ends:
+    if graph.mission.ends:
         bounds.prove_rest()
     else:
         bounds.prove_service()
 
 
 class _Bounds:
-    def __init__(self, worker: Worker, mission: Mission) -> None:
-        self._worker, self._mission = worker, mission
-        self._graph = graph = StepGraph(mission, worker.memory)
-        worker.advance(parameters.BUILDING_AN_ARC * len(graph.steps))
+    def __init__(self, worker: Worker, graph: StepGraph) -> None:
+        self._worker, self._graph = worker, graph
+        self._mission = mission = graph.mission
         distances, ends = Distances(worker, graph), worker.clock + parameters.JOB_BOUND_TIME
         self._times = times = JobTimes(mission, graph, distances)
         self._served: dict[Job, Ints] = {}

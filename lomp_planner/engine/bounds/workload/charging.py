@@ -13,8 +13,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from lomp_planner.engine.bounds.wording import counted, some_of
-from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
+from lomp_planner.engine.problem.rules import Rules
 from lomp_planner.logic.automata import Automaton
 from lomp_planner.mission.model import Action, Mission, Robot
 from lomp_planner.plans.plan import Bottleneck

@@ -10,6 +10,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,22 +20,27 @@ from lomp_planner.engine.bounds.flow.program import Need
 from lomp_planner.engine.bounds.patrol.network import FlowNetwork
 from lomp_planner.engine.bounds.wording import name_of, robots_like
 from lomp_planner.engine.bounds.workload.charging import Charging, no_room_for
-from lomp_planner.engine.bounds.workload.moves import (
-    Event,
-    Hearing,
-    Move,
-    find_events,
-    recurring_moves,
-)
 from lomp_planner.engine.kernels.conflicts import SOURCE, TARGET, TICKS
 from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
-from lomp_planner.engine.model.rules import Rules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.automata import UnsupportedError, own_automata, shapes, twins
+from lomp_planner.engine.problem.automata import Predicate, RobotType, robot_types
 from lomp_planner.engine.problem.distances import Distances, Way
-from lomp_planner.engine.problem.graph import StepGraph
+from lomp_planner.engine.problem.problem import Events, Problem, UnsupportedError
+from lomp_planner.engine.problem.rules import Rules
 from lomp_planner.mission.model import Mission
+
+
+class Event(NamedTuple):
+    """An arrival, and the needs that it serves."""
+
+    vertex: str
+    action: str | None
+    serves: frozenset[int]
+
+
+_Moves = tuple[tuple[int, Event, int], ...]
+"""Each leads from one state of a type's automaton to another."""
 
 
 @dataclass(frozen=True)
@@ -68,24 +74,27 @@ class Workload:
     by robot. Raises `UnsupportedError` if there is nothing to count, or too much.
     """
 
-    def __init__(
-        self, worker: Worker, mission: Mission, rules: Rules, charging: Sequence[Charging]
-    ) -> None:
-        self.worker, self.mission, self.charging, self.scale = (
+    def __init__(self, worker: Worker, problem: Problem, charging: Sequence[Charging]) -> None:
+        mission, rules = problem.mission, problem.rules
+        self.worker, self.mission, self.graph, self.scale = (
             worker,
             mission,
-            charging,
+            problem.graph,
             rules.scale,
         )
+        self.charging, self._distances = charging, Distances(worker, problem.graph)
         self._end = worker.clock + parameters.WORKLOAD_NETWORK_TIME
         wanted = list(_needs(mission, rules))
         self.needs, names = [need for need, _ in wanted], [names for _, names in wanted]
         if not wanted:
             raise UnsupportedError("there is no work to count")
-        self._spend(parameters.WORK_PER_STEP * sum(len(own.edges) for own in mission.maps))
-        self.graph = StepGraph(mission, worker.memory)
-        self._distances = Distances(worker, self.graph)
-        self.types = [self._type(*group) for group in self._groups(rules, names)]
+        groups = defaultdict(list)
+        tests = [Predicate(tuple(sorted(own)), lambda _: True) for own in names]
+        for kind in robot_types(worker, problem, tests, relaxed=True):
+            moves = self._recurring_moves(problem.events, kind)
+            for robot in kind.robots:
+                groups[moves, kind.mobility, charging[robot]].append(robot)
+        self.types = [self._type(sorted(robots), key[0]) for key, robots in groups.items()]
         sizes = [len(kind.events) for kind in self.types]
         shifted = list(zip(self.types, itertools.accumulate([0, *sizes]), strict=False))
         self.network = FlowNetwork(
@@ -135,36 +144,33 @@ class Workload:
             raise UnsupportedError("the robots' rules or their maps are too large")
         self.worker.advance(work)
 
-    def _groups(
-        self, rules: Rules, needs: Sequence[frozenset[str]]
-    ) -> Iterator[tuple[list[int], list[Move]]]:
-        """The robots that move and charge alike and hear their rules alike, with their moves."""
-        alone = own_automata(rules)[0]
-        automata = [(*own, *more) for own, more in zip(rules.own, alone, strict=True)]
-        groups, heard = defaultdict(list), dict[int, int]()
-        hearings: dict[tuple[Hearing, object], int] = {}
-        for robot, twin in enumerate(twins(rules, automata, frozenset[str]().union(*needs))):
-            if twin == robot:
-                events = find_events(self._spend, rules, robot, automata[robot], needs)
-                heard[robot] = hearings.setdefault((events, shapes(automata[robot])), len(hearings))
-            alike = self.graph.mobility_of[robot], self.charging[robot]
-            groups[heard[twin], alike].append(robot)
-        for (hearing, _), robots in groups.items():
-            events, _ = list(hearings)[hearing]
-            starts = (
-                (*rules.own_starts[robot], *(frozenset([rule.initial]) for rule in alone[robot]))
-                for robot in robots
-            )
-            yield robots, recurring_moves(self._spend, automata[robots[0]], starts, events)
+    def _recurring_moves(self, events: Events, kind: RobotType) -> _Moves:
+        """The moves of a type's automaton that lie on a cycle, by the events that matter."""
+        served = {number: set[int]() for number in np.flatnonzero(kind.letter).tolist()}
+        for need, numbers in enumerate(kind.events):
+            for number in numbers:
+                served.setdefault(number, set()).add(need)
+        by_letter, part = defaultdict(list), kind.components
+        for number, needs in sorted(served.items()):
+            vertex, (action, _) = events.vertex[number], events.meanings[events.action[number]]
+            event = Event(self.graph.names[vertex], action, frozenset(needs))
+            by_letter[kind.letter[number]].append(event)
+        self._spend(2000 * len(served) * (5 + len(kind.moves)))
+        return tuple(
+            (state, event, after)
+            for state, letter, after in sorted(kind.marks)
+            for event in by_letter[letter]
+            if part[state] == part[after]
+        )
 
-    def _type(self, robots: list[int], moves: list[Move]) -> WorkType:
+    def _type(self, robots: list[int], moves: _Moves) -> WorkType:
         charging = self.charging[robots[0]]
         charges = sorted({(action.vertex, action.name) for action in charging.actions})
         durations: dict[tuple[str, str | None], int] = {(e.vertex, None): 0 for _, e, _ in moves}
         for action in sorted(self.mission.robots[robots[0]].actions, key=lambda a: -a.ticks):
             durations[action.vertex, action.name] = action.ticks // self.scale
         nodes, onward = dict[tuple[Event, int], int](), defaultdict(list)
-        for state, event, after in moves:
+        for state, event, after in dict.fromkeys(moves):
             # An action that is no longer offered can only be one that a replan finds under way.
             if event[:2] in durations:
                 onward[state].append(nodes.setdefault((event, after), len(nodes)))

@@ -12,8 +12,8 @@ from functools import cache
 from itertools import chain
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine.model.jobs import serving_arrivals
-from lomp_planner.engine.model.starts import approaches
+from lomp_planner.engine.problem.jobs import serving_arrivals
+from lomp_planner.engine.problem.starts import approaches
 from lomp_planner.mission.model import Mission, Robot
 
 Arrival = tuple[str, str | None]

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from lomp_planner.budget import Budget
-from lomp_planner.engine.model.jobs import TaggedStep, job_automaton, tagged_steps
-from lomp_planner.engine.model.signals import Arrival, Signals, team_signals
-from lomp_planner.engine.model.starts import (
+from lomp_planner.engine.problem.jobs import TaggedStep, job_automaton, tagged_steps
+from lomp_planner.engine.problem.signals import Arrival, Signals, team_signals
+from lomp_planner.engine.problem.starts import (
     approaches,
     parts_with_witnesses,
     starting_from,
