@@ -131,7 +131,9 @@ class Distances:
     @cached_property
     def _columns(self) -> Ints:
         """The steps' sources, targets and ticks, each in one piece of memory."""
-        return np.ascontiguousarray(self._graph.steps.T[: TICKS + 1])
+        columns = self._worker.memory.array((TICKS + 1, len(self._graph.steps)), np.int64)
+        columns[:] = self._graph.steps.T[: TICKS + 1]
+        return columns
 
     def _measure(self, way: Way, target: int, times: Indices) -> None:
         """An arrival on a barred vertex is an event, which is allowed only on the target."""

@@ -136,16 +136,17 @@ def _within_reach(steps: Ints, lines: NDArray[np.float64], size: int, memory: Me
     # Two maps may put one vertex in different places, so its reach includes the difference.
     extent = np.tile(np.hypot(*way.T) + lines[:, RADIUS], 2) + np.hypot(*(ends - centre[vertex]).T)
     np.maximum.at(reach, vertex, extent)
-    used = np.unique(vertex)
-    tree, radii = KDTree(centre[used]), 2 * reach[used]
-    counts = tree.query_ball_point(centre[used], radii, return_length=True)
-    memory.claim(_BYTES_PER_PAIR * int(counts.sum()), counts)
-    one, other = (
-        np.repeat(used, counts),
-        used[np.concatenate(tree.query_ball_point(centre[used], radii))],
-    )
-    near = np.hypot(*(centre[one] - centre[other]).T) <= reach[one] + reach[other]
-    return np.concatenate([(one * size + other)[near], (other * size + one)[near]])
+    used, found = np.flatnonzero(np.bincount(vertex)), []
+    tree, scale = KDTree(centre[used]), np.frexp(reach[used])[1]
+    # Of two vertices, that with the longer reach finds the other.
+    for alike in (used[scale == each] for each in np.unique(scale)):
+        own, radius = KDTree(centre[alike]), 2 * reach[alike].max()
+        memory.claim(_BYTES_PER_PAIR * int(own.count_neighbors(tree, radius)), alike)
+        pairs = own.sparse_distance_matrix(tree, radius, output_type="ndarray")
+        one, other = alike[pairs["i"]], used[pairs["j"]]
+        near = pairs["v"] <= reach[one] + reach[other]
+        found += [(one * size + other)[near], (other * size + one)[near]]
+    return np.concatenate(found)
 
 
 def _zone_rows(mission: Mission, names: Sequence[str], steps: Ints) -> Ints:

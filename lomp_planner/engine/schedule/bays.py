@@ -6,6 +6,7 @@ import itertools
 import random
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,6 +61,7 @@ class Bays:
     ) -> None:
         self._graph, self._distances, self._memory = graph, distances, memory
         self.vertices: list[int] = []
+        self._next_steps = lru_cache(len(places))(distances.next_steps)
         traffic = sum((self._traffic(m, sorted(own)) for m, own in enumerate(places)), np.int64(0))
         self._beside = np.zeros(len(graph.names), np.int64)
         lanes = graph.steps[graph.mobilities[0].steps]
@@ -84,7 +86,7 @@ class Bays:
         waits, floor = graph.mobilities[mobility].waits, graph.footprints
         free = np.flatnonzero(self._is_open & (waits >= 0) & (distance < UNREACHABLE))
         order = np.argsort(distance[free] * (1 + (self._beside[free] > 0)), kind="stable")
-        onward = self._distances.next_steps(mobility, hub)
+        onward = self._next_steps(mobility, hub)
         for bay in free[order[: parameters.BAYS_TRIED]].tolist():
             way_out = self._follow(onward[None], [bay])[0]
             if not len(self._barring(way_out, waits[self.vertices])):

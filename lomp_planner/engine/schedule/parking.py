@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.kernels.jit import Ints
+from lomp_planner.engine.kernels.jit import Flags, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.schedule.bays import Occupancy
 from lomp_planner.engine.schedule.site import SiteModel
@@ -70,10 +70,12 @@ def park_between_visits(
     for tour, agenda in enumerate(agendas):
         work, visits = site.fleets[agenda.fleet].work, agenda.visits
         bays = np.flatnonzero(np.isin(work.vertex, site.bays.vertices) & (work.action == 0))
-        agenda.visits = []
+        in_use, agenda.visits = np.isin(work.vertex[bays], site.places_of_work), []
         for at, visit in enumerate(visits):
             before = visits[at - 1].shifted(0 if at else -period)
-            for node, tick, until in _stops_between(site, work, bays, before, visit, margin):
+            for node, tick, until in _stops_between(
+                site, work, bays, in_use, before, visit, margin
+            ):
                 span = int(work.vertex[node]), tick - 1, until + 1, tour
                 if occupancy.is_free(*span):
                     occupancy.hold(*span)
@@ -87,11 +89,15 @@ def _stops_between(
     site: SiteModel,
     work: WorkGraph,
     bays: Ints,
+    in_use: Flags,
     before: TimedVisit,
     visit: TimedVisit,
     margin: float,
 ) -> Iterator[tuple[int, int, int]]:
-    """The bays worth a detour, the least first, each with the first and last tick of the stop."""
+    """The bays worth a detour, the least first, each with the first and last tick of the stop.
+
+    Those that are ``in_use`` for something else, such as charging, come last.
+    """
     direct = work.travel[before.node, visit.node]
     spare = visit.tick - before.leaves - direct
     waits_there = visit.until is not None or (direct == 1 and before.node == visit.node)
@@ -99,8 +105,7 @@ def _stops_between(
         return
     there, onward = work.travel[before.node, bays], work.travel[bays, visit.node]
     detours = there + onward - direct
-    # A place that has another use, such as a charger, comes last.
-    order = np.lexsort((detours, np.isin(work.vertex[bays], site.places_of_work)))
+    order = np.lexsort((detours, in_use))
     for bay in order[2 * detours[order] <= spare]:
         padding = int(margin * (onward[bay] - work.duration[visit.node]) + 1)
         tick, until = before.leaves + there[bay], visit.tick - onward[bay] - padding
