@@ -367,6 +367,8 @@ RESERVE = 0.07
 
 PREFIX_MARGINS = (0.3, 0.0, 1.0, 0.1, 3.0, 0.0, 0.3, 1.0)
 PREFIX_LEGS, ENTRIES_TRIED = 4, 6
+PREFIX_SEARCHES = 2
+"""For each leg at the first attempt. Each later one has one more, up to `SEARCHES_PER_LEG`."""
 
 # Timetables
 
@@ -416,7 +418,7 @@ JOINING_ATTEMPTS, JOINING_MARGIN, HOMES_TRIED = 4, 0.2, 500
 
 # Routing a schedule
 
-MOST_SEARCH_NODES, CACHED_CONFLICTS, SPANS_KEPT = 200_000, 2**21, 2**22
+MOST_SEARCH_NODES, CACHED_CONFLICTS, SPANS_KEPT = 200_000, 2**21, 2**20
 PATIENCE, LEAST_PATIENCE = 2, 30
 """A search gives up on a visit that would be later than its own way and so many legs, or ticks."""
 
@@ -433,6 +435,8 @@ LEGS_TAKEN_BACK, FAILURES_AT_ONE_COST = 2, 4
 SEARCHES_PER_LEG, SPARE_SEARCHES, SPARE_LEGS = 6, 400, 8
 """Routing may take so many searches for each leg that is done, and for so many more a robot."""
 
+HASTY_SEARCHES = 1.4
+"""With more for each leg, traffic is so dense that a dearer shift gives a first plan sooner."""
 COST_STEPS, WORST_TRAFFIC = 40, 3
 """The cost moves by this fraction of itself at a time, and up to this factor."""
 

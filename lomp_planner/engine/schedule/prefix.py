@@ -72,7 +72,8 @@ class _Prefix:
             agendas[tour].visits += self._after(tour, join, end)
         self._mark_deadlines(agendas)
         router = LegRouter(site, agendas, 0, FAR, self._chance)
-        if not router.route(parameters.SEARCHES_PER_LEG):
+        effort = min(parameters.PREFIX_SEARCHES + self._attempt, parameters.SEARCHES_PER_LEG)
+        if not router.route(effort):
             return None
         router.keep_paths()
         routes = {}

@@ -175,9 +175,9 @@ class _Search:
             return None
         park_between_visits(site, cycle, shift.period, self._margin)
         router = LegRouter(site, cycle, shift.period, pattern.cost, self._chance)
-        routed = router.route(
-            parameters.SEARCHES_PER_LEG, parameters.WORST_TRAFFIC * pattern.cost + site.leg
-        )
+        worst = parameters.WORST_TRAFFIC * pattern.cost + site.leg
+        is_first = self._highest == FAR and not self._jammed
+        routed = router.route(parameters.SEARCHES_PER_LEG, worst, hasty=is_first)
         if routed and self._highest < FAR:
             router.tighten(max(self._lowest, pattern.cost), parameters.TIGHTENING_SEARCHES)
         cost = router.measure()

@@ -134,19 +134,16 @@ class LegRouter:
                 for other in self._blockers(leg, leg.path):
                     self._unroute(other)
 
-    def route(self, effort: float, highest: int = FAR) -> bool:
+    def route(self, effort: float, highest: int = FAR, hasty: bool = False) -> bool:
         """Route every leg at a cost of at most ``highest``, unless that takes over ``effort`` each.
 
         Where a leg finds no way, the last legs are taken back, and it gets a higher priority. With
-        each failure at the same place more are taken back, and after a few the cost rises.
+        each failure at the same place more are taken back, and after a few the cost rises. A
+        ``hasty`` call also gives up once many legs have needed a second search.
         """
-        waiting = sum(not leg.routed for leg in self._legs)
-        spare = (
-            self._searches
-            + parameters.SPARE_SEARCHES
-            + effort * parameters.SPARE_LEGS * self._robots
-        )
-        most = spare
+        waiting, before = sum(not leg.routed for leg in self._legs), self._searches
+        spare = parameters.SPARE_SEARCHES + effort * parameters.SPARE_LEGS * self._robots
+        most: float = parameters.SPARE_SEARCHES
         marks: list[int] = []
         failures, furthest, step = 0, 0, parameters.LEGS_TAKEN_BACK * self._robots
         while self._queue or self._separate():
@@ -166,10 +163,10 @@ class LegRouter:
                 del marks[back:]
                 if failures >= parameters.FAILURES_AT_ONE_COST:
                     self.cost = min(highest, self.cost + self.cost // parameters.COST_STEPS + 1)
-            if self._searches > most:
-                done = waiting - sum(not leg.routed for leg in self._legs)
-                most = spare + effort * max(0, done)
-            if self._searches > most or failures > 2 * effort:
+            if self._searches - before > most:
+                done = max(0, waiting - sum(not leg.routed for leg in self._legs))
+                most = parameters.HASTY_SEARCHES * done if hasty else spare + effort * done
+            if self._searches - before > most or failures > 2 * effort:
                 return False
         return True
 
