@@ -23,7 +23,7 @@ from lomp_planner.explain.shrink import shrink
 from lomp_planner.explain.wording import as_code, in_seconds, in_words
 from lomp_planner.mission.limits import MAX_WEIGHT
 from lomp_planner.mission.model import Deadline, Mission, Objective, Rule
-from lomp_planner.mission.variants import with_goals
+from lomp_planner.mission.variants import with_deadlines, with_goals
 from lomp_planner.plans.plan import Outcome, Schedule
 from lomp_planner.plans.stretch import StretchedDeadline, running_span, stretched
 from lomp_planner.plans.verifier import checked_word
@@ -90,7 +90,7 @@ def as_patrol(mission: Mission) -> tuple[Mission, int | None]:
     timed = zip(mission.deadlines, mission.dues, strict=True)
     at_once = [d for d, due in timed if not (d.hard or running_span(mission, d, due))]
     patrol = replace(
-        _with_deadlines(mission, [d for d in mission.deadlines if d.hard]),
+        _keeping(mission, [d for d in mission.deadlines if d.hard]),
         rules=(*mission.rules, *(Rule(d.text, d.formula, place=d.place) for d in at_once)),
         objectives=(),
         objective_entries=(),
@@ -217,7 +217,7 @@ class StretchSearch:
             nonlocal in_time
             if not (kept and in_time):
                 return False
-            fewer = _with_deadlines(mission, [*hard, *kept])
+            fewer = _keeping(mission, [*hard, *kept])
             outcome = (
                 Outcome(None) if _is_overdue(fewer) else self._ask(fewer, budget, any_plan=True)
             )
@@ -334,12 +334,12 @@ def _need(word: TeamWord, deadline: Deadline, due: int, span: int) -> _Need | No
     return _Need(max(cycle, start, later), cycle, is_start)
 
 
-def _with_deadlines(mission: Mission, kept: list[Deadline]) -> Mission:
+def _keeping(mission: Mission, kept: list[Deadline]) -> Mission:
     """The mission with only some of its own deadlines."""
     dues = dict(zip(map(id, mission.deadlines), mission.dues, strict=True))
-    past = mission.past and replace(mission.past, dues=tuple(dues[id(d)] for d in kept), clocks=())
     entries = tuple(entry for entry in mission.deadline_entries if entry.hard)
-    return replace(mission, deadlines=tuple(kept), deadline_entries=entries, past=past)
+    fewer = with_deadlines(mission, [(deadline, dues[id(deadline)]) for deadline in kept])
+    return replace(fewer, deadline_entries=entries)
 
 
 def _is_overdue(mission: Mission) -> bool:

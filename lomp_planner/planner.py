@@ -23,7 +23,7 @@ from lomp_planner.plans.binding import on_floor
 from lomp_planner.plans.history import continued, next_dues, routes_from
 from lomp_planner.plans.plan import Claim, Outcome, Plan, Schedule, Status
 from lomp_planner.plans.stretch import stretched
-from lomp_planner.plans.verifier import checked_word, verified_word, verify
+from lomp_planner.plans.verifier import schedule_if_right, verified_word, verify
 
 ENGINES = ("fast", "reference")
 
@@ -215,11 +215,7 @@ def _unchanged(mission: Mission, old: Plan, at: int) -> Schedule | None:
         return None
     onward = routes_from(old, at)
     routes = {robot.name: onward[robot.name] for robot in mission.robots}
-    try:
-        word = checked_word(mission, routes, old.period)
-    except WrongPlanError:
-        return None
-    return Schedule(routes, old.period, word.cost, word.finish)
+    return schedule_if_right(mission, routes, old.period)
 
 
 def _figures(schedule: Schedule) -> tuple[int, int]:

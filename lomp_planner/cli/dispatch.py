@@ -8,6 +8,7 @@ from lomp_planner.cli import common
 from lomp_planner.cli.console import say, warn
 from lomp_planner.cli.plan import add_csv_option, check_csv_option, print_plan
 from lomp_planner.cli.progress import search_progress
+from lomp_planner.engine.parameters import GAP_FACTOR
 from lomp_planner.mission.loader import load_mission
 from lomp_planner.views.text import seconds
 
@@ -21,9 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--gap-factor",
         type=_factor,
-        default=2.0,
+        default=GAP_FACTOR,
         metavar="F",
-        help="one-off jobs may make the gaps of `optimize` F times the planned gap (default: 2)",
+        help="one-off jobs may make the gaps of `optimize` F times the planned gap "
+        "(default: %(default)g)",
     )
     parser.add_argument(
         "--effort",

@@ -28,10 +28,9 @@ from lomp_planner.engine.portfolio import Portfolio, Worker
 from lomp_planner.engine.problem.problem import UnsupportedError
 from lomp_planner.engine.runtime.memory import Memory
 from lomp_planner.engine.subsolver import is_tiny
-from lomp_planner.errors import WrongPlanError
 from lomp_planner.mission.model import Finish, Job, Mission
 from lomp_planner.plans.plan import Outcome, Schedule
-from lomp_planner.plans.verifier import checked_word
+from lomp_planner.plans.verifier import schedule_if_right
 
 
 def solve_and_tidy(
@@ -89,9 +88,7 @@ class BasePlanner:
 
     def hold_routes(self, mission: Mission, routes: Routes, period: int) -> HeldPlan | None:
         """A plan whose base is these routes, if they keep the mission with its one-off jobs."""
-        try:
-            checked_word(replace(mission, finish=Finish.SERVICE_TIME), routes, period)
-        except WrongPlanError:
+        if not schedule_if_right(replace(mission, finish=Finish.SERVICE_TIME), routes, period):
             return None
         once = [job.name for job in mission.jobs if not job.repeat]
         return self._on(mission, Schedule(routes, period, 0), once, math.inf)
@@ -100,9 +97,7 @@ class BasePlanner:
         self, mission: Mission, base: Schedule, once: Sequence[str], factor: float
     ) -> HeldPlan | None:
         """A plan on a base that was made earlier, if that is still right."""
-        try:
-            checked_word(recurring(never_idle(mission), once), base.routes, base.period)
-        except WrongPlanError:
+        if not schedule_if_right(recurring(never_idle(mission), once), base.routes, base.period):
             return None
         return self._on(mission, base, once, factor)
 

@@ -509,7 +509,7 @@ GOALS_PER_ROBOT = 4
 BATTERY_MARGIN, MOST_CHARGES = 1.25, 16
 """Charges are planned as if every way took so much longer, where that is possible."""
 
-PLACES_PER_ERRAND = 16
+PLACES_PER_TASK = 16
 """So many of the places with a proposition are considered, when a rule of the team asks for it."""
 
 TRIES_PER_TICK, LEAST_TRIES = 20, 1000

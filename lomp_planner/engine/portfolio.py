@@ -30,7 +30,7 @@ from lomp_planner.engine.runtime.switching import quick_switching
 from lomp_planner.errors import LimitReachedError, WrongPlanError
 from lomp_planner.mission.model import Mission
 from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
-from lomp_planner.plans.verifier import checked_word
+from lomp_planner.plans.verifier import checked_word, schedule_if_right
 
 INFEASIBLE = FAR
 """The bound that says that there is no plan, or none at a cost that the engine can count."""
@@ -132,10 +132,9 @@ class Worker:
         try:
             yield
         except (_Halted, LimitReachedError, MemoryError):
-            if not self.portfolio.has_answer() and (schedule := last()):
-                with contextlib.suppress(WrongPlanError):
-                    word = checked_word(self.portfolio.mission, schedule.routes, schedule.period)
-                    self._post(schedule=replace(schedule, cost=word.cost, finish=word.finish))
+            if not self.portfolio.has_answer() and (found := last()):
+                mission = self.portfolio.mission
+                self._post(schedule=schedule_if_right(mission, found.routes, found.period))
             raise
 
     def stand_aside(self, reason: str) -> None:

@@ -19,7 +19,7 @@ from lomp_planner.plans.collisions import first_collision, first_overfull, first
 from lomp_planner.plans.finish import as_promised, check_late, checked_finish
 from lomp_planner.plans.jobs import check_jobs
 from lomp_planner.plans.names import mentioned
-from lomp_planner.plans.plan import Plan, Route, Status
+from lomp_planner.plans.plan import Plan, Route, Schedule, Status
 from lomp_planner.plans.replay import Replay, replay
 from lomp_planner.plans.steps import check_steps
 from lomp_planner.plans.word import ShortWord, TeamWord, spell
@@ -51,6 +51,17 @@ def verified_word(mission: Mission, plan: Plan) -> TeamWord:
 def measure(mission: Mission, routes: Mapping[str, Route], period: int) -> int:
     """The cost of a route for each robot. Raises `WrongPlanError` unless they keep the mission."""
     return checked_word(mission, routes, period).cost
+
+
+def schedule_if_right(
+    mission: Mission, routes: Mapping[str, Route], period: int
+) -> Schedule | None:
+    """The routes with their cost and finish, or None unless they keep the mission."""
+    try:
+        word = checked_word(mission, routes, period)
+    except WrongPlanError:
+        return None
+    return Schedule(routes, period, word.cost, word.finish)
 
 
 def checked_word(mission: Mission, routes: Mapping[str, Route], period: int) -> TeamWord:

@@ -177,7 +177,7 @@ class BoundModel:
 
     def _learn(self, step: int) -> None:
         steps, conflicts = self.steps, dict[int, list[tuple[int, int]]]()
-        for other, low, high in steps.clashes[steps.first[step] : steps.first[step + 1]].tolist():
+        for other, low, high in steps.conflicts[steps.first[step] : steps.first[step + 1]].tolist():
             conflicts.setdefault(other, []).append((low, high))
         zones = steps.zones[steps.zone_first[step] : steps.zone_first[step + 1]]
         self._conflicts[step] = conflicts

@@ -32,7 +32,7 @@ class Motion(NamedTuple):
 
     ``letters`` is by node. ``kinds`` is by slot, and equal for interchangeable robots.
     ``fields`` has rows (word, shift, mask) that place robots and monitor words in a state. Each
-    step's clashes are in order of the other step.
+    step's conflicts are in order of the other step.
     """
 
     first: Ints
@@ -96,24 +96,24 @@ BY_ROBOT = "choice", "chosen_leg", "chosen_left", "marks", "leg", "left", "codes
 
 
 @helper
-def _clash(motion: Motion, a: int, a_left: int, b: int, b_left: int) -> bool:
+def _in_conflict(motion: Motion, a: int, a_left: int, b: int, b_left: int) -> bool:
     """Whether two robots on these legs exclude each other before either is done."""
     steps, one, other = motion.steps, motion.legs[a, STEP], motion.legs[b, STEP]
     if one < 0 or other < 0:
         return bool(motion.legs[a, HELD] == motion.legs[b, HELD] >= 0)
     row, end = steps.first[one], steps.first[one + 1]
-    if row == end or other < steps.clashes[row, 0] or other > steps.clashes[end - 1, 0]:
+    if row == end or other < steps.conflicts[row, 0] or other > steps.conflicts[end - 1, 0]:
         return False
     above = end - 1
     while row < above:
         middle = (row + above) >> 1
-        if steps.clashes[middle, 0] < other:
+        if steps.conflicts[middle, 0] < other:
             row = middle + 1
         else:
             above = middle
     offset = motion.legs[a, LENGTH] - a_left - (motion.legs[b, LENGTH] - b_left)
-    while row < end and steps.clashes[row, 0] == other:
-        if steps.clashes[row, 1] <= offset <= steps.clashes[row, 2]:
+    while row < end and steps.conflicts[row, 0] == other:
+        if steps.conflicts[row, 1] <= offset <= steps.conflicts[row, 2]:
             return True
         row += 1
     return False
@@ -132,7 +132,7 @@ def _is_free(motion: Motion, scratch: Scratch, robot: int, leg: int, left: int) 
     for other in range(robot):
         if scratch.now[robot] & clock and scratch.now[other] & clock:
             continue
-        if _clash(motion, leg, left, scratch.chosen_leg[other], scratch.chosen_left[other]):
+        if _in_conflict(motion, leg, left, scratch.chosen_leg[other], scratch.chosen_left[other]):
             return False
     for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
         room = steps.capacity[steps.zones[row]]
@@ -334,7 +334,7 @@ def _fits(motion: Motion, scratch: Scratch, plan: Ints, places: Ints, depth: int
         apart = places[scratch.choice[depth], 2] - places[scratch.choice[earlier], 2]
         if plan[depth, 5 + earlier] > 1 and apart % plan[depth, 5 + earlier]:
             return False
-        if _clash(
+        if _in_conflict(
             motion,
             scratch.leg[slot],
             scratch.left[slot],

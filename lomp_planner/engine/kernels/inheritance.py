@@ -55,12 +55,12 @@ class Guide(NamedTuple):
     """Which steps robots prefer: those with the least ticks and distance from there on.
 
     A robot's distances are the rows of ``table`` from ``aim[robot]``, or its own if that is -1. It
-    is there at the event ``errand[robot]``. In ``lockstep`` nobody sets out while others drive.
+    is there at the event ``wanted[robot]``. In ``lockstep`` nobody sets out while others drive.
     """
 
     table: Indices
     aim: Ints
-    errand: Ints
+    wanted: Ints
     lockstep: bool
 
 
@@ -221,11 +221,11 @@ def _rank_options(
     vertex, first = wide(now[robot, PLACE]), robots.first[robots.about[robot, MOBILITY]]
     for step in range(first[vertex], first[vertex + 1]):
         state, target = _state_if_allowed(steps, robots, now, robot, step), steps[step, TARGET]
-        is_errand = robots.event[step] == guide.errand[robot]
-        if state < 0 or (robots.action[step] and state == now[robot, MODE] and not is_errand):
+        is_wanted = robots.event[step] == guide.wanted[robot]
+        if state < 0 or (robots.action[step] and state == now[robot, MODE] and not is_wanted):
             continue
-        left = 0 if is_errand else _distance(robots, guide, robot, state, target)
-        if left or not (is_errand or (guide.errand[robot] < 0 and is_wait(steps, robots, step))):
+        left = 0 if is_wanted else _distance(robots, guide, robot, state, target)
+        if left or not (is_wanted or (guide.wanted[robot] < 0 and is_wait(steps, robots, step))):
             left += steps[step, TICKS]
         hindered = 0
         for way in range(first[vertex], first[vertex + 1]):

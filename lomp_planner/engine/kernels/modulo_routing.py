@@ -50,9 +50,9 @@ class ModuloTable(NamedTuple):
 
 
 class Search(NamedTuple):
-    """The roads, and working space. ``latest`` is -1 for each vertex, and is left so.
+    """The steps, and working space. ``latest`` is -1 for each vertex, and is left so.
 
-    On the roads r, the steps from v are ``first[r, v]`` up to ``first[r, v + 1]``, and only the
+    By the way r, the steps from v are ``first[r, v]`` up to ``first[r, v + 1]``, and only the
     ``passable[r]`` vertices are passed. Steps that have an ``action`` are not taken. A usual lane
     takes ``lane`` ticks, and ``work[0]`` counts nanoseconds.
     """
@@ -70,13 +70,13 @@ class Search(NamedTuple):
 
 
 class Trip(NamedTuple):
-    """From ``source`` at the tick ``begin`` to ``target`` in just ``ticks``, on some ``roads``.
+    """From ``source`` at the tick ``begin`` to ``target`` in just ``ticks``, by some ``way``.
 
     The times to the target are in the ``row`` of the distances. If the last arrival ``is_heard``,
     the target need not be passable. Conflicts may cost ``budget``.
     """
 
-    roads: int
+    way: int
     row: int
     source: int
     target: int
@@ -125,7 +125,7 @@ def find_way(
     More than a period of spare time is spent evenly along the way, as no one place could hold it.
     """
     cells, heap, distance = search.cells, search.heap, search.distances[trip.row]
-    period, first = table.blocked.shape[1], search.first[trip.roads]
+    period, first = table.blocked.shape[1], search.first[trip.way]
     most = min(len(cells), _CELLS_PER_TICK * trip.ticks + _SPARE_CELLS * search.lane)
     most = most if trip.budget < FAR // 2 else len(cells)
     greed = 3 * _LANE << draw(search.seed, 6)
@@ -142,7 +142,7 @@ def find_way(
             target, then = floor.steps[step, TARGET], time + floor.steps[step, TICKS]
             if search.action[step] or then + distance[target] > trip.ticks or used == most:
                 continue
-            if not (search.passable[trip.roads, target] or (trip.is_heard and then == trip.ticks)):
+            if not (search.passable[trip.way, target] or (trip.is_heard and then == trip.ticks)):
                 continue
             paid = price_of(floor, table, step, trip.begin + time, 0)
             if is_slow and then > period and _meets_follower(floor, cells, at, step, period):

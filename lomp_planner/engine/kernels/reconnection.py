@@ -25,7 +25,7 @@ from lomp_planner.engine.kernels.linked_tours import (
     set_arrival,
     sound,
 )
-from lomp_planner.engine.kernels.steps import Steps, count_clashes
+from lomp_planner.engine.kernels.steps import Steps, count_conflicts
 from lomp_planner.engine.kernels.stretches import SOURCE, STAYS, STEP, TARGET, TICKS
 
 # The columns of a cut: the links at its ends, one to be passed on the way or -1, and least ticks.
@@ -128,9 +128,9 @@ def soonest(tours: LinkedTours, router: Router, start: int, via: int, end: int) 
 def collide(steps: Steps, step: int, other: int, later: int, period: int) -> bool:
     """Whether a step conflicts with another that begins ``later``, less one period or more."""
     for row in range(steps.first[step], steps.first[step + 1]):
-        if steps.clashes[row, 0] == other:
-            laps = max(1, -((steps.clashes[row, 2] - later) // period))
-            if later - laps * period >= steps.clashes[row, 1]:
+        if steps.conflicts[row, 0] == other:
+            laps = max(1, -((steps.conflicts[row, 2] - later) // period))
+            if later - laps * period >= steps.conflicts[row, 1]:
                 return True
     return False
 
@@ -201,7 +201,7 @@ def _search(tours: LinkedTours, router: Router, cut: Ints, via: int, prices: Rob
             robots = (total * prices.robot + max(0, total - prices.free) * prices.excess) // period
             if left >= NO_WAY or cells[cell, PAID] + robots > prices.budget:
                 continue
-            conflicts = count_clashes(steps, tours.table, step, tick)
+            conflicts = count_conflicts(steps, tours.table, step, tick)
             for index in range(rivals):
                 rival = router.rivals[index]
                 began, other = cells[cells[rival, PARENT], TIME], arcs[cells[rival, BY], STEP]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from lomp_planner.engine.kernels.jit import Ints, halted, kernel
-from lomp_planner.engine.kernels.steps import Reservations, Steps, count_clashes, reserve
+from lomp_planner.engine.kernels.steps import Reservations, Steps, count_conflicts, reserve
 
 
 @kernel
@@ -15,7 +15,7 @@ def fit_lap(steps: Steps, table: Reservations, lap: Ints, shifts: Ints, halt: In
         while row < len(lap):
             if halted(halt):
                 return -1
-            if count_clashes(steps, table, lap[row, 0], (lap[row, 1] + shift) % period):
+            if count_conflicts(steps, table, lap[row, 0], (lap[row, 1] + shift) % period):
                 break
             row += 1
         if row == len(lap):

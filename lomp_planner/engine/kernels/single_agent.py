@@ -15,7 +15,7 @@ from typing import NamedTuple
 from lomp_planner.engine.kernels.chance import scramble
 from lomp_planner.engine.kernels.heap import Heap, pop, push
 from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints, halted, helper, kernel
-from lomp_planner.engine.kernels.steps import TICKS, Reservations, Steps, count_clashes, reserve
+from lomp_planner.engine.kernels.steps import TICKS, Reservations, Steps, count_conflicts, reserve
 
 # The columns of AgentQuery.terms, and of Space.pool.
 MARKS, EARLIEST, LATEST = range(3)
@@ -134,7 +134,7 @@ def book(
                     if change:
                         reserve(steps, table, step, begin, change)
                     elif begin >= 0 or table.wraps:
-                        hits[robot, tick] = count_clashes(steps, table, step, begin % length)
+                        hits[robot, tick] = count_conflicts(steps, table, step, begin % length)
 
 
 @helper
@@ -218,7 +218,7 @@ def _can_rest(
     """Whether a wait from this tick to the next is free, and leaves the state as it is."""
     stage, track, node = state
     rest, length = digraph.rests[node + query.low], len(table.blocked)
-    if rest < 0 or count_clashes(
+    if rest < 0 or count_conflicts(
         steps, table, digraph.step[rest], tick - length * (tick >= length)
     ):
         return False
@@ -315,7 +315,7 @@ def search_agent(
                 )
                 conflicts, after = 0, track
                 if tick or table.wraps:  # The step onto the start is no choice.
-                    conflicts = count_clashes(steps, table, digraph.step[arc], leaving)
+                    conflicts = count_conflicts(steps, table, digraph.step[arc], leaving)
                     cost += (
                         GREED
                         * tariff.prices[arriving]

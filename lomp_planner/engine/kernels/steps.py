@@ -19,7 +19,7 @@ SOURCE, TARGET, TICKS = range(3)
 class Steps(NamedTuple):
     """``about`` has a row (source vertex, target vertex, ticks) for each step.
 
-    Step s has the rows ``clashes[first[s]:first[s + 1]]``, each (other step, low, high): if s
+    Step s has the rows ``conflicts[first[s]:first[s + 1]]``, each (other step, low, high): if s
     begins at t, no other robot may begin that step from t + low to t + high. Rows may overlap, and
     the relation is symmetric. A step answers for its last instant and not for its first. Step s
     is in the zones ``zones[zone_first[s]:zone_first[s + 1]]``, which have ``capacity``.
@@ -27,7 +27,7 @@ class Steps(NamedTuple):
 
     about: Ints
     first: Ints
-    clashes: Indices
+    conflicts: Indices
     zone_first: Ints
     zones: Indices
     capacity: Ints
@@ -50,11 +50,11 @@ def reserve(steps: Steps, table: Reservations, step: int, tick: int, change: int
     """Add (``change`` 1) or remove (-1) a step that begins at ``tick``."""
     length = len(table.blocked)
     for row in range(steps.first[step], steps.first[step + 1]):
-        for moment in range(tick + steps.clashes[row, 1], tick + steps.clashes[row, 2] + 1):
+        for moment in range(tick + steps.conflicts[row, 1], tick + steps.conflicts[row, 2] + 1):
             if 0 <= moment < length:
-                table.blocked[moment, steps.clashes[row, 0]] += change
+                table.blocked[moment, steps.conflicts[row, 0]] += change
             elif table.wraps:
-                table.blocked[moment % length, steps.clashes[row, 0]] += change
+                table.blocked[moment % length, steps.conflicts[row, 0]] += change
     for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
         for moment in range(tick, tick + steps.about[step, TICKS]):
             if table.wraps or 0 <= moment < length:
@@ -62,7 +62,7 @@ def reserve(steps: Steps, table: Reservations, step: int, tick: int, change: int
 
 
 @helper
-def count_clashes(steps: Steps, table: Reservations, step: int, tick: int) -> int:
+def count_conflicts(steps: Steps, table: Reservations, step: int, tick: int) -> int:
     """0 if the step may begin at ``tick``, a row of the table. Else about how much it hits."""
     count, length = int(table.blocked[tick, step]), len(table.blocked)
     for row in range(steps.zone_first[step], steps.zone_first[step + 1]):

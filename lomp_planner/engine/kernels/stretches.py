@@ -19,7 +19,7 @@ from lomp_planner.engine.kernels.cyclic_word import (
 )
 from lomp_planner.engine.kernels.jit import FAR, Indices, Ints, halted, helper, kernel, subroutine
 from lomp_planner.engine.kernels.steps import TICKS as STEP_TICKS
-from lomp_planner.engine.kernels.steps import Reservations, Steps, count_clashes, reserve
+from lomp_planner.engine.kernels.steps import Reservations, Steps, count_conflicts, reserve
 
 # The columns of CyclicGraph.arcs, of StretchQuery.deadlines and of a cell.
 SOURCE, TARGET, TICKS, STEP, MARKS, STAYS, MATTERS = range(7)
@@ -104,8 +104,8 @@ def booked_conflicts(steps: Steps, table: Reservations, step: int, tick: int) ->
     if count == 1:  # Where steps can conflict at all, each one blocks itself.
         count = 0
     for row in range(steps.first[step], steps.first[step + 1] if count else 0):
-        itself = steps.clashes[row, 0] == step
-        count -= itself and steps.clashes[row, 1] <= 0 <= steps.clashes[row, 2]
+        itself = steps.conflicts[row, 0] == step
+        count -= itself and steps.conflicts[row, 1] <= 0 <= steps.conflicts[row, 2]
     for row in range(steps.zone_first[step], steps.zone_first[step + 1]):
         zone, crowded = steps.zones[row], False
         for moment in range(tick, tick + steps.about[step, STEP_TICKS]):
@@ -315,7 +315,9 @@ def find_stretch(
                     full = True
                     break
                 dwell = cells[cell, DWELL] + then - time if arcs[arc, STAYS] else 1
-                conflicts = min(count_clashes(steps, table, step, tick), 2) + (dwell > stretch.room)
+                conflicts = min(count_conflicts(steps, table, step, tick), 2) + (
+                    dwell > stretch.room
+                )
                 price += conflicts * UNIT
                 price -= count_bits(fresh) * stretch.own_weight * UNIT
                 row, is_event, effect, work = space.places[then & ring, target], 0, 0, work + 2

@@ -46,7 +46,7 @@ class Timetable(NamedTuple):
 
     A node is on a VERTEX, which has the steps WAIT and WORK, or -1, and is HELD for so many ticks
     up to the end of the work. A robot of its FLEET leaves it by ROADS, on which its distances are
-    in the row ``rows[roads, node]``. The nodes from ALIKE up to ALIKE_END may take its place.
+    in the row ``rows[way, node]``. The nodes from ALIKE up to ALIKE_END may take its place.
 
     A stop is at a TICK of the period, SPAN ticks after the PREVIOUS. Its leg is the first LENGTH of
     ``paths[stop, SIDE]``, the last step first. The stops of a DEMAND are those from its FIRST up to

@@ -10,15 +10,14 @@ from fractions import Fraction
 import numpy as np
 
 from lomp_planner.engine import parameters
-from lomp_planner.engine.mapd.routes import Routes, postponed, resting, serving_once
-from lomp_planner.errors import WrongPlanError
+from lomp_planner.engine.mapd.routes import postponed, resting, serving_once
 from lomp_planner.logic.formula import Op, apply, atom
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
 from lomp_planner.mission.model import Deadline, Job, Mission, Robot, Rule, Step, first_level
 from lomp_planner.mission.variants import with_deadlines
 from lomp_planner.plans.names import jobs_in
 from lomp_planner.plans.plan import Outcome, Schedule
-from lomp_planner.plans.verifier import checked_word
+from lomp_planner.plans.verifier import checked_word, schedule_if_right
 
 Solver = Callable[..., Outcome]
 """It takes a mission, and may be given a limit on its ``work``."""
@@ -154,7 +153,7 @@ def plan_base(
     held = {held.job for held in mission.past.held.values()} if mission.past else ()
     wanted = [Rule(f"F {n}", apply(Op.EVENTUALLY, atom(n))) for n in once if n not in held]
     part = replace(part, rules=(*part.rules, *wanted), finish=mission.finish if ends else None)
-    if not part.objectives and (rest := _verified(part, resting(part), 1)):
+    if not part.objectives and (rest := schedule_if_right(part, resting(part), 1)):
         return Outcome(rest, 0)
     outcome = solve(part)
     if outcome.schedule and once:
@@ -169,7 +168,7 @@ def charging_late(mission: Mission, base: Schedule) -> Schedule:
     """
     part = recurring(mission)
     mains = replace(part, robots=tuple(replace(robot, battery=None) for robot in part.robots))
-    if part.objectives or not part.has_batteries or not _verified(mains, resting(mains), 1):
+    if part.objectives or not part.has_batteries or not schedule_if_right(mains, resting(mains), 1):
         return base
     levels = (
         first_level(part, r) - parameters.LOW_BATTERY * r.battery.lasts
@@ -181,16 +180,9 @@ def charging_late(mission: Mission, base: Schedule) -> Schedule:
         if not (step := step // 2):
             break
         routes = {name: postponed(route, ticks + step) for name, route in base.routes.items()}
-        if later := _verified(part, routes, base.period):
+        if later := schedule_if_right(part, routes, base.period):
             best, ticks = later, ticks + step
     return best
-
-
-def _verified(mission: Mission, routes: Routes, period: int) -> Schedule | None:
-    try:
-        return Schedule(routes, period, checked_word(mission, routes, period).cost)
-    except WrongPlanError:
-        return None
 
 
 def with_gap_limits(

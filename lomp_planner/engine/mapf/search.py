@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.distances import UNREACHABLE
 from lomp_planner.engine.kernels.jit import FAR, Flags, Ints
 from lomp_planner.engine.kernels.replanning import Moves
 from lomp_planner.engine.kernels.robots import GOAL
-from lomp_planner.engine.mapf.errands import Errands
+from lomp_planner.engine.mapf.allocation import TaskAllocation
 from lomp_planner.engine.mapf.lacam import Paths, Restarts
 from lomp_planner.engine.mapf.lns import TwinSearch, WorkingPlan
 from lomp_planner.engine.mapf.narrowing import match_goals, narrowed
@@ -120,10 +120,10 @@ class _PathSearch:
         worker, began = self._worker, self._worker.clock
         if not worker.portfolio.any_plan:
             self._next_offer = began + parameters.FIRST_OFFER * int(abs(problem.least).sum())
-        errands = Errands(problem, self._tasks)
-        aims = {problem: errands}
+        allocation = TaskAllocation(problem, self._tasks)
+        aims = {problem: allocation}
         if problem is not self._whole:
-            aims[self._whole] = Errands(self._whole, self._tasks)
+            aims[self._whole] = TaskAllocation(self._whole, self._tasks)
         search, slice_ = Restarts(aims), parameters.PATHS_SLICE
 
         def beside(plan: WorkingPlan, other: WorkingPlan | None) -> None:
@@ -143,7 +143,7 @@ class _PathSearch:
         plan = WorkingPlan(problem, {}, order)
         while not (search.is_over or search.restarts or plan.is_complete):
             beside(plan, None)
-        kept = {robot: search.paths[robot] for robot in errands.runners} if search.paths else {}
+        kept = {robot: search.paths[robot] for robot in allocation.assigned} if search.paths else {}
         if kept and not plan.is_complete:
             plan = WorkingPlan(problem, kept, order)
         tolerated = parameters.FAILURES_TOLERATED * len(order)

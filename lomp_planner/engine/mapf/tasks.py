@@ -55,18 +55,6 @@ class Task:
     emits: tuple[tuple[int, ...], ...] = ()
 
 
-def task_of(letter: Indices, moves: Indices, starts: Iterable[int], finals: Iterable[int]) -> Task:
-    """The task of going from any of ``starts`` to a final state of a `RobotType`'s automaton."""
-    ends = frozenset(finals)
-    tables = determinise(
-        frozenset(starts),
-        moves.shape[1],
-        lambda states, heard: frozenset(moves[list(states), heard].ravel().tolist()) - {-1} or None,
-        lambda states, _: bool(states & ends),
-    )
-    return Task(letter, *tables)
-
-
 def determinise(
     start: _State,
     letters: int,

@@ -86,8 +86,8 @@ def _steps_that_matter(team: Team, graph: Graph) -> tuple[Steps, Ints]:
     """The table with each step's conflicts in order, and each arc's step or -1."""
     steps, step = team.steps(graph)
     counts = np.diff(steps.first)
-    order = np.lexsort((steps.clashes[:, 0], np.repeat(np.arange(len(counts)), counts)))
+    order = np.lexsort((steps.conflicts[:, 0], np.repeat(np.arange(len(counts)), counts)))
     matters = (counts + np.diff(steps.zone_first) > 0) | (not team.reductions.merged_legs)
     graph.worker.advance(100 * len(order))
     step_of_arc = np.where(matters[step], step, -1).astype(np.int64)
-    return steps._replace(clashes=steps.clashes[order]), step_of_arc
+    return steps._replace(conflicts=steps.conflicts[order]), step_of_arc

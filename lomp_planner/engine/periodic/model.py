@@ -119,9 +119,9 @@ class CyclicModel:
         """By node, the shortest period in which some step onto it does not conflict with itself."""
         steps, arcs = self.steps, self.digraph.arcs
         owner = np.repeat(np.arange(len(steps.about)), np.diff(steps.first))
-        own = steps.clashes[:, 0] == owner
+        own = steps.conflicts[:, 0] == owner
         by_step, by_node = np.ones(len(steps.about), np.int64), np.full(len(self.graph), FAR)
-        np.maximum.at(by_step, owner[own], steps.clashes[own, 2] + 1)
+        np.maximum.at(by_step, owner[own], steps.conflicts[own, 2] + 1)
         np.minimum.at(by_node, arcs[:, TARGET], by_step[arcs[:, STEP]])
         return by_node
 

@@ -57,19 +57,24 @@ def move_pebbles(
     """Routes from tick 1 on, between nodes where the robots can rest. Tasks have no windows."""
     if (model.rests[starts + goals] < 0).any() or model.team.rules.scale > 1:
         return None
-    floor = model.worker.table(_Floor, model)
+    arc_steps = model.worker.table(_ArcSteps, model)
     robots = np.argsort([member.robot for member in model.team.members])
-    events = np.arange(1, len(floor.graph.steps) + 1, dtype=np.int32)
+    events = np.arange(1, len(arc_steps.graph.steps) + 1, dtype=np.int32)
     try:
-        errands = [_Errand(floor, s, starts[s], tasks[s], goals[s]) for s in robots.tolist()]
-        problem = PathProblem(model.worker, floor.graph, events, [e.trip for e in errands])
+        automata = [
+            _TaskAutomaton(arc_steps, s, starts[s], tasks[s], goals[s]) for s in robots.tolist()
+        ]
+        problem = PathProblem(
+            model.worker, arc_steps.graph, events, [each.trip for each in automata]
+        )
     except UnsupportedError:
         return None
-    paths = find_paths(problem, parameters.LACAM_TIME_PER_ROBOT * (10 + len(errands)))
+    paths = find_paths(problem, parameters.LACAM_TIME_PER_ROBOT * (10 + len(automata)))
     if paths is None:
         return None
     routes = [
-        e.route(path[:, 0].repeat(path[:, 2])) for e, path in zip(errands, paths, strict=True)
+        each.route(path[:, 0].repeat(path[:, 2]))
+        for each, path in zip(automata, paths, strict=True)
     ]
     length = max(1, *map(len, routes))
     if not fits(model, length + 1):
@@ -80,7 +85,7 @@ def move_pebbles(
     return found
 
 
-class _Floor:
+class _ArcSteps:
     """The problem's ``graph``, with the ``step`` there of each of the team's arcs, or -1."""
 
     def __init__(self, worker: Worker, model: RoutingModel) -> None:
@@ -105,17 +110,19 @@ class _Floor:
         worker.advance(parameters.WORK_PER_STEP * (len(graph.steps) + len(keys)))
 
 
-class _Errand:
+class _TaskAutomaton:
     """One robot's way from a node through its tasks to another, as a `Task`."""
 
     def __init__(
-        self, floor: _Floor, slot: int, start: int, tasks: list[RouteTask], goal: int
+        self, arc_steps: _ArcSteps, slot: int, start: int, tasks: list[RouteTask], goal: int
     ) -> None:
-        graph, span, rank = floor.model.digraph, floor.model.spans[slot], floor.rank
+        graph, span, rank = arc_steps.model.digraph, arc_steps.model.spans[slot], arc_steps.rank
         arcs = np.arange(graph.first[span.start], graph.first[span.stop])
-        arcs = arcs[floor.step[arcs] >= 0]
-        arcs = arcs[np.argsort(floor.step[arcs], kind="stable")]
-        self._first = np.searchsorted(floor.step[arcs], np.arange(len(floor.graph.steps) + 1))
+        arcs = arcs[arc_steps.step[arcs] >= 0]
+        arcs = arcs[np.argsort(arc_steps.step[arcs], kind="stable")]
+        self._first = np.searchsorted(
+            arc_steps.step[arcs], np.arange(len(arc_steps.graph.steps) + 1)
+        )
         source, target, marks = graph.source[arcs], graph.target[arcs], graph.marks[arcs]
         done = (
             task.nodes[target - span.start] & (marks & task.marks == task.marks) for task in tasks
@@ -125,7 +132,7 @@ class _Errand:
         self._ticks, self._moves = graph.ticks, cache(self._moves_by)
         lots, signatures = np.random.default_rng(0), np.zeros(len(self._first), np.int64)
         hashes = self._rows[:, 1:] @ lots.integers(1, 2**40, len(tasks) + 3) + lots.integers(2**40)
-        np.add.at(signatures, floor.step[arcs] + 1, hashes * hashes * hashes >> 8)
+        np.add.at(signatures, arc_steps.step[arcs] + 1, hashes * hashes * hashes >> 8)
         _, samples, letter = np.unique(signatures, return_index=True, return_inverse=True)
         moves, rests = determinise(
             frozenset([self._begin]),
@@ -133,10 +140,10 @@ class _Errand:
             lambda states, heard: frozenset(self._after(states, samples[heard] - 1)) or None,
             lambda states, _: self._end in states,
         )
-        vertex = floor.model.team.vertex
+        vertex = arc_steps.model.team.vertex
         task = Task(letter.astype(np.int32), moves, rests)
         self.trip = Trip(task, int(vertex[start]), int(vertex[goal]))
-        floor.model.worker.advance(500_000 + 200 * len(arcs) + 5000 * moves.size)
+        arc_steps.model.worker.advance(500_000 + 200 * len(arcs) + 5000 * moves.size)
 
     def route(self, steps: Ints) -> list[int]:
         """For each tick of some steps that do the task, the arc that ends then, or -1."""

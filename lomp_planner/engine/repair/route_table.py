@@ -95,7 +95,7 @@ class RouteTable:
         self.model, self.length, self.wraps = model, routes.shape[1], wraps
         self.routes = np.ascontiguousarray(routes, np.int32)
         self._reservations = new_reservations(model.worker, model.steps, self.length, wraps)
-        self._work_per_arc = 10 + 4 * len(model.steps.clashes) // len(model.steps.about)
+        self._work_per_arc = 10 + 4 * len(model.steps.conflicts) // len(model.steps.about)
         model.worker.advance(self._reservations.blocked.size // 2)
         self._book(self.routes, 0, 1)
         self._trouble = np.zeros(len(model.steps.about))

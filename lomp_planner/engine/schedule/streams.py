@@ -22,7 +22,7 @@ from lomp_planner.engine.schedule.circulation import Circulation, WorkNetwork
 from lomp_planner.engine.schedule.demands import Demand
 from lomp_planner.engine.schedule.joining import join_streams, restless
 from lomp_planner.engine.schedule.site import SiteModel
-from lomp_planner.engine.schedule.timetable import Roads, Timetable
+from lomp_planner.engine.schedule.timetable import NetworkTables, Timetable
 
 _LOG = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ def search_timetables(worker: Worker, problem: Problem, seed: int = 0) -> None:
 class _Search:
     def __init__(self, site: SiteModel, chance: random.Random) -> None:
         self._site, self._chance, self._network = site, chance, WorkNetwork(site)
-        self._roads = Roads(self._network, chance)
+        self._tables = NetworkTables(self._network, chance)
         self._restless = [sum(restless(site, at)) for at in range(len(site.fleets))]
         if any(
             n and at not in self._network.fleet[self._network.demand >= 0]
@@ -95,7 +95,7 @@ class _Search:
         """
         site, found, easy = self._site, [], parameters.EASY_LOAD
         for rank, lanes in enumerate(parameters.PLACE_RESERVES if site.has_traffic else (0,)):
-            reserve = lanes * self._roads.search.lane
+            reserve = lanes * self._tables.search.lane
             for length, period in enumerate(self._periods(cost, reserve)):
                 if (each := self._network.circulation(cost, period, reserve)) and each.load <= 1:
                     badness = max(each.load, easy) + parameters.LOAD_PER_CHOICE * (rank + length)
@@ -128,7 +128,7 @@ class _Search:
         site, options, tries = self._site, self._options(cost), self._failures[cost]
         circulation = options[tries % len(options)]
         laps = self._laps(circulation, tries)
-        timetable = Timetable(self._roads, circulation, cost, laps, self._restless, self._chance)
+        timetable = Timetable(self._tables, circulation, cost, laps, self._restless, self._chance)
         is_solved = timetable.solve(parameters.MORE_EFFORT ** (-3 if is_first else tries))
         outcome = "is routed" if is_solved else "fails"
         figures = cost, circulation.period, circulation.reserve, laps, outcome, timetable.robots
@@ -150,7 +150,7 @@ class _Search:
         if not enough:
             raise UnsupportedError("a trip lasts too many gaps")
         steps = parameters.PLAN_STEPS[min(tries, len(parameters.PLAN_STEPS) - 1)]
-        room = steps * self._roads.search.lane // (robots * period)
+        room = steps * self._tables.search.lane // (robots * period)
         allowed = [laps for laps in enough if laps <= min(room, 8 * enough[0])] or enough[:1]
         urge = np.interp(circulation.load, parameters.LOADS_FOR_LAPS, (0, len(allowed) - 1))
         return allowed[min(len(allowed) - 1, tries + round(urge))]

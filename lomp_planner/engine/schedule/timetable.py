@@ -43,7 +43,7 @@ class Stream:
     nodes: Ints
 
 
-class Roads:
+class NetworkTables:
     """What all timetables of one network share: its tables for the kernels."""
 
     def __init__(self, network: WorkNetwork, chance: random.Random) -> None:
@@ -103,27 +103,27 @@ class Timetable:
 
     def __init__(
         self,
-        roads: Roads,
+        tables: NetworkTables,
         circulation: Circulation,
         cost: int,
         laps: int,
         restless: list[int],
         chance: random.Random,
     ) -> None:
-        self._roads, site, self.period = roads, roads.network.site, circulation.period
+        self._tables, site, self.period = tables, tables.network.site, circulation.period
         self._site, self._floor, array = site, site.graph.footprints, site.worker.memory.array
         self._table = ModuloTable(
             array((len(site.graph.steps), self.period), np.int16, 0),
             array((len(self._floor.capacity), self.period), np.int16, 0),
-            roads.into_first,
-            roads.into,
+            tables.into_first,
+            tables.into,
             np.full(len(site.graph.names), CONFLICT),
         )
         stops, demands = self._first_stops(circulation, cost, chance)
         fleets = [(n, len(f.robots), 0, ROBOT) for n, f in zip(restless, site.fleets, strict=True)]
         divisors = np.array([0, *(k for k in range(1, laps + 1) if laps % k == 0)])
-        nodes = roads.nodes.copy()
-        nodes[roads.network.demand < 0, timetable.HELD] += circulation.reserve
+        nodes = tables.nodes.copy()
+        nodes[tables.network.demand < 0, timetable.HELD] += circulation.reserve
         longest = laps * self.period + int(nodes[:, timetable.HELD].max()) + 1
         # A tour that is too long counts double, so that it pays to split it.
         too_long = 2 * np.arange(laps + 1, laps + len(stops) + 2 * len(site.firsts))
@@ -131,8 +131,8 @@ class Timetable:
             laps,
             timetable.Timetable(
                 nodes,
-                roads.network.direct,
-                roads.rows,
+                tables.network.direct,
+                tables.rows,
                 stops,
                 array((len(stops), 2, longest), np.int32),
                 demands,
@@ -183,7 +183,7 @@ class Timetable:
             while stops[tour[-1], NEXT] != first:
                 tour.append(int(stops[tour[-1], NEXT]))
             seen.update(tour)
-            own, network = stops[tour], self._roads.network
+            own, network = stops[tour], self._tables.network
             found.append(
                 Stream(
                     int(network.fleet[own[0, NODE]]),
@@ -207,7 +207,7 @@ class Timetable:
 
     def _leg(self, stop: int) -> Ints:
         """The steps to a stop. The last is the copy that serves its job, if it has one."""
-        row, network, graph = self._plan.stops[stop], self._roads.network, self._site.graph
+        row, network, graph = self._plan.stops[stop], self._tables.network, self._site.graph
         steps = self._plan.paths[stop, row[SIDE], : row[LENGTH]][::-1].astype(np.int64)
         work = self._site.fleets[network.fleet[row[NODE]]].work
         last = graph.steps[steps[-1]]
@@ -220,7 +220,7 @@ class Timetable:
         self, circulation: Circulation, cost: int, chance: random.Random
     ) -> tuple[Ints, Ints]:
         """Rows of stops and of demands. The stops of a demand or a place are evenly spaced."""
-        network, rows = self._roads.network, list[tuple[int, int]]()
+        network, rows = self._tables.network, list[tuple[int, int]]()
         for tour in network.tours(circulation):
             rows += [(node, len(rows) + (at - 1) % len(tour)) for at, node in enumerate(tour)]
         node, previous = np.array(rows).T
@@ -239,14 +239,14 @@ class Timetable:
         return stops, np.column_stack([first[: len(gaps)], (first + counts)[: len(gaps)], gaps])
 
     def _lay(self, routed: bool) -> bool:
-        search = self._roads.search
+        search = self._tables.search
         search.work[0] = 0
         done = timetable.lay(self._floor, self._table, search, self._plan, routed)
         self._site.worker.advance(int(search.work[0]))
         return done
 
     def _anneal(self, routed: bool, temperature: float, work: float) -> int:
-        search = self._roads.search
+        search = self._tables.search
         search.work[0] = 0
         faults = timetable.anneal(
             self._floor,

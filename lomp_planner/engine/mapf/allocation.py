@@ -25,8 +25,8 @@ from lomp_planner.logic.automata import ALWAYS, Automaton
 _NONE: Names = frozenset()
 
 
-class Errands:
-    """The advice for a `ConfigurationSearch`. ``runners`` are the robots that it has sent."""
+class TaskAllocation:
+    """The advice for a `ConfigurationSearch`. ``assigned`` are the robots that it has sent."""
 
     def __init__(self, problem: PathProblem, tasks: MissionTasks) -> None:
         self._problem, self._tasks, graph = problem, tasks, problem.graph
@@ -34,14 +34,14 @@ class Errands:
         self._table: Indices = np.zeros((0, len(graph.names)), np.int32)
         self._rows: dict[tuple[int, int], int] = {}
         self._sent: dict[tuple[int, Names], dict[int, int]] = {}
-        self.runners: set[int] = set()
+        self.assigned: set[int] = set()
         goals = problem.robots.about[:, GOAL].tolist() if tasks.shared else ()
         events = (tasks.events.at.get((goal, 0), 0) for goal in goals)
         self._at_rest = _NONE.union(*(tasks.emitted(r, event) for r, event in enumerate(events)))
 
     def __call__(self, now: Indices, sets: Ints) -> Guide:
         """The guide for a configuration, in which each rule is in a set of states."""
-        aim, errand = np.full(len(now), -1), np.full(len(now), -1)
+        aim, wanted = np.full(len(now), -1), np.full(len(now), -1)
         needs = [(rule, *self._need(rule, states)) for rule, states in enumerate(sets.tolist())]
         self._problem.worker.advance(parameters.WORK_PER_SEARCH + 1000 * len(needs))
         self._sent = {key: self._sent[key] for r, n, _ in needs if (key := (r, n)) in self._sent}
@@ -55,9 +55,9 @@ class Errands:
                 if letter <= _NONE.union(*(self._tasks.emitted(*each) for each in sent.items())):
                     self._sent[rule, letter] = sent
         for robot, event in (each for own in self._sent.values() for each in own.items()):
-            aim[robot], errand[robot] = self._row(robot, self._tasks.events.vertex[event]), event
-            self.runners.add(robot)
-        return Guide(self._table, aim, errand, False)
+            aim[robot], wanted[robot] = self._row(robot, self._tasks.events.vertex[event]), event
+            self.assigned.add(robot)
+        return Guide(self._table, aim, wanted, False)
 
     def _next_letter(self, at: int, states: int) -> tuple[Names, bool]:
         """What a rule needs next, and whether that must then hold for ever."""
@@ -90,7 +90,7 @@ class Errands:
         for (_, mobility), (events, robots) in alike.items():
             problem.worker.advance(parameters.WORK_PER_SEARCH + 2000 * len(robots))
             rows, here = problem.robots.about[robots, ROW] + now[robots, MODE], now[robots, PLACE]
-            for event in events[:: 1 + len(events) // parameters.PLACES_PER_ERRAND].tolist():
+            for event in events[:: 1 + len(events) // parameters.PLACES_PER_TASK].tolist():
                 vertex, left = self._tasks.events.vertex[event], problem.robots.distances
                 onward = left[rows, vertex] * (float(UNREACHABLE) if stays else 1.0)
                 detours = self._distances.to(Way(mobility), vertex)[here] + onward
