@@ -316,6 +316,8 @@ FIRST_MARGIN, MARGIN_CUT = 0.25, 0.6
 FIRST_PLACE_MARGIN, AFTER_A_JAM = 2.5, 1.5
 """Until there is a plan: the factor on the margin at busy places, and on a cost that has jammed."""
 
+JAM_RISE = 1.1
+"""A cost also counts as having jammed if traffic raised it by more than this factor."""
 JAM_DECAY = 0.9
 """A cost that has jammed counts as this much lower after a shift that traffic did not delay."""
 
@@ -435,8 +437,8 @@ LEGS_TAKEN_BACK, FAILURES_AT_ONE_COST = 2, 4
 SEARCHES_PER_LEG, SPARE_SEARCHES, SPARE_LEGS = 6, 400, 8
 """Routing may take so many searches for each leg that is done, and for so many more a robot."""
 
-HASTY_SEARCHES = 1.4
-"""With more for each leg, traffic is so dense that a dearer shift gives a first plan sooner."""
+HASTY_SEARCHES, HASTY_TIME = 1.4, 1.3e9
+"""With more searches for each leg, and more time in all, a dearer shift gives a plan sooner."""
 COST_STEPS, WORST_TRAFFIC = 40, 3
 """The cost moves by this fraction of itself at a time, and up to this factor."""
 

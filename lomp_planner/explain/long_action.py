@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 from lomp_planner.explain.wording import as_code, in_seconds
 from lomp_planner.explain.work_done import arrival_kinds
@@ -14,13 +15,18 @@ from lomp_planner.plans.work import Work, work_of
 # An action sets the cost if it fills most of the longest gap, or half of one that stands out.
 _MOST_OF_A_GAP = 0.75
 _TIMES_THE_MEAN_GAP = 3
+# Where one objective sets the cost, the others often get just the gaps that it allows them.
+_MOST_TIES = 16
 
 
 def long_action(mission: Mission, plan: Plan, word: TeamWord, any_idle: bool) -> list[str]:
     """The warning, if it is earned. With ``any_idle`` robot, another would be no remedy."""
-    if not mission.objectives:
-        return []
-    gap = word.worst
+    tied = (gap for gap in word.gaps if gap.cost + gap.objective.weight > word.cost)
+    warnings = (_warning(mission, plan, word, gap, any_idle) for gap in islice(tied, _MOST_TIES))
+    return next(filter(None, warnings), [])
+
+
+def _warning(mission: Mission, plan: Plan, word: TeamWord, gap: Gap, any_idle: bool) -> list[str]:
     overlap, robot, work = max(_overlaps(mission, plan, gap, word.period), default=(0, "", None))
     mean = word.period / len(gap.instants.since(word.settled))
     stands_out = gap.ticks >= _TIMES_THE_MEAN_GAP * mean

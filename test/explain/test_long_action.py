@@ -10,7 +10,7 @@ from lomp_planner.plans.plan import Bottleneck, Outcome, Schedule
 from lomp_planner.plans.verifier import measure
 
 
-def workshop(stops, period, charge=100, drop=2, spare=False):
+def workshop(stops, period, charge=100, drop=2, spare=False, optimize="drop"):
     """r1 drops at a and charges at b. A spare robot only stands on c."""
     starts = {"r1": "a", "r2": "c"} if spare else {"r1": "a"}
     mission = mission_from_dict(
@@ -18,7 +18,7 @@ def workshop(stops, period, charge=100, drop=2, spare=False):
             "map": {"edges": [{"between": list(ends), "time": 1} for ends in ("ab", "bc")]},
             "robots": {name: {"start": start, "wait": True} for name, start in starts.items()},
             "actions": {"drop": {"at": "a", "time": drop}, "charge": {"at": "b", "time": charge}},
-            "optimize": "drop",
+            "optimize": optimize,
         }
     )
     routes = {"r1": route(stops)}
@@ -41,6 +41,11 @@ def test_a_long_action_in_the_longest_gap_is_named(lap, gap):
         f"is {gap} s. To lower the cost, shorten `charge`, or have another robot take over "
         "meanwhile"
     ]
+
+
+def test_it_is_named_where_another_objective_costs_as_much():
+    mission, plan = workshop(*EVERY_LAP, optimize=["charge", "drop"])
+    assert "during the longest gap of `drop`" in plan_warnings(mission, plan)[0]
 
 
 def test_neither_a_short_action_nor_the_work_itself_is_named():

@@ -193,6 +193,8 @@ class _Search:
         self._best = pattern
         if cost <= pattern.cost:
             self._jammed *= parameters.JAM_DECAY
+        elif cost > parameters.JAM_RISE * pattern.cost:
+            self._jammed = max(self._jammed, pattern.cost)
         return cost
 
     def _offer(self, cycle: Sequence[Agenda], period: int, cost: int) -> bool:

@@ -139,11 +139,12 @@ class LegRouter:
 
         Where a leg finds no way, the last legs are taken back, and it gets a higher priority. With
         each failure at the same place more are taken back, and after a few the cost rises. A
-        ``hasty`` call also gives up once many legs have needed a second search.
+        ``hasty`` call also gives up once dense traffic makes it look like taking long.
         """
         waiting, before = sum(not leg.routed for leg in self._legs), self._searches
         spare = parameters.SPARE_SEARCHES + effort * parameters.SPARE_LEGS * self._robots
         most: float = parameters.SPARE_SEARCHES
+        worker, began = self._site.worker, self._site.worker.clock
         marks: list[int] = []
         failures, furthest, step = 0, 0, parameters.LEGS_TAKEN_BACK * self._robots
         while self._queue or self._separate():
@@ -163,10 +164,15 @@ class LegRouter:
                 del marks[back:]
                 if failures >= parameters.FAILURES_AT_ONE_COST:
                     self.cost = min(highest, self.cost + self.cost // parameters.COST_STEPS + 1)
-            if self._searches - before > most:
+            searches = self._searches - before
+            if searches > most:
                 done = max(0, waiting - sum(not leg.routed for leg in self._legs))
-                most = parameters.HASTY_SEARCHES * done if hasty else spare + effort * done
-            if self._searches - before > most or failures > 2 * effort:
+                most = spare + effort * done
+                is_slow = (worker.clock - began) * waiting > parameters.HASTY_TIME * done
+                if hasty and is_slow and searches > parameters.HASTY_SEARCHES * done:
+                    return False
+                most = min(most, searches + parameters.SPARE_SEARCHES) if hasty else most
+            if searches > most or failures > 2 * effort:
                 return False
         return True
 
