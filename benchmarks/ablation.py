@@ -25,7 +25,10 @@ from lomp_planner.engine.search import solve
 from lomp_planner.engine.solvers import SUBSOLVERS
 from lomp_planner.planner import warm_up
 
-SUITES = "lomap-*", "scale-*", "fleet-*", "crowd-*", "floor-*", "patrol-*", "site-*"
+SUITES = (
+    *("lomap-*", "scale-*", "fleet-*", "crowd-*", "floor-*", "patrol-*", "site-*", "large-*"),
+    *("paths-*", "jobs-*", "orders-*-batch"),
+)
 # By subsolver: each optional part, with a name in the engine and what to put in its place.
 PARTS = {
     "flow_bound": {
@@ -76,6 +79,7 @@ def ablation(bench: Bench) -> str:
         rows.append(_about(path, traces[path][0]))
         print(*rows[-1].values(), file=sys.stderr, flush=True)
     provers = {"team_model", "enumeration", "exact_search", "time_windows"}
+    provers |= {"brief_finish", "exact_finish"}
     provers |= {s.name for s in SUBSOLVERS if s.name.endswith("_bound")}
     finders = {subsolver.name for subsolver in SUBSOLVERS} - provers
     for path, (trace, plan) in traces.items():

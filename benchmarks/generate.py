@@ -70,9 +70,11 @@ def resting(chance: random.Random, path: Path, grid: Grid, robots: int) -> dict:
     return {"map": grid.save(path), "robots": team} | rules
 
 
-def ordering(chance: random.Random, path: Path, grid: Grid, robots: int, rate: float) -> dict:
-    """300 deliveries, of which ``rate`` are released in each tick. At 0, all are at once."""
-    jobs = {f"j{at}": {"steps": chance.sample(grid.names(), 2)} for at in range(300)}
+def ordering(
+    chance: random.Random, path: Path, grid: Grid, robots: int, rate: float, count: int = 300
+) -> dict:
+    """Deliveries, of which ``rate`` are released in each tick. At 0, all are at once."""
+    jobs = {f"j{at}": {"steps": chance.sample(grid.names(), 2)} for at in range(count)}
     for at, job in enumerate(jobs.values() if rate else ()):
         job["release"] = int(at / rate)
     return {
@@ -231,6 +233,17 @@ def write_cases(folder: Path, seed: int = 0) -> None:
         ("paths-store-1000", floors.warehouse(30, 40, aisle=2), 1000),
     ):
         save(resting(chance, folder / f"{name}.map", grid, robots), folder / f"{name}.yaml")
+    for robots, count, rate in (
+        (1, 3, 0),
+        (2, 4, 0.2),
+        (2, 6, 0),
+        (3, 5, 0.1),
+        (3, 7, 0),
+        (5, 12, 0),
+    ):
+        path, grid = folder / f"jobs-{robots}-{count}", floors.warehouse(1 + robots // 2, 2)
+        mission = ordering(chance, path.with_suffix(".map"), grid, robots, rate, count)
+        save(mission, path.with_suffix(".yaml"))
 
 
 def save(mission: dict, path: Path) -> Path:
