@@ -57,10 +57,10 @@ class Loss:
 
     @property
     def ratio(self) -> float:
-        """By how much cost over bound has grown."""
-        return max(
-            self.before / self.after if self.what == "bound" else self.after / self.before, 1
-        )
+        """By how much cost over bound has grown. A bound of 0 counts as 1."""
+        if self.what == "bound":
+            return max(self.before / max(self.after, 1), 1)
+        return max(self.after / self.before, 1)
 
     def __str__(self) -> str:
         if self.ratio > 1:
