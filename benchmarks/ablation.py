@@ -103,7 +103,7 @@ def _run(path: Path, experiment: Experiment, **options: object) -> tuple[list[Im
     )
     if outcome.defects or outcome.stats["rejected_plans"]:
         raise RuntimeError(f"{path.stem} shows a defect: {outcome.defects or outcome.stats}")
-    return experiment.trace, outcome.schedule
+    return experiment.trace or [Improvement("", "", 0, 0, None, 0)], outcome.schedule
 
 
 def _decisive(trace: list[Improvement]) -> dict[str, Improvement]:

@@ -11,6 +11,7 @@ from support.sites import grid
 import lomp_planner
 from lomp_planner import Plan, Status, mission_from_dict, verify
 from lomp_planner.budget import Budget
+from lomp_planner.engine import parameters
 from lomp_planner.engine.portfolio import Portfolio
 from lomp_planner.engine.problem.problem import build_problem
 from lomp_planner.engine.problem.rules import Reductions, sort_rules
@@ -190,6 +191,16 @@ def test_a_tenth_of_the_tick_takes_about_the_same_work():
         for tick in (1, 0.1)
     ]
     assert firsts[1].deterministic_time < 2 * firsts[0].deterministic_time
+
+
+def test_a_first_shift_that_is_slow_to_route_gives_way_to_a_dearer_one(monkeypatch):
+    mission = mission_from_dict(plant_with_jobs())
+    usual = scheduled(mission, 3e9, any_plan=True)[0].cost
+    for name in ("HASTY_TIME", "HASTY_SEARCHES"):
+        monkeypatch.setattr(parameters, name, 0)
+    plan, trace = scheduled(mission, 5e9, target=(usual, 1))
+    first = next(step.cost for step in trace if step.kind == "plan")
+    assert plan.cost <= usual < first
 
 
 def test_robots_with_a_goal_each_drive_straight_there():
