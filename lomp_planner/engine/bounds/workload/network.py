@@ -76,13 +76,9 @@ class Workload:
 
     def __init__(self, worker: Worker, problem: Problem, charging: Sequence[Charging]) -> None:
         mission, rules = problem.mission, problem.rules
-        self.worker, self.mission, self.graph, self.scale = (
-            worker,
-            mission,
-            problem.graph,
-            rules.scale,
-        )
-        self.charging, self._distances = charging, Distances(worker, problem.graph)
+        self.worker, self.mission, self.charging = worker, mission, charging
+        self.graph, self.scale = problem.graph, rules.scale
+        self._distances = Distances(worker, problem.graph)
         self._end = worker.clock + parameters.WORKLOAD_NETWORK_TIME
         wanted = list(_needs(mission, rules))
         self.needs, names = [need for need, _ in wanted], [names for _, names in wanted]
