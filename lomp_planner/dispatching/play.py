@@ -89,9 +89,7 @@ def _finish(dispatcher: Dispatcher, mission: Mission, budget: Budget) -> Outcome
         _advance(dispatcher, tick, budget)
     bounds = Portfolio(mission, budget.share(math.inf), 1).run(
         lambda worker: (
-            prove_by_jobs(worker, StepGraph(mission, worker.memory, {}))
-            if mission.open_jobs
-            else None
+            prove_by_jobs(worker, StepGraph(mission, worker.memory)) if mission.open_jobs else None
         )
     )
     if left := [*dispatcher.forecasts()]:

@@ -248,8 +248,10 @@ class Abilities:
         return past.approaches[robot.name].vertex if past else robot.start
 
     def runs_out(self, robot: Robot, battery: Battery) -> str | None:
-        """Why a robot's battery cannot last to a charger or a rest, if it cannot."""
-        """A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing."""
+        """Why a robot's battery cannot last to a charger or a rest, if it cannot.
+
+        A robot lasts for ever just if it gets to a charger, or to a wait that costs nothing.
+        """
         paths, start = self._on(robot), self._start(robot)
         if self._mission.ends and not self.can_rest(robot):
             return None

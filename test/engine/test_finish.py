@@ -41,7 +41,7 @@ def proven(outcome):
 
 def bound_of(mission):
     return Portfolio(mission, Budget(), 1).run(
-        lambda worker: prove_by_jobs(worker, StepGraph(mission, worker.memory, {}))
+        lambda worker: prove_by_jobs(worker, StepGraph(mission, worker.memory))
     )
 
 
@@ -127,7 +127,7 @@ def test_no_bound_is_above_the_optimum_and_no_job_is_done_before_its_earliest_ti
         met += bound.finish_bound == best.finish
 
         def compare(worker, mission=mission, best=best):
-            graph = StepGraph(mission, worker.memory, {})
+            graph = StepGraph(mission, worker.memory)
             times, done = (
                 JobTimes(mission, graph, Distances(worker, graph)),
                 done_at(mission, best.routes),

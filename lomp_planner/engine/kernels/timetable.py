@@ -24,7 +24,7 @@ from lomp_planner.engine.kernels.modulo_routing import (
     price_of,
 )
 
-VERTEX, WORK, WAIT, HELD, ROADS, FLEET, ALIKE, ALIKE_END, NODE_WIDTH = range(9)
+VERTEX, WORK, WAIT, HELD, WAY, FLEET, ALIKE, ALIKE_END, NODE_WIDTH = range(9)
 NODE, TICK, DEMAND, PREVIOUS, SPAN, SIDE, LENGTH, _ROUTED, NEXT, _TOUCHED, _SEEN = range(11)
 STOP_WIDTH = 11
 FIRST, END, GAP = range(3)
@@ -45,7 +45,7 @@ class Timetable(NamedTuple):
     """``nodes`` are things to do, ``direct`` the times between them, and ``stops`` the solution.
 
     A node is on a VERTEX, which has the steps WAIT and WORK, or -1, and is HELD for so many ticks
-    up to the end of the work. A robot of its FLEET leaves it by ROADS, on which its distances are
+    up to the end of the work. A robot of its FLEET leaves it by a WAY, on which its distances are
     in the row ``rows[way, node]``. The nodes from ALIKE up to ALIKE_END may take its place.
 
     A stop is at a TICK of the period, SPAN ticks after the PREVIOUS. Its leg is the first LENGTH of
@@ -370,8 +370,8 @@ def _route(
         paid = _book_leg(floor, table, search.work, plan.paths[stop], plan.stops[stop], 1)
         source = plan.nodes[plan.stops[leg[PREVIOUS], NODE]]
         trip = Trip(
-            source[ROADS],
-            plan.rows[source[ROADS], leg[NODE]],
+            source[WAY],
+            plan.rows[source[WAY], leg[NODE]],
             source[VERTEX],
             node[VERTEX],
             plan.stops[leg[PREVIOUS], TICK],

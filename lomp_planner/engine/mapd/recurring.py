@@ -11,6 +11,7 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.mapd.routes import postponed, resting, serving_once
+from lomp_planner.engine.problem.problem import charges_of
 from lomp_planner.logic.formula import Op, apply, atom
 from lomp_planner.mission.limits import MAX_DEADLINE_TICKS
 from lomp_planner.mission.model import Deadline, Job, Mission, Robot, Rule, Step, first_level
@@ -98,7 +99,7 @@ def is_on_its_way(mission: Mission, robot: Robot, job: Job, step: int) -> bool:
 
 def charges(robot: Robot) -> bool:
     """Whether a robot has a battery and a way to charge it."""
-    return bool(robot.battery) and any(action.charges for action in robot.actions)
+    return bool(charges_of(robot))
 
 
 def never_idle(mission: Mission) -> Mission:

@@ -53,18 +53,13 @@ class _PathSearch:
     """Ticks count from the plan's beginning."""
 
     def __init__(self, worker: Worker, problem: Problem, translator: Translator):
-        mission, rules, graph, events = (
-            problem.mission,
-            problem.rules,
-            problem.graph,
-            problem.events,
-        )
+        mission, graph, events = problem.mission, problem.graph, problem.events
         self._worker, self._problem, self._mission = worker, problem, mission
         # Of a deadline, the search knows only that it recurs. The verifier has the last word.
         recurring = (apply(Op.ALWAYS, apply(Op.EVENTUALLY, d.formula)) for d in mission.deadlines)
-        automata = [*rules.team.values(), *map(translator.automaton, recurring)]
+        automata = [*problem.rules.team.values(), *map(translator.automaton, recurring)]
         source, target, ticks = (graph.steps[:, column] for column in (SOURCE, TARGET, TICKS))
-        self._tasks = MissionTasks(worker, mission, rules, events, automata, (ticks == 1).all())
+        self._tasks = MissionTasks(worker, problem, automata, (ticks == 1).all())
         # A robot could also rest by longer waits, or serve a job on its first arrival.
         long_waits = ((source == target) & (ticks > 1) & (graph.action == 0)).any()
         self._proves = not (long_waits or mission.jobs)

@@ -22,12 +22,9 @@ import numpy as np
 from lomp_planner.engine.kernels.jit import Flags, Indices, Ints
 from lomp_planner.engine.kernels.robots import MOST_RULE_STATES, TeamRules
 from lomp_planner.engine.portfolio import Worker
-from lomp_planner.engine.problem.problem import Events, UnsupportedError
-from lomp_planner.engine.problem.rules import Rules
+from lomp_planner.engine.problem.problem import Problem, UnsupportedError
 from lomp_planner.engine.problem.signals import Arrival
-from lomp_planner.engine.problem.starts import approaches
 from lomp_planner.logic.automata import Automaton, Transition
-from lomp_planner.mission.model import Mission
 
 Names = frozenset[str]
 States = frozenset[int]
@@ -137,21 +134,12 @@ class MissionTasks:
     """
 
     def __init__(
-        self,
-        worker: Worker,
-        mission: Mission,
-        rules: Rules,
-        events: Events,
-        automata: Sequence[Automaton],
-        lockstep: bool,
+        self, worker: Worker, problem: Problem, automata: Sequence[Automaton], lockstep: bool
     ) -> None:
-        self._worker, self._rules, self.events, self.emitters = (
-            worker,
-            rules,
-            events,
-            rules.emitters,
-        )
-        self._arrivals, self._firsts = [None, *events.numbers], approaches(mission)
+        mission, rules = problem.mission, problem.rules
+        self._worker, self._rules = worker, rules
+        self.events, self.emitters = problem.events, rules.emitters
+        self._arrivals, self._firsts = [None, *self.events.numbers], problem.firsts
         self._soonest = min(first.t for first in self._firsts)
         self._numbered: dict[int, Ints] = {}
         self._letters: dict[object, tuple[Indices, list[Arrival | None]]] = {}

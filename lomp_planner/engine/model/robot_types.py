@@ -58,8 +58,12 @@ def type_tables(
 ) -> list[TypeTables]:
     """Each robot's type, with vertices as ``numbers`` has them."""
     mission, rules, vertices = problem.mission, problem.rules, problem.graph.numbers
-    served = served_by(rules)
-    every_served = frozenset[Arrival]().union(*served)
+    distinct = {id(signals): signals for signals in rules.signals}
+    # The arrivals that serve a job which a robot with these signals may not do.
+    barred_jobs = {
+        key: frozenset[Arrival](at for at in problem.graph.served if at not in signals)
+        for key, signals in distinct.items()
+    }
     places = [(v, rules.servings[w].action if w and w in rules.servings else w) for v, w in numbers]
     awake = len(numbers) - len(vertices) * mission.ends
     packed: dict[object, bytes] = {}
@@ -71,9 +75,9 @@ def type_tables(
     for index, robot in enumerate(mission.robots):
         worker.advance(0)
         unheard = _unheard(robot, rules.signals[index]) if reductions.unheard_actions else ()
-        if (key := (robot.map, robot.actions, served[index], levels[index], unheard)) not in packed:
+        unused = barred_jobs[id(rules.signals[index])].union(unheard)
+        if (key := (robot.map, robot.actions, levels[index], unused)) not in packed:
             rows = _edge_rows(problem, index, numbers, awake)
-            unused = (every_served - served[index]).union(unheard)
             rows = rows[~np.isin(rows[:, 1], [numbers[at] for at in unused])]
             if mission.ends:
                 rows = _with_rest(rows, np.array([vertices[v] for v, _ in numbers]), awake)
@@ -136,16 +140,6 @@ def type_tables(
             )
         )
     return types
-
-
-def served_by(rules: Rules) -> list[frozenset[Arrival]]:
-    """For each robot, the arrivals by which it can serve a step of a job."""
-    distinct = {id(signals): signals if rules.servings else () for signals in rules.signals}
-    found = {
-        key: frozenset(at for at in signals if at[1] in rules.servings)
-        for key, signals in distinct.items()
-    }
-    return [found[id(signals)] for signals in rules.signals]
 
 
 def _edge_rows(problem: Problem, robot: int, numbers: Mapping[Arrival, int], awake: int) -> Ints:

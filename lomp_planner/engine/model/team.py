@@ -18,7 +18,7 @@ from lomp_planner.engine.kernels.jit import FAR, Flags, Indices, Ints
 from lomp_planner.engine.kernels.steps import Steps
 from lomp_planner.engine.model.batteries import levels_of
 from lomp_planner.engine.model.goals import Goal, OwnDeadline, find_goals, own_deadlines
-from lomp_planner.engine.model.robot_types import TypeTables, served_by, type_tables
+from lomp_planner.engine.model.robot_types import TypeTables, type_tables
 from lomp_planner.engine.model.robots import Reduced, Start, reduce_robots
 from lomp_planner.engine.model.steps import build_steps
 from lomp_planner.engine.portfolio import Worker
@@ -77,10 +77,9 @@ class Team:
     """Robots in slots, ordered by type and class. Time counts from one tick before the start.
 
     ``cycles`` has the nodes of ``graph``, and those of its arcs that a robot can take for ever.
-    ``vertex``, ``action``, ``job`` and ``letters`` are by node. An
-    ``action`` is a place in ``action_names`` and a ``job`` in ``job_names``, where 0 is for none.
-    Also by node are the state of the `job_automaton` that is ``held``, and whether the robot
-    ``rests``.
+    ``vertex``, ``action``, ``job`` and ``letters`` are by node. An ``action`` is a place in
+    ``action_names`` and a ``job`` in ``job_names``, where 0 is for none. Also by node are the state
+    of the `job_automaton` that is ``held``, and whether the robot ``rests``.
     """
 
     problem: Problem
@@ -183,17 +182,13 @@ class Team:
 
 def build_team(worker: Worker, problem: Problem, reductions: Reductions) -> Team:
     """Reduce the robots of each type, and lay them side by side."""
-    mission, rules, names, firsts = (
-        problem.mission,
-        problem.rules,
-        problem.graph.names,
-        problem.firsts,
-    )
+    mission, rules = problem.mission, problem.rules
+    names, firsts = problem.graph.names, problem.firsts
     actions = dict.fromkeys(action for robot in mission.robots for action in robot.actions)
     arrivals: list[Arrival] = [(name, None) for name in names]
     ends = [(a.vertex, a.name) for a in actions]
     ends += [(a.vertex, a.action) for a in firsts if a.action]
-    arrivals += [*dict.fromkeys(ends), *sorted(frozenset[Arrival]().union(*served_by(rules)))]
+    arrivals += [*dict.fromkeys(ends), *sorted(problem.graph.served)]
     awake = len(arrivals)
     arrivals += [(name, RESTS) for name in names if mission.ends]
     numbers = {arrival: number for number, arrival in enumerate(arrivals)}

@@ -24,6 +24,7 @@ from lomp_planner.engine.kernels.conflicts import (
 )
 from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.runtime.memory import Memory
+from lomp_planner.engine.statespace.graph import ranges
 from lomp_planner.mission.model import Mission, Robot
 
 # What NumPy and SciPy make by themselves for each pair that is near.
@@ -112,8 +113,7 @@ def _spread(items: Ints, begins: Ints, ends: Ints, memory: Memory) -> tuple[Ints
     """Each item beside each number of its range."""
     counts = ends - begins
     memory.claim(_BYTES_PER_PAIR * int(counts.sum()), counts)
-    shifts = np.repeat(begins - (np.cumsum(counts) - counts), counts)
-    return np.repeat(items, counts), shifts + np.arange(len(shifts))
+    return np.repeat(items, counts), ranges(begins, counts)
 
 
 def _two_steps_on(pairs: Ints, size: int, memory: Memory) -> Ints:

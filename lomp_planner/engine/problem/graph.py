@@ -49,9 +49,9 @@ class StepGraph:
     """
 
     def __init__(
-        self, mission: Mission, memory: Memory, served: Mapping[tuple[str, str], str | None]
+        self, mission: Mission, memory: Memory, served: Mapping[tuple[str, str], str | None] = {}
     ) -> None:
-        self.mission, self._memory, self._served = mission, memory, served
+        self.mission, self._memory, self.served = mission, memory, served
         firsts = mission.past.approaches.values() if mission.past else ()
         vertices = chain(*(own.labels for own in mission.maps), (step.source for step in firsts))
         self.names = tuple(dict.fromkeys(vertices))
@@ -92,7 +92,7 @@ class StepGraph:
         """For each of ``action_names``, the ticks that it adds to a battery."""
         offered = {id(robot.actions): robot.actions for robot in self.mission.robots}.values()
         gives = {action.name: action.charges or 0 for actions in offered for action in actions}
-        gives |= {tag: gives.get(name or "", 0) for (_, tag), name in self._served.items()}
+        gives |= {tag: gives.get(name or "", 0) for (_, tag), name in self.served.items()}
         return np.array([gives.get(name or "", 0) for name in self.action_names], np.int64)
 
     def _rows_of(self, robot: Robot) -> Ints:
@@ -109,7 +109,7 @@ class StepGraph:
         rows = np.vstack([lanes, *work])
         copies = [rows]
         into = cache(lambda vertex: rows[rows[:, TARGET] == at[vertex]])
-        for (vertex, tag), action in self._served.items():
+        for (vertex, tag), action in self.served.items():
             plain = into(vertex)
             copies.append(plain[plain[:, -1] == self.action_names.index(action)])
             copies[-1][:, -1] = self.action_names.index(tag)

@@ -17,7 +17,7 @@ import numpy as np
 
 from lomp_planner.engine import parameters
 from lomp_planner.engine.kernels.conflicts import TICKS
-from lomp_planner.engine.kernels.jit import FAR
+from lomp_planner.engine.kernels.jit import FAR, Ints
 from lomp_planner.engine.kernels.sipp import UNREACHABLE
 from lomp_planner.engine.problem.routes import route_of
 from lomp_planner.engine.schedule.backlog import Backlog
@@ -80,12 +80,15 @@ class _Prefix:
         for tour, prefix in enumerate(prefixes):
             robot, start, _ = entry.robot(tour)
             event = self._entry.work(tour).event[start]
-            lap = self._after(tour, joins[tour], joins[tour].leaves + entry.period)
-            there, again = (np.vstack([v.path for v in visits]) for visits in (prefix[1:], lap))
-            onward = entry.period if entry.rests(tour) else again
-            route = route_of(site.problem, robot, event, there, onward, site.action_ticks)
+            there = np.vstack([visit.path for visit in prefix[1:]])
+            lap = entry.period if entry.rests(tour) else self._lap(tour, joins[tour])
+            route = route_of(site.problem, robot, event, there, lap, site.action_ticks)
             routes[site.mission.robots[robot].name] = route
         return routes
+
+    def _lap(self, tour: int, join: TimedVisit) -> Ints:
+        visits = self._after(tour, join, join.leaves + self._entry.period)
+        return np.vstack([visit.path for visit in visits])
 
     def _after(self, tour: int, join: TimedVisit, end: int) -> list[TimedVisit]:
         """The cycle's visits from where the robot has joined it, which are not to be changed."""

@@ -60,7 +60,7 @@ class NetworkTables:
         for row, (work, node), way in zip(self.nodes, pairs, leaving, strict=True):
             key = way.mobility, work.vertex[node], work.duration[node]
             row[timetable.WORK] = firsts.setdefault(key, work.step[node]) if key[2] else -1
-            row[[timetable.WAIT, timetable.ROADS]] = work.mobility.waits[key[1]], ways.index(way)
+            row[[timetable.WAIT, timetable.WAY]] = work.mobility.waits[key[1]], ways.index(way)
         alike = (np.searchsorted(network.role, network.role, side) for side in ("left", "right"))
         columns = [timetable.VERTEX, timetable.HELD, timetable.FLEET]
         self.nodes[:, columns] = np.column_stack([network.vertex, network.held, network.fleet])
@@ -69,7 +69,7 @@ class NetworkTables:
         passable = np.ones((len(ways), len(graph.names)), np.bool_)
         for at, way in enumerate(ways):
             passable[at, list(way.barred)] = False
-            onward = network.direct[self.nodes[:, timetable.ROADS] == at] < UNREACHABLE
+            onward = network.direct[self.nodes[:, timetable.WAY] == at] < UNREACHABLE
             for node in np.flatnonzero(onward.any(axis=0)):
                 self.rows[at, node] = site.distances.row(way, int(network.vertex[node]))
         steps = np.union1d(np.flatnonzero(graph.action == 0), self.nodes[:, timetable.WORK])

@@ -168,10 +168,11 @@ class LegRouter:
             if searches > most:
                 done = max(0, waiting - sum(not leg.routed for leg in self._legs))
                 most = spare + effort * done
-                is_slow = (worker.clock - began) * waiting > parameters.HASTY_TIME * done
-                if hasty and is_slow and searches > parameters.HASTY_SEARCHES * done:
-                    return False
-                most = min(most, searches + parameters.SPARE_SEARCHES) if hasty else most
+                if hasty:
+                    is_slow = (worker.clock - began) * waiting > parameters.HASTY_TIME * done
+                    if is_slow and searches > parameters.HASTY_SEARCHES * done:
+                        return False
+                    most = min(most, searches + parameters.SPARE_SEARCHES)
             if searches > most or failures > 2 * effort:
                 return False
         return True

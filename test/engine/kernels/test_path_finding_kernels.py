@@ -47,7 +47,7 @@ def test_the_table_blocks_a_step_just_when_a_body_or_a_full_zone_does(period, mo
     rng, verdicts = random.Random(period), []
 
     def check(worker):
-        graph = StepGraph(mission, worker.memory, {})
+        graph = StepGraph(mission, worker.memory)
         floor, steps, first = graph.footprints, graph.steps, graph.mobilities[0].first
         table, booked, every = PathTable(worker, floor, 3, period), [], np.arange(len(steps))
         for robot in (0, 1, 2, 1):
